@@ -1,0 +1,59 @@
+"""The failures that a user can meet, each with the exit code of the command line."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+Key = tuple[str | int, ...]
+
+
+class L96Error(Exception):
+    """A failure whose message is complete: it is shown without a traceback."""
+
+    exit_code = 1
+
+
+class SystemFailure(L96Error):
+    """The machine failed us: a full disk, a missing permission, a lost worker."""
+
+
+class InputError(L96Error, ValueError):
+    """A config, flag or data file cannot be used."""
+
+    exit_code = 2
+
+
+class SettingError(InputError):
+    """A fault at a dotted key. Whoever knows where the config came from adds the file and line."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key: Key = tuple(int(part) if part.isdecimal() else part for part in key.split(".") if part)
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{dotted(self.key)}: {self.problem}"
+
+
+class Interrupted(KeyboardInterrupt):
+    """SIGINT or SIGTERM arrived."""
+
+    def __init__(self, signal_number: int) -> None:
+        super().__init__(signal_number)
+        self.exit_code = 128 + signal_number
+
+
+def dotted(key: Key) -> str:
+    return ".".join(map(str, key))
+
+
+def excerpt(value: object, length: int = 60) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The nearest known word, or else all of them."""
+    known = list(known)
+    close = get_close_matches(word[:100].lower(), known, n=1, cutoff=0.7)
+    return f"did you mean '{close[0]}'?" if close else f"choose from: {', '.join(known)}"

@@ -1,0 +1,84 @@
+"""Compile a kernel at its first call, and keep the machine code for later processes.
+
+Kernels allocate nothing: their callers pass scratch arrays. That lets them run without Numba's
+reference counting, which at 40 sites costs as much as the arithmetic.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_CHECKSUM_BYTES = 32
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A loop that Python calls."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        try:
+            compiled._cache = _SafeCache(function)
+        except RuntimeError:  # No folder is writable, so each process compiles for itself.
+            _announce(kept=False)
+    return compiled
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A loop that only kernels call."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+
+
+@functools.cache
+def _announce(kept: bool) -> None:
+    when = "first run only" if kept else "every run, until NUMBA_CACHE_DIR names a writable folder"
+    logging.getLogger("l96run").info(f"compiling the kernels that this run needs ({when})")
+
+
+@functools.cache
+def _sources() -> bytes:
+    return b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+
+
+class _SafeCache(FunctionCache):
+    """Numba's cache, with one self-checking file for each kernel, CPU and version of the sources.
+
+    The stock cache fails on a truncated file or a full disk, misses changes in other source files, and has
+    an index that unlike nodes on a shared disk can race for. It also loads the whole compiler, and SciPy,
+    before it looks, which costs more than a short run.
+    """
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        key = repr((signature, codegen.magic_tuple(), numba.__version__)).encode() + _sources()
+        return Path(self.cache_path, f"{self._impl.filename_base}.{hashlib.sha256(key).hexdigest()[:16]}.nbc")
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with contextlib.suppress(OSError):
+            stored = self._path(signature, context.codegen()).read_bytes()
+            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(payload).digest() == checksum:
+                return self._impl.rebuild(context, pickle.loads(payload))
+        _announce(kept=True)
+        context.refresh()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        payload = dumps(self._impl.reduce(compiled))
+        path = self._path(signature, compiled.codegen)
+        draft = path.with_suffix(f".{uuid.uuid4().hex}")
+        try:
+            draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+            os.replace(draft, path)
+        except OSError:
+            with contextlib.suppress(OSError):
+                draft.unlink()

@@ -1,0 +1,130 @@
+"""What a model must supply, and the runs over many steps that follow from it."""
+
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.errors import InputError
+from l96run.options import Count, NonNegative, Positive, option
+from l96run.registry import Component
+
+
+class Linearisation(Protocol):
+    """A run over some cycles, with its derivatives.
+
+    Its inputs are rows: the state at the start, then, optionally, a kick added at the end of each cycle.
+    """
+
+    states: Array
+
+    def tangent(self, changes: Array) -> Array:
+        """Changes of the inputs [..., row, site] to changes of the states [..., cycle, site]."""
+
+    def adjoint(self, forcing: Array) -> Array:
+        """A gradient at the states [cycle, site] to the gradient at the inputs [row, site]."""
+
+
+class Model(Component):
+    """A model needs `step`. The EKF and `lyapunov` also need `tangent`, and 4D-Var `adjoint`.
+
+    The last axis of every array is the state. Any axes before it are independent cases.
+    """
+
+    family = "model"
+    default_name = "lorenz96"
+    is_linear: ClassVar[bool] = False
+    is_flow: ClassVar[bool] = False
+    """Whether it integrates a differential equation, so that one Lyapunov exponent is zero."""
+    is_homogeneous: ClassVar[bool] = False
+    """Whether its statistics are the same at every site of the ring."""
+    days_per_time_unit: ClassVar[float | None] = None
+
+    size: Count = option(40, "sites on the ring")
+    dt: Positive = option(1.0, "time units per step")
+    noise_variance: NonNegative = option(0.0, "Q = this x I, once per cycle")
+
+    @property
+    def state_size(self) -> int:
+        """The `size` variables that can be observed come first; hidden ones may follow."""
+        return self.size
+
+    def positions(self) -> Array:
+        """Where on the ring each variable of the state sits."""
+        return np.arange(self.size, dtype=float)
+
+    def initial_state(self, rng: np.random.Generator) -> Array:
+        """A random state from which the spin-up starts."""
+        return rng.standard_normal(self.state_size)
+
+    def step(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def tangent(self, x: Array, dx: Array) -> Array:
+        """M dx, where M is the derivative of `step` at the single state x."""
+        raise InputError(f"the model '{self.name}' has no tangent linear; use a method that needs none")
+
+    def adjoint(self, x: Array, dy: Array) -> Array:
+        """Mᵀ dy."""
+        raise InputError(f"the model '{self.name}' has no adjoint; use a method that needs none")
+
+    def advance(self, x: Array, steps: int) -> Array:
+        for _ in range(steps):
+            x = self.step(x)
+        return x
+
+    def trajectory(self, inputs: Array, cycles: int, steps: int) -> Array:
+        """The state after each of `cycles` cycles of `steps` steps. For `inputs`, see Linearisation."""
+        states = np.empty((cycles, self.state_size))
+        x = inputs[0]
+        for cycle in range(cycles):
+            states[cycle] = x = self.advance(x, steps) + (inputs[cycle + 1] if len(inputs) > 1 else 0)
+        return states
+
+    def linearise(self, inputs: Array, cycles: int, steps: int) -> Linearisation:
+        return _StepByStep(self, inputs, cycles, steps)
+
+
+class _StepByStep:
+    def __init__(self, model: Model, inputs: Array, cycles: int, steps: int) -> None:
+        self._model, self._kicked = model, len(inputs) > 1
+        self._visited: list[list[Array]] = [[] for _ in range(cycles)]
+        self.states = np.empty((cycles, model.state_size))
+        x = inputs[0]
+        for cycle, visited in enumerate(self._visited):
+            for _ in range(steps):
+                visited.append(x)
+                x = model.step(x)
+            self.states[cycle] = x = x + inputs[cycle + 1] if self._kicked else x
+
+    def tangent(self, changes: Array) -> Array:
+        dx, results = changes[..., 0, :], []
+        for cycle, visited in enumerate(self._visited):
+            for x in visited:
+                dx = self._model.tangent(x, dx)
+            if self._kicked:
+                dx = dx + changes[..., cycle + 1, :]
+            results.append(dx)
+        return np.stack(results, axis=-2)
+
+    def adjoint(self, forcing: Array) -> Array:
+        gradient, at_kicks = np.zeros(forcing.shape[1]), []
+        for visited, force in zip(self._visited[::-1], forcing[::-1], strict=True):
+            gradient = gradient + force
+            at_kicks.append(gradient)
+            for x in visited[::-1]:
+                gradient = self._model.adjoint(x, gradient)
+        return np.array([gradient, *at_kicks[::-1]] if self._kicked else [gradient])
+
+
+class SmallModel(Model):
+    """A model with so few variables that its derivative is simplest as a matrix."""
+
+    def jacobian(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def tangent(self, x: Array, dx: Array) -> Array:
+        return dx @ self.jacobian(x).T
+
+    def adjoint(self, x: Array, dy: Array) -> Array:
+        return dy @ self.jacobian(x)

@@ -1,0 +1,31 @@
+from typing import Literal
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.models.base import SmallModel
+from l96run.options import Real, option
+from l96run.registry import register
+
+
+@register
+class Henon(SmallModel):
+    """The map x' = 1 - a x² + y, y' = b x. A state far from its attractor overflows."""
+
+    name = "henon"
+
+    size: Literal[2] = option(2, "x and y")
+    a: Real = option(1.4, "the fold")
+    b: Real = option(0.3, "the contraction")
+
+    def initial_state(self, rng: np.random.Generator) -> Array:
+        return rng.uniform(-0.1, 0.1, 2)
+
+    def step(self, x: Array) -> Array:
+        out = np.empty(x.shape)
+        out[..., 0] = 1 - self.a * x[..., 0] ** 2 + x[..., 1]
+        out[..., 1] = self.b * x[..., 0]
+        return out
+
+    def jacobian(self, x: Array) -> Array:
+        return np.array([[-2 * self.a * x[0], 1], [self.b, 0]])

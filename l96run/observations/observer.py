@@ -1,0 +1,135 @@
+"""The observation operator H of a set of stations, and one cycle's report from them."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.observations.operators import Operator
+
+T = TypeVar("T")
+
+
+class Observer:
+    """H: interpolate to each station, then apply the operator. The state is the last axis of an array."""
+
+    def __init__(
+        self, positions: Array, size: int, state_positions: Array, operator: Operator, correlation: Array | None
+    ) -> None:
+        self.positions = np.asarray(positions, float)
+        self.size = size
+        self.state_positions = state_positions
+        self.operator = operator
+        self.correlation = correlation
+        """Of the stations' errors; None if they are independent."""
+        self.network = self
+        """The observer of all stations, of which this may be a part."""
+        self.index = np.arange(self.positions.size)
+        """Which of the network's stations these are."""
+        self.left = self.positions.astype(np.int64)
+        self.fraction = self.positions - self.left
+        self.on_sites = not self.fraction.any()
+        self._sees_state = np.array_equal(self.positions, state_positions)
+        self.is_identity = self._sees_state and operator.name == "identity"
+        self._memo: dict[Hashable, Any] = {}
+        self._last_part: tuple[bytes, Observer] | None = None
+
+    def __call__(self, x: Array) -> Array:
+        return x if self.is_identity else self.operator.value(self.sample(x))
+
+    @cached_property
+    def right(self) -> Array:
+        return (self.left + 1) % self.size
+
+    def sample(self, x: Array) -> Array:
+        """The state at the stations."""
+        if self._sees_state:
+            return x
+        if self.on_sites:
+            return x.take(self.left, axis=-1)
+        return (1 - self.fraction) * x.take(self.left, axis=-1) + self.fraction * x.take(self.right, axis=-1)
+
+    def scatter(self, values: Array) -> Array:
+        """The adjoint of `sample`."""
+        if self._sees_state:
+            return values
+        x = np.zeros((*values.shape[:-1], self.state_positions.size))
+        if self.on_sites:
+            x[..., self.left] = values
+        else:
+            np.add.at(x.T, self.left, ((1 - self.fraction) * values).T)
+            np.add.at(x.T, self.right, (self.fraction * values).T)
+        return x
+
+    def slope(self, x: Array) -> Array:
+        """The operator's derivative at each station: H's tangent linear is slope(x) * sample(dx)."""
+        return self.operator.slope(self.sample(x))
+
+    def jacobian(self, x: Array) -> Array:
+        """The matrix H[station, site] at x."""
+        interpolation = self.memo("matrix", lambda: self.scatter(np.eye(self.positions.size)))
+        return interpolation if self.operator.is_linear else self.slope(x)[:, None] * interpolation
+
+    def part(self, keep: Array) -> "Observer":
+        """The observer of the stations where `keep` is true. The last one is reused, with its memos."""
+        key = keep.tobytes()
+        if self._last_part is None or self._last_part[0] != key:
+            correlation = None if self.correlation is None else self.correlation[np.ix_(keep, keep)]
+            part = Observer(self.positions[keep], self.size, self.state_positions, self.operator, correlation)
+            part.network, part.index = self.network, self.index[keep]
+            self._last_part = key, part
+        return self._last_part[1]
+
+    def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute once what depends only on these stations and on `key`."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        return self._memo[key]
+
+    @cached_property
+    def row_of(self) -> Array:
+        """For each station of the network, its place among these stations, or -1."""
+        rows = np.full(self.network.positions.size, -1)
+        rows[self.index] = np.arange(self.index.size)
+        return rows
+
+    @cached_property
+    def decorrelator(self) -> Array:
+        """The symmetric inverse root of the correlation, which keeps each result near its own station."""
+        assert self.correlation is not None
+        values, vectors = np.linalg.eigh(self.correlation)
+        return (vectors / np.sqrt(values)) @ vectors.T
+
+
+@dataclass(slots=True)
+class Report:
+    """One cycle's observations, from the stations that reported: there may be none, and none is NaN."""
+
+    H: Observer
+    y: Array
+    variance: Array
+    """The diagonal of R, as the method assumes it."""
+
+    @property
+    def R(self) -> Array:
+        if self.H.correlation is None:
+            return np.diag(self.variance)
+        deviation = np.sqrt(self.variance)
+        return self.H.correlation * np.outer(deviation, deviation)
+
+    def whiten(self, values: Array) -> Array:
+        """R^-½ along the last axis: the errors of the result are independent, with variance 1."""
+        scaled = values / np.sqrt(self.variance)
+        return scaled if self.H.correlation is None else scaled @ self.H.decorrelator
+
+    def weigh(self, values: Array) -> Array:
+        """R⁻¹ along the last axis."""
+        if self.H.correlation is None:
+            return values / self.variance
+        return self.whiten(values) @ self.H.decorrelator / np.sqrt(self.variance)
+
+    def part(self, keep: Array) -> "Report":
+        return Report(self.H.part(keep), self.y[keep], self.variance[keep])

@@ -1,0 +1,60 @@
+"""How many threads a run uses. No result depends on it."""
+
+import functools
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+
+# Below about this many multiplications, handing work to a thread costs more than it saves.
+WORTH_SHARING = 1_000_000
+
+_limit: int | None = None
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    if _limit is not None:
+        return _limit
+    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(variable, "").isdecimal():
+            return max(1, min(int(os.environ[variable]), 256))
+    return available_cores()
+
+
+def use_one_thread() -> None:
+    """For the workers of a sweep, which already fill the cores."""
+    global _limit
+    _limit = 1
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Threaded BLAS sums in another order, and makes parallel copies of a run fight for the cores."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(limits=1, user_api="blas")
+
+
+def share(task: Callable[[int, int], None], count: int, work: int) -> None:
+    """Call task(first, last) on parts of range(count); in threads if the work is large."""
+    threads = min(thread_count(), count) if work >= WORTH_SHARING else 1
+    if threads <= 1:
+        task(0, count)
+        return
+    edges = [count * part // threads for part in range(threads + 1)]
+    pool = _pool(os.getpid(), threads - 1)
+    others = [pool.submit(task, first, last) for first, last in zip(edges[1:-1], edges[2:], strict=True)]
+    task(0, edges[1])
+    for other in others:
+        other.result()
+
+
+@functools.cache
+def _pool(process: int, workers: int) -> Any:
+    """Keyed by process, since threads do not survive a fork."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(workers)

@@ -35,6 +35,11 @@ def option(default: Any, description: str, **limits: Any) -> Any:
     return Field(default, description=description, **limits)
 
 
+def usual_spelling(word: Any) -> Any:
+    """For a key that takes one of a few words: 'OMB-OMB' is 'omb_omb'."""
+    return word.lower().replace("-", "_") if isinstance(word, str) else word
+
+
 class Options(BaseModel):
     # Deferred, so that a run pays only for the validators of the classes it uses.
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)

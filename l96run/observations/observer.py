@@ -131,5 +131,14 @@ class Report:
             return values / self.variance
         return self.whiten(values) @ self.H.decorrelator / np.sqrt(self.variance)
 
+    def reusing(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute what depends on H's Jacobian, R and `key`, unless they are as they were last time."""
+        if not self.H.operator.is_linear:
+            return compute()
+        last, variance = self.H.memo(("last", key), dict), self.variance.tobytes()
+        if last.get("variance") != variance:
+            last.update(result=compute(), variance=variance)
+        return last["result"]
+
     def part(self, keep: Array) -> "Report":
         return Report(self.H.part(keep), self.y[keep], self.variance[keep])

@@ -1,0 +1,99 @@
+"""What a method is given and what it returns. It never sees the truth, a file or the time loop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.methods.covariance import Covariance
+from l96run.methods.inflation import Inflation
+from l96run.methods.localization import Localization, NoLocalization
+from l96run.methods.robust import Robust
+from l96run.models import Model
+from l96run.observations import Report
+from l96run.registry import Component
+
+State = dict[str, Array]
+"""All that a method carries from one step to the next. It is also the checkpoint."""
+
+Estimates = dict[str, Any]
+"""One cycle's results under the names of the result file, with variances in place of spreads.
+
+`background` and `analysis` are required. Values per station are for those in the cycle's report.
+"""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What stays the same through a run."""
+
+    model: Model
+    steps: int = 1
+    """Model steps per cycle."""
+    inflation: tuple[Inflation, ...] = ()
+    robust: tuple[Robust, ...] = ()
+    static_b: Covariance | None = None
+    r_memory: int | None = None
+    """If R is estimated: the number of cycles over which it is averaged."""
+    keep_members: bool = False
+
+    def forecast(self, x: Array) -> Array:
+        return self.model.advance(x, self.steps)
+
+
+@dataclass(frozen=True)
+class Start:
+    """The estimate at time 0: a mean with a variance, or else members that the user gave."""
+
+    mean: Array
+    variance: float
+    rng: np.random.Generator
+    members: Array | None = None
+
+    def ensemble(self, count: int) -> Array:
+        if self.members is not None:
+            return self.members
+        draws = np.sqrt(self.variance) * self.rng.standard_normal((count, self.mean.size))
+        return self.mean + (draws - draws.mean(axis=0))
+
+    def covariance(self) -> Array:
+        if self.members is not None:
+            return np.atleast_2d(np.cov(self.members.T))
+        return self.variance * np.eye(self.mean.size)
+
+
+class Method(Component):
+    family = "method"
+    uses_observations: ClassVar[bool] = True
+    carries_covariance: ClassVar[bool] = False
+    """Whether it forecasts its own errors, so that there is something to inflate."""
+    tuned: ClassVar[dict[str, Any]] = {}
+    """Top-level settings with which its defaults run well on the standard set-up; `init` prints them."""
+
+    @property
+    def stride(self) -> int:
+        """Cycles per call of `step`. The last call of a run may get fewer."""
+        return 1
+
+    @property
+    def ensemble_size(self) -> int | None:
+        return None
+
+    @property
+    def taper(self) -> Localization:
+        return NoLocalization()
+
+    def numbers_held(self, model: Model, stations: int, steps: int) -> float:
+        """Roughly how many doubles it needs at once, so that a run too large is refused at the start."""
+        return 10.0 * model.state_size
+
+    def start(self, problem: Problem, start: Start) -> State:
+        return {"mean": start.mean}
+
+    def step(
+        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+    ) -> tuple[State, list[Estimates]]:
+        """Forecast to each cycle of the window and analyse it: the next state, and estimates per cycle."""
+        raise NotImplementedError

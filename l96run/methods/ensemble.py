@@ -1,0 +1,35 @@
+from functools import cached_property
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.observations import Observer
+
+
+class Ensemble:
+    """Members as their mean[site] and anomalies[member, site]. Treat it as read-only."""
+
+    def __init__(self, mean: Array, anomalies: Array) -> None:
+        self.mean = mean
+        self.anomalies = anomalies
+
+    @classmethod
+    def of(cls, members: Array) -> "Ensemble":
+        mean = np.add.reduce(members) / len(members)
+        return cls(mean, members - mean)
+
+    @property
+    def members(self) -> Array:
+        return self.mean + self.anomalies
+
+    @cached_property
+    def variance(self) -> Array:
+        return np.einsum("ij,ij->j", self.anomalies, self.anomalies) / (len(self.anomalies) - 1)
+
+    def seen_by(self, H: Observer) -> "Ensemble":
+        """H of every member."""
+        if H.is_identity:
+            return self
+        if H.operator.is_linear:
+            return Ensemble(H(self.mean), H(self.anomalies))
+        return Ensemble.of(H(self.members))

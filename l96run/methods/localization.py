@@ -1,0 +1,109 @@
+"""Tapers: how much of an observation's weight is left at a distance."""
+
+import math
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.observations import Observer
+from l96run.observations.ring import distance, within_reach
+from l96run.options import Positive, option
+from l96run.registry import Component, register
+
+# With this half-width per unit length, Gaspari-Cohn and the Gaussian have the same curvature at 0.
+HALF_WIDTH = math.sqrt(10 / 3)
+
+
+class Localization(Component):
+    family = "localization"
+    default_name = "gaspari_cohn"
+
+    @property
+    def cutoff(self) -> float:
+        """The distance beyond which the weight is 0."""
+        raise NotImplementedError
+
+    def weight(self, r: Array) -> Array:
+        raise NotImplementedError
+
+    def between(self, centres: Array, points: Array, size: int) -> Array:
+        """The dense matrix of weights."""
+        return self.weight(distance(centres[:, None], points, size))
+
+    def neighbours(self, centres: Array, points: Array, size: int) -> tuple[Array, Array]:
+        """The same in sparse form: index[centre, i] of the points in reach, and their weights."""
+        index = within_reach(centres, points, self.cutoff, size)
+        return index, self.weight(distance(centres[:, None], points[index], size))
+
+    def near_sites(self, H: Observer) -> tuple[Array, Array]:
+        """`neighbours` of each site among the network's stations."""
+        network = H.network
+        return network.memo(
+            ("near sites", self), lambda: self.neighbours(H.state_positions, network.positions, H.size)
+        )
+
+    def stations_in_reach(self, size: int, stations: int) -> float:
+        """About how many stations a site sees."""
+        return min(stations, 2 * self.cutoff * max(1, stations / size) + 1)
+
+
+class _WithLength(Localization):
+    length: Positive = option(5.0, "L, in sites")
+
+    @property
+    def cutoff(self) -> float:
+        return 2 * HALF_WIDTH * self.length
+
+
+@register
+class GaspariCohn(_WithLength):
+    """Close to exp(-r²/2L²), but falls smoothly to 0 at 3.65 L."""
+
+    name = "gaspari_cohn"
+    aliases = ("gc",)
+
+    def weight(self, r: Array) -> Array:
+        z = np.minimum(r / (HALF_WIDTH * self.length), 2)
+        inner = 1 + z * z * (-5 / 3 + z * (5 / 8 + z * (1 / 2 - z / 4)))
+        # In factors, since the expanded polynomial cancels to small negative values near the cut-off.
+        outer = np.square(np.square(2 - z)) * (2 * z * z + 4 * z - 1) / (24 * np.maximum(z, 1))
+        return np.where(z <= 1, inner, outer)
+
+
+@register
+class Gaussian(_WithLength):
+    """exp(-r²/2L²), cut off at 3.65 L."""
+
+    name = "gaussian"
+    aliases = ("gauss",)
+
+    def weight(self, r: Array) -> Array:
+        return np.exp(-0.5 * (np.minimum(r, self.cutoff) / self.length) ** 2) * (r <= self.cutoff)
+
+
+@register
+class Boxcar(_WithLength):
+    """Full weight up to the distance L, and none beyond."""
+
+    name = "boxcar"
+
+    @property
+    def cutoff(self) -> float:
+        return self.length
+
+    def weight(self, r: Array) -> Array:
+        return (r <= self.length).astype(float)
+
+
+@register
+class NoLocalization(Localization):
+    """Every observation reaches every site."""
+
+    name = "none"
+
+    @property
+    def cutoff(self) -> float:
+        return math.inf
+
+    def weight(self, r: Array) -> Array:
+        return np.ones(r.shape)

@@ -1,6 +1,7 @@
 """The failures that a user can meet, each with the exit code of the command line."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 Key = tuple[str | int, ...]
@@ -27,7 +28,7 @@ class SettingError(InputError):
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
-        self.key: Key = tuple(int(part) if part.isdecimal() else part for part in key.split(".") if part)
+        self.key: Key = tuple(_index_or_name(part) for part in key.split(".") if part)
         self.problem = problem
 
     def __str__(self) -> str:
@@ -42,8 +43,23 @@ class Interrupted(KeyboardInterrupt):
         self.exit_code = 128 + signal_number
 
 
+def _index_or_name(part: str) -> str | int:
+    return int(part) if part.isdecimal() and len(part) < 10 else part
+
+
 def dotted(key: Key) -> str:
     return ".".join(map(str, key))
+
+
+@contextlib.contextmanager
+def under(key: str) -> Iterator[None]:
+    """Place the faults raised inside, such as a component's or a data file's, at this key of the config."""
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(dotted((key, *error.key)), error.problem) from None
+    except InputError as error:
+        raise SettingError(key, str(error)) from None
 
 
 def excerpt(value: object, length: int = 60) -> str:

@@ -49,6 +49,8 @@ class Background(Component):
 class StaticMethod(Method):
     """A method whose B, `problem.static_b`, is the same in every cycle."""
 
+    screens_reports = True
+
     background: Choice[Background] = option("diagonal", "the static B", validate_default=True)
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:

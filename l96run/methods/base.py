@@ -67,6 +67,8 @@ class Start:
 class Method(Component):
     family = "method"
     uses_observations: ClassVar[bool] = True
+    screens_reports: ClassVar[bool] = False
+    """Whether `step` applies `problem.robust` and returns `hbh`; if not, those options are refused."""
     carries_covariance: ClassVar[bool] = False
     """Whether it forecasts its own errors, so that there is something to inflate."""
     tuned: ClassVar[dict[str, Any]] = {}
@@ -76,6 +78,11 @@ class Method(Component):
     def stride(self) -> int:
         """Cycles per call of `step`. The last call of a run may get fewer."""
         return 1
+
+    @property
+    def is_windowed(self) -> bool:
+        """Whether an analysis may have seen later observations, except at the end of a step."""
+        return self.stride > 1
 
     @property
     def ensemble_size(self) -> int | None:

@@ -33,6 +33,8 @@ class Assimilator:
         state = state | changes
         for report, found in zip(window, estimates, strict=True):
             found["r"] = report.variance
+            if self.adaptive is not None and state["inflation"].ndim == 0:
+                found["inflation"] = np.max(found["inflation"])  # One factor, before it fades with distance.
             self._learn(state, report, found)
         return state, estimates
 

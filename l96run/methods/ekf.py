@@ -17,6 +17,7 @@ class EKF(Method):
 
     name = "ekf"
     aliases = ("kf", "extkf", "kalman_filter", "extended_kalman_filter")
+    screens_reports = True
     carries_covariance = True
     tuned = {"inflation": 1.1}
 

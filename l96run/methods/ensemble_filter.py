@@ -19,6 +19,7 @@ from l96run.registry import Choice
 class EnsembleFilter(Method):
     """A subclass supplies only `analyse`."""
 
+    screens_reports = True
     carries_covariance = True
 
     members: int = option(40, "ensemble size", ge=2, le=10**15)

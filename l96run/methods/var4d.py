@@ -60,8 +60,12 @@ class Var4D(StaticMethod):
     def stride(self) -> int:
         return self.shift or self.window
 
+    @property
+    def is_windowed(self) -> bool:
+        return True
+
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
-        substeps = steps * getattr(model, "substeps", 1)
+        substeps = steps * model.substeps
         per_cycle = (12.0 * substeps + 4 * PROBES + 30) * model.state_size + 2 * PROBES * stations
         return super().numbers_held(model, stations, steps) + self.window * per_cycle
 

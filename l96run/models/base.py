@@ -49,6 +49,11 @@ class Model(Component):
         """The `size` variables that can be observed come first; hidden ones may follow."""
         return self.size
 
+    @property
+    def substeps(self) -> int:
+        """Integration steps within one `step`."""
+        return 1
+
     def positions(self) -> Array:
         """Where on the ring each variable of the state sits."""
         return np.arange(self.size, dtype=float)

@@ -29,10 +29,6 @@ class Lorenz96(Model):
     dt: Positive = option(0.05, "RK4 step; 0.05 is 6 hours")
     forcing: Real = option(8.0, "F; chaotic from about 5")
 
-    @property
-    def substeps(self) -> int:
-        return 1
-
     @cached_property
     def constants(self) -> Array:
         return np.array([self.forcing])

@@ -1,0 +1,74 @@
+"""The `observations` block of a config."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from l96run.errors import SettingError
+from l96run.observations import Network, Operator
+from l96run.observations.networks import AllSites
+from l96run.options import FileOrMatrix, NonNegative, Options, PerStation, VariancePerStation, option
+from l96run.registry import Choice
+
+MAX_STEPS_PER_CYCLE = 100_000
+ERROR_KEYS = ("error_variance", "error_correlation_length", "error_covariance")
+_SIMULATION_KEYS = ("network", "bias", "missing_fraction", "outliers")
+
+
+class ErrorOptions(Options):
+    error_variance: VariancePerStation | None = option(None, "R's diagonal: a number, or one per station")
+    error_correlation_length: NonNegative | None = option(None, "L of the correlation exp(-r/L), in sites")
+    error_covariance: FileOrMatrix | None = option(None, "the whole of R instead: a file, or a list of rows")
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        for key in ERROR_KEYS[:2]:
+            if self.error_covariance is not None and getattr(self, key) is not None:
+                raise SettingError(key, "error_covariance already gives the whole of R; remove one of them")
+        return self
+
+
+class Assumed(ErrorOptions):
+    """The R that the method uses. A key left unset takes the true value."""
+
+    adaptive: bool = option(False, "start there, and estimate a factor on R while cycling")
+    memory: int | None = option(None, "cycles over which that estimate averages; unset: 200", ge=2, le=10**15)
+
+    @model_validator(mode="after")
+    def _memory_applies(self) -> Self:
+        if self.adaptive:
+            self.fill("memory", 200)
+        elif self.memory is not None:
+            raise SettingError("memory", "applies only with 'adaptive: true'")
+        return self
+
+
+class Outliers(Options):
+    fraction: float = option(0.0, "the share of observations that get extra Gaussian noise", ge=0, le=1)
+    variance: NonNegative = option(100.0, "of that noise")
+
+
+class Observations(ErrorOptions):
+    every: int = option(1, "model steps per cycle", ge=1, le=MAX_STEPS_PER_CYCLE)
+    network: Choice[Network] | None = option(None, "where the stations are; unset: all")
+    operator: Choice[Operator] = option("identity", "applied at each station", validate_default=True)
+    bias: PerStation | None = option(None, "added to every observation: a number, or one per station")
+    missing_fraction: float | None = option(None, "the chance that a report is lost", ge=0, le=1)
+    outliers: Outliers | None = option(None, "gross errors")
+    assumed: Assumed = option(None, "the R that the method uses", validate_default=True)
+    file: str | None = option(None, "your own observations, as a table")
+
+    @model_validator(mode="after")
+    def _simulated_or_read(self) -> Self:
+        if self.error_covariance is None:
+            self.fill("error_correlation_length", 0.0)
+        if self.file is not None:
+            for key in _SIMULATION_KEYS:
+                if getattr(self, key) is not None:
+                    raise SettingError(key, "describes simulated observations, but 'file' supplies them; remove it")
+            return self
+        if self.error_covariance is None:
+            self.fill("error_variance", 1.0)
+        for key, value in zip(_SIMULATION_KEYS, (AllSites(), 0.0, 0.0, Outliers()), strict=True):
+            self.fill(key, value)
+        return self

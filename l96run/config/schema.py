@@ -1,0 +1,185 @@
+"""The keys of a config, and the checks that need no data file."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, ValidationError, model_validator
+
+from l96run.config.observation_options import Assumed, Observations
+from l96run.errors import SettingError, dotted, excerpt, suggestion, under
+from l96run.methods import Method
+from l96run.methods.adaptive import Adaptive
+from l96run.methods.background import StaticMethod
+from l96run.methods.inflation import Inflation
+from l96run.methods.robust import Robust
+from l96run.models import Model
+from l96run.options import MANY, ONE, Count, NonNegative, Options, Whole, option
+from l96run.registry import Choice, split_choice
+
+DEFAULT_CYCLES = 1460
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
+
+
+def default_burn_in(cycles: int) -> int:
+    return min(200, cycles // 5)
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _inflations(value: Any) -> list[Any]:
+    def is_factor(item: Any) -> bool:
+        return isinstance(item, int | float) or (isinstance(item, str) and bool(re.match(r"[-+.,0-9]", item)))
+
+    return [{"factor": item} if is_factor(item) else item for item in _listed(value)]
+
+
+class Nature(Options):
+    spinup: int | None = option(None, "cycles thrown away; unset: 1460", ge=0, le=10**9)
+    model: Choice[Model] | None = option(None, "what differs from `model` in the truth")
+    file: str | None = option(None, "reuse this file's truth, and its observations unless others are described")
+
+
+class Initial(Options):
+    variance: NonNegative | None = option(None, "of the first estimate's error; unset: 1")
+    file: str | None = option(None, ".csv or .npy: one row (the mean), or one row per member")
+
+
+class Output(Options):
+    file: str | None = option(None, "unset: results/<config name>.h5")
+    ensemble: bool = option(False, "also store every member")
+
+
+class Config(Options):
+    """One l96run experiment."""
+
+    seed: int = option(1, "feeds every random stream", ge=0, lt=2**63)
+    cycles: Count | None = option(None, "observation times; unset: 1460, a year at 6 hours")
+    burn_in: Whole | None = option(None, "cycles left out of averages; unset: min(200, cycles // 5)")
+    model: Choice[Model] = option(None, "what the method forecasts with", validate_default=True)
+    nature: Nature = option(None, "the truth", validate_default=True)
+    observations: Observations = option(None, "what is observed, and how well", validate_default=True)
+    initial: Initial = option(None, "the estimate at time 0", validate_default=True)
+    method: Choice[Method] | None = option(None, "the assimilation method")
+    inflation: Annotated[tuple[Choice[Inflation], ...], BeforeValidator(_inflations)] = option((), "one or a list")
+    robust: Annotated[tuple[Choice[Robust], ...], BeforeValidator(_listed)] = option((), "one or a list")
+    output: Output = option(None, "the result file", validate_default=True)
+    sweep: dict[str, Any] | None = option(None, "dotted key: values, for `l96run sweep`")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _truth_inherits_from_model(cls, data: Any) -> Any:
+        nature = data.get("nature") if isinstance(data, dict) else None
+        if not isinstance(nature, dict) or not isinstance(nature.get("model"), dict | str):
+            return data
+        changes = nature["model"] if isinstance(nature["model"], dict) else {"name": nature["model"]}
+        try:
+            forecast, options = split_choice(Model, data.get("model"))
+            truth, changes = split_choice(Model, {"name": forecast.name, **changes})
+        except SettingError:
+            return data  # The field's own validation reports it, at the right key.
+        inherited = {key: value for key, value in options.items() if key in truth.model_fields}
+        if {"a", "matrix"} & set(changes):  # The linear model takes one or the other.
+            inherited = {key: value for key, value in inherited.items() if key not in ("a", "matrix")}
+        return data | {"nature": nature | {"model": {"name": truth.name, **inherited, **changes}}}
+
+    @model_validator(mode="after")
+    def _nothing_is_ignored(self) -> Self:
+        for key in ("inflation", "robust"):
+            self.__dict__[key] = tuple(item for item in getattr(self, key) if item.name != "none")
+        if self.simulates_truth:
+            self.nature.fill("spinup", 1460)
+        for key in ("spinup", "model"):
+            if not self.simulates_truth and getattr(self.nature, key) is not None:
+                given = "nature.file supplies the truth" if self.nature.file else "observations.file has no truth"
+                raise SettingError(f"nature.{key}", f"would be ignored, since {given}; remove it")
+        if self.method is not None:
+            self._check_method(self.method)
+        return self
+
+    def _check_method(self, method: Method) -> None:
+        def ignored(key: str, reason: str) -> SettingError:
+            return SettingError(key, f"'{method.name}' would ignore this: {reason}")
+
+        is_static = isinstance(method, StaticMethod)
+        if self.inflation and not method.carries_covariance:
+            cure = "scale method.background instead" if is_static else "remove it"
+            raise ignored("inflation", f"it has no forecast covariance to inflate; {cure}")
+        for index, inflation in enumerate(self.inflation):
+            if inflation.relaxes and method.ensemble_size is None:
+                raise ignored(f"inflation.{index}", f"{inflation.name} needs an ensemble; use multiplicative")
+        if sum(isinstance(inflation, Adaptive) for inflation in self.inflation) > 1:
+            raise SettingError("inflation", "two adaptive factors would fight each other; keep one")
+        if not method.uses_observations and self.observations.assumed != Assumed():
+            raise ignored("observations.assumed", "it assimilates nothing; remove it")
+        if not method.screens_reports and (self.robust or self.observations.assumed.adaptive):
+            raise ignored("robust" if self.robust else "observations.assumed.adaptive", "remove it")
+        if self.output.ensemble and method.ensemble_size is None:
+            raise ignored("output.ensemble", "it has no ensemble to store; remove it")
+        if isinstance(method, StaticMethod):
+            with under("method.background"):
+                method.background.check(self.model)
+        if is_static and self.model.noise_variance and self.simulates_truth and not self.truth_model.noise_variance:
+            raise ignored("model.noise_variance", "its B is static; 4dvar takes method.model_error_variance")
+
+    @property
+    def simulates_truth(self) -> bool:
+        return self.nature.file is None and self.observations.file is None
+
+    @property
+    def truth_model(self) -> Model:
+        return self.nature.model or self.model
+
+    @property
+    def interval(self) -> float:
+        """Time units per cycle."""
+        return self.model.dt * self.observations.every
+
+    def settings(self) -> dict[str, Any]:
+        settings = super().settings()
+        for key in ("inflation", "robust"):
+            settings[key] = settings[key] if len(settings[key]) > 1 else (settings[key] or ["none"])[0]
+        return {key: value for key, value in settings.items() if value != {}}
+
+
+def validate(data: dict[str, Any]) -> Config:
+    """The Config, or a SettingError for the first fault."""
+    try:
+        return Config.model_validate(data)
+    except ValidationError as failure:
+        fault = failure.errors()[0]
+    key = tuple(part for part in fault["loc"] if part not in (ONE, MANY))
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        raise SettingError(dotted(key + cause.key), cause.problem)
+    raise SettingError(dotted(key), _plain_words(fault["type"], fault["msg"], fault["input"], fault.get("ctx", {})))
+
+
+def _plain_words(kind: str, message: str, value: Any, context: dict[str, Any]) -> str:
+    if kind == "missing":
+        return "is required; add it"
+    if value is None:
+        return "has no value; give one, or remove the key"
+    if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
+        return f"{excerpt(value)} has a decimal comma; write {value.replace(',', '.')}"
+    if kind == "literal_error" and isinstance(value, str):
+        known = re.findall(r"\w+", context["expected"].replace(" or ", " "))
+        return f"unknown choice {excerpt(value)}; {suggestion(value, known)}"
+    if kind in ("model_type", "dict_type"):
+        return f"must be a block of 'key: value' settings (got {excerpt(value)})"
+    message = re.sub(r"[0-9]{13,}(\.0)?", lambda long: f"{float(long[0]):g}", message)
+    message = re.sub(r"^(Input|Tuple) should", "must", message).split(", unable to parse")[0].replace("tuple", "list")
+    hint = "; to try several values, list them under 'sweep'" if isinstance(value, list) and "_type" in kind else ""
+    return f"{message.replace(' after validation', '')} (got {excerpt(value)}){hint}"
+
+
+def json_schema() -> dict[str, Any]:
+    schema = Config.model_json_schema()
+    properties = schema["properties"]
+    for key, short_forms in (("inflation", [{"type": "number"}]), ("robust", [])):
+        one = {"anyOf": [*properties[key]["items"]["anyOf"], *short_forms]}
+        properties[key] = {"anyOf": [one, {"type": "array", "items": one}]}
+    # The truth's model lists only what differs, so its name is optional whatever it is.
+    schema["$defs"]["Nature"]["properties"]["model"] = {"type": ["object", "string", "null"]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,151 @@
+"""YAML to plain values and the line of each.
+
+PyYAML parses; the values are built here, so that no tag constructs an object and no global loader changes.
+Numbers follow YAML 1.2: 5e-2 is a number, and 010 is ten.
+"""
+
+import re
+from typing import Any
+
+import yaml
+
+from l96run.errors import InputError, Key, dotted, excerpt
+from l96run.inputs.text import UNDECODED
+
+MAX_DEPTH = 20
+MAX_VALUES = 200_000
+"""After aliases are expanded."""
+
+_INTEGER = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3}){0,9}")
+_FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_PLAIN = "?"
+_STANDARD_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
+
+
+def plain_scalar(text: str) -> Any:
+    """What an unquoted word means."""
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text.lower().replace("d", "e"))
+    return _WORDS.get(text.lower(), text)
+
+
+def parse_yaml(text: str, name: str, numbered: bool = True) -> tuple[Any, dict[Key, int]]:
+    reader = _Reader(name, numbered)
+    return reader.read(text), reader.lines
+
+
+class _Composer(yaml.BaseLoader):
+    depth = 0
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
+        return _PLAIN
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            problem = f"nested deeper than the limit of {MAX_DEPTH} levels"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+    def fetch_flow_collection_start(self, token_class: Any) -> None:
+        if self.flow_level >= MAX_DEPTH:  # The scanner runs ahead of the composer, at quadratic cost.
+            problem = f"nested deeper than the limit of {MAX_DEPTH} levels"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        super().fetch_flow_collection_start(token_class)
+
+
+class _Reader:
+    def __init__(self, name: str, numbered: bool) -> None:
+        self._name, self._numbered = name, numbered
+        self._values = 0
+        self.lines: dict[Key, int] = {}
+
+    def fault(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self._name}, line {line + 1}: {problem}" if self._numbered else f"{self._name}: {problem}")
+
+    def read(self, text: str) -> Any:
+        lines = [line.rstrip() for line in text.split("\n")]
+        for number, line in enumerate(lines):
+            content = line.lstrip()
+            if "\t" in line[: len(line) - len(content)] and not content.startswith("#"):
+                raise self.fault(number, "is indented with a tab; YAML needs spaces")
+        text = "\n".join(lines).replace("\t", " ")
+        # Control characters, which a wrong code page leaves in comments, are treated like undecoded bytes.
+        text = re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", UNDECODED, text)
+        try:
+            documents = [node for node in yaml.compose_all(text, Loader=_Composer) if node.value != ""]
+        except yaml.MarkedYAMLError as error:
+            mark = error.problem_mark or error.context_mark
+            start = error.context_mark
+            within = f" {error.context} from line {start.line + 1}" if start and self._numbered else ""
+            problem = f"is not valid YAML: {error.problem}{within}; check indentation, brackets and ': '"
+            raise self.fault(mark.line if mark else 0, problem) from None
+        except (yaml.YAMLError, ValueError, OverflowError) as error:  # Such as an impossible \U escape.
+            raise InputError(f"{self._name}: is not valid YAML: {error}") from None
+        if len(documents) > 1:
+            raise self.fault(documents[1].start_mark.line, "starts a second YAML document; keep one in a file")
+        return self._build(documents[0], (), 0) if documents else None
+
+    def _build(self, node: yaml.Node, key: Key, depth: int) -> Any:
+        self._values += 1
+        line = node.start_mark.line
+        if self._values > MAX_VALUES:
+            raise self.fault(line, f"expands to more than the limit of {MAX_VALUES:,} values; use fewer aliases")
+        if depth > MAX_DEPTH:
+            raise self.fault(line, f"is nested deeper than the limit of {MAX_DEPTH}; does an alias contain itself?")
+        if node.tag != _PLAIN and node.tag not in _STANDARD_TAGS:
+            raise self.fault(line, f"the tag {excerpt(node.tag)} is not supported; write a plain value")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, key, depth + 1)
+        if isinstance(node, yaml.SequenceNode):
+            self._refuse_decimal_commas(node.value, key)
+            for index, item in enumerate(node.value):
+                if item.start_mark.line != line:
+                    self.lines[(*key, index)] = item.start_mark.line + 1
+            return [self._build(item, (*key, index), depth + 1) for index, item in enumerate(node.value)]
+        if UNDECODED in node.value:
+            raise self.fault(line, f"{excerpt(node.value)} has an unreadable character; save the file as UTF-8")
+        is_text = node.tag.endswith(":str") or (node.tag == _PLAIN and getattr(node, "style", None))
+        return node.value if is_text else plain_scalar(node.value)
+
+    def _mapping(self, node: yaml.MappingNode, key: Key, depth: int) -> dict[str, Any]:
+        self._refuse_decimal_commas([part for pair in node.value for part in pair if part.value != ""], key)
+        merged: dict[str, Any] = {}
+        for name_node, value_node in node.value:
+            if name_node.value == "<<":
+                sources = value_node.value if isinstance(value_node, yaml.SequenceNode) else [value_node]
+                for source in sources:
+                    if not isinstance(source, yaml.MappingNode):
+                        raise self.fault(name_node.start_mark.line, "'<<' merges mappings only")
+                    merged = self._build(source, key, depth) | merged
+        own: dict[str, Any] = {}
+        for name_node, value_node in node.value:
+            line = name_node.start_mark.line
+            if not isinstance(name_node, yaml.ScalarNode):
+                raise self.fault(line, "a key must be a word")
+            name = name_node.value
+            if name in own:
+                first = self.lines[(*key, name)]
+                raise self.fault(line, f"{dotted((*key, name))}: repeats the key of line {first}; keep one")
+            if name != "<<":
+                self.lines[(*key, name)] = line + 1
+                own[name] = self._build(value_node, (*key, name), depth)
+        return merged | own
+
+    def _refuse_decimal_commas(self, nodes: list[yaml.Node], key: Key) -> None:
+        """Within brackets, YAML would read [1,05, 1,1] as four numbers."""
+        pairs = list(zip(nodes, nodes[1:], strict=False))
+        tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
+        for a, b in tight:
+            both_whole = all(isinstance(part.value, str) and part.value.lstrip("-").isdecimal() for part in (a, b))
+            if both_whole and (len(tight) < len(pairs) or re.match("0[0-9]", b.value)):
+                raise self.fault(
+                    a.start_mark.line,
+                    f"{dotted(key) or 'the value'}: {a.value},{b.value} looks like a decimal comma; "
+                    f"write {a.value}.{b.value}, or put a space after the comma",
+                )

@@ -1,0 +1,51 @@
+"""Whether a filter lost the truth: its error stayed large for the climate, and far above what it assumed."""
+
+import math
+
+import numpy as np
+
+from l96run.arrays import Array, ratio
+from l96run.diagnostics.segments import Segments
+
+AVERAGING_CYCLES = 50
+CLIMATE_SHARE = 0.25
+"""Of the climate's variance: an error of half its standard deviation."""
+EXCESS = 4.0
+"""Of the assumed variance: an error of twice the spread."""
+LOST_SHARE = 0.1
+
+
+def diverged_from(sums: Segments) -> int | None:
+    """The cycle at which it began, judged by the truth where there is one."""
+    if "truth" not in sums:
+        return innovations_diverged_from(sums)
+    error = sums.running("background_square_error", "cycles", AVERAGING_CYCLES)
+    assumed = sums.running("background_variance", "cycles", AVERAGING_CYCLES)
+    climate = _variance(sums, "truth", "cycles")
+    return _onset(sums, (error > CLIMATE_SHARE * climate) & (error > EXCESS * assumed))
+
+
+def innovations_diverged_from(sums: Segments) -> int | None:
+    # From the mean absolute innovation, on which a few outliers have little hold.
+    variance = math.pi / 2 * sums.running("omb_absolute", "present", AVERAGING_CYCLES) ** 2
+    assumed = sums.running("innovation_assumed", "present", AVERAGING_CYCLES)
+    # A wrong R makes innovations large as well, but leaves them uncorrelated in time.
+    persistent = sums.running("omb_lagged", "present_lagged", AVERAGING_CYCLES)
+    climate = _variance(sums, "observation", "present")
+    is_white = (persistent < 0.2 * variance) & (variance < climate)
+    return _onset(sums, (variance - assumed > CLIMATE_SHARE * climate) & (variance > 2 * assumed) & ~is_white)
+
+
+def _variance(sums: Segments, name: str, per: str) -> float:
+    count = sums[per].sum()
+    return float(ratio(sums[f"{name}_square"].sum(), count) - ratio(sums[name].sum(), count) ** 2)
+
+
+def _onset(sums: Segments, lost: Array) -> int | None:
+    """Diverged means lost at the end, or for a good part of the scored cycles."""
+    scored = lost[sums.first_scored :]
+    if not scored.size or not (scored[-1] or scored.mean() >= LOST_SHARE):
+        return None
+    first = sums.first_scored + int(scored.argmax())
+    tracking = np.flatnonzero(~lost[:first])
+    return int(sums.last_cycles()[tracking[-1]]) + 1 if tracking.size else 1

@@ -1,0 +1,70 @@
+"""A run in one flat row."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from l96run.arrays import ratio
+from l96run.diagnostics.divergence import diverged_from
+from l96run.diagnostics.segments import Segments
+from l96run.diagnostics.tally import DESROZIERS
+
+Summary = dict[str, Any]
+
+_STATISTICS = {"innovation": "HBH + R", "r": "R", "hbh": "HBH", "hah": "HAH"}
+_VIEWS = {"estimated": "from the innovations", "assumed": "as the method assumed", "actual": "against the truth"}
+NUMBERS = {
+    "cycles": "cycles completed",
+    "diverged": "1 if the filter lost the truth or overflowed",
+    "rmse_background": "time mean of the background's rms error",
+    "rmse_analysis": "time mean of the analysis's rms error",
+    "spread_background": "time mean of the background's rms spread",
+    "spread_analysis": "time mean of the analysis's rms spread",
+    "consistency_ratio": "assumed over observed standard deviation of the innovations",
+    "dfs": "mean degrees of freedom for signal",
+    "inflation": "mean factor on the background variance",
+    "omb_mean": "mean innovation",
+    **{f"{key}_{view}": f"{name} {how}" for key, name in _STATISTICS.items() for view, how in _VIEWS.items()},
+    "burn_in": "cycles left out of the averages",
+    "diverged_from": "cycle at which the divergence began",
+    "rmse_window_end": "time mean of the analysis's rms error at the ends of windows",
+    "iterations": "mean iterations of a minimisation",
+    "unconverged": "minimisations that missed their tolerance",
+    "clipped": "observations clipped",
+    "rejected": "observations rejected",
+}
+"""The numerical keys of a summary, in order. `file`, `status` and `method` come before them."""
+_WHOLE = ("cycles", "burn_in", "diverged_from", "unconverged", "clipped", "rejected")
+
+
+def summarise(sums: Segments, file: str | None, status: str, method: str) -> Summary:
+    with np.errstate(all="ignore"):
+        onset = diverged_from(sums)
+        if status == "blew_up" and onset is None:
+            onset = sums.cycles + 1
+        per_cycle = ("rmse_background", "rmse_analysis", "spread_background", "spread_analysis", "dfs", "inflation")
+        numbers = {
+            "cycles": sums.cycles,
+            "burn_in": sums.burn_in,
+            "diverged": onset is not None,
+            "diverged_from": math.nan if onset is None else onset,
+            **{key: sums.mean(key) for key in per_cycle},
+            **{f"{key}_{view}": sums.mean(f"{key}_{view}", "present") for key in DESROZIERS for view in _VIEWS},
+            "consistency_ratio": np.sqrt(ratio(sums.total("innovation_assumed"), sums.total("innovation_estimated"))),
+            "omb_mean": sums.mean("omb", "present"),
+            "rmse_window_end": sums.mean("rmse_window_end", "window_ends"),
+            "iterations": sums.mean("iterations", "windows"),
+            **{key: sums.total(key) for key in ("unconverged", "clipped", "rejected")},
+        }
+    return as_summary(numbers, file, status, method)
+
+
+def as_summary(numbers: dict[str, Any], file: str | None, status: str, method: str | None) -> Summary:
+    """Plain Python values in the usual order, with None for what is not finite."""
+    summary: Summary = {"file": file, "status": status, "method": method}
+    for key in NUMBERS:
+        kind = bool if key == "diverged" else int if key in _WHOLE else float
+        value = numbers.get(key, math.nan)
+        summary[key] = kind(value) if math.isfinite(value) else None
+    return summary

@@ -1,0 +1,67 @@
+"""Between blocks of cycles, which files and diagnostics use, and single cycles, which methods use."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from l96run.arrays import Array, Block
+from l96run.diagnostics.tally import row_sums
+from l96run.errors import InputError
+from l96run.methods.base import Estimates
+from l96run.observations import Observer, Report
+from l96run.storage.layout import ALWAYS_STORED, VARIABLES
+
+_SPREADS = {"background_variance": "background_spread", "analysis_variance": "analysis_spread"}
+
+
+def reports_of(H: Observer, y: Array, variance: Array) -> Iterator[Report]:
+    present = ~np.isnan(y)
+    for k, is_complete in enumerate(present.all(axis=1).tolist()):
+        report = Report(H, y[k], variance[k])
+        yield report if is_complete else report.part(present[k])
+
+
+def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Estimates]) -> Block:
+    """Every dataset of a result, for the first cycles of `nature`: as many as there are estimates."""
+    count = len(estimates)
+    y = nature["observation"][:count]
+    present = ~np.isnan(y)
+    is_complete = bool(present.all())
+
+    def where_present(values: Array) -> Array:
+        return values if is_complete else np.where(present, values, np.nan)
+
+    block = {"observation": y, "r": where_present(variance[:count])}
+    for key in set().union(*estimates):
+        values = [found.get(key) for found in estimates]
+        name = _SPREADS.get(key, key)
+        if name not in VARIABLES:
+            raise InputError(f"the method returned '{key}', which is no dataset of a result file")
+        if all(value is None for value in values):
+            continue
+        if VARIABLES[name].axes[-1] == "station" and not is_complete:
+            block[name] = np.full(y.shape, np.nan)
+            block[name][present] = np.concatenate(values)
+        else:
+            stacked = np.array(values, float)  # A None, such as the cost within a window, becomes NaN.
+            block[name] = np.sqrt(stacked.clip(0)) if key in _SPREADS else stacked
+
+    from_background, from_analysis = H(block["background"]), H(block["analysis"])
+    block["omb"], block["oma"] = y - from_background, y - from_analysis
+    block["amb"] = where_present(from_analysis - from_background)
+    if "influence" in block:
+        block["dfs"] = row_sums(block["influence"] if is_complete else np.where(present, block["influence"], 0))
+    if "truth" in nature:
+        block["truth"] = nature["truth"][:count]
+        block["observation_error"] = y - H(block["truth"])
+    shapes = {"site": block["analysis"].shape, "station": y.shape, "time": (count,)}
+    for name in ALWAYS_STORED["assimilation"]:
+        if name not in block:
+            block[name] = np.full(shapes["time" if name == "inflation" else VARIABLES[name].axes[-1]], np.nan)
+    return block
+
+
+def finite_rows(*arrays: Array) -> int:
+    """How many leading rows are finite in all the arrays."""
+    finite = np.isfinite(sum(map(row_sums, arrays)))
+    return len(finite) if finite.all() else int(finite.argmin())

@@ -1,0 +1,135 @@
+"""The truth and its observations, a block at a time. The values do not depend on the blocks' lengths."""
+
+import math
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from l96run.arrays import Array, Block, block_length
+from l96run.experiment.plan import Plan, steps_per_cycle
+from l96run.experiment.streams import SCORED, stream
+from l96run.models import Model
+from l96run.observations.covariance import symmetric_root
+
+
+class Overflow(Exception):
+    """The truth or the estimate stopped being finite."""
+
+
+class NatureSource(Protocol):
+    initial_truth: Array | None
+
+    def take(self, count: int) -> Block:
+        """The next cycles: `observation`, any `truth`, and any `variance` that a table gives."""
+
+
+class FreeModelRun:
+    """A model left to itself, with its noise."""
+
+    def __init__(self, model: Model, steps: int, rng: np.random.Generator, spinup: int) -> None:
+        self._model, self._steps, self._rng = model, steps, rng
+        self.state = model.initial_state(rng)
+        for _ in self.blocks(spinup):
+            if not np.isfinite(self.state).all():
+                break
+
+    def take(self, count: int) -> Array:
+        inputs = self.state[None]
+        if self._model.noise_variance:
+            noise = math.sqrt(self._model.noise_variance) * self._rng.standard_normal((count, self.state.size))
+            inputs = np.concatenate([inputs, noise])
+        states = self._model.trajectory(inputs, count, self._steps)
+        self.state = states[-1]
+        return states
+
+    def blocks(self, cycles: int) -> Iterator[Array]:
+        length = block_length(self.state.size * self._steps)  # Short enough for a signal to be seen.
+        for first in range(0, cycles, length):
+            yield self.take(min(length, cycles - first))
+
+
+class Instruments:
+    """Turns true states into observations."""
+
+    def __init__(self, plan: Plan, period: int) -> None:
+        self._options, self._observing = plan.config.observations, plan.observing
+        errors = plan.observing.true
+        variance = errors.variance
+        if variance is None:  # Only when training beside a table.
+            assert plan.table is not None
+            variance = plan.table.variance.mean()
+        self.variance = np.full(plan.observing.H.positions.size, variance)
+        self._root = None if errors.correlation is None else symmetric_root(errors.correlation)
+        purposes = ("noise", "moving", "missing", "outliers", "outlier_size")
+        self._rng = {purpose: stream(plan.config.seed, purpose, period) for purpose in purposes}
+
+    def observe(self, truth: Array) -> Array:
+        options, H, rng = self._options, self._observing.H, self._rng
+        shape = len(truth), H.positions.size
+        noise = rng["noise"].standard_normal(shape)
+        if self._root is not None:
+            # Row by row: the rounding of one matrix product depends on how many rows it has.
+            noise = (noise[:, None] @ self._root)[:, 0]
+        y = H(truth) + self._observing.bias + np.sqrt(self.variance) * noise
+        if options.outliers is not None and options.outliers.fraction:
+            struck = rng["outliers"].random(shape) < options.outliers.fraction
+            y += struck * math.sqrt(options.outliers.variance) * rng["outlier_size"].standard_normal(shape)
+        if options.missing_fraction:
+            y[rng["missing"].random(shape) < options.missing_fraction] = np.nan
+        silent = options.network and options.network.silent(len(truth), H.size, rng["moving"])
+        if silent is not None:
+            y[silent] = np.nan
+        return y
+
+
+class Simulated:
+    """A truth from the given model, with observations of it."""
+
+    def __init__(self, plan: Plan, model: Model, spinup: int, period: int = SCORED) -> None:
+        config = plan.config
+        self._size = config.model.state_size  # A two-scale truth keeps its fast variables to itself.
+        self._run = FreeModelRun(model, steps_per_cycle(model, config), stream(config.seed, "truth", period), spinup)
+        self.instruments = Instruments(plan, period)
+        self.initial_truth: Array | None = self._run.state[: self._size]
+
+    def take(self, count: int) -> Block:
+        truth = np.ascontiguousarray(self._run.take(count)[:, : self._size])
+        return {"truth": truth, "observation": self.instruments.observe(truth)}
+
+
+class FromFiles:
+    """A nature file's truth, if there is one, with its observations, new ones, or a table's."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._done = plan, 0
+        self._instruments = None if plan.table or plan.reuses_observations else Instruments(plan, SCORED)
+        self.initial_truth = plan.stored.initial_truth if plan.stored else None
+
+    def take(self, count: int) -> Block:
+        stored, table, first = self._plan.stored, self._plan.table, self._done
+        self._done += count
+        block = {"truth": stored.rows("truth", first, count)} if stored else {}
+        if table is not None:
+            block["observation"], block["variance"] = table.rows(first, count)
+        elif self._instruments is not None:
+            block["observation"] = self._instruments.observe(block["truth"])
+        elif stored is not None:
+            block["observation"] = stored.rows("observation", first, count)
+        return block
+
+
+class Replay:
+    """A whole nature run held in memory, for the runs of a sweep that share it."""
+
+    def __init__(self, initial_truth: Array | None, whole: Block) -> None:
+        self.initial_truth, self._whole, self._done = initial_truth, whole, 0
+
+    def take(self, count: int) -> Block:
+        self._done += count
+        return {name: values[self._done - count : self._done] for name, values in self._whole.items()}
+
+
+def open_nature(plan: Plan) -> NatureSource:
+    config = plan.config
+    return Simulated(plan, config.truth_model, config.nature.spinup or 0) if config.simulates_truth else FromFiles(plan)

@@ -1,0 +1,87 @@
+"""Rows, cells and numbers of a text table."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+
+from l96run.errors import InputError, excerpt
+
+TABLE_LIMIT = 256 * 2**20
+SPACES = " "
+# The comma comes late: in a row such as 1,5;2,5 it is the decimal mark.
+DELIMITERS = (";", "\t", "|", ",", SPACES)
+
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+))(?:[eEdD]([-+]?[0-9]{1,4})|([-+][0-9]{3}))?")
+
+
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold more than delimiters, with their numbers."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip(' \t,;|"'):
+            yield number, line
+
+
+def is_comment(line: str) -> bool:
+    start = line.lstrip()
+    return start.startswith(("#", "%")) and not start.lower().startswith("#n/a")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if '"' in line:
+        line = " ".join(line.split()) if delimiter == SPACES else line
+        try:
+            return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        except csv.Error:
+            return [line]
+    return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def last_digit(cell: str) -> float:
+    """The value of one unit in the last printed digit of a number."""
+    match = _NUMBER.fullmatch(cell)
+    assert match is not None
+    decimals = len(match[1].replace(",", ".").partition(".")[2])
+    return float(f"1e{int(match[2] or match[3] or 0) - decimals}")
+
+
+class NumberReader:
+    """Reads one file's numbers. Point and comma together would mean that one of them groups thousands."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._first_with: dict[str, tuple[int, str]] = {}
+
+    def fault(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self._name}, line {line}: {problem}")
+
+    def read(self, cell: str, line: int, column: str) -> float:
+        """The number, or NaN for a missing value."""
+        match = _NUMBER.fullmatch(cell)
+        if match is None:
+            if is_missing(cell):
+                return math.nan
+            raise self.fault(line, f"{column} {excerpt(cell)} is not a number; write one such as 1.5 or -2e-3")
+        digits = match[1]
+        mark = "," if "," in digits else "." if "." in digits else None
+        if mark and mark not in self._first_with:
+            for other_line, other in self._first_with.values():
+                raise self.fault(
+                    line,
+                    f"{excerpt(cell)} and {excerpt(other)} (line {other_line}) mix comma and point; "
+                    "use one decimal mark, and no thousands separator",
+                )
+            self._first_with[mark] = line, cell
+        value = float(f"{digits.replace(',', '.')}e{match[2] or match[3] or 0}")
+        if abs(value) > 1e100:
+            raise self.fault(line, f"{column} {excerpt(cell)} is too large; leave a missing value empty")
+        return value

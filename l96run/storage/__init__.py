@@ -1,0 +1,1 @@
+"""Result files: their layout, and how they are written safely and read back."""

@@ -1,0 +1,135 @@
+"""The rules for an output path: what may be replaced, and what a run may continue from."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from l96run.errors import InputError, L96Error
+from l96run.storage.draft import Draft, drafts_of, is_live, remove_draft, reporting_system_errors
+from l96run.storage.header import INTERRUPTED, Header, write_progress
+from l96run.storage.reader import StoredFile
+
+NOT_OF_NATURE = ("burn_in", "initial", "method", "inflation", "robust", "output", "observations.assumed")
+
+
+class Destination:
+    def __init__(self, path: Path, header: Header, force: bool, may_differ: tuple[str, ...] = ()) -> None:
+        """Raises at once if the path cannot take this experiment. `may_differ` is for resuming."""
+        self.path, self.header, self._force, self._may_differ = path, header, force, may_differ
+        self.written_to = path
+        self._target = Path(os.path.realpath(path))
+        self._resumed: StoredFile | None = None
+        with reporting_system_errors(path):
+            if self._target.exists() and not self._target.is_file():
+                raise InputError(f"{path}: is a folder or a device; name a file, such as results/run.h5")
+        if any(os.path.realpath(used) == str(self._target) for used in header.inputs):
+            raise InputError(f"{path}: is an input of this run; choose another output with -o")
+        self._refuse_other_content()
+
+    def _objection(self, stored: StoredFile) -> str | None:
+        """Why the stored file is not this experiment, if it is not."""
+        if (stored.kind, self.header.kind) == ("nature", "assimilation"):
+            # A result holds its own nature run, so nothing is lost by taking that one's place.
+            differences = self.header.differences(stored.header, NOT_OF_NATURE)
+        elif stored.kind != self.header.kind:
+            return f"is a file of another kind ({stored.kind})"
+        else:
+            differences = self.header.differences(stored.header, self._may_differ)
+            if not differences and "cycles" in self._may_differ and stored.header.completed > self.header.config["cycles"]:
+                return f"already has {stored.header.completed} cycles, more than are asked for"
+        more = f", and {len(differences) - 3} more" if len(differences) > 3 else ""
+        return f"holds another experiment: {'; '.join(differences[:3])}{more}" if differences else None
+
+    def _refuse_other_content(self) -> None:
+        if self._force or not self._target.exists() or self._target.stat().st_size == 0:
+            return
+        try:
+            objection = self._objection(StoredFile(self.path))
+        except InputError:
+            objection = "exists, and is not a readable l96run file"
+        if objection:
+            extend = "--resume to add cycles, " if ": cycles is" in objection else ""
+            raise InputError(f"{self.path}: {objection}. Use {extend}-o for another name, or --force to replace it")
+
+    def _drafts(self) -> Iterator[StoredFile]:
+        for path in drafts_of(self._target):
+            with contextlib.suppress(L96Error):  # Killed before its first commit, or just moved into place.
+                yield StoredFile(path)
+
+    def _continues(self, stored: StoredFile) -> bool:
+        return stored.kind == self.header.kind and self._objection(stored) is None
+
+    def resume_point(self) -> StoredFile | None:
+        """The furthest stored state of this experiment: the file itself, or a killed run's draft."""
+        candidates, others = [], []
+        with contextlib.suppress(InputError):
+            candidates += filter(self._continues, [StoredFile(self.path)])
+        for draft in self._drafts():
+            if not self._continues(draft):
+                others.append(draft)
+            elif is_live(draft.path):
+                raise InputError(f"{self.path}: another process is still writing it; wait for that, or stop it")
+            else:
+                candidates.append(draft)
+        if others and not candidates and not self._force:
+            raise InputError(
+                f"{others[0].path}: this unfinished run {self._objection(others[0])}. "
+                "Use its config, -o for another name, or --force to start anew"
+            )
+        self._resumed = max(candidates, key=lambda stored: stored.header.completed, default=None)
+        return self._resumed
+
+    @contextlib.contextmanager
+    def drafting(self) -> Iterator[Draft]:
+        """A draft with this header: new, or a copy of the resume point. `publish` it inside the block."""
+        with reporting_system_errors(self.path):
+            draft = Draft(self._target, self._resumed.path if self._resumed else None)
+            try:
+                self.header.write(draft.file)
+                yield draft
+            finally:
+                draft.release()
+                if draft.path.exists() and not _holds_work(draft.path):
+                    draft.discard()
+
+    def publish(self, draft: Draft, status: str, completed: int) -> None:
+        write_progress(draft.file, status, completed)
+        replaces = self._target.exists()
+        draft.seal(to_disk=replaces and status != INTERRUPTED)
+        if status == INTERRUPTED and replaces and not self._surpasses_existing(completed):
+            self.written_to = draft.path
+            logging.getLogger("l96run").warning(f"kept the earlier {self.path}, since this run did not finish")
+        else:
+            self._move_into_place(draft.path)
+        for other in self._drafts():
+            superseded = other.path != draft.path and self._continues(other) and other.header.completed <= completed
+            was_resumed = self._resumed is not None and other.path == self._resumed.path
+            if superseded and (was_resumed or is_live(other.path) is False):
+                remove_draft(other.path)
+
+    def _surpasses_existing(self, completed: int) -> bool:
+        with contextlib.suppress(InputError):
+            stored = StoredFile(self.path)
+            return self._continues(stored) and stored.header.completed <= completed
+        return False
+
+    def _move_into_place(self, draft: Path) -> None:
+        try:
+            os.link(draft, self._target)  # Unlike a rename, this fails if another run got there first.
+        except OSError:
+            try:
+                self._refuse_other_content()
+            except InputError as error:
+                raise InputError(f"{error}. It appeared during this run, whose result is in {draft}") from None
+            os.replace(draft, self._target)
+        else:
+            draft.unlink()
+
+
+def _holds_work(draft: Path) -> bool:
+    try:
+        return StoredFile(draft).header.completed > 0
+    except L96Error:
+        return False

@@ -1,0 +1,102 @@
+"""A file's root attributes: what it is, and which experiment it holds."""
+
+import json
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import h5py
+
+from l96run.config.yaml_reader import parse_yaml
+from l96run.config.yaml_writer import one_line, to_yaml
+from l96run.errors import InputError
+from l96run.storage.layout import FORMAT_VERSION
+from l96run.version import __version__
+
+COMPLETE, INTERRUPTED, BLEW_UP = "complete", "interrupted", "blew_up"
+_LIBRARIES = ("numpy", "numba", "scipy", "h5py")
+
+
+@dataclass(frozen=True)
+class Header:
+    kind: str
+    config: dict[str, Any]
+    inputs: dict[str, str]
+    """A digest of each input file, by path."""
+    status: str = INTERRUPTED
+    completed: int = 0
+    """Cycles, or the runs of a sweep."""
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """The settings by dotted key. An input file counts by its content, and the output's name not at all."""
+
+        def by_content(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: by_content(item) for key, item in value.items()}
+            if isinstance(value, list):
+                return [by_content(item) for item in value]
+            return f"a file with digest {self.inputs[value]}" if isinstance(value, str) and value in self.inputs else value
+
+        flat = _flattened(by_content(self.config), "")
+        return {key: value for key, value in flat.items() if key != "output.file"}
+
+    def differences(self, other: "Header", ignoring: tuple[str, ...] = ()) -> list[str]:
+        """In words, how the stored experiment `other` differs from this one, outside some keys or blocks."""
+        skipped = tuple(f"{key}." for key in ignoring)
+        return [
+            f"{key} is {_shown(other.identity.get(key))} there and {_shown(self.identity.get(key))} here"
+            for key in self.identity | other.identity
+            if self.identity.get(key) != other.identity.get(key) and not f"{key}.".startswith(skipped)
+        ]
+
+    def write(self, file: h5py.File) -> None:
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            kind=self.kind,
+            config=to_yaml(self.config),
+            inputs=json.dumps(self.inputs),
+            l96run_version=__version__,
+            **{f"{library}_version": _version(library) for library in _LIBRARIES},
+        )
+        write_progress(file, self.status, self.completed)
+
+
+def write_progress(file: h5py.File, status: str, completed: int) -> None:
+    file.attrs.update(status=status, completed=completed)
+
+
+def read_header(file: h5py.File, name: str) -> Header:
+    attributes = file.attrs
+    version = attributes.get("format_version")
+    if version is not None and "kind" in attributes and int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{name}: has format version {version}, from a newer l96run than {__version__}, "
+            f"which reads up to {FORMAT_VERSION}; upgrade l96run"
+        )
+    if version is None or "l96run_version" not in attributes:
+        raise InputError(f"{name}: is an HDF5 file, but not from l96run; give one that an l96run command wrote")
+    config, _ = parse_yaml(attributes["config"], f"the config in {name}")
+    inputs = json.loads(attributes["inputs"])
+    return Header(attributes["kind"], dict(config), inputs, attributes["status"], int(attributes["completed"]))
+
+
+def _flattened(mapping: dict[str, Any], prefix: str) -> dict[str, Any]:
+    flat = {}
+    for key, value in mapping.items():
+        flat.update(_flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value})
+    return flat
+
+
+def _shown(value: Any) -> str:
+    text = "unset" if value is None else one_line(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _version(library: str) -> str:
+    if library in sys.modules:
+        return str(sys.modules[library].__version__)
+    from importlib.metadata import version  # Quicker than importing the library.
+
+    return version(library)

@@ -1,0 +1,87 @@
+"""The HDF5 layout, declared once. Every axis has a dimension scale, which makes a file valid netCDF-4."""
+
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from l96run.arrays import Array
+
+FORMAT_VERSION = 1
+CHECKPOINT = "checkpoint"
+
+
+class Variable(NamedTuple):
+    axes: tuple[str, ...]
+    long_name: str
+
+
+AXES = {
+    "time": "model time of the cycle",
+    "site": "index of the state variable",
+    "station": "position of the station on the ring",
+    "member": "index of the ensemble member",
+    "other_site": "index of the state variable (second axis)",
+    "other_station": "position of the station on the ring (second axis)",
+}
+
+_STATE, _OBSERVED, _SCALAR = ("time", "site"), ("time", "station"), ("time",)
+VARIABLES = {
+    "truth": Variable(_STATE, "true state"),
+    "background": Variable(_STATE, "background: the forecast before the analysis"),
+    "analysis": Variable(_STATE, "analysis"),
+    "background_spread": Variable(_STATE, "assumed standard deviation of the background error"),
+    "analysis_spread": Variable(_STATE, "assumed standard deviation of the analysis error"),
+    "observation": Variable(_OBSERVED, "observation"),
+    "observation_error": Variable(_OBSERVED, "observation minus H(truth)"),
+    "omb": Variable(_OBSERVED, "observation minus H(background)"),
+    "oma": Variable(_OBSERVED, "observation minus H(analysis)"),
+    "amb": Variable(_OBSERVED, "H(analysis) minus H(background)"),
+    "r": Variable(_OBSERVED, "assumed variance of the observation error"),
+    "hbh": Variable(_OBSERVED, "assumed variance of the background error at the station"),
+    "hah": Variable(_OBSERVED, "assumed variance of the analysis error at the station"),
+    "influence": Variable(_OBSERVED, "diagonal of H K"),
+    "qc_flag": Variable(_OBSERVED, "0 used, 1 clipped, 2 rejected"),
+    "dfs": Variable(_SCALAR, "degrees of freedom for signal"),
+    "inflation": Variable(_STATE, "factor on the background variance"),  # Without `site` if it is one number.
+    "window_end": Variable(_SCALAR, "1 at the last cycle of a window, otherwise 0"),
+    "cost_background": Variable(_SCALAR, "J_b at the minimum"),
+    "cost_observation": Variable(_SCALAR, "J_o at the minimum"),
+    "cost_model_error": Variable(_SCALAR, "J_q at the minimum"),
+    "iterations": Variable(_SCALAR, "inner or L-BFGS iterations"),
+    "outer_loops": Variable(_SCALAR, "Gauss-Newton outer loops"),
+    "converged": Variable(_SCALAR, "1 if the minimisation met its tolerance, otherwise 0"),
+    "background_ensemble": Variable(("time", "member", "site"), "background members"),
+    "analysis_ensemble": Variable(("time", "member", "site"), "analysis members"),
+    "initial_truth": Variable(("site",), "true state at time 0"),
+    "background_covariance": Variable(("site", "other_site"), "static B"),
+    "background_covariance_row": Variable(("site",), "first row of a static B that is the same at every site"),
+    "r_correlation": Variable(("station", "other_station"), "assumed correlation of the observation errors"),
+}
+
+ALWAYS_STORED = {
+    "nature": ("truth", "observation"),
+    "assimilation": (
+        *("background", "analysis", "background_spread", "analysis_spread", "observation"),
+        *("omb", "oma", "amb", "r", "hbh", "hah", "influence", "dfs", "inflation"),
+    ),
+}
+"""By kind of file. What a method cannot give is NaN."""
+
+
+def add_axis(file: h5py.File, name: str, values: Array, long_name: str, **storage: Any) -> None:
+    is_text = values.dtype.kind in "OU"
+    axis = file.create_dataset(
+        name, data=values.astype(object if is_text else float), dtype=h5py.string_dtype() if is_text else float, **storage
+    )
+    axis.make_scale(name)
+    axis.attrs["long_name"] = long_name
+
+
+def add_variable(file: h5py.File, name: str, variable: Variable, **storage: Any) -> h5py.Dataset:
+    """A float64 dataset on axes that the file already has."""
+    dataset = file.create_dataset(name, dtype=np.float64, **storage)
+    dataset.attrs["long_name"] = variable.long_name
+    for dimension, axis in zip(dataset.dims, variable.axes, strict=False):
+        dimension.attach_scale(file[axis])
+    return dataset

@@ -1,0 +1,118 @@
+"""Open a file that l96run wrote, or say what else it is."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from l96run.arrays import Array, Block, block_length
+from l96run.errors import InputError
+from l96run.inputs.text import open_input
+from l96run.storage.header import Header, read_header
+from l96run.storage.journal import CommittedView
+from l96run.storage.layout import ALWAYS_STORED
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_KINDS = {
+    "nature": "a nature run, with no analysis; name it as nature.file in a config for `l96run assimilate`",
+    "assimilation": "the result of one run",
+    "sweep": "a sweep, which holds only summaries; `l96run sweep --keep` stores each run's own file",
+    "diagnosis": "statistics saved by `diagnose`; give the result that they came from",
+}
+
+
+@contextlib.contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Through a Python file, so HDF5 takes no lock: a finished file is only ever replaced, never changed."""
+    with open_input(path) as stream:
+        if not stream.seekable() or stream.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
+            hint = "run it with `l96run assimilate`" if path.suffix in (".yaml", ".yml") else "give a result (.h5)"
+            raise InputError(f"{path}: is not an HDF5 file; {hint}")
+        with reporting_damage(path):
+            file = h5py.File(CommittedView(stream, path), "r")
+        with file:
+            yield file
+
+
+@contextlib.contextmanager
+def reporting_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        state = "truncated" if "truncated" in str(error) else "damaged"
+        raise InputError(f"{path}: is a {state} HDF5 file ({error}); copy it again, or redo the run") from None
+
+
+class StoredFile:
+    """A result, nature or sweep file. `file["omb"]` reads a whole dataset; the file is not held open."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        self._absolute = self.path.absolute()
+        with open_hdf5(self.path) as file, reporting_damage(self.path):
+            self.header: Header = read_header(file, str(path))
+            self._config_text = file.attrs["config"]
+            self.shapes = {name: item.shape for name, item in file.items() if isinstance(item, h5py.Dataset)}
+            if self.kind in ALWAYS_STORED and self.header.completed:
+                for name in ("time", *ALWAYS_STORED[self.kind]):
+                    if self.shapes[name][0] != self.header.completed:
+                        raise ValueError(f"'{name}' has the wrong length")
+
+    @property
+    def kind(self) -> str:
+        return self.header.kind
+
+    @property
+    def status(self) -> str:
+        return self.header.status
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return self.header.config
+
+    def require(self, *kinds: str) -> None:
+        if self.kind not in kinds:
+            needed = f"; this needs a {kinds[0]} file" if self.kind == "assimilation" else ""
+            raise InputError(f"{self.path}: is {_KINDS.get(self.kind, 'of an unknown kind')}{needed}")
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[h5py.File]:
+        with open_hdf5(self._absolute) as file:
+            if file.attrs.get("config") != self._config_text:
+                raise InputError(f"{self.path}: was replaced by another experiment after it was opened; start again")
+            yield file
+
+    def keys(self) -> list[str]:
+        return list(self.shapes)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.shapes)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.shapes
+
+    def __getitem__(self, name: str) -> Array:
+        return self.read(name, ())
+
+    def read(self, name: str, selection: Any) -> Array:
+        if name not in self:
+            raise KeyError(f"{self.path} has no dataset '{name}'; it has {', '.join(self)}")
+        with self.open() as file, reporting_damage(self.path):
+            dataset = file[name]
+            return (dataset.asstr() if dataset.dtype.kind == "O" else dataset)[selection]
+
+    def blocks(self, names: Iterable[str], first: int = 0, last: int | None = None) -> Iterator[Block]:
+        """Consecutive rows of those named datasets that the file has."""
+        names = [name for name in names if name in self]
+        last = self.header.completed if last is None else last
+        if first >= last:
+            return
+        with self.open() as file, reporting_damage(self.path):
+            datasets = {name: file[name] for name in names}
+            length = block_length(max(dataset.size // len(dataset) for dataset in datasets.values()))
+            for start in range(first, last, length):
+                yield {name: dataset[start : min(start + length, last)] for name, dataset in datasets.items()}

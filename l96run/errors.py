@@ -35,6 +35,12 @@ class SettingError(InputError):
         return f"{dotted(self.key)}: {self.problem}"
 
 
+class Overflow(L96Error):
+    """The truth or the estimate stopped being finite."""
+
+    exit_code = 3
+
+
 class Interrupted(KeyboardInterrupt):
     """SIGINT or SIGTERM arrived."""
 
@@ -73,3 +79,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
     close = get_close_matches(word[:100].lower(), known, n=1, cutoff=0.7)
     return f"did you mean '{close[0]}'?" if close else f"choose from: {', '.join(known)}"
+
+
+def printable(text: str) -> str:
+    """With control characters and undecodable bytes written as escapes."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

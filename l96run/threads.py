@@ -1,10 +1,13 @@
 """How many threads a run uses. No result depends on it."""
 
+import contextlib
 import functools
 import os
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
 
 # Below about this many multiplications, handing work to a thread costs more than it saves.
 WORTH_SHARING = 1_000_000
@@ -31,11 +34,15 @@ def use_one_thread() -> None:
     _limit = 1
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Threaded BLAS sums in another order, and makes parallel copies of a run fight for the cores."""
-    from threadpoolctl import threadpool_limits
+@contextlib.contextmanager
+def computing() -> Iterator[None]:
+    """The conditions under which all numerical work runs.
 
-    return threadpool_limits(limits=1, user_api="blas")
+    Threaded BLAS sums in another order, and makes parallel copies of a run fight for the cores.
+    Overflow is a result here, found by looking at the values, so NumPy need not warn of it.
+    """
+    with threadpool_limits(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield
 
 
 def share(task: Callable[[int, int], None], count: int, work: int) -> None:

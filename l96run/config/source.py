@@ -142,8 +142,10 @@ def _assigned(node: Any, parts: list[str], value: Any, path: Key) -> tuple[Any, 
 
 def read_source(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> Source:
     """From a path, '-' for standard input, a dict, or None for the defaults."""
-    if config is None or isinstance(config, Mapping):
-        return Source(_plain_copy(config or {}, 0), Origin("config", Path()))
+    if config is None:
+        return Source({}, Origin("the standard set-up", Path()), "nature")
+    if isinstance(config, Mapping):
+        return Source(_plain_copy(config, 0), Origin("config", Path()))
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"a config is a path or a dict, not {excerpt(config)}")
     path, is_piped = Path(config), config == "-"

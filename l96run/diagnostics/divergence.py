@@ -12,7 +12,6 @@ CLIMATE_SHARE = 0.25
 """Of the climate's variance: an error of half its standard deviation."""
 EXCESS = 4.0
 """Of the assumed variance: an error of twice the spread."""
-LOST_SHARE = 0.1
 
 
 def diverged_from(sums: Segments) -> int | None:
@@ -22,7 +21,7 @@ def diverged_from(sums: Segments) -> int | None:
     error = sums.running("background_square_error", "cycles", AVERAGING_CYCLES)
     assumed = sums.running("background_variance", "cycles", AVERAGING_CYCLES)
     climate = _variance(sums, "truth", "cycles")
-    return _onset(sums, (error > CLIMATE_SHARE * climate) & (error > EXCESS * assumed))
+    return _onset(sums, np.where(error > EXCESS * assumed, ratio(error, climate), 0))
 
 
 def innovations_diverged_from(sums: Segments) -> int | None:
@@ -33,7 +32,7 @@ def innovations_diverged_from(sums: Segments) -> int | None:
     persistent = sums.running("omb_lagged", "present_lagged", AVERAGING_CYCLES)
     climate = _variance(sums, "observation", "present")
     is_white = (persistent < 0.2 * variance) & (variance < climate)
-    return _onset(sums, (variance - assumed > CLIMATE_SHARE * climate) & (variance > 2 * assumed) & ~is_white)
+    return _onset(sums, np.where((variance > 2 * assumed) & ~is_white, ratio(variance - assumed, climate), 0))
 
 
 def _variance(sums: Segments, name: str, per: str) -> float:
@@ -41,10 +40,14 @@ def _variance(sums: Segments, name: str, per: str) -> float:
     return float(ratio(sums[f"{name}_square"].sum(), count) - ratio(sums[name].sum(), count) ** 2)
 
 
-def _onset(sums: Segments, lost: Array) -> int | None:
-    """Diverged means lost at the end, or for a good part of the scored cycles."""
+def _onset(sums: Segments, share: Array) -> int | None:
+    """From the unexpected error variance of each segment, as a share of the climate's.
+
+    A sparse network has passing bursts of error. Diverged means lost for long, or badly lost for a while.
+    """
+    lost, badly_lost = share > CLIMATE_SHARE, share[sums.first_scored :] > 3 * CLIMATE_SHARE
     scored = lost[sums.first_scored :]
-    if not scored.size or not (scored[-1] or scored.mean() >= LOST_SHARE):
+    if not scored.size or not (scored.mean() >= 0.4 or badly_lost.mean() >= 0.05 or badly_lost[-1]):
         return None
     first = sums.first_scored + int(scored.argmax())
     tracking = np.flatnonzero(~lost[:first])

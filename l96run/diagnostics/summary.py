@@ -13,7 +13,11 @@ from l96run.diagnostics.tally import DESROZIERS
 Summary = dict[str, Any]
 
 _STATISTICS = {"innovation": "HBH + R", "r": "R", "hbh": "HBH", "hah": "HAH"}
-_VIEWS = {"estimated": "from the innovations", "assumed": "as the method assumed", "actual": "against the truth"}
+_VIEWS = {
+    "estimated": "from the innovations",
+    "assumed": "as the method assumed",
+    "actual": "against the truth",
+}
 NUMBERS = {
     "cycles": "cycles completed",
     "diverged": "1 if the filter lost the truth or overflowed",
@@ -43,7 +47,14 @@ def summarise(sums: Segments, file: str | None, status: str, method: str) -> Sum
         onset = diverged_from(sums)
         if status == "blew_up" and onset is None:
             onset = sums.cycles + 1
-        per_cycle = ("rmse_background", "rmse_analysis", "spread_background", "spread_analysis", "dfs", "inflation")
+        per_cycle = (
+            "rmse_background",
+            "rmse_analysis",
+            "spread_background",
+            "spread_analysis",
+            "dfs",
+            "inflation",
+        )
         numbers = {
             "cycles": sums.cycles,
             "burn_in": sums.burn_in,

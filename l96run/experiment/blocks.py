@@ -1,6 +1,8 @@
 """Between blocks of cycles, which files and diagnostics use, and single cycles, which methods use."""
 
+import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +18,10 @@ _SPREADS = {"background_variance": "background_spread", "analysis_variance": "an
 
 def reports_of(H: Observer, y: Array, variance: Array) -> Iterator[Report]:
     present = ~np.isnan(y)
-    for k, is_complete in enumerate(present.all(axis=1).tolist()):
-        report = Report(H, y[k], variance[k])
-        yield report if is_complete else report.part(present[k])
+    reports = map(Report, itertools.repeat(H), y, variance)
+    if present.all():
+        return reports
+    return (report if keep.all() else report.part(keep) for report, keep in zip(reports, present, strict=True))
 
 
 def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Estimates]) -> Block:
@@ -33,7 +36,7 @@ def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Es
 
     block = {"observation": y, "r": where_present(variance[:count])}
     for key in set().union(*estimates):
-        values = [found.get(key) for found in estimates]
+        values: list[Any] = [found.get(key) for found in estimates]
         name = _SPREADS.get(key, key)
         if name not in VARIABLES:
             raise InputError(f"the method returned '{key}', which is no dataset of a result file")

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from l96run.arrays import Array, Block, block_length
+from l96run.errors import Overflow
 from l96run.experiment.blocks import finite_rows, reports_of, result_block
 from l96run.experiment.limits import numbers_per_cycle
-from l96run.experiment.nature import NatureSource, Overflow
+from l96run.experiment.nature import NatureSource
 from l96run.experiment.plan import Plan
 from l96run.experiment.streams import stream
 from l96run.experiment.training import TrainingRuns

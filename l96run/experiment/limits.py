@@ -35,7 +35,9 @@ def available_memory() -> float:
         import resource
 
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        limits += [limit for limit, _ in map(resource.getrlimit, (resource.RLIMIT_AS, resource.RLIMIT_DATA)) if limit > 0]
+        limits += [
+            limit for limit, _ in map(resource.getrlimit, (resource.RLIMIT_AS, resource.RLIMIT_DATA)) if limit > 0
+        ]
         group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":/")[2])
         for folder in (group, *group.parents):
             with contextlib.suppress(ValueError, OSError):

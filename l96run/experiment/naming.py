@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -25,7 +26,7 @@ def name_part(assignments: Iterable[str]) -> str:
     return text if safe == text else f"{safe.rstrip('-.')}_{_fingerprint(repr(assignments))}"
 
 
-def output_path(source: Source, header: Header, given: Path | str | None) -> Path:
+def output_path(source: Source, header: Header, given: str | os.PathLike[str] | None) -> Path:
     if given is not None:
         return Path(given)
     named = (source.with_absolute_paths().get("output") or {}).get("file")

@@ -13,10 +13,6 @@ from l96run.models import Model
 from l96run.observations.covariance import symmetric_root
 
 
-class Overflow(Exception):
-    """The truth or the estimate stopped being finite."""
-
-
 class NatureSource(Protocol):
     initial_truth: Array | None
 

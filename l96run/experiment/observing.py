@@ -85,8 +85,16 @@ def _from_matrix(given: str | tuple[tuple[float, ...], ...], count: int, files: 
 def _require_invertible(config: Config, assumed: Errors) -> None:
     def fault(usual_key: str, problem: str) -> SettingError:
         blocks = ("observations.assumed", config.observations.assumed), ("observations", config.observations)
-        given = (f"{name}.{key}" for name, block in blocks for key in (usual_key, "error_covariance") if getattr(block, key) is not None)
-        return SettingError(next(given), f"{problem}, and the method needs its inverse; set observations.assumed to an R that has one")
+        given = (
+            f"{name}.{key}"
+            for name, block in blocks
+            for key in (usual_key, "error_covariance")
+            if getattr(block, key) is not None
+        )
+        return SettingError(
+            next(given),
+            f"{problem}, and the method needs its inverse; set observations.assumed to an R that has one",
+        )
 
     if assumed.variance is not None and assumed.variance.min() < 1e-100:
         raise fault("error_variance", "R has a variance of 0")

@@ -55,7 +55,9 @@ class Plan:
     def header(self) -> Header:
         settings = self.nature_settings if self.kind == "nature" else self.config.settings()
         used = set(_paths(settings))
-        return Header(self.kind, settings, {path: digest for path, digest in self.files.digests.items() if path in used})
+        return Header(
+            self.kind, settings, {path: digest for path, digest in self.files.digests.items() if path in used}
+        )
 
 
 def plan_assimilation(source: Source, files: InputFiles | None = None) -> Plan:
@@ -101,7 +103,9 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
             count = options.network.station_count(size)
         check_memory(config, count)
         is_stored = stored is not None and options.network.settings() == _stored_observations(stored).get("network")
-        positions = stored.stations if stored and is_stored else options.network.stations(size, stream(config.seed, "network"))
+        positions = (
+            stored.stations if stored and is_stored else options.network.stations(size, stream(config.seed, "network"))
+        )
 
     if config.simulates_truth:
         steps_per_cycle(config.truth_model, config)

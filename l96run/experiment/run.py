@@ -1,9 +1,8 @@
 """One run, from its plan to its file."""
 
-import contextlib
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,10 +11,10 @@ import numpy as np
 from l96run.config.schema import default_burn_in
 from l96run.diagnostics.summary import Summary, as_summary, summarise
 from l96run.diagnostics.tally import DATASETS, Tally
-from l96run.errors import Interrupted
+from l96run.errors import Interrupted, Overflow
 from l96run.experiment.cycling import AssimilationLoop, NatureLoop
 from l96run.experiment.limits import check_disk, numbers_per_cycle
-from l96run.experiment.nature import NatureSource, Overflow, open_nature
+from l96run.experiment.nature import NatureSource, open_nature
 from l96run.experiment.plan import Plan
 from l96run.signals import StopSignals
 from l96run.storage.destination import Destination
@@ -23,7 +22,7 @@ from l96run.storage.draft import Draft
 from l96run.storage.header import BLEW_UP, COMPLETE, INTERRUPTED, write_progress
 from l96run.storage.reader import StoredFile
 from l96run.storage.series import Checkpoint, SeriesWriter, read_checkpoint
-from l96run.threads import one_blas_thread
+from l96run.threads import computing
 
 CHECKPOINT_SECONDS = 30.0
 
@@ -38,13 +37,6 @@ class Outcome:
     summary: Summary
     overflow: str | None = None
     """What stopped being finite, when, and a likely cure."""
-
-
-@contextlib.contextmanager
-def computing() -> Iterator[None]:
-    """Overflow is a result here, found by looking at the values, so NumPy need not warn of it."""
-    with one_blas_thread(), np.errstate(all="ignore"):
-        yield
 
 
 def run_to_file(

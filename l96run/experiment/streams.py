@@ -3,8 +3,18 @@
 import numpy as np
 
 # A stream is known by its place here: add to the end only, or every stored seed changes its meaning.
-_PURPOSES = ("truth", "noise", "network", "moving", "missing", "outliers", "outlier_size", "initial", "method")
-SCORED, TRAINING, CLIMATE = range(3)
+_PURPOSES = (
+    "truth",
+    "noise",
+    "network",
+    "moving",
+    "missing",
+    "outliers",
+    "outlier_size",
+    "initial",
+    "method",
+)
+SCORED, TRAINING, CLIMATE, FORECAST = range(4)
 
 
 def stream(seed: int, purpose: str, period: int = SCORED) -> np.random.Generator:

@@ -7,7 +7,16 @@ import numpy as np
 
 from l96run.arrays import Array
 from l96run.errors import InputError
-from l96run.inputs.cells import DELIMITERS, SPACES, NumberReader, content_lines, is_comment, is_missing, is_number, split
+from l96run.inputs.cells import (
+    DELIMITERS,
+    SPACES,
+    NumberReader,
+    content_lines,
+    is_comment,
+    is_missing,
+    is_number,
+    split,
+)
 from l96run.inputs.text import decode
 
 Row = tuple[int, list[str]]
@@ -45,7 +54,8 @@ def _from_text(content: bytes, name: str, width: int) -> Array:
     for line, cells in rows:
         if len(cells) != len(rows[0][1]):
             raise numbers.fault(
-                line, f"has {len(cells)} values, but line {rows[0][0]} has {len(rows[0][1])}; make the rows equal"
+                line,
+                f"has {len(cells)} values, but line {rows[0][0]} has {len(rows[0][1])}; make the rows equal",
             )
         values.append([numbers.read(cell, line, f"value {column}") for column, cell in enumerate(cells, 1)])
         for column, value in enumerate(values[-1], 1):

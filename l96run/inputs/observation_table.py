@@ -10,7 +10,15 @@ import numpy as np
 
 from l96run.arrays import Array
 from l96run.errors import InputError
-from l96run.inputs.cells import DELIMITERS, NumberReader, content_lines, is_comment, is_number, last_digit, split
+from l96run.inputs.cells import (
+    DELIMITERS,
+    NumberReader,
+    content_lines,
+    is_comment,
+    is_number,
+    last_digit,
+    split,
+)
 from l96run.inputs.text import decode
 
 _SYNONYMS = {"error_variance": "variance", "var": "variance", "observation": "value", "obs": "value"}
@@ -121,9 +129,18 @@ def _cycles(cycle: Array, time: Array, digits: Array, interval: float, line_of: 
     slack = np.where(digits < interval, digits / 2, 0) + np.minimum(2e-7 * np.abs(time), interval / 4)
     between = np.abs(time - nearest * interval) > slack
     faults = (
-        (between, f"is between cycles, which are {interval:g} apart; correct it, model.dt or observations.every"),
-        ((nearest < 1) | (nearest > _LAST_CYCLE), f"is out of range; the first cycle is at time {interval:g}"),
-        (np.abs(nearest - cycle) > 0, f"does not match its cycle, at {interval:g} a cycle; remove one column"),
+        (
+            between,
+            f"is between cycles, which are {interval:g} apart; correct it, model.dt or observations.every",
+        ),
+        (
+            (nearest < 1) | (nearest > _LAST_CYCLE),
+            f"is out of range; the first cycle is at time {interval:g}",
+        ),
+        (
+            np.abs(nearest - cycle) > 0,
+            f"does not match its cycle, at {interval:g} a cycle; remove one column",
+        ),
     )
     for rows, problem in faults:
         if rows.any():

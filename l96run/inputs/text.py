@@ -16,7 +16,11 @@ _MARKS = (
 )
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
-_BINARY_SIGNATURES = {b"\x89HDF": "an HDF5 file", b"PK\x03\x04": "a spreadsheet or zip file", b"\x1f\x8b": "gzipped"}
+_BINARY_SIGNATURES = {
+    b"\x89HDF": "an HDF5 file",
+    b"PK\x03\x04": "a spreadsheet or zip file",
+    b"\x1f\x8b": "gzipped",
+}
 UNDECODED = "\ufffd"
 """Stands for a byte of an unknown code page. It is harmless in a comment, and no guess is made elsewhere."""
 

@@ -32,11 +32,11 @@ def chebyshev_series() -> tuple[Array, Array]:
     degrees = np.ceil(np.log(TOLERANCE * (1 - rate) / 2) / np.log(rate)).astype(np.int64) - 1
     series = np.zeros((LIMITS.size, 2, degrees.max() + 1))
     for level, (limit, degree) in enumerate(zip(LIMITS, degrees, strict=True)):
-        series[level, :, : degree + 1] = chebinterpolate(_powers, int(degree), (limit,)).T
+        series[level, :, : degree + 1] = chebinterpolate(functools.partial(_powers, limit), int(degree)).T
     return degrees, series
 
 
-def _powers(z: Array, limit: float) -> Array:
+def _powers(limit: float, z: Array) -> Array:
     return (1 + limit * (z[:, None] + 1) / 2) ** np.array([-1.0, -0.5])
 
 
@@ -89,7 +89,14 @@ def _multiply(matrix: Array, rows: int, columns: int, vectors: Array, out: Array
 
 @helper
 def _expand(
-    y: Array, count: int, members: int, limit: float, degree: int, series: Array, by_row: Array, by_member: Array
+    y: Array,
+    count: int,
+    members: int,
+    limit: float,
+    degree: int,
+    series: Array,
+    by_row: Array,
+    by_member: Array,
 ) -> None:
     """Sum both series. by_member[0] holds x on entry; [3] and [4] hold (I + C)⁻¹ x and (I + C)^-½ x after."""
     current, previous, product = by_member[0], by_member[1], by_member[2]

@@ -41,9 +41,7 @@ def tendency_tangent(x: Array, dx: Array, size: int, constants: Array, out: Arra
         y, dy, advection = x[size:], dx[size:], constants[2] * constants[3]
         for j in range(count):
             ahead, beyond = j + 1 - count, j + 2 - count
-            out[size + j] = advection * (
-                dy[ahead] * (y[j - 1] - y[beyond]) + y[ahead] * (dy[j - 1] - dy[beyond])
-            )
+            out[size + j] = advection * (dy[ahead] * (y[j - 1] - y[beyond]) + y[ahead] * (dy[j - 1] - dy[beyond]))
         _couple(dx, size, constants, 1.0, out)
 
 
@@ -62,9 +60,7 @@ def tendency_adjoint(x: Array, a: Array, size: int, constants: Array, out: Array
         y, b, advection = x[size:], a[size:], constants[2] * constants[3]
         for j in range(count):
             ahead, beyond = j + 1 - count, j + 2 - count
-            out[size + j] = advection * (
-                b[j - 1] * (y[j - 2] - y[ahead]) + b[ahead] * y[beyond] - b[j - 2] * y[j - 1]
-            )
+            out[size + j] = advection * (b[j - 1] * (y[j - 2] - y[ahead]) + b[ahead] * y[beyond] - b[j - 2] * y[j - 1])
         _couple(a, size, constants, -1.0, out)
 
 

@@ -43,7 +43,14 @@ def _reach(stage: int, dt: float) -> float:
 
 @kernel
 def integrate(
-    inputs: Array, steps: int, dt: float, size: int, constants: Array, stages: Array, scratch: Array, out: Array
+    inputs: Array,
+    steps: int,
+    dt: float,
+    size: int,
+    constants: Array,
+    stages: Array,
+    scratch: Array,
+    out: Array,
 ) -> None:
     """out[case, cycle] from inputs[case]. `stages` has a slot for every step, or one that is reused."""
     x, slope = scratch[0], scratch[1]
@@ -65,7 +72,14 @@ def integrate(
 
 @kernel
 def tangent_sweep(
-    inputs: Array, steps: int, dt: float, size: int, constants: Array, stages: Array, scratch: Array, out: Array
+    inputs: Array,
+    steps: int,
+    dt: float,
+    size: int,
+    constants: Array,
+    stages: Array,
+    scratch: Array,
+    out: Array,
 ) -> None:
     """The change of out[case, cycle] for a change inputs[case]."""
     dx, slope, start, current = scratch[0], scratch[1], scratch[2], scratch[3]
@@ -86,7 +100,14 @@ def tangent_sweep(
 
 @kernel
 def adjoint_sweep(
-    forcing: Array, steps: int, dt: float, size: int, constants: Array, stages: Array, scratch: Array, out: Array
+    forcing: Array,
+    steps: int,
+    dt: float,
+    size: int,
+    constants: Array,
+    stages: Array,
+    scratch: Array,
+    out: Array,
 ) -> None:
     """The gradient `out` with respect to the inputs, from the gradient `forcing` at each cycle's state."""
     total, of_stage, end, of_slope = scratch[0], scratch[1], scratch[2], scratch[3]

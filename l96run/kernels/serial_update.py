@@ -7,9 +7,7 @@ from l96run.kernels.compiler import helper, kernel
 
 
 @helper
-def _regress(
-    y: Array, weight: float, shift: float, shrink: float, target: int, mean: Array, anomalies: Array
-) -> None:
+def _regress(y: Array, weight: float, shift: float, shrink: float, target: int, mean: Array, anomalies: Array) -> None:
     covariance = 0.0
     for k in range(y.size):
         covariance += anomalies[target, k] * y[k]

@@ -87,7 +87,7 @@ class Gaussian(Background):
         # Summing over turns of the ring keeps B semidefinite for any length; beyond 2 n it is flat.
         length = min(self.length, 2 * n)
         turns = int(9 * length / n) + 2
-        row = sum(np.exp(-0.5 * ((np.arange(n) + turn * n) / length) ** 2) for turn in range(-turns, turns))
+        row = np.exp(-0.5 * (np.arange(-turns * n, turns * n) / length) ** 2).reshape(-1, n).sum(axis=0)
         return Homogeneous(self.variance * row / row[0])
 
 
@@ -193,6 +193,7 @@ def _moments(blocks: Iterable[Array], homogeneous: bool) -> tuple[Array, Array]:
 def _covariance(row_or_matrix: Array) -> Covariance:
     if not np.isfinite(row_or_matrix).all():
         raise SettingError(
-            "method.background", "its training overflowed or had no variance; reduce model.dt, or use a diagonal B"
+            "method.background",
+            "its training overflowed or had no variance; reduce model.dt, or use a diagonal B",
         )
     return Homogeneous(row_or_matrix) if row_or_matrix.ndim == 1 else Dense(row_or_matrix)

@@ -29,8 +29,8 @@ class EnKF(LocalizedFilter):
         gain_transposed = np.linalg.solve(HBH + report.R, HB)
 
         noise = centred_noise(Y.shape, rng)
-        if H.correlation is not None:
-            noise = noise @ H.memo("root", lambda: symmetric_root(H.correlation))
+        if (correlation := H.correlation) is not None:
+            noise = noise @ H.memo("root", lambda: symmetric_root(correlation))
         perturbations = np.sqrt(report.variance) * noise
         mean = background.mean + (report.y - observed.mean) @ gain_transposed
         return Ensemble(mean, X + (perturbations - Y) @ gain_transposed)

@@ -29,7 +29,11 @@ class EnsembleFilter(Method):
         raise NotImplementedError
 
     def analyse_window(
-        self, backgrounds: list[Ensemble], observed: list[Ensemble], window: list[Report], rng: np.random.Generator
+        self,
+        backgrounds: list[Ensemble],
+        observed: list[Ensemble],
+        window: list[Report],
+        rng: np.random.Generator,
     ) -> list[Ensemble]:
         return [self.analyse(backgrounds[0], observed[0], window[0], rng)]
 

@@ -46,7 +46,10 @@ class Inflation(Component):
 
 
 def background_scaling(
-    inflations: Sequence[Inflation], state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
+    inflations: Sequence[Inflation],
+    state: Mapping[str, Array],
+    observers: Sequence[Observer],
+    taper: Localization,
 ) -> Scaling:
     """The combined effect of the inflations, taken in order, on one window's background."""
     scaling = Scaling()

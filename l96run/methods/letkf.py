@@ -33,7 +33,11 @@ class LETKF(LocalizedFilter):
         return self.window
 
     def analyse_window(
-        self, backgrounds: list[Ensemble], observed: list[Ensemble], window: list[Report], rng: np.random.Generator
+        self,
+        backgrounds: list[Ensemble],
+        observed: list[Ensemble],
+        window: list[Report],
+        rng: np.random.Generator,
     ) -> list[Ensemble]:
         pairs = list(zip(observed, window, strict=True))
         X = _joined([background.anomalies[None] for background in backgrounds], axis=0)

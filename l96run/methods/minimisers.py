@@ -89,7 +89,12 @@ def quasi_newton(cost: Cost, point: Point, tolerance: float, max_iterations: int
 
     limits = {"maxiter": max_iterations, "maxfun": 20 * max_iterations, "ftol": 0, "gtol": 0}
     result = optimize.minimize(
-        value_and_gradient, point.v.ravel(), jac=True, method="L-BFGS-B", callback=stop_at_goal, options=limits
+        value_and_gradient,
+        point.v.ravel(),
+        jac=True,
+        method="L-BFGS-B",
+        callback=stop_at_goal,
+        options=limits,
     )
     final = cost.at(result.x.reshape(cost.shape))
     # L-BFGS compares costs, which cannot tell gradients below the root of the rounding error apart.

@@ -44,7 +44,10 @@ class Var3D(StaticMethod):
             v = newton @ (used.report.y - used.report.H(xb))
             xa = xb + B.root(v)
             oma = used.report.y - used.report.H(xa)
-            found = {"cost_background": 0.5 * v.dot(v), "cost_observation": 0.5 * oma.dot(used.report.weigh(oma))}
+            found = {
+                "cost_background": 0.5 * v.dot(v),
+                "cost_observation": 0.5 * oma.dot(used.report.weigh(oma)),
+            }
             found.update(variances, iterations=1, outer_loops=1, converged=True)
         else:
             cost = Cost(xb, B, _Unchanged, cycles=1)

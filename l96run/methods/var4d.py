@@ -80,7 +80,11 @@ class Var4D(StaticMethod):
         lag = int(state["lag"])  # Cycles after the control that earlier windows have assimilated.
         cycles = lag + len(window)
         cost = Cost(
-            state["mean"], B, lambda inputs: model.linearise(inputs, cycles, steps), cycles, self.model_error_variance
+            state["mean"],
+            B,
+            lambda inputs: model.linearise(inputs, cycles, steps),
+            cycles,
+            self.model_error_variance,
         )
         xb = cost.background.states[lag:]
         variance, network_hbh = _background_variances(cost, window[0], rng)
@@ -91,7 +95,12 @@ class Var4D(StaticMethod):
             used = screen(problem.robust, report, report.H(xb[k]), hbh)
             reports.append(used.report)
             estimates.append(
-                {"background": xb[k], "background_variance": variance[lag + k], "hbh": hbh, "qc_flag": used.flags}
+                {
+                    "background": xb[k],
+                    "background_variance": variance[lag + k],
+                    "hbh": hbh,
+                    "qc_flag": used.flags,
+                }
             )
 
         minimum = self._minimise(cost, reports, model.is_linear and window[0].H.operator.is_linear)

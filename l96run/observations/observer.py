@@ -17,7 +17,12 @@ class Observer:
     """H: interpolate to each station, then apply the operator. The state is the last axis of an array."""
 
     def __init__(
-        self, positions: Array, size: int, state_positions: Array, operator: Operator, correlation: Array | None
+        self,
+        positions: Array,
+        size: int,
+        state_positions: Array,
+        operator: Operator,
+        correlation: Array | None,
     ) -> None:
         self.positions = np.asarray(positions, float)
         self.size = size
@@ -135,7 +140,8 @@ class Report:
         """Compute what depends on H's Jacobian, R and `key`, unless they are as they were last time."""
         if not self.H.operator.is_linear:
             return compute()
-        last, variance = self.H.memo(("last", key), dict), self.variance.tobytes()
+        last: dict[str, Any] = self.H.memo(("last", key), dict)
+        variance = self.variance.tobytes()
         if last.get("variance") != variance:
             last.update(result=compute(), variance=variance)
         return last["result"]

@@ -9,6 +9,7 @@ from pathlib import Path
 from l96run.errors import InputError, L96Error
 from l96run.storage.draft import Draft, drafts_of, is_live, remove_draft, reporting_system_errors
 from l96run.storage.header import INTERRUPTED, Header, write_progress
+from l96run.storage.journal import committed_content
 from l96run.storage.reader import StoredFile
 
 NOT_OF_NATURE = ("burn_in", "initial", "method", "inflation", "robust", "output", "observations.assumed")
@@ -37,7 +38,11 @@ class Destination:
             return f"is a file of another kind ({stored.kind})"
         else:
             differences = self.header.differences(stored.header, self._may_differ)
-            if not differences and "cycles" in self._may_differ and stored.header.completed > self.header.config["cycles"]:
+            if (
+                not differences
+                and "cycles" in self._may_differ
+                and stored.header.completed > self.header.config["cycles"]
+            ):
                 return f"already has {stored.header.completed} cycles, more than are asked for"
         more = f", and {len(differences) - 3} more" if len(differences) > 3 else ""
         return f"holds another experiment: {'; '.join(differences[:3])}{more}" if differences else None
@@ -63,7 +68,7 @@ class Destination:
 
     def resume_point(self) -> StoredFile | None:
         """The furthest stored state of this experiment: the file itself, or a killed run's draft."""
-        candidates, others = [], []
+        candidates, others = list[StoredFile](), []
         with contextlib.suppress(InputError):
             candidates += filter(self._continues, [StoredFile(self.path)])
         for draft in self._drafts():
@@ -85,7 +90,7 @@ class Destination:
     def drafting(self) -> Iterator[Draft]:
         """A draft with this header: new, or a copy of the resume point. `publish` it inside the block."""
         with reporting_system_errors(self.path):
-            draft = Draft(self._target, self._resumed.path if self._resumed else None)
+            draft = Draft(self._target, committed_content(self._resumed.path) if self._resumed else None)
             try:
                 self.header.write(draft.file)
                 yield draft
@@ -93,6 +98,16 @@ class Destination:
                 draft.release()
                 if draft.path.exists() and not _holds_work(draft.path):
                     draft.discard()
+
+    def receive(self, content: bytes) -> None:
+        """Put a finished file from another machine in place."""
+        with reporting_system_errors(self.path):
+            draft = Draft(self._target, [content])
+            try:
+                draft.seal(to_disk=False)
+                self._move_into_place(draft.path)
+            finally:
+                draft.discard()
 
     def publish(self, draft: Draft, status: str, completed: int) -> None:
         write_progress(draft.file, status, completed)

@@ -8,13 +8,13 @@ import errno
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import h5py
 
 from l96run.errors import SystemFailure
-from l96run.storage.journal import CommittedView, JournaledFile, journal_of
+from l96run.storage.journal import JournaledFile, journal_of
 
 try:
     import fcntl
@@ -37,21 +37,19 @@ def reporting_system_errors(path: Path) -> Iterator[None]:
 
 
 class Draft:
-    def __init__(self, target: Path, start_from: Path | None = None) -> None:
-        """An empty HDF5 file beside `target`, or a copy of an earlier one."""
+    def __init__(self, target: Path, content: Iterable[bytes] | None = None) -> None:
+        """An HDF5 file beside `target`: empty, or with the content of another."""
         target.parent.mkdir(parents=True, exist_ok=True)
         self.path = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.partial")
         self._stream = JournaledFile(self.path)
         self._file: h5py.File | None = None
         try:
             self._lock()
-            if start_from is not None:
-                with open(start_from, "rb") as earlier:
-                    for block in CommittedView(earlier, start_from).blocks():
-                        self._stream.write(block)
-                        self._stream.check()
+            for block in content or ():
+                self._stream.write(block)
+                self._stream.check()
             # Whole blocks are written at once, so a chunk cache would only copy them.
-            self._file = h5py.File(self._stream, "w" if start_from is None else "r+", rdcc_nbytes=0)
+            self._file = h5py.File(self._stream, "w" if content is None else "r+", rdcc_nbytes=0)
         except BaseException:
             self.discard()
             raise

@@ -37,7 +37,9 @@ class Header:
                 return {key: by_content(item) for key, item in value.items()}
             if isinstance(value, list):
                 return [by_content(item) for item in value]
-            return f"a file with digest {self.inputs[value]}" if isinstance(value, str) and value in self.inputs else value
+            return (
+                f"a file with digest {self.inputs[value]}" if isinstance(value, str) and value in self.inputs else value
+            )
 
         flat = _flattened(by_content(self.config), "")
         return {key: value for key, value in flat.items() if key != "output.file"}

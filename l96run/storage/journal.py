@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 _SIZE, _ENTRY = struct.Struct("<q"), struct.Struct("<qq")
+_COPY_BYTES = 2**22
 
 
 def journal_of(path: Path) -> Path:
@@ -142,7 +143,10 @@ class CommittedView(_Positioned):
                 view[first - start : last - start] = old[first - offset : last - offset]
         return count
 
-    def blocks(self) -> Iterator[bytes]:
-        self.seek(0)
-        while self._position < self._size:
-            yield self.read(min(2**22, self._size - self._position))
+
+def committed_content(path: Path) -> Iterator[bytes]:
+    with open(path, "rb") as file:
+        view = CommittedView(file, path)
+        size = view.seek(0, os.SEEK_END)
+        for start in range(view.seek(0), size, _COPY_BYTES):
+            yield view.read(min(_COPY_BYTES, size - start))

@@ -72,15 +72,18 @@ ALWAYS_STORED = {
 def add_axis(file: h5py.File, name: str, values: Array, long_name: str, **storage: Any) -> None:
     is_text = values.dtype.kind in "OU"
     axis = file.create_dataset(
-        name, data=values.astype(object if is_text else float), dtype=h5py.string_dtype() if is_text else float, **storage
+        name,
+        data=values.astype(object if is_text else float),
+        dtype=h5py.string_dtype() if is_text else float,
+        **storage,
     )
     axis.make_scale(name)
     axis.attrs["long_name"] = long_name
 
 
 def add_variable(file: h5py.File, name: str, variable: Variable, **storage: Any) -> h5py.Dataset:
-    """A float64 dataset on axes that the file already has."""
-    dataset = file.create_dataset(name, dtype=np.float64, **storage)
+    """A dataset on axes that the file already has."""
+    dataset = file.create_dataset(name, **({"dtype": np.float64} | storage))
     dataset.attrs["long_name"] = variable.long_name
     for dimension, axis in zip(dataset.dims, variable.axes, strict=False):
         dimension.attach_scale(file[axis])

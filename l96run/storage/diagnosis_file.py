@@ -1,0 +1,40 @@
+"""The arrays of a diagnosis, as a file that xarray opens."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from l96run.arrays import Array
+from l96run.storage.destination import Destination
+from l96run.storage.header import COMPLETE, Header
+from l96run.storage.layout import AXES, Variable, add_axis, add_variable
+
+_AXES = AXES | {
+    "separation": "distance between two stations, in sites",
+    "normalised_omb": "OMB in assumed standard deviations; the outer bins hold all beyond them",
+    "rank": "members below the truth",
+}
+_BY_SUFFIX = {
+    "_matrix": Variable(("station", "other_station"), "Desroziers matrix"),
+    "_by_separation": Variable(("separation",), "Desroziers covariance by distance"),
+    "_running": Variable(("time",), "running mean per observation"),
+    "_series": Variable(("time",), "mean since the previous time"),
+    "_rank_histogram": Variable(("rank",), "count"),
+    "_histogram": Variable(("normalised_omb",), "count"),
+    "_margin": Variable(("station",), "half-width of the 95% interval"),
+    "reports": Variable(("station",), "count after the burn-in"),
+    "": Variable(("station",), "time mean"),
+}
+
+
+def save_diagnosis(path: Path, of: Header, burn_in: int, arrays: dict[str, Array], force: bool) -> None:
+    header = replace(of, kind="diagnosis", config=of.config | {"burn_in": burn_in})
+    destination = Destination(path, header, force)
+    with destination.drafting() as draft:
+        for name in _AXES.keys() & arrays.keys():
+            add_axis(draft.file, name, arrays[name], _AXES[name])
+        for name in arrays.keys() - _AXES.keys():
+            suffix = next(suffix for suffix in _BY_SUFFIX if name.endswith(suffix))
+            axes, meaning = _BY_SUFFIX[suffix]
+            long_name = f"{(name.removesuffix(suffix) or name).replace('_', ' ')}: {meaning}"
+            add_variable(draft.file, name, Variable(axes, long_name), data=arrays[name])
+        destination.publish(draft, COMPLETE, of.completed)

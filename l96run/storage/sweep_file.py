@@ -1,0 +1,81 @@
+"""A sweep's file: the swept keys are its axes, and each number of the summary is a dataset over them."""
+
+from typing import Any
+
+import h5py
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.config.yaml_writer import one_line
+from l96run.diagnostics.summary import NUMBERS, Summary, as_summary
+from l96run.storage.layout import Variable, add_axis, add_variable
+from l96run.storage.reader import StoredFile
+
+PENDING, FAILED = "pending", "failed"
+STATUSES = (PENDING, "complete", "blew_up", FAILED)
+
+
+def flat_value(value: Any) -> Any:
+    """A swept value as one cell: a block or a list becomes its YAML text."""
+    return one_line(value) if isinstance(value, dict | list) else value
+
+
+def _dataset_name(key: str, axes: dict[str, list[Any]]) -> str:
+    return f"summary_{key}" if key in axes else key
+
+
+def create_sweep_layout(file: h5py.File, axes: dict[str, list[Any]], methods: list[str], files: list[str]) -> None:
+    """`methods` and `files` have an entry for each run; a file that is not kept is ''."""
+    for key, values in axes.items():
+        is_numeric = all(type(value) in (int, float) and abs(value) <= 2**53 for value in values)
+        labels = values if is_numeric else [value if isinstance(value, str) else one_line(value) for value in values]
+        add_axis(file, key, np.array(labels), f"swept value of {key}")
+    names, shape = tuple(axes), tuple(map(len, axes.values()))
+    for key, meaning in NUMBERS.items():
+        add_variable(file, _dataset_name(key, axes), Variable(names, meaning), data=np.full(shape, np.nan))
+    meaning = ", ".join(f"{code} {status}" for code, status in enumerate(STATUSES))
+    add_variable(file, "run_status", Variable(names, meaning), data=np.zeros(shape))
+    for name, texts, meaning in (
+        ("run_method", methods, "name of the method"),
+        ("run_file", files, "kept result"),
+    ):
+        data = np.array([text.encode(errors="replace").decode() for text in texts], object).reshape(shape)
+        add_variable(file, name, Variable(names, meaning), data=data, dtype=h5py.string_dtype())
+
+
+class SweepWriter:
+    def __init__(self, file: h5py.File, axes: dict[str, list[Any]]) -> None:
+        self._datasets = {key: file[_dataset_name(key, axes)] for key in (*NUMBERS, "run_status")}
+
+    def write(self, summaries: dict[int, Summary]) -> None:
+        """Each run's summary, by its place in the flattened grid."""
+        if not summaries:
+            return
+        first = self._datasets["run_status"]
+        places, values = first.id.get_space(), h5py.h5s.create_simple((len(summaries),))
+        places.select_elements(np.transpose(np.unravel_index(list(summaries), first.shape)))
+        rows = [summary | {"run_status": STATUSES.index(summary["status"])} for summary in summaries.values()]
+        for key, dataset in self._datasets.items():
+            dataset.id.write(values, places, np.array([row[key] for row in rows], float))
+
+
+class StoredSweep:
+    def __init__(self, stored: StoredFile) -> None:
+        stored.require("sweep")
+        self.file = stored
+        self.axes: dict[str, list[Any]] = stored.config["sweep"]
+        self.numbers: dict[str, Array] = {key: stored[_dataset_name(key, self.axes)] for key in NUMBERS}
+        self.status: Array = np.array(STATUSES)[stored["run_status"].astype(int)]
+
+    def rows(self) -> list[Summary]:
+        """Each run's summary and swept values. A swept key that is also a summary's gets the prefix 'sweep.'."""
+        methods, files, rows = self.file["run_method"], self.file["run_file"], []
+        for place in np.ndindex(self.status.shape):
+            status = str(self.status[place])
+            kept = str(files[place]) if status not in (PENDING, FAILED) else ""
+            numbers = {key: values[place] for key, values in self.numbers.items()}
+            row = as_summary(numbers, kept or str(self.file.path), status, str(methods[place]))
+            for (key, values), index in zip(self.axes.items(), place, strict=True):
+                row[f"sweep.{key}" if key in row else key] = flat_value(values[index])
+            rows.append(row)
+        return rows

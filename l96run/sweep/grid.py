@@ -1,0 +1,102 @@
+"""The combinations under `sweep:`."""
+
+import math
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from l96run.config.source import Origin, Source
+from l96run.config.yaml_writer import one_line
+from l96run.errors import InputError, excerpt
+
+MAX_RUNS = 100_000
+_MAX_KEYS = 20
+
+
+@dataclass(frozen=True)
+class Grid:
+    base: Source
+    """The config without its `sweep` block."""
+    axes: dict[str, list[Any]]
+    origins: dict[str, Origin]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def values(self, run: int) -> dict[str, Any]:
+        place = np.unravel_index(run, self.shape)
+        return {key: values[index] for (key, values), index in zip(self.axes.items(), place, strict=True)}
+
+    def assignments(self, run: int) -> list[str]:
+        return [f"{key}={one_line(value)}" for key, value in self.values(run).items()]
+
+    def source(self, run: int) -> Source:
+        source = self.base
+        # Whole blocks first, so that `method` and `method.members` can be swept together.
+        for key, value in sorted(self.values(run).items(), key=lambda item: item[0].count(".")):
+            source = source.with_value(key, value, self.origins[key])
+        return source
+
+
+def read_grid(source: Source) -> Grid:
+    block = source.data.get("sweep")
+    if not isinstance(block, dict) or not block:
+        raise source.located(
+            ("sweep",), "needs dotted keys with their values, such as 'inflation.factor: [1.02, 1.05]'"
+        )
+    if len(block) > _MAX_KEYS:
+        raise source.located(("sweep",), f"has more than the limit of {_MAX_KEYS} keys; split it")
+    axes = {}
+    for key, given in block.items():
+        try:
+            axes[key] = _axis(key, given, source)
+        except ValueError as error:
+            raise source.located(("sweep", key), str(error)) from None
+    runs = math.prod(map(len, axes.values()))
+    if runs > MAX_RUNS:
+        raise source.located(("sweep",), f"has {runs:,} runs, above the limit of {MAX_RUNS:,}; thin it out or split it")
+    base = replace(source, data={key: value for key, value in source.data.items() if key != "sweep"})
+    return Grid(base, axes, {key: source.origin_of(("sweep", key)) for key in axes})
+
+
+def _axis(key: str, given: Any, source: Source) -> list[Any]:
+    if key.split(".")[0] == "sweep" or key in ("output", "output.file"):
+        raise InputError("cannot be swept; --keep names each run's file after its values")
+    for overridden, origin in source.overrides:
+        if f"{'.'.join(map(str, overridden))}.".startswith(f"{key}."):
+            raise InputError(f"would overrule {origin.label}; use --set 'sweep.{key}=[...]' instead")
+    values = _range(given) if isinstance(given, dict) else given
+    if not isinstance(values, list) or not values:
+        raise InputError(f"needs a list of values, or a range such as {{from: 1, to: 5}} (got {excerpt(given)})")
+    seen = set()
+    for value in values:
+        label = value if isinstance(value, int | float) else one_line(value)
+        if label in seen:
+            raise InputError(f"lists {excerpt(value)} twice; remove one")
+        seen.add(label)
+    return values
+
+
+def _range(given: dict[str, Any]) -> list[Any]:
+    if not {"from", "to"} <= given.keys() <= {"from", "to", "step"}:
+        raise InputError("a range has from, to and optionally step; to sweep a nested key, join its parts with dots")
+    numbers = [given["from"], given["to"], given.get("step", 1)]
+    if not all(type(number) in (int, float) and math.isfinite(number) for number in numbers):
+        raise InputError(f"a range is made of numbers, with decimal points (got {excerpt(given)})")
+    first, last, step = (Decimal(repr(number)) for number in numbers)  # So that 1.0 + 3 x 0.1 is 1.3.
+    if step == 0 or (last - first) / step < 0:
+        raise InputError(f"never gets from {first} to {last} in steps of {step}; change the step")
+    if "step" not in given and (last - first) != int(last - first):
+        raise InputError(f"steps of 1 miss {last}; add a step")
+    count = int((last - first) / step) + 1
+    if count > MAX_RUNS:
+        raise InputError(f"has {count:,} values, above the limit of {MAX_RUNS:,} runs; use a larger step")
+    kind = int if first == int(first) and step == int(step) else float
+    return [kind(first + index * step) for index in range(count)]

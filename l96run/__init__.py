@@ -1,0 +1,56 @@
+"""Data-assimilation experiments on Lorenz-96.
+
+The names in `__all__` are public; everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from l96run.errors import InputError, L96Error
+from l96run.version import __version__
+
+if TYPE_CHECKING:
+    from l96run.api import assimilate, diagnose, load, nature
+    from l96run.methods import Method
+    from l96run.methods.ensemble import Ensemble
+    from l96run.methods.ensemble_filter import EnsembleFilter
+    from l96run.models import Model
+    from l96run.options import option
+    from l96run.registry import register
+
+__all__ = [
+    "Ensemble",
+    "EnsembleFilter",
+    "InputError",
+    "L96Error",
+    "Method",
+    "Model",
+    "__version__",
+    "assimilate",
+    "diagnose",
+    "load",
+    "nature",
+    "option",
+    "register",
+]
+
+# Imported at first use, so that `l96run --help` need not wait for NumPy.
+_HOMES = {
+    **dict.fromkeys(("assimilate", "diagnose", "load", "nature"), "api"),
+    "Ensemble": "methods.ensemble",
+    "EnsembleFilter": "methods.ensemble_filter",
+    "Method": "methods",
+    "Model": "models",
+    "option": "options",
+    "register": "registry",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'l96run' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"l96run.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,42 @@
+"""The command line: parse, call, print. Each command imports what it needs only when it runs."""
+
+import os
+from typing import Annotated
+
+import typer
+
+from l96run.cli import assimilate, check, diagnose, forecast, init, listing, lyapunov, nature, plot, sweep
+from l96run.cli.failures import guarded
+from l96run.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"l96run {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Data-assimilation experiments on Lorenz-96.
+
+    \b
+    To start:  l96run init letkf > a.yaml && l96run assimilate a.yaml && l96run diagnose
+    """
+
+
+for _module in (nature, assimilate, diagnose, plot, sweep, forecast, lyapunov, init, check):
+    app.command(_module.__name__.rpartition(".")[2])(guarded(_module.command))
+app.command("list")(guarded(listing.command))
+
+
+def main() -> None:
+    # Runs use one BLAS thread. Said before NumPy loads, that also saves starting the others.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    app(prog_name="l96run")

@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from l96run.cli.flags import BurnIn, Csv, Json, Quiet
+from l96run.cli.text import number, print_records, print_table
+from l96run.errors import printable
+
+_COLUMNS = {
+    "lead": "lead",
+    "time": "time",
+    "rmse": "RMSE",
+    "spread": "spread",
+    "rms_omf": "rms obs - forecast",
+}
+
+
+def command(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A file from `assimilate`.")],
+    lead: Annotated[int | None, typer.Option(min=1, metavar="N", help="Longest lead in cycles. [default: 40]")] = None,
+    starts: Annotated[int, typer.Option(min=1, metavar="N", help="Most analyses to start from.")] = 200,
+    burn_in: BurnIn = None,
+    as_json: Json = False,
+    as_csv: Csv = False,
+    quiet: Quiet = False,
+) -> None:
+    """Forecast error and spread against lead time."""
+    from l96run.api import load
+    from l96run.experiment.forecast import forecast_errors
+
+    errors = forecast_errors(load(result), lead, starts, burn_in)
+    rows = [{key: errors[key][index] for key in _COLUMNS} for index in errors["lead"]]
+    if as_json or as_csv:
+        print_records([errors] if as_json else rows, as_json)
+        return
+    shown = [key for key in _COLUMNS if any(value is not None for value in errors[key])]
+    print(f"{printable(errors['file'])}: mean of {errors['starts']} forecasts\n")
+    print_table([_COLUMNS[key] for key in shown], [[number(row[key]) for key in shown] for row in rows], 0)

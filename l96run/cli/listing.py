@@ -1,0 +1,44 @@
+from typing import Annotated, Any
+
+import typer
+
+from l96run.cli.flags import Json
+from l96run.cli.text import print_records
+from l96run.errors import InputError, excerpt, suggestion
+
+_FAMILIES = ("method", "model", "inflation", "localization", "background", "robust", "network", "operator")
+
+
+def command(
+    family: Annotated[str | None, typer.Argument(metavar="[FAMILY]", help=f"One of: {', '.join(_FAMILIES)}.")] = None,
+    as_json: Json = False,
+) -> None:
+    """The registered methods, models and so on, with their options."""
+    from l96run.config.template import described_options
+    from l96run.config.yaml_writer import one_line
+    from l96run.registry import choices
+
+    if family is not None and family.lower().removesuffix("s") not in _FAMILIES:
+        raise InputError(f"unknown family {excerpt(family)}; {suggestion(family, _FAMILIES)}")
+    records: list[dict[str, Any]] = [
+        {
+            "family": one,
+            "name": choice.name,
+            "description": choice.headline(),
+            "options": described_options(choice),
+        }
+        for one in (_FAMILIES if family is None else [family.lower().removesuffix("s")])
+        for choice in choices(one)
+    ]
+    if as_json:
+        print_records(records, as_json)
+        return
+    for index, record in enumerate(records):
+        if index == 0 or record["family"] != records[index - 1]["family"]:
+            print("\n" * (index > 0) + record["family"])
+        print(f"  {record['name']:<20}{record['description']}")
+        for key, option in record["options"].items():
+            default = (
+                "(required)" if option["required"] else "" if option["default"] is None else one_line(option["default"])
+            )
+            print(f"      {f'{key}: {default}':<30}  {option['description']}")

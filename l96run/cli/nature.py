@@ -1,0 +1,30 @@
+import typer
+
+from l96run.cli.flags import Csv, Force, Json, OptionalConfig, Output, Quiet, Resume, Set
+from l96run.cli.progress import progress_bar
+from l96run.cli.text import print_records
+from l96run.errors import Overflow, printable
+
+
+def command(
+    config: OptionalConfig = None,
+    output: Output = None,
+    overrides: Set = None,
+    force: Force = False,
+    resume: Resume = False,
+    as_json: Json = False,
+    as_csv: Csv = False,
+    quiet: Quiet = False,
+) -> None:
+    """Simulate a truth and its observations."""
+    from l96run.api import nature
+
+    with progress_bar("cycles", quiet) as progress:
+        result = nature(config, output=output, overrides=overrides or (), force=force, resume=resume, progress=progress)
+    if as_json or as_csv:
+        print_records([result.summary], as_json)
+    elif not quiet:
+        cycles, sites, stations = (result.shapes[axis][0] for axis in ("time", "site", "station"))
+        print(f"{printable(str(result.path))}: {cycles} cycles of truth at {sites} sites, seen by {stations} stations")
+    if result.status == "blew_up":
+        raise typer.Exit(Overflow.exit_code)

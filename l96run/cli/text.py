@@ -1,0 +1,76 @@
+"""Tables, JSON and CSV on standard output. Users' text is never taken for markup, a control code or a formula."""
+
+import csv
+import json
+import math
+import shutil
+import sys
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from l96run.errors import printable
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def number(value: Any, digits: int = 3) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.{digits}f}" if value == 0 or 0.01 <= abs(value) < 1e4 else f"{value:.2g}"
+
+
+def with_margin(value: float | None, margin: float | None) -> str:
+    if value is None or margin is None or math.isnan(margin):
+        return number(value)
+    if 0.01 <= max(abs(value), margin) < 1e4:
+        return f"{value:.3f} ± {margin:.3f}"
+    return f"{number(value)} ± {margin:.2g}"
+
+
+def print_table(header: Sequence[str] | None, rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+    """Columns after the first `text_columns` are aligned right. No cell is ever cut short."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, show_header=header is not None, pad_edge=False, header_style="bold")
+    for index, title in enumerate(header or [""] * len(rows[0])):
+        table.add_column(Text(printable(title)), justify="left" if index < text_columns else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=100_000, force_terminal=sys.stdout.isatty())
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_wrapped(text: str, indent: str = "") -> None:
+    """One line when piped, so that grep sees it whole."""
+    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else 10**6
+    print(textwrap.fill(printable(text), width, initial_indent=indent, subsequent_indent=indent + "  "))
+
+
+def print_records(records: Sequence[Mapping[str, Any]], as_json: bool) -> None:
+    """As JSON lines, or else as CSV."""
+    if as_json:
+        for record in records:
+            print(json.dumps(dict(record), allow_nan=False))
+        return
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    if records:
+        writer.writerow(map(_cell, keys))
+    writer.writerows([_cell(record.get(key)) for key in keys] for record in records)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return "'" * value.lstrip().startswith(_FORMULA_STARTS) + printable(value)
+    return value

@@ -1,0 +1,90 @@
+"""The look that all figures share."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from l96run.arrays import Array
+from l96run.errors import printable
+from l96run.storage.draft import reporting_system_errors
+
+FORMATS = (".png", ".pdf", ".svg")
+# The Okabe-Ito palette, which stays distinct with every common colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+SIGNED, UNSIGNED = "RdBu_r", "cividis"
+TIME = "time (model units)"
+STATISTICS = {"innovation": "HBHᵀ + R", "r": "R", "hbh": "HBHᵀ", "hah": "HAHᵀ"}
+
+
+@contextlib.contextmanager
+def figure_style() -> Iterator[None]:
+    settings: Any = {
+        "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "black"]),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 10,
+        "font.size": 9,
+        "legend.frameon": False,
+        "lines.linewidth": 1.2,
+        "savefig.dpi": 120,
+        "text.parse_math": False,  # A $ in a file name is a $.
+        "text.usetex": False,
+    }
+    with matplotlib.rc_context(settings), np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_figure(title: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(printable(title))
+    return figure
+
+
+def log_scale(axes: Axes, which: str = "y") -> None:
+    """With plain tick labels: the usual ones are math text, which is switched off."""
+    axis = axes.yaxis if which == "y" else axes.xaxis
+    axes.set(**{f"{which}scale": "log"})
+    low, high = axis.get_view_interval()
+    is_narrow = high < 50 * low
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_minor_formatter(lambda value, _: f"{value:g}" if is_narrow and f"{value:e}"[0] in "235" else "")
+
+
+def note(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
+    axes.set(xticks=[], yticks=[])
+
+
+def signed_image(axes: Axes, values: Array, label: str, centre: float = 0.0, **placing: Any) -> None:
+    """A field in colours symmetric about `centre`, scaled so that a few extremes do not wash it out."""
+    finite = np.abs(values[np.isfinite(values)] - centre)
+    reach = (np.quantile(finite, 0.995) or finite.max() or 1.0) if finite.size else 1.0
+    colours = matplotlib.colormaps[SIGNED].with_extremes(bad="#BBBBBB")
+    image = axes.imshow(values, cmap=colours, vmin=centre - reach, vmax=centre + reach, origin="lower", **placing)
+    axes.figure.colorbar(image, ax=axes, label=label, pad=0.02)
+
+
+def save(figure: Figure, path: Path) -> None:
+    content = io.BytesIO()  # Drawn first, so that a failure leaves an earlier figure alone.
+    figure.savefig(content, format=path.suffix.lower()[1:])
+    with reporting_system_errors(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.getvalue())

@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 
 # Below about this many multiplications, handing work to a thread costs more than it saves.
 WORTH_SHARING = 1_000_000
+_PARTS_PER_THREAD = 16
+_MOST_THREADS = 256
 
 _limit: int | None = None
 
@@ -24,7 +26,7 @@ def thread_count() -> int:
         return _limit
     for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if os.environ.get(variable, "").isdecimal():
-            return max(1, min(int(os.environ[variable]), 256))
+            return max(1, min(int(os.environ[variable]), _MOST_THREADS))
     return available_cores()
 
 
@@ -51,17 +53,31 @@ def share(task: Callable[[int, int], None], count: int, work: int) -> None:
     if threads <= 1:
         task(0, count)
         return
-    edges = [count * part // threads for part in range(threads + 1)]
-    pool = _pool(os.getpid(), threads - 1)
-    others = [pool.submit(task, first, last) for first, last in zip(edges[1:-1], edges[2:], strict=True)]
-    task(0, edges[1])
+    # Many small parts, each taken by the next free thread, since one core may be busy writing.
+    length = -(-count // min(_PARTS_PER_THREAD * threads, 4 * work // WORTH_SHARING))
+    starts = iter(range(0, count, length))
+
+    def take_parts() -> None:
+        for first in starts:
+            task(first, min(first + length, count))
+
+    others = [_pool(os.getpid()).submit(take_parts) for _ in range(threads - 1)]
+    take_parts()
     for other in others:
         other.result()
 
 
+def alongside(task: Callable[[], None], work: int) -> Callable[[], None]:
+    """Start a task, in another thread if the work is large. Returns the call that waits for it."""
+    if work < WORTH_SHARING or thread_count() == 1:
+        task()
+        return lambda: None
+    return _pool(os.getpid()).submit(task).result
+
+
 @functools.cache
-def _pool(process: int, workers: int) -> Any:
-    """Keyed by process, since threads do not survive a fork."""
+def _pool(process: int) -> Any:
+    """Keyed by process, since threads do not survive a fork. Threads start only as they are needed."""
     from concurrent.futures import ThreadPoolExecutor
 
-    return ThreadPoolExecutor(workers)
+    return ThreadPoolExecutor(_MOST_THREADS)

@@ -1,5 +1,6 @@
 """One run, from its plan to its file."""
 
+import functools
 import logging
 import time
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from l96run.arrays import Block
 from l96run.config.schema import default_burn_in
 from l96run.diagnostics.summary import Summary, as_summary, summarise
 from l96run.diagnostics.tally import DATASETS, Tally
@@ -22,7 +24,7 @@ from l96run.storage.draft import Draft
 from l96run.storage.header import BLEW_UP, COMPLETE, INTERRUPTED, write_progress
 from l96run.storage.reader import StoredFile
 from l96run.storage.series import Checkpoint, SeriesWriter, read_checkpoint
-from l96run.threads import computing
+from l96run.threads import alongside, computing
 
 CHECKPOINT_SECONDS = 30.0
 
@@ -120,19 +122,28 @@ class _Recorder:
 
     def record(self, loop: NatureLoop, tally: Tally, signals: StopSignals, progress: Progress | None) -> None:
         self.writer.write_constants(loop.constants())
-        blocks = iter(loop)
+        blocks, until_stored = iter(loop), lambda: None
         while loop.done < self._plan.cycles:
-            with signals.interruptible():
-                block = next(blocks)
-            self.writer.append(block)
-            self._draft.check()
-            self._checkpoint = loop.checkpoint
-            if self._plan.kind == "assimilation":
-                tally.add(block)
-            if time.monotonic() - self._committed_at >= CHECKPOINT_SECONDS:
-                self._commit(to_disk=True)
+            try:
+                with signals.interruptible():
+                    block = next(blocks)
+            finally:
+                until_stored()
+            # A large ring's block is written while the next is computed.
+            store = functools.partial(self._store, block, loop.checkpoint, tally)
+            until_stored = alongside(store, work=200 * self._plan.config.model.state_size)
             if progress is not None:
                 progress(loop.done, self._plan.cycles)
+        until_stored()
+
+    def _store(self, block: Block, checkpoint: Checkpoint | None, tally: Tally) -> None:
+        self.writer.append(block)
+        self._draft.check()
+        self._checkpoint = checkpoint
+        if self._plan.kind == "assimilation":
+            tally.add(block)
+        if time.monotonic() - self._committed_at >= CHECKPOINT_SECONDS:
+            self._commit(to_disk=True)
 
     def finish(self) -> int:
         self.writer.complete_layout(self._plan.kind)

@@ -1,15 +1,19 @@
 """Eight doubles that a kernel holds in registers and works on at once.
 
-Numba does not keep several running sums in vector registers by itself, and the LETKF's products need that.
+Numba does not keep several running sums in vector registers by itself, and the filters need that.
 LLVM splits the eight to fit whatever the CPU has.
 """
 
+import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+from l96run.arrays import Array
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -36,7 +40,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """array[row] of a contiguous array with LANES columns."""
+    """array.reshape(-1, LANES)[row] of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, arguments), align=8)
@@ -86,3 +90,24 @@ def times_plus(typing: Any, left: Any, right: Any, addend: Any) -> Any:
         return builder.call(fused, arguments)
 
     return _lanes(_lanes, _lanes, _lanes), emit
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """The sum of the lanes, by halves."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        for width in (4, 2, 1):
+            masks = (ir.Constant(ir.VectorType(ir.IntType(32), width), list(range(i, i + width))) for i in (0, width))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, mask) for mask in masks))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float64(_lanes), emit
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """Starting on a cache line, so that no load of LANES numbers straddles two."""
+    spare = np.zeros(math.prod(shape) + LANES)
+    skip = -spare.ctypes.data // 8 % LANES
+    return spare[skip : skip - LANES].reshape(shape)

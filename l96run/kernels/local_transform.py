@@ -1,24 +1,26 @@
 """The LETKF's transform without an eigendecomposition, for a tile of LANES sites at a time.
 
 A site needs only its own anomalies x times (I + C)⁻¹ and (I + C)^-½, where C = Yᵀ W Y / (m - 1), Y is
-whitened and W is the site's taper. C's eigenvalues lie in [0, trace C], so one Chebyshev recurrence on that
-interval gives both. C is never formed: the sites of a tile share Y, and differ only in W.
+whitened and W is the site's taper. C's eigenvalues lie between 0 and its Frobenius norm, so one Chebyshev
+recurrence on that interval gives both. The sites of a tile share Y and differ only in W.
 """
 
 import functools
 import math
+import threading
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebinterpolate
 
 from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
-from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
+from l96run.kernels.lanes import LANES, aligned_zeros, load, splat, store, times, times_plus
 from l96run.threads import share
 
 TOLERANCE = 1e-13
 LIMITS = 2.0 ** np.arange(-6, 8.1, 0.5)
-"""Bounds on trace C that have a series. Beyond the last, the caller decomposes."""
+"""Bounds on C's norm that have a series. Beyond the last, the caller decomposes."""
 _ROWS = 4  # Running sums that a product keeps in registers.
 
 
@@ -36,7 +38,7 @@ def chebyshev_series() -> tuple[Array, Array]:
     return degrees, series
 
 
-def _powers(limit: float, z: Array) -> Array:
+def _powers(limit: float, z: Array) -> Any:
     return (1 + limit * (z[:, None] + 1) / 2) ** np.array([-1.0, -0.5])
 
 
@@ -50,110 +52,126 @@ def local_transform(
     """
     cycles, members, size = anomalies.shape
     tiles, width = stations.shape
-    increment, transformed = np.empty((cycles, size)), np.empty_like(anomalies)
-    too_wide = np.zeros(tiles, np.bool_)
-    degrees, series = chebyshev_series()
-    rows, columns = _padded(cycles * width), _padded(members)
+    results = np.empty((cycles, size)), np.empty(anomalies.shape), np.zeros(tiles, np.bool_)
+    inputs = anomalies, observed, innovation, row_of, stations, weights, LIMITS, *chebyshev_series()
 
     def run(first: int, last: int) -> None:
-        _transform_tiles(
-            first, last, anomalies, observed, innovation, row_of, stations, weights, LIMITS, degrees, series,
-            np.zeros((rows, columns)), np.zeros((2, rows, LANES)), np.zeros((7, columns, LANES)),
-            increment, transformed, too_wide,
-        )  # fmt: skip
+        _transform_tiles(first, last, *inputs, *_scratch(threading.get_ident(), members, cycles * width), *results)
 
-    share(run, tiles, work=size * rows * cycles * members)
-    return increment, transformed, too_wide
+    share(run, tiles, work=size * members * members * cycles * width // LANES)
+    return results
 
 
-def _padded(count: int) -> int:
-    return -(-count // _ROWS) * _ROWS
+@functools.lru_cache(maxsize=32)
+def _scratch(thread: int, members: int, rows: int) -> tuple[Array, ...]:
+    padded = -(-members // _ROWS) * _ROWS
+    shapes = (padded, rows), (3, rows, LANES), (7, padded, LANES), (padded, padded, LANES)
+    return tuple(map(aligned_zeros, shapes))
 
 
 @helper
-def _multiply(matrix: Array, rows: int, columns: int, vectors: Array, out: Array) -> None:
-    """out = matrix[:rows, :columns] @ vectors, in every lane. Rows up to the next multiple of 4 are junk."""
-    for i in range(0, rows, _ROWS):
+def _project(y: Array, members: int, count: int, vectors: Array, out: Array) -> None:
+    """out = y[:members, :count] @ vectors. Rows up to the next multiple of 4 are filled with junk."""
+    for block in range((members + _ROWS - 1) // _ROWS):
+        i = _ROWS * block
+        y0, y1, y2, y3 = y[i], y[i + 1], y[i + 2], y[i + 3]
         a = b = c = d = splat(0.0)
-        for k in range(columns):
+        for k in range(count):
             vector = load(vectors, k)
-            a = times_plus(splat(matrix[i, k]), vector, a)
-            b = times_plus(splat(matrix[i + 1, k]), vector, b)
-            c = times_plus(splat(matrix[i + 2, k]), vector, c)
-            d = times_plus(splat(matrix[i + 3, k]), vector, d)
-        store(out, i, a)
-        store(out, i + 1, b)
-        store(out, i + 2, c)
-        store(out, i + 3, d)
+            a, b = times_plus(splat(y0[k]), vector, a), times_plus(splat(y1[k]), vector, b)
+            c, d = times_plus(splat(y2[k]), vector, c), times_plus(splat(y3[k]), vector, d)
+        _store_four(out, i, a, b, c, d)
 
 
 @helper
-def _expand(
-    y: Array,
-    count: int,
-    members: int,
-    limit: float,
-    degree: int,
-    series: Array,
-    by_row: Array,
-    by_member: Array,
-) -> None:
-    """Sum both series. by_member[0] holds x on entry; [3] and [4] hold (I + C)⁻¹ x and (I + C)^-½ x after."""
-    current, previous, product = by_member[0], by_member[1], by_member[2]
-    inverse, root = by_member[3], by_member[4]
-    taper, projected = by_row[0], by_row[1]
+def _apply(matrix: Array, members: int, vectors: Array, out: Array) -> None:
+    """out = matrix @ vectors, where each lane has its own matrix."""
+    for block in range((members + _ROWS - 1) // _ROWS):
+        i = _ROWS * block
+        m0, m1, m2, m3 = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        a = b = c = d = splat(0.0)
+        for k in range(members):
+            vector = load(vectors, k)
+            a, b = times_plus(load(m0, k), vector, a), times_plus(load(m1, k), vector, b)
+            c, d = times_plus(load(m2, k), vector, c), times_plus(load(m3, k), vector, d)
+        _store_four(out, i, a, b, c, d)
+
+
+@helper
+def _store_four(out: Array, first: int, a: Any, b: Any, c: Any, d: Any) -> None:
+    store(out, first, a)
+    store(out, first + 1, b)
+    store(out, first + 2, c)
+    store(out, first + 3, d)
+
+
+@helper
+def _form(y: Array, members: int, count: int, taper: Array, weighted: Array, matrix: Array) -> Any:
+    """matrix = y diag(taper) yᵀ. Returns its squared Frobenius norm."""
+    norm = splat(0.0)
+    for i in range(members):
+        for k in range(count):
+            store(weighted, k, times(load(taper, k), splat(y[i, k])))
+        _project(y, i + 1, count, weighted, matrix[i])
+    for i in range(members):
+        for j in range(i + 1):
+            entry = load(matrix[i], j)
+            store(matrix[j], i, entry)
+            norm = times_plus(times(entry, splat(2.0 if j < i else 1.0)), entry, norm)
+    return norm
+
+
+@helper
+def _expand(matrix: Array, members: int, limit: float, degree: int, series: Array, vectors: Array) -> None:
+    """Sum both series. vectors[0] holds x on entry; [3] and [4] hold (I + C)⁻¹ x and (I + C)^-½ x after."""
+    current, previous, product, inverse, root = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     for k in range(members):
         store(previous, k, splat(0.0))
         store(inverse, k, times(splat(series[0, 0]), load(current, k)))
         store(root, k, times(splat(series[1, 0]), load(current, k)))
     for order in range(1, degree + 1):
-        _multiply(y, count, members, current, projected)
-        for i in range(count):
-            store(projected, i, times(load(taper, i), load(projected, i)))
-        _multiply(y.T, members, count, projected, product)
+        _apply(matrix, members, current, product)
         # T(k+1) = 2 Z T(k) - T(k-1) and T(1) = Z T(0), with Z = 2 C / limit - I.
         twice = 2.0 if order > 1 else 1.0
+        of_inverse, of_root = splat(series[0, order]), splat(series[1, order])
         for k in range(members):
             term = load(current, k)
             following = times_plus(splat(-twice), term, times(splat(-1.0), load(previous, k)))
             following = times_plus(splat(2 * twice / limit), load(product, k), following)
             store(previous, k, term)
             store(current, k, following)
-            store(inverse, k, times_plus(splat(series[0, order]), following, load(inverse, k)))
-            store(root, k, times_plus(splat(series[1, order]), following, load(root, k)))
+            store(inverse, k, times_plus(of_inverse, following, load(inverse, k)))
+            store(root, k, times_plus(of_root, following, load(root, k)))
 
 
 @kernel
 def _transform_tiles(
     first: int, last: int, anomalies: Array, observed: Array, innovation: Array, row_of: Array,
     stations: Array, weights: Array, limits: Array, degrees: Array, series: Array,
-    y: Array, by_row: Array, by_member: Array, increment: Array, transformed: Array, too_wide: Array,
+    y: Array, by_row: Array, vectors: Array, matrix: Array, increment: Array, transformed: Array, too_wide: Array,
 ) -> None:  # fmt: skip
     cycles, members, size = anomalies.shape
-    taper, weighted = by_row[0], by_row[1]
-    x, inverse, root, drive, trace = by_member[0], by_member[3], by_member[4], by_member[5], by_member[6]
+    taper, weighted_innovation = by_row[0], by_row[1]
+    x, inverse, root, drive, square_norm = vectors[0], vectors[3], vectors[4], vectors[5], vectors[6]
     for tile in range(first, last):
-        count = 0
-        total = splat(0.0)
+        count = np.intp(0)
         for cycle in range(cycles):
             for i in range(stations.shape[1]):
                 row = row_of[cycle, stations[tile, i]]
                 if row >= 0:
-                    norm = 0.0
                     for k in range(members):
-                        y[count, k] = observed[k, row]
-                        norm += y[count, k] * y[count, k]
+                        y[k, count] = observed[k, row]
                     weight = times(load(weights[tile], i), splat(1.0 / (members - 1)))
                     store(taper, count, weight)
-                    store(weighted, count, times(weight, splat(innovation[row])))
-                    total = times_plus(weight, splat(norm), total)
+                    store(weighted_innovation, count, times(weight, splat(innovation[row])))
                     count += 1
-        store(trace, 0, total)
-        _multiply(y.T, members, count, weighted, drive)  # Yᵀ W d / (m - 1)
+        _project(y, members, count, weighted_innovation, drive)  # Yᵀ W d / (m - 1)
+        store(square_norm, 0, _form(y, members, count, taper, by_row[2], matrix))
 
         level = 0
         for lane in range(LANES):
-            while level < limits.size and (trace[0, lane] > limits[level] or math.isnan(trace[0, lane])):
+            norm = math.sqrt(square_norm[0, lane])
+            while level < limits.size and not norm <= limits[level]:
                 level += 1
         if level == limits.size:
             too_wide[tile] = True
@@ -162,14 +180,15 @@ def _transform_tiles(
         start = tile * LANES
         lanes = LANES if start + LANES <= size else size - start
         for cycle in range(cycles):
+            before, after = anomalies[cycle], transformed[cycle]
             for k in range(members):
                 for lane in range(LANES):
-                    x[k, lane] = anomalies[cycle, k, start + lane] if lane < lanes else 0.0
-            _expand(y, count, members, limits[level], degrees[level], series[level], by_row, by_member)
+                    x[k, lane] = before[k, start + lane] if lane < lanes else 0.0
+            _expand(matrix, members, limits[level], degrees[level], series[level], vectors)
             for lane in range(lanes):
                 site, change = start + lane, 0.0
                 for k in range(members):
                     change += inverse[k, lane] * drive[k, lane]
                     # Out of every station's reach, not even rounding may change.
-                    transformed[cycle, k, site] = root[k, lane] if trace[0, lane] else anomalies[cycle, k, site]
+                    after[k, site] = root[k, lane] if square_norm[0, lane] else before[k, site]
                 increment[cycle, site] = change

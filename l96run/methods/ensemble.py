@@ -1,5 +1,3 @@
-from functools import cached_property
-
 import numpy as np
 
 from l96run.arrays import Array
@@ -9,22 +7,27 @@ from l96run.observations import Observer
 class Ensemble:
     """Members as their mean[site] and anomalies[member, site]. Treat it as read-only."""
 
+    __slots__ = ("_variance", "anomalies", "mean")
+
     def __init__(self, mean: Array, anomalies: Array) -> None:
         self.mean = mean
         self.anomalies = anomalies
+        self._variance: Array | None = None
 
     @classmethod
     def of(cls, members: Array) -> "Ensemble":
-        mean = np.add.reduce(members) / len(members)
+        mean = np.add.reduce(members) / float(len(members))
         return cls(mean, members - mean)
 
     @property
     def members(self) -> Array:
         return self.mean + self.anomalies
 
-    @cached_property
+    @property
     def variance(self) -> Array:
-        return np.einsum("ij,ij->j", self.anomalies, self.anomalies) / (len(self.anomalies) - 1)
+        if self._variance is None:
+            self._variance = np.einsum("ij,ij->j", self.anomalies, self.anomalies) / (len(self.anomalies) - 1.0)
+        return self._variance
 
     def seen_by(self, H: Observer) -> "Ensemble":
         """H of every member."""

@@ -33,10 +33,10 @@ class EnSRF(LocalizedFilter):
     def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
         network = report.H.network
         tapers = network.memo(("serial", self.taper), lambda: self._tapers(network))
-        mean, X = background.mean.copy(), background.anomalies.T.copy()
-        departure, Y = report.whiten(observed.mean - report.y), report.whiten(observed.anomalies).T.copy()
-        kernels.serial_update(mean, X, departure, Y, report.H.row_of, *tapers)
-        return Ensemble(mean, X.T.copy())
+        departure, Y = report.whiten(observed.mean - report.y), report.whiten(observed.anomalies)
+        return Ensemble(
+            *kernels.serial_update(background.mean, background.anomalies, departure, Y, report.H.row_of, tapers)
+        )
 
     def _tapers(self, H: Observer) -> tuple[Array, ...]:
         to_sites = self.taper.neighbours(H.positions, H.state_positions, H.size)

@@ -6,6 +6,7 @@ from l96run.methods.ensemble import Ensemble
 from l96run.methods.ensemble_filter import LocalizedFilter
 from l96run.methods.etkf import transform
 from l96run.methods.localization import Localization
+from l96run.models import Model
 from l96run.observations import Observer, Report
 from l96run.observations.ring import distance, within_reach
 from l96run.options import Count, option
@@ -31,6 +32,9 @@ class LETKF(LocalizedFilter):
     @property
     def stride(self) -> int:
         return self.window
+
+    def numbers_held(self, model: Model, stations: int, steps: int) -> float:
+        return super().numbers_held(model, stations, steps) + 20.0 * self.members**2
 
     def analyse_window(
         self,

@@ -82,7 +82,9 @@ def choices(family: str) -> list[type[Component]]:
 
 
 def lookup(family: str, name: Any) -> type[Component]:
-    text = "none" if name is None else str(name)
+    if name is None:
+        raise SettingError("name", f"has no value; choose from: {', '.join(one.name for one in choices(family))}")
+    text = str(name)
     if spelling(text) not in _families[family]:
         # Only now, since scanning the installed packages slows every start.
         names = [choice.name for choice in choices(family)]
@@ -95,7 +97,7 @@ def split_choice(base: type[Component], value: Any) -> tuple[type[Component], di
     """The class and the options that a bare name or a mapping stands for."""
     if isinstance(value, list | tuple):
         raise SettingError("", f"takes one {base.family}, not a list; to try several, put them under 'sweep'")
-    if value is None:
+    if value is None and base.family == "model":  # Elsewhere it could mean the default, or 'none'.
         value = {}
     options = dict(value) if isinstance(value, dict) else {"name": value}
     if "name" not in options and base.default_name is None:

@@ -21,7 +21,7 @@ def number(value: Any, digits: int = 3) -> str:
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
-    return f"{value:.{digits}f}" if value == 0 or 0.01 <= abs(value) < 1e4 else f"{value:.2g}"
+    return f"{value:.{digits}f}" if value == 0 or 10.0 ** (1 - digits) <= abs(value) < 1e4 else f"{value:.2g}"
 
 
 def with_margin(value: float | None, margin: float | None) -> str:

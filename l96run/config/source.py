@@ -100,7 +100,7 @@ class Source:
                 node = node[part] if part < len(node) else None
             elif isinstance(node, dict) and str(part) in node:
                 node, part = node[str(part)], str(part)
-            elif isinstance(part, int) or (part == "name" and isinstance(node, str)):
+            elif isinstance(part, int) or (part == "name" and not isinstance(node, dict)):
                 continue
             else:
                 node = None

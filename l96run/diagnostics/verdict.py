@@ -16,7 +16,7 @@ FEWEST_CYCLES = 40
 MARGINS = 1.5
 """How many 95% margins a departure must exceed. Several things are tested, so one margin would cry wolf."""
 R_FACTOR = 1.15
-AUTOCORRELATION = 0.06
+AUTOCORRELATION = 0.05
 CONSISTENCY = 0.1
 BIAS = 0.1
 STATION_BIAS = 0.3
@@ -186,7 +186,8 @@ def _variances(found: Measures, sums: Segments, setting: Setting) -> list[Findin
     # The persistent part is measured one cycle late, so part of it still passes for observation error.
     doubt = 0.5 * abs(persistence) * found.variance.value if math.isfinite(persistence) else 0
     findings, explained = [], 0
-    if _departs(found.r, assumed, (R_FACTOR - 1) * min(assumed, abs(found.r.value)) + doubt) and found.r.value > 0:
+    both_agree = found.r.value > 0 and (found.r.value > assumed) == (sums.mean("r_estimated", "present") > assumed)
+    if both_agree and _departs(found.r, assumed, (R_FACTOR - 1) * min(assumed, found.r.value) + doubt):
         explained = -1 if found.r.value > assumed else 1
         size, mood = ("small", "overconfident") if found.r.value > assumed else ("large", "underconfident")
         key = "observations.assumed.error_variance"

@@ -13,6 +13,7 @@ SPACES = " "
 DELIMITERS = (";", "\t", "|", ",", SPACES)
 
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/[AVD]\b|[A-Z/0]+[!?]|#+[,;\t])")
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+))(?:[eEdD]([-+]?[0-9]{1,4})|([-+][0-9]{3}))?")
 
 
@@ -24,8 +25,7 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def is_comment(line: str) -> bool:
-    start = line.lstrip()
-    return start.startswith(("#", "%")) and not start.lower().startswith("#n/a")
+    return line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def split(line: str, delimiter: str) -> list[str]:

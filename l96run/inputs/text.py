@@ -16,6 +16,7 @@ _MARKS = (
 )
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # Comes along when text is pasted from a web page.
 _BINARY_SIGNATURES = {
     b"\x89HDF": "an HDF5 file",
     b"PK\x03\x04": "a spreadsheet or zip file",
@@ -54,6 +55,7 @@ def decode(content: bytes, name: str) -> str:
     if "\0" in text:
         raise InputError(f"{name}: is not a text file; save it as UTF-8 text")
     text = re.sub("\r*\n|\r", "\n", text) if "\r" in text else text
+    text = _CODE_FENCE.sub("", text) if "```" in text else text
     return text if text.isascii() else _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)).replace("\u2212", "-")
 
 

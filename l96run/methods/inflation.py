@@ -107,7 +107,7 @@ class RelaxToPriorPerturbations(Inflation):
     name = "rtpp"
     relaxes = True
 
-    weight: float = option(0.3, "the background's share", ge=0, le=1)
+    weight: float = option(0.5, "the background's share", ge=0, le=1)
 
     def after_analysis(self, background: Ensemble, analysis: Ensemble) -> Ensemble:
         blend = (1 - self.weight) * analysis.anomalies + self.weight * background.anomalies

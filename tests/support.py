@@ -1,0 +1,60 @@
+"""Settings and process helpers that several test modules share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from l96run.config.yaml_writer import to_yaml
+from l96run.registry import choices
+
+ROOT = Path(__file__).parent.parent
+BASE = {"method": "letkf", "inflation": 1.05}
+COMMAND = [sys.executable, "-m", "l96run"]
+
+
+def wrong_model(forcing):
+    return {"model": {"forcing": forcing}, "nature": {"model": {"forcing": 8}}}
+
+
+def names(family):
+    return [choice.name for choice in choices(family)]
+
+
+def write(path, config):
+    Path(path).write_text(to_yaml(config))
+    return str(path)
+
+
+def assert_same_arrays(one, other):
+    assert set(one) == set(other)
+    for name in one:
+        np.testing.assert_array_equal(one[name], other[name], err_msg=name)
+
+
+def start(*arguments, env=None, before="", **options):
+    """l96run as a process of its own. `before` is Python to run first, to plant a fault or shorten a wait."""
+    command = [sys.executable, "-c", f"{before}\nfrom l96run.cli import main; main()"] if before else COMMAND
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    return subprocess.Popen([*command, *map(str, arguments)], env=os.environ | (env or {}), **options)
+
+
+def finish(process, expect=0):
+    try:
+        out, err = process.communicate(timeout=200)
+    finally:
+        process.kill()
+    assert process.returncode == expect, err
+    assert "Traceback" not in (err or "")
+    return out, err
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return found

@@ -72,10 +72,6 @@ def load_plugins() -> None:
             logging.getLogger("l96run").warning(f"the plug-in '{entry.value}' did not load: {error!r}")
 
 
-def families() -> list[str]:
-    return list(_families)
-
-
 def choices(family: str) -> list[type[Component]]:
     load_plugins()
     return list(dict.fromkeys(_families[family].values()))

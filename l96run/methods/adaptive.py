@@ -81,6 +81,10 @@ class Adaptive(Inflation):
         prior = self.prior_sd**2 * count * b
         total = prior * b + 2 * (factor * b + noise) ** 2
         change = prior * (excess - factor * b) / np.maximum(total, np.finfo(float).tiny)
+        if self.estimator == "amb_omb":
+            # Of an error in the factor, this estimate shows only the gain's share. Without allowing for that,
+            # the factor would hardly move where B is much smaller than R.
+            change *= (factor * b + noise) / max(factor * b, 1e-12 * noise)
         return np.asarray(np.minimum(np.maximum(factor + change, self.minimum), self.maximum))
 
 

@@ -22,7 +22,7 @@ def space_time(axes: Axes, stored: StoredFile, values: Array, label: str, centre
     time = recent(stored, "time")
     half = (time[-1] / stored.header.completed) / 2
     extent = (time[0] - half, time[-1] + half, -0.5, values.shape[1] - 0.5)
-    signed_image(axes, values.T, label, centre, extent=extent, aspect="auto", interpolation="nearest")
+    signed_image(axes, values.T, label, centre, extent=extent, origin="lower")
     axes.set(xlabel=TIME, ylabel="site")
     axes.locator_params("y", integer=True)
 

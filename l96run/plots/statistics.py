@@ -19,7 +19,7 @@ def matrices(stored: StoredFile, burn_in: int | None = None) -> Figure:
         raise InputError(f"{stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")
     figure = new_figure(f"{stored.path.name}: estimated from the innovations", 13, 5.8)
     for (above, below), (name, label) in zip(figure.subplots(2, 4).T, STATISTICS.items(), strict=True):
-        signed_image(above, arrays[f"{name}_matrix"], "covariance", interpolation="nearest", aspect="auto")
+        signed_image(above, arrays[f"{name}_matrix"], "covariance")
         above.set(title=label, xlabel="station number", ylabel="station number")
         below.axhline(0, color=GREY, linewidth=0.6)
         below.plot(arrays["separation"], arrays[f"{name}_by_separation"], ".-")
@@ -28,7 +28,10 @@ def matrices(stored: StoredFile, burn_in: int | None = None) -> Figure:
 
 
 def triangle(stored: StoredFile, burn_in: int | None = None) -> Figure:
-    """Distances are rms differences, so the right angles appear only if the filter is right."""
+    """Distances are rms differences, so the right angles appear only if the filter is right.
+
+    The analysis is drawn where it falls along the innovation; the legend has its whole distance from the truth.
+    """
     found = diagnose_file(stored, burn_in)
     if not found["innovation_estimated"]:
         raise InputError(f"{stored.path}: has no observation after the burn-in; try --burn-in 0")
@@ -74,7 +77,7 @@ def covariance(stored: StoredFile, burn_in: int | None = None) -> Figure:
     figure = new_figure(stored.path.name, 4.3 * (len(panels) + 1), 3.9)
     *images, profile = figure.subplots(1, len(panels) + 1)
     for axes, (title, matrix) in zip(images, panels.items(), strict=True):
-        signed_image(axes, matrix, "covariance", interpolation="nearest", aspect="auto")
+        signed_image(axes, matrix, "covariance")
         axes.set(title=title, xlabel="site", ylabel="site")
         offsets = range(min(len(matrix) // 2 + 1, 21))
         profile.plot(offsets, [matrix.diagonal(offset).mean() for offset in offsets], ".-", label=title)

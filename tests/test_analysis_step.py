@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from l96run.kernels.conjugate_gradient import descend
 from l96run.kernels.local_transform import LIMITS, chebyshev_series
+from l96run.methods import ekf
 from l96run.methods.base import Problem
 from l96run.methods.ensemble import Ensemble
 from l96run.methods.inflation import Additive, Multiplicative, RelaxToPriorPerturbations, RelaxToPriorSpread
@@ -127,3 +128,20 @@ def test_relaxation():
     np.testing.assert_allclose(found["influence"], after.variance)  # The gain is that before relaxation.
     rtps, _ = step("etkf", members, report, (RelaxToPriorSpread(weight=0.3),))
     np.testing.assert_allclose(rtps.std(axis=0), 0.7 * after.members.std(axis=0) + 0.3 * members.std(axis=0))
+
+
+def test_an_ekf_with_a_tiny_r_stays_symmetric_and_semidefinite(run, monkeypatch):
+    lowest, update = [], ekf.analysis_covariance
+
+    def watched(*arguments):
+        A = update(*arguments)
+        assert (A == A.T).all()
+        values = np.linalg.eigvalsh(A)
+        lowest.append(values[0] / values[-1])
+        return A
+
+    monkeypatch.setattr(ekf, "analysis_covariance", watched)
+    result = run(method="ekf", inflation=1.1, observations={"error_variance": 1e-10}, cycles=5000)
+    assert len(lowest) == 5000
+    assert min(lowest) > -1e-14
+    assert result.summary["rmse_analysis"] < 1e-5

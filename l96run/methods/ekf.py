@@ -45,7 +45,7 @@ class EKF(Method):
         H, R = used.report.H.jacobian(xb), used.report.R
         K = kalman_gain(B, H, R)
         xa = xb + K @ (used.report.y - used.report.H(xb))
-        A = analysis_covariance(B, H, R, K)
+        A = analysis_covariance(B, H, R if used.for_spread is used.report else used.for_spread.R, K)
 
         found = {
             "background": xb,

@@ -65,13 +65,17 @@ class EnsembleFilter(Method):
             observed.append(seen if used.report.H is report.H else background.seen_by(used.report.H))
             estimates.append({"hbh": seen.variance, "inflation": scaling.factor, "qc_flag": used.flags})
 
-        analyses = backgrounds
+        analyses = spreads = backgrounds
         if any(used.report.y.size for used in screened):
-            analyses = self.analyse_window(backgrounds, observed, [used.report for used in screened], rng)
+            analyses = spreads = self.analyse_window(backgrounds, observed, [used.report for used in screened], rng)
+            if screened[0].for_spread is not screened[0].report:  # A reduced R would collapse the ensemble.
+                spreads = self.analyse_window(backgrounds, observed, [used.for_spread for used in screened], rng)
 
         for k, (background, analysis) in enumerate(zip(backgrounds, analyses, strict=True)):
             found = estimates[k]
             found["influence"] = _influence(analysis, screened[k])
+            if spreads is not analyses:
+                analysis = Ensemble(analysis.mean, spreads[k].anomalies)
             for inflation in problem.inflation:
                 analysis = inflation.after_analysis(background, analysis)
             found["hah"] = analysis.seen_by(window[k].H).variance

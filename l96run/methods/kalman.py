@@ -12,7 +12,7 @@ def kalman_gain(B: Array, H: Array, R: Array) -> Array:
 
 
 def analysis_covariance(B: Array, H: Array, R: Array, K: Array) -> Array:
-    """A = (I - K H) B, in Joseph's form: the plain product turns indefinite when R is tiny."""
+    """A = (I - K H) B, in Joseph's form, which holds for any gain and stays semidefinite when R is tiny."""
     kept = np.eye(len(B)) - K @ H
     A = kept @ B @ kept.T + K @ R @ K.T
     return (A + A.T) / 2

@@ -41,7 +41,7 @@ class OptimalInterpolation(StaticMethod):
 def _gain(B: Array, reporting: Observer, used: Screened, xb: Array) -> tuple[Array, Estimates]:
     H, R = used.report.H.jacobian(xb), used.report.R
     K = kalman_gain(B, H, R)
-    A = analysis_covariance(B, H, R, K)
+    A = analysis_covariance(B, H, used.for_spread.R, K)
     all_stations = reporting.jacobian(xb)
     return K, {
         "background_variance": B.diagonal(),

@@ -23,6 +23,8 @@ class Screened:
     """What is left of a report to assimilate, and a flag for each observation of the original."""
 
     report: Report
+    for_spread: Report
+    """The same, but with its own R where that was reduced for a larger gain: the observations got no better."""
     flags: Array | None = None
 
     def kept(self, values: Array) -> Array:
@@ -48,12 +50,13 @@ class Robust(Component):
 
 def screen(updates: Sequence[Robust], report: Report, predicted: Array, hbh: Array) -> Screened:
     if not updates:
-        return Screened(report)
-    flags = np.full(report.y.size, USED)
+        return Screened(report, report)
+    flags, variance = np.full(report.y.size, USED), report.variance
     for update in updates:
         report = update.edit(report, predicted, hbh, flags)
     keep = flags != REJECTED
-    return Screened(report if keep.all() else report.part(keep), flags)
+    used = report if keep.all() else report.part(keep)
+    return Screened(used, used if report.variance is variance else Report(used.H, used.y, variance[keep]), flags)
 
 
 class _Threshold(Robust):
@@ -134,7 +137,7 @@ class BiasCompensation(Robust):
 
     name = "bias_compensation"
 
-    bias: Real = option(..., "b, in the units of the observations; R becomes R / (1 + b²/HBHᵀ)")
+    bias: Real = option(..., "b, in the units of the observations; the gain uses R / (1 + b²/HBHᵀ)")
 
     def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
         # The floor keeps R invertible where the background has no spread.

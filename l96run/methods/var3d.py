@@ -7,9 +7,11 @@ from l96run.methods.background import StaticMethod
 from l96run.methods.base import Estimates, Problem, State
 from l96run.methods.cost import Cost
 from l96run.methods.covariance import Covariance
+from l96run.methods.kalman import analysis_covariance
 from l96run.methods.minimisers import gauss_newton
 from l96run.methods.robust import Screened, screen
 from l96run.observations import Observer, Report
+from l96run.observations.covariance import symmetric_root
 from l96run.options import Count, option
 from l96run.registry import register
 
@@ -71,6 +73,8 @@ def _newton(B: Covariance, reporting: Observer, used: Screened, x: Array) -> tup
     gamma = np.pad(singular**2, (0, B.size - rank))
     newton = (Vt[:rank].T * (singular / (1 + singular**2))) @ left[:, :rank].T @ report.whiten(np.eye(len(HU))).T
     root_of_a = U @ Vt.T / np.sqrt(1 + gamma)
+    if used.for_spread is not report:  # The inverse Hessian is the error covariance only for the optimal gain.
+        root_of_a = symmetric_root(analysis_covariance(B.matrix, report.H.jacobian(x), used.for_spread.R, U @ newton))
     return newton, {
         "analysis_variance": (root_of_a**2).sum(axis=1),
         "hah": ((reporting.jacobian(x) @ root_of_a) ** 2).sum(axis=1),

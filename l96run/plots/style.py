@@ -78,7 +78,15 @@ def signed_image(axes: Axes, values: Array, label: str, centre: float = 0.0, **p
     finite = np.abs(values[np.isfinite(values)] - centre)
     reach = (np.quantile(finite, 0.995) or finite.max() or 1.0) if finite.size else 1.0
     colours = matplotlib.colormaps[SIGNED].with_extremes(bad="#BBBBBB")
-    image = axes.imshow(values, cmap=colours, vmin=centre - reach, vmax=centre + reach, interpolation="nearest", aspect="auto", **placing)
+    image = axes.imshow(
+        values,
+        cmap=colours,
+        vmin=centre - reach,
+        vmax=centre + reach,
+        interpolation="nearest",
+        aspect="auto",
+        **placing,
+    )
     axes.figure.colorbar(image, ax=axes, label=label, pad=0.02)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+import l96run.config.schema  # noqa: F401  Registers the built-in choices.
 from l96run.config.yaml_writer import to_yaml
 from l96run.registry import choices
 

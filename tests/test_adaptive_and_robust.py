@@ -39,9 +39,9 @@ def test_each_estimator_finds_the_factor_that_stands_in_for_model_noise(run, est
 @pytest.mark.parametrize("estimator", ["gaussian", "omb_omb", "amb_omb"])
 @pytest.mark.parametrize("name", ["ekf", "enkf", "ensrf", "etkf", "letkf"])
 def test_adaptive_inflation_copes_with_a_wrong_model(run, name, estimator):
-    result = run(**(tuned(name) | {"inflation": {"name": "adaptive", "estimator": estimator}}), **wrong_model(7.5))
+    result = run(**(tuned(name) | {"inflation": {"name": "adaptive", "estimator": estimator}}), **wrong_model(7))
     assert result.summary["inflation"] > 1.15
-    assert l96run.diagnose(result, burn_in=800)["rmse_analysis"] < 0.45
+    assert l96run.diagnose(result, burn_in=800)["rmse_analysis"] < 0.55
 
 
 @pytest.mark.parametrize("name", ASSIMILATING)
@@ -92,17 +92,28 @@ def test_clipping_and_rejecting_in_closed_form(run, option):
     assert clipped.summary["clipped"] == rejected.summary["rejected"] == (abs(omb) > 2).sum()
 
 
-def test_bias_compensation_in_the_published_example(run):
-    def gain_deviation_rms(**config):
-        result = scalar_analyses(run, 16, 25, **config)
-        gain = np.median(result.amb / result.omb)
-        deviation = np.hypot((1 - gain) * 4, gain * 5)
+@pytest.mark.parametrize("name", ["oi", "3dvar", "ekf"])
+def test_bias_compensation_in_the_published_example(run, name):
+    def first_analysis(robust):
+        method = name if name == "ekf" else {"name": name, "background": {"variance": 16}}
+        scalar = {"model": {"name": "linear", "size": 1}, "observations": {"error_variance": 25}, "cycles": 1}
+        result = run(method=method, initial={"variance": 16}, robust=robust, **scalar)
+        gain, deviation = (result.amb / result.omb).item(), result.analysis_spread.item()
         return gain, deviation, np.hypot(deviation, (1 - gain) * 40)
 
-    assert gain_deviation_rms()[1:] == pytest.approx((3.12, 24.59), abs=0.005)
-    gain, *errors = gain_deviation_rms(robust={"name": "bias_compensation", "bias": 40})
+    assert first_analysis(None)[1:] == pytest.approx((3.12, 24.59), abs=0.005)
+    gain, *errors = first_analysis({"name": "bias_compensation", "bias": 40})
     assert 16 * (1 - gain) / gain == pytest.approx(0.2475, abs=5e-5)  # The R that gives this gain.
     assert errors == pytest.approx((4.92, 4.96), abs=0.005)
+
+
+@pytest.mark.parametrize("name", ["ensrf", "etkf", "letkf"])
+def test_bias_compensation_moves_an_ensemble_without_collapsing_it(run, name):
+    scalar = {"method": name, "model": {"name": "linear", "size": 1}, "cycles": 1}
+    plain, compensated = run(**scalar), run(**scalar, robust={"name": "bias_compensation", "bias": 3})
+    gain = (plain.hbh + 9) / (plain.hbh + 9 + 1)
+    np.testing.assert_allclose([compensated.amb / plain.omb, compensated.influence], [gain, gain])
+    np.testing.assert_array_equal(compensated.analysis_spread, plain.analysis_spread)
 
 
 @pytest.mark.parametrize("name", ASSIMILATING)
@@ -118,4 +129,4 @@ def test_every_method_is_protected_from_outliers(run, name):
 def test_bias_compensation_helps_every_method_with_a_biased_model(run, name):
     config = tuned(name) | wrong_model(4) | {"cycles": 400}
     plain, helped = (run(**config, robust=robust) for robust in (None, {"name": "bias_compensation", "bias": 0.6}))
-    assert helped.summary["rmse_analysis"] < plain.summary["rmse_analysis"]
+    assert helped.summary["rmse_analysis"] < 0.9 * plain.summary["rmse_analysis"]

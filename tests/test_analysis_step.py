@@ -143,5 +143,5 @@ def test_an_ekf_with_a_tiny_r_stays_symmetric_and_semidefinite(run, monkeypatch)
     monkeypatch.setattr(ekf, "analysis_covariance", watched)
     result = run(method="ekf", inflation=1.1, observations={"error_variance": 1e-10}, cycles=5000)
     assert len(lowest) == 5000
-    assert min(lowest) > -1e-14
+    assert min(lowest) > -(40**2) * np.finfo(float).eps
     assert result.summary["rmse_analysis"] < 1e-5

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from support import BASE, names, wrong_model
+from support import BASE, names
 
 import l96run
 from l96run.diagnostics.ensemble_scores import crps
@@ -87,7 +87,7 @@ def test_the_estimated_r_shows_an_unassumed_correlation(run):
         ({"observations": {"outliers": {"fraction": 0.05, "variance": 100}}}, "heavy_tails", "robust: huber"),
         ({"observations": CORRELATED}, "correlated", "error_correlation_length"),
         ({"inflation": 1.6}, "underconfident", "Lower the inflation"),
-        (wrong_model(7) | {"inflation": 1.15}, "overconfident", "Raise inflation"),
+        ({"inflation": 1.1, "nature": {"model": {"noise_variance": 0.01}}}, "overconfident", "Raise inflation"),
         ({"cycles": 30}, "too_short", "Raise cycles"),
     ],
 )

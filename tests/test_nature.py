@@ -145,8 +145,8 @@ def test_a_nature_file_that_does_not_fit(cli, change, message):
 
 
 def save_observations(result, path="obs.csv", variance=""):
-    y = result.observation
-    rows = [f"{k + 1},{result.station[j]},{y[k, j]:.17g}{variance}" for k, j in np.argwhere(~np.isnan(y))]
+    y, sites = result.observation, result.station
+    rows = [f"{k + 1},{sites[j]},{y[k, j]:.17g}{variance}" for k, j in np.argwhere(~np.isnan(y))]
     with open(path, "w") as file:
         file.write("\n".join(["cycle,site,value" + ",variance" * bool(variance), *rows]))
 

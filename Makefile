@@ -1,0 +1,36 @@
+# Every target makes its own virtual environment; only Python 3.11 or later, make and pip are needed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint experiments benchmark
+
+demo: $(VENV)/installed
+	$(BIN)/l96run nature
+	$(BIN)/l96run assimilate configs/letkf.yaml --set nature.file=results/nature.h5 -o results/demo.h5 --force --quiet
+	$(BIN)/l96run diagnose results/demo.h5
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+experiments: $(VENV)/installed
+	set -e; for study in experiments/[0-9]*/run.py; do $(BIN)/python $$study; done
+
+benchmark: $(VENV)/installed
+	$(BIN)/python experiments/benchmark/run.py $(PARTS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[dev]'
+	touch $@ $(VENV)/installed

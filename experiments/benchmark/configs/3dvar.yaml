@@ -1,0 +1,1 @@
+method: {name: 3dvar, background: {variance: 0.25}}

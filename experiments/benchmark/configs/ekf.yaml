@@ -1,0 +1,2 @@
+method: ekf
+inflation: 1.1

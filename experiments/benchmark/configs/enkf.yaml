@@ -1,0 +1,2 @@
+method: {name: enkf, members: 40}
+inflation: 1.124

@@ -1,0 +1,1 @@
+method: {name: oi, background: {variance: 0.25}}

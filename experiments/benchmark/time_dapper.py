@@ -1,0 +1,39 @@
+"""Time one case in DAPPER, in DAPPER's own environment: time_dapper.py CASE CYCLES..."""
+
+import json
+import sys
+import time
+
+import dapper
+import dapper.da_methods as methods
+import dapper.tools.progressbar
+import numpy as np
+from dapper.mods.Lorenz96.sakov2008 import HMM
+
+# DAPPER's `infl` multiplies an ensemble's spread, and the EKF's covariance once per unit of time.
+CASES = {
+    "3dvar": lambda: methods.Var3D(B=0.25 * np.eye(40)),
+    "ekf": lambda: methods.ExtKF(infl=1.1**20),
+    "enkf": lambda: methods.EnKF("PertObs", N=40, infl=1.124**0.5),
+    "ensrf10": lambda: methods.SL_EAKF(N=10, loc_rad=5, infl=1.05**0.5),
+    "letkf10": lambda: methods.LETKF(N=10, loc_rad=5, infl=1.05**0.5),
+    "letkf20": lambda: methods.LETKF(N=20, loc_rad=5, infl=1.05**0.5),
+}
+
+
+def run(case, cycles):
+    dapper.set_seed(1)
+    HMM.tseq.BurnIn = 0
+    HMM.tseq.Ko = cycles - 1
+    truth, observations = HMM.simulate()
+    experiment = CASES[case]()
+    began = time.perf_counter()
+    experiment.assimilate(HMM, truth, observations, liveplots=False)
+    experiment.stats.average_in_time()
+    seconds = time.perf_counter() - began
+    return {"seconds": seconds, "rmse": float(experiment.stats.err.rms.a[min(200, cycles // 5) :].mean())}
+
+
+if __name__ == "__main__":
+    dapper.tools.progressbar.disable_progbar = True
+    print(json.dumps([run(sys.argv[1], int(cycles)) for cycles in sys.argv[2:]]))

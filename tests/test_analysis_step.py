@@ -7,11 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from l96run.kernels.conjugate_gradient import descend
+from l96run.kernels.elimination import solve_definite
 from l96run.kernels.local_transform import LIMITS, chebyshev_series
 from l96run.methods import ekf
 from l96run.methods.base import Problem
 from l96run.methods.ensemble import Ensemble
 from l96run.methods.inflation import Additive, Multiplicative, RelaxToPriorPerturbations, RelaxToPriorSpread
+from l96run.methods.kalman import solve
 from l96run.models.linear import Linear
 from l96run.observations import Observer, Report
 from l96run.observations.operators import Identity
@@ -80,6 +82,17 @@ def test_conjugate_gradients_solve_in_as_many_steps_as_unknowns():
     for _ in range(6):
         norm = descend(solution, residual, direction, G.T @ G @ direction, norm)
     np.testing.assert_allclose(solution, np.linalg.solve(np.eye(6) + G.T @ G, right), atol=1e-10)
+
+
+@given(st.integers(1, 45), st.integers(1, 45), st.integers(0, 1000))
+def test_the_small_solver_equals_lapack(size, columns, seed):
+    rng = np.random.default_rng(seed)
+    root, right = rng.standard_normal((size, size)), rng.standard_normal((size, columns))
+    definite = root @ root.T + 0.1 * np.eye(size)
+    np.testing.assert_allclose(solve_definite(definite, right), np.linalg.solve(definite, right), atol=1e-10)
+    indefinite = definite - 2 * definite[-1, -1] * np.diag(np.arange(size) == size - 1)
+    assert solve_definite(indefinite, right) is None
+    np.testing.assert_allclose(indefinite @ solve(indefinite, right), right, atol=1e-9)
 
 
 def test_enkf_has_the_kalman_mean_and_on_average_its_variance():

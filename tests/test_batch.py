@@ -57,7 +57,7 @@ def test_a_file_system_without_locks(cli, monkeypatch):
 
 def test_eight_copies_on_a_cold_cache_and_then_a_truncated_one(run):
     l96run.nature({"cycles": 20}, output="n.h5")
-    config, env = {"method": "oi", "nature": {"file": "n.h5"}}, {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
+    config, env = {"method": "3dvar", "nature": {"file": "n.h5"}}, {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
     expected, command = run(**config), ("assimilate", write("a.yaml", config))
     copies = [start(*command, "-o", f"{copy}.h5", env=env) for copy in range(8)]
     assert any("compiling" in err for _, err in [finish(process) for process in copies])
@@ -74,7 +74,7 @@ def test_an_install_with_no_writable_cache():
     for blocked in ("l96run/kernels/__pycache__", "home"):  # A file in a folder's place stops even a root user.
         Path(blocked).touch()
     env = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.path.abspath("home"))
-    out, err = finish(start("assimilate", write("a.yaml", {"method": "oi", "cycles": 5}), env=env))
+    out, err = finish(start("assimilate", write("a.yaml", {"method": "3dvar", "cycles": 5}), env=env))
     assert "until NUMBA_CACHE_DIR names a writable folder" in err
     assert "5 cycles" in out
 

@@ -155,9 +155,7 @@ def start():
     }
     seconds = fastest(tasks, rounds=5)
     table(["whole process", "s", "times the import"], [[name, s, s / seconds[baseline]] for name, s in seconds.items()])
-    print(
-        f"One year is {seconds['DAPPER: LETKF, one year'] / seconds['LETKF, one year']:.1f} times faster than in DAPPER.\n"
-    )
+    print(f"A year is {seconds['DAPPER: LETKF, one year'] / seconds['LETKF, one year']:.1f} times faster here.\n")
 
 
 def sweep():

@@ -1,6 +1,7 @@
 """Between blocks of cycles, which files and diagnostics use, and single cycles, which methods use."""
 
 import itertools
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,7 +37,7 @@ def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Es
 
     block = {"observation": y, "r": where_present(variance[:count])}
     for key in set().union(*estimates):
-        values: list[Any] = [found.get(key) for found in estimates]
+        values: list[Any] = list(map(dict.get, estimates, itertools.repeat(key)))
         name = _SPREADS.get(key, key)
         if name not in VARIABLES:
             raise InputError(f"the method returned '{key}', which is no dataset of a result file")
@@ -46,7 +47,7 @@ def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Es
             block[name] = np.full(y.shape, np.nan)
             block[name][present] = np.concatenate(values)
         else:
-            stacked = np.array(values, float)  # A None, such as the cost within a window, becomes NaN.
+            stacked = _stacked(values)
             block[name] = np.sqrt(stacked.clip(0)) if key in _SPREADS else stacked
 
     from_background, from_analysis = H(block["background"]), H(block["analysis"])
@@ -62,6 +63,13 @@ def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Es
         if name not in block:
             block[name] = np.full(shapes["time" if name == "inflation" else VARIABLES[name].axes[-1]], np.nan)
     return block
+
+
+def _stacked(rows: list[Any]) -> Array:
+    """A None, such as the cost within a window, becomes NaN."""
+    if len(rows) > 1 and all(map(operator.is_, rows, itertools.repeat(rows[0]))):  # As from a static B.
+        return np.array(rows[:1], float).repeat(len(rows), axis=0)
+    return np.array(rows, float)
 
 
 def finite_rows(*arrays: Array) -> int:

@@ -1,7 +1,7 @@
 """The LETKF's transform without an eigendecomposition, for a tile of LANES sites at a time.
 
-A site needs only its own anomalies x times (I + C)⁻¹ and (I + C)^-½, where C = Yᵀ W Y / (m - 1), Y is
-whitened and W is the site's taper. C's eigenvalues lie between 0 and its Frobenius norm, so one Chebyshev
+A site needs only its own anomalies x times (I + C)⁻¹ and (I + C)^-½, where C = Yᵀ W Y / (m - 1) and W
+is R⁻¹ times the site's taper. C's eigenvalues lie between 0 and its Frobenius norm, so one Chebyshev
 recurrence on that interval gives both. The sites of a tile share Y and differ only in W.
 """
 
@@ -43,17 +43,17 @@ def _powers(limit: float, z: Array) -> Any:
 
 
 def local_transform(
-    anomalies: Array, observed: Array, innovation: Array, row_of: Array, stations: Array, weights: Array
+    anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array, stations: Array, weights: Array
 ) -> tuple[Array, Array, Array]:
     """The increments of the mean, the new anomalies, and the tiles left undone as too wide in spectrum.
 
-    anomalies[cycle, member, site] spans a window. observed[member, row] and innovation[row] are whitened; a
+    anomalies[cycle, member, site] spans a window. observed[member, row], innovation[row] and r[row] are the reports; a
     report's row is row_of[cycle, station], or -1. stations[tile, i] has the taper weights[tile, i, lane].
     """
     cycles, members, size = anomalies.shape
     tiles, width = stations.shape
     results = np.empty((cycles, size)), np.empty(anomalies.shape), np.zeros(tiles, np.bool_)
-    inputs = anomalies, observed, innovation, row_of, stations, weights, LIMITS, *chebyshev_series()
+    inputs = anomalies, observed, innovation, r, row_of, stations, weights, LIMITS, *chebyshev_series()
 
     def run(first: int, last: int) -> None:
         _transform_tiles(first, last, *inputs, *_scratch(threading.get_ident(), members, cycles * width), *results)
@@ -146,7 +146,7 @@ def _expand(matrix: Array, members: int, limit: float, degree: int, series: Arra
 
 @kernel
 def _transform_tiles(
-    first: int, last: int, anomalies: Array, observed: Array, innovation: Array, row_of: Array,
+    first: int, last: int, anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array,
     stations: Array, weights: Array, limits: Array, degrees: Array, series: Array,
     y: Array, by_row: Array, vectors: Array, matrix: Array, increment: Array, transformed: Array, too_wide: Array,
 ) -> None:  # fmt: skip
@@ -161,7 +161,7 @@ def _transform_tiles(
                 if row >= 0:
                     for k in range(members):
                         y[k, count] = observed[k, row]
-                    weight = times(load(weights[tile], i), splat(1.0 / (members - 1)))
+                    weight = times(load(weights[tile], i), splat(1.0 / ((members - 1) * r[row])))
                     store(taper, count, weight)
                     store(weighted_innovation, count, times(weight, splat(innovation[row])))
                     count += 1

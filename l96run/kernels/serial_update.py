@@ -10,19 +10,19 @@ from l96run.kernels.lanes import LANES, load, splat, store, times_plus, total
 
 
 def serial_update(
-    mean: Array, anomalies: Array, departure: Array, observed: Array, row_of: Array, tapers: tuple[Array, ...]
+    mean: Array, anomalies: Array, departure: Array, observed: Array, r: Array, row_of: Array, tapers: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     """The analysis mean[site] and anomalies[member, site].
 
-    departure[row] (forecast minus observation) and observed[member, row] are whitened, so R = I. A station's
-    row is row_of[station], or -1 if it did not report. `tapers` is the index and the weights of the sites near
-    each station, then of the stations near it.
+    departure[row] is forecast minus observation, observed[member, row] its anomalies, and r[row] the diagonal
+    of R. A station's row is row_of[station], or -1 if it did not report. `tapers` is the index and the weights
+    of the sites near each station, then of the stations near it.
     """
     members, size = anomalies.shape
     # The observed values follow the state as further variables, and each variable's members fill whole lanes.
     joint_mean, joint = np.concatenate([mean, departure]), np.zeros((size + departure.size, members + -members % LANES))
     joint[:size, :members], joint[size:, :members] = anomalies.T, observed.T
-    _update(joint_mean, joint, members, size, row_of, *tapers)
+    _update(joint_mean, joint, members, size, r, row_of, *tapers)
     return joint_mean[:size], joint[:size, :members].T.copy()
 
 
@@ -36,7 +36,7 @@ def _dot(a: Array, b: Array) -> float:
 
 @kernel
 def _update(
-    mean: Array, anomalies: Array, members: int, size: int, row_of: Array,
+    mean: Array, anomalies: Array, members: int, size: int, r: Array, row_of: Array,
     near_sites: Array, site_weights: Array, near_stations: Array, station_weights: Array,
 ) -> None:  # fmt: skip
     sites = near_sites.shape[1]
@@ -45,8 +45,8 @@ def _update(
             continue
         own = size + row_of[station]
         y, innovation = anomalies[own], -mean[own]
-        variance = _dot(y, y) / (members - 1) + 1.0  # HPHᵀ + R
-        scale, shrink = 1.0 / ((members - 1) * variance), 1.0 / (1.0 + math.sqrt(1.0 / variance))
+        variance = _dot(y, y) / (members - 1) + r[own - size]  # HPHᵀ + R
+        scale, shrink = 1.0 / ((members - 1) * variance), 1.0 / (1.0 + math.sqrt(r[own - size] / variance))
         for i in range(sites + near_stations.shape[1]):
             if i < sites:
                 weight, target = site_weights[station, i], near_sites[station, i]

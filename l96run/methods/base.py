@@ -1,5 +1,6 @@
 """What a method is given and what it returns. It never sees the truth, a file or the time loop."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -64,6 +65,11 @@ class Start:
         return self.variance * np.eye(self.mean.size)
 
 
+@functools.cache
+def _no_taper() -> Localization:
+    return NoLocalization()
+
+
 class Method(Component):
     family = "method"
     uses_observations: ClassVar[bool] = True
@@ -90,7 +96,7 @@ class Method(Component):
 
     @property
     def taper(self) -> Localization:
-        return NoLocalization()
+        return _no_taper()
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         """Roughly how many doubles it needs at once, so that a run too large is refused at the start."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.methods.inflation import background_scaling
-from l96run.methods.kalman import analysis_covariance, diagonal_of, kalman_gain
+from l96run.methods.kalman import analysis_covariance, diagonal_of, identity, kalman_gain
 from l96run.methods.robust import screen
 from l96run.models import Model
 from l96run.observations import Report
@@ -31,12 +31,12 @@ class EKF(Method):
         self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         (report,) = window
-        identity = np.eye(state["mean"].size)
+        unit = identity(state["mean"].size)
         forecast = problem.model.linearise(state["mean"][None], 1, problem.steps)
         xb = forecast.states[0]
-        M = forecast.tangent(identity[:, None])[:, 0].T
+        M = forecast.tangent(unit[:, None])[:, 0].T
         scaling = background_scaling(problem.inflation, state, [report.H], self.taper)
-        Q = (scaling.added + problem.model.noise_variance) * identity
+        Q = (scaling.added + problem.model.noise_variance) * unit
         B = scaling.factor * (M @ state["covariance"] @ M.T) + Q
 
         all_stations = report.H.jacobian(xb)

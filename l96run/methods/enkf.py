@@ -4,6 +4,7 @@ from l96run.arrays import Array
 from l96run.methods.ensemble import Ensemble
 from l96run.methods.ensemble_filter import LocalizedFilter
 from l96run.methods.inflation import centred_noise
+from l96run.methods.kalman import solve
 from l96run.models import Model
 from l96run.observations import Observer, Report
 from l96run.observations.covariance import symmetric_root
@@ -26,7 +27,7 @@ class EnKF(LocalizedFilter):
         to_sites, to_stations = H.memo(("dense", self.taper), lambda: self._tapers(H))
         HB = to_sites * (Y.T @ X)
         HBH = to_stations * (Y.T @ Y)
-        gain_transposed = np.linalg.solve(HBH + report.R, HB)
+        gain_transposed = solve(HBH + report.R, HB)
 
         noise = centred_noise(Y.shape, rng)
         if (correlation := H.correlation) is not None:

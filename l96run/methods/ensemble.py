@@ -1,7 +1,13 @@
+import functools
+
 import numpy as np
 
 from l96run.arrays import Array
 from l96run.observations import Observer
+
+# Sums over the members are products with ones, which NumPy starts several times quicker than a `sum`.
+_ones = functools.cache(np.ones)
+_LARGEST_IN_CACHE = 2**15
 
 
 class Ensemble:
@@ -16,7 +22,7 @@ class Ensemble:
 
     @classmethod
     def of(cls, members: Array) -> "Ensemble":
-        mean = np.add.reduce(members) / float(len(members))
+        mean = _ones(len(members)).dot(members) / float(len(members))
         return cls(mean, members - mean)
 
     @property
@@ -26,7 +32,9 @@ class Ensemble:
     @property
     def variance(self) -> Array:
         if self._variance is None:
-            self._variance = np.einsum("ij,ij->j", self.anomalies, self.anomalies) / (len(self.anomalies) - 1.0)
+            X = self.anomalies
+            squares = _ones(len(X)).dot(X * X) if X.size <= _LARGEST_IN_CACHE else np.einsum("ij,ij->j", X, X)
+            self._variance = squares / (len(X) - 1.0)
         return self._variance
 
     def seen_by(self, H: Observer) -> "Ensemble":

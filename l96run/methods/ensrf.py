@@ -33,10 +33,9 @@ class EnSRF(LocalizedFilter):
     def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
         network = report.H.network
         tapers = network.memo(("serial", self.taper), lambda: self._tapers(network))
-        departure, Y = report.whiten(observed.mean - report.y), report.whiten(observed.anomalies)
-        return Ensemble(
-            *kernels.serial_update(background.mean, background.anomalies, departure, Y, report.H.row_of, tapers)
-        )
+        departure, Y = report.decorrelate(observed.mean - report.y), report.decorrelate(observed.anomalies)
+        observations = departure, Y, report.variance, report.H.row_of
+        return Ensemble(*kernels.serial_update(background.mean, background.anomalies, *observations, tapers))
 
     def _tapers(self, H: Observer) -> tuple[Array, ...]:
         to_sites = self.taper.neighbours(H.positions, H.state_positions, H.size)

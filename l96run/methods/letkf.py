@@ -45,19 +45,21 @@ class LETKF(LocalizedFilter):
     ) -> list[Ensemble]:
         pairs = list(zip(observed, window, strict=True))
         X = _joined([background.anomalies[None] for background in backgrounds], axis=0)
-        Y = _joined([report.whiten(seen.anomalies) for seen, report in pairs], axis=1)
-        d = _joined([report.whiten(report.y - seen.mean) for seen, report in pairs], axis=0)
+        Y = _joined([report.decorrelate(seen.anomalies) for seen, report in pairs], axis=1)
+        d = _joined([report.decorrelate(report.y - seen.mean) for seen, report in pairs], axis=0)
+        r = _joined([report.variance for report in window], axis=0)
         network, rows = window[0].H.network, _rows(window)
         stations, weights = network.memo(("tiles", self.taper), lambda: self._tiles(network))
 
-        increments, anomalies, too_wide = kernels.local_transform(X, Y, d, rows, stations, weights)
+        increments, anomalies, too_wide = kernels.local_transform(X, Y, d, r, rows, stations, weights)
 
         for tile in too_wide.nonzero()[0]:  # A tiny R or a huge spread.
             local = rows[:, stations[tile]]
             first = tile * kernels.LANES
             for site in range(first, min(first + kernels.LANES, X.shape[2])):
                 taper = np.where(local >= 0, weights[tile, :, site - first], 0)
-                near, root, here = local[taper > 0], np.sqrt(taper[taper > 0]), slice(site, site + 1)
+                near, here = local[taper > 0], slice(site, site + 1)
+                root = np.sqrt(taper[taper > 0] / r[near])
                 increments[:, here], anomalies[..., here] = transform(X[..., here], root * Y[:, near], root * d[near])
         return [Ensemble(prior.mean + increments[k], anomalies[k]) for k, prior in enumerate(backgrounds)]
 

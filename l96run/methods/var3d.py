@@ -43,14 +43,11 @@ class Var3D(StaticMethod):
 
         if is_linear and is_small:  # J is quadratic, so one Newton step ends at its minimum.
             newton, variances = used.report.reusing(B, lambda: _newton(B, report.H, used, xb))
-            v = newton @ (used.report.y - used.report.H(xb))
+            v = newton.dot(used.report.y - used.report.H(xb))
             xa = xb + B.root(v)
             oma = used.report.y - used.report.H(xa)
-            found = {
-                "cost_background": 0.5 * v.dot(v),
-                "cost_observation": 0.5 * oma.dot(used.report.weigh(oma)),
-            }
-            found.update(variances, iterations=1, outer_loops=1, converged=True)
+            found = {**variances, "iterations": 1.0, "outer_loops": 1.0, "converged": 1.0}
+            found["cost_background"], found["cost_observation"] = v.dot(v) / 2, oma.dot(used.report.weigh(oma)) / 2
         else:
             cost = Cost(xb, B, _Unchanged, cycles=1)
             first = cost.observe([used.report])

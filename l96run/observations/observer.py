@@ -130,6 +130,10 @@ class Report:
         scaled = values / np.sqrt(self.variance)
         return scaled if self.H.correlation is None else scaled @ self.H.decorrelator
 
+    def decorrelate(self, values: Array) -> Array:
+        """Along the last axis: the errors of the result are independent, and keep their `variance`."""
+        return values if self.H.correlation is None else self.whiten(values) * np.sqrt(self.variance)
+
     def weigh(self, values: Array) -> Array:
         """R⁻¹ along the last axis."""
         if self.H.correlation is None:

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import mean
 from typing import NamedTuple
 
 from peer import dapper_python
@@ -75,13 +76,13 @@ def parts(size, threads):
     return launch(sys.executable, HERE / "time_parts.py", config("letkf20"), size, threads=threads).found
 
 
-def lengths(cycles):
-    """A run to warm up, then a short and a long one: their difference leaves start-up out."""
-    return SHORT, SHORT, SHORT + cycles
+def lengths(cycles, repeats=1):
+    """A run to warm up, then short and long ones: their difference leaves start-up out."""
+    return SHORT, *[SHORT, SHORT + cycles] * repeats
 
 
 def per_cycle(processes, cycles, key="seconds"):
-    short, long = (min(process.found[index][key] for process in processes) for index in (1, 2))
+    short, long = (min(mean(run[key] for run in process.found[first::2]) for process in processes) for first in (1, 2))
     return 1000 * (long - short) / cycles
 
 
@@ -112,7 +113,8 @@ def table(header, rows):
 def cycle():
     tasks = {}
     for name, (_, peer, _) in CASES.items():
-        tasks["ours", name] = lambda name=name: ours(name, *lengths(YEAR))
+        # One short run could fall into a quiet moment of the machine, as DAPPER's long one cannot.
+        tasks["ours", name] = lambda name=name: ours(name, *lengths(YEAR, repeats=15))
         if peer:
             tasks["theirs", peer] = lambda peer=peer: theirs(peer, *lengths(YEAR))
     runs = in_turn(tasks)

@@ -92,20 +92,6 @@ def times_plus(typing: Any, left: Any, right: Any, addend: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), emit
 
 
-@intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """The sum of the lanes, by halves."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0]
-        for width in (4, 2, 1):
-            masks = (ir.Constant(ir.VectorType(ir.IntType(32), width), list(range(i, i + width))) for i in (0, width))
-            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, mask) for mask in masks))
-        return builder.extract_element(vector, ir.IntType(32)(0))
-
-    return types.float64(_lanes), emit
-
-
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
     """Starting on a cache line, so that no load of LANES numbers straddles two."""
     spare = np.zeros(math.prod(shape) + LANES)

@@ -1,62 +1,68 @@
-"""The square-root update, one observation at a time."""
+"""The square-root update, one observation at a time.
+
+The stations' forecasts follow the state as further columns, and are updated with it, LANES columns at once.
+"""
 
 import math
 
 import numpy as np
 
 from l96run.arrays import Array
-from l96run.kernels.compiler import helper, kernel
-from l96run.kernels.lanes import LANES, load, splat, store, times_plus, total
+from l96run.kernels.compiler import kernel
+from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
+
+
+def in_blocks(columns: Array, weights: Array) -> tuple[Array, Array]:
+    """From the columns[station, i] that a station changes, to blocks[station, j] and weights[station, j, lane]."""
+    station, i = weights.nonzero()
+    block, lane = np.divmod(columns[station, i], LANES)
+    total = columns.max() // LANES + 1
+    pairs, pair = np.unique(station * total + block, return_inverse=True)
+    slot = pair - np.searchsorted(pairs, station * total)
+    blocks = np.full((len(columns), slot.max(initial=0) + 1), -1)
+    packed = np.zeros((*blocks.shape, LANES))
+    blocks[station, slot], packed[station, slot, lane] = block, weights[station, i]
+    return blocks, packed
 
 
 def serial_update(
-    mean: Array, anomalies: Array, departure: Array, observed: Array, r: Array, row_of: Array, tapers: tuple[Array, ...]
-) -> tuple[Array, Array]:
+    mean: Array, anomalies: Array, departure: Array, observed: Array, r: Array, stations: Array,
+    blocks: Array, weights: Array,
+) -> tuple[Array, Array]:  # fmt: skip
     """The analysis mean[site] and anomalies[member, site].
 
-    departure[row] is forecast minus observation, observed[member, row] its anomalies, and r[row] the diagonal
-    of R. A station's row is row_of[station], or -1 if it did not report. `tapers` is the index and the weights
-    of the sites near each station, then of the stations near it.
+    Of the `stations` that reported, departure is forecast minus observation, observed[member] the forecast's
+    anomalies, and r the diagonal of R. Station s has the column size + s in `blocks` and `weights`.
     """
     members, size = anomalies.shape
-    # The observed values follow the state as further variables, and each variable's members fill whole lanes.
-    joint_mean, joint = np.concatenate([mean, departure]), np.zeros((size + departure.size, members + -members % LANES))
-    joint[:size, :members], joint[size:, :members] = anomalies.T, observed.T
-    _update(joint_mean, joint, members, size, r, row_of, *tapers)
-    return joint_mean[:size], joint[:size, :members].T.copy()
-
-
-@helper
-def _dot(a: Array, b: Array) -> float:
-    sums = splat(0.0)
-    for k in range(a.size // LANES):
-        sums = times_plus(load(a, k), load(b, k), sums)
-    return total(sums)
+    end = size + len(blocks)
+    joint = np.zeros((members + 1, end + -end % LANES))  # The last row is the mean.
+    reported = slice(size, end) if stations.size == len(blocks) else size + stations
+    joint[:-1, :size], joint[-1, :size] = anomalies, mean
+    joint[:-1, reported], joint[-1, reported] = observed, departure
+    _update(joint, size, r, stations, blocks, weights)
+    return joint[-1, :size].copy(), joint[:-1, :size].copy()
 
 
 @kernel
-def _update(
-    mean: Array, anomalies: Array, members: int, size: int, r: Array, row_of: Array,
-    near_sites: Array, site_weights: Array, near_stations: Array, station_weights: Array,
-) -> None:  # fmt: skip
-    sites = near_sites.shape[1]
-    for station in range(row_of.size):
-        if row_of[station] < 0:
-            continue
-        own = size + row_of[station]
-        y, innovation = anomalies[own], -mean[own]
-        variance = _dot(y, y) / (members - 1) + r[own - size]  # HPHᵀ + R
-        scale, shrink = 1.0 / ((members - 1) * variance), 1.0 / (1.0 + math.sqrt(r[own - size] / variance))
-        for i in range(sites + near_stations.shape[1]):
-            if i < sites:
-                weight, target = site_weights[station, i], near_sites[station, i]
-            else:
-                weight, target = station_weights[station, i - sites], size + row_of[near_stations[station, i - sites]]
-                if target <= own:  # Silent, or already assimilated.
-                    continue
-            if weight > 0:
-                x = anomalies[target]
-                gain = weight * scale * _dot(x, y)
-                mean[target] += gain * innovation
-                for k in range(y.size // LANES):
-                    store(x, k, times_plus(splat(-gain * shrink), load(y, k), load(x, k)))
+def _update(joint: Array, size: int, r: Array, stations: Array, blocks: Array, weights: Array) -> None:
+    members = joint.shape[0] - 1
+    for row in range(stations.size):
+        station = stations[row]
+        own, hph = size + station, 0.0
+        for k in range(members):
+            hph += joint[k, own] * joint[k, own]
+        variance = hph / (members - 1) + r[row]
+        scale, shrink = splat(1.0 / ((members - 1) * variance)), splat(-1.0 / (1.0 + math.sqrt(r[row] / variance)))
+        for j in range(blocks.shape[1]):
+            block = blocks[station, j]
+            if block < 0:
+                break
+            covariance = splat(0.0)
+            for k in range(members):
+                covariance = times_plus(splat(joint[k, own]), load(joint[k], block), covariance)
+            gain = times(times(load(weights[station], j), scale), covariance)
+            store(joint[members], block, times_plus(gain, splat(-joint[members, own]), load(joint[members], block)))
+            gain = times(gain, shrink)
+            for k in range(members):
+                store(joint[k], block, times_plus(gain, splat(joint[k, own]), load(joint[k], block)))

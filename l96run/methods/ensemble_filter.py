@@ -93,7 +93,7 @@ class LocalizedFilter(EnsembleFilter):
         return self.localization
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
-        tables = 8.0 * (model.state_size + stations) * self.taper.stations_in_reach(model.size, stations)
+        tables = 12.0 * (model.state_size + stations) * self.taper.stations_in_reach(model.size, stations)
         return super().numbers_held(model, stations, steps) + tables
 
 

@@ -34,9 +34,11 @@ class EnSRF(LocalizedFilter):
         network = report.H.network
         tapers = network.memo(("serial", self.taper), lambda: self._tapers(network))
         departure, Y = report.decorrelate(observed.mean - report.y), report.decorrelate(observed.anomalies)
-        observations = departure, Y, report.variance, report.H.row_of
-        return Ensemble(*kernels.serial_update(background.mean, background.anomalies, *observations, tapers))
+        observations = departure, Y, report.variance, report.H.index
+        return Ensemble(*kernels.serial_update(background.mean, background.anomalies, *observations, *tapers))
 
-    def _tapers(self, H: Observer) -> tuple[Array, ...]:
-        to_sites = self.taper.neighbours(H.positions, H.state_positions, H.size)
-        return *to_sites, *self.taper.neighbours(H.positions, H.positions, H.size)
+    def _tapers(self, H: Observer) -> tuple[Array, Array]:
+        sites, to_sites = self.taper.neighbours(H.positions, H.state_positions, H.size)
+        stations, to_stations = self.taper.neighbours(H.positions, H.positions, H.size)
+        to_later = to_stations * (stations > H.index[:, None])
+        return kernels.in_blocks(np.hstack([sites, H.state_positions.size + stations]), np.hstack([to_sites, to_later]))

@@ -19,7 +19,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 experiments: $(VENV)/installed
-	set -e; for study in experiments/[0-9]*/run.py; do $(BIN)/python $$study; done
+	set -e; for study in experiments/[0-9]*; do $(BIN)/python -m experiments.$${study##*/}; done
 
 benchmark: $(VENV)/installed
 	$(BIN)/python experiments/benchmark/run.py $(PARTS)

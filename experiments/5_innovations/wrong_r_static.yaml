@@ -1,0 +1,4 @@
+method: {name: 3dvar, background: {variance: 0.25}}
+sweep:
+  observations.assumed.error_variance: [0.125, 0.25, 0.5, 1, 2, 4, 8]
+  seed: {from: 1, to: 3}

@@ -1,0 +1,55 @@
+"""What the studies share: run a config beside them, reduce a sweep over its seeds, and draw."""
+
+import contextlib
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import l96run
+from l96run.plots.style import figure_style, new_figure
+from l96run.storage.sweep_file import StoredSweep
+
+
+class Study:
+    def __init__(self, script):
+        self.folder = Path(script).parent
+
+    def command(self, verb, name, *options):
+        words = [sys.executable, "-m", "l96run", verb, self.folder / f"{name}.yaml", "--quiet", *options]
+        return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+    def sweep(self, name, *options):
+        output = self.folder / f"results/{name}.h5"
+        self.command("sweep", name, "--force", "-o", output, *options)
+        return StoredSweep(l96run.load(output))
+
+    @contextlib.contextmanager
+    def figure(self, title, rows, columns, **options):
+        with figure_style():
+            figure = new_figure(title, 4.2 * columns, 0.3 + 3.4 * rows)
+            yield figure.subplots(rows, columns, **options)
+            figure.savefig(self.folder / "figure.png", dpi=90)
+        print(self.folder / "figure.png")
+
+
+def over_seeds(sweep, key="rmse_analysis"):
+    """The mean over the last axis, which is the seed. An overflow makes it infinite."""
+    return np.where(sweep.status == "blew_up", np.inf, sweep.numbers[key]).mean(axis=-1)
+
+
+def kept_runs(sweep):
+    """The files of a sweep run with --keep, in the shape of its grid."""
+    runs = np.empty(sweep.status.shape, object)
+    for place, path in np.ndenumerate(sweep.file["run_file"]):
+        runs[place] = l96run.load(path)
+    return runs
+
+
+def curve(axes, x, y, label, style=".-", **options):
+    """Draw one line, with a gap where a run overflowed, and print its numbers."""
+    print(f"{axes.get_title()}; {label}:", ", ".join(f"{a:.3g}: {b:.3g}" for a, b in zip(x, y, strict=True)))
+    (line,) = axes.plot(x, np.where(np.isfinite(y), y, np.nan), style, label=label, **options)
+    axes.legend()
+    return line

@@ -1,0 +1,75 @@
+"""The docs' commands and links work, and imports point only downwards."""
+
+import ast
+import re
+import shlex
+import shutil
+
+import pytest
+from support import ROOT
+
+PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "experiments").glob("**/README.md")])
+LAYERS = [
+    {"cli"},
+    {"api", "plots"},
+    {"sweep"},
+    {"experiment"},
+    {"storage"},
+    {"config", "diagnostics"},
+    {"methods"},
+    {"models", "observations", "inputs"},
+    {"kernels"},
+]
+
+
+def blocks(page, language):
+    return re.findall(f"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def commands(page):
+    return [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("l96run ")]
+
+
+@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+def test_the_commands_on_a_page_work(cli, page):
+    shutil.copytree(ROOT / "configs", "configs")
+    for line in commands(page):
+        words, _, target = line.partition(" > ")
+        out = cli(*shlex.split(words, comments=True)[1:]).out
+        if target:
+            with open(target.split()[0], "w") as file:
+                file.write(out)
+
+
+def test_the_configs_and_python_in_the_docs_work(cli, capsys):
+    for page in PAGES:
+        for text in blocks(page, "yaml"):
+            assert "name: lorenz96" in cli("check", "-", stdin=text).out
+        for code in blocks(page, "python"):
+            exec(code, {})
+    assert "consistent (40, 40)" in capsys.readouterr().out
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page, path)
+            if anchor:
+                headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
+
+
+def test_the_configs_of_the_studies_are_valid(cli):
+    for path in (ROOT / "experiments").rglob("*.yaml"):
+        cli("check", path)
+
+
+def test_imports_point_only_downwards():
+    depth = {name: level for level, layer in enumerate(LAYERS) for name in layer}
+    for path in (ROOT / "l96run").glob("*/*.py"):
+        own = path.parent.name
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("l96run."):
+                other = node.module.split(".")[1]
+                assert other == own or depth.get(other, len(LAYERS)) > depth[own], (path, other)

@@ -3,7 +3,7 @@ import pytest
 from support import BASE, ROOT
 
 import l96run
-from l96run.plots import KINDS, comparison, draw, fields, statistics
+from l96run.plots import KINDS, comparison, draw, fields, statistics, style
 
 OF_A_RESULT = [name for name, kind in KINDS.items() if "assimilation" in kind.files]
 SWEEP = BASE | {"cycles": 30, "sweep": {"method": ["letkf", "etkf"], "inflation": [1.1, 1e6], "seed": [1, 2]}}
@@ -63,3 +63,14 @@ def test_default_kinds_and_names(cli):
     assert "did you mean 'overview'" in cli("plot", "a.h5", "--kind", "overveiw", expect=2).err
     assert "--site does not apply" in cli("plot", "a.h5", "--site", 3, expect=2).err
     assert ".png, .pdf, .svg" in cli("plot", "a.h5", "-o", "a.h5", expect=2).err
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.41, 0.48), (0.55, 1.7), (0.125, 8), (0.06, 6), (1e-6, 10)])
+def test_a_log_axis_has_enough_labels_to_read(low, high):
+    with style.figure_style():
+        axes = style.new_figure("", 4, 4).subplots()
+        axes.plot([low, high])
+        style.log_scale(axes)
+        axes.figure.draw_without_rendering()
+    shown = [label.get_text() for label in axes.get_yticklabels(which="both") if label.get_text()]
+    assert 3 <= sum(low <= float(text) <= high for text in shown) <= 12

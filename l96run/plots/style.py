@@ -62,10 +62,14 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     """With plain tick labels: the usual ones are math text, which is switched off."""
     axis = axes.yaxis if which == "y" else axes.xaxis
     axes.set(**{f"{which}scale": "log"})
-    low, high = axis.get_view_interval()
-    is_narrow = high < 50 * low
+
+    def minor_label(value: float, _: int) -> str:
+        low, high = axis.get_view_interval()
+        leading_digits = "123456789" if high < 5 * low else "25" if high < 1000 * low else ""
+        return f"{value:g}" if f"{value:e}"[0] in leading_digits else ""
+
     axis.set_major_formatter(lambda value, _: f"{value:g}")
-    axis.set_minor_formatter(lambda value, _: f"{value:g}" if is_narrow and f"{value:e}"[0] in "235" else "")
+    axis.set_minor_formatter(minor_label)
 
 
 def note(axes: Axes, text: str) -> None:

@@ -16,12 +16,19 @@ from l96run.models import Model
 from l96run.options import MANY, ONE, Count, NonNegative, Options, Whole, option
 from l96run.registry import Choice, split_choice
 
-DEFAULT_CYCLES = 1460
+DEFAULT_CYCLES = DEFAULT_SPINUP = 1460
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
 
 
 def default_burn_in(cycles: int) -> int:
     return min(200, cycles // 5)
+
+
+def checked_burn_in(given: int | None, cycles: int) -> int:
+    burn_in = default_burn_in(cycles) if given is None else given
+    if burn_in >= cycles:
+        raise SettingError("burn_in", f"leaves none of the {cycles} cycles to average; make it smaller")
+    return burn_in
 
 
 def _listed(value: Any) -> list[Any]:
@@ -89,7 +96,7 @@ class Config(Options):
         for key in ("inflation", "robust"):
             self.__dict__[key] = tuple(item for item in getattr(self, key) if item.name != "none")
         if self.simulates_truth:
-            self.nature.fill("spinup", 1460)
+            self.nature.fill("spinup", DEFAULT_SPINUP)
         for key in ("spinup", "model"):
             if not self.simulates_truth and getattr(self.nature, key) is not None:
                 given = "nature.file supplies the truth" if self.nature.file else "observations.file has no truth"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from l96run.config.schema import default_burn_in, validate
+from l96run.config.schema import DEFAULT_SPINUP, checked_burn_in, validate
 from l96run.config.source import Source
 from l96run.diagnostics.spectrum import doubling_time, kaplan_yorke_dimension, positive_count
 from l96run.errors import Overflow, SettingError
@@ -23,9 +23,7 @@ def lyapunov_spectrum(source: Source, progress: Progress | None = None) -> dict[
         config = validate(source.with_absolute_paths())
         model, steps = config.truth_model, steps_per_cycle(config.truth_model, config)
         n, cycles = model.state_size, config.cycles or DEFAULT_CYCLES
-        burn_in = default_burn_in(cycles) if config.burn_in is None else config.burn_in
-        if burn_in >= cycles:
-            raise SettingError("burn_in", f"leaves none of the {cycles} cycles to average; make it smaller")
+        burn_in = checked_burn_in(config.burn_in, cycles)
         if 64.0 * n * n > available_memory():
             raise SettingError(
                 "model.size", f"needs about {readable_bytes(64.0 * n * n)} of memory; use a smaller ring"
@@ -33,7 +31,7 @@ def lyapunov_spectrum(source: Source, progress: Progress | None = None) -> dict[
 
     with computing():
         rng = stream(config.seed, "truth")
-        run = FreeModelRun(model, steps, rng, 1460 if config.nature.spinup is None else config.nature.spinup)
+        run = FreeModelRun(model, steps, rng, DEFAULT_SPINUP if config.nature.spinup is None else config.nature.spinup)
         basis, growth = np.linalg.qr(rng.standard_normal((n, n)))[0], np.zeros(n)
         for cycle in range(cycles):
             x = run.state

@@ -7,7 +7,7 @@ from typing import Any
 
 from l96run.arrays import Array
 from l96run.config.observation_options import ERROR_KEYS
-from l96run.config.schema import DEFAULT_CYCLES, Config, default_burn_in, validate
+from l96run.config.schema import DEFAULT_CYCLES, Config, checked_burn_in, validate
 from l96run.config.source import PATH_KEYS, Source
 from l96run.errors import SettingError, under
 from l96run.experiment.input_files import InputFiles, StoredNature
@@ -190,9 +190,7 @@ def _settle_length(config: Config, stored: StoredNature | None, table: Observati
             f"{config.nature.file} is too short, with {available} cycles for the {cycles} asked for; "
             "lower 'cycles', or make a longer nature run",
         )
-    burn_in = default_burn_in(cycles) if config.burn_in is None else config.burn_in
-    if burn_in >= cycles:
-        raise SettingError("burn_in", f"leaves none of the {cycles} cycles to average; make it smaller")
+    burn_in = checked_burn_in(config.burn_in, cycles)
     config.fill("cycles", cycles)
     config.fill("burn_in", burn_in)
     return cycles, burn_in

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from l96run.arrays import Array, block_length
-from l96run.config.schema import validate
+from l96run.config.schema import DEFAULT_SPINUP, validate
 from l96run.experiment.blocks import reports_of
 from l96run.experiment.nature import FreeModelRun, Simulated
 from l96run.experiment.plan import Plan
@@ -14,7 +14,6 @@ from l96run.methods.base import Problem
 from l96run.methods.covariance import Covariance
 from l96run.methods.var3d import Var3D
 
-_SPINUP = 1460
 _SETTLING_CYCLES = 100
 _CLIMATE_CYCLES = 2000
 
@@ -25,9 +24,9 @@ class TrainingRuns:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._config = plan, plan.config
         self.model = plan.config.model
-        self._spinup = _SPINUP if plan.config.nature.spinup is None else plan.config.nature.spinup
+        self._spinup = DEFAULT_SPINUP if plan.config.nature.spinup is None else plan.config.nature.spinup
         if plan.stored is not None:
-            self._spinup = plan.stored.file.config["nature"].get("spinup", _SPINUP)
+            self._spinup = plan.stored.file.config["nature"].get("spinup", DEFAULT_SPINUP)
 
     def forecast(self, states: Array, cycles: int) -> Array:
         return self.model.advance(states, cycles * self._config.observations.every)

@@ -1,7 +1,7 @@
 """RK4 over a run of cycles for Lorenz-96, with the exact tangent linear and adjoint of those steps.
 
 `inputs[0]` is the state at the start. Any further rows are kicks, added at the end of each cycle.
-`stages[s]` holds the four states at which step s takes the tendency. Kernels work on cases first to last.
+`stages[s]` holds the four states at which step s takes the tendency.
 """
 
 from l96run.arrays import Array

@@ -26,5 +26,3 @@ with study.figure("Windows, each tuned", 1, 2) as (perfect, wrong):
     best_of(wrong, weak, "strong", BLUE, np.s_[:1])
     best_of(wrong, weak, "weak", ORANGE, np.s_[1:])
     curve(wrong, [1], [over_seeds(study.sweep("letkf_wrong_model")).min()], "LETKF", "o", color=GREEN)
-    perfect.set_ylim(0.1, 0.55)
-    wrong.set_ylim(0.3, 0.8)

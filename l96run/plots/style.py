@@ -63,7 +63,7 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     axis = axes.yaxis if which == "y" else axes.xaxis
     axes.set(**{f"{which}scale": "log"})
 
-    def minor_label(value: float, _: int) -> str:
+    def minor_label(value: float, _: float) -> str:
         low, high = axis.get_view_interval()
         leading_digits = "123456789" if high < 5 * low else "25" if high < 1000 * low else ""
         return f"{value:g}" if f"{value:e}"[0] in leading_digits else ""

@@ -56,7 +56,7 @@ def test_adaptive_inflation_leaves_an_unobserved_half_at_its_climate(run):
     result = run(method="letkf", inflation="adaptive", observations=half, cycles=10_000)
     assert result.status == "complete"
     spread = np.sqrt((result.background_spread[-2000:, 20:] ** 2).mean())
-    assert 0.5 * 3.63 < spread < 1.1 * 3.63
+    assert 0.75 * 3.63 < spread < 1.1 * 3.63
 
 
 def efficiency(rule, c, b=1.63, r=1.0):

@@ -17,6 +17,7 @@ from l96run.methods.background import StaticMethod
 from l96run.methods.base import Estimates, Problem, Start
 from l96run.methods.covariance import Homogeneous
 from l96run.methods.cycle import Assimilator
+from l96run.methods.ensemble_filter import EnsembleFilter
 from l96run.storage.series import Checkpoint
 
 SECONDS_PER_BLOCK = 0.25
@@ -75,6 +76,8 @@ class NatureLoop:
             cure = "reduce model.dt" if config.truth_model.is_flow else "check the model's settings and nature.spinup"
             return f"the truth stopped being finite by cycle {self.done + 1}; {cure}"
         cures = ["lower the inflation"] * bool(config.inflation) + ["observe more sites or spread them evenly"]
+        if isinstance(config.method, EnsembleFilter):
+            cures.append("use more members or a shorter localization")
         cures += ["reduce initial.variance"] * (self.done < 20) + ["reduce model.dt"] * config.model.is_flow
         return f"the estimate stopped being finite at cycle {self.done + 1}; likely cures: {', '.join(cures)}"
 

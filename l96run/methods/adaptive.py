@@ -60,10 +60,11 @@ class Adaptive(Inflation):
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
     ) -> Scaling:
         # Spread that no observation takes back would grow for ever, so the factor fades with the taper.
+        # Squared, it gives a lower error beside a gap in the network, and fewer overflows.
         reach = _reach(observers[0], taper)
         for H in observers[1:]:
             reach = np.maximum(reach, _reach(H, taper))
-        return scaling.times(1 + (state["inflation"] - 1) * reach)
+        return scaling.times(1 + (state["inflation"] - 1) * reach**2)
 
     def updated(self, factor: Array, evidence: Evidence, taper: Localization) -> Array:
         """The factor for the next cycle; `evidence.hbh` was inflated by this one."""

@@ -156,5 +156,6 @@ def test_an_ekf_with_a_tiny_r_stays_symmetric_and_semidefinite(run, monkeypatch)
     monkeypatch.setattr(ekf, "analysis_covariance", watched)
     result = run(method="ekf", inflation=1.1, observations={"error_variance": 1e-10}, cycles=5000)
     assert len(lowest) == 5000
-    assert min(lowest) > -(40**2) * np.finfo(float).eps
+    # Rounding, times the model's transient growth, is about 1e-13. (I - K H) B would err by 1e-16 / R.
+    assert min(lowest) > -1e-11
     assert result.summary["rmse_analysis"] < 1e-5

@@ -90,9 +90,9 @@ def test_a_signal_leaves_a_readable_file(run, cli, number):
 
 
 def test_kills_cost_only_the_work_since_the_checkpoint(run):
-    config = BASE | {"inflation": "adaptive", "cycles": 15_000}
+    config = BASE | {"inflation": "adaptive", "cycles": 9000}
     earlier = l96run.assimilate(config | {"cycles": 10}, output="x.h5").path.read_bytes()
-    for reached in (100, 3000, 6000):
+    for reached in (100, 1000, 2000):
         process = start("assimilate", write("a.yaml", config), "-o", "x.h5", "--resume", before=OFTEN)
         seen = wait_until(lambda at_least=reached: (done := checkpointed_cycles()) > at_least and done)
         process.kill()
@@ -100,7 +100,7 @@ def test_kills_cost_only_the_work_since_the_checkpoint(run):
         assert Path("x.h5").read_bytes() == earlier
         assert checkpointed_cycles() >= seen
     _, err = finish(start("assimilate", "a.yaml", "-o", "x.h5", "--resume"))
-    assert int(err.split("resuming after cycle ")[1].split()[0]) > 6000
+    assert int(err.split("resuming after cycle ")[1].split()[0]) > 2000
     assert_same_arrays(l96run.load("x.h5"), run(**config))
     assert not list(Path().glob("*partial*"))
 

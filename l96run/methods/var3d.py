@@ -42,12 +42,11 @@ class Var3D(StaticMethod):
         is_linear, is_small = report.H.operator.is_linear, B.size <= LARGEST_TO_FACTORISE
 
         if is_linear and is_small:  # J is quadratic, so one Newton step ends at its minimum.
-            newton, variances = used.report.reusing(B, lambda: _newton(B, report.H, used, xb))
-            v = newton.dot(used.report.y - used.report.H(xb))
-            xa = xb + B.root(v)
-            oma = used.report.y - used.report.H(xa)
-            found = {**variances, "iterations": 1.0, "outer_loops": 1.0, "converged": 1.0}
-            found["cost_background"], found["cost_observation"] = v.dot(v) / 2, oma.dot(used.report.weigh(oma)) / 2
+            response, constants = used.report.reusing(B, lambda: _linear_response(B, report.H, used, xb))
+            solution, n = response.dot(used.report.y - used.report.H(xb)), B.size
+            xa, v, residual = xb + solution[:n], solution[n : 2 * n], solution[2 * n :]
+            found = constants.copy()
+            found["cost_background"], found["cost_observation"] = v.dot(v) / 2, residual.dot(residual) / 2
         else:
             cost = Cost(xb, B, _Unchanged, cycles=1)
             first = cost.observe([used.report])
@@ -57,6 +56,14 @@ class Var3D(StaticMethod):
                 found |= _newton(B, report.H, used, xa)[1]
         found.update(background=xb, analysis=xa, background_variance=B.variance, hbh=hbh, qc_flag=used.flags)
         return {"mean": xa}, [found]
+
+
+def _linear_response(B: Covariance, reporting: Observer, used: Screened, x: Array) -> tuple[Array, Estimates]:
+    """One matrix from the innovation to the increment, v and R^-½ OMA, since each product has a fixed cost."""
+    newton, variances = _newton(B, reporting, used, x)
+    K, H = B.root(newton.T).T, used.report.H.jacobian(x)
+    residual = used.report.whiten((np.eye(len(H)) - H @ K).T).T
+    return np.vstack([K, newton, residual]), {**variances, "iterations": 1.0, "outer_loops": 1.0, "converged": 1.0}
 
 
 def _newton(B: Covariance, reporting: Observer, used: Screened, x: Array) -> tuple[Array, Estimates]:

@@ -97,13 +97,9 @@ def fastest(tasks, rounds=ROUNDS):
 
 def table(header, rows):
     def cell(value):
-        return (
-            f"{value:.3g}"
-            if isinstance(value, float) and value < 999
-            else f"{value:,.0f}"
-            if isinstance(value, float | int)
-            else value
-        )
+        if isinstance(value, str):
+            return value
+        return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
 
     for row in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(map(cell, row))} |")

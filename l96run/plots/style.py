@@ -19,15 +19,8 @@ from l96run.storage.draft import reporting_system_errors
 
 FORMATS = (".png", ".pdf", ".svg")
 # The Okabe-Ito palette, which stays distinct with every common colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#666666",
-)
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+GREY = "#666666"
 SIGNED, UNSIGNED = "RdBu_r", "cividis"
 TIME = "time (model units)"
 STATISTICS = {"innovation": "HBHᵀ + R", "r": "R", "hbh": "HBHᵀ", "hah": "HAHᵀ"}

@@ -54,10 +54,7 @@ def run_on_cluster(job: Job, runs: Sequence[int], address: str) -> Generator[Don
                 raise SystemFailure(f"lost the Dask scheduler at {address}; restart it and use --resume")
             with contextlib.suppress(queue.Empty):
                 future = finished.get(timeout=TICK_SECONDS)
-                if future.status in (
-                    "lost",
-                    "pending",
-                ):  # Its worker died holding the result, so it runs again.
+                if future.status in ("lost", "pending"):  # Its worker died holding the result; it runs again.
                     future.add_done_callback(finished.put)
                     continue
                 yield _collected(future, pending.pop(future))

@@ -165,3 +165,15 @@ def test_a_matrix_that_is_no_covariance_is_refused(cli, matrix, reason):
     as_assumed = {"method": "oi", "observations": {"assumed": {"error_covariance": matrix.tolist()}}}
     for config in as_b, as_r, as_assumed:
         assert reason in cli("assimilate", config | {"model": {"size": 4}}, expect=2).err
+
+
+def test_the_costs_of_a_linear_3dvar_are_those_of_its_analysis(run):
+    network = {"name": "regular", "count": 30}
+    observations = {"network": network, "error_variance": 0.5, "error_correlation_length": 2}
+    background = {"name": "gaussian", "variance": 0.3, "length": 1}
+    result = run(method={"name": "3dvar", "background": background}, observations=observations, cycles=5)
+    for stored, departures, covariance in (
+        (result.cost_background, result.analysis - result.background, result.background_covariance),
+        (result.cost_observation, result.oma, 0.5 * result.r_correlation),
+    ):
+        np.testing.assert_allclose(stored, np.vecdot(departures, departures @ np.linalg.inv(covariance)) / 2)

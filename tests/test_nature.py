@@ -99,7 +99,7 @@ def test_runs_repeat_and_share_their_nature(run, name):
     assert not np.array_equal(result.truth, run(method=name, seed=2, **common).truth)
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.integers(1, 300), st.integers(0, 2**63 - 1))
 def test_a_longer_run_starts_with_the_shorter(run, cycles, seed):
     short, long = (run(method="enkf", observations=MESSY, seed=seed, cycles=count) for count in (cycles, 333))

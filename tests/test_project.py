@@ -33,6 +33,8 @@ def commands(page):
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
 def test_the_commands_on_a_page_work(cli, page):
     shutil.copytree(ROOT / "configs", "configs")
+    with open("configs/sweep.yaml", "a") as file:
+        file.write("cycles: 50\n")  # The test of the example configs runs it in full.
     for line in commands(page):
         words, _, target = line.partition(" > ")
         out = cli(*shlex.split(words, comments=True)[1:]).out

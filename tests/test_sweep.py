@@ -118,7 +118,7 @@ def finished_runs():
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
 def test_finished_runs_survive_a_kill(cli, number, code):
-    process = start("sweep", write("a.yaml", LONG), "-o", "x.h5", "--jobs", 1)
+    process = start("sweep", write("a.yaml", LONG | {"cycles": 800}), "-o", "x.h5", "--jobs", 1)
     seen = wait_until(finished_runs)
     process.send_signal(number)
     finish(process, code)  # Returns only when the worker, which shares the pipes, has gone too.

@@ -11,9 +11,9 @@ from l96run.version import __version__
 
 if TYPE_CHECKING:
     from l96run.api import assimilate, diagnose, load, nature
+    from l96run.covariances.ensemble import Ensemble
     from l96run.methods import Method
-    from l96run.methods.ensemble import Ensemble
-    from l96run.methods.ensemble_filter import EnsembleFilter
+    from l96run.methods.ensemble.base import EnsembleFilter
     from l96run.models import Model
     from l96run.options import option
     from l96run.registry import register
@@ -37,8 +37,8 @@ __all__ = [
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
 _HOMES = {
     **dict.fromkeys(("assimilate", "diagnose", "load", "nature"), "api"),
-    "Ensemble": "methods.ensemble",
-    "EnsembleFilter": "methods.ensemble_filter",
+    "Ensemble": "covariances.ensemble",
+    "EnsembleFilter": "methods.ensemble.base",
     "Method": "methods",
     "Model": "models",
     "option": "options",

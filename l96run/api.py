@@ -10,10 +10,10 @@ from typing import Any
 from l96run.arrays import Array
 from l96run.config.source import Source, read_source
 from l96run.diagnostics.summary import Summary
-from l96run.experiment.diagnosis import Diagnosis, diagnose_file
-from l96run.experiment.naming import output_path
-from l96run.experiment.plan import Plan, plan_assimilation, plan_nature
 from l96run.experiment.run import Progress, run_to_file, stored_summary
+from l96run.planning.naming import output_path
+from l96run.planning.plan import Plan, plan_assimilation, plan_nature
+from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.storage.reader import StoredFile
 
 PathLike = str | os.PathLike[str]

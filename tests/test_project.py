@@ -12,12 +12,16 @@ PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "exp
 LAYERS = [
     {"cli"},
     {"api", "plots"},
-    {"sweep"},
+    {"batch"},
+    {"review"},
     {"experiment"},
-    {"storage"},
+    {"planning"},
+    {"storage", "formats"},
     {"config", "diagnostics"},
     {"methods"},
-    {"models", "observations", "inputs"},
+    {"stages"},
+    {"covariances"},
+    {"models", "observations"},
     {"kernels"},
 ]
 
@@ -69,8 +73,8 @@ def test_the_configs_of_the_studies_are_valid(cli):
 
 def test_imports_point_only_downwards():
     depth = {name: level for level, layer in enumerate(LAYERS) for name in layer}
-    for path in (ROOT / "l96run").glob("*/*.py"):
-        own = path.parent.name
+    for path in (ROOT / "l96run").glob("*/**/*.py"):
+        own = path.relative_to(ROOT).parts[1]
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("l96run."):
                 other = node.module.split(".")[1]

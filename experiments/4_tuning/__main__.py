@@ -1,7 +1,7 @@
 from experiments.study import Study, curve, over_seeds
+from l96run.batch.ranking import ranked
 from l96run.plots.style import log_scale
 from l96run.plots.sweeps import draw_heatmap
-from l96run.sweep.ranking import ranked
 
 LABELS = {"enkf": "EnKF", "ensrf": "EnSRF", "letkf": "LETKF"}
 study = Study(__file__)

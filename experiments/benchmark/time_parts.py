@@ -8,9 +8,9 @@ import numpy as np
 
 import l96run
 from l96run.config.source import read_source
-from l96run.experiment.plan import plan_assimilation
 from l96run.kernels.local_transform import LIMITS, chebyshev_series
 from l96run.observations import Report
+from l96run.planning.plan import plan_assimilation
 from l96run.threads import computing
 
 CYCLES = 30

@@ -19,7 +19,7 @@ def command(
     from l96run.api import configured
     from l96run.config.schema import json_schema
     from l96run.config.yaml_writer import to_yaml
-    from l96run.experiment.plan import plan_assimilation
+    from l96run.planning.plan import plan_assimilation
 
     if schema == (config is not None) or (schema and overrides):
         raise InputError("give either a config to check, or --schema")
@@ -28,7 +28,7 @@ def command(
         return
     source = configured(config, overrides or ())
     if source.data.get("sweep"):
-        from l96run.sweep.plan import plan_sweep
+        from l96run.batch.plan import plan_sweep
 
         plan = plan_sweep(source)
         logging.getLogger("l96run").info(

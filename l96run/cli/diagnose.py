@@ -64,7 +64,7 @@ def command(
 
 def _newest_result() -> Path:
     from l96run.api import load
-    from l96run.experiment.naming import RESULTS
+    from l96run.planning.naming import RESULTS
 
     candidates = [path for path in RESULTS.glob("*.h5") if path.is_file()]
     for path in sorted(candidates, key=lambda path: path.stat().st_mtime_ns, reverse=True):

@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Forecast error and spread against lead time."""
     from l96run.api import load
-    from l96run.experiment.forecast import forecast_errors
+    from l96run.review.forecast import forecast_errors
 
     errors = forecast_errors(load(result), lead, starts, burn_in)
     rows = [{key: errors[key][index] for key in _COLUMNS} for index in errors["lead"]]

@@ -7,7 +7,7 @@ from l96run.cli.text import number, print_table, print_wrapped, with_margin
 from l96run.errors import printable
 
 if TYPE_CHECKING:
-    from l96run.experiment.diagnosis import Diagnosis
+    from l96run.review.diagnosis import Diagnosis
     from l96run.storage.sweep_file import StoredSweep
 
 _STATISTICS = {
@@ -86,7 +86,7 @@ def _print_side_by_side(diagnoses: Sequence["Diagnosis"]) -> None:
 
 
 def print_ranking(sweep: "StoredSweep") -> None:
-    from l96run.sweep.ranking import metric_of, ranked
+    from l96run.batch.ranking import metric_of, ranked
 
     scores, header = ranked(sweep), sweep.file.header
     print(f"{printable(str(sweep.file.path))}: {header.completed} of {sweep.status.size} runs\n")

@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Run every combination under `sweep:`, and rank them."""
     from l96run.api import configured
-    from l96run.sweep.runner import run_sweep
+    from l96run.batch.runner import run_sweep
 
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs counts local workers, but --scheduler uses the cluster's; give one")

@@ -8,13 +8,13 @@ from pydantic import BeforeValidator, ValidationError, model_validator
 from l96run.config.observation_options import Assumed, Observations
 from l96run.errors import SettingError, dotted, excerpt, suggestion, under
 from l96run.methods import Method
-from l96run.methods.adaptive import Adaptive
-from l96run.methods.background import StaticMethod
-from l96run.methods.inflation import Inflation
-from l96run.methods.robust import Robust
+from l96run.methods.base import StaticMethod
 from l96run.models import Model
 from l96run.options import MANY, ONE, Count, NonNegative, Options, Whole, option
 from l96run.registry import Choice, split_choice
+from l96run.stages.inflate import Inflation
+from l96run.stages.learn import Adaptive
+from l96run.stages.screen import Robust
 
 DEFAULT_CYCLES = DEFAULT_SPINUP = 1460
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")

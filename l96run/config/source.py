@@ -10,7 +10,7 @@ from typing import Any
 
 from l96run.config.yaml_reader import MAX_DEPTH, parse_yaml
 from l96run.errors import InputError, Key, SettingError, dotted, excerpt
-from l96run.inputs.text import decode, open_input, read_limited
+from l96run.text_files import decode, open_input, read_limited
 
 CONFIG_LIMIT = 2**20
 PATH_KEYS = ("file", "error_covariance")

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from l96run.errors import InputError, Key, dotted, excerpt
-from l96run.inputs.text import UNDECODED
+from l96run.text_files import UNDECODED
 
 MAX_DEPTH = 20
 MAX_VALUES = 200_000

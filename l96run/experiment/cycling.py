@@ -6,19 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from l96run.arrays import Array, Block, block_length
+from l96run.covariances.static import Homogeneous
 from l96run.errors import Overflow
+from l96run.experiment.assimilator import Assimilator
 from l96run.experiment.blocks import finite_rows, reports_of, result_block
-from l96run.experiment.limits import numbers_per_cycle
 from l96run.experiment.nature import NatureSource
-from l96run.experiment.plan import Plan
-from l96run.experiment.streams import stream
 from l96run.experiment.training import TrainingRuns
-from l96run.methods.background import StaticMethod
-from l96run.methods.base import Estimates, Problem, Start
-from l96run.methods.covariance import Homogeneous
-from l96run.methods.cycle import Assimilator
-from l96run.methods.ensemble_filter import EnsembleFilter
+from l96run.methods.base import Estimates, Problem, Start, StaticMethod
+from l96run.methods.ensemble.base import EnsembleFilter
+from l96run.planning.limits import numbers_per_cycle
+from l96run.planning.plan import Plan
 from l96run.storage.series import Checkpoint
+from l96run.streams import stream
 
 SECONDS_PER_BLOCK = 0.25
 """About the most work that an interruption throws away."""

@@ -15,9 +15,9 @@ from l96run.diagnostics.summary import Summary, as_summary, summarise
 from l96run.diagnostics.tally import DATASETS, Tally
 from l96run.errors import Interrupted, Overflow
 from l96run.experiment.cycling import AssimilationLoop, NatureLoop
-from l96run.experiment.limits import check_disk, numbers_per_cycle
 from l96run.experiment.nature import NatureSource, open_nature
-from l96run.experiment.plan import Plan
+from l96run.planning.limits import check_disk, numbers_per_cycle
+from l96run.planning.plan import Plan
 from l96run.signals import StopSignals
 from l96run.storage.destination import Destination
 from l96run.storage.draft import Draft

@@ -6,13 +6,13 @@ import numpy as np
 
 from l96run.arrays import Array, block_length
 from l96run.config.schema import DEFAULT_SPINUP, validate
+from l96run.covariances.static import Covariance
 from l96run.experiment.blocks import reports_of
 from l96run.experiment.nature import FreeModelRun, Simulated
-from l96run.experiment.plan import Plan
-from l96run.experiment.streams import CLIMATE, TRAINING, stream
 from l96run.methods.base import Problem
-from l96run.methods.covariance import Covariance
-from l96run.methods.var3d import Var3D
+from l96run.methods.variational.var3d import Var3D
+from l96run.planning.plan import Plan
+from l96run.streams import CLIMATE, TRAINING, stream
 
 _SETTLING_CYCLES = 100
 _CLIMATE_CYCLES = 2000

@@ -1,6 +1,9 @@
-"""Assimilation methods, one a file, and the parts they share. Importing this registers them."""
+"""Assimilation methods, one a file, by family. Importing this registers them."""
 
-from l96run.methods import ekf, enkf, ensrf, etkf, free_run, letkf, oi, var3d, var4d
+from l96run.methods import free_run
 from l96run.methods.base import Method
+from l96run.methods.ensemble import enkf, ensrf, etkf, letkf
+from l96run.methods.kalman import ekf, oi
+from l96run.methods.variational import var3d, var4d
 
 __all__ = ["Method", "ekf", "enkf", "ensrf", "etkf", "free_run", "letkf", "oi", "var3d", "var4d"]

@@ -8,13 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from l96run.arrays import Array
-from l96run.methods.covariance import Covariance
-from l96run.methods.inflation import Inflation
-from l96run.methods.localization import Localization, NoLocalization
-from l96run.methods.robust import Robust
+from l96run.covariances.backgrounds import Background
+from l96run.covariances.localization import Localization, NoLocalization
+from l96run.covariances.static import Covariance
 from l96run.models import Model
 from l96run.observations import Report
-from l96run.registry import Component
+from l96run.options import option
+from l96run.registry import Choice, Component
+from l96run.stages.inflate import Inflation
+from l96run.stages.screen import Robust
 
 State = dict[str, Array]
 """All that a method carries from one step to the next. It is also the checkpoint."""
@@ -110,3 +112,15 @@ class Method(Component):
     ) -> tuple[State, list[Estimates]]:
         """Forecast to each cycle of the window and analyse it: the next state, and estimates per cycle."""
         raise NotImplementedError
+
+
+class StaticMethod(Method):
+    """A method whose B, `problem.static_b`, is the same in every cycle."""
+
+    screens_reports = True
+
+    background: Choice[Background] = option("diagonal", "the static B", validate_default=True)
+
+    def numbers_held(self, model: Model, stations: int, steps: int) -> float:
+        n = model.state_size
+        return 30.0 * (n + stations) + (6.0 * n * n if self.background.needs_matrix(model) else 0)

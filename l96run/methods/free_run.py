@@ -2,9 +2,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from l96run.covariances.ensemble import Ensemble
 from l96run.methods.base import Estimates, Method, Problem, Start, State
-from l96run.methods.ensemble import Ensemble
-from l96run.methods.ensemble_filter import ensemble_estimates, forecast_members
+from l96run.methods.ensemble.base import ensemble_estimates, forecast_members
 from l96run.models import Model
 from l96run.observations import Report
 from l96run.options import Count, option

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from l96run.errors import printable
-from l96run.experiment.diagnosis import diagnose_file
-from l96run.experiment.forecast import forecast_errors
 from l96run.plots.style import GREY, TIME, log_scale, new_figure
+from l96run.review.diagnosis import diagnose_file
+from l96run.review.forecast import forecast_errors
 from l96run.storage.reader import StoredFile
 
 _SMOOTHING = 25

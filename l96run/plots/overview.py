@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.experiment.diagnosis import Diagnosis, diagnose_file
 from l96run.plots.fields import recent, space_time
 from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, TIME, log_scale, new_figure, note
+from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.storage.reader import StoredFile
 
 

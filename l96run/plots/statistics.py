@@ -7,9 +7,9 @@ from l96run.arrays import Array
 from l96run.diagnostics.ensemble_scores import STAGES
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
 from l96run.errors import InputError
-from l96run.experiment.diagnosis import diagnose_file, scored_from
 from l96run.plots.fields import SHOWN_SITES
 from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, new_figure, signed_image
+from l96run.review.diagnosis import diagnose_file, scored_from
 from l96run.storage.reader import StoredFile
 
 

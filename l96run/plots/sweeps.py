@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from l96run.batch.ranking import Score, metric_of, ranked
 from l96run.errors import InputError, printable
 from l96run.plots.style import ORANGE, UNSIGNED, log_scale, new_figure
 from l96run.storage.reader import StoredFile
 from l96run.storage.sweep_file import StoredSweep, flat_value
-from l96run.sweep.ranking import Score, metric_of, ranked
 
 _MOST_LABELLED_CELLS = 200
 

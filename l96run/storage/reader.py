@@ -9,10 +9,10 @@ import h5py
 
 from l96run.arrays import Array, Block, block_length
 from l96run.errors import InputError
-from l96run.inputs.text import open_input
 from l96run.storage.header import Header, read_header
 from l96run.storage.journal import CommittedView
 from l96run.storage.layout import ALWAYS_STORED
+from l96run.text_files import open_input
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _KINDS = {

@@ -1,0 +1,1 @@
+"""Many runs: sweeps and tuning, and the workers that do them."""

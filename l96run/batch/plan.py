@@ -1,0 +1,69 @@
+"""Validate every run of a sweep before the first one starts."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from l96run.batch.grid import Grid, read_grid
+from l96run.batch.job import nature_key
+from l96run.config.source import Source
+from l96run.errors import InputError
+from l96run.planning.input_files import InputFiles
+from l96run.planning.limits import memory_needed, numbers_per_cycle
+from l96run.planning.plan import plan_assimilation
+from l96run.storage.header import Header
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    grid: Grid
+    files: InputFiles
+    header: Header
+    methods: list[str]
+    order: list[int]
+    """The runs, with those that share a nature run together."""
+    memory: float
+    disk: float
+    """What the largest run needs, and what all kept files would."""
+    stores_ensembles: bool
+    filled_config: dict[str, Any]
+    """The config with the defaults on which all its runs agree."""
+
+
+def plan_sweep(source: Source) -> SweepPlan:
+    grid, files = read_grid(source), InputFiles()
+    methods, natures, memory, disk, stores_ensembles = [], list[int](), 0.0, 0.0, False
+    nature_numbers: dict[str, int] = {}
+    common: dict[str, Any] = {}
+    for run in range(len(grid)):
+        try:
+            plan = plan_assimilation(grid.source(run), files)
+        except InputError as error:
+            raise InputError(f"{error} (in the run with {', '.join(grid.assignments(run))})") from None
+        stations = plan.observing.H.positions.size
+        common = _shared(common, plan.header.config) if run else plan.header.config
+        methods.append(plan.method.name)
+        natures.append(nature_numbers.setdefault(nature_key(plan), len(nature_numbers)))
+        memory = max(memory, memory_needed(plan.config, stations))
+        disk += 8.0 * plan.cycles * numbers_per_cycle(plan.config, stations)
+        stores_ensembles |= plan.config.output.ensemble
+    # Defaults differ from run to run, so the stored config is the one given, with its ranges written out.
+    config = replace(source, data=source.data | {"sweep": grid.axes}).with_absolute_paths()
+    order = sorted(range(len(grid)), key=natures.__getitem__)
+    header, filled = Header("sweep", config, files.digests), _overlaid(common, config)
+    return SweepPlan(grid, files, header, methods, order, memory, disk, stores_ensembles, filled)
+
+
+def _shared(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    blocks = {key for key in one if isinstance(one[key], dict) and isinstance(other.get(key), dict)}
+    return {
+        key: _shared(value, other[key]) if key in blocks else value
+        for key, value in one.items()
+        if value == other.get(key) or (key in blocks and value.get("name") == other[key].get("name"))
+    }
+
+
+def _overlaid(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """A short form, such as a bare name, gives way to the block that spells it out."""
+    filled = defaults | {key: value for key, value in given.items() if key not in defaults}
+    blocks = (key for key in defaults if isinstance(defaults[key], dict) and isinstance(given.get(key), dict))
+    return filled | {key: _overlaid(defaults[key], given[key]) for key in blocks}

@@ -1,0 +1,132 @@
+"""A whole sweep: hand its runs to workers, and record each as it ends."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from l96run.batch.job import Done, Job
+from l96run.batch.plan import plan_sweep
+from l96run.batch.processes import run_in_processes
+from l96run.config.source import Source
+from l96run.diagnostics.summary import Summary, as_summary
+from l96run.errors import InputError, Interrupted
+from l96run.experiment.run import Progress
+from l96run.planning.limits import available_memory, check_disk
+from l96run.planning.naming import output_path
+from l96run.planning.plan import plan_assimilation
+from l96run.signals import StopSignals
+from l96run.storage.destination import Destination
+from l96run.storage.draft import Draft
+from l96run.storage.header import COMPLETE, INTERRUPTED, write_progress
+from l96run.storage.reader import StoredFile
+from l96run.storage.sweep_file import FAILED, PENDING, StoredSweep, SweepWriter, create_sweep_layout
+from l96run.threads import available_cores
+
+COMMIT_SECONDS = 0.2
+log = logging.getLogger("l96run")
+
+
+def run_sweep(
+    source: Source,
+    output: Path | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    keep: bool = False,
+    force: bool = False,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> StoredSweep:
+    plan = plan_sweep(source)
+    if plan.stores_ensembles and not keep:
+        raise source.located(("output", "ensemble"), "a sweep stores only summaries; add --keep, or remove this key")
+    path = output_path(source, plan.header, output)
+    destination = Destination(path, plan.header, force)
+    earlier = destination.resume_point() if resume else None
+    keep_in = path.with_name(f"{path.stem}_runs") if keep else None
+    files = plan.files.portable() if scheduler else plan.files
+    job = Job(plan.grid, files, keep_in, force, is_remote=scheduler is not None)
+
+    runs = plan.order
+    if earlier is not None:
+        if (earlier["run_file"].flat[0] != "") != keep:
+            raise InputError(f"{path}: was started {'without' if keep else 'with'} --keep; resume it the same way")
+        is_left = np.isin(StoredSweep(earlier).status.ravel(), (PENDING, FAILED))
+        runs = [run for run in runs if is_left[run]]
+        log.info(f"{len(runs)} of {len(plan.grid)} runs are left")
+        if not runs and earlier.path == path:
+            return StoredSweep(earlier)
+    if keep_in is not None:
+        check_disk(keep_in, plan.disk * len(runs) / len(plan.grid))
+
+    if scheduler is not None:
+        from l96run.batch.cluster import run_on_cluster
+
+        results = run_on_cluster(job, runs, scheduler)
+    else:
+        affordable = int(min(available_cores(), max(1, available_memory() // (plan.memory + 3e8))))
+        results = run_in_processes(job, runs, jobs or affordable)
+
+    with destination.drafting() as draft, StopSignals() as signals, contextlib.closing(results):
+        if earlier is None:
+            kept = [str(job.kept_file(run)) if keep else "" for run in range(len(plan.grid))]
+            create_sweep_layout(draft.file, plan.header.config["sweep"], plan.methods, kept)
+        recorder = _Recorder(draft, job, finished=len(plan.grid) - len(runs))
+        try:
+            recorder.record(results, signals, progress)
+        except Interrupted:
+            recorder.commit()
+            destination.publish(draft, INTERRUPTED, recorder.finished)
+            done = f"{recorder.finished} of {len(plan.grid)} runs are in {destination.written_to}"
+            log.warning(f"interrupted: {done}; continue with --resume")
+            raise
+        destination.publish(draft, COMPLETE if recorder.finished == len(plan.grid) else INTERRUPTED, recorder.finished)
+    return StoredSweep(StoredFile(destination.written_to))
+
+
+class _Recorder:
+    def __init__(self, draft: Draft, job: Job, finished: int) -> None:
+        self._draft, self._job, self.finished = draft, job, finished
+        self._writer = SweepWriter(draft.file, job.grid.axes)
+        self._unwritten: dict[int, Summary] = {}
+        self.commit()
+
+    def commit(self) -> None:
+        self._writer.write(self._unwritten)
+        write_progress(self._draft.file, INTERRUPTED, self.finished)
+        self._draft.commit()
+        self._unwritten, self._committed_at = {}, time.monotonic()
+
+    def record(self, results: Iterator[Done | None], signals: StopSignals, progress: Progress | None) -> None:
+        while True:
+            try:
+                with signals.interruptible():
+                    done = next(results)
+            except StopIteration:
+                self.commit()
+                return
+            if done is not None:
+                self._take(done)
+            if self._unwritten and time.monotonic() - self._committed_at >= COMMIT_SECONDS:
+                self.commit()
+            if progress is not None:
+                progress(self.finished, len(self._job.grid))
+
+    def _take(self, done: Done) -> None:
+        failure = done.failure
+        if done.content is not None:
+            header = plan_assimilation(self._job.grid.source(done.run), self._job.files).header
+            try:
+                Destination(self._job.kept_file(done.run), header, self._job.force).receive(done.content)
+            except InputError as error:
+                failure = str(error)
+        if failure is not None or done.summary is None:
+            log.warning(f"the run with {', '.join(self._job.grid.assignments(done.run))} failed: {failure}")
+            self._unwritten[done.run] = as_summary({}, None, FAILED, None)
+        else:
+            self._unwritten[done.run] = done.summary
+            self.finished += 1

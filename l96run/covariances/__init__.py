@@ -1,0 +1,1 @@
+"""Background errors: a static B, an ensemble, and the tapers that localize one."""

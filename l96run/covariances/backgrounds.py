@@ -1,0 +1,186 @@
+"""The choices of a static B."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Protocol, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from l96run.arrays import Array
+from l96run.covariances.static import Covariance, Dense, Homogeneous, diagonal
+from l96run.errors import SettingError
+from l96run.models import Model
+from l96run.options import Positive, Whole, option
+from l96run.registry import Component, register
+
+
+class Training(Protocol):
+    """Where a B gets its data. None of it comes from the truth that is scored."""
+
+    model: Model
+
+    def forecast(self, states: Array, cycles: int) -> Array: ...
+
+    def free_run(self, cycles: int) -> Iterator[Array]:
+        """Blocks of states of the forecast model's climate."""
+
+    def analyses(self, cycles: int, first_guess: Covariance) -> Iterator[Array]:
+        """Blocks of consecutive 3D-Var analyses."""
+
+    def stored_b(self) -> Covariance: ...
+
+
+class Background(Component):
+    family = "background"
+    default_name = "diagonal"
+
+    def needs_matrix(self, model: Model) -> bool:
+        return False
+
+    def check(self, model: Model) -> None:
+        """Raise SettingError if it does not suit the model."""
+
+    def build(self, training: Training) -> Covariance:
+        raise NotImplementedError
+
+
+@register
+class Diagonal(Background):
+    """Independent errors of one variance."""
+
+    name = "diagonal"
+
+    variance: Positive = option(0.25, "B = this x I")
+
+    def build(self, training: Training) -> Covariance:
+        return diagonal(self.variance, training.model.state_size)
+
+
+@register
+class Gaussian(Background):
+    """Correlation exp(-r²/2L²), wrapped round the ring."""
+
+    name = "gaussian"
+
+    variance: Positive = option(0.25, "at each site")
+    length: float = option(0.5, "L, in sites", ge=1e-6, le=1e100)
+
+    def check(self, model: Model) -> None:
+        _require_ring(model, "name")
+
+    def build(self, training: Training) -> Covariance:
+        n = training.model.size
+        # Summing over turns of the ring keeps B semidefinite for any length; beyond 2 n it is flat.
+        length = min(self.length, 2 * n)
+        turns = int(9 * length / n) + 2
+        row = np.exp(-0.5 * (np.arange(-turns * n, turns * n) / length) ** 2).reshape(-1, n).sum(axis=0)
+        return Homogeneous(self.variance * row / row[0])
+
+
+@register
+class Climatology(Background):
+    """A fraction of the covariance of a long free run."""
+
+    name = "climatology"
+    aliases = ("climatological", "climate")
+
+    scale: Positive = option(0.02, "the fraction")
+    cycles: int = option(10_000, "length of the free run", ge=2, le=10**9)
+
+    def needs_matrix(self, model: Model) -> bool:
+        return not model.is_homogeneous
+
+    def build(self, training: Training) -> Covariance:
+        homogeneous = training.model.is_homogeneous
+        blocks = training.free_run(self.cycles)
+        first = next(blocks)
+        origin = first.mean() if homogeneous else first.mean(axis=0)  # Keeps a large mean from cancelling.
+        mean, moment = _moments((block - origin for block in itertools.chain([first], blocks)), homogeneous)
+        covariance = moment - (mean.mean() ** 2 if homogeneous else np.outer(mean, mean))
+        return _covariance(self.scale * covariance)
+
+
+@register
+class NMC(Background):
+    """The covariance of differences between two forecasts valid at the same time."""
+
+    name = "nmc"
+
+    leads: tuple[Whole, Whole] = option((1, 2), "in cycles; 0 is the analysis")
+    scale: Positive | None = option(None, "multiply the covariance of the differences by this")
+    variance: Positive | None = option(None, "or scale it to this mean variance; with neither: 0.2")
+    cycles: int = option(2000, "length of the training period", ge=2, le=10**9)
+    first_guess_variance: Positive = option(0.25, "the training cycles 3D-Var with B = this x I")
+    homogeneous: bool = option(False, "average along the ring, which needs no n x n matrix")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.leads[0] == self.leads[1]:
+            raise SettingError("leads", "must differ, such as [1, 2]")
+        if max(self.leads) > 1000:
+            raise SettingError("leads", "must be at most 1000 cycles")
+        if self.scale is None:
+            self.fill("variance", 0.2)
+        elif self.variance is not None:
+            raise SettingError("variance", "give either 'scale' or 'variance'")
+        return self
+
+    def needs_matrix(self, model: Model) -> bool:
+        return not self.homogeneous
+
+    def check(self, model: Model) -> None:
+        if self.homogeneous:
+            _require_ring(model, "homogeneous")
+
+    def build(self, training: Training) -> Covariance:
+        _, moment = _moments(self._differences(training), self.homogeneous)
+        size = moment[0] if self.homogeneous else moment.diagonal().mean()
+        return _covariance(moment * (self.scale if self.variance is None else self.variance / size))
+
+    def _differences(self, training: Training) -> Iterator[Array]:
+        short, long = sorted(self.leads)
+        gap, n = long - short, training.model.state_size
+        analyses = np.empty((0, n))
+        for block in training.analyses(self.cycles + gap, diagonal(self.first_guess_variance, n)):
+            analyses = np.concatenate([analyses[-gap:], block])
+            if len(analyses) > gap:
+                yield training.forecast(analyses[:-gap], long) - training.forecast(analyses[gap:], short)
+
+
+@register
+class Stored(Background):
+    """A matrix from a file."""
+
+    name = "file"
+
+    file: str = option(..., ".npy, a table, or an earlier result with a static B")
+
+    def build(self, training: Training) -> Covariance:
+        return training.stored_b()
+
+
+def _require_ring(model: Model, key: str) -> None:
+    if model.state_size != model.size:
+        raise SettingError(key, f"the state of '{model.name}' is not one ring; use diagonal, climatology or nmc")
+
+
+def _moments(blocks: Iterable[Array], homogeneous: bool) -> tuple[Array, Array]:
+    """<x> and <x xᵀ>; if homogeneous, only the first row of the second, averaged along the ring."""
+    count, first, second = 0, np.zeros(()), np.zeros(())
+    for block in blocks:
+        count, first, n = count + len(block), first + block.sum(axis=0), block.shape[1]
+        if homogeneous:
+            second = second + np.fft.irfft((np.abs(np.fft.rfft(block)) ** 2).sum(axis=0), n) / n
+        else:
+            second = second + block.T @ block
+    return first / count, second / count
+
+
+def _covariance(row_or_matrix: Array) -> Covariance:
+    if not np.isfinite(row_or_matrix).all():
+        raise SettingError(
+            "method.background",
+            "its training overflowed or had no variance; reduce model.dt, or use a diagonal B",
+        )
+    return Homogeneous(row_or_matrix) if row_or_matrix.ndim == 1 else Dense(row_or_matrix)

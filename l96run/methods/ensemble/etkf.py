@@ -1,0 +1,47 @@
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.covariances.ensemble import Ensemble
+from l96run.methods.ensemble.base import EnsembleFilter
+from l96run.observations import Report
+from l96run.options import option
+from l96run.registry import register
+
+# An eigendecomposition of Y Yᵀ loses about this many units of rounding in its smallest eigenvalues.
+WIDEST_FOR_EIGH = 1e4
+
+
+@register
+class ETKF(EnsembleFilter):
+    """Ensemble transform Kalman filter: the analysis in the space of the members, with no localization."""
+
+    name = "etkf"
+    tuned = {"inflation": 1.04}
+
+    members: int = option(24, "ensemble size", ge=2, le=10**15)
+
+    def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
+        Y, d = report.whiten(observed.anomalies), report.whiten(report.y - observed.mean)
+        increment, anomalies = transform(background.anomalies, Y, d)
+        return Ensemble(background.mean + increment, anomalies)
+
+
+def transform(X: Array, Y: Array, d: Array) -> tuple[Array, Array]:
+    """The mean's increment Xᵀ A⁻¹ Y d / (m - 1) and the anomalies A^-½ X, with A = I + Y Yᵀ / (m - 1).
+
+    Y[member, observation] and d are whitened. X is [..., member, site].
+    """
+    scale = np.sqrt(len(Y) - 1)
+    S, d = Y / scale, d / scale
+    trace = np.vdot(S, S)
+    if not np.isfinite(trace):
+        raise FloatingPointError
+    if trace < WIDEST_FOR_EIGH and len(S) <= S.shape[1]:
+        gamma, U = np.linalg.eigh(S @ S.T)
+        projected = (S @ d) @ U
+    else:
+        U, singular, Vt = np.linalg.svd(S, full_matrices=False)
+        gamma, projected = singular**2, singular * (Vt @ d)
+    # A has the eigenvalues 1 + gamma along U, and 1 elsewhere.
+    weights = U @ (projected / (1 + gamma))
+    return weights @ X, X + (U * (1 / np.sqrt(1 + gamma) - 1)) @ (U.T @ X)

@@ -1,0 +1,1 @@
+"""Methods that hold B as a matrix and apply its Kalman gain."""

@@ -1,0 +1,102 @@
+"""From the `observations` block to stations, the true errors and the errors that the method assumes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.config.observation_options import ErrorOptions
+from l96run.config.schema import Config
+from l96run.errors import SettingError, under
+from l96run.observations import Observer
+from l96run.observations.covariance import checked_covariance, exponential_correlation
+from l96run.planning.input_files import InputFiles
+from l96run.planning.limits import MAX_CORRELATED_STATIONS
+
+_SMALLEST_EIGENVALUE = 1e-10
+
+
+@dataclass(frozen=True)
+class Errors:
+    variance: Array | None
+    """Per station; None where a table gives one for every observation."""
+    correlation: Array | None
+
+
+@dataclass(frozen=True)
+class Observing:
+    H: Observer
+    """With the assumed correlation."""
+    true: Errors
+    assumed: Errors
+    bias: Array
+
+
+def observing(config: Config, positions: Array, files: InputFiles) -> Observing:
+    options, model = config.observations, config.model
+    with under("observations"):
+        true = _errors(options, Errors(None, None), positions, model.size, files)
+        bias = _per_station(options.bias or 0.0, positions.size, "bias")
+    with under("observations.assumed"):
+        assumed = _errors(options.assumed, true, positions, model.size, files)
+    if config.method is not None and config.method.uses_observations:
+        _require_invertible(config, assumed)
+    H = Observer(positions, model.size, model.positions(), options.operator, assumed.correlation)
+    return Observing(H, true, assumed, bias)
+
+
+def _per_station(value: float | tuple[float, ...], count: int, key: str) -> Array:
+    if isinstance(value, tuple) and len(value) != count:
+        raise SettingError(key, f"has {len(value)} values for {count} stations; give one number, or one for each")
+    return np.full(count, value)
+
+
+def _errors(options: ErrorOptions, unset: Errors, positions: Array, size: int, files: InputFiles) -> Errors:
+    count, matrix, length = positions.size, options.error_covariance, options.error_correlation_length
+    if (length or matrix is not None) and count > MAX_CORRELATED_STATIONS:
+        raise SettingError(
+            "error_correlation_length" if length else "error_covariance",
+            f"correlated errors need a {count:,} x {count:,} matrix, above the limit of "
+            f"{MAX_CORRELATED_STATIONS:,} stations; use fewer stations or independent errors",
+        )
+    if matrix is not None:
+        with under("error_covariance"):
+            return _from_matrix(matrix, count, files)
+    variance, correlation = unset.variance, unset.correlation
+    if options.error_variance is not None:
+        variance = _per_station(options.error_variance, count, "error_variance")
+    if length is not None:
+        correlation = exponential_correlation(positions, size, length) if length else None
+    return Errors(variance, correlation)
+
+
+def _from_matrix(given: str | tuple[tuple[float, ...], ...], count: int, files: InputFiles) -> Errors:
+    if not isinstance(given, str) and len({len(row) for row in given}) != 1:
+        raise SettingError("", f"has the wrong shape; give {count} rows of {count} numbers")
+    matrix = files.matrix(given, count) if isinstance(given, str) else np.array(given)
+    R = checked_covariance(matrix, count, "station", "", given if isinstance(given, str) else "the matrix")
+    variance = R.diagonal().clip(0)
+    deviation = np.sqrt(np.where(variance > 0, variance, 1))
+    correlation = R / np.outer(deviation, deviation)
+    np.fill_diagonal(correlation, 1)
+    return Errors(variance, correlation if np.count_nonzero(correlation) > count else None)
+
+
+def _require_invertible(config: Config, assumed: Errors) -> None:
+    def fault(usual_key: str, problem: str) -> SettingError:
+        blocks = ("observations.assumed", config.observations.assumed), ("observations", config.observations)
+        given = (
+            f"{name}.{key}"
+            for name, block in blocks
+            for key in (usual_key, "error_covariance")
+            if getattr(block, key) is not None
+        )
+        return SettingError(
+            next(given),
+            f"{problem}, and the method needs its inverse; set observations.assumed to an R that has one",
+        )
+
+    if assumed.variance is not None and assumed.variance.min() < 1e-100:
+        raise fault("error_variance", "R has a variance of 0")
+    if assumed.correlation is not None and np.linalg.eigvalsh(assumed.correlation)[0] < _SMALLEST_EIGENVALUE:
+        raise fault("error_correlation_length", "R is singular")

@@ -1,0 +1,5 @@
+"""What the methods share, in the order that it happens: inflate, screen, relax, learn."""
+
+from l96run.stages import inflate, learn, relax, screen
+
+__all__ = ["inflate", "learn", "relax", "screen"]

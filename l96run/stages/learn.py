@@ -1,0 +1,117 @@
+"""Inflation and R, estimated from the innovations while cycling."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+
+from l96run.arrays import Array
+from l96run.covariances.localization import Localization
+from l96run.errors import SettingError
+from l96run.observations import Observer
+from l96run.options import Positive, option, usual_spelling
+from l96run.registry import register
+from l96run.stages.inflate import Inflation, Scaling
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One cycle's innovations as they were assimilated, so after any clipping or rejection."""
+
+    H: Observer
+    omb: Array
+    amb: Array
+    hbh: Array
+    r: Array
+
+
+Estimator = Annotated[Literal["gaussian", "omb_omb", "amb_omb"], BeforeValidator(usual_spelling)]
+
+
+@register
+class Adaptive(Inflation):
+    """A factor learnt from the innovations, by a scalar Kalman filter."""
+
+    name = "adaptive"
+
+    estimator: Estimator = option("gaussian", "gaussian (per site, if localized), omb_omb or amb_omb")
+    initial: Positive | None = option(None, "the first factor; unset: 1.1, or the nearer limit")
+    minimum: Positive = option(1.0, "lower limit")
+    maximum: Positive = option(3.0, "upper limit")
+    prior_sd: Positive = option(0.04, "the factor's assumed uncertainty; larger adapts faster, with more noise")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.minimum > self.maximum:
+            raise SettingError("minimum", f"must not exceed 'maximum', which is {self.maximum:g}")
+        self.fill("initial", min(max(1.1, self.minimum), self.maximum))
+        if not self.minimum <= (self.initial or 0) <= self.maximum:
+            raise SettingError("initial", f"must lie between minimum {self.minimum:g} and maximum {self.maximum:g}")
+        return self
+
+    def first_factor(self, size: int, taper: Localization) -> Array:
+        is_local = self.estimator == "gaussian" and math.isfinite(taper.cutoff)
+        return np.full(size if is_local else (), self.initial)
+
+    def before_analysis(
+        self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
+    ) -> Scaling:
+        # Spread that no observation takes back would grow for ever, so the factor fades with the taper.
+        # Squared, it gives a lower error beside a gap in the network, and fewer overflows.
+        reach = _reach(observers[0], taper)
+        for H in observers[1:]:
+            reach = np.maximum(reach, _reach(H, taper))
+        return scaling.times(1 + (state["inflation"] - 1) * reach**2)
+
+    def updated(self, factor: Array, evidence: Evidence, taper: Localization) -> Array:
+        """The factor for the next cycle; `evidence.hbh` was inflated by this one."""
+        H, omb, r = evidence.H, evidence.omb, evidence.r
+        uninflated = evidence.hbh / (H.sample(factor) if factor.ndim else factor)
+        if self.estimator == "gaussian":
+            terms = np.array([omb * omb / r, uninflated / r, np.ones(r.size)])
+            a, b, q = _local_sums(terms, H, taper) if factor.ndim else terms.sum(axis=1)
+            excess, noise, count = a - q, q, q
+        else:
+            b, noise, count = uninflated.sum(), r.sum(), r.size
+            excess = omb @ omb - noise if self.estimator == "omb_omb" else evidence.amb @ omb
+        # The observed factor is excess / b, with the variance 2/count ((factor b + noise) / b)².
+        # Multiplied through by b², the update stays finite where no observation reaches.
+        prior = self.prior_sd**2 * count * b
+        total = prior * b + 2 * (factor * b + noise) ** 2
+        change = prior * (excess - factor * b) / np.maximum(total, np.finfo(float).tiny)
+        if self.estimator == "amb_omb":
+            # Of an error in the factor, this estimate shows only the gain's share. Without allowing for that,
+            # the factor would hardly move where B is much smaller than R.
+            change *= (factor * b + noise) / max(factor * b, 1e-12 * noise)
+        return np.asarray(np.minimum(np.maximum(factor + change, self.minimum), self.maximum))
+
+
+def _local_sums(terms: Array, H: Observer, taper: Localization) -> Array:
+    """Σ w term at each site, for each row of terms."""
+    stations, weights = taper.near_sites(H)
+    padded = np.zeros((len(terms), H.network.positions.size))
+    padded[:, H.index] = terms
+    return np.vecdot(padded.take(stations, axis=1), weights)
+
+
+def _reach(H: Observer, taper: Localization) -> Array | float:
+    """The taper's weight for the nearest reporting station, at each site."""
+    if not math.isfinite(taper.cutoff):
+        return float(H.positions.size > 0)
+
+    def nearest() -> Array:
+        stations, weights = taper.near_sites(H)
+        return (weights * (H.row_of[stations] >= 0)).max(axis=1)
+
+    return H.memo(("reach", taper), nearest)
+
+
+def updated_r_scale(scale: Array, cycles_seen: Array, evidence: Evidence, memory: int) -> Array:
+    """The factor on the configured R: a running mean of OMA OMB / R that forgets after `memory` cycles."""
+    observed = scale * np.mean((evidence.omb - evidence.amb) * evidence.omb / evidence.r)
+    # The configured R counts as one cycle, so that the mean stays positive and leaves a bad start quickly.
+    gain = 1 / min(float(cycles_seen) + 2, memory)
+    return np.asarray(scale + gain * (max(observed, 0) - scale))

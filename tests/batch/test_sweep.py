@@ -1,0 +1,173 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from support import BASE, assert_same_arrays, finish, start, wait_until, write
+
+import l96run
+from l96run.batch import job, processes
+
+METHODS = ["ekf", {"name": "letkf", "members": 8}]
+GRID = {"method": METHODS, "inflation.factor": [1.1, 1e9], "seed": {"from": 1, "to": 2}}
+SPARSE = {"cycles": 60, "observations": {"network": {"name": "random", "count": 20}}}
+LONG = BASE | {"cycles": 2000, "sweep": {"seed": {"from": 1, "to": 16}}}
+
+
+def numbers(record):
+    return {key: value for key, value in record.items() if key not in ("file", "seed") and "." not in key}
+
+
+@pytest.mark.parametrize("options", [("--jobs", 1), ("--jobs", 3), ("--keep",)])
+def test_each_row_equals_the_single_run(cli, run, options):
+    rows = cli("sweep", SPARSE | {"sweep": GRID}, "--json", *options).records
+    settings = [(method, factor, seed) for method in METHODS for factor in (1.1, 1e9) for seed in (1, 2)]
+    assert {row["status"] for row in rows} == {"complete", "blew_up"}
+    for row, (method, factor, seed) in zip(rows, settings, strict=True):
+        single = run(**SPARSE, method=method, inflation=factor, seed=seed)
+        assert (numbers(row), row["inflation.factor"], row["seed"]) == (numbers(single.summary), factor, seed)
+        if "--keep" in options:
+            assert_same_arrays(l96run.load(row["file"]), single)
+    assert cli("diagnose", "--json").records == rows
+    with xarray.open_dataset("results/c.h5") as dataset:
+        assert dataset["rmse_analysis"].dims == tuple(GRID)
+        assert (
+            dataset["rmse_analysis"].sel({"method": "ekf", "inflation.factor": 1.1, "seed": 2})
+            == rows[1]["rmse_analysis"]
+        )
+
+
+def test_the_stored_config_reruns_the_sweep(cli):
+    rows = cli(
+        "sweep", BASE | {"cycles": 10, "sweep": {"inflation": {"from": 1, "to": 1.3, "step": 0.1}}}, "--json"
+    ).records
+    assert [row["sweep.inflation"] for row in rows] == [1, 1.1, 1.2, 1.3]
+    assert cli("sweep", l96run.load("results/c.h5").config, "--json").records == rows
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ({"method.members": [5, 1]}, "line 4: method.members: must be greater than or equal to 2 (got 1) (in the run"),
+        ({"method": ["ekf", "oi"]}, "'oi' would ignore this"),
+        ({"method.membres": [5]}, "did you mean 'members'"),
+        ({"seed": [1, 1]}, "lists 1 twice"),
+        ({"seed": 3}, "needs a list of values"),
+        ({"seed": {"from": 5, "to": 1}}, "sweep.seed"),
+        ({}, "needs dotted keys"),
+    ],
+)
+def test_every_run_is_validated_before_the_first(cli, sweep, message):
+    assert message in cli("sweep", BASE | {"sweep": sweep}, expect=2).err
+    assert not Path("results").exists()
+
+
+def test_runs_share_their_nature(cli, monkeypatch):
+    def logged(plan, open_nature=job.open_nature):
+        with open("natures", "a") as log:
+            print(plan.config.seed, file=log)
+        return open_nature(plan)
+
+    monkeypatch.setattr(job, "open_nature", logged)
+    cli("sweep", SPARSE | {"sweep": GRID}, "--jobs", 1)
+    assert Path("natures").read_text().split() == ["1", "2"]
+
+
+def test_a_diverged_seed_never_flatters_a_setting(cli):
+    cli("sweep", BASE | {"cycles": 10, "sweep": {"method.members": [8, 9, 10], "seed": [1, 2]}})
+    with h5py.File("results/c.h5", "r+") as file:
+        file["rmse_analysis"][...] = [[0.1, 0.1], [0.1, np.nan], [0.3, 0.5]]
+        file["diverged"][...] = [[0, 1], [0, 1], [0, 0]]
+        file["run_status"][1, 1] = 2
+    lines = [" ".join(line.split()) for line in cli("diagnose").out.splitlines()]
+    assert lines[3:6] == ["10 0.4000 0.1000 0 of 2", "8 0.1000 0.0000 1 of 2", "9 overflow - 1 of 2"]
+    assert lines[-1] == "Best: method.members=10"
+
+
+def test_a_lost_worker_costs_only_its_own_runs(cli, monkeypatch):
+    def dying(job, run, execute=processes.execute):
+        if run == 5 or (run == 2 and not Path("died").exists()):
+            Path("died" if run == 2 else "always").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return execute(job, run)
+
+    config = SPARSE | {"sweep": GRID}
+    expected = cli("sweep", config, "--json").records
+    with monkeypatch.context() as patch:
+        patch.setattr(processes, "execute", dying)
+        answer = cli("sweep", config, "--json", "--jobs", 2, "-o", "x.h5", expect=1)
+    assert "its worker died 3 times" in answer.err
+    assert [index for index, row in enumerate(answer.records) if numbers(row) != numbers(expected[index])] == [5]
+    resumed = cli("sweep", config, "--json", "--resume", "-o", "x.h5")
+    assert "1 of 8 runs are left" in resumed.err
+    assert list(map(numbers, resumed.records)) == list(map(numbers, expected))
+
+
+def finished_runs():
+    try:
+        return max((l96run.load(path).header.completed for path in Path().glob("x.h5.*.partial")), default=0)
+    except l96run.L96Error:
+        return 0
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+def test_finished_runs_survive_a_kill(cli, number, code):
+    process = start("sweep", write("a.yaml", LONG | {"cycles": 800}), "-o", "x.h5", "--jobs", 1)
+    seen = wait_until(finished_runs)
+    process.send_signal(number)
+    finish(process, code)  # Returns only when the worker, which shares the pipes, has gone too.
+    resumed = cli("sweep", "a.yaml", "-o", "x.h5", "--resume", "--json")
+    assert 0 < int(resumed.err.split()[0]) <= 16 - seen
+    assert list(map(numbers, resumed.records)) == list(map(numbers, cli("sweep", "a.yaml", "--json").records))
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """Starts a process of a cluster on loopback."""
+    started = []
+
+    def launch(*arguments, before=""):
+        program = f"{before}\nfrom dask.__main__ import main; main()"
+        command = [sys.executable, "-c", program, *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+        started.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | {"TMPDIR": str(tmp_path)}))
+        return started[-1]
+
+    yield launch
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_a_dask_cluster_with_no_shared_disk_and_a_killed_worker(cli, dask):
+    Path("client").mkdir()
+    l96run.nature({"cycles": 2000}, output="client/n.h5")
+    np.save("client/start.npy", l96run.load("client/n.h5").initial_truth)
+    config = write("client/a.yaml", LONG | {"nature": {"file": "n.h5"}, "initial": {"file": "start.npy"}})
+    expected = cli("sweep", config, "--json", "--keep").records
+
+    dask("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json")
+    wait_until(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
+    address = json.loads(Path("scheduler.json").read_text())["address"]
+    blind = (
+        "import sys\n"
+        "def refuse(event, arguments):\n"
+        "    if event == 'open' and ('/client/' in str(arguments[0]) or 'x_runs' in str(arguments[0])):\n"
+        "        raise FileNotFoundError(arguments[0])\n"
+        "sys.addaudithook(refuse)"
+    )
+    worker = ("worker", address, "--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0")
+    first = dask(*worker, before=blind)
+    process = start("sweep", config, "-o", "x.h5", "--json", "--keep", "--scheduler", address)
+    wait_until(finished_runs)
+    first.kill()
+    assert finished_runs() < 16
+    dask(*worker, before=blind)
+    rows = [json.loads(line) for line in finish(process)[0].splitlines()]
+    assert list(map(numbers, rows)) == list(map(numbers, expected))
+    assert_same_arrays(l96run.load(rows[-1]["file"]), l96run.load(expected[-1]["file"]))

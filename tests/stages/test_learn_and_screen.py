@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+import textbook
+from support import names, wrong_model
+
+import l96run
+from l96run.registry import choices
+from l96run.stages.screen import Huber, Reject
+
+ASSIMILATING = [name for name in names("method") if name != "none"]
+OUTLIERS = {"outliers": {"fraction": 0.05, "variance": 100}}
+
+
+def tuned(name):
+    settings = next(choice.tuned for choice in choices("method") if choice.name == name)
+    return settings | {"method": {"name": name, **settings.get("method", {})}}
+
+
+def test_the_gaussian_estimator_follows_its_formulas(run):
+    result = run(method="letkf", inflation="adaptive", observations={"error_variance": 0.5}, cycles=20)
+    w = textbook.gaspari_cohn(textbook.ring_distance(np.arange(40), np.arange(40), 40), 5)
+    factor, v = result.inflation[:-1], 0.04**2
+    a, b, q = (result.omb[:-1] ** 2 / 0.5) @ w, (result.hbh[:-1] / factor / 0.5) @ w, w.sum(axis=0)
+    observed_variance = 2 / q * ((factor * b + q) / b) ** 2
+    expected = factor + v / (v + observed_variance) * ((a - q) / b - factor)
+    np.testing.assert_allclose(result.inflation[1:], expected.clip(1, 3), rtol=1e-12)
+    assert set(result.inflation[0]) == {1.1}
+
+
+@pytest.mark.parametrize("estimator", ["gaussian", "omb_omb", "amb_omb"])
+def test_each_estimator_finds_the_factor_that_stands_in_for_model_noise(run, estimator):
+    """On a random walk with Q = R = 1 the right B is 1.618 and A is 0.618, so the factor is their ratio."""
+    inflation = {"name": "adaptive", "estimator": estimator, "maximum": 10, "prior_sd": 0.1}
+    result = run(method="ekf", model="linear", nature={"model": {"noise_variance": 1}}, inflation=inflation)
+    assert result.inflation.shape == (1460,)
+    assert result.inflation[500:].mean() == pytest.approx(1.618 / 0.618, rel=0.05)
+
+
+@pytest.mark.parametrize("estimator", ["gaussian", "omb_omb", "amb_omb"])
+@pytest.mark.parametrize("name", ["ekf", "enkf", "ensrf", "etkf", "letkf"])
+def test_adaptive_inflation_copes_with_a_wrong_model(run, name, estimator):
+    result = run(**(tuned(name) | {"inflation": {"name": "adaptive", "estimator": estimator}}), **wrong_model(7))
+    assert result.summary["inflation"] > 1.15
+    assert l96run.diagnose(result, burn_in=800)["rmse_analysis"] < 0.55
+
+
+@pytest.mark.parametrize("name", ASSIMILATING)
+def test_r_is_estimated_while_cycling(run, name):
+    result = run(**tuned(name), observations={"assumed": {"error_variance": 3, "adaptive": True}}, cycles=800)
+    assert result.r[0, 0] == 3
+    assert result.r[-200:].mean() == pytest.approx(1, rel=0.1)
+
+
+def test_adaptive_inflation_leaves_an_unobserved_half_at_its_climate(run):
+    half = {"network": {"name": "block", "count": 20}}
+    result = run(method="letkf", inflation="adaptive", observations=half, cycles=10_000)
+    assert result.status == "complete"
+    spread = np.sqrt((result.background_spread[-2000:, 20:] ** 2).mean())
+    assert 0.75 * 3.63 < spread < 1.1 * 3.63
+
+
+def efficiency(rule, c, b=1.63, r=1.0):
+    d = np.linspace(-20, 20, 400_001)
+    density, gain = np.exp(-d * d / (2 * (b + r))), b / (b + r)
+    kept = d.clip(-c, c) if rule is Huber else np.where(abs(d) > c, 0, d)
+    return (1 - gain) * b / ((1 - gain) * b + gain**2 * np.average((d - kept) ** 2, weights=density))
+
+
+@pytest.mark.parametrize(("rule", "published"), [(Huber, (2.19, 1.60, 1.21)), (Reject, (4.40, 3.71, 3.21))])
+def test_clips_for_a_target_efficiency(rule, published):
+    """The published clips are Monte Carlo values, good to about 0.01 in the efficiency."""
+    for target, their_clip in zip((0.9, 0.8, 0.7), published, strict=True):
+        clip = rule(efficiency=target).threshold(np.array(1.63), np.array(1.0))
+        assert efficiency(rule, clip) == pytest.approx(target, abs=1e-4)
+        assert efficiency(rule, their_clip) == pytest.approx(target, abs=0.015)
+        assert clip == pytest.approx(their_clip, rel=0.05)
+
+
+def scalar_analyses(run, b, r, **config):
+    model, method = {"name": "linear", "size": 400, "a": 0}, {"name": "oi", "background": {"variance": b}}
+    return run(method=method, model=model, observations={"error_variance": r}, cycles=3, **config)
+
+
+@pytest.mark.parametrize("option", [{"clip": 1}, {"clip_absolute": 2}])
+def test_clipping_and_rejecting_in_closed_form(run, option):
+    clipped, rejected = (scalar_analyses(run, 1, 3, robust={"name": name, **option}) for name in ("huber", "reject"))
+    omb = clipped.omb
+    np.testing.assert_array_equal(omb, clipped.observation)
+    np.testing.assert_allclose(clipped.amb, omb.clip(-2, 2) / 4)
+    np.testing.assert_allclose(rejected.amb, np.where(abs(omb) > 2, 0, omb / 4))
+    np.testing.assert_array_equal([clipped.qc_flag, rejected.qc_flag], [abs(omb) > 2, 2 * (abs(omb) > 2)])
+    assert clipped.summary["clipped"] == rejected.summary["rejected"] == (abs(omb) > 2).sum()
+
+
+@pytest.mark.parametrize("name", ["oi", "3dvar", "ekf"])
+def test_bias_compensation_in_the_published_example(run, name):
+    def first_analysis(robust):
+        method = name if name == "ekf" else {"name": name, "background": {"variance": 16}}
+        scalar = {"model": {"name": "linear", "size": 1}, "observations": {"error_variance": 25}, "cycles": 1}
+        result = run(method=method, initial={"variance": 16}, robust=robust, **scalar)
+        gain, deviation = (result.amb / result.omb).item(), result.analysis_spread.item()
+        return gain, deviation, np.hypot(deviation, (1 - gain) * 40)
+
+    assert first_analysis(None)[1:] == pytest.approx((3.12, 24.59), abs=0.005)
+    gain, *errors = first_analysis({"name": "bias_compensation", "bias": 40})
+    assert 16 * (1 - gain) / gain == pytest.approx(0.2475, abs=5e-5)  # The R that gives this gain.
+    assert errors == pytest.approx((4.92, 4.96), abs=0.005)
+
+
+@pytest.mark.parametrize("name", ["ensrf", "etkf", "letkf"])
+def test_bias_compensation_moves_an_ensemble_without_collapsing_it(run, name):
+    scalar = {"method": name, "model": {"name": "linear", "size": 1}, "cycles": 1}
+    plain, compensated = run(**scalar), run(**scalar, robust={"name": "bias_compensation", "bias": 3})
+    gain = (plain.hbh + 9) / (plain.hbh + 9 + 1)
+    np.testing.assert_allclose([compensated.amb / plain.omb, compensated.influence], [gain, gain])
+    np.testing.assert_array_equal(compensated.analysis_spread, plain.analysis_spread)
+
+
+@pytest.mark.parametrize("name", ASSIMILATING)
+def test_every_method_is_protected_from_outliers(run, name):
+    clean = run(**tuned(name), cycles=600).summary["rmse_analysis"]
+    for robust in ("huber", [{"name": "reject", "clip": 5}, "huber"]):
+        summary = run(**tuned(name), cycles=600, observations=OUTLIERS, robust=robust).summary
+        assert summary["rmse_analysis"] < 1.5 * clean
+        assert summary["clipped"] > 0
+
+
+@pytest.mark.parametrize("name", ASSIMILATING)
+def test_bias_compensation_helps_every_method_with_a_biased_model(run, name):
+    config = tuned(name) | wrong_model(4) | {"cycles": 400}
+    plain, helped = (run(**config, robust=robust) for robust in (None, {"name": "bias_compensation", "bias": 0.6}))
+    assert helped.summary["rmse_analysis"] < 0.9 * plain.summary["rmse_analysis"]

@@ -1,0 +1,181 @@
+"""Published and independently computed values for the standard set-up, each to 5%.
+
+A reference is one run of a chaotic system, so it is compared with the median of several seeds.
+"""
+
+import numpy as np
+import pytest
+from support import BASE, wrong_model
+
+import l96run
+from l96run.config.source import read_source
+from l96run.experiment.run import run_in_memory
+from l96run.planning.plan import plan_assimilation
+from l96run.threads import computing
+
+OUTLIERS = {"outliers": {"fraction": 0.05, "variance": 100}}
+ADAPTIVE = {"method": "letkf", "inflation": "adaptive"}
+
+
+def over_seeds(config, seeds=3, cycles=2000):
+    sources = (read_source({"cycles": cycles, "seed": seed} | config) for seed in range(1, seeds + 1))
+    with computing():
+        return [run_in_memory(plan_assimilation(source)) for source in sources]
+
+
+def network(name, count):
+    return {"observations": {"network": {"name": name, "count": count}}}
+
+
+def static(method, /, **background):
+    return {"method": {"name": method, "background": background}}
+
+
+def var4d(window, variance, **options):
+    return {"method": {"name": "4dvar", "window": window, "background": {"variance": variance}, **options}}
+
+
+ROWS = {
+    "oi": (static("oi", variance=0.25), 0.41),
+    "3dvar": (static("3dvar", variance=0.25), 0.41),
+    "climatological b": (static("oi", name="climatology", scale=0.02), 0.42),
+    "nmc b": (static("3dvar", name="nmc", leads=[1, 2], variance=0.2), 0.41),
+    "oi, 30 regular": (static("oi", variance=0.5) | network("regular", 30), 0.55),
+    "oi, 20 regular": (static("oi", variance=0.5) | network("regular", 20) | {"cycles": 5000}, 1.3),
+    "oi, 20 in a block": (static("oi", variance=0.5) | network("block", 20), 3.0),
+    "ekf": ({"method": "ekf", "inflation": 1.1}, 0.21),
+    "ekf, 30 regular": ({"method": "ekf", "inflation": 1.1} | network("regular", 30), 0.26),
+    "ekf, 20 regular": ({"method": "ekf", "inflation": 1.2} | network("regular", 20), 0.41),
+    "enkf, 40": ({"method": {"name": "enkf", "members": 40}, "inflation": 1.124}, 0.22),
+    "enkf, 28": ({"method": {"name": "enkf", "members": 28}, "inflation": 1.166, "initial": {"variance": 0.1}}, 0.24),
+    "etkf, 24": ({"method": {"name": "etkf", "members": 24}, "inflation": 1.04}, 0.19),
+    "ensrf, 28": ({"method": {"name": "ensrf", "members": 28}, "inflation": 1.04}, 0.18),
+    "local ensrf": ({"method": {"name": "ensrf", "members": 10, "localization": "gc"}, "inflation": 1.05}, 0.20),
+    "base": (BASE, 0.20, {"consistency_ratio": 1.01, "r_estimated": 0.99, "hbh_estimated": 0.056, "dfs": 1.8}),
+    "R / 4": (
+        BASE | {"observations": {"assumed": {"error_variance": 0.25}}},
+        None,
+        {"consistency_ratio": 0.50, "r_estimated": 0.99},
+    ),
+    "R x 4": (
+        BASE | {"observations": {"assumed": {"error_variance": 4}}},
+        None,
+        {"consistency_ratio": 2.0, "r_estimated": 1.00},
+    ),
+    "adaptive": (ADAPTIVE | {"cycles": 4000}, 0.20, {"inflation": 1.07}),
+    "F = 7, 1.4": (BASE | wrong_model(7) | {"inflation": 1.4}, 0.42),
+    "F = 7, adaptive": (ADAPTIVE | wrong_model(7) | {"cycles": 3000}, 0.43, {"inflation": 1.30}),
+    "outliers, huber": (BASE | {"observations": OUTLIERS, "robust": {"name": "huber", "clip": 2.5}}, 0.23),
+    "clean, huber": (BASE | {"robust": {"name": "huber", "clip": 2.5}}, 0.20),
+    "4dvar, 4": (var4d(4, 0.1), 0.25, {"rmse_window_end": 0.28}),
+    "4dvar, 8": (var4d(8, 0.05), 0.21, {"rmse_window_end": 0.25}),
+    "4dvar, F = 6, strong": (var4d(8, 0.3) | wrong_model(6), 0.38),
+    "4dvar, F = 6, weak": (var4d(8, 0.3, model_error_variance=0.03) | wrong_model(6), 0.33),
+}
+
+
+@pytest.mark.parametrize("row", ROWS)
+def test_reference_row(row):
+    config, rmse, *others = ROWS[row]
+    summaries = over_seeds(config)
+    for key, value in ({"rmse_analysis": rmse} if rmse else {}).items() | dict(*others).items():
+        assert np.median([summary[key] for summary in summaries]) == pytest.approx(value, rel=0.05), key
+
+
+def test_climatology():
+    truth = l96run.nature({"cycles": 5000}).truth
+    assert truth.mean() == pytest.approx(2.34, rel=0.05)
+    assert truth.std() == pytest.approx(3.63, rel=0.05)
+    (free,) = over_seeds({"method": {"name": "none", "members": 100}}, seeds=1)
+    assert free["rmse_analysis"] == pytest.approx(3.63, rel=0.05)
+    assert not free["diverged"]
+
+
+@pytest.mark.parametrize("method", ["ekf", "letkf"])
+def test_without_inflation_a_filter_diverges(method):
+    summaries = over_seeds({"method": method, "burn_in": 1000})
+    assert all(summary["diverged"] and summary["status"] == "complete" for summary in summaries)
+    assert np.median([summary["rmse_analysis"] for summary in summaries]) > 3
+
+
+@pytest.mark.parametrize("factor", [1.05, 1.1, 1.2])
+def test_the_ekf_overflows_on_a_block_of_stations(factor):
+    summaries = over_seeds({"method": "ekf", "inflation": factor} | network("block", 20))
+    assert {summary["status"] for summary in summaries} == {"blew_up"}
+
+
+@pytest.mark.parametrize(
+    ("config", "reference"), [(BASE | wrong_model(7), 1.9), (BASE | {"observations": OUTLIERS}, 2.8)]
+)
+def test_a_half_lost_filter_scatters_round_its_reference(config, reference):
+    """Seeds differ by tens of per cent here, as the filter loses and regains parts of the ring."""
+    errors = [summary["rmse_analysis"] for summary in over_seeds(config, seeds=12, cycles=1460)]
+    assert abs(reference - np.mean(errors)) < 3 * np.std(errors, ddof=1)
+    assert np.median(errors) > 1.5
+
+
+@pytest.mark.parametrize(("start", "reference"), [(0.25, 0.97), (4, 0.99)])
+def test_r_and_inflation_are_learnt_together(run, start, reference):
+    """The RMSE depends on how fast R is learnt, so it is held to that of a filter which knows R."""
+    result = run(**ADAPTIVE, cycles=4000, observations={"assumed": {"error_variance": start, "adaptive": True}})
+    assert result.r[0, 0] == start
+    assert result.r[-1, 0] == pytest.approx(reference, rel=0.05)
+    knowing = run(**ADAPTIVE, cycles=4000)
+    assert result.summary["rmse_analysis"] == pytest.approx(knowing.summary["rmse_analysis"], rel=0.05)
+
+
+def test_nmc_does_not_beat_a_diagonal_b_on_a_sparse_network():
+    def best(backgrounds):
+        configs = (static("oi", **background) | network("regular", 20) for background in backgrounds)
+        return min(np.median([one["rmse_analysis"] for one in over_seeds(config, cycles=4000)]) for config in configs)
+
+    assert best({"name": "nmc", "variance": variance} for variance in (0.5, 1, 2)) > best([{"variance": 0.5}])
+
+
+def test_lyapunov_spectrum(cli):
+    (found,) = cli("lyapunov", "--json").records
+    assert found["exponents"][0] == pytest.approx(1.67, rel=0.05)
+    assert (found["positive"], len(found["exponents"])) == (13, 40)
+    assert found["sum"] == pytest.approx(-40.0, abs=0.05)
+    assert found["kaplan_yorke_dimension"] == pytest.approx(27.0, rel=0.01)
+    assert found["doubling_time_days"] == pytest.approx(5 * np.log(2) / found["exponents"][0])
+
+
+def test_lyapunov_exponents_with_closed_forms(cli):
+    (henon,) = cli("lyapunov", {"model": "henon", "cycles": 500}, "--json").records
+    assert henon["sum"] == pytest.approx(np.log(0.3))
+    (flow,) = cli("lyapunov", {"model": "lorenz63", "cycles": 500}, "--json").records
+    assert flow["sum"] == pytest.approx(-(10 + 1 + 8 / 3), rel=1e-4)
+    model = {"name": "linear", "matrix": [[2, 1], [0, 0.25]]}
+    (linear,) = cli("lyapunov", {"model": model, "cycles": 200, "nature": {"spinup": 0}}, "--json").records
+    assert linear["exponents"] == pytest.approx(np.log([2, 0.25]))
+    assert (linear["kaplan_yorke_dimension"], linear["doubling_time"]) == pytest.approx((1.5, 1))
+
+
+def henon_ekf(run, factor, seed, **more):
+    precise = {"observations": {"error_variance": 1e-4}, "initial": {"variance": 1e-4}, "cycles": 20_000}
+    return run(model="henon", method="ekf", inflation=factor, seed=seed, **(precise | more))
+
+
+def test_inflation_removes_the_error_bursts_of_the_henon_ekf(run):
+    """Bursts are rare and come in clusters, so their count (3 to 15 in the reference) varies widely by seed."""
+    pairs = [[henon_ekf(run, factor, seed) for factor in (1, 1.5)] for seed in range(1, 7)]
+    plain, inflated = np.array([[(abs(r.analysis - r.truth) > 0.05).any(axis=1).sum() for r in p] for p in pairs]).T
+    assert plain.min() <= 3 <= 15 <= plain.max()
+    assert np.median(plain) >= 3
+    assert np.median(inflated) == 0
+    price = [more.summary["rmse_analysis"] / less.summary["rmse_analysis"] for less, more in pairs]
+    assert 1.02 <= np.median(price) <= 1.04
+
+
+def test_the_bursts_are_those_of_a_textbook_ekf(run):
+    result = henon_ekf(run, 1, 1, cycles=5000)
+    observations, analyses = result.observation, [result.analysis[0]]
+    x, P = analyses[0], 1e-4 * np.eye(2)  # Both filters soon forget their start.
+    for k in range(1, 5000):
+        M = np.array([[-2.8 * x[0], 1], [0.3, 0]])
+        x, P = np.array([1 - 1.4 * x[0] ** 2 + x[1], 0.3 * x[0]]), M @ P @ M.T
+        K = P @ np.linalg.inv(P + 1e-4 * np.eye(2))
+        x, P = x + K @ (observations[k] - x), P - K @ P
+        analyses.append(x)
+    np.testing.assert_allclose(analyses[200:], result.analysis[200:], atol=1e-8)

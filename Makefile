@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint experiments benchmark
+.PHONY: demo test validate lint experiments benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/l96run nature
@@ -11,7 +11,10 @@ demo: $(VENV)/installed
 	$(BIN)/l96run diagnose results/demo.h5
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal --ignore tests/validation
+
+validate: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal tests/validation
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

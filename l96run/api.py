@@ -1,5 +1,6 @@
 """The Python interface. The command line is a thin layer over it."""
 
+import importlib.util
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +18,7 @@ from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.storage.reader import StoredFile
 
 PathLike = str | os.PathLike[str]
+Plugins = Iterable[PathLike] | None
 ConfigLike = PathLike | Mapping[str, Any]
 
 
@@ -41,7 +43,9 @@ class Result(StoredFile):
         return f"<Result {self.path}: {self.kind}, {self.status}>"
 
 
-def configured(config: ConfigLike | None, overrides: Iterable[str] = ()) -> Source:
+def configured(config: ConfigLike | None, overrides: Iterable[str] = (), plugins: Plugins = None) -> Source:
+    if importlib.util.find_spec("l96run.plugins"):
+        importlib.import_module("l96run.plugins").load(plugins or ())
     source = read_source(config)
     for assignment in overrides:
         source = source.with_assignment(assignment)
@@ -56,9 +60,10 @@ def nature(
     force: bool = False,
     resume: bool = False,
     progress: Progress | None = None,
+    plugins: Plugins = None,
 ) -> Result:
     """Simulate a truth and its observations. The arguments are those of `assimilate`."""
-    return _run(plan_nature, configured(config, overrides), output, force, resume, progress)
+    return _run(plan_nature, configured(config, overrides, plugins), output, force, resume, progress)
 
 
 def assimilate(
@@ -69,13 +74,14 @@ def assimilate(
     force: bool = False,
     resume: bool = False,
     progress: Progress | None = None,
+    plugins: Plugins = None,
 ) -> Result:
     """Run one experiment and write its file.
 
     `config` is a path or a dict, and `overrides` are texts as for --set. `progress` is called with the cycles
     done and their total. Bad input raises InputError; an overflow gives a Result with the status 'blew_up'.
     """
-    return _run(plan_assimilation, configured(config, overrides), output, force, resume, progress)
+    return _run(plan_assimilation, configured(config, overrides, plugins), output, force, resume, progress)
 
 
 def diagnose(result: PathLike, *, burn_in: int | None = None) -> Diagnosis:

@@ -1,5 +1,6 @@
 """The command line: parse, call, print. Each command imports what it needs only when it runs."""
 
+import importlib.util
 import os
 from typing import Annotated
 
@@ -33,6 +34,9 @@ def _root(
 
 for _module in (nature, assimilate, diagnose, plot, sweep, forecast, lyapunov, init, check):
     app.command(_module.__name__.rpartition(".")[2])(guarded(_module.command))
+for _name in ("tune", "impact", "export", "report"):
+    if importlib.util.find_spec(f"l96run.cli.{_name}"):
+        app.command(_name)(guarded(importlib.import_module(f"l96run.cli.{_name}").command))
 app.command("list")(guarded(listing.command))
 
 

@@ -26,3 +26,7 @@ BurnIn = Annotated[
     int | None,
     typer.Option("--burn-in", min=0, metavar="N", help="Cycles to leave out. [default: the run's own]"),
 ]
+Plugin = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Load your own models and methods. Repeatable."),
+]

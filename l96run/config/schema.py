@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ValidationError, model_validator
 
 from l96run.config.observation_options import Assumed, Observations
+from l96run.config.output import Output
 from l96run.errors import SettingError, dotted, excerpt, suggestion, under
 from l96run.methods import Method
 from l96run.methods.base import StaticMethod
@@ -51,11 +52,6 @@ class Nature(Options):
 class Initial(Options):
     variance: NonNegative | None = option(None, "of the first estimate's error; unset: 1")
     file: str | None = option(None, ".csv or .npy: one row (the mean), or one row per member")
-
-
-class Output(Options):
-    file: str | None = option(None, "unset: results/<config name>.h5")
-    ensemble: bool = option(False, "also store every member")
 
 
 class Config(Options):
@@ -109,6 +105,7 @@ class Config(Options):
         def ignored(key: str, reason: str) -> SettingError:
             return SettingError(key, f"'{method.name}' would ignore this: {reason}")
 
+        method.check(self)
         is_static = isinstance(method, StaticMethod)
         if self.inflation and not method.carries_covariance:
             cure = "scale method.background instead" if is_static else "remove it"

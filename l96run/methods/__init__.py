@@ -4,6 +4,8 @@ from l96run.methods import free_run
 from l96run.methods.base import Method
 from l96run.methods.ensemble import enkf, ensrf, etkf, letkf
 from l96run.methods.kalman import ekf, oi
-from l96run.methods.variational import var3d, var4d
 
-__all__ = ["Method", "ekf", "enkf", "ensrf", "etkf", "free_run", "letkf", "oi", "var3d", "var4d"]
+# isort: split
+from l96run.methods import particle, smoothers, variational
+
+__all__ = ["Method", "ekf", "enkf", "ensrf", "etkf", "free_run", "letkf", "oi", "particle", "smoothers", "variational"]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from l96run.covariances.localization import Localization, NoLocalization
 from l96run.covariances.static import Covariance
 from l96run.models import Model
 from l96run.observations import Report
+from l96run.observations.error_laws import ErrorLaw, GaussianErrors
 from l96run.options import option
 from l96run.registry import Choice, Component
 from l96run.stages.inflate import Inflation
@@ -41,6 +42,8 @@ class Problem:
     r_memory: int | None = None
     """If R is estimated: the number of cycles over which it is averaged."""
     keep_members: bool = False
+    error_law: ErrorLaw = field(default_factory=GaussianErrors)
+    """The shape that the method assumes for the observations' errors."""
 
     def forecast(self, x: Array) -> Array:
         return self.model.advance(x, self.steps)
@@ -79,6 +82,8 @@ class Method(Component):
     """Whether `step` applies `problem.robust` and returns `hbh`; if not, those options are refused."""
     carries_covariance: ClassVar[bool] = False
     """Whether it forecasts its own errors, so that there is something to inflate."""
+    assumes_any_law: ClassVar[bool] = False
+    """Whether it uses `problem.error_law`; if not, only Gaussian errors can be assumed."""
     tuned: ClassVar[dict[str, Any]] = {}
     """Top-level settings with which its defaults run well on the standard set-up; `init` prints them."""
 
@@ -99,6 +104,9 @@ class Method(Component):
     @property
     def taper(self) -> Localization:
         return _no_taper()
+
+    def check(self, config: Any) -> None:
+        """Raise SettingError, at its whole dotted key, for a setting of the config that it cannot honour."""
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         """Roughly how many doubles it needs at once, so that a run too large is refused at the start."""

@@ -1,7 +1,6 @@
-"""The observation operator H of a set of stations, and one cycle's report from them."""
+"""The observation operator H of a set of stations."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -107,48 +106,3 @@ class Observer:
         assert self.correlation is not None
         values, vectors = np.linalg.eigh(self.correlation)
         return (vectors / np.sqrt(values)) @ vectors.T
-
-
-@dataclass(slots=True)
-class Report:
-    """One cycle's observations, from the stations that reported: there may be none, and none is NaN."""
-
-    H: Observer
-    y: Array
-    variance: Array
-    """The diagonal of R, as the method assumes it."""
-
-    @property
-    def R(self) -> Array:
-        if self.H.correlation is None:
-            return np.diag(self.variance)
-        deviation = np.sqrt(self.variance)
-        return self.H.correlation * np.outer(deviation, deviation)
-
-    def whiten(self, values: Array) -> Array:
-        """R^-½ along the last axis: the errors of the result are independent, with variance 1."""
-        scaled = values / np.sqrt(self.variance)
-        return scaled if self.H.correlation is None else scaled @ self.H.decorrelator
-
-    def decorrelate(self, values: Array) -> Array:
-        """Along the last axis: the errors of the result are independent, and keep their `variance`."""
-        return values if self.H.correlation is None else self.whiten(values) * np.sqrt(self.variance)
-
-    def weigh(self, values: Array) -> Array:
-        """R⁻¹ along the last axis."""
-        if self.H.correlation is None:
-            return values / self.variance
-        return self.whiten(values) @ self.H.decorrelator / np.sqrt(self.variance)
-
-    def reusing(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute what depends on H's Jacobian, R and `key`, unless they are as they were last time."""
-        if not self.H.operator.is_linear:
-            return compute()
-        last: dict[str, Any] = self.H.memo(("last", key), dict)
-        variance = self.variance.tobytes()
-        if last.get("variance") != variance:
-            last.update(result=compute(), variance=variance)
-        return last["result"]
-
-    def part(self, keep: Array) -> "Report":
-        return Report(self.H.part(keep), self.y[keep], self.variance[keep])

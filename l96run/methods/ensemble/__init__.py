@@ -1,1 +1,1 @@
-"""Ensemble Kalman filters and smoothers."""
+"""Ensemble Kalman filters."""

@@ -1,0 +1,1 @@
+"""Methods that weight their members by the likelihood."""

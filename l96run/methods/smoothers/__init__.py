@@ -1,0 +1,1 @@
+"""Ensemble smoothers: estimates that have also seen later observations."""

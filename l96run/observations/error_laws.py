@@ -1,0 +1,63 @@
+"""The shapes that an observation's error can have. Each has mean 0 and variance 1; R gives its size."""
+
+import math
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.options import option
+from l96run.registry import Component, register
+
+
+class ErrorLaw(Component):
+    family = "distribution"
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        raise NotImplementedError
+
+    def log_density(self, z: Array) -> Array:
+        """Element by element, up to a constant."""
+        raise NotImplementedError
+
+
+@register
+class GaussianErrors(ErrorLaw):
+    """The normal distribution."""
+
+    name = "gaussian"
+    aliases = ("normal",)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return rng.standard_normal(shape)
+
+    def log_density(self, z: Array) -> Array:
+        return -0.5 * z * z
+
+
+@register
+class LaplaceErrors(ErrorLaw):
+    """A sharp peak with exponential tails."""
+
+    name = "laplace"
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return rng.laplace(0, math.sqrt(0.5), shape)
+
+    def log_density(self, z: Array) -> Array:
+        return -math.sqrt(2) * np.abs(z)
+
+
+@register
+class StudentErrors(ErrorLaw):
+    """Student's t, whose tails fall as a power."""
+
+    name = "student"
+    aliases = ("student_t", "t")
+
+    degrees: float = option(4.0, "of freedom; fewer give heavier tails", gt=2, le=1e6)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return math.sqrt(1 - 2 / self.degrees) * rng.standard_t(self.degrees, shape)
+
+    def log_density(self, z: Array) -> Array:
+        return -0.5 * (self.degrees + 1) * np.log1p(z * z / (self.degrees - 2))

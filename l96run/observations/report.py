@@ -1,0 +1,57 @@
+"""One cycle's observations, with the errors that the method assumes."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.observations.observer import Observer
+
+T = TypeVar("T")
+
+
+@dataclass(slots=True)
+class Report:
+    """One cycle's observations, from the stations that reported: there may be none, and none is NaN."""
+
+    H: Observer
+    y: Array
+    variance: Array
+    """The diagonal of R, as the method assumes it."""
+
+    @property
+    def R(self) -> Array:
+        if self.H.correlation is None:
+            return np.diag(self.variance)
+        deviation = np.sqrt(self.variance)
+        return self.H.correlation * np.outer(deviation, deviation)
+
+    def whiten(self, values: Array) -> Array:
+        """R^-½ along the last axis: the errors of the result are independent, with variance 1."""
+        scaled = values / np.sqrt(self.variance)
+        return scaled if self.H.correlation is None else scaled @ self.H.decorrelator
+
+    def decorrelate(self, values: Array) -> Array:
+        """Along the last axis: the errors of the result are independent, and keep their `variance`."""
+        return values if self.H.correlation is None else self.whiten(values) * np.sqrt(self.variance)
+
+    def weigh(self, values: Array) -> Array:
+        """R⁻¹ along the last axis."""
+        if self.H.correlation is None:
+            return values / self.variance
+        return self.whiten(values) @ self.H.decorrelator / np.sqrt(self.variance)
+
+    def reusing(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute what depends on H's Jacobian, R and `key`, unless they are as they were last time."""
+        if not self.H.operator.is_linear:
+            return compute()
+        last: dict[str, Any] = self.H.memo(("last", key), dict)
+        variance = self.variance.tobytes()
+        if last.get("variance") != variance:
+            last.update(result=compute(), variance=variance)
+        return last["result"]
+
+    def part(self, keep: Array) -> "Report":
+        return Report(self.H.part(keep), self.y[keep], self.variance[keep])

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from l96run.errors import InputError, excerpt, suggestion
 from l96run.plots import comparison, fields, overview, statistics, sweeps
-from l96run.plots.style import FORMATS, figure_style, save
+from l96run.plots.style import check_figure_name, figure_style, save
 from l96run.storage.reader import StoredFile
 
 
@@ -34,25 +34,32 @@ KINDS = {
 }
 
 
-def draw(files: Sequence[StoredFile], name: str | None, output: Path | None, **options: Any) -> Path:
-    """Save one figure, and return its path. Options that are None are unset."""
-    name = (name or _usual_kind(files)).lower()
+def figure_of(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Figure:
+    """One figure of the files. Options that are None are unset."""
+    if not files:
+        raise InputError("there is nothing to draw; give a result")
+    name = (kind or _usual_kind(files)).lower()
     if name not in KINDS:
         raise InputError(f"--kind: unknown kind {excerpt(name)}; {suggestion(name, KINDS)}")
-    kind, given = KINDS[name], {key: value for key, value in options.items() if value is not None}
-    for key in given.keys() - kind.options:
+    chosen, given = KINDS[name], {key: value for key, value in options.items() if value is not None}
+    for key in given.keys() - chosen.options:
         raise InputError(f"--{key.replace('_', '-')} does not apply to the kind '{name}'; remove it")
-    if len(files) > 1 and not kind.takes_several:
+    if len(files) > 1 and not chosen.takes_several:
         raise InputError(f"the kind '{name}' shows one file; give one, or use --kind compare")
-    path = output or files[0].path.with_name(f"{files[0].path.stem}_{name}.png")
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path}: a figure's name ends in {', '.join(FORMATS)}")
     for stored in files:
-        stored.require(*kind.files)
+        stored.require(*chosen.files)
         if not stored.header.completed:
             raise InputError(f"{stored.path}: holds nothing to draw yet (status: {stored.status})")
     with figure_style():
-        save(kind.draw(files if kind.takes_several else files[0], **given), path)
+        return chosen.draw(files if chosen.takes_several else files[0], **given)
+
+
+def draw(files: Sequence[StoredFile], kind: str | None, output: Path | None, **options: Any) -> Path:
+    """Save one figure, and return its path."""
+    path = output or files[0].path.with_name(f"{files[0].path.stem}_{(kind or _usual_kind(files)).lower()}.png")
+    if output:
+        check_figure_name(output)
+    save(figure_of(files, kind, **options), path)
     return path
 
 

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from l96run.arrays import Array
-from l96run.errors import printable
+from l96run.errors import InputError, printable
 from l96run.storage.draft import reporting_system_errors
+from l96run.whole_file import write_whole
 
 FORMATS = (".png", ".pdf", ".svg")
 # The Okabe-Ito palette, which stays distinct with every common colour blindness.
@@ -45,8 +46,19 @@ def figure_style() -> Iterator[None]:
         yield
 
 
+class StyledFigure(Figure):
+    """Keeps its look wherever it is drawn, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with figure_style():  # Tick labels are made only now.
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=90)
+
+
 def new_figure(title: str, width: float, height: float) -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = StyledFigure(figsize=(width, height), layout="constrained")
     figure.suptitle(printable(title))
     return figure
 
@@ -87,9 +99,21 @@ def signed_image(axes: Axes, values: Array, label: str, centre: float = 0.0, **p
     axes.figure.colorbar(image, ax=axes, label=label, pad=0.02)
 
 
+def rendered(figure: Figure, file_format: str, **options: Any) -> bytes:
+    content = io.BytesIO()
+    with figure_style():
+        figure.savefig(content, format=file_format, **options)
+    return content.getvalue()
+
+
+def check_figure_name(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a figure's name ends in {', '.join(FORMATS)}")
+
+
 def save(figure: Figure, path: Path) -> None:
-    content = io.BytesIO()  # Drawn first, so that a failure leaves an earlier figure alone.
-    figure.savefig(content, format=path.suffix.lower()[1:])
+    """A failure leaves an earlier figure as it was."""
+    check_figure_name(path)
+    content = rendered(figure, path.suffix.lower()[1:])
     with reporting_system_errors(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.getvalue())
+        write_whole(path, content)

@@ -25,7 +25,7 @@ class Destination:
         with reporting_system_errors(path):
             if self._target.exists() and not self._target.is_file():
                 raise InputError(f"{path}: is a folder or a device; name a file, such as results/run.h5")
-        if any(os.path.realpath(used) == str(self._target) for used in header.inputs):
+        if any(os.path.realpath(used) == str(self._target) for used in header.inputs | header.plugins):
             raise InputError(f"{path}: is an input of this run; choose another output with -o")
         self._refuse_other_content()
 
@@ -33,7 +33,8 @@ class Destination:
         """Why the stored file is not this experiment, if it is not."""
         if (stored.kind, self.header.kind) == ("nature", "assimilation"):
             # A result holds its own nature run, so nothing is lost by taking that one's place.
-            differences = self.header.differences(stored.header, NOT_OF_NATURE)
+            has_its_plugins = set(stored.header.plugins.values()) <= set(self.header.plugins.values())
+            differences = self.header.differences(stored.header, NOT_OF_NATURE + ("plugins",) * has_its_plugins)
         elif stored.kind != self.header.kind:
             return f"is a file of another kind ({stored.kind})"
         else:

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,9 @@ from l96run.version import __version__
 
 COMPLETE, INTERRUPTED, BLEW_UP = "complete", "interrupted", "blew_up"
 _LIBRARIES = ("numpy", "numba", "scipy", "h5py")
+_OPTIONAL = ("plugins", "overrides")
+_NEUTRAL = {"rotate": False, "fade": True}
+"""Options that files from before their time lack, each with the value that changes nothing."""
 
 
 @dataclass(frozen=True)
@@ -27,14 +30,20 @@ class Header:
     status: str = INTERRUPTED
     completed: int = 0
     """Cycles, or the runs of a sweep."""
+    plugins: dict[str, str] = field(default_factory=dict)
+    """A digest of each plug-in file that defines a part of the experiment, by path."""
+    overrides: dict[str, Any] = field(default_factory=dict)
+    """The values given to --set, by dotted key. They label a run, and are no part of its identity."""
 
     @cached_property
     def identity(self) -> dict[str, Any]:
-        """The settings by dotted key. An input file counts by its content, and the output's name not at all."""
+        """The settings by dotted key. Input files and plug-ins count by content, the output's name not at all."""
 
         def by_content(value: Any) -> Any:
             if isinstance(value, dict):
-                return {key: by_content(item) for key, item in value.items()}
+                if list(value) == ["path"]:  # The long way to name a file.
+                    return by_content(value["path"])
+                return {key: by_content(item) for key, item in value.items() if not _is_neutral(key, item)}
             if isinstance(value, list):
                 return [by_content(item) for item in value]
             return (
@@ -42,6 +51,8 @@ class Header:
             )
 
         flat = _flattened(by_content(self.config), "")
+        if self.plugins:
+            flat["plugins"] = sorted(set(self.plugins.values()))
         return {key: value for key, value in flat.items() if key != "output.file"}
 
     def differences(self, other: "Header", ignoring: tuple[str, ...] = ()) -> list[str]:
@@ -62,7 +73,18 @@ class Header:
             l96run_version=__version__,
             **{f"{library}_version": _version(library) for library in _LIBRARIES},
         )
+        file.attrs.update({name: json.dumps(value) for name in _OPTIONAL if (value := getattr(self, name))})
         write_progress(file, self.status, self.completed)
+
+    def labelled(self, summary: dict[str, Any]) -> dict[str, Any]:
+        """A line of --json or --csv with the seed and the --set values, which tell a shell loop's runs apart."""
+        line = {**summary, "seed": self.config.get("seed")}
+        for key, value in self.overrides.items():
+            if key != "seed":
+                line[f"set.{key}" if key in line else key] = (
+                    one_line(value) if isinstance(value, dict | list) else value
+                )
+        return line
 
 
 def write_progress(file: h5py.File, status: str, completed: int) -> None:
@@ -81,7 +103,13 @@ def read_header(file: h5py.File, name: str) -> Header:
         raise InputError(f"{name}: is an HDF5 file, but not from l96run; give one that an l96run command wrote")
     config, _ = parse_yaml(attributes["config"], f"the config in {name}")
     inputs = json.loads(attributes["inputs"])
-    return Header(attributes["kind"], dict(config), inputs, attributes["status"], int(attributes["completed"]))
+    status, completed = attributes["status"], int(attributes["completed"])
+    optional = {name: dict(json.loads(attributes.get(name, "{}"))) for name in _OPTIONAL}
+    return Header(attributes["kind"], dict(config), inputs, status, completed, **optional)
+
+
+def _is_neutral(key: str, value: Any) -> bool:
+    return key in _NEUTRAL and value == _NEUTRAL[key]
 
 
 def _flattened(mapping: dict[str, Any], prefix: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The HDF5 layout, declared once. Every axis has a dimension scale, which makes a file valid netCDF-4."""
 
+import re
 from typing import Any, NamedTuple
 
 import h5py
@@ -51,9 +52,13 @@ VARIABLES = {
     "iterations": Variable(_SCALAR, "inner or L-BFGS iterations"),
     "outer_loops": Variable(_SCALAR, "Gauss-Newton outer loops"),
     "converged": Variable(_SCALAR, "1 if the minimisation met its tolerance, otherwise 0"),
+    "smoothed": Variable(_STATE, "smoothed estimate: the analysis, corrected by later observations"),
+    "effective_size": Variable(_SCALAR, "effective number of members, 1 / sum of the squared weights"),
     "background_ensemble": Variable(("time", "member", "site"), "background members"),
     "analysis_ensemble": Variable(("time", "member", "site"), "analysis members"),
     "initial_truth": Variable(("site",), "true state at time 0"),
+    "initial_observation": Variable(("station",), "observation at time 0"),
+    "observation_matrix": Variable(("station", "site"), "H, the weight of each site in each observation"),
     "background_covariance": Variable(("site", "other_site"), "static B"),
     "background_covariance_row": Variable(("site",), "first row of a static B that is the same at every site"),
     "r_correlation": Variable(("station", "other_station"), "assumed correlation of the observation errors"),
@@ -67,6 +72,14 @@ ALWAYS_STORED = {
     ),
 }
 """By kind of file. What a method cannot give is NaN."""
+
+
+def variable_of(name: str) -> Variable | None:
+    """The declaration of a dataset, the history of an estimated model option included."""
+    if estimated := re.fullmatch(r"estimated_(\w+?)(_spread)?", name):
+        meaning = "ensemble standard deviation" if estimated[2] else "estimate"
+        return Variable(_SCALAR, f"{meaning} of the model's {estimated[1]}")
+    return VARIABLES.get(name)
 
 
 def add_axis(file: h5py.File, name: str, values: Array, long_name: str, **storage: Any) -> None:

@@ -19,6 +19,7 @@ _KINDS = {
     "nature": "a nature run, with no analysis; name it as nature.file in a config for `l96run assimilate`",
     "assimilation": "the result of one run",
     "sweep": "a sweep, which holds only summaries; `l96run sweep --keep` stores each run's own file",
+    "tuning": "the search of `l96run tune`; run the config that it wrote with `l96run assimilate`",
     "diagnosis": "statistics saved by `diagnose`; give the result that they came from",
 }
 

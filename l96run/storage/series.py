@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from l96run.arrays import Array, Block
-from l96run.storage.layout import ALWAYS_STORED, AXES, CHECKPOINT, VARIABLES, add_axis, add_variable
+from l96run.storage.layout import ALWAYS_STORED, AXES, CHECKPOINT, VARIABLES, add_axis, add_variable, variable_of
 
 _CHUNK_NUMBERS = 2**15
 
@@ -55,7 +55,8 @@ class SeriesWriter:
                 add_axis(self._file, axis, self._coordinates[axis.removeprefix("other_")], AXES[axis])
 
     def _add_series(self, name: str, row_shape: tuple[int, ...]) -> None:
-        variable = VARIABLES[name]
+        variable = variable_of(name)
+        assert variable is not None, name
         self._ensure_axes(variable.axes[: 1 + len(row_shape)])
         chunks = (self._chunk_rows(int(np.prod(row_shape))), *row_shape)
         self._series[name] = add_variable(

@@ -15,8 +15,8 @@ def neighbouring(stations: Array) -> Array:
 
 
 class DetailedTally(Tally):
-    def __init__(self, cycles: int, burn_in: int, stations: Array) -> None:
-        super().__init__(cycles, burn_in)
+    def __init__(self, cycles: int, burn_in: int, size: int, stations: Array) -> None:
+        super().__init__(cycles, burn_in, size)
         self._next = neighbouring(stations)
 
     def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
@@ -25,8 +25,8 @@ class DetailedTally(Tally):
         omb, oma = at_stations["omb"] / deviation, at_stations["oma"] / deviation
         # The change from one cycle to the next keeps the observations' errors but little of the background's,
         # so it describes the instruments even when the filter is lost.
-        paired = present * self._lagged("any present", present)
-        change = paired * (omb - self._lagged("scaled omb", omb))
+        paired = present * self.lagged("any present", present)
+        change = paired * (omb - self.lagged("scaled omb", omb))
         square = change * change
         return super().series(block, at_stations) | {
             "changes": row_sums(paired),

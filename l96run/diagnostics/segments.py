@@ -1,5 +1,6 @@
 """Per-cycle quantities, summed over a bounded number of stretches of a run."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,9 @@ class Segments:
                 self._sums[name] = np.zeros(self._count)
             np.add.at(self._sums[name], index, values)
         self.cycles += count
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sums)
 
     def __contains__(self, name: str) -> bool:
         return name in self._sums

@@ -8,7 +8,7 @@ import numpy as np
 from l96run.arrays import ratio
 from l96run.diagnostics.divergence import diverged_from
 from l96run.diagnostics.segments import Segments
-from l96run.diagnostics.tally import DESROZIERS
+from l96run.diagnostics.tally import DESROZIERS, ESTIMATED
 
 Summary = dict[str, Any]
 
@@ -37,8 +37,14 @@ NUMBERS = {
     "unconverged": "minimisations that missed their tolerance",
     "clipped": "observations clipped",
     "rejected": "observations rejected",
+    "rmse_smoothed": "time mean of the smoothed estimate's rms error",
+    "rmse_hidden": "time mean of the analysis's rms error in the variables that cannot be observed",
+    "effective_size": "mean effective sample size of the particles",
 }
-"""The numerical keys of a summary, in order. `file`, `status` and `method` come before them."""
+"""The numerical keys of a summary, in order. `file`, `status` and `method` come before them.
+
+After them comes `estimated_<option>`, the time mean, for each option of the model that was estimated.
+"""
 _WHOLE = ("cycles", "burn_in", "diverged_from", "unconverged", "clipped", "rejected")
 
 
@@ -54,6 +60,9 @@ def summarise(sums: Segments, file: str | None, status: str, method: str) -> Sum
             "spread_analysis",
             "dfs",
             "inflation",
+            "rmse_hidden",
+            "effective_size",
+            *sorted(name for name in sums if name.startswith(ESTIMATED)),
         )
         numbers = {
             "cycles": sums.cycles,
@@ -65,6 +74,7 @@ def summarise(sums: Segments, file: str | None, status: str, method: str) -> Sum
             "consistency_ratio": np.sqrt(ratio(sums.total("innovation_assumed"), sums.total("innovation_estimated"))),
             "omb_mean": sums.mean("omb", "present"),
             "rmse_window_end": sums.mean("rmse_window_end", "window_ends"),
+            "rmse_smoothed": sums.mean("rmse_smoothed", "smoothed_cycles"),
             "iterations": sums.mean("iterations", "windows"),
             **{key: sums.total(key) for key in ("unconverged", "clipped", "rejected")},
         }
@@ -74,7 +84,7 @@ def summarise(sums: Segments, file: str | None, status: str, method: str) -> Sum
 def as_summary(numbers: dict[str, Any], file: str | None, status: str, method: str | None) -> Summary:
     """Plain Python values in the usual order, with None for what is not finite."""
     summary: Summary = {"file": file, "status": status, "method": method}
-    for key in NUMBERS:
+    for key in (*NUMBERS, *(key for key in numbers if key.startswith(ESTIMATED))):
         kind = bool if key == "diverged" else int if key in _WHOLE else float
         value = numbers.get(key, math.nan)
         summary[key] = kind(value) if math.isfinite(value) else None

@@ -13,7 +13,7 @@ from l96run.diagnostics.ensemble_scores import STAGES, EnsembleScores
 from l96run.diagnostics.segments import Segments
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES, StationStatistics
 from l96run.diagnostics.summary import Summary, summarise
-from l96run.diagnostics.tally import DATASETS, DESROZIERS
+from l96run.diagnostics.tally import DESROZIERS, tallied
 from l96run.diagnostics.verdict import Finding, Setting, measures, verdict
 from l96run.errors import InputError
 from l96run.observations.ring import distance
@@ -61,16 +61,18 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     positions, size = stored["station"], stored.config["model"]["size"]
     # A finished run is cut into the same segments as while it ran, so that the summaries agree exactly.
     tally = DetailedTally(
-        stored.config["cycles"] if stored.status in (COMPLETE, BLEW_UP) else cycles, burn_in, positions
+        stored.config["cycles"] if stored.status in (COMPLETE, BLEW_UP) else cycles, burn_in, size, positions
     )
     stations = StationStatistics(max(0, cycles - burn_in), positions, size)
     is_scored = "analysis_ensemble" in stored and "truth" in stored
     scores = EnsembleScores(stored.shapes["member"][0]) if is_scored else None
 
     with computing():
-        for block in stored.blocks(DATASETS, last=min(burn_in, cycles)):
+        for block in stored.blocks(tallied(stored), last=min(burn_in, cycles)):
             tally.add(block)
-        for block in stored.blocks([*DATASETS, "influence", *(f"{stage}_ensemble" for stage in STAGES)], burn_in):
+        for block in stored.blocks(
+            [*tallied(stored), "influence", *(f"{stage}_ensemble" for stage in STAGES)], burn_in
+        ):
             tally.add(block)
             stations.add(block)
             if scores is not None:

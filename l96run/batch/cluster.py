@@ -1,19 +1,22 @@
 """Workers of a Dask scheduler. Inputs and results travel over its connections, not over a shared disk."""
 
 import contextlib
+import itertools
 import logging
 import pickle
 import queue
+import time
 import uuid
+from collections import Counter, deque
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from l96run.batch.job import Done, Job, execute
-from l96run.batch.processes import TICK_SECONDS
+from l96run.batch.workers import TICK_SECONDS, Done, Job, attempt
 from l96run.errors import InputError, SystemFailure
 from l96run.version import __version__
 
 CONNECT_SECONDS = 10
+_QUEUED = 2  # For each thread, so that it never idles while a result travels.
 
 
 def _unpack(packed: bytes, version: str) -> Job:
@@ -22,52 +25,112 @@ def _unpack(packed: bytes, version: str) -> Job:
     return pickle.loads(packed)
 
 
+def _attempt(job: Job, index: int, packed_task: bytes) -> Done:
+    return attempt(job, index, pickle.loads(packed_task))  # Packed, or Dask would look inside it for keys.
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask; in the l96run checkout, run: pip install '.[cluster]'") from None
+        raise InputError("--scheduler needs Dask; run: pip install 'dask[distributed]'") from None
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler {address}: {error}; write it as tcp://host:8786") from None
     except OSError:
         raise SystemFailure(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from None
+    if not client.nthreads():
+        logging.getLogger("l96run").warning(f"{address} has no workers yet; waiting for `dask worker`")
+    return client
 
 
-def run_on_cluster(job: Job, runs: Sequence[int], address: str) -> Generator[Done | None, None, None]:
-    """Like `run_in_processes`. The scheduler itself gives a lost worker's runs to another."""
-    client = _connect(address)
-    try:
-        if not client.nthreads():
-            logging.getLogger("l96run").warning(f"{address} has no workers yet; waiting for `dask worker`")
-        name = f"l96run-{uuid.uuid4().hex}"
-        # A task, since scattered data would die with the worker that held it.
-        shared = client.submit(_unpack, pickle.dumps(job), __version__, key=name)
-        keys = [f"{name}-{run}" for run in runs]
-        pending = dict(zip(client.map(execute, [shared] * len(runs), runs, key=keys), runs, strict=True))
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        for future in pending:
-            future.add_done_callback(finished.put)
-        while pending:
-            if client.status != "running":
-                raise SystemFailure(f"lost the Dask scheduler at {address}; restart it and use --resume")
-            with contextlib.suppress(queue.Empty):
-                future = finished.get(timeout=TICK_SECONDS)
-                if future.status in ("lost", "pending"):  # Its worker died holding the result; it runs again.
-                    future.add_done_callback(finished.put)
-                    continue
-                yield _collected(future, pending.pop(future))
-            yield None
-    finally:
+class Cluster:
+    """Dask counts a worker's death against every task that it held, so each worker is given only a few.
+
+    A task that Dask gives up on may merely have waited behind the one at fault. It gets a second chance at
+    the end, with no other task waiting beside it.
+    """
+
+    def __init__(self, job: Job, address: str) -> None:
+        self._job, self._address = job, address
+        self._client: Any = None
+        self._shared: Any = None
+        self._keys = (f"l96run-{name}-{number}" for name in [uuid.uuid4().hex] for number in itertools.count())
+        self._known_threads: dict[str, int] = {}
+        self._asked_at = -TICK_SECONDS
+
+    def run(self, tasks: Sequence[Any]) -> Generator[Done | None, None, None]:
+        suspects = []
+        for index, future in self._finishing(tasks, range(len(tasks)), _QUEUED):
+            if future is not None and _lost_its_workers(future):
+                suspects.append(index)
+            else:
+                yield future and _collected(index, future)
+        for index, future in self._finishing(tasks, suspects, 1):
+            yield future and _collected(index, future)
+
+    def close(self) -> None:
         with contextlib.suppress(Exception):
-            client.close(timeout=1)
+            self._client.close(timeout=1)
+
+    def _finishing(
+        self, tasks: Sequence[Any], indices: Sequence[int], per_thread: int
+    ) -> Generator[tuple[int, Any], None, None]:
+        """Each task's index and future as it ends; in between, no future."""
+        waiting, running, load = deque(indices), dict[Any, tuple[int, str]](), Counter[str]()
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        while waiting or running:
+            threads = self._threads()
+            room = per_thread * sum(threads.values()) - len(running)
+            for _ in range(min(room, len(waiting))):
+                index, worker = waiting.popleft(), min(threads, key=lambda name: load[name] / threads[name])
+                future = self._submit(index, tasks[index], worker)
+                running[future] = index, worker
+                load[worker] += 1
+                future.add_done_callback(finished.put)
+            try:
+                future = finished.get(timeout=TICK_SECONDS)
+            except queue.Empty:
+                yield -1, None
+                continue
+            if future.status in ("lost", "pending"):  # Its worker died holding the result; it runs again.
+                future.add_done_callback(finished.put)
+            elif self._client.status == "running":
+                index, worker = running.pop(future)
+                load[worker] -= 1
+                yield index, future
+                future.release()
+
+    def _threads(self) -> dict[str, int]:
+        """By worker."""
+        self._client = self._client or _connect(self._address)
+        if self._client.status != "running":
+            raise SystemFailure(f"lost the Dask scheduler at {self._address}; restart it, and run this again")
+        if time.monotonic() - self._asked_at >= TICK_SECONDS:
+            with contextlib.suppress(OSError):  # The client's status will tell.
+                self._known_threads = self._client.nthreads()
+            self._asked_at = time.monotonic()
+        return self._known_threads
+
+    def _submit(self, index: int, task: Any, worker: str) -> Any:
+        if self._shared is None or self._shared.status == "error":
+            # A task, since scattered data would die with the worker that held it.
+            self._shared = self._client.submit(_unpack, pickle.dumps(self._job), __version__, key=next(self._keys))
+        return self._client.submit(
+            _attempt, self._shared, index, pickle.dumps(task),
+            key=next(self._keys), workers=[worker], allow_other_workers=True,
+        )  # fmt: skip
 
 
-def _collected(future: Any, run: int) -> Done:
+def _lost_its_workers(future: Any) -> bool:
+    from distributed import KilledWorker
+
+    return future.status == "error" and isinstance(future.exception(), KilledWorker)
+
+
+def _collected(index: int, future: Any) -> Done:
     try:
         return future.result()
     except Exception as error:
-        return Done(run, failure=f"Dask could not run it: {error!r}")
-    finally:
-        future.release()
+        return Done(index, failure=f"Dask could not run it: {error!r}")

@@ -1,4 +1,4 @@
-"""What a worker does. It needs no access to the config or its data files."""
+"""What a worker does in a sweep. It needs no access to the config or its data files."""
 
 import json
 import tempfile
@@ -8,13 +8,12 @@ from pathlib import Path
 
 from l96run.batch.grid import Grid
 from l96run.diagnostics.summary import Summary
-from l96run.errors import L96Error
 from l96run.experiment.nature import NatureSource, Replay, open_nature
 from l96run.experiment.run import run_in_memory, run_to_file
 from l96run.planning.input_files import InputFiles
 from l96run.planning.naming import name_part
 from l96run.planning.plan import Plan, plan_assimilation
-from l96run.threads import computing, use_one_thread
+from l96run.threads import computing
 
 LARGEST_SHARED_NATURE = 2**25
 """In numbers, so 256 MB. A longer nature run is streamed by each run instead."""
@@ -23,7 +22,14 @@ _last_nature: dict[str, Callable[[], NatureSource]] = {}
 
 
 @dataclass(frozen=True)
-class Job:
+class Finished:
+    summary: Summary
+    content: bytes | None = None
+    """The run's file, from a worker that cannot write to the client's disk."""
+
+
+@dataclass(frozen=True)
+class SweepJob:
     grid: Grid
     files: InputFiles
     keep_in: Path | None
@@ -34,14 +40,16 @@ class Job:
         assert self.keep_in is not None
         return self.keep_in / f"{name_part(self.grid.assignments(run))}.h5"
 
-
-@dataclass(frozen=True)
-class Done:
-    run: int
-    summary: Summary | None = None
-    failure: str | None = None
-    content: bytes | None = None
-    """The run's file, from a worker that cannot write to the client's disk."""
+    def __call__(self, run: int) -> Finished:
+        plan = plan_assimilation(self.grid.source(run), self.files)
+        if self.keep_in is None:
+            with computing():
+                return Finished(run_in_memory(plan, shared_nature))
+        if not self.is_remote:
+            return Finished(run_to_file(plan, self.kept_file(run), self.force, nature=shared_nature).summary)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "run.h5")
+            return Finished(run_to_file(plan, path, nature=shared_nature).summary, path.read_bytes())
 
 
 def nature_key(plan: Plan) -> str:
@@ -61,20 +69,3 @@ def shared_nature(plan: Plan) -> NatureSource:
         whole = nature.take(plan.cycles)
         replay = _last_nature[key] = lambda: Replay(nature.initial_truth, whole)
     return replay()
-
-
-def execute(job: Job, run: int) -> Done:
-    use_one_thread()
-    try:
-        plan = plan_assimilation(job.grid.source(run), job.files)
-        if job.keep_in is None:
-            with computing():
-                return Done(run, run_in_memory(plan, shared_nature))
-        if not job.is_remote:
-            return Done(run, run_to_file(plan, job.kept_file(run), job.force, nature=shared_nature).summary)
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "run.h5")
-            summary = run_to_file(plan, path, nature=shared_nature).summary
-            return Done(run, summary, content=path.read_bytes())
-    except Exception as error:  # One run's failure, in a plug-in say, must not cost the others.
-        return Done(run, failure=str(error) if isinstance(error, L96Error) else repr(error))

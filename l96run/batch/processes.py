@@ -1,4 +1,4 @@
-"""Workers on this machine. Each has its own pipe, so losing one loses only the run that it had.
+"""Workers on this machine. Each has its own pipe, so losing one loses only the task that it had.
 
 The standard library's pools cannot do that: one dead worker breaks the executor or hangs the pool.
 """
@@ -15,11 +15,11 @@ from collections.abc import Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from l96run.batch.job import Done, Job, execute
+from l96run.batch.workers import TICK_SECONDS, Done, Job, attempt
 
 ATTEMPTS = 3
-TICK_SECONDS = 0.2
-_QUEUED = 2  # A second run waits in the pipe, so that a worker never idles while results are written.
+_SECONDS_TO_SAVE = 2.0
+_QUEUED = 2  # A second task waits in the pipe, so that a worker never idles while results are written.
 
 
 def _serve(job: Job, pipe: Connection, is_first: bool) -> None:
@@ -30,7 +30,7 @@ def _serve(job: Job, pipe: Connection, is_first: bool) -> None:
     threading.Thread(target=_follow_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
-            pipe.send(execute(job, pipe.recv()))
+            pipe.send(attempt(job, *pipe.recv()))
 
 
 def _follow_parent() -> None:
@@ -48,48 +48,61 @@ class _Worker:
         self.process = context.Process(target=_serve, args=(job, theirs, is_first), daemon=True)
         self.process.start()
         theirs.close()
-        self.runs: deque[int] = deque()
+        self.indices: deque[int] = deque()
 
-    def give(self, run: int) -> None:
-        self.runs.append(run)
+    def give(self, index: int, tasks: Sequence[Any]) -> None:
+        self.indices.append(index)
         with contextlib.suppress(OSError):  # Its death shows at the next read.
-            self.pipe.send(run)
+            self.pipe.send((index, tasks[index]))
 
     def stop(self) -> None:
-        self.process.terminate()
-        self.process.join(0.5)
+        self.process.join(_SECONDS_TO_SAVE)
         self.process.kill()
         self.process.join()
         self.pipe.close()
 
 
-def run_in_processes(job: Job, runs: Sequence[int], jobs: int) -> Generator[Done | None, None, None]:
-    """Yields each run as it ends, and None now and then while waiting."""
-    waiting, deaths, workers = deque(runs), Counter[int](), list[_Worker]()
-    try:
-        while waiting or any(worker.runs for worker in workers):
-            while len(workers) < jobs and waiting:
-                workers.append(_Worker(job, is_first=not workers))
-                workers[-1].give(waiting.popleft())
-            for worker in workers:
-                while waiting and len(worker.runs) < (_QUEUED if len(waiting) > jobs else 1):
-                    worker.give(waiting.popleft())
-            ready = wait([worker.pipe for worker in workers], TICK_SECONDS)
-            for worker in [worker for worker in workers if worker.pipe in ready]:
+class Processes:
+    """Tasks must be small, since one waits in a pipe while its worker is busy. What is large belongs in the job."""
+
+    def __init__(self, job: Job, count: int) -> None:
+        self._job, self._count = job, count
+        self._workers: list[_Worker] = []
+
+    def run(self, tasks: Sequence[Any]) -> Generator[Done | None, None, None]:
+        waiting, deaths = deque(range(len(tasks))), Counter[int]()
+        while waiting or any(worker.indices for worker in self._workers):
+            self._hand_out(waiting, tasks)
+            ready = wait([worker.pipe for worker in self._workers], TICK_SECONDS)
+            for worker in [worker for worker in self._workers if worker.pipe in ready]:
                 try:
                     done = worker.pipe.recv()
                 except (EOFError, OSError):
-                    workers.remove(worker)
+                    self._workers.remove(worker)
                     worker.stop()
-                    deaths.update(list(worker.runs)[:1])
-                    if worker.runs and deaths[worker.runs[0]] >= ATTEMPTS:
+                    deaths.update(list(worker.indices)[:1])
+                    if worker.indices and deaths[worker.indices[0]] >= ATTEMPTS:
                         failure = f"its worker died {ATTEMPTS} times; if memory ran out, lower --jobs"
-                        yield Done(worker.runs.popleft(), failure=failure)
-                    waiting.extendleft(reversed(worker.runs))
+                        yield Done(worker.indices.popleft(), failure=failure)
+                    waiting.extendleft(reversed(worker.indices))
                 else:
-                    worker.runs.popleft()
+                    worker.indices.popleft()
                     yield done
             yield None
-    finally:
-        for worker in workers:
-            worker.stop()
+
+    def _hand_out(self, waiting: deque[int], tasks: Sequence[Any]) -> None:
+        for worker in self._workers:
+            if waiting and not worker.indices:
+                worker.give(waiting.popleft(), tasks)
+        while waiting and len(self._workers) < self._count:
+            self._workers.append(_Worker(self._job, is_first=not self._workers))
+            self._workers[-1].give(waiting.popleft(), tasks)
+        for worker in self._workers:
+            if len(waiting) > self._count and len(worker.indices) < _QUEUED:
+                worker.give(waiting.popleft(), tasks)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.process.terminate()  # All at once, so that they wind up side by side.
+        while self._workers:
+            self._workers.pop().stop()

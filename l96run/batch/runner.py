@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from l96run.batch.job import Done, Job
+from l96run.batch.job import SweepJob
 from l96run.batch.plan import plan_sweep
-from l96run.batch.processes import run_in_processes
+from l96run.batch.workers import Done, open_workers
 from l96run.config.source import Source
 from l96run.diagnostics.summary import Summary, as_summary
 from l96run.errors import InputError, Interrupted
 from l96run.experiment.run import Progress
-from l96run.planning.limits import available_memory, check_disk
+from l96run.planning.limits import check_disk
 from l96run.planning.naming import output_path
 from l96run.planning.plan import plan_assimilation
 from l96run.signals import StopSignals
@@ -24,7 +24,6 @@ from l96run.storage.draft import Draft
 from l96run.storage.header import COMPLETE, INTERRUPTED, write_progress
 from l96run.storage.reader import StoredFile
 from l96run.storage.sweep_file import FAILED, PENDING, StoredSweep, SweepWriter, create_sweep_layout
-from l96run.threads import available_cores
 
 COMMIT_SECONDS = 0.2
 log = logging.getLogger("l96run")
@@ -49,7 +48,8 @@ def run_sweep(
     earlier = destination.resume_point() if resume else None
     keep_in = path.with_name(f"{path.stem}_runs") if keep else None
     files = plan.files.portable() if scheduler else plan.files
-    job = Job(plan.grid, files, keep_in, force, is_remote=scheduler is not None)
+    job = SweepJob(plan.grid, files, keep_in, force, is_remote=scheduler is not None)
+    workers = open_workers(job, jobs, scheduler, plan.memory)
 
     runs = plan.order
     if earlier is not None:
@@ -63,21 +63,13 @@ def run_sweep(
     if keep_in is not None:
         check_disk(keep_in, plan.disk * len(runs) / len(plan.grid))
 
-    if scheduler is not None:
-        from l96run.batch.cluster import run_on_cluster
-
-        results = run_on_cluster(job, runs, scheduler)
-    else:
-        affordable = int(min(available_cores(), max(1, available_memory() // (plan.memory + 3e8))))
-        results = run_in_processes(job, runs, jobs or affordable)
-
-    with destination.drafting() as draft, StopSignals() as signals, contextlib.closing(results):
+    with destination.drafting() as draft, StopSignals() as signals, contextlib.closing(workers):
         if earlier is None:
             kept = [str(job.kept_file(run)) if keep else "" for run in range(len(plan.grid))]
             create_sweep_layout(draft.file, plan.header.config["sweep"], plan.methods, kept)
         recorder = _Recorder(draft, job, finished=len(plan.grid) - len(runs))
         try:
-            recorder.record(results, signals, progress)
+            recorder.record(workers.run(runs), runs, signals, progress)
         except Interrupted:
             recorder.commit()
             destination.publish(draft, INTERRUPTED, recorder.finished)
@@ -89,7 +81,7 @@ def run_sweep(
 
 
 class _Recorder:
-    def __init__(self, draft: Draft, job: Job, finished: int) -> None:
+    def __init__(self, draft: Draft, job: SweepJob, finished: int) -> None:
         self._draft, self._job, self.finished = draft, job, finished
         self._writer = SweepWriter(draft.file, job.grid.axes)
         self._unwritten: dict[int, Summary] = {}
@@ -101,7 +93,9 @@ class _Recorder:
         self._draft.commit()
         self._unwritten, self._committed_at = {}, time.monotonic()
 
-    def record(self, results: Iterator[Done | None], signals: StopSignals, progress: Progress | None) -> None:
+    def record(
+        self, results: Iterator[Done | None], runs: list[int], signals: StopSignals, progress: Progress | None
+    ) -> None:
         while True:
             try:
                 with signals.interruptible():
@@ -110,23 +104,23 @@ class _Recorder:
                 self.commit()
                 return
             if done is not None:
-                self._take(done)
+                self._take(runs[done.index], done)
             if self._unwritten and time.monotonic() - self._committed_at >= COMMIT_SECONDS:
                 self.commit()
             if progress is not None:
                 progress(self.finished, len(self._job.grid))
 
-    def _take(self, done: Done) -> None:
+    def _take(self, run: int, done: Done) -> None:
         failure = done.failure
-        if done.content is not None:
-            header = plan_assimilation(self._job.grid.source(done.run), self._job.files).header
+        if done.result is not None and done.result.content is not None:
+            header = plan_assimilation(self._job.grid.source(run), self._job.files).header
             try:
-                Destination(self._job.kept_file(done.run), header, self._job.force).receive(done.content)
+                Destination(self._job.kept_file(run), header, self._job.force).receive(done.result.content)
             except InputError as error:
                 failure = str(error)
-        if failure is not None or done.summary is None:
-            log.warning(f"the run with {', '.join(self._job.grid.assignments(done.run))} failed: {failure}")
-            self._unwritten[done.run] = as_summary({}, None, FAILED, None)
+        if failure is not None:
+            log.warning(f"the run with {', '.join(self._job.grid.assignments(run))} failed: {failure}")
+            self._unwritten[run] = as_summary({}, None, FAILED, None)
         else:
-            self._unwritten[done.run] = done.summary
+            self._unwritten[run] = done.result.summary
             self.finished += 1

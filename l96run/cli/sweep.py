@@ -6,7 +6,7 @@ from l96run.cli.flags import ConfigFile, Csv, Force, Json, Output, Quiet, Resume
 from l96run.cli.progress import progress_bar
 from l96run.cli.reports import print_ranking
 from l96run.cli.text import print_records
-from l96run.errors import InputError, SystemFailure
+from l96run.errors import SystemFailure
 
 
 def command(
@@ -29,8 +29,6 @@ def command(
     from l96run.api import configured
     from l96run.batch.runner import run_sweep
 
-    if jobs is not None and scheduler is not None:
-        raise InputError("--jobs counts local workers, but --scheduler uses the cluster's; give one")
     source = configured(config, overrides or ())
     with progress_bar("runs", quiet) as progress:
         sweep = run_sweep(

@@ -12,7 +12,7 @@ import xarray
 from support import BASE, assert_same_arrays, finish, start, wait_until, write
 
 import l96run
-from l96run.batch import job, processes
+from l96run.batch import job
 
 METHODS = ["ekf", {"name": "letkf", "members": 8}]
 GRID = {"method": METHODS, "inflation.factor": [1.1, 1e9], "seed": {"from": 1, "to": 2}}
@@ -91,7 +91,7 @@ def test_a_diverged_seed_never_flatters_a_setting(cli):
 
 
 def test_a_lost_worker_costs_only_its_own_runs(cli, monkeypatch):
-    def dying(job, run, execute=processes.execute):
+    def dying(job, run, execute=job.SweepJob.__call__):
         if run == 5 or (run == 2 and not Path("died").exists()):
             Path("died" if run == 2 else "always").touch()
             os.kill(os.getpid(), signal.SIGKILL)
@@ -100,7 +100,7 @@ def test_a_lost_worker_costs_only_its_own_runs(cli, monkeypatch):
     config = SPARSE | {"sweep": GRID}
     expected = cli("sweep", config, "--json").records
     with monkeypatch.context() as patch:
-        patch.setattr(processes, "execute", dying)
+        patch.setattr(job.SweepJob, "__call__", dying)
         answer = cli("sweep", config, "--json", "--jobs", 2, "-o", "x.h5", expect=1)
     assert "its worker died 3 times" in answer.err
     assert [index for index, row in enumerate(answer.records) if numbers(row) != numbers(expected[index])] == [5]

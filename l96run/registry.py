@@ -1,18 +1,20 @@
 """Named choices (methods, models, ...). One registry drives validation, `list`, `init` and the schema."""
 
+import contextlib
+import enum
 import functools
 import inspect
 import logging
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic_core import core_schema
 
+from l96run.entry_points import unread_entry_points
 from l96run.errors import SettingError, excerpt, suggestion
 from l96run.options import Options
-
-PLUGIN_GROUP = "l96run.plugins"
 
 
 class Component(Options):
@@ -42,7 +44,19 @@ class Component(Options):
 
 
 C = TypeVar("C", bound=Component)
-_families: dict[str, dict[str, type[Component]]] = {}
+
+
+class Origin(enum.IntEnum):
+    """Where a component comes from. Of two with one name, the later origin wins."""
+
+    BUILT_IN = enum.auto()
+    PACKAGE = enum.auto()
+    SESSION = enum.auto()
+    FILE = enum.auto()
+
+
+_registered: dict[Origin, list[type[Component]]] = {origin: [] for origin in Origin}
+_collectors: list[list[type[Component]]] = []
 
 
 def spelling(name: str) -> str:
@@ -51,42 +65,82 @@ def spelling(name: str) -> str:
 
 
 def register(component: type[C]) -> type[C]:
-    """Class decorator: make a component available to configs under its `name`."""
-    known = _families.setdefault(component.family, {})
-    for name in (component.name, *component.aliases):
-        if known.setdefault(spelling(name), component) is not component:
-            raise ValueError(f"the {component.family} name '{name}' is taken")
+    """Class decorator: make a component available to configs under its `name`, in place of any other of that name."""
+    if not (isinstance(component, type) and issubclass(component, Component) and hasattr(component, "family")):
+        raise TypeError("@register takes a subclass of ODEModel, Model, Operator, EnsembleFilter or Method")
+    if not isinstance(getattr(component, "name", None), str) or not spelling(component.name):
+        raise TypeError(f'{component.__name__} needs a name; add the line: name = "{component.__name__.lower()}"')
+    if is_built_in(component):
+        _registered[Origin.BUILT_IN].append(component)
+    else:
+        (_collectors[-1] if _collectors else _registered[Origin.SESSION]).append(component)
+    _table.cache_clear()
     return component
 
 
-@functools.cache
-def load_plugins() -> None:
-    from importlib.metadata import entry_points
+def is_built_in(component: type[Component]) -> bool:
+    return component.__module__.startswith("l96run.")
 
-    for entry in entry_points(group=PLUGIN_GROUP):
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[type[Component]]]:
+    """Gather what is registered inside, without making it available."""
+    _collectors.append([])
+    try:
+        yield _collectors[-1]
+    finally:
+        _collectors.pop()
+
+
+def registered(origin: Origin) -> tuple[type[Component], ...]:
+    return tuple(_registered[origin])
+
+
+def offer(origin: Origin, components: Iterable[type[Component]]) -> None:
+    """Make these the components of an origin."""
+    _registered[origin] = list(components)
+    _table.cache_clear()
+
+
+@functools.cache
+def _table(family: str) -> dict[str, type[Component]]:
+    """By spelling. An alias leads to a name, and so to whichever component holds that name in the end."""
+    holders, names = {}, {}
+    for component in (one for origin in Origin for one in _registered[origin] if one.family == family):
+        name = spelling(component.name)
+        holders[name], names[name] = component, name
+        names |= {spelling(alias): name for alias in vars(component).get("aliases", ())}
+    return {word: holders[name] for word, name in names.items()}
+
+
+def _known(family: str) -> dict[str, type[Component]]:
+    for entry in unread_entry_points():
         try:
-            loaded = entry.load()
-            if isinstance(loaded, type) and issubclass(loaded, Component):
-                register(loaded)
+            with collecting() as components:
+                loaded = entry.load()
+                if isinstance(loaded, type) and issubclass(loaded, Component):
+                    register(loaded)
+            offer(Origin.PACKAGE, [*_registered[Origin.PACKAGE], *components])
         except Exception as error:  # Somebody else's broken package must not stop the built-in choices.
             logging.getLogger("l96run").warning(f"the plug-in '{entry.value}' did not load: {error!r}")
+    return _table(family)
 
 
 def choices(family: str) -> list[type[Component]]:
-    load_plugins()
-    return list(dict.fromkeys(_families[family].values()))
+    return list(dict.fromkeys(_known(family).values()))
 
 
 def lookup(family: str, name: Any) -> type[Component]:
+    component = None if name is None else _known(family).get(spelling(str(name)))
+    if component is not None:
+        return component
+    names = [choice.name for choice in choices(family)]
     if name is None:
-        raise SettingError("name", f"has no value; choose from: {', '.join(one.name for one in choices(family))}")
-    text = str(name)
-    if spelling(text) not in _families[family]:
-        # Only now, since scanning the installed packages slows every start.
-        names = [choice.name for choice in choices(family)]
-        if spelling(text) not in _families[family]:
-            raise SettingError("name", f"unknown {family} {excerpt(text)}; {suggestion(text, names)}")
-    return _families[family][spelling(text)]
+        raise SettingError("name", f"has no value; choose from: {', '.join(names)}")
+    hint = suggestion(str(name), names)
+    if family in ("model", "method", "operator") and not hint.endswith("?"):
+        hint += "; for one of your own, add --plugin FILE.py"
+    raise SettingError("name", f"unknown {family} {excerpt(str(name))}; {hint}")
 
 
 def split_choice(base: type[Component], value: Any) -> tuple[type[Component], dict[str, Any]]:

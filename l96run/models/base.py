@@ -1,12 +1,16 @@
 """What a model must supply, and the runs over many steps that follow from it."""
 
-from typing import ClassVar, Protocol
+import math
+from functools import cached_property
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from l96run.arrays import Array
-from l96run.errors import InputError
-from l96run.options import Count, NonNegative, Positive, option
+from l96run.errors import InputError, SettingError
+from l96run.models.noise import CorrelatedNoise
+from l96run.options import Count, FileOrMatrix, NonNegative, Positive, option
 from l96run.registry import Component
 
 
@@ -43,6 +47,13 @@ class Model(Component):
     size: Count = option(40, "sites on the ring")
     dt: Positive = option(1.0, "time units per step")
     noise_variance: NonNegative = option(0.0, "Q = this x I, once per cycle")
+    noise_covariance: FileOrMatrix | None = option(None, "the whole of Q instead: a file, or a list of rows")
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> Self:
+        if self.noise_variance and self.noise_covariance is not None:
+            raise SettingError("noise_variance", "noise_covariance already gives the whole of Q; remove one of them")
+        return self
 
     @property
     def state_size(self) -> int:
@@ -57,6 +68,32 @@ class Model(Component):
     def positions(self) -> Array:
         """Where on the ring each variable of the state sits."""
         return np.arange(self.size, dtype=float)
+
+    def scales(self) -> Array:
+        """The typical size of each variable of the state, where that of the observable ones is 1."""
+        return np.ones(self.state_size)
+
+    @property
+    def has_noise(self) -> bool:
+        return bool(self.noise_variance) or self.noise_covariance is not None
+
+    @property
+    def Q(self) -> Array:
+        """The covariance of one cycle's noise."""
+        return self.noise_variance * np.eye(self.state_size) if self.noise_covariance is None else self._correlated.Q
+
+    def noise(self, white: Array) -> Array:
+        """One cycle's noise, from independent draws of variance 1."""
+        return math.sqrt(self.noise_variance) * white if self.noise_covariance is None else self._correlated(white)
+
+    def take_noise_covariance(self, Q: Array) -> None:
+        """Be given the matrix that `noise_covariance` stands for, once it has been read and checked."""
+        self.__dict__["_correlated"] = CorrelatedNoise(Q)
+
+    @cached_property
+    def _correlated(self) -> CorrelatedNoise:
+        assert isinstance(self.noise_covariance, tuple), "the file of noise_covariance has not been read"
+        return CorrelatedNoise(np.array(self.noise_covariance))
 
     def initial_state(self, rng: np.random.Generator) -> Array:
         """A random state from which the spin-up starts."""

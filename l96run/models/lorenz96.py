@@ -104,6 +104,9 @@ class TwoScaleLorenz96(Lorenz96):
         slow = super().positions()
         return np.concatenate([slow, slow.repeat(self.fast_per_site)])
 
+    def scales(self) -> Array:
+        return np.repeat([1, 1 / self.amplitude_ratio], [self.size, self.state_size - self.size])
+
 
 class _Sweeps:
     """Keeps the Runge-Kutta stages of a run, so that each sweep over it is one compiled call."""

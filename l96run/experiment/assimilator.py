@@ -1,6 +1,7 @@
-"""One step of any method, with the adaptation of inflation and R that all of them share."""
+"""One step of any method, and after it the stage that all of them share: learning the inflation and R."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,35 +25,48 @@ class Assimilator:
             state |= {"r_scale": np.ones(()), "r_cycles": np.zeros(())}
         return state
 
+    def update_start(self, state: State, report: Report, rng: np.random.Generator) -> State:
+        """Assimilate observations of time 0, with no forecast, model noise, inflation or learning."""
+        if report.y.size == 0 or not self.method.uses_observations:
+            return state
+        at_rest = replace(self.problem, steps=0, inflation=(), r_memory=None)
+        return state | self.method.update_start(at_rest, state, report, rng)
+
     def step(self, state: State, window: Sequence[Report], rng: np.random.Generator) -> tuple[State, list[Estimates]]:
         if not self._learns:
             return self.method.step(self.problem, state, window, rng)
         if "r_scale" in state:
             window = [Report(report.H, report.y, state["r_scale"] * report.variance) for report in window]
         changes, estimates = self.method.step(self.problem, state, window, rng)
-        state = state | changes
+        following = state | changes
         for report, found in zip(window, estimates, strict=True):
             found["r"] = report.variance
             if self.adaptive is not None and state["inflation"].ndim == 0:
                 found["inflation"] = np.max(found["inflation"])  # One factor, before it fades with distance.
-            self._learn(state, report, found)
-        return state, estimates
+            following |= self._learn(following, state, self._evidence(report, found))
+        return following, estimates
 
-    def _learn(self, state: State, report: Report, found: Estimates) -> None:
+    def _evidence(self, report: Report, found: Estimates) -> Evidence:
         predicted = report.H(found["background"])
-        used = screen(self.problem.robust, report, predicted, found["hbh"])
-        if used.report.y.size == 0:
-            return
-        amb = report.H(found["analysis"]) - predicted
-        evidence = Evidence(
+        used = screen(self.problem.robust, report, predicted, found["hbh"], found.get("qc_flag"))
+        return Evidence(
             H=used.report.H,
             omb=used.report.y - used.kept(predicted),
-            amb=used.kept(amb),
+            amb=used.kept(report.H(found["analysis"]) - predicted),
             hbh=used.kept(found["hbh"]),
             r=used.kept(report.variance),
         )
+
+    def _learn(self, latest: State, applied: State, evidence: Evidence) -> State:
+        """The `latest` estimates move with each cycle of a window, all of which ran on the `applied` ones."""
+        learnt: State = {}
+        if evidence.omb.size == 0:
+            return learnt
         if self.adaptive is not None:
-            state["inflation"] = self.adaptive.updated(state["inflation"], evidence, self.method.taper)
-        if self.problem.r_memory is not None:
-            state["r_scale"] = updated_r_scale(state["r_scale"], state["r_cycles"], evidence, self.problem.r_memory)
-            state["r_cycles"] = np.asarray(state["r_cycles"] + 1)
+            taper = self.method.taper
+            learnt["inflation"] = self.adaptive.updated(latest["inflation"], applied["inflation"], evidence, taper)
+        if (memory := self.problem.r_memory) is not None:
+            seen = latest["r_cycles"]
+            learnt["r_scale"] = updated_r_scale(latest["r_scale"], applied["r_scale"], seen, evidence, memory)
+            learnt["r_cycles"] = np.asarray(seen + 1)
+        return learnt

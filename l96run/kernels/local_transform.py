@@ -56,7 +56,7 @@ def local_transform(
     inputs = anomalies, observed, innovation, r, row_of, stations, weights, LIMITS, *chebyshev_series()
 
     def run(first: int, last: int) -> None:
-        _transform_tiles(first, last, *inputs, *_scratch(threading.get_ident(), members, cycles * width), *results)
+        _transform_tiles(first, last, *inputs, *_scratch(threading.get_ident(), members, len(row_of) * width), *results)
 
     share(run, tiles, work=size * members * members * cycles * width // LANES)
     return results
@@ -155,7 +155,7 @@ def _transform_tiles(
     x, inverse, root, drive, square_norm = vectors[0], vectors[3], vectors[4], vectors[5], vectors[6]
     for tile in range(first, last):
         count = np.intp(0)
-        for cycle in range(cycles):
+        for cycle in range(row_of.shape[0]):
             for i in range(stations.shape[1]):
                 row = row_of[cycle, stations[tile, i]]
                 if row >= 0:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypedDict
 
 import numpy as np
 
@@ -22,11 +22,33 @@ from l96run.stages.screen import Robust
 State = dict[str, Array]
 """All that a method carries from one step to the next. It is also the checkpoint."""
 
-Estimates = dict[str, Any]
-"""One cycle's results under the names of the result file, with variances in place of spreads.
 
-`background` and `analysis` are required. Values per station are for those in the cycle's report.
-"""
+class Estimates(TypedDict, total=False):
+    """One cycle's results under the names of the result file, with variances in place of spreads.
+
+    `background` and `analysis` are required. Values per station are for those in the cycle's report.
+    """
+
+    background: Array
+    analysis: Array
+    background_variance: Array
+    analysis_variance: Array
+    background_ensemble: Array
+    analysis_ensemble: Array
+    smoothed: Array
+    hbh: Array
+    hah: Array
+    influence: Array
+    r: Array
+    qc_flag: Array | None
+    inflation: float | Array
+    effective_size: float
+    cost_background: float
+    cost_observation: float
+    cost_model_error: float
+    iterations: float
+    outer_loops: float | None
+    converged: float
 
 
 @dataclass(frozen=True)
@@ -35,7 +57,7 @@ class Problem:
 
     model: Model
     steps: int = 1
-    """Model steps per cycle."""
+    """Model steps per cycle. With 0, time stands still and the model adds no noise."""
     inflation: tuple[Inflation, ...] = ()
     robust: tuple[Robust, ...] = ()
     static_b: Covariance | None = None
@@ -44,6 +66,10 @@ class Problem:
     keep_members: bool = False
     error_law: ErrorLaw = field(default_factory=GaussianErrors)
     """The shape that the method assumes for the observations' errors."""
+
+    @property
+    def has_noise(self) -> bool:
+        return self.steps > 0 and self.model.has_noise
 
     def forecast(self, x: Array) -> Array:
         return self.model.advance(x, self.steps)
@@ -115,11 +141,22 @@ class Method(Component):
     def start(self, problem: Problem, start: Start) -> State:
         return {"mean": start.mean}
 
+    def continues(self, state: State) -> bool:
+        """Whether a checkpoint, which an earlier release may have written, holds all that `step` needs."""
+        return True
+
     def step(
         self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         """Forecast to each cycle of the window and analyse it: the next state, and estimates per cycle."""
         raise NotImplementedError
+
+    def update_start(self, problem: Problem, state: State, report: Report, rng: np.random.Generator) -> State:
+        """What observations of time 0 change in the state. `problem` has 0 steps and no inflation.
+
+        A method whose state counts the cycles must override this.
+        """
+        return self.step(problem, state, [report], rng)[0]
 
 
 class StaticMethod(Method):

@@ -20,14 +20,13 @@ class Scaling:
     """B becomes factor B + added I."""
 
     factor: float | Array = 1.0
-    added: float | Array = 0.0
+    added: float | Array | None = None
 
     def times(self, factor: float | Array) -> "Scaling":
-        return Scaling(self.factor * factor, self.added * factor if self.adds else 0.0)
+        return Scaling(self.factor * factor, None if self.added is None else self.added * factor)
 
-    @property
-    def adds(self) -> bool:
-        return isinstance(self.added, np.ndarray) or self.added > 0
+    def equals(self, other: "Scaling") -> bool:
+        return bool(np.all(self.factor == other.factor) and np.all(self.added == other.added))
 
 
 class Inflation(Component):
@@ -51,20 +50,24 @@ def background_scaling(
     observers: Sequence[Observer],
     taper: Localization,
 ) -> Scaling:
-    """The combined effect of the inflations, taken in order, on one window's background."""
+    """The combined effect of the inflations, taken in order, on a window in which `observers` report."""
     scaling = Scaling()
     for inflation in inflations:
         scaling = inflation.before_analysis(scaling, state, observers, taper)
-    return scaling
+    for H in observers:
+        if H.positions.size:
+            return scaling
+    # No analysis would take the spread back, so it would compound through a gap in the record.
+    return Scaling(scaling.factor**0, None if scaling.added is None else 0.0)
 
 
-def inflate(ensembles: Sequence[Ensemble], scaling: Scaling, rng: np.random.Generator) -> list[Ensemble]:
-    """Inflate a window's backgrounds alike. No mean changes."""
+def inflate(forecast: Ensemble, scaling: Scaling, white: Array | None) -> Ensemble:
+    """`white` is centred noise, if the scaling adds any. The mean does not change."""
     stretch = np.sqrt(scaling.factor) if isinstance(scaling.factor, np.ndarray) else math.sqrt(scaling.factor)
-    if not scaling.adds:
-        return [Ensemble(ensemble.mean, stretch * ensemble.anomalies) for ensemble in ensembles]
-    noise = np.sqrt(scaling.added) * centred_noise(ensembles[0].anomalies.shape, rng)
-    return [Ensemble(ensemble.mean, stretch * ensemble.anomalies + noise) for ensemble in ensembles]
+    anomalies = stretch * forecast.anomalies
+    if scaling.added is not None:
+        anomalies += np.sqrt(scaling.added) * white
+    return Ensemble(forecast.mean, anomalies)
 
 
 def centred_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -97,7 +100,9 @@ class Additive(Inflation):
     def before_analysis(
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
     ) -> Scaling:
-        return Scaling(scaling.factor, scaling.added + self.variance)
+        if not self.variance:
+            return scaling
+        return Scaling(scaling.factor, self.variance + (0.0 if scaling.added is None else scaling.added))
 
 
 @register

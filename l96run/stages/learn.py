@@ -42,6 +42,7 @@ class Adaptive(Inflation):
     minimum: Positive = option(1.0, "lower limit")
     maximum: Positive = option(3.0, "upper limit")
     prior_sd: Positive = option(0.04, "the factor's assumed uncertainty; larger adapts faster, with more noise")
+    fade: bool | None = option(None, "let the factor fall to 1 away from the stations that report; unset: true")
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -59,6 +60,8 @@ class Adaptive(Inflation):
     def before_analysis(
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
     ) -> Scaling:
+        if self.fade is False:
+            return scaling.times(state["inflation"])
         # Spread that no observation takes back would grow for ever, so the factor fades with the taper.
         # Squared, it gives a lower error beside a gap in the network, and fewer overflows.
         reach = _reach(observers[0], taper)
@@ -66,10 +69,10 @@ class Adaptive(Inflation):
             reach = np.maximum(reach, _reach(H, taper))
         return scaling.times(1 + (state["inflation"] - 1) * reach**2)
 
-    def updated(self, factor: Array, evidence: Evidence, taper: Localization) -> Array:
-        """The factor for the next cycle; `evidence.hbh` was inflated by this one."""
+    def updated(self, factor: Array, applied: Array, evidence: Evidence, taper: Localization) -> Array:
+        """The factor for the next cycle; `evidence.hbh` was inflated by the `applied` one."""
         H, omb, r = evidence.H, evidence.omb, evidence.r
-        uninflated = evidence.hbh / (H.sample(factor) if factor.ndim else factor)
+        uninflated = evidence.hbh / (H.sample(applied) if applied.ndim else applied)
         if self.estimator == "gaussian":
             terms = np.array([omb * omb / r, uninflated / r, np.ones(r.size)])
             a, b, q = _local_sums(terms, H, taper) if factor.ndim else terms.sum(axis=1)
@@ -81,11 +84,13 @@ class Adaptive(Inflation):
         # Multiplied through by b², the update stays finite where no observation reaches.
         prior = self.prior_sd**2 * count * b
         total = prior * b + 2 * (factor * b + noise) ** 2
-        change = prior * (excess - factor * b) / np.maximum(total, np.finfo(float).tiny)
+        misfit = excess - factor * b
         if self.estimator == "amb_omb":
-            # Of an error in the factor, this estimate shows only the gain's share. Without allowing for that,
-            # the factor would hardly move where B is much smaller than R.
-            change *= (factor * b + noise) / max(factor * b, 1e-12 * noise)
+            # Of an error in the applied factor, this estimate shows only the gain's share. Without allowing for
+            # that, the factor would hardly move where B is much smaller than R.
+            misfit = (excess - applied * b) * (applied * b + noise) / max(applied * b, 1e-12 * noise)
+            misfit += (applied - factor) * b
+        change = prior * misfit / np.maximum(total, np.finfo(float).tiny)
         return np.asarray(np.minimum(np.maximum(factor + change, self.minimum), self.maximum))
 
 
@@ -109,9 +114,9 @@ def _reach(H: Observer, taper: Localization) -> Array | float:
     return H.memo(("reach", taper), nearest)
 
 
-def updated_r_scale(scale: Array, cycles_seen: Array, evidence: Evidence, memory: int) -> Array:
+def updated_r_scale(scale: Array, applied: Array, cycles_seen: Array, evidence: Evidence, memory: int) -> Array:
     """The factor on the configured R: a running mean of OMA OMB / R that forgets after `memory` cycles."""
-    observed = scale * np.mean((evidence.omb - evidence.amb) * evidence.omb / evidence.r)
+    observed = applied * np.mean((evidence.omb - evidence.amb) * evidence.omb / evidence.r)
     # The configured R counts as one cycle, so that the mean stays positive and leaves a bad start quickly.
     gain = 1 / min(float(cycles_seen) + 2, memory)
     return np.asarray(scale + gain * (max(observed, 0) - scale))

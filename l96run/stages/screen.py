@@ -2,68 +2,117 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Discriminator, Tag, model_validator
 
 from l96run.arrays import Array
 from l96run.errors import SettingError
 from l96run.observations import Report
-from l96run.options import Positive, Real, option
+from l96run.options import MANY, ONE, PerStation, Positive, option
 from l96run.registry import Component, register
 
 USED, CLIPPED, REJECTED = 0.0, 1.0, 2.0
+T = TypeVar("T")
+PositivePerStation = Annotated[
+    Annotated[Positive, Tag(ONE)] | Annotated[tuple[Positive, ...], Tag(MANY)],
+    Discriminator(lambda value: MANY if isinstance(value, list | tuple) else ONE),
+]
 
 
 @dataclass(slots=True)
 class Screened:
     """What is left of a report to assimilate, and a flag for each observation of the original."""
 
+    original: Report
     report: Report
-    for_spread: Report
-    """The same, but with its own R where that was reduced for a larger gain: the observations got no better."""
     flags: Array | None = None
+    is_compensated: bool = False
+    """Whether the report's R was reduced for a larger gain."""
+
+    @property
+    def for_spread(self) -> Report:
+        """The report with its own R, which the analysis spread needs: the observations got no better."""
+        if not self.is_compensated:
+            return self.report
+        return Report(self.report.H, self.report.y, self.kept(self.original.variance))
+
+    @property
+    def any_rejected(self) -> bool:
+        return self.report.y.size < self.original.y.size
 
     def kept(self, values: Array) -> Array:
         """Values per station of the original report, without those rejected."""
-        return values if self.flags is None else values[..., self.flags != REJECTED]
+        return values if not self.any_rejected else values[..., self.flags != REJECTED]
 
     def restored(self, values: Array) -> Array:
         """The reverse of `kept`, with 0 for those rejected."""
-        if self.flags is None:
+        if not self.any_rejected:
             return values
-        full = np.zeros(self.flags.size)
+        full = np.zeros(self.original.y.size)
         full[self.flags != REJECTED] = values
         return full
+
+    def reusing(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute what depends on `key`, H's Jacobian, who reported, who was rejected, and either R.
+
+        The last result is returned instead if all of these are as they were.
+        """
+        H = self.original.H
+        if not H.operator.is_linear:
+            return compute()
+        inputs = [self.original.variance.tobytes()]
+        if self.flags is not None:
+            inputs += [self.report.H.index.tobytes(), self.report.variance.tobytes()]
+        last: dict[str, Any] = H.memo(("last", key), dict)
+        if last.get("inputs") != inputs:
+            last.update(result=compute(), inputs=inputs)
+        return last["result"]
 
 
 class Robust(Component):
     family = "robust"
+    reduces_r: ClassVar[bool] = False
+
+    def check_stations(self, count: int) -> None:
+        """Raise SettingError for a list that has not one value for each station."""
+        for key, value in self:
+            if isinstance(value, tuple) and len(value) != count:
+                raise SettingError(key, f"has {len(value)} values for {count} stations; give one, or one for each")
 
     def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
         """The report to assimilate, given H(background) and its variance. Raises `flags` in place."""
         return report
 
 
-def screen(updates: Sequence[Robust], report: Report, predicted: Array, hbh: Array) -> Screened:
+def screen(
+    updates: Sequence[Robust], report: Report, predicted: Array, hbh: Array, earlier: Array | None = None
+) -> Screened:
+    """Apply the updates in order. What the flags of an `earlier` screening rejected stays rejected."""
     if not updates:
         return Screened(report, report)
-    flags, variance = np.full(report.y.size, USED), report.variance
+    flags = np.full(report.y.size, USED) if earlier is None else np.where(earlier == REJECTED, REJECTED, USED)
+    edited = report
     for update in updates:
-        report = update.edit(report, predicted, hbh, flags)
+        edited = update.edit(edited, predicted, hbh, flags)
     keep = flags != REJECTED
-    used = report if keep.all() else report.part(keep)
-    return Screened(used, used if report.variance is variance else Report(used.H, used.y, variance[keep]), flags)
+    is_compensated = any(update.reduces_r for update in updates)
+    return Screened(report, edited if keep.all() else edited.part(keep), flags, is_compensated)
+
+
+def _at(setting: Any, stations: Array) -> Array | float:
+    """A setting that is one number, or one for each station of the network."""
+    return np.array(setting)[stations] if isinstance(setting, tuple) else setting
 
 
 class _Threshold(Robust):
     usual_clip: ClassVar[float]
 
-    clip: Positive | None = option(None, "c, in standard deviations of the innovation")
-    clip_absolute: Positive | None = option(None, "c, in the units of the observations")
+    clip: PositivePerStation | None = option(None, "c, one or one a station, in the innovation's standard deviations")
+    clip_absolute: PositivePerStation | None = option(None, "c, one or one a station, in the observations' units")
     efficiency: float | None = option(None, "choose c to keep this efficiency in one clean analysis", gt=0, lt=1)
 
     @model_validator(mode="after")
@@ -80,11 +129,11 @@ class _Threshold(Robust):
         """E[(d - G(d))²] for a standard normal d and c = z, from the normal density and upper tail at z."""
         raise NotImplementedError
 
-    def threshold(self, hbh: Array, r: Array) -> Array | float:
+    def threshold(self, hbh: Array, r: Array, stations: Array) -> Array | float:
         if self.clip_absolute is not None:
-            return self.clip_absolute
+            return _at(self.clip_absolute, stations)
         if self.efficiency is None:
-            return self.clip * np.sqrt(hbh + r)
+            return _at(self.clip, stations) * np.sqrt(hbh + r)
         # efficiency = Pᵃ / (Pᵃ + K² (Pᵇ + R) loss), and K² (Pᵇ + R) / Pᵃ = Pᵇ / R.
         allowed = (1 / self.efficiency - 1) * r / np.maximum(hbh, 1e-12 * r)
         z, density, tail = _normal_table()
@@ -109,7 +158,7 @@ class Huber(_Threshold):
         return 2 * ((1 + z * z) * tail - z * density)
 
     def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
-        omb, c = report.y - predicted, self.threshold(hbh, report.variance)
+        omb, c = report.y - predicted, self.threshold(hbh, report.variance, report.H.index)
         beyond = np.abs(omb) > c
         flags[beyond & (flags == USED)] = CLIPPED
         return Report(report.H, np.where(beyond, predicted + c * np.sign(omb), report.y), report.variance)
@@ -127,7 +176,7 @@ class Reject(_Threshold):
         return 2 * (tail + z * density)
 
     def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
-        flags[np.abs(report.y - predicted) > self.threshold(hbh, report.variance)] = REJECTED
+        flags[np.abs(report.y - predicted) > self.threshold(hbh, report.variance, report.H.index)] = REJECTED
         return report
 
 
@@ -136,12 +185,15 @@ class BiasCompensation(Robust):
     """Trust the observations more, as is best for a background with this bias."""
 
     name = "bias_compensation"
+    reduces_r = True
 
-    bias: Real = option(..., "b, in the units of the observations; the gain uses R / (1 + b²/HBHᵀ)")
+    bias: PerStation = option(
+        ..., "b, one or one a station, in the observations' units; the gain uses R / (1 + b²/HBHᵀ)"
+    )
 
     def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
         # The floor keeps R invertible where the background has no spread.
-        shrink = 1 + self.bias**2 / np.maximum(hbh, 1e-12 * report.variance)
+        shrink = 1 + _at(self.bias, report.H.index) ** 2 / np.maximum(hbh, 1e-12 * report.variance)
         return Report(report.H, report.y, report.variance / shrink)
 
 

@@ -119,19 +119,24 @@ def test_gaussian_taper():
     np.testing.assert_allclose(weights, [1, np.exp(-0.5), np.exp(-(7.3**2) / 8), 0])
 
 
+def inflated(members, inflation):
+    """By a cycle with one observation, which is worthless."""
+    return step("etkf", members, report_of([0], members.shape[1], r=1e30), inflation)[0]
+
+
 def test_a_factor_multiplies_the_variance():
     members = draw(10, 12)
-    inflated, _ = step("etkf", members, report_of([], 12), (Multiplicative(factor=1.21),))
-    np.testing.assert_allclose(inflated.mean(axis=0), members.mean(axis=0), atol=1e-15)
-    np.testing.assert_allclose(inflated.std(axis=0), 1.1 * members.std(axis=0))
+    after = inflated(members, (Multiplicative(factor=1.21),))
+    np.testing.assert_allclose(after.mean(axis=0), members.mean(axis=0), atol=1e-15)
+    np.testing.assert_allclose(after.std(axis=0), 1.1 * members.std(axis=0))
 
 
 def test_inflations_apply_in_order():
     members, add, double = draw(4000, 10), Additive(variance=1), Multiplicative(factor=2)
     for inflation, expected in ((add, double), 2.5), ((double, add), 1.5):
-        inflated, _ = step("etkf", members, report_of([], 10), inflation)
-        assert inflated.var(axis=0).mean() == pytest.approx(expected, rel=0.03)
-        np.testing.assert_allclose(inflated.mean(axis=0), members.mean(axis=0), atol=1e-14)
+        after = inflated(members, inflation)
+        assert after.var(axis=0).mean() == pytest.approx(expected, rel=0.03)
+        np.testing.assert_allclose(after.mean(axis=0), members.mean(axis=0), atol=1e-14)
 
 
 def test_relaxation():

@@ -54,7 +54,8 @@ def test_ekf_inflates_before_it_adds_model_noise(run):
     result = run(**linear("ekf", MEMBERS, noise=0.2, inflation=[1.21, {"name": "additive", "variance": 0.1}]))
     x, P = MEAN, COVARIANCE
     for y, analysis in zip(result.observation, result.analysis, strict=True):
-        (x,), (P,) = textbook.kalman_filter(M, 0.3 * np.eye(5), H, true_r(0), x, 1.21 * P, [y])
+        factor, q = (1, 0.2) if np.isnan(y).all() else (1.21, 0.3)
+        (x,), (P,) = textbook.kalman_filter(M, q * np.eye(5), H, true_r(0), x, factor * P, [y])
         np.testing.assert_allclose(analysis, x, atol=1e-9)
 
 

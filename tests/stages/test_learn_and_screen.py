@@ -70,7 +70,7 @@ def efficiency(rule, c, b=1.63, r=1.0):
 def test_clips_for_a_target_efficiency(rule, published):
     """The published clips are Monte Carlo values, good to about 0.01 in the efficiency."""
     for target, their_clip in zip((0.9, 0.8, 0.7), published, strict=True):
-        clip = rule(efficiency=target).threshold(np.array(1.63), np.array(1.0))
+        clip = rule(efficiency=target).threshold(np.array(1.63), np.array(1.0), np.array(0))
         assert efficiency(rule, clip) == pytest.approx(target, abs=1e-4)
         assert efficiency(rule, their_clip) == pytest.approx(target, abs=0.015)
         assert clip == pytest.approx(their_clip, rel=0.05)

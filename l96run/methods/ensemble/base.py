@@ -1,4 +1,4 @@
-"""The forecast, inflation and robust handling around an ensemble filter's analysis."""
+"""The cycle of an ensemble filter, stage by stage."""
 
 from collections.abc import Sequence
 
@@ -12,30 +12,18 @@ from l96run.models import Model
 from l96run.observations import Report
 from l96run.options import option
 from l96run.registry import Choice
-from l96run.stages.inflate import background_scaling, centred_noise, inflate
-from l96run.stages.screen import Screened, screen
+from l96run.stages.inflate import centred_noise
+from l96run.stages.prior import Prior, inflate_and_screen
+from l96run.stages.rotate import rotated
 
 
 class EnsembleFilter(Method):
-    """A subclass supplies only `analyse`."""
+    """A subclass supplies `analyse`, and may override any other stage. Lists hold an item a cycle of the window."""
 
     screens_reports = True
     carries_covariance = True
 
     members: int = option(40, "ensemble size", ge=2, le=10**15)
-
-    def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
-        """The analysis, from the inflated background, H of its members, and at least one observation."""
-        raise NotImplementedError
-
-    def analyse_window(
-        self,
-        backgrounds: list[Ensemble],
-        observed: list[Ensemble],
-        window: list[Report],
-        rng: np.random.Generator,
-    ) -> list[Ensemble]:
-        return [self.analyse(backgrounds[0], observed[0], window[0], rng)]
 
     @property
     def ensemble_size(self) -> int:
@@ -50,37 +38,89 @@ class EnsembleFilter(Method):
     def step(
         self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        forecasts, members = [], state["ensemble"]
-        for _ in window:
+        priors = self.prepare(problem, state, self.forecast(problem, state["ensemble"], len(window), rng), window, rng)
+        analyses, influences = self.update(problem, priors, rng)
+        analyses = self.relax(problem, priors, analyses, rng)
+        estimates = [describe(problem, *cycle) for cycle in zip(priors, analyses, influences, strict=True)]
+        return {"ensemble": analyses[-1].members, **self.learn(problem, state, priors)}, estimates
+
+    def forecast(self, problem: Problem, members: Array, cycles: int, rng: np.random.Generator) -> list[Ensemble]:
+        forecasts = []
+        for _ in range(cycles):
             members = forecast_members(problem, members, rng)
             forecasts.append(Ensemble.of(members))
-        scaling = background_scaling(problem.inflation, state, [report.H for report in window], self.taper)
-        backgrounds = inflate(forecasts, scaling, rng)
+        return forecasts
 
-        estimates, screened, observed = [], [], []
-        for background, report in zip(backgrounds, window, strict=True):
-            seen = background.seen_by(report.H)
-            used = screen(problem.robust, report, seen.mean, seen.variance)
-            screened.append(used)
-            observed.append(seen if used.report.H is report.H else background.seen_by(used.report.H))
-            estimates.append({"hbh": seen.variance, "inflation": scaling.factor, "qc_flag": used.flags})
+    def prepare(
+        self,
+        problem: Problem,
+        state: State,
+        forecasts: list[Ensemble],
+        window: Sequence[Report],
+        rng: np.random.Generator,
+    ) -> list[Prior]:
+        """Inflate and screen."""
+        return inflate_and_screen(forecasts, window, problem.inflation, problem.robust, state, self.taper, rng)
 
-        analyses = spreads = backgrounds
-        if any(used.report.y.size for used in screened):
-            analyses = spreads = self.analyse_window(backgrounds, observed, [used.report for used in screened], rng)
-            if screened[0].for_spread is not screened[0].report:  # A reduced R would collapse the ensemble.
-                spreads = self.analyse_window(backgrounds, observed, [used.for_spread for used in screened], rng)
+    def update(
+        self, problem: Problem, priors: list[Prior], rng: np.random.Generator
+    ) -> tuple[list[Ensemble], list[Array]]:
+        """The analyses, and the influence of each observation that was used."""
+        if not has_observations(priors):
+            return [prior.background for prior in priors], [np.zeros(0) for _ in priors]
+        analyses = self.analyse_window(problem, priors, rng)
+        influences = list(map(self.influence, priors, analyses))
+        if priors[0].used.is_compensated:  # The reduced R would collapse the ensemble.
+            spreads = self.analyse_window(problem, [prior.for_spread() for prior in priors], rng)
+            analyses = [Ensemble(one.mean, other.anomalies) for one, other in zip(analyses, spreads, strict=True)]
+        return analyses, influences
 
-        for k, (background, analysis) in enumerate(zip(backgrounds, analyses, strict=True)):
-            found = estimates[k]
-            found["influence"] = _influence(analysis, screened[k])
-            if spreads is not analyses:
-                analysis = Ensemble(analysis.mean, spreads[k].anomalies)
-            for inflation in problem.inflation:
-                analysis = inflation.after_analysis(background, analysis)
-            found["hah"] = analysis.seen_by(window[k].H).variance
-            found.update(ensemble_estimates(problem, background, analysis))
-        return {"ensemble": analysis.members}, estimates
+    def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
+        """To be overridden in place of `analyse` by a method that has a window, or that needs the problem."""
+        (prior,) = priors
+        return [self.analyse(prior.background, prior.observed, prior.report, rng)]
+
+    def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
+        """The analysis, from the inflated background, H of its members, and at least one observation."""
+        raise NotImplementedError
+
+    def influence(self, prior: Prior, analysis: Ensemble) -> Array:
+        """The diagonal of H K, which for the Kalman gain is H A Hᵀ R⁻¹."""
+        report = prior.report
+        seen = analysis.seen_by(report.H)
+        if report.H.correlation is None:
+            return seen.variance / report.variance
+        Y = seen.anomalies
+        return (Y * report.weigh(Y)).sum(axis=0) / (len(Y) - 1)
+
+    def relax(
+        self, problem: Problem, priors: list[Prior], analyses: list[Ensemble], rng: np.random.Generator
+    ) -> list[Ensemble]:
+        """What is done to the anomalies after the analysis."""
+        for inflation in problem.inflation:
+            if inflation.relaxes and has_observations(priors):
+                analyses = list(map(inflation.after_analysis, [prior.background for prior in priors], analyses))
+        return analyses
+
+    def learn(self, problem: Problem, state: State, priors: list[Prior]) -> State:
+        """Changes of the state that only this method can work out. The assimilator learns what all methods share."""
+        return {}
+
+
+class SquareRootFilter(EnsembleFilter):
+    """An ensemble filter with the option `rotate`."""
+
+    rotate: bool | None = option(None, "mix the analysis members by a random rotation; unset: false")
+
+    def relax(
+        self, problem: Problem, priors: list[Prior], analyses: list[Ensemble], rng: np.random.Generator
+    ) -> list[Ensemble]:
+        # Relaxation pairs each member with its own background, so it must come first.
+        analyses = super().relax(problem, priors, analyses, rng)
+        if not (self.rotate and has_observations(priors)):
+            return analyses
+        stack = rotated(np.array([analysis.anomalies for analysis in analyses]), rng)
+        return [Ensemble(analysis.mean, anomalies) for analysis, anomalies in zip(analyses, stack, strict=True)]
 
 
 class LocalizedFilter(EnsembleFilter):
@@ -99,13 +139,13 @@ class LocalizedFilter(EnsembleFilter):
 
 def forecast_members(problem: Problem, members: Array, rng: np.random.Generator) -> Array:
     members = problem.forecast(members)
-    if problem.model.noise_variance:
-        members = members + np.sqrt(problem.model.noise_variance) * centred_noise(members.shape, rng)
+    if problem.has_noise:
+        members = members + problem.model.noise(centred_noise(members.shape, rng))
     return members
 
 
 def ensemble_estimates(problem: Problem, background: Ensemble, analysis: Ensemble) -> Estimates:
-    found = {
+    found: Estimates = {
         "background": background.mean,
         "analysis": analysis.mean,
         "background_variance": background.variance,
@@ -116,11 +156,13 @@ def ensemble_estimates(problem: Problem, background: Ensemble, analysis: Ensembl
     return found
 
 
-def _influence(analysis: Ensemble, used: Screened) -> Array:
-    """The diagonal of H K = H A Hᵀ R⁻¹."""
-    report = used.report
-    seen = analysis.seen_by(report.H)
-    if report.H.correlation is None:
-        return used.restored(seen.variance / report.variance)
-    Y = seen.anomalies
-    return used.restored((Y * report.weigh(Y)).sum(axis=0) / (len(Y) - 1))
+def describe(problem: Problem, prior: Prior, analysis: Ensemble, influence: Array) -> Estimates:
+    """All that a cycle stores."""
+    found, used = ensemble_estimates(problem, prior.background, analysis), prior.used
+    found["hbh"], found["hah"] = prior.hbh, analysis.seen_by(used.original.H).variance
+    found["influence"], found["inflation"], found["qc_flag"] = used.restored(influence), prior.factor, used.flags
+    return found
+
+
+def has_observations(priors: list[Prior]) -> bool:
+    return any(prior.report.y.size for prior in priors)

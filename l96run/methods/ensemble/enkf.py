@@ -2,10 +2,11 @@ import numpy as np
 
 from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.localization import Localization
 from l96run.methods.ensemble.base import LocalizedFilter
 from l96run.methods.kalman.gain import solve
 from l96run.models import Model
-from l96run.observations import Observer, Report
+from l96run.observations import Report
 from l96run.observations.covariance import symmetric_root
 from l96run.registry import register
 from l96run.stages.inflate import centred_noise
@@ -24,10 +25,7 @@ class EnKF(LocalizedFilter):
 
     def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
         X, Y, H = background.anomalies, observed.anomalies, report.H
-        to_sites, to_stations = H.memo(("dense", self.taper), lambda: self._tapers(H))
-        HB = to_sites * (Y.T @ X)
-        HBH = to_stations * (Y.T @ Y)
-        gain_transposed = solve(HBH + report.R, HB)
+        gain_transposed = tapered_gain(X, Y, report, self.taper)
 
         noise = centred_noise(Y.shape, rng)
         if (correlation := H.correlation) is not None:
@@ -36,8 +34,13 @@ class EnKF(LocalizedFilter):
         mean = background.mean + (report.y - observed.mean) @ gain_transposed
         return Ensemble(mean, X + (perturbations - Y) @ gain_transposed)
 
-    def _tapers(self, H: Observer) -> tuple[Array, Array]:
-        """They include the covariance's divisor."""
-        to_sites = self.taper.between(H.positions, H.state_positions, H.size)
-        to_stations = self.taper.between(H.positions, H.positions, H.size)
-        return to_sites / (self.members - 1), to_stations / (self.members - 1)
+
+def tapered_gain(X: Array, Y: Array, report: Report, taper: Localization) -> Array:
+    """Kᵀ = (ρ ∘ H B Hᵀ + R)⁻¹ (ρ ∘ H B), from the anomalies of the state and of H."""
+    H, divisor = report.H, len(X) - 1
+
+    def tapers() -> list[Array]:
+        return [taper.between(H.positions, points, H.size) / divisor for points in (H.state_positions, H.positions)]
+
+    to_sites, to_stations = H.memo(("dense", taper, divisor), tapers)
+    return solve(to_stations * (Y.T @ Y) + report.R, to_sites * (Y.T @ X))

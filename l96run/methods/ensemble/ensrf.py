@@ -3,7 +3,7 @@ import numpy as np
 from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.lazy import LazyModule
-from l96run.methods.ensemble.base import LocalizedFilter
+from l96run.methods.ensemble.base import LocalizedFilter, SquareRootFilter
 from l96run.observations import Observer, Report
 from l96run.options import option
 from l96run.registry import register
@@ -12,7 +12,7 @@ kernels = LazyModule("l96run.kernels.serial_update")
 
 
 @register
-class EnSRF(LocalizedFilter):
+class EnSRF(SquareRootFilter, LocalizedFilter):
     """Serial ensemble square-root filter: one observation at a time, with no perturbations.
 
     For each station in turn, with y its observed anomalies and ρ the taper:

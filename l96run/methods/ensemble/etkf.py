@@ -2,7 +2,7 @@ import numpy as np
 
 from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
-from l96run.methods.ensemble.base import EnsembleFilter
+from l96run.methods.ensemble.base import SquareRootFilter
 from l96run.observations import Report
 from l96run.options import option
 from l96run.registry import register
@@ -12,7 +12,7 @@ WIDEST_FOR_EIGH = 1e4
 
 
 @register
-class ETKF(EnsembleFilter):
+class ETKF(SquareRootFilter):
     """Ensemble transform Kalman filter: the analysis in the space of the members, with no localization."""
 
     name = "etkf"
@@ -32,16 +32,19 @@ def transform(X: Array, Y: Array, d: Array) -> tuple[Array, Array]:
     Y[member, observation] and d are whitened. X is [..., member, site].
     """
     scale = np.sqrt(len(Y) - 1)
-    S, d = Y / scale, d / scale
+    gamma, U, projected = decomposition(Y / scale, d / scale)
+    # A has the eigenvalues 1 + gamma along U, and 1 elsewhere.
+    weights = U @ (projected / (1 + gamma))
+    return weights @ X, X + (U * (1 / np.sqrt(1 + gamma) - 1)) @ (U.T @ X)
+
+
+def decomposition(S: Array, d: Array) -> tuple[Array, Array, Array]:
+    """gamma and U with S Sᵀ = U diag(gamma) Uᵀ, and Uᵀ S d. U has as many columns as S's shorter side."""
     trace = np.vdot(S, S)
     if not np.isfinite(trace):
         raise FloatingPointError
     if trace < WIDEST_FOR_EIGH and len(S) <= S.shape[1]:
         gamma, U = np.linalg.eigh(S @ S.T)
-        projected = (S @ d) @ U
-    else:
-        U, singular, Vt = np.linalg.svd(S, full_matrices=False)
-        gamma, projected = singular**2, singular * (Vt @ d)
-    # A has the eigenvalues 1 + gamma along U, and 1 elsewhere.
-    weights = U @ (projected / (1 + gamma))
-    return weights @ X, X + (U * (1 / np.sqrt(1 + gamma) - 1)) @ (U.T @ X)
+        return gamma, U, (S @ d) @ U
+    U, singular, Vt = np.linalg.svd(S, full_matrices=False)
+    return singular**2, U, singular * (Vt @ d)

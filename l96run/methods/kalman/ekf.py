@@ -2,10 +2,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from l96run.arrays import Array
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.methods.kalman.gain import analysis_covariance, diagonal_of, identity, kalman_gain
 from l96run.models import Model
-from l96run.observations import Report
+from l96run.observations import Observer, Report
 from l96run.registry import register
 from l96run.stages.inflate import background_scaling
 from l96run.stages.screen import screen
@@ -35,19 +36,24 @@ class EKF(Method):
         forecast = problem.model.linearise(state["mean"][None], 1, problem.steps)
         xb = forecast.states[0]
         M = forecast.tangent(unit[:, None])[:, 0].T
-        scaling = background_scaling(problem.inflation, state, [report.H], self.taper)
-        Q = (scaling.added + problem.model.noise_variance) * unit
-        B = scaling.factor * (M @ state["covariance"] @ M.T) + Q
-
+        carried, Q = M @ state["covariance"] @ M.T, problem.model.Q if problem.has_noise else 0.0
         all_stations = report.H.jacobian(xb)
-        hbh = diagonal_of(all_stations @ B, all_stations.T)
+
+        def inflated(reporting: Observer) -> tuple[Array, Array, float | Array]:
+            scaling = background_scaling(problem.inflation, state, [reporting], self.taper)
+            B = scaling.factor * carried + (Q if scaling.added is None else Q + scaling.added * unit)
+            return B, diagonal_of(all_stations @ B, all_stations.T), scaling.factor
+
+        B, hbh, factor = inflated(report.H)
         used = screen(problem.robust, report, report.H(xb), hbh)
+        if used.any_rejected:  # With nothing left, there is no inflation.
+            B, hbh, factor = inflated(used.report.H)
         H, R = used.report.H.jacobian(xb), used.report.R
         K = kalman_gain(B, H, R)
         xa = xb + K @ (used.report.y - used.report.H(xb))
-        A = analysis_covariance(B, H, R if used.for_spread is used.report else used.for_spread.R, K)
+        A = analysis_covariance(B, H, used.for_spread.R if used.is_compensated else R, K)
 
-        found = {
+        found: Estimates = {
             "background": xb,
             "analysis": xa,
             "background_variance": B.diagonal().copy(),
@@ -55,7 +61,7 @@ class EKF(Method):
             "hbh": hbh,
             "hah": diagonal_of(all_stations @ A, all_stations.T),
             "influence": used.restored(diagonal_of(H, K)),
-            "inflation": scaling.factor,
+            "inflation": factor,
             "qc_flag": used.flags,
         }
         return {"mean": xa, "covariance": A}, [found]

@@ -1,0 +1,76 @@
+"""From an ensemble's forecast to what its analysis starts from: inflate, then screen."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.localization import Localization
+from l96run.observations import Report
+from l96run.stages.inflate import Inflation, background_scaling, centred_noise, inflate
+from l96run.stages.screen import Robust, Screened, screen
+
+
+@dataclass(slots=True)
+class Prior:
+    """One cycle's inflated background and screened observations."""
+
+    background: Ensemble
+    observed: Ensemble
+    """H of the members, at the stations of `report`."""
+    report: Report
+    """What is to be assimilated. It may be empty."""
+    used: Screened
+    hbh: Array
+    """At every station that reported, rejected or not."""
+    factor: float | Array
+    """The inflation that `background` has had."""
+    coupling: Array | None = None
+    """Left by a serial analysis for Anderson's inflation: γ[report, site in its reach]."""
+
+    def for_spread(self) -> "Prior":
+        """The same without bias compensation."""
+        return replace(self, report=self.used.for_spread)
+
+
+def inflate_and_screen(
+    forecasts: Sequence[Ensemble],
+    window: Sequence[Report],
+    inflations: Sequence[Inflation],
+    robust: Sequence[Robust],
+    state: Mapping[str, Array],
+    taper: Localization,
+    rng: np.random.Generator,
+) -> list[Prior]:
+    """A window's backgrounds are inflated alike.
+
+    Screening needs the inflated spread, and inflation depends on who reported. So that a rejected report
+    equals a missing one, both are redone for as long as rejections change the inflation.
+    """
+    scaling = background_scaling(inflations, state, [report.H for report in window], taper)
+    white = None if scaling.added is None else centred_noise(forecasts[0].anomalies.shape, rng)
+    flags: list[Array | None] = [None] * len(window)
+    while True:
+        priors = [
+            screened(inflate(forecast, scaling, white), report, robust, scaling.factor, earlier)
+            for forecast, report, earlier in zip(forecasts, window, flags, strict=True)
+        ]
+        if not robust or not any(prior.used.any_rejected for prior in priors):
+            return priors
+        revised = background_scaling(inflations, state, [prior.report.H for prior in priors], taper)
+        if revised.equals(scaling):
+            return priors
+        scaling, flags = revised, [prior.used.flags for prior in priors]
+
+
+def screened(
+    background: Ensemble, report: Report, robust: Sequence[Robust], factor: float | Array, earlier: Array | None = None
+) -> Prior:
+    """The prior of a background that has had the inflation `factor`."""
+    seen = background.seen_by(report.H)
+    hbh = seen.variance
+    used = screen(robust, report, seen.mean, hbh, earlier)
+    observed = background.seen_by(used.report.H) if used.any_rejected else seen
+    return Prior(background, observed, used.report, used, hbh, factor)

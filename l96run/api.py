@@ -1,6 +1,5 @@
 """The Python interface. The command line is a thin layer over it."""
 
-import importlib.util
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -14,6 +13,7 @@ from l96run.diagnostics.summary import Summary
 from l96run.experiment.run import Progress, run_to_file, stored_summary
 from l96run.planning.naming import output_path
 from l96run.planning.plan import Plan, plan_assimilation, plan_nature
+from l96run.plugins import load as load_plugins
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.storage.reader import StoredFile
 
@@ -44,8 +44,7 @@ class Result(StoredFile):
 
 
 def configured(config: ConfigLike | None, overrides: Iterable[str] = (), plugins: Plugins = None) -> Source:
-    if importlib.util.find_spec("l96run.plugins"):
-        importlib.import_module("l96run.plugins").load(plugins or ())
+    load_plugins(plugins)
     source = read_source(config)
     for assignment in overrides:
         source = source.with_assignment(assignment)

@@ -40,6 +40,10 @@ class Overflow(L96Error):
 
     exit_code = 3
 
+    def __init__(self, message: str, is_truth: bool = False) -> None:
+        super().__init__(message)
+        self.is_truth = is_truth
+
 
 class Interrupted(KeyboardInterrupt):
     """SIGINT or SIGTERM arrived."""

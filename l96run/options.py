@@ -76,6 +76,8 @@ class Options(BaseModel):
 def _plain(value: Any) -> Any:
     if isinstance(value, Options):
         return value.settings()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
 
 

@@ -22,6 +22,7 @@ _BINARY_SIGNATURES = {
     b"PK\x03\x04": "a spreadsheet or zip file",
     b"\x1f\x8b": "gzipped",
 }
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 UNDECODED = "\ufffd"
 """Stands for a byte of an unknown code page. It is harmless in a comment, and no guess is made elsewhere."""
 
@@ -53,7 +54,7 @@ def decode(content: bytes, name: str) -> str:
             raise InputError(f"{name}: is {kind}, but plain text is needed here")
     text = content.decode(_encoding(content), errors="replace").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{name}: is not a text file; save it as UTF-8 text")
+        raise InputError(f"{name}: is neither text nor of a known binary format; save it as UTF-8 text")
     text = re.sub("\r*\n|\r", "\n", text) if "\r" in text else text
     text = _CODE_FENCE.sub("", text) if "```" in text else text
     return text if text.isascii() else _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)).replace("\u2212", "-")

@@ -11,13 +11,16 @@ from support import ROOT
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "experiments").glob("**/README.md")])
 LAYERS = [
     {"cli"},
-    {"api", "plots"},
+    {"api"},
+    {"report"},
+    {"plots"},
     {"batch"},
     {"review"},
     {"experiment"},
     {"planning"},
-    {"storage", "formats"},
+    {"storage"},
     {"config", "diagnostics"},
+    {"formats"},
     {"methods"},
     {"stages"},
     {"covariances"},

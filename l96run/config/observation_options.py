@@ -4,21 +4,24 @@ from typing import Self
 
 from pydantic import model_validator
 
+from l96run.config.data_file import FileKey
 from l96run.errors import SettingError
 from l96run.observations import Network, Operator
+from l96run.observations.error_laws import ErrorLaw
 from l96run.observations.networks import AllSites
 from l96run.options import FileOrMatrix, NonNegative, Options, PerStation, VariancePerStation, option
 from l96run.registry import Choice
 
 MAX_STEPS_PER_CYCLE = 100_000
 ERROR_KEYS = ("error_variance", "error_correlation_length", "error_covariance")
-_SIMULATION_KEYS = ("network", "bias", "missing_fraction", "outliers")
+_SIMULATION_KEYS = ("bias", "missing_fraction", "outliers")
 
 
 class ErrorOptions(Options):
     error_variance: VariancePerStation | None = option(None, "R's diagonal: a number, or one per station")
     error_correlation_length: NonNegative | None = option(None, "L of the correlation exp(-r/L), in sites")
     error_covariance: FileOrMatrix | None = option(None, "the whole of R instead: a file, or a list of rows")
+    error_distribution: Choice[ErrorLaw] | None = option(None, "the shape of the errors; unset: gaussian")
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
@@ -29,10 +32,11 @@ class ErrorOptions(Options):
 
 
 class Assumed(ErrorOptions):
-    """The R that the method uses. A key left unset takes the true value."""
+    """The R and H that the method uses. A key left unset takes the true value."""
 
     adaptive: bool = option(False, "start there, and estimate a factor on R while cycling")
     memory: int | None = option(None, "cycles over which that estimate averages; unset: 200", ge=2, le=10**15)
+    operator: Choice[Operator] | None = option(None, "what the method takes the stations to measure")
 
     @model_validator(mode="after")
     def _memory_applies(self) -> Self:
@@ -56,19 +60,28 @@ class Observations(ErrorOptions):
     missing_fraction: float | None = option(None, "the chance that a report is lost", ge=0, le=1)
     outliers: Outliers | None = option(None, "gross errors")
     assumed: Assumed = option(None, "the R that the method uses", validate_default=True)
-    file: str | None = option(None, "your own observations, as a table")
+    file: FileKey = option(None, "your own observations")
+    matrix: FileOrMatrix | None = option(None, "a full H instead of a network: a file, or a list of rows")
 
     @model_validator(mode="after")
     def _simulated_or_read(self) -> Self:
         if self.error_covariance is None:
             self.fill("error_correlation_length", 0.0)
+        if self.matrix is not None and self.network is not None:
+            raise SettingError("network", "would be ignored, since each row of 'matrix' is a station; remove one")
         if self.file is not None:
+            if getattr(self.network, "moving", False):
+                raise SettingError("network.moving", "'file' says which stations report; remove it")
+            if self.assumed.operator is not None and self.operator.name != "identity":
+                raise SettingError("operator", "would be ignored beside 'file' and 'assumed.operator'; keep one")
             for key in _SIMULATION_KEYS:
                 if getattr(self, key) is not None:
                     raise SettingError(key, "describes simulated observations, but 'file' supplies them; remove it")
             return self
         if self.error_covariance is None:
             self.fill("error_variance", 1.0)
-        for key, value in zip(_SIMULATION_KEYS, (AllSites(), 0.0, 0.0, Outliers()), strict=True):
+        if self.matrix is None:
+            self.fill("network", AllSites())
+        for key, value in zip(_SIMULATION_KEYS, (0.0, 0.0, Outliers()), strict=True):
             self.fill(key, value)
         return self

@@ -5,14 +5,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ValidationError, model_validator
 
+from l96run.config.data_file import FileKey
 from l96run.config.observation_options import Assumed, Observations
 from l96run.config.output import Output
 from l96run.errors import SettingError, dotted, excerpt, suggestion, under
 from l96run.methods import Method
 from l96run.methods.base import StaticMethod
 from l96run.models import Model
+from l96run.observations.error_laws import ErrorLaw, GaussianErrors
 from l96run.options import MANY, ONE, Count, NonNegative, Options, Whole, option
-from l96run.registry import Choice, split_choice
+from l96run.registry import Choice, choices, split_choice
 from l96run.stages.inflate import Inflation
 from l96run.stages.learn import Adaptive
 from l96run.stages.screen import Robust
@@ -46,12 +48,12 @@ def _inflations(value: Any) -> list[Any]:
 class Nature(Options):
     spinup: int | None = option(None, "cycles thrown away; unset: 1460", ge=0, le=10**9)
     model: Choice[Model] | None = option(None, "what differs from `model` in the truth")
-    file: str | None = option(None, "reuse this file's truth, and its observations unless others are described")
+    file: FileKey = option(None, "a truth; one of our own files also gives observations, unless others are described")
 
 
 class Initial(Options):
     variance: NonNegative | None = option(None, "of the first estimate's error; unset: 1")
-    file: str | None = option(None, ".csv or .npy: one row (the mean), or one row per member")
+    file: FileKey = option(None, "one row (the mean), or one row per member")
 
 
 class Config(Options):
@@ -83,8 +85,9 @@ class Config(Options):
         except SettingError:
             return data  # The field's own validation reports it, at the right key.
         inherited = {key: value for key, value in options.items() if key in truth.model_fields}
-        if {"a", "matrix"} & set(changes):  # The linear model takes one or the other.
-            inherited = {key: value for key, value in inherited.items() if key not in ("a", "matrix")}
+        for alternatives in ({"a", "matrix"}, {"noise_variance", "noise_covariance"}):
+            if alternatives & set(changes):
+                inherited = {key: value for key, value in inherited.items() if key not in alternatives}
         return data | {"nature": nature | {"model": {"name": truth.name, **inherited, **changes}}}
 
     @model_validator(mode="after")
@@ -93,7 +96,7 @@ class Config(Options):
             self.__dict__[key] = tuple(item for item in getattr(self, key) if item.name != "none")
         if self.simulates_truth:
             self.nature.fill("spinup", DEFAULT_SPINUP)
-        for key in ("spinup", "model"):
+        for key in ("spinup",) if self.nature.file else ("spinup", "model"):
             if not self.simulates_truth and getattr(self.nature, key) is not None:
                 given = "nature.file supplies the truth" if self.nature.file else "observations.file has no truth"
                 raise SettingError(f"nature.{key}", f"would be ignored, since {given}; remove it")
@@ -119,13 +122,41 @@ class Config(Options):
             raise ignored("observations.assumed", "it assimilates nothing; remove it")
         if not method.screens_reports and (self.robust or self.observations.assumed.adaptive):
             raise ignored("robust" if self.robust else "observations.assumed.adaptive", "remove it")
+        self._check_error_law(method)
         if self.output.ensemble and method.ensemble_size is None:
             raise ignored("output.ensemble", "it has no ensemble to store; remove it")
         if isinstance(method, StaticMethod):
             with under("method.background"):
                 method.background.check(self.model)
-        if is_static and self.model.noise_variance and self.simulates_truth and not self.truth_model.noise_variance:
-            raise ignored("model.noise_variance", "its B is static; 4dvar takes method.model_error_variance")
+        if method.name in ("oi", "3dvar") and self.has_unused_noise:
+            key = "noise_variance" if self.model.noise_variance else "noise_covariance"
+            raise ignored(f"model.{key}", "its B is static; 4dvar takes method.model_error_variance")
+
+    def _check_error_law(self, method: Method) -> None:
+        options = self.observations
+        key, law = "assumed.error_distribution", options.assumed.error_distribution
+        if options.file is not None and law is None:  # Nothing is simulated, so it is there only to be assumed.
+            key, law = "error_distribution", options.error_distribution
+        if law is not None and law.name != "gaussian" and not method.assumes_any_law:
+            able = ", ".join(one.name for one in choices("method") if getattr(one, "assumes_any_law", False))
+            problem = f"'{method.name}' can assume only Gaussian errors; remove this, or use one of: {able}"
+            raise SettingError(f"observations.{key}", problem)
+
+    @classmethod
+    def unknown_key(cls, key: str) -> str:
+        homes = _homes_of(key)
+        return f"is no top-level key; write {' or '.join(homes[:3])}" if homes else super().unknown_key(key)
+
+    @property
+    def assumed_law(self) -> ErrorLaw:
+        """The true one, where the method can assume it."""
+        true = self.observations.error_distribution if self.method and self.method.assumes_any_law else None
+        return self.observations.assumed.error_distribution or true or GaussianErrors()
+
+    @property
+    def has_unused_noise(self) -> bool:
+        """Whether `model` has a noise that the truth does not, so that only a method could use it."""
+        return self.model.has_noise and self.simulates_truth and not self.truth_model.has_noise
 
     @property
     def simulates_truth(self) -> bool:
@@ -145,6 +176,18 @@ class Config(Options):
         for key in ("inflation", "robust"):
             settings[key] = settings[key] if len(settings[key]) > 1 else (settings[key] or ["none"])[0]
         return {key: value for key, value in settings.items() if value != {}}
+
+
+def _homes_of(key: str) -> list[str]:
+    """The dotted keys that end in this word."""
+    blocks = {"observations": Observations, "nature": Nature, "initial": Initial, "output": Output}
+    families = {family: family for family in ("method", "model", "inflation", "robust")} | {
+        "method.localization": "localization",
+        "method.background": "background",
+        "observations.network": "network",
+    }
+    homes = [name for name, family in families.items() if any(key in one.model_fields for one in choices(family))]
+    return [f"{name}.{key}" for name in (*(name for name in blocks if key in blocks[name].model_fields), *homes)]
 
 
 def validate(data: dict[str, Any]) -> Config:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,11 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from l96run.config.yaml_reader import MAX_DEPTH, parse_yaml
+from l96run.config.yaml_writer import one_line
 from l96run.errors import InputError, Key, SettingError, dotted, excerpt
-from l96run.text_files import decode, open_input, read_limited
+from l96run.formats.table import Table
+from l96run.text_files import HDF5_SIGNATURE, decode, open_input, read_limited
 
 CONFIG_LIMIT = 2**20
-PATH_KEYS = ("file", "error_covariance")
+_PATH_KEY = re.compile(r"(^|\.)(file|file\.path|error_covariance|noise_covariance|observations\.matrix)$")
+_ARRAY_KEY = re.compile(r"(^|\.)(observations|nature|initial|background)\.file(\.path)?$")
+
+
+def is_path_key(key: Key) -> bool:
+    return bool(_PATH_KEY.search(_without_indices(key)))
+
+
+def _without_indices(key: Key) -> str:
+    return ".".join(part for part in key if isinstance(part, str))
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,8 @@ class Source:
     overrides: tuple[tuple[Key, Origin], ...] = ()
     assignments: tuple[str, ...] = ()
     """The texts given to --set."""
+    tables: dict[str, Table] = field(default_factory=dict)
+    """The arrays that a Python caller gave in place of files, by the names that stand for them in `data`."""
 
     def with_assignment(self, text: str) -> "Source":
         key, equals, value_text = text.partition("=")
@@ -41,6 +55,13 @@ class Source:
         value, _ = parse_yaml(value_text, label, numbered=False)
         changed = self.with_value(key.strip(), value, Origin(label, Path()))
         return replace(changed, assignments=(*self.assignments, text))
+
+    def with_override(self, key: str, value: Any) -> "Source":
+        """As `with_assignment`, from a Python value."""
+        tables = dict(self.tables)
+        value = _plain_copy(value, (key,), tables)
+        changed = self.with_value(key, value, Origin(f"overrides[{excerpt(key)}]", Path()))
+        return replace(changed, assignments=(*self.assignments, f"{key}={one_line(value)}"), tables=tables)
 
     def with_value(self, key: str, value: Any, origin: Origin) -> "Source":
         """The config with one key replaced; None unsets it."""
@@ -63,21 +84,18 @@ class Source:
         return next((origin for path, origin in self.overrides if key and path[: len(key)] == key), self.origin)
 
     def with_absolute_paths(self) -> dict[str, Any]:
-        def resolve(value: Any, key: Key, is_path: bool) -> Any:
+        def resolve(value: Any, key: Key) -> Any:
             if isinstance(value, dict):
-                return {
-                    name: resolve(item, (*key, name), name.rpartition(".")[2] in PATH_KEYS)
-                    for name, item in value.items()
-                }
+                return {name: resolve(item, (*key, name)) for name, item in value.items()}
             if isinstance(value, list):
-                return [resolve(item, (*key, index), is_path) for index, item in enumerate(value)]
-            if is_path and isinstance(value, str):
+                return [resolve(item, (*key, index)) for index, item in enumerate(value)]
+            if isinstance(value, str) and is_path_key(key) and value not in self.tables:
                 if not value or "\0" in value:
                     raise self.located(key, "is not a file name")
-                return os.path.abspath(self.origin_of(key).folder / os.path.expanduser(value))
+                return _absolute(self.origin_of(key).folder / os.path.expanduser(value))
             return value
 
-        return resolve(self.data, (), False)
+        return resolve(self.data, ())
 
     def located(self, key: Key, problem: str) -> InputError:
         key = self._as_written(key)
@@ -100,7 +118,7 @@ class Source:
                 node = node[part] if part < len(node) else None
             elif isinstance(node, dict) and str(part) in node:
                 node, part = node[str(part)], str(part)
-            elif isinstance(part, int) or (part == "name" and not isinstance(node, dict)):
+            elif isinstance(part, int) or (part in ("name", "path") and not isinstance(node, dict)):
                 continue
             else:
                 node = None
@@ -125,7 +143,7 @@ def _assigned(node: Any, parts: list[str], value: Any, path: Key) -> tuple[Any, 
     if head == "0" and rest and path in (("inflation",), ("robust",)):
         return _assigned(node, rest, value, path)
     if isinstance(node, str):
-        node = {"name": node}
+        node = {"path" if path[-1:] == ("file",) else "name": node}
     elif isinstance(node, int | float) and path[:1] == ("inflation",) and not isinstance(path[1:] and path[-1], str):
         node = {"factor": node}
     elif node is not None and not isinstance(node, dict):
@@ -145,13 +163,20 @@ def read_source(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> So
     if config is None:
         return Source({}, Origin("the standard set-up", Path()), "nature")
     if isinstance(config, Mapping):
-        return Source(_plain_copy(config, 0), Origin("config", Path()))
+        tables: dict[str, Table] = {}
+        return Source(_plain_copy(config, (), tables), Origin("config", Path()), tables=tables)
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"a config is a path or a dict, not {excerpt(config)}")
     path, is_piped = Path(config), config == "-"
     name = "standard input" if is_piped else str(path)
     with contextlib.nullcontext(sys.stdin.buffer) if is_piped else open_input(path) as stream:
-        content = read_limited(stream, name, CONFIG_LIMIT, "put large tables in files of their own")
+        content = stream.read(len(HDF5_SIGNATURE))
+        if content == HDF5_SIGNATURE:
+            raise InputError(
+                f"{name}: is an HDF5 file, and a config is YAML text. If it is a result, use `l96run diagnose {name}`; "
+                "if it is data, name it in a config as observations.file or nature.file"
+            )
+        content += read_limited(stream, name, CONFIG_LIMIT, "put large tables in files of their own")
     data, lines = parse_yaml(decode(content, name), name)
     if data is None:
         raise InputError(f"{name}: is empty; `l96run init` prints a config to start from")
@@ -162,14 +187,35 @@ def read_source(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> So
     return Source(data, Origin(name, path.parent), path.stem, lines)
 
 
-def _plain_copy(value: Any, depth: int) -> Any:
-    """Python callers also pass tuples, ranges, paths and NumPy values."""
-    if depth > MAX_DEPTH:
+def _absolute(path: Path) -> str:
+    """A link is followed before '..' is, as when the file is opened."""
+    return os.path.abspath(Path(os.path.realpath(path.parent), path.name) if ".." in path.parts else path)
+
+
+def _plain_copy(value: Any, key: Key, tables: dict[str, Table]) -> Any:
+    """Python callers also pass tuples, ranges, paths, NumPy values, and arrays in place of files."""
+    if len(key) > MAX_DEPTH:
         raise InputError(f"config: is nested deeper than the limit of {MAX_DEPTH} levels")
-    if isinstance(value, Mapping):
-        return {str(key): _plain_copy(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain_copy(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if _stands_for_a_file(value, key):
+        from l96run.formats.in_memory import digest_of, table_of
+
+        table = table_of(value, f"config: {dotted(key)}")
+        table.name = f"<array {digest_of(table)}>"
+        tables[table.name] = table
+        return table.name
+    if isinstance(value, Mapping):
+        return {str(name): _plain_copy(item, (*key, str(name)), tables) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain_copy(item, (*key, index), tables) for index, item in enumerate(value)]
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _stands_for_a_file(value: Any, key: Key) -> bool:
+    if isinstance(value, list | tuple):
+        is_axis = len(key) == 2 and key[0] == "sweep" or str(key[0]).startswith("sweep.") and len(key) == 1
+        is_data = not is_axis and len(value) > 0 and not isinstance(value[0], str)
+    else:
+        is_data = not isinstance(value, str) and (hasattr(value, "__array__") or hasattr(value, "data_vars"))
+    return is_data and bool(_ARRAY_KEY.search(_without_indices(key)))

@@ -41,6 +41,8 @@ class Covariance:
         """The diagonal of H B Hᵀ, with H linearised at x."""
 
         def at_stations() -> Array:
+            if H.matrix is not None:
+                return (self.root(H.scatter(np.eye(len(H.matrix)))) ** 2).sum(axis=1)
             i, j, w = H.left, H.right, H.fraction
             return (1 - w) ** 2 * self.entries(i, i) + 2 * w * (1 - w) * self.entries(i, j) + w**2 * self.entries(j, j)
 

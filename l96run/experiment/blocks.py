@@ -12,7 +12,7 @@ from l96run.diagnostics.tally import row_sums
 from l96run.errors import InputError
 from l96run.methods.base import Estimates
 from l96run.observations import Observer, Report
-from l96run.storage.layout import ALWAYS_STORED, VARIABLES
+from l96run.storage.layout import ALWAYS_STORED, VARIABLES, variable_of
 
 _SPREADS = {"background_variance": "background_spread", "analysis_variance": "analysis_spread"}
 
@@ -39,11 +39,12 @@ def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Es
     for key in set().union(*estimates):
         values: list[Any] = list(map(dict.get, estimates, itertools.repeat(key)))
         name = _SPREADS.get(key, key)
-        if name not in VARIABLES:
+        variable = variable_of(name)
+        if variable is None:
             raise InputError(f"the method returned '{key}', which is no dataset of a result file")
         if all(value is None for value in values):
             continue
-        if VARIABLES[name].axes[-1] == "station" and not is_complete:
+        if variable.axes[-1] == "station" and not is_complete:
             block[name] = np.full(y.shape, np.nan)
             block[name][present] = np.concatenate(values)
         else:

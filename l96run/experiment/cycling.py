@@ -11,9 +11,10 @@ from l96run.errors import Overflow
 from l96run.experiment.assimilator import Assimilator
 from l96run.experiment.blocks import finite_rows, reports_of, result_block
 from l96run.experiment.nature import NatureSource
-from l96run.experiment.training import TrainingRuns
-from l96run.methods.base import Estimates, Problem, Start, StaticMethod
-from l96run.methods.ensemble.base import EnsembleFilter
+from l96run.experiment.smoothing import Computed, with_smoothed_in_place
+from l96run.experiment.training import TrainingRuns, first_estimate
+from l96run.methods.base import Estimates, Problem, StaticMethod
+from l96run.methods.smoothers.base import Smoother
 from l96run.planning.limits import numbers_per_cycle
 from l96run.planning.plan import Plan
 from l96run.storage.series import Checkpoint
@@ -39,13 +40,18 @@ class NatureLoop:
             nature.take(min(self._longest, self.done - first))
 
     def constants(self) -> dict[str, Array]:
-        initial_truth = self._nature.initial_truth
-        return {} if initial_truth is None else {"initial_truth": initial_truth}
+        known = {"initial_truth": self._nature.initial_truth, "observation_matrix": self.plan.observing.H.matrix}
+        return {name: values for name, values in known.items() if values is not None}
 
     def __iter__(self) -> Iterator[Block]:
-        length = 1
-        while self.done < self.plan.cycles:
-            remaining = self.plan.cycles - self.done
+        for block, checkpoint in self._computed():
+            self.done, self.checkpoint = self.done + len(block["observation"]), checkpoint
+            yield block
+
+    def _computed(self) -> Iterator[Computed]:
+        length, done, checkpoint = 1, self.done, self.checkpoint
+        while done < self.plan.cycles:
+            remaining = self.plan.cycles - done
             # A short last window is a block of its own, so that a longer run can redo it in full.
             count = min(max(length, self.stride), remaining) // self.stride * self.stride or remaining
             began = time.monotonic()
@@ -53,32 +59,29 @@ class NatureLoop:
             finite_truth = finite_rows(nature["truth"]) if "truth" in nature else count
             block = self._advance(_first_rows(nature, finite_truth)) if finite_truth else {}
             finite = len(block.get("observation", ()))
-            self.done += finite
+            done += finite
             if finite == count and count % self.stride == 0:
-                self.checkpoint = self._snapshot()
+                checkpoint = self._snapshot(done)
             pace = (time.monotonic() - began) / count
             length = int(min(16 * count, self._longest, SECONDS_PER_BLOCK / max(pace, 1e-9)))
             if finite:
-                yield block
+                yield block, checkpoint
             if finite < count:
-                raise Overflow(self._explanation(is_truth=finite == finite_truth))
+                raise self._overflow(done + 1, is_truth=finite == finite_truth)
 
     def _advance(self, nature: Block) -> Block:
         return nature
 
-    def _snapshot(self) -> Checkpoint:
-        return Checkpoint(self.done, {}, {})
+    def _snapshot(self, done: int) -> Checkpoint:
+        return Checkpoint(done, {}, {})
 
-    def _explanation(self, is_truth: bool) -> str:
-        config = self.plan.config
-        if is_truth:
-            cure = "reduce model.dt" if config.truth_model.is_flow else "check the model's settings and nature.spinup"
-            return f"the truth stopped being finite by cycle {self.done + 1}; {cure}"
-        cures = ["lower the inflation"] * bool(config.inflation) + ["observe more sites or spread them evenly"]
-        if isinstance(config.method, EnsembleFilter):
-            cures.append("use more members or a shorter localization")
-        cures += ["reduce initial.variance"] * (self.done < 20) + ["reduce model.dt"] * config.model.is_flow
-        return f"the estimate stopped being finite at cycle {self.done + 1}; likely cures: {', '.join(cures)}"
+    def _overflow(self, cycle: int, is_truth: bool) -> Overflow:
+        if not is_truth:
+            cure = "`l96run diagnose` finds the cause from the cycles before it"
+            return Overflow(f"the estimate stopped being finite at cycle {cycle}; {cure}")
+        is_flow = self.plan.config.truth_model.is_flow
+        cure = "reduce model.dt" if is_flow else "check the model's settings and nature.spinup"
+        return Overflow(f"the truth stopped being finite by cycle {cycle}; {cure}", is_truth=True)
 
 
 class AssimilationLoop(NatureLoop):
@@ -96,23 +99,19 @@ class AssimilationLoop(NatureLoop):
             static_b=method.background.build(TrainingRuns(plan)) if isinstance(method, StaticMethod) else None,
             r_memory=config.observations.assumed.memory,
             keep_members=config.output.ensemble,
+            error_law=config.assumed_law,
         )
         self._assimilator = Assimilator(method, self._problem)
         self._rng = stream(config.seed, "method")
+        self._at_time_0 = _at_time_0(plan)
         if checkpoint is None:
-            self._state = self._assimilator.start(self._start())
+            self._state = self._assimilator.start(first_estimate(plan, nature.initial_truth))
+            if self._at_time_0 is not None and method.uses_observations:
+                y, variance = self._at_time_0["observation"], self._assumed_variance(self._at_time_0)
+                report = next(reports_of(plan.observing.H, y, variance))
+                self._state = self._assimilator.update_start(self._state, report, self._rng)
         else:
             self._state, self._rng.bit_generator.state = checkpoint.state, checkpoint.random_state
-
-    def _start(self) -> Start:
-        config, rows, truth = self.plan.config, self.plan.start_rows, self._nature.initial_truth
-        rng, variance = stream(config.seed, "initial"), config.initial.variance or 0.0
-        if rows is not None:
-            return Start(rows.mean(axis=0), variance, rng, members=rows if len(rows) > 1 else None)
-        if truth is not None:
-            return Start(truth + np.sqrt(variance) * rng.standard_normal(truth.size), variance, rng)
-        mean, climate_variance = TrainingRuns(self.plan).climate()
-        return Start(mean, climate_variance if config.initial.variance is None else variance, rng)
 
     def constants(self) -> dict[str, Array]:
         constants, B, H = super().constants(), self._problem.static_b, self.plan.observing.H
@@ -122,7 +121,15 @@ class AssimilationLoop(NatureLoop):
             constants["background_covariance"] = B.matrix
         if H.correlation is not None:
             constants["r_correlation"] = H.correlation
+        if self._at_time_0 is not None:
+            constants["initial_observation"] = self._at_time_0["observation"][0]
         return constants
+
+    def _computed(self) -> Iterator[Computed]:
+        computed, method = super()._computed(), self.plan.method
+        if isinstance(method, Smoother):
+            return with_smoothed_in_place(computed, self.checkpoint, method.delay, lambda: self._state["smoothed"])
+        return computed
 
     def _advance(self, nature: Block) -> Block:
         H, variance = self.plan.observing.H, self._assumed_variance(nature)
@@ -153,9 +160,15 @@ class AssimilationLoop(NatureLoop):
         given = nature["variance"]
         return given if per_station is None else np.where(np.isnan(given), per_station, given)
 
-    def _snapshot(self) -> Checkpoint:
+    def _snapshot(self, done: int) -> Checkpoint:
         state = {name: np.array(values) for name, values in self._state.items()}
-        return Checkpoint(self.done, state, dict(self._rng.bit_generator.state))
+        return Checkpoint(done, state, dict(self._rng.bit_generator.state))
+
+
+def _at_time_0(plan: Plan) -> Block | None:
+    if plan.table is None or plan.table.cycle[0] > 0:
+        return None
+    return dict(zip(("observation", "variance"), plan.table.rows(-1, 1), strict=True))
 
 
 def _first_rows(block: Block, count: int) -> Block:

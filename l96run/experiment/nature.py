@@ -9,6 +9,7 @@ import numpy as np
 from l96run.arrays import Array, Block, block_length
 from l96run.models import Model
 from l96run.observations.covariance import symmetric_root
+from l96run.observations.error_laws import GaussianErrors
 from l96run.planning.plan import Plan, steps_per_cycle
 from l96run.streams import SCORED, stream
 
@@ -32,8 +33,8 @@ class FreeModelRun:
 
     def take(self, count: int) -> Array:
         inputs = self.state[None]
-        if self._model.noise_variance:
-            noise = math.sqrt(self._model.noise_variance) * self._rng.standard_normal((count, self.state.size))
+        if self._model.has_noise:
+            noise = self._model.noise(self._rng.standard_normal((count, self.state.size)))
             inputs = np.concatenate([inputs, noise])
         states = self._model.trajectory(inputs, count, self._steps)
         self.state = states[-1]
@@ -61,9 +62,9 @@ class Instruments:
         self._rng = {purpose: stream(plan.config.seed, purpose, period) for purpose in purposes}
 
     def observe(self, truth: Array) -> Array:
-        options, H, rng = self._options, self._observing.H, self._rng
+        options, H, rng = self._options, self._observing.true_H, self._rng
         shape = len(truth), H.positions.size
-        noise = rng["noise"].standard_normal(shape)
+        noise = (options.error_distribution or GaussianErrors()).draw(rng["noise"], shape)
         if self._root is not None:
             # Row by row: the rounding of one matrix product depends on how many rows it has.
             noise = (noise[:, None] @ self._root)[:, 0]
@@ -95,17 +96,20 @@ class Simulated:
 
 
 class FromFiles:
-    """A nature file's truth, if there is one, with its observations, new ones, or a table's."""
+    """A file's truth, if there is one, with its observations, new ones, or a table's."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._done = plan, 0
         self._instruments = None if plan.table or plan.reuses_observations else Instruments(plan, SCORED)
-        self.initial_truth = plan.stored.initial_truth if plan.stored else None
+        truth = plan.stored or plan.outside
+        self.initial_truth = truth.initial_truth if truth else None
 
     def take(self, count: int) -> Block:
         stored, table, first = self._plan.stored, self._plan.table, self._done
         self._done += count
         block = {"truth": stored.rows("truth", first, count)} if stored else {}
+        if self._plan.outside is not None:
+            block["truth"] = self._plan.outside.states[first : first + count]
         if table is not None:
             block["observation"], block["variance"] = table.rows(first, count)
         elif self._instruments is not None:

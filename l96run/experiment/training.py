@@ -1,6 +1,7 @@
 """Runs that teach a method something before the scored run: a static B, or a start without a truth."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from l96run.config.schema import DEFAULT_SPINUP, validate
 from l96run.covariances.static import Covariance
 from l96run.experiment.blocks import reports_of
 from l96run.experiment.nature import FreeModelRun, Simulated
-from l96run.methods.base import Problem
+from l96run.methods.base import Problem, Start
 from l96run.methods.variational.var3d import Var3D
+from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan
 from l96run.streams import CLIMATE, TRAINING, stream
 
@@ -19,7 +21,7 @@ _CLIMATE_CYCLES = 2000
 
 
 class TrainingRuns:
-    """The Training of methods/background.py."""
+    """The Training of covariances/backgrounds.py."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._config = plan, plan.config
@@ -36,18 +38,20 @@ class TrainingRuns:
         return FreeModelRun(self.model, self._config.observations.every, rng, self._spinup).blocks(cycles)
 
     def climate(self) -> tuple[Array, float]:
-        """The mean state, and the mean variance about it."""
-        total, squares = np.zeros(self.model.state_size), 0.0
+        """The mean state, and the mean variance about it of the observable variables."""
+        total, squares, n = np.zeros(self.model.state_size), 0.0, self.model.size
         for block in self.free_run(_CLIMATE_CYCLES):
-            total, squares = total + block.sum(axis=0), squares + float(np.vdot(block, block))
+            total, squares = total + block.sum(axis=0), squares + float(np.vdot(block[:, :n], block[:, :n]))
         mean = total / _CLIMATE_CYCLES
-        return mean, max(0.0, (squares / _CLIMATE_CYCLES - float(mean @ mean)) / mean.size)
+        return mean, max(0.0, (squares / _CLIMATE_CYCLES - float(mean[:n] @ mean[:n])) / n)
 
     def analyses(self, cycles: int, first_guess: Covariance) -> Iterator[Array]:
         plan, config = self._plan, self._config
         truth_model = config.truth_model
         if plan.stored is not None:
-            truth_model = validate({key: plan.stored.file.config[key] for key in ("model", "nature")}).truth_model
+            theirs = validate({key: plan.stored.file.config[key] for key in ("model", "nature")})
+            settle_noise(theirs, plan.files)
+            truth_model = theirs.truth_model
         nature = Simulated(plan, truth_model, self._spinup, TRAINING)
         assumed = plan.observing.assumed.variance
         variance = nature.instruments.variance if assumed is None else assumed
@@ -66,3 +70,16 @@ class TrainingRuns:
     def stored_b(self) -> Covariance:
         assert self._plan.stored_b is not None
         return self._plan.stored_b
+
+
+def first_estimate(plan: Plan, truth: Array | None) -> Start:
+    """From initial.file, else about the truth at time 0, else the climate."""
+    config, rows, scales = plan.config, plan.start_rows, plan.config.model.scales()
+    rng, variance = stream(config.seed, "initial"), config.initial.variance or 0.0
+    squares: Any = 1.0 if (scales == 1).all() else scales**2  # Small, fast variables overflow under a large error.
+    if rows is not None:
+        return Start(rows.mean(axis=0), variance * squares, rng, members=rows if len(rows) > 1 else None)
+    if truth is not None:
+        return Start(truth + np.sqrt(variance * squares) * rng.standard_normal(truth.size), variance * squares, rng)
+    mean, climate_variance = TrainingRuns(plan).climate()
+    return Start(mean, (climate_variance if config.initial.variance is None else variance) * squares, rng)

@@ -3,11 +3,9 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
 
 from l96run.errors import InputError, excerpt
 
-TABLE_LIMIT = 256 * 2**20
 SPACES = " "
 # The comma comes late: in a row such as 1,5;2,5 it is the decimal mark.
 DELIMITERS = (";", "\t", "|", ",", SPACES)
@@ -15,13 +13,6 @@ DELIMITERS = (";", "\t", "|", ",", SPACES)
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _SPREADSHEET_ERROR = re.compile(r"\s*#(N/[AVD]\b|[A-Z/0]+[!?]|#+[,;\t])")
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+))(?:[eEdD]([-+]?[0-9]{1,4})|([-+][0-9]{3}))?")
-
-
-def content_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that hold more than delimiters, with their numbers."""
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.strip(' \t,;|"'):
-            yield number, line
 
 
 def is_comment(line: str) -> bool:
@@ -44,14 +35,6 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
-
-
-def last_digit(cell: str) -> float:
-    """The value of one unit in the last printed digit of a number."""
-    match = _NUMBER.fullmatch(cell)
-    assert match is not None
-    decimals = len(match[1].replace(",", ".").partition(".")[2])
-    return float(f"1e{int(match[2] or match[3] or 0) - decimals}")
 
 
 class NumberReader:

@@ -13,7 +13,10 @@ T = TypeVar("T")
 
 
 class Observer:
-    """H: interpolate to each station, then apply the operator. The state is the last axis of an array."""
+    """H: interpolate to each station, or multiply by a matrix; then apply the operator.
+
+    The state is the last axis of an array. Two stations may share a position.
+    """
 
     def __init__(
         self,
@@ -22,6 +25,7 @@ class Observer:
         state_positions: Array,
         operator: Operator,
         correlation: Array | None,
+        matrix: Array | None = None,
     ) -> None:
         self.positions = np.asarray(positions, float)
         self.size = size
@@ -29,6 +33,8 @@ class Observer:
         self.operator = operator
         self.correlation = correlation
         """Of the stations' errors; None if they are independent."""
+        self.matrix = matrix
+        """Weights [station, variable] in place of the interpolation. Variables beyond its width have none."""
         self.network = self
         """The observer of all stations, of which this may be a part."""
         self.index = np.arange(self.positions.size)
@@ -36,7 +42,7 @@ class Observer:
         self.left = self.positions.astype(np.int64)
         self.fraction = self.positions - self.left
         self.on_sites = not self.fraction.any()
-        self._sees_state = np.array_equal(self.positions, state_positions)
+        self._sees_state = matrix is None and np.array_equal(self.positions, state_positions)
         self.is_identity = self._sees_state and operator.name == "identity"
         self._memo: dict[Hashable, Any] = {}
         self._last_part: tuple[bytes, Observer] | None = None
@@ -48,10 +54,17 @@ class Observer:
     def right(self) -> Array:
         return (self.left + 1) % self.size
 
+    @cached_property
+    def _has_own_sites(self) -> bool:
+        """Whether each station stands on a site, and no other does."""
+        return self.on_sites and np.bincount(self.left).max(initial=0) <= 1
+
     def sample(self, x: Array) -> Array:
         """The state at the stations."""
         if self._sees_state:
             return x
+        if self.matrix is not None:  # Row by row: the rounding of one matrix product depends on how many rows it has.
+            return (np.ascontiguousarray(x[..., None, : self.matrix.shape[1]]) @ self.matrix.T)[..., 0, :]
         if self.on_sites:
             return x.take(self.left, axis=-1)
         return (1 - self.fraction) * x.take(self.left, axis=-1) + self.fraction * x.take(self.right, axis=-1)
@@ -61,7 +74,9 @@ class Observer:
         if self._sees_state:
             return values
         x = np.zeros((*values.shape[:-1], self.state_positions.size))
-        if self.on_sites:
+        if self.matrix is not None:
+            x[..., : self.matrix.shape[1]] = values @ self.matrix
+        elif self._has_own_sites:
             x[..., self.left] = values
         else:
             np.add.at(x.T, self.left, ((1 - self.fraction) * values).T)
@@ -82,7 +97,8 @@ class Observer:
         key = keep.tobytes()
         if self._last_part is None or self._last_part[0] != key:
             correlation = None if self.correlation is None else self.correlation[np.ix_(keep, keep)]
-            part = Observer(self.positions[keep], self.size, self.state_positions, self.operator, correlation)
+            matrix = None if self.matrix is None else self.matrix[keep]
+            part = Observer(self.positions[keep], self.size, self.state_positions, self.operator, correlation, matrix)
             part.network, part.index = self.network, self.index[keep]
             self._last_part = key, part
         return self._last_part[1]

@@ -8,10 +8,11 @@ from l96run.arrays import Array
 from l96run.config.observation_options import ErrorOptions
 from l96run.config.schema import Config
 from l96run.errors import SettingError, under
-from l96run.observations import Observer
-from l96run.observations.covariance import checked_covariance, exponential_correlation
+from l96run.observations import Observer, Operator
+from l96run.observations.covariance import exponential_correlation
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import MAX_CORRELATED_STATIONS
+from l96run.planning.stations import Stations
 
 _SMALLEST_EIGENVALUE = 1e-10
 
@@ -26,14 +27,15 @@ class Errors:
 @dataclass(frozen=True)
 class Observing:
     H: Observer
-    """With the assumed correlation."""
+    """With the assumed operator and correlation."""
+    true_H: Observer
     true: Errors
     assumed: Errors
     bias: Array
 
 
-def observing(config: Config, positions: Array, files: InputFiles) -> Observing:
-    options, model = config.observations, config.model
+def observing(config: Config, stations: Stations, files: InputFiles) -> Observing:
+    options, model, positions = config.observations, config.model, stations.positions
     with under("observations"):
         true = _errors(options, Errors(None, None), positions, model.size, files)
         bias = _per_station(options.bias or 0.0, positions.size, "bias")
@@ -41,8 +43,12 @@ def observing(config: Config, positions: Array, files: InputFiles) -> Observing:
         assumed = _errors(options.assumed, true, positions, model.size, files)
     if config.method is not None and config.method.uses_observations:
         _require_invertible(config, assumed)
-    H = Observer(positions, model.size, model.positions(), options.operator, assumed.correlation)
-    return Observing(H, true, assumed, bias)
+
+    def observer(operator: Operator) -> Observer:
+        return Observer(positions, model.size, model.positions(), operator, assumed.correlation, stations.matrix)
+
+    H = observer(options.assumed.operator or options.operator)
+    return Observing(H, H if options.assumed.operator is None else observer(options.operator), true, assumed, bias)
 
 
 def _per_station(value: float | tuple[float, ...], count: int, key: str) -> Array:
@@ -61,7 +67,7 @@ def _errors(options: ErrorOptions, unset: Errors, positions: Array, size: int, f
         )
     if matrix is not None:
         with under("error_covariance"):
-            return _from_matrix(matrix, count, files)
+            return _from_matrix(files.covariance(matrix, count, "station"))
     variance, correlation = unset.variance, unset.correlation
     if options.error_variance is not None:
         variance = _per_station(options.error_variance, count, "error_variance")
@@ -70,16 +76,12 @@ def _errors(options: ErrorOptions, unset: Errors, positions: Array, size: int, f
     return Errors(variance, correlation)
 
 
-def _from_matrix(given: str | tuple[tuple[float, ...], ...], count: int, files: InputFiles) -> Errors:
-    if not isinstance(given, str) and len({len(row) for row in given}) != 1:
-        raise SettingError("", f"has the wrong shape; give {count} rows of {count} numbers")
-    matrix = files.matrix(given, count) if isinstance(given, str) else np.array(given)
-    R = checked_covariance(matrix, count, "station", "", given if isinstance(given, str) else "the matrix")
+def _from_matrix(R: Array) -> Errors:
     variance = R.diagonal().clip(0)
     deviation = np.sqrt(np.where(variance > 0, variance, 1))
     correlation = R / np.outer(deviation, deviation)
     np.fill_diagonal(correlation, 1)
-    return Errors(variance, correlation if np.count_nonzero(correlation) > count else None)
+    return Errors(variance, correlation if np.count_nonzero(correlation) > len(R) else None)
 
 
 def _require_invertible(config: Config, assumed: Errors) -> None:

@@ -1,27 +1,36 @@
-"""A config together with the files it names, checked against each other. Nothing is computed yet."""
+"""A config together with the files it names, checked against each other. No cycle is run yet."""
 
+import json
+import logging
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from l96run import plugins
 from l96run.arrays import Array
-from l96run.config.observation_options import ERROR_KEYS
 from l96run.config.schema import DEFAULT_CYCLES, Config, checked_burn_in, validate
-from l96run.config.source import PATH_KEYS, Source
+from l96run.config.source import Source, is_path_key
 from l96run.covariances.backgrounds import Stored
 from l96run.covariances.static import Covariance
-from l96run.errors import SettingError, under
-from l96run.formats.observation_table import ObservationTable
+from l96run.errors import Key, SettingError, under
 from l96run.methods import Method
-from l96run.methods.base import StaticMethod
 from l96run.models import Model
+from l96run.planning.cautions import cautions
 from l96run.planning.input_files import InputFiles, StoredNature
-from l96run.planning.limits import check_memory
+from l96run.planning.noise import settle_noise
 from l96run.planning.observing import Observing, observing
+from l96run.planning.reuse import check_stored_nature, of_nature, same_stations, with_stored_observations
+from l96run.planning.start import settle_start
+from l96run.planning.stations import frame_of, stations_of
 from l96run.storage.destination import NOT_OF_NATURE
 from l96run.storage.header import Header
-from l96run.streams import stream
+
+if TYPE_CHECKING:
+    from l96run.planning.reading.observations import ObservationTable
+    from l96run.planning.reading.states import OutsideTruth
 
 
 @dataclass(frozen=True)
@@ -33,8 +42,10 @@ class Plan:
     observing: Observing
     files: InputFiles
     stored: StoredNature | None
+    outside: "OutsideTruth | None"
+    """The truth comes from one of our files, from somebody else's, or from neither."""
     reuses_observations: bool
-    table: ObservationTable | None
+    table: "ObservationTable | None"
     start_rows: Array | None
     stored_b: Covariance | None
 
@@ -50,15 +61,16 @@ class Plan:
     @cached_property
     def nature_settings(self) -> dict[str, Any]:
         """The settings that decide the truth and the observations."""
-        return _of_nature(self.config.settings())
+        return of_nature(self.config.settings())
 
     @cached_property
     def header(self) -> Header:
         settings = self.nature_settings if self.kind == "nature" else self.config.settings()
         used = set(_paths(settings))
-        return Header(
-            self.kind, settings, {path: digest for path, digest in self.files.digests.items() if path in used}
-        )
+        inputs = {path: digest for path, digest in self.files.digests.items() if path in used}
+        unused = tuple(f"{key}." for key in NOT_OF_NATURE) if self.kind == "nature" else ()
+        code = {key: digest for key, digest in plugins.digests(self.config).items() if not f"{key}.".startswith(unused)}
+        return Header(self.kind, settings, inputs, plugins=code)
 
 
 def plan_assimilation(source: Source, files: InputFiles | None = None) -> Plan:
@@ -81,45 +93,62 @@ def plan_nature(source: Source, files: InputFiles | None = None) -> Plan:
 
 
 def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool = True) -> Plan:
-    stored = table = None
-    reuses_observations = False
-    if config.nature.file is not None:
+    files.given = source.tables
+    stored, reuses_observations, stored_stations = None, False, None
+    if (truth_file := config.nature.file) is not None:
         with under("nature.file"):
-            stored = files.nature(config.nature.file)
-        config, reuses_observations = _with_stored_observations(source, stored)
-        _check_stored_nature(config, stored)
+            stored = files.nature(truth_file.path) if truth_file.is_bare and files.is_ours(truth_file.path) else None
+    if stored is not None:
+        config, reuses_observations = with_stored_observations(source, stored)
+        check_stored_nature(config, stored)
+        stored_stations = same_stations(config, stored)
     if not keep_method:
         config = config.model_copy(update={"method": None, "sweep": None})
-    options, size = config.observations, config.model.size
 
-    if options.file is not None:
-        with under("observations.file"):
-            table = files.observations(options.file, size, config.interval)
-        _settle_table_variance(config, table)
-        check_memory(config, table.stations.size)
-        positions = table.stations
-    else:
-        assert options.network is not None
-        with under("observations.network"):
-            count = options.network.station_count(size)
-        check_memory(config, count)
-        is_stored = stored is not None and options.network.settings() == _stored_observations(stored).get("network")
-        positions = (
-            stored.stations if stored and is_stored else options.network.stations(size, stream(config.seed, "network"))
-        )
-
+    settle_noise(config, files)
+    stations = stations_of(config, files, stored_stations)
+    observed, table = observing(config, stations, files), stations.table
+    outside = _outside_truth(config, files, table, observed) if truth_file and not stored else None
+    if stored is not None and stations.matrix is not None:  # Its file may have changed since.
+        reuses_observations &= np.array_equal(stations.matrix, stored.matrix)  # type: ignore[arg-type]
     if config.simulates_truth:
         steps_per_cycle(config.truth_model, config)
-    cycles, burn_in = _settle_length(config, stored, table)
-    start_rows = _settle_start(config, files) if config.method is not None else None
-    stored_b = None
-    if isinstance(config.method, StaticMethod) and isinstance(config.method.background, Stored):
+    truth = stored or outside
+    cycles, burn_in = _settle_length(config, truth, table)
+    start_rows = stored_b = None
+    if config.method is not None:
+        start_rows = settle_start(
+            config, files, config.simulates_truth or bool(truth and truth.initial_truth is not None)
+        )
+        for text in cautions(config, source.data):
+            files.say(logging.WARNING, text)
+    if isinstance(background := getattr(config.method, "background", None), Stored):
         with under("method.background.file"):
-            stored_b = files.static_b(config.method.background.file, config.model.state_size)
+            stored_b = files.static_b(background.file, config.model.state_size)
     return Plan(
-        source, config, cycles, burn_in, observing(config, positions, files), files,
-        stored, reuses_observations, table, start_rows, stored_b,
+        source, config, cycles, burn_in, observed, files, stored, outside, reuses_observations, table, start_rows,
+        stored_b,
     )  # fmt: skip
+
+
+def _outside_truth(
+    config: Config, files: InputFiles, table: "ObservationTable | None", observed: Observing
+) -> "OutsideTruth":
+    from l96run.planning.truth_checks import misalignment, model_misfit
+
+    file, model = config.nature.file, config.truth_model
+    assert file is not None
+    with under("nature.file"):
+        rows = None if table is None else table.undated_rows or table.last_cycle
+        truth = files.truth(file, frame_of(config), config.model.state_size, rows)
+    steps = steps_per_cycle(model, config)
+    warnings = [misalignment(truth, table, observed.true_H)] if table else []
+    if model.state_size == config.model.state_size:
+        key = "misfit", json.dumps([file.settings(), model.settings(), rows, steps])
+        warnings.append(files.once(key, lambda: model_misfit(truth, model, steps)))
+    for text in filter(None, warnings):
+        files.say(logging.WARNING, f"{file.path}: {text}")
+    return truth
 
 
 def steps_per_cycle(truth: Model, config: Config) -> int:
@@ -137,59 +166,20 @@ def steps_per_cycle(truth: Model, config: Config) -> int:
     return steps
 
 
-def _stored_observations(stored: StoredNature) -> dict[str, Any]:
-    return _of_nature(stored.file.config)["observations"]
-
-
-def _with_stored_observations(source: Source, stored: StoredNature) -> tuple[Config, bool]:
-    """The config's observation keys laid over the nature file's, and whether that changed nothing."""
-    data, theirs = source.with_absolute_paths(), _stored_observations(stored)
-    ours = {key: value for key, value in (data.get("observations") or {}).items() if value is not None}
-    inherited = theirs if "file" not in ours and "file" not in theirs else {"every": theirs["every"]}
-    if "error_covariance" in ours or ("error_covariance" in theirs and set(ours) & set(ERROR_KEYS)):
-        inherited = {key: value for key, value in inherited.items() if key not in ERROR_KEYS}
-    config = validate(data | {"observations": inherited | ours})
-    return config, "file" not in theirs and _of_nature(config.settings())["observations"] == theirs
-
-
-def _check_stored_nature(config: Config, stored: StoredNature) -> None:
-    theirs, path = stored.file.config, stored.file.path
-    if (theirs["model"]["size"], stored.initial_truth.size) != (config.model.size, config.model.state_size):
+def _settle_length(
+    config: Config, truth: "StoredNature | OutsideTruth | None", table: "ObservationTable | None"
+) -> tuple[int, int]:
+    usual = DEFAULT_CYCLES if truth is None else truth.cycles
+    if isinstance(truth, StoredNature):
+        usual = max(1, min(usual, DEFAULT_CYCLES))
+    cycles = config.cycles or (table.last_cycle if table else usual)
+    if truth is not None and cycles > truth.cycles:
+        assert config.nature.file is not None
+        cure = "make a longer nature run" if isinstance(truth, StoredNature) else "check 'first_cycle' under each file"
         raise SettingError(
             "nature.file",
-            f"{path} has a state of size {stored.initial_truth.size}, but the model's is {config.model.state_size}; "
-            "set model.size to match, or make a new nature run",
-        )
-    dt, every = theirs["model"]["dt"], theirs["observations"]["every"]
-    if not math.isclose(dt * every, config.interval, rel_tol=1e-9):
-        raise SettingError(
-            "nature.file",
-            f"{path} has another time step: its cycles are {dt * every:g} apart (dt {dt:g}, every {every}), and these "
-            f"{config.interval:g}; set model.dt and observations.every to match, or make a new nature run",
-        )
-
-
-def _settle_table_variance(config: Config, table: ObservationTable) -> None:
-    options = config.observations
-    has_all_variances = not math.isnan(table.variance.max())
-    for key in ("error_variance", "error_covariance"):
-        if has_all_variances and getattr(options, key) is not None:
-            raise SettingError(
-                f"observations.{key}",
-                "would be ignored, since the file gives every variance; to overrule those, move it under 'assumed'",
-            )
-    if not has_all_variances and options.error_covariance is None:
-        options.fill("error_variance", 1.0)
-
-
-def _settle_length(config: Config, stored: StoredNature | None, table: ObservationTable | None) -> tuple[int, int]:
-    available = math.inf if stored is None else stored.file.header.completed
-    cycles = config.cycles or (table.last_cycle if table else int(max(1, min(DEFAULT_CYCLES, available))))
-    if cycles > available:
-        raise SettingError(
-            "nature.file",
-            f"{config.nature.file} is too short, with {available} cycles for the {cycles} asked for; "
-            "lower 'cycles', or make a longer nature run",
+            f"{config.nature.file.path} is too short, with {truth.cycles} cycles for the {cycles} asked for; "
+            f"lower 'cycles', or {cure}",
         )
     burn_in = checked_burn_in(config.burn_in, cycles)
     config.fill("cycles", cycles)
@@ -197,35 +187,7 @@ def _settle_length(config: Config, stored: StoredNature | None, table: Observati
     return cycles, burn_in
 
 
-def _settle_start(config: Config, files: InputFiles) -> Array | None:
-    """The rows of initial.file. Also gives initial.variance its default, where it is used."""
-    initial, method, n = config.initial, config.method, config.model.state_size
-    assert method is not None
-    if initial.file is None:
-        if config.simulates_truth or config.nature.file:  # Otherwise the climate's variance is used.
-            initial.fill("variance", 1.0)
-        return None
-    with under("initial.file"):
-        rows = files.matrix(initial.file, n)
-        rows = rows.T if rows.shape == (n, 1) else rows
-        if rows.shape[1] != n:
-            raise SettingError("", f"{initial.file} has rows of {rows.shape[1]} values; the model needs {n} in each")
-        members = method.ensemble_size or (len(rows) if method.carries_covariance else 1)
-        if len(rows) not in (1, members):
-            wanted = f"one row (the mean) or {members} (method.members)" if members > 1 else "one row, the mean"
-            raise SettingError("", f"{initial.file} has {len(rows)} rows; '{method.name}' needs {wanted}")
-    if len(rows) == 1 and (method.carries_covariance or method.ensemble_size):
-        initial.fill("variance", 1.0)
-    elif initial.variance is not None:
-        raise SettingError("initial.variance", "would be ignored, since initial.file gives the whole start; remove it")
-    return rows
-
-
-def _of_nature(settings: dict[str, Any]) -> dict[str, Any]:
-    kept = {key: value for key, value in settings.items() if key not in NOT_OF_NATURE}
-    return kept | {"observations": {key: value for key, value in kept["observations"].items() if key != "assumed"}}
-
-
-def _paths(settings: dict[str, Any]) -> list[str]:
-    nested = [path for value in settings.values() if isinstance(value, dict) for path in _paths(value)]
-    return nested + [value for key, value in settings.items() if key in PATH_KEYS and isinstance(value, str)]
+def _paths(value: Any, key: Key = ()) -> list[str]:
+    if isinstance(value, dict):
+        return [path for name, item in value.items() for path in _paths(item, (*key, name))]
+    return [value] if isinstance(value, str) and is_path_key(key) else []

@@ -22,7 +22,7 @@ RELEASED_KEYS = [
 
 def test_json_csv_and_python_give_the_same_summary(cli):
     (record,) = cli("assimilate", SHORT, "--json").records
-    assert list(record) == RELEASED_KEYS
+    assert list(record)[: len(RELEASED_KEYS)] == RELEASED_KEYS
     assert record == l96run.assimilate("c.yaml").summary
     (row,) = csv.DictReader(cli("assimilate", SHORT, "--csv").out.splitlines())
     assert row == {key: "" if value is None else str(value).lower() for key, value in record.items()}

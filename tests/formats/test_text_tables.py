@@ -10,8 +10,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from l96run import InputError
-from l96run.formats.matrix_table import read_matrix
-from l96run.formats.observation_table import read_observations
+from l96run.config.data_file import DataFile
+from l96run.planning.reading.observations import read_observations
+from l96run.planning.reading.opening import open_table
+from l96run.planning.reading.reading import Frame, Reading
+from l96run.planning.reading.states import read_numbers
 
 TABLE = "cycle,site,value\n1,0,1.5\n1,2.5,-0.25\n3,0,100\n"
 VALUES = [[1.5, -0.25], [np.nan, np.nan], [100, np.nan]]
@@ -23,7 +26,13 @@ def as_bytes(content):
 
 
 def observations(content, interval=0.05):
-    return read_observations(as_bytes(content), "t.csv", 40, interval)
+    file = DataFile(path="t.csv")
+    reading = Reading(open_table(as_bytes(content), file, 40, True), file, Frame(40, interval, 1, 5))
+    return read_observations(reading, None, False)
+
+
+def read_matrix(content, name, width):
+    return read_numbers(open_table(content, DataFile(path=name), width, False), width)
 
 
 def resaved(text):
@@ -65,8 +74,8 @@ def test_times_rounded_in_print():
     [
         (TABLE + "4,40,1", "line 5: site 40 is out of range"),
         (TABLE + "4,-1,1", "line 5: site -1 is out of range"),
-        (TABLE + "0,1,1", "line 5: cycle 0 does not exist"),
-        (TABLE + "\n1,0,2", "line 6: site 0 at cycle 1 repeats line 2"),
+        (TABLE + "-1,1,1", "line 5: cycle -1 is out of range"),
+        (TABLE + "\n1,0,1.5", "line 6: site 0 at cycle 1 repeats line 2"),
         (TABLE + "4,1", "line 5: has 2 cells"),
         (TABLE + "4,1,2,5", "line 5: has 4 cells"),
         (TABLE + "4,1,high", "line 5: value 'high' is not a number"),

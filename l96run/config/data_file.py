@@ -1,0 +1,73 @@
+"""The value of a `file` key: a path, or a mapping that also says how to read the file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, GetJsonSchemaHandler, model_validator
+
+from l96run.errors import SettingError, excerpt, suggestion
+from l96run.options import Options, Positive, Real, option
+
+ROLES = ("time", "cycle", "site", "value", "variance", "std")
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _numbers_by_name(value: Any) -> Any:
+    return {key: _listed(item) for key, item in value.items()} if isinstance(value, dict) else value
+
+
+class DataFile(Options):
+    path: str = option(..., "in any format that holds a table")
+    variable: str | tuple[int | str, ...] | None = option(None, "which array, or a list of a table's columns")
+    columns: dict[str, int | str] | None = option(None, f"the file's names for ours: {', '.join(ROLES)}")
+    first_cycle: Real | None = option(None, "the cycle of the first row or the earliest time")
+    first_site: Literal[0, 1] | None = option(None, "the number of the first site")
+    time_step: Positive | None = option(None, "the file's time between cycles; without times, its rows a cycle")
+    time_axis: Literal[0, 1] | None = option(None, "which axis of a matrix is time, where nothing else shows it")
+    missing: Annotated[tuple[Real, ...] | None, BeforeValidator(_listed)] = option(None, "fill values")
+    keep: Annotated[dict[str, tuple[Real, ...]] | None, BeforeValidator(_numbers_by_name)] = option(
+        None, "use only the rows with these values, such as {qc: 0}"
+    )
+
+    @model_validator(mode="after")
+    def _known_roles(self) -> "DataFile":
+        for role in self.columns or ():
+            if role not in ROLES:
+                hint = (
+                    "write our name first, as in {value: y}" if set(ROLES) & set((self.columns or {}).values()) else ""
+                )
+                raise SettingError(f"columns.{role}", f"unknown key; {hint or suggestion(role, ROLES)}")
+        if self.variable == ():
+            raise SettingError("variable", "lists no column; name some, or remove the key")
+        return self
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        described = handler(schema)
+        block = handler.resolve_ref_schema(described)
+        block["type"] = ["object", "string"]
+        block["properties"]["missing"] = {"type": ["number", "array"]}
+        block["properties"]["keep"] = {"type": "object"}
+        return described
+
+    @property
+    def is_bare(self) -> bool:
+        return len(super().settings()) == 1
+
+    def settings(self) -> Any:
+        return self.path if self.is_bare else super().settings()
+
+
+def _as_mapping(value: Any) -> Any:
+    if isinstance(value, str):
+        return {"path": value}
+    if value is not None and not isinstance(value, dict | DataFile):
+        raise SettingError("", f"takes a path, or a mapping with 'path' (got {excerpt(value)})")
+    if isinstance(value, dict) and not isinstance(value.get("variable", ""), str | list | None):
+        raise SettingError("variable", f"takes a name or a list of columns (got {excerpt(value['variable'])})")
+    return value
+
+
+FileKey = Annotated[DataFile | None, BeforeValidator(_as_mapping)]

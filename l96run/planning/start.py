@@ -1,0 +1,72 @@
+"""The estimate at time 0, where a file gives it."""
+
+import logging
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.config.schema import Config
+from l96run.errors import InputError, SettingError, under
+from l96run.planning.input_files import InputFiles
+from l96run.planning.stations import frame_of
+
+_ROWS_LOOKED_AT = 200
+
+
+def settle_start(config: Config, files: InputFiles, has_initial_truth: bool) -> Array | None:
+    """The rows of initial.file. Also gives initial.variance its default, where it is used."""
+    initial, method = config.initial, config.method
+    assert method is not None
+    if initial.file is None:
+        if has_initial_truth:  # Otherwise the climate's variance is used.
+            initial.fill("variance", 1.0)
+        return None
+    has_spread = bool(method.carries_covariance or method.ensemble_size)
+    with under("initial.file"):
+        rows = files.start(initial.file, frame_of(config), config.model.state_size)
+        if len(rows) > 1:
+            rows = _members(rows, config, initial.file.path, has_spread, files)
+    if len(rows) == 1 and has_spread:
+        initial.fill("variance", 1.0)
+    elif initial.variance is not None:
+        raise SettingError("initial.variance", "would be ignored, since initial.file gives the whole start; remove it")
+    return rows
+
+
+def _members(rows: Array, config: Config, path: str, has_spread: bool, files: InputFiles) -> Array:
+    assert config.method is not None
+    count, members = len(rows), config.method.ensemble_size
+    if members and count < members:
+        raise InputError(
+            f"{path} has {count} rows; '{config.method.name}' needs one row (the mean) or {members} (method.members)"
+        )
+    if _is_trajectory(rows[:_ROWS_LOOKED_AT], config):
+        files.say(
+            logging.WARNING,
+            f"{path}: its rows follow each other like a trajectory, but are taken for the members of an ensemble at "
+            "time 0; to start from the first row alone, add 'first_cycle: 0' under initial.file",
+        )
+    if members and count > members:
+        files.say(logging.INFO, f"{path}: has {count} members, and the first {members} are taken")
+        rows = rows[:members]
+    if not has_spread:
+        files.say(logging.INFO, f"{path}: has {count} members, and their mean is taken")
+    elif np.ptp(rows, axis=0).max() <= 1e-12 * np.abs(rows).max():
+        files.say(
+            logging.WARNING,
+            f"{path}: its rows are all alike, so the ensemble has no spread and will ignore the observations; give "
+            "one row with initial.variance, or members that differ",
+        )
+    return rows
+
+
+def _is_trajectory(rows: Array, config: Config) -> bool:
+    """Members come in no order, so neighbours differ as much as any two do."""
+    with np.errstate(all="ignore"):
+        steps, scatter = (np.diff(rows, axis=0) ** 2).mean(), 2 * rows.var(axis=0, ddof=1).mean()
+        if not steps > 1e-24 * (rows**2).mean():
+            return False
+        if len(rows) >= 10 and rows.size >= 60 and steps < 0.4 * scatter:
+            return True
+        carried = config.model.advance(rows[:-1][:5], config.observations.every)
+        return bool(((carried - rows[1:6]) ** 2).mean() < 1e-3 * steps)

@@ -3,16 +3,19 @@
 import contextlib
 import functools
 import os
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 # Below about this many multiplications, handing work to a thread costs more than it saves.
 WORTH_SHARING = 1_000_000
 _PARTS_PER_THREAD = 16
 _MOST_THREADS = 256
+_BLAS_VARIABLE = "OPENBLAS_NUM_THREADS"
 
 _limit: int | None = None
 
@@ -36,6 +39,51 @@ def use_one_thread() -> None:
     _limit = 1
 
 
+class _OneBlasThread:
+    """Holds from the first entry to the last exit, in whichever threads those happen.
+
+    A limit reaches only the libraries that are loaded, and SciPy brings its own OpenBLAS at its first import.
+    The variable makes that one start with one thread too; afterwards it gets what NumPy's had.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._libraries: list[Any] = []
+        self._module_count = 0
+
+    def _loaded(self) -> list[Any]:
+        if self._module_count != len(sys.modules):  # Looking takes as long as a short run.
+            self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+            self._module_count = len(sys.modules)
+        return self._libraries
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._threads = {library.filepath: library.num_threads for library in self._loaded()}
+                for library in self._libraries:
+                    library.set_num_threads(1)
+                self._variable = os.environ.get(_BLAS_VARIABLE)
+                os.environ[_BLAS_VARIABLE] = "1"
+            self._users += 1
+
+    def __exit__(self, *details: Any) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users:
+                return
+            if self._variable is None:
+                os.environ.pop(_BLAS_VARIABLE, None)
+            else:
+                os.environ[_BLAS_VARIABLE] = self._variable
+            usual = max(self._threads.values(), default=1)
+            for library in self._loaded() if usual > 1 else ():
+                library.set_num_threads(self._threads.get(library.filepath, usual))
+
+
+_one_blas_thread = _OneBlasThread()
+
+
 @contextlib.contextmanager
 def computing() -> Iterator[None]:
     """The conditions under which all numerical work runs.
@@ -43,7 +91,7 @@ def computing() -> Iterator[None]:
     Threaded BLAS sums in another order, and makes parallel copies of a run fight for the cores.
     Overflow is a result here, found by looking at the values, so NumPy need not warn of it.
     """
-    with threadpool_limits(limits=1, user_api="blas"), np.errstate(all="ignore"):
+    with _one_blas_thread, np.errstate(all="ignore"):
         yield
 
 

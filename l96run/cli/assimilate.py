@@ -1,32 +1,76 @@
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
-from l96run.cli.flags import ConfigFile, Csv, Force, Json, Output, Quiet, Resume, Set
+from l96run.cli.flags import Csv, Force, Json, Plugin, Quiet, Resume, Set
 from l96run.cli.progress import progress_bar
 from l96run.cli.reports import print_summary
-from l96run.cli.text import print_records
+from l96run.cli.text import number, print_records, print_table
 from l96run.errors import Overflow
+
+Configs = Annotated[list[str], typer.Argument(metavar="CONFIG...", help="YAML files, or - for standard input.")]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "-o", "--output", metavar="FILE", help="Where to write; for several configs, a folder. [default: results/]"
+    ),
+]
+Jobs = Annotated[int, typer.Option("--jobs", "-j", min=1, metavar="N", help="How many of the configs run at once.")]
 
 
 def command(
-    config: ConfigFile,
+    configs: Configs,
     output: Output = None,
     overrides: Set = None,
+    plugins: Plugin = None,
+    jobs: Jobs = 1,
     force: Force = False,
     resume: Resume = False,
     as_json: Json = False,
     as_csv: Csv = False,
     quiet: Quiet = False,
 ) -> None:
-    """Run one experiment, and print its summary."""
-    from l96run.api import assimilate
+    """Run the experiment of each config, and print its summary."""
+    from l96run.api import assimilate, configured
 
-    with progress_bar("cycles", quiet) as progress:
-        result = assimilate(
-            config, output=output, overrides=overrides or (), force=force, resume=resume, progress=progress
-        )
-    if as_json or as_csv:
-        print_records([result.summary], as_json)
-    elif not quiet and result.summary["cycles"] > result.summary["burn_in"]:
-        print_summary(result.summary)
-    if result.status == "blew_up":
-        raise typer.Exit(Overflow.exit_code)
+    if len(configs) == 1:
+        with progress_bar("cycles", quiet) as progress:
+            options: dict[str, Any] = {"force": force, "resume": resume, "progress": progress, "plugins": plugins}
+            result = assimilate(configs[0], output=output, overrides=overrides or (), **options)
+        if as_json or as_csv:
+            print_records([result.header.with_overrides(overrides or ()).labelled(result.summary)], as_json)
+        elif not quiet and result.summary["cycles"] > result.summary["burn_in"]:
+            print_summary(result.summary)
+        raise typer.Exit(Overflow.exit_code if result.status == "blew_up" else 0)
+
+    from l96run.batch.configs import run_configs
+
+    configured(None, (), plugins)  # A fault in a plug-in is reported once, not for each config.
+    runs = run_configs(configs, lambda name: configured(name, overrides or (), plugins), output, jobs, force, resume)
+    lines, exit_code = [], 0
+    try:
+        with progress_bar("configs", quiet) as progress, contextlib.closing(runs):
+            for count, ended in enumerate(runs, 1):
+                exit_code = max(exit_code, ended.exit_code)
+                if ended.line is not None and as_json:
+                    print_records([ended.line], as_json)
+                    sys.stdout.flush()
+                elif ended.line is not None:
+                    lines.append(ended.line)
+                if progress is not None:
+                    progress(count, len(configs))
+    finally:  # Also after Ctrl-C.
+        if as_csv:
+            print_records(lines, as_json)
+        elif lines and not quiet:
+            _print_runs(lines)
+    raise typer.Exit(exit_code)
+
+
+def _print_runs(lines: list[dict[str, Any]]) -> None:
+    numbers = {"cycles": "cycles", "rmse_analysis": "RMSE", "spread_analysis": "spread", "diverged": "diverged"}
+    rows = [[line["file"], line["method"], *(number(line[key]) for key in numbers)] for line in lines]
+    print_table(["file", "method", *numbers.values()], rows, text_columns=2)

@@ -4,7 +4,6 @@ import errno
 import functools
 import io
 import logging
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 
 import typer
 
+from l96run.cli.process import discard_output
 from l96run.errors import InputError, L96Error, printable
 from l96run.signals import StopSignals
 
@@ -20,9 +20,21 @@ log = logging.getLogger("l96run")
 
 
 class _ToStandardError(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._warnings: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.levelno == logging.WARNING:
+            if message in self._warnings:  # A sweep plans the same config many times.
+                return
+            self._warnings.add(message)
         prefix = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
-        print(prefix + printable(record.getMessage()), file=sys.stderr)
+        try:
+            sys.stderr.write(f"{prefix}{printable(message)}\n")  # In one piece, since workers share the stream.
+        except OSError:  # Nobody is listening, which is no reason to stop a run.
+            discard_output(sys.stderr)
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -48,22 +60,34 @@ def _exit_code(command: Callable[..., None], arguments: dict[str, Any]) -> int:
                 command(**arguments)
             finally:
                 sys.stdout.flush()
-    except L96Error as error:
-        log.error(str(error))
-        return error.exit_code
     except KeyboardInterrupt as interruption:
         return getattr(interruption, "exit_code", 128 + signal.SIGINT)
-    except MemoryError:
+    except Exception as error:
+        return _reported(_in_a_plugin(error) or error)
+    return 0
+
+
+def _in_a_plugin(error: Exception) -> L96Error | None:
+    plugins = sys.modules.get("l96run.plugins")  # If it was never imported, no plug-in has run.
+    return None if plugins is None or isinstance(error, MemoryError) else plugins.failure(error)
+
+
+def _reported(error: Exception) -> int:
+    """The exit code of a failure that a user can meet. Any other is a bug, and keeps its traceback."""
+    if isinstance(error, L96Error):
+        log.error(str(error))
+        return error.exit_code
+    if isinstance(error, MemoryError):
         log.error("out of memory; use a smaller ring, ensemble or window")
         return 1
-    except OSError as error:
-        if error.errno in (errno.EPIPE, errno.ENOSPC):  # Or Python fails once more, flushing at exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if error.errno == errno.EPIPE:  # The reader, such as `head`, has all it wants.
-            return 0
-        log.error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-        return 1
-    return 0
+    if not isinstance(error, OSError):
+        raise error
+    if error.errno in (errno.EPIPE, errno.ENOSPC):
+        discard_output(sys.stdout)
+    if error.errno == errno.EPIPE:  # The reader, such as `head`, has all it wants.
+        return 0
+    log.error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    return 1
 
 
 class Skipping:

@@ -1,6 +1,6 @@
 import typer
 
-from l96run.cli.flags import Csv, Force, Json, OptionalConfig, Output, Quiet, Resume, Set
+from l96run.cli.flags import Csv, Force, Json, OptionalConfig, Output, Plugin, Quiet, Resume, Set
 from l96run.cli.progress import progress_bar
 from l96run.cli.text import print_records
 from l96run.errors import Overflow, printable
@@ -10,6 +10,7 @@ def command(
     config: OptionalConfig = None,
     output: Output = None,
     overrides: Set = None,
+    plugins: Plugin = None,
     force: Force = False,
     resume: Resume = False,
     as_json: Json = False,
@@ -20,9 +21,17 @@ def command(
     from l96run.api import nature
 
     with progress_bar("cycles", quiet) as progress:
-        result = nature(config, output=output, overrides=overrides or (), force=force, resume=resume, progress=progress)
+        result = nature(
+            config,
+            output=output,
+            overrides=overrides or (),
+            force=force,
+            resume=resume,
+            progress=progress,
+            plugins=plugins,
+        )
     if as_json or as_csv:
-        print_records([result.summary], as_json)
+        print_records([result.header.with_overrides(overrides or ()).labelled(result.summary)], as_json)
     elif not quiet:
         cycles, sites, stations = (result.shapes[axis][0] for axis in ("time", "site", "station"))
         print(f"{printable(str(result.path))}: {cycles} cycles of truth at {sites} sites, seen by {stations} stations")

@@ -16,8 +16,12 @@ def progress_bar(unit: str, quiet: bool) -> Iterator[Callable[[int, int], None] 
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
     columns = BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn(), "left"
+    shares_the_screen = sys.stdout.isatty()  # Otherwise what is printed meanwhile must stay on standard output.
+    console = Console(stderr=True, soft_wrap=True)
     # No refresh thread: sweeps fork their workers.
-    with Progress(*columns, console=Console(stderr=True), auto_refresh=False, transient=True) as bar:
+    with Progress(
+        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=shares_the_screen
+    ) as bar:
         task, drawn_at = bar.add_task("", total=None), 0.0
 
         def update(done: int, total: int) -> None:

@@ -1,8 +1,37 @@
 """The `output` block of a config."""
 
-from l96run.options import Options, option
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from l96run.errors import SettingError
+from l96run.options import Count, Options, option
+
+MEMBERS = ("analysis_ensemble", "background_ensemble")
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 class Output(Options):
     file: str | None = option(None, "unset: results/<config name>.h5")
     ensemble: bool = option(False, "also store every member")
+    datasets: Annotated[tuple[str, ...] | None, BeforeValidator(_listed)] = option(
+        None, "store only these, such as [analysis, truth]; unset: all"
+    )
+    every: Count | None = option(None, "store only every so many cycles; unset: each")
+
+    @model_validator(mode="after")
+    def _one_spelling(self) -> Self:
+        """Configs that store the same are the same experiment."""
+        if self.every == 1:
+            self.__dict__["every"] = None
+        if self.datasets is not None:
+            names = set(self.datasets)
+            if names.isdisjoint(MEMBERS):
+                names.update(MEMBERS if self.ensemble else ())
+            elif "ensemble" in self.model_fields_set and not self.ensemble:
+                raise SettingError("ensemble", "is false, but `datasets` asks for members; remove one of them")
+            self.__dict__.update(datasets=tuple(sorted(names)), ensemble=not names.isdisjoint(MEMBERS))
+        return self

@@ -4,6 +4,9 @@ PyYAML parses; the values are built here, so that no tag constructs an object an
 Numbers follow YAML 1.2: 5e-2 is a number, and 010 is ten.
 """
 
+import contextlib
+import itertools
+import json
 import re
 from typing import Any
 
@@ -13,7 +16,7 @@ from l96run.errors import InputError, Key, dotted, excerpt
 from l96run.text_files import UNDECODED
 
 MAX_DEPTH = 20
-MAX_VALUES = 200_000
+MAX_VALUES, MAX_CHARACTERS = 200_000, 5_000_000
 """After aliases are expanded."""
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3}){0,9}")
@@ -35,6 +38,14 @@ def plain_scalar(text: str) -> Any:
 def parse_yaml(text: str, name: str, numbered: bool = True) -> tuple[Any, dict[Key, int]]:
     reader = _Reader(name, numbered)
     return reader.read(text), reader.lines
+
+
+def parse_stored(text: str, name: str) -> Any:
+    """The config in a file's header. It may have come from a Python dict, so only what aliases add is limited."""
+    if text.startswith("{"):
+        with contextlib.suppress(ValueError):
+            return json.loads(text)
+    return _Reader(name, numbered=True, allowance=len(text)).read(text)
 
 
 class _Composer(yaml.BaseLoader):
@@ -60,9 +71,9 @@ class _Composer(yaml.BaseLoader):
 
 
 class _Reader:
-    def __init__(self, name: str, numbered: bool) -> None:
+    def __init__(self, name: str, numbered: bool, allowance: int = 0) -> None:
         self._name, self._numbered = name, numbered
-        self._values = 0
+        self._values_left, self._characters_left = MAX_VALUES + allowance, MAX_CHARACTERS + allowance
         self.lines: dict[Key, int] = {}
 
     def fault(self, line: int, problem: str) -> InputError:
@@ -92,10 +103,8 @@ class _Reader:
         return self._build(documents[0], (), 0) if documents else None
 
     def _build(self, node: yaml.Node, key: Key, depth: int) -> Any:
-        self._values += 1
         line = node.start_mark.line
-        if self._values > MAX_VALUES:
-            raise self.fault(line, f"expands to more than the limit of {MAX_VALUES:,} values; use fewer aliases")
+        self._count(node)
         if depth > MAX_DEPTH:
             raise self.fault(line, f"is nested deeper than the limit of {MAX_DEPTH}; does an alias contain itself?")
         if node.tag != _PLAIN and node.tag not in _STANDARD_TAGS:
@@ -112,6 +121,16 @@ class _Reader:
             raise self.fault(line, f"{excerpt(node.value)} has an unreadable character; save the file as UTF-8")
         is_text = node.tag.endswith(":str") or (node.tag == _PLAIN and getattr(node, "style", None))
         return node.value if is_text else plain_scalar(node.value)
+
+    def _count(self, node: yaml.Node) -> None:
+        """The node, and the text directly within it, before any work is spent on that."""
+        self._values_left -= 1
+        if isinstance(node, yaml.CollectionNode):
+            parts = node.value if isinstance(node, yaml.SequenceNode) else itertools.chain.from_iterable(node.value)
+            self._characters_left -= sum(len(part.value) for part in parts if isinstance(part, yaml.ScalarNode))
+        if self._values_left < 0 or self._characters_left < 0:
+            limit = f"{MAX_VALUES:,} values" if self._values_left < 0 else f"{MAX_CHARACTERS:,} characters"
+            raise self.fault(node.start_mark.line, f"expands to more than the limit of {limit}; use fewer aliases")
 
     def _mapping(self, node: yaml.MappingNode, key: Key, depth: int) -> dict[str, Any]:
         self._refuse_decimal_commas([part for pair in node.value for part in pair if part.value != ""], key)

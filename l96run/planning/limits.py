@@ -2,16 +2,20 @@
 
 import contextlib
 import functools
+import math
 import os
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 from l96run.config.observation_options import MAX_STEPS_PER_CYCLE
 from l96run.config.schema import Config
 from l96run.errors import InputError, SettingError, SystemFailure
+from l96run.storage.layout import variable_of
 
 MAX_FILE_BYTES = 10**12
 MAX_CORRELATED_STATIONS = 4000
+_TALLY_SERIES = 40
 _ALTERNATIVES = {
     "ekf": "use letkf, whose memory grows only linearly with model.size",
     "enkf": "use letkf or ensrf with a localization, whose memory grows only linearly with model.size",
@@ -38,11 +42,20 @@ def available_memory() -> float:
         limits += [
             limit for limit, _ in map(resource.getrlimit, (resource.RLIMIT_AS, resource.RLIMIT_DATA)) if limit > 0
         ]
-        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":/")[2])
-        for folder in (group, *group.parents):
-            with contextlib.suppress(ValueError, OSError):
-                limits.append(int(Path("/sys/fs/cgroup", folder, "memory.max").read_text()))
+        limits += control_group_limits(Path("/proc/self/cgroup").read_text(), Path("/sys/fs/cgroup"))
     return min(limits)
+
+
+def control_group_limits(membership: str, mount: Path) -> Iterator[int]:
+    """The memory limits of this process's groups and of those above them, in versions 1 and 2."""
+    for line in membership.splitlines():
+        _, controllers, name = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        group, file = Path(name.lstrip("/")), "memory.limit_in_bytes" if controllers else "memory.max"
+        for folder in (group, *group.parents):
+            with contextlib.suppress(ValueError, OSError):  # No limit is written as 'max'.
+                yield int((mount / controllers / folder / file).read_text())
 
 
 def memory_needed(config: Config, stations: int) -> float:
@@ -76,8 +89,25 @@ def numbers_per_cycle(config: Config, stations: int) -> int:
     return (5 + members) * n + (9 + bool(config.robust)) * stations + 3
 
 
+def file_size(config: Config, stations: int, cycles: int) -> float:
+    """In bytes, about."""
+    output, n, members = config.output, config.model.state_size, config.method and config.method.ensemble_size
+    per_row, tally = numbers_per_cycle(config, stations), 0
+    if config.method is None:
+        return 8.0 * cycles * per_row
+    if output.datasets is not None:
+        lengths = {"site": n, "station": stations, "member": members or 1}
+        variables = filter(None, map(variable_of, output.datasets))
+        shapes = [variable.axes[1:] for variable in variables if variable.axes[0] == "time"]
+        per_row = 1 + sum(math.prod(lengths[axis] for axis in axes) for axes in shapes)
+    if output.datasets is not None or output.every is not None:
+        tally = _TALLY_SERIES * cycles
+    checkpoint = n * (members or 1)
+    return 8.0 * (cycles // (output.every or 1) * per_row + tally + checkpoint)
+
+
 def check_disk(path: Path, size: float) -> None:
-    cure = "use fewer cycles or no output.ensemble, or run it as a sweep, which stores only summaries"
+    cure = "store less with output.datasets or output.every, or use fewer cycles"
     if size > MAX_FILE_BYTES:
         raise InputError(
             f"{path}: would take about {readable_bytes(size)} of disk, above the limit of "

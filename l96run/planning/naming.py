@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import logging
 import os
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from l96run.config.source import Source
@@ -12,6 +14,7 @@ from l96run.storage.header import Header
 
 RESULTS = Path("results")
 _LONGEST_SUFFIX = 100
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".dat", ".json", ".npy", ".npz", ".mat", ".out", ".xlsx", ".parquet")
 
 
 def _fingerprint(text: str) -> str:
@@ -26,14 +29,49 @@ def name_part(assignments: Iterable[str]) -> str:
     return text if safe == text else f"{safe.rstrip('-.')}_{_fingerprint(repr(assignments))}"
 
 
+def chosen_path(source: Source) -> Path | None:
+    """What the config's own output.file names."""
+    output = source.with_absolute_paths().get("output")
+    named = output.get("file") if isinstance(output, dict) else None
+    return Path(named) if isinstance(named, str) else None
+
+
 def output_path(source: Source, header: Header, given: str | os.PathLike[str] | None) -> Path:
-    if given is not None:
-        return Path(given)
-    named = (source.with_absolute_paths().get("output") or {}).get("file")
-    if named is not None:
-        return Path(named)
+    path = chosen_path(source) if given is None else Path(given)
+    if path is not None:
+        _warn_of_another_format(path, header.kind)
+        return path
     if source.stem is None:  # A dict or standard input has no name, so the experiment itself gives one.
         method = header.config.get("method") if header.kind == "assimilation" else None
         identity = json.dumps(header.identity, sort_keys=True)
         return RESULTS / f"{name_part([method['name'] if method else header.kind])}_{_fingerprint(identity)}.h5"
-    return RESULTS / ("_".join(filter(None, [source.stem, name_part(source.assignments)])) + ".h5")
+    return RESULTS / usual_name(source.stem, source.assignments)
+
+
+def usual_name(stem: str, assignments: Iterable[str]) -> str:
+    return "_".join(filter(None, [stem, name_part(assignments)])) + ".h5"
+
+
+def distinct_stems(configs: Sequence[Path]) -> list[str]:
+    """For configs run together. Those of one name get their folder's before it, or else a fingerprint after it."""
+    stems = [config.stem for config in configs]
+    for longer in (_with_folder, _with_fingerprint):
+        counts = Counter(stem.casefold() for stem in stems)  # Some file systems ignore case.
+        stems = [longer(one) if counts[stem.casefold()] > 1 else stem for one, stem in zip(configs, stems, strict=True)]
+    return stems
+
+
+def _with_folder(config: Path) -> str:
+    return f"{Path(os.path.abspath(config)).parent.name}_{config.stem}"
+
+
+def _with_fingerprint(config: Path) -> str:
+    return f"{config.stem}_{_fingerprint(os.path.abspath(config))}"
+
+
+def _warn_of_another_format(path: Path, kind: str) -> None:
+    if path.suffix.lower() in _OTHER_FORMATS and kind in ("nature", "assimilation", "sweep"):
+        way = "add --csv for a table" if kind == "sweep" else f"then use `l96run export FILE.h5 -o {path}`"
+        logging.getLogger("l96run").warning(
+            f"{path} will be an HDF5 file, whatever its name says; write to a name that ends in .h5, and {way}"
+        )

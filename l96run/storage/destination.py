@@ -9,10 +9,14 @@ from pathlib import Path
 from l96run.errors import InputError, L96Error
 from l96run.storage.draft import Draft, drafts_of, is_live, remove_draft, reporting_system_errors
 from l96run.storage.header import INTERRUPTED, Header, write_progress
-from l96run.storage.journal import committed_content
+from l96run.storage.journal import committed_content, is_cut_short
+from l96run.storage.layout import ALWAYS_STORED
 from l96run.storage.reader import StoredFile
+from l96run.storage.thinning import Thinning
 
-NOT_OF_NATURE = ("burn_in", "initial", "method", "inflation", "robust", "output", "observations.assumed")
+NOT_OF_NATURE = ("burn_in", "initial", "method", "inflation", "robust", "estimate", "output", "observations.assumed")
+_THINNING = ("output.datasets", "output.every")
+log = logging.getLogger("l96run")
 
 
 class Destination:
@@ -25,7 +29,7 @@ class Destination:
         with reporting_system_errors(path):
             if self._target.exists() and not self._target.is_file():
                 raise InputError(f"{path}: is a folder or a device; name a file, such as results/run.h5")
-        if any(os.path.realpath(used) == str(self._target) for used in header.inputs | header.plugins):
+        if any(os.path.realpath(used) == str(self._target) for used in header.inputs):
             raise InputError(f"{path}: is an input of this run; choose another output with -o")
         self._refuse_other_content()
 
@@ -33,12 +37,15 @@ class Destination:
         """Why the stored file is not this experiment, if it is not."""
         if (stored.kind, self.header.kind) == ("nature", "assimilation"):
             # A result holds its own nature run, so nothing is lost by taking that one's place.
-            has_its_plugins = set(stored.header.plugins.values()) <= set(self.header.plugins.values())
-            differences = self.header.differences(stored.header, NOT_OF_NATURE + ("plugins",) * has_its_plugins)
+            differences = self.header.differences(stored.header, NOT_OF_NATURE)
+            if not differences and not self.header.thinning.covers(Thinning(ALWAYS_STORED["nature"])):
+                return "holds the whole nature run, of which this result would keep only a part"
         elif stored.kind != self.header.kind:
             return f"is a file of another kind ({stored.kind})"
         else:
-            differences = self.header.differences(stored.header, self._may_differ)
+            loses_nothing = not self._may_differ and self.header.thinning.covers(stored.header.thinning)
+            may_differ = _THINNING if loses_nothing and stored.kind == "assimilation" else self._may_differ
+            differences = self.header.differences(stored.header, may_differ)
             if (
                 not differences
                 and "cycles" in self._may_differ
@@ -72,6 +79,8 @@ class Destination:
         candidates, others = list[StoredFile](), []
         with contextlib.suppress(InputError):
             candidates += filter(self._continues, [StoredFile(self.path)])
+        for path in filter(is_cut_short, drafts_of(self._target)):
+            log.warning(f"{path}: was cut short, by a full disk or a bad copy, and cannot be continued; delete it")
         for draft in self._drafts():
             if not self._continues(draft):
                 others.append(draft)
@@ -88,10 +97,11 @@ class Destination:
         return self._resumed
 
     @contextlib.contextmanager
-    def drafting(self) -> Iterator[Draft]:
-        """A draft with this header: new, or a copy of the resume point. `publish` it inside the block."""
+    def drafting(self, afresh: bool = False) -> Iterator[Draft]:
+        """A draft with this header: a copy of any resume point, unless `afresh`. `publish` it inside the block."""
         with reporting_system_errors(self.path):
-            draft = Draft(self._target, committed_content(self._resumed.path) if self._resumed else None)
+            content = None if afresh or self._resumed is None else committed_content(self._resumed.path)
+            draft = Draft(self._target, content)
             try:
                 self.header.write(draft.file)
                 yield draft
@@ -105,18 +115,17 @@ class Destination:
         with reporting_system_errors(self.path):
             draft = Draft(self._target, [content])
             try:
-                draft.seal(to_disk=False)
+                draft.seal()
                 self._move_into_place(draft.path)
             finally:
                 draft.discard()
 
     def publish(self, draft: Draft, status: str, completed: int) -> None:
         write_progress(draft.file, status, completed)
-        replaces = self._target.exists()
-        draft.seal(to_disk=replaces and status != INTERRUPTED)
-        if status == INTERRUPTED and replaces and not self._surpasses_existing(completed):
+        draft.seal()
+        if status == INTERRUPTED and self._target.exists() and not self._surpasses_existing(completed):
             self.written_to = draft.path
-            logging.getLogger("l96run").warning(f"kept the earlier {self.path}, since this run did not finish")
+            log.warning(f"kept the earlier {self.path}, since this run did not finish")
         else:
             self._move_into_place(draft.path)
         for other in self._drafts():

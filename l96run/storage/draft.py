@@ -21,6 +21,8 @@ try:
 except ImportError:  # Windows
     fcntl = None  # type: ignore[assignment]
 
+_NEVER_HAS_LOCKS = (errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, 524)  # The last is Linux's own ENOTSUPP.
+
 
 def locks_are_used() -> bool:
     return fcntl is not None and os.environ.get("HDF5_USE_FILE_LOCKING", "").upper() not in ("FALSE", "0")
@@ -65,7 +67,8 @@ class Draft:
         try:
             fcntl.flock(self._stream.file, fcntl.LOCK_SH)  # Shared, like the lock of an HDF5 reader.
         except OSError as error:
-            if os.environ.get("HDF5_USE_FILE_LOCKING", "").upper() != "BEST_EFFORT":
+            is_optional = os.environ.get("HDF5_USE_FILE_LOCKING", "").upper() == "BEST_EFFORT"
+            if not is_optional and error.errno not in _NEVER_HAS_LOCKS:
                 raise SystemFailure(
                     f"cannot lock {self.path} ({error.strerror}): its file system has no locks; "
                     "set HDF5_USE_FILE_LOCKING=FALSE, or write to another place"
@@ -79,10 +82,10 @@ class Draft:
         self.file.flush()
         self._stream.commit(to_disk)
 
-    def seal(self, to_disk: bool) -> None:
-        """Make it an ordinary HDF5 file, still under its own name and lock."""
+    def seal(self) -> None:
+        """Make it an ordinary HDF5 file, whole on the disk, still under its own name and lock."""
         self.file.close()
-        self._stream.commit(to_disk)
+        self._stream.commit(to_disk=True)
         if fcntl is None:
             self._stream.close()  # Windows cannot rename an open file.
         journal_of(self.path).unlink()

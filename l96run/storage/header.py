@@ -2,16 +2,18 @@
 
 import json
 import sys
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import h5py
 
-from l96run.config.yaml_reader import parse_yaml
-from l96run.config.yaml_writer import one_line, to_yaml
+from l96run.config.yaml_reader import parse_stored, parse_yaml
+from l96run.config.yaml_writer import one_line, to_stored
 from l96run.errors import InputError
 from l96run.storage.layout import FORMAT_VERSION
+from l96run.storage.thinning import Thinning
 from l96run.version import __version__
 
 COMPLETE, INTERRUPTED, BLEW_UP = "complete", "interrupted", "blew_up"
@@ -19,6 +21,7 @@ _LIBRARIES = ("numpy", "numba", "scipy", "h5py")
 _OPTIONAL = ("plugins", "overrides")
 _NEUTRAL = {"rotate": False, "fade": True}
 """Options that files from before their time lack, each with the value that changes nothing."""
+_SHOWN_CHARACTERS = 60
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,11 @@ class Header:
     completed: int = 0
     """Cycles, or the runs of a sweep."""
     plugins: dict[str, str] = field(default_factory=dict)
-    """A digest of each plug-in file that defines a part of the experiment, by path."""
+    """By dotted key, such as 'model': the digest of the plug-in file that defines it."""
     overrides: dict[str, Any] = field(default_factory=dict)
     """The values given to --set, by dotted key. They label a run, and are no part of its identity."""
+    overflowed: str | None = None
+    """In a run that blew up: 'truth' or 'estimate'. Older files do not say."""
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -51,9 +56,12 @@ class Header:
             )
 
         flat = _flattened(by_content(self.config), "")
-        if self.plugins:
-            flat["plugins"] = sorted(set(self.plugins.values()))
+        flat |= {f"{key}.plug-in": f"a file with digest {digest}" for key, digest in self.plugins.items()}
         return {key: value for key, value in flat.items() if key != "output.file"}
+
+    @property
+    def thinning(self) -> Thinning:
+        return Thinning.of(self.kind, self.config)
 
     def differences(self, other: "Header", ignoring: tuple[str, ...] = ()) -> list[str]:
         """In words, how the stored experiment `other` differs from this one, outside some keys or blocks."""
@@ -64,31 +72,43 @@ class Header:
             if self.identity.get(key) != other.identity.get(key) and not f"{key}.".startswith(skipped)
         ]
 
-    def write(self, file: h5py.File) -> None:
-        file.attrs.update(
-            format_version=FORMAT_VERSION,
-            kind=self.kind,
-            config=to_yaml(self.config),
-            inputs=json.dumps(self.inputs),
-            l96run_version=__version__,
-            **{f"{library}_version": _version(library) for library in _LIBRARIES},
-        )
-        file.attrs.update({name: json.dumps(value) for name in _OPTIONAL if (value := getattr(self, name))})
-        write_progress(file, self.status, self.completed)
+    def with_overrides(self, assignments: Iterable[str]) -> "Header":
+        """From the texts given to --set."""
+        pairs = (assignment.partition("=") for assignment in assignments)
+        return replace(self, overrides={key.strip(): parse_yaml(text, "--set")[0] for key, _, text in pairs})
 
     def labelled(self, summary: dict[str, Any]) -> dict[str, Any]:
         """A line of --json or --csv with the seed and the --set values, which tell a shell loop's runs apart."""
         line = {**summary, "seed": self.config.get("seed")}
         for key, value in self.overrides.items():
+            cell = one_line(value) if isinstance(value, dict | list) else value
             if key != "seed":
-                line[f"set.{key}" if key in line else key] = (
-                    one_line(value) if isinstance(value, dict | list) else value
-                )
+                line[f"set.{key}" if key in line else key] = cell
         return line
+
+    def write(self, file: h5py.File) -> None:
+        """Into a new file, or into the copy that a resumed run goes on with."""
+        _record_versions(file)
+        file.attrs.update(
+            format_version=1 if self.thinning.is_whole else FORMAT_VERSION,
+            kind=self.kind,
+            config=to_stored(self.config),
+            inputs=json.dumps(self.inputs),
+        )
+        for name in _OPTIONAL:
+            if value := getattr(self, name):
+                file.attrs[name] = json.dumps(value)
+            elif name in file.attrs:
+                del file.attrs[name]
+        write_progress(file, self.status, self.completed)
 
 
 def write_progress(file: h5py.File, status: str, completed: int) -> None:
     file.attrs.update(status=status, completed=completed)
+
+
+def write_overflow(file: h5py.File, is_truth: bool) -> None:
+    file.attrs["overflowed"] = "truth" if is_truth else "estimate"
 
 
 def read_header(file: h5py.File, name: str) -> Header:
@@ -101,11 +121,35 @@ def read_header(file: h5py.File, name: str) -> Header:
         )
     if version is None or "l96run_version" not in attributes:
         raise InputError(f"{name}: is an HDF5 file, but not from l96run; give one that an l96run command wrote")
-    config, _ = parse_yaml(attributes["config"], f"the config in {name}")
-    inputs = json.loads(attributes["inputs"])
-    status, completed = attributes["status"], int(attributes["completed"])
-    optional = {name: dict(json.loads(attributes.get(name, "{}"))) for name in _OPTIONAL}
-    return Header(attributes["kind"], dict(config), inputs, status, completed, **optional)
+    return Header(
+        kind=attributes["kind"],
+        config=dict(parse_stored(attributes["config"], f"the config in {name}")),
+        inputs=json.loads(attributes["inputs"]),
+        status=attributes["status"],
+        completed=int(attributes["completed"]),
+        overflowed=attributes.get("overflowed"),
+        **{name: dict(json.loads(attributes.get(name, "{}"))) for name in _OPTIONAL},
+    )
+
+
+def _record_versions(file: h5py.File) -> None:
+    """The versions that began a file stay. Each change of them on resuming is added to `resumed_with`."""
+    ours = {"l96run_version": __version__} | {f"{library}_version": _version(library) for library in _LIBRARIES}
+    if "l96run_version" not in file.attrs:
+        file.attrs.update(ours)
+        return
+    changes = json.loads(file.attrs.get("resumed_with", "[]"))
+    latest = changes[-1] if changes else file.attrs
+    if any(latest.get(name) != version for name, version in ours.items()):
+        file.attrs["resumed_with"] = json.dumps([*changes, {"after": int(file.attrs["completed"]), **ours}])
+
+
+def _version(library: str) -> str:
+    if library in sys.modules:
+        return str(sys.modules[library].__version__)
+    from importlib.metadata import version  # Quicker than importing the library.
+
+    return version(library)
 
 
 def _is_neutral(key: str, value: Any) -> bool:
@@ -120,13 +164,8 @@ def _flattened(mapping: dict[str, Any], prefix: str) -> dict[str, Any]:
 
 
 def _shown(value: Any) -> str:
-    text = "unset" if value is None else one_line(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    def beginning(value: Any) -> Any:  # A whole matrix would take seconds to write out.
+        return [beginning(item) for item in value[: _SHOWN_CHARACTERS // 2]] if isinstance(value, list) else value
 
-
-def _version(library: str) -> str:
-    if library in sys.modules:
-        return str(sys.modules[library].__version__)
-    from importlib.metadata import version  # Quicker than importing the library.
-
-    return version(library)
+    text = "unset" if value is None else one_line(beginning(value))
+    return text if len(text) <= _SHOWN_CHARACTERS else text[: _SHOWN_CHARACTERS - 3] + "..."

@@ -5,6 +5,7 @@ saved to a journal before they are overwritten. The journal is the committed siz
 """
 
 import contextlib
+import errno
 import io
 import os
 import struct
@@ -25,6 +26,14 @@ def _write_at(file: io.FileIO, offset: int, data: Any) -> None:
     remaining = memoryview(data).cast("B")
     while remaining:
         remaining = remaining[file.write(remaining) :]
+
+
+def _sync(file: io.FileIO) -> None:
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):  # Some file systems have no such call.
+            raise
 
 
 class _Positioned(io.RawIOBase):
@@ -78,15 +87,18 @@ class JournaledFile(_Positioned):
         start, length = self._position, memoryview(data).nbytes
         if self._failure is None:
             with self._holding_errors():
-                if start < self._committed:
-                    self.file.seek(start)
-                    old = self.file.read(min(length, self._committed - start))
-                    _write_at(self._journal, self._journal_size, _ENTRY.pack(start, len(old)) + old)
-                    self._journal_size += _ENTRY.size + len(old)
+                self._save(start, min(start + length, self._committed))
                 _write_at(self.file, start, data)
         self._position += length
         self._size = max(self._size, self._position)
         return length
+
+    def _save(self, start: int, end: int) -> None:
+        for offset in range(start, end, _COPY_BYTES):  # In pieces, since a checkpoint is as large as an ensemble.
+            self.file.seek(offset)
+            old = self.file.read(min(_COPY_BYTES, end - offset))
+            _write_at(self._journal, self._journal_size, _ENTRY.pack(offset, len(old)) + old)
+            self._journal_size += _ENTRY.size + len(old)
 
     def truncate(self, size: int | None = None) -> int:
         self._size = max(size or 0, self._committed)
@@ -103,7 +115,7 @@ class JournaledFile(_Positioned):
         """Call when the content is consistent. `to_disk` also waits until the disk has it."""
         self.check()
         if to_disk:
-            os.fsync(self.file.fileno())
+            _sync(self.file)
         # In this order, a kill in between still rolls back to the previous commit.
         _write_at(self._journal, 0, _SIZE.pack(self._size))
         self._journal.truncate(_SIZE.size)
@@ -114,6 +126,10 @@ class JournaledFile(_Positioned):
             self._journal.close()
             self.file.close()
         super().close()
+
+
+class CutShort(OSError):
+    """A file has fewer bytes than its journal says were committed."""
 
 
 class CommittedView(_Positioned):
@@ -127,6 +143,8 @@ class CommittedView(_Positioned):
             super().__init__(file, os.fstat(file.fileno()).st_size)
             return
         super().__init__(file, _SIZE.unpack_from(journal)[0] if len(journal) >= _SIZE.size else 0)
+        if (size := os.fstat(file.fileno()).st_size) < self._size:
+            raise CutShort(f"truncated to {size:,} of its {self._size:,} bytes")
         at = _SIZE.size
         while at + _ENTRY.size <= len(journal):
             offset, length = _ENTRY.unpack_from(journal, at)
@@ -142,6 +160,15 @@ class CommittedView(_Positioned):
             if first < last:
                 view[first - start : last - start] = old[first - offset : last - offset]
         return count
+
+
+def is_cut_short(path: Path) -> bool:
+    try:
+        with open(path, "rb") as file:
+            CommittedView(file, path)
+    except OSError as error:
+        return isinstance(error, CutShort)
+    return False
 
 
 def committed_content(path: Path) -> Iterator[bytes]:

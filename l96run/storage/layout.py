@@ -8,8 +8,9 @@ import numpy as np
 
 from l96run.arrays import Array
 
-FORMAT_VERSION = 1
-CHECKPOINT = "checkpoint"
+FORMAT_VERSION = 2
+"""The newest. Only a result that stores less than it computed needs it; any other file has version 1."""
+CHECKPOINT, TALLY = "checkpoint", "tally"
 
 
 class Variable(NamedTuple):

@@ -1,17 +1,20 @@
 """Open a file that l96run wrote, or say what else it is."""
 
 import contextlib
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from l96run.arrays import Array, Block, block_length
 from l96run.errors import InputError
 from l96run.storage.header import Header, read_header
 from l96run.storage.journal import CommittedView
-from l96run.storage.layout import ALWAYS_STORED
+from l96run.storage.layout import ALWAYS_STORED, TALLY
+from l96run.storage.thinning import LeftOut
 from l96run.text_files import open_input
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -58,9 +61,12 @@ class StoredFile:
             self.header: Header = read_header(file, str(path))
             self._config_text = file.attrs["config"]
             self.shapes = {name: item.shape for name, item in file.items() if isinstance(item, h5py.Dataset)}
-            if self.kind in ALWAYS_STORED and self.header.completed:
-                for name in ("time", *ALWAYS_STORED[self.kind]):
-                    if self.shapes[name][0] != self.header.completed:
+            self.thinning = self.header.thinning
+            self.left_out: list[str] = json.loads(file.attrs.get("left_out", "[]"))
+            """The datasets that the run computed, but `output.datasets` did not list."""
+            if self.kind in ALWAYS_STORED and self.rows:
+                for name in filter(self.thinning.keeps, ("time", *ALWAYS_STORED[self.kind])):
+                    if self.shapes[name][0] != self.rows:
                         raise ValueError(f"'{name}' has the wrong length")
 
     @property
@@ -74,6 +80,28 @@ class StoredFile:
     @property
     def config(self) -> dict[str, Any]:
         return self.header.config
+
+    @property
+    def rows(self) -> int:
+        """The length of the time axis: the cycles completed, unless `output.every` kept fewer."""
+        return self.header.completed // self.thinning.every
+
+    @property
+    def cycle_numbers(self) -> Array:
+        """Of each row, counted from 1."""
+        return self.thinning.every * np.arange(1, self.rows + 1)
+
+    def need(self, *names: str, every_cycle: bool = True) -> None:
+        """Say which key to change if the config left out any of these. One that the run never had passes."""
+        faults, cures = [], []
+        if missing := [name for name in dict.fromkeys(names) if name in self.left_out]:
+            faults.append(f"lacks {', '.join(missing)}")
+            cures.append(f"add {'it' if len(missing) == 1 else 'them'} to output.datasets (or remove that key)")
+        if every_cycle and self.thinning.every > 1:
+            faults.append(f"holds only one cycle in {self.thinning.every}")
+            cures.append("remove output.every")
+        if faults:
+            raise LeftOut(f"{self.path}: {' and '.join(faults)}; {' and '.join(cures)}, and run it again")
 
     def require(self, *kinds: str) -> None:
         if self.kind not in kinds:
@@ -101,19 +129,31 @@ class StoredFile:
 
     def read(self, name: str, selection: Any) -> Array:
         if name not in self:
+            self.need(name, every_cycle=False)
             raise KeyError(f"{self.path} has no dataset '{name}'; it has {', '.join(self)}")
         with self.open() as file, reporting_damage(self.path):
             dataset = file[name]
             return (dataset.asstr() if dataset.dtype.kind == "O" else dataset)[selection]
 
-    def blocks(self, names: Iterable[str], first: int = 0, last: int | None = None) -> Iterator[Block]:
-        """Consecutive rows of those named datasets that the file has."""
-        names = [name for name in names if name in self]
-        last = self.header.completed if last is None else last
-        if first >= last:
-            return
+    def blocks(
+        self, names: Iterable[str], first: int = 0, last: int | None = None, every_cycle: bool = True
+    ) -> Iterator[Block]:
+        """Consecutive rows of those named datasets that the run had. See `need`."""
+        names = list(names)
+        self.need(*names, every_cycle=every_cycle)
         with self.open() as file, reporting_damage(self.path):
-            datasets = {name: file[name] for name in names}
-            length = block_length(max(dataset.size // len(dataset) for dataset in datasets.values()))
-            for start in range(first, last, length):
-                yield {name: dataset[start : min(start + length, last)] for name, dataset in datasets.items()}
+            datasets = {name: file[name] for name in names if name in self}
+            yield from _blocks(datasets, first, self.rows if last is None else last)
+
+    def tally_blocks(self, cycles: int) -> Iterator[Block]:
+        """In a thinned result: the series behind the summary, for each of the first cycles."""
+        with self.open() as file, reporting_damage(self.path):
+            yield from _blocks(dict(file[TALLY]), 0, cycles)
+
+
+def _blocks(datasets: dict[str, h5py.Dataset], first: int, last: int) -> Iterator[Block]:
+    if first >= last or not datasets:
+        return
+    length = block_length(max(dataset.size // max(1, len(dataset)) for dataset in datasets.values()))
+    for start in range(first, last, length):
+        yield {name: dataset[start : min(start + length, last)] for name, dataset in datasets.items()}

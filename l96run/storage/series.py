@@ -1,16 +1,19 @@
 """Append blocks of cycles to a nature or result file, and keep its checkpoint."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import h5py
 import numpy as np
 
 from l96run.arrays import Array, Block
-from l96run.storage.layout import ALWAYS_STORED, AXES, CHECKPOINT, VARIABLES, add_axis, add_variable, variable_of
+from l96run.storage.layout import ALWAYS_STORED, AXES, CHECKPOINT, TALLY, VARIABLES, add_axis, add_variable, variable_of
+from l96run.storage.thinning import Thinning
 
 _CHUNK_NUMBERS = 2**15
+_TALLY_CHUNK_ROWS = 512
+_CARRIED = "checkpoint_tally"
 
 
 @dataclass(frozen=True)
@@ -20,34 +23,64 @@ class Checkpoint:
     cycle: int
     state: dict[str, Array]
     random_state: dict[str, Any]
+    carried: dict[str, Array] = field(default_factory=dict)
+    """What the tally keeps between cycles. Only a thinned result needs it, which cannot tally its rows again."""
 
 
 def read_checkpoint(file: h5py.File) -> Checkpoint | None:
+    def arrays(group: h5py.Group) -> dict[str, Array]:
+        return {name: np.asarray(item[()]) for name, item in group.items() if isinstance(item, h5py.Dataset)}
+
     if CHECKPOINT not in file:
         return None
     group = file[CHECKPOINT]
-    state = {name: np.array(dataset[()]) for name, dataset in group.items()}
-    return Checkpoint(int(group.attrs["cycle"]), state, json.loads(group.attrs["random_state"]))
+    carried = arrays(file[_CARRIED]) if _CARRIED in file else {}
+    return Checkpoint(int(group.attrs["cycle"]), arrays(group), json.loads(group.attrs["random_state"]), carried)
+
+
+def write_checkpoint(file: h5py.File, checkpoint: Checkpoint) -> None:
+    group = _replace_group(file, CHECKPOINT, checkpoint.state)
+    group.attrs.update(cycle=checkpoint.cycle, random_state=json.dumps(checkpoint.random_state))
+    if checkpoint.carried:
+        _replace_group(file, _CARRIED, checkpoint.carried)
+
+
+def _replace_group(file: h5py.File, name: str, arrays: dict[str, Array]) -> h5py.Group:
+    group = file.require_group(name)
+    for old in list(group):
+        del group[old]
+    group.update(arrays)
+    return group
 
 
 class SeriesWriter:
     def __init__(
-        self, file: h5py.File, coordinates: dict[str, Array], interval: float, cycles: int, keep_rows: int = 0
+        self,
+        file: h5py.File,
+        coordinates: dict[str, Array],
+        interval: float,
+        cycles: int,
+        thinning: Thinning,
+        keep_cycles: int = 0,
     ) -> None:
-        """`keep_rows` of what the file already holds stay. `cycles` only sizes the chunks."""
-        self._file, self._coordinates, self._interval, self._cycles = file, coordinates, interval, cycles
-        self.rows = keep_rows
+        """`keep_cycles` of what the file already holds stay. `cycles` only sizes the chunks."""
+        self._file, self._coordinates, self._interval, self._thinning = file, coordinates, interval, thinning
+        self._planned_rows = cycles // thinning.every
+        self._left_out = set(json.loads(file.attrs.get("left_out", "[]")))
+        self.cycles = keep_cycles
         if "time" not in file:
             add_axis(file, "time", np.empty(0), AXES["time"], maxshape=(None,), chunks=(self._chunk_rows(1),))
             self._ensure_axes(("site", "station"))
-        self._series = {
-            name: item for name, item in file.items() if isinstance(item, h5py.Dataset) and item.maxshape[0] is None
-        }
-        for dataset in self._series.values():
-            dataset.resize(keep_rows, axis=0)
+        self._series = _cut_back(file, self._rows)
+
+    @property
+    def _rows(self) -> int:
+        return self.cycles // self._thinning.every
 
     def _chunk_rows(self, width: int) -> int:
-        return max(1, min(self._cycles, _CHUNK_NUMBERS // max(width, 8)))
+        """Chunks of equal length that the planned rows just fill, since the last one is stored whole."""
+        rows, most = max(1, self._planned_rows), max(1, _CHUNK_NUMBERS // max(width, 8))
+        return -(-rows // -(-rows // most))
 
     def _ensure_axes(self, axes: tuple[str, ...]) -> None:
         for axis in axes:
@@ -55,15 +88,19 @@ class SeriesWriter:
                 add_axis(self._file, axis, self._coordinates[axis.removeprefix("other_")], AXES[axis])
 
     def _add_series(self, name: str, row_shape: tuple[int, ...]) -> None:
+        if not self._thinning.keeps(name):
+            self._left_out.add(name)
+            self._file.attrs["left_out"] = json.dumps(sorted(self._left_out))
+            return
         variable = variable_of(name)
         assert variable is not None, name
         self._ensure_axes(variable.axes[: 1 + len(row_shape)])
         chunks = (self._chunk_rows(int(np.prod(row_shape))), *row_shape)
         self._series[name] = add_variable(
-            self._file, name, variable, shape=(self.rows, *row_shape), maxshape=(None, *row_shape), chunks=chunks,
+            self._file, name, variable, shape=(self._rows, *row_shape), maxshape=(None, *row_shape), chunks=chunks,
             fill_time="never",
         )  # fmt: skip
-        if self.rows:
+        if self._rows:
             self._series[name][...] = np.nan
 
     def write_constants(self, constants: dict[str, Array]) -> None:
@@ -73,28 +110,54 @@ class SeriesWriter:
                 add_variable(self._file, name, VARIABLES[name], data=values)
 
     def append(self, block: Block) -> None:
-        count = len(block["observation"])
-        block = block | {"time": self._interval * np.arange(self.rows + 1, self.rows + count + 1)}
+        count, every = len(block["observation"]), self._thinning.every
+        block = block | {"time": self._interval * np.arange(self.cycles + 1, self.cycles + count + 1)}
         for name, values in block.items():
-            if name not in self._series:
+            if name not in self._series and name not in self._left_out:
                 self._add_series(name, values.shape[1:])
-        for name, dataset in self._series.items():
+        first = -(self.cycles + 1) % every
+        for name, dataset in self._series.items() if first < count else ():
             values = block[name] if name in block else np.full((count, *dataset.shape[1:]), np.nan)
-            _append_rows(dataset, self.rows, np.ascontiguousarray(values, float))
-        self.rows += count
-
-    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
-        group = self._file.require_group(CHECKPOINT)
-        for name in list(group):
-            del group[name]
-        group.update(checkpoint.state)
-        group.attrs.update(cycle=checkpoint.cycle, random_state=json.dumps(checkpoint.random_state))
+            _append_rows(dataset, self._rows, values[first::every])
+        self.cycles += count
 
     def complete_layout(self, kind: str) -> None:
         """Give even a file without a single cycle its usual datasets."""
         for name in ALWAYS_STORED[kind]:
-            if name not in self._series:
+            if name not in self._series and name not in self._left_out:
                 self._add_series(name, tuple(self._coordinates[axis].size for axis in VARIABLES[name].axes[1:]))
+
+
+class TallyWriter:
+    """The series behind the summary, for every cycle of a thinned result.
+
+    Their sums would be smaller, but depend on the run's length and burn-in, which --resume may change.
+    """
+
+    def __init__(self, file: h5py.File, cycles: int, keep_cycles: int) -> None:
+        self._group, self._cycles = file.require_group(TALLY), keep_cycles
+        self._chunk_rows = min(cycles, _TALLY_CHUNK_ROWS)
+        self._series = _cut_back(self._group, keep_cycles)
+
+    def append(self, count: int, series: Block) -> None:
+        for name, values in series.items():
+            if name not in self._series:  # Earlier cycles read as 0, and so add nothing.
+                row = values.shape[1:]
+                self._series[name] = self._group.create_dataset(
+                    name, (self._cycles, *row), float, maxshape=(None, *row), chunks=(self._chunk_rows, *row)
+                )
+        for name, dataset in self._series.items():
+            values = series[name] if name in series else np.zeros((count, *dataset.shape[1:]))
+            _append_rows(dataset, self._cycles, values)
+        self._cycles += count
+
+
+def _cut_back(group: h5py.Group, rows: int) -> dict[str, h5py.Dataset]:
+    """The group's growing datasets, with no more than these rows."""
+    series = {name: item for name, item in group.items() if isinstance(item, h5py.Dataset) and item.maxshape[0] is None}
+    for dataset in series.values():
+        dataset.resize(rows, axis=0)
+    return series
 
 
 def _append_rows(dataset: h5py.Dataset, start: int, values: Array) -> None:
@@ -102,4 +165,4 @@ def _append_rows(dataset: h5py.Dataset, start: int, values: Array) -> None:
     dataset.id.set_extent((start + len(values), *values.shape[1:]))
     space = dataset.id.get_space()
     space.select_hyperslab((start,) + (0,) * (values.ndim - 1), values.shape)
-    dataset.id.write(h5py.h5s.create_simple(values.shape), space, values)
+    dataset.id.write(h5py.h5s.create_simple(values.shape), space, np.ascontiguousarray(values, float))

@@ -8,9 +8,12 @@ import h5py
 import numpy as np
 import pytest
 import xarray
+import yaml
 from support import BASE, ROOT, names
 
 import l96run
+from l96run.config.yaml_reader import parse_stored
+from l96run.config.yaml_writer import to_stored
 
 SHORT = BASE | {"cycles": 12}
 FORMATS = sorted((ROOT / "tests/formats").glob("v*"))
@@ -119,16 +122,41 @@ def test_bad_files_are_named_and_the_good_still_reported(cli, run):
     with h5py.File("foreign.h5", "w") as file:
         file["x"] = [1]
     with h5py.File(shutil.copy(good, "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     reasons = {
         "nature.h5": "is a nature run",
         "cut.h5": "is a truncated HDF5 file",
         "text.h5": "is not an HDF5 file",
         "foreign.h5": "is an HDF5 file, but not from l96run",
-        "newer.h5": "has format version 2",
+        "newer.h5": "has format version 3",
         "absent.h5": "no such file",
     }
     answer = cli("diagnose", *reasons, good, "--json", expect=2)
     assert [record["file"] for record in answer.records] == [str(good)]
     for name, reason in reasons.items():
         assert f"error: {name}: {reason}" in answer.err
+
+
+def test_a_name_of_another_format_points_to_export(cli):
+    assert "`l96run export FILE.h5 -o x.csv`" in cli("assimilate", SHORT, "-o", "x.csv").err
+    assert l96run.load("x.csv").status == "complete"
+
+
+def test_a_config_with_a_large_matrix_is_stored_and_read_back():
+    R = np.eye(460) + 1e-05
+    config = {"method": "oi", "cycles": 1, "model": {"size": 460}, "observations": {"error_covariance": R}}
+    result = l96run.assimilate(config, output="x.h5")
+    np.testing.assert_array_equal(l96run.load("x.h5").config["observations"]["error_covariance"], R)
+    assert l96run.assimilate(config, output="x.h5", resume=True).summary == result.summary
+
+
+def test_any_yaml_reader_reads_a_long_stored_config():
+    config = {"text": 'a"1e5\\', "numbers": [1e-05, 1.5e-07, 1e22, 3, None, True], "long": "x" * 30_000}
+    assert yaml.safe_load(to_stored(config)) == parse_stored(to_stored(config), "") == config
+
+
+def test_only_aliases_count_against_the_limit_of_a_stored_config(monkeypatch):
+    monkeypatch.setattr("l96run.config.yaml_reader.MAX_VALUES", 10)
+    assert parse_stored(f"a: {[1] * 50}", "") == {"a": [1] * 50}
+    with pytest.raises(l96run.InputError, match="use fewer aliases"):
+        parse_stored(f"a: &a {[1] * 50}\nb: [{'*a, ' * 50}]", "")

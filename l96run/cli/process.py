@@ -1,0 +1,53 @@
+"""What holds when l96run is a process of its own, and not called from Python."""
+
+import atexit
+import contextlib
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import TextIO
+
+_SIGNAL_OF = {128 + number: number for number in (signal.SIGINT, signal.SIGTERM)}
+
+
+def run_as_process(app: Callable[[], object]) -> None:
+    _open_closed_streams()
+    # Runs use one BLAS thread. Said before NumPy loads, that also saves starting the others.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    received: list[int] = []
+    atexit.register(_die_of, received)  # First in, so that it comes after the libraries' own tidying.
+    try:
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
+    except SystemExit as ending:
+        received += [number for code, number in _SIGNAL_OF.items() if code == ending.code]
+        raise
+    except OSError as error:  # From --help or --version; a command reports its own.
+        discard_output(sys.stdout)
+        sys.exit(0 if isinstance(error, BrokenPipeError) else f"error: {error}")
+    finally:
+        gc.freeze()  # Collecting every imported object at exit takes longer than a short run.
+
+
+def discard_output(stream: TextIO) -> None:
+    """After a failed write. Otherwise Python fails once more, flushing at exit."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _open_closed_streams() -> None:
+    """After `>&-` the next file opened, a result perhaps, would take the place of standard output."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
+def _die_of(received: list[int]) -> None:
+    """A shell stops its loop only if the program died of the signal. An exit code of 130 is not enough."""
+    for number in received if os.name == "posix" else ():
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)

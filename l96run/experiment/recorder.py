@@ -1,0 +1,86 @@
+"""Write a loop's blocks to a draft, with a checkpoint now and then."""
+
+import functools
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from l96run.arrays import Block
+from l96run.diagnostics.tally import Tally
+from l96run.experiment.cycling import NatureLoop
+from l96run.planning.plan import Plan
+from l96run.signals import StopSignals
+from l96run.storage.draft import Draft
+from l96run.storage.header import INTERRUPTED, write_progress
+from l96run.storage.series import Checkpoint, SeriesWriter, TallyWriter, write_checkpoint
+from l96run.threads import alongside
+
+Progress = Callable[[int, int], None]
+"""Called with the amount done and the total."""
+
+
+class Recorder:
+    def __init__(self, plan: Plan, draft: Draft, tally: Tally, resumed_after: int, commit_seconds: float) -> None:
+        self._plan, self._draft, self._tally, self._commit_seconds = plan, draft, tally, commit_seconds
+        self._unwritten: Checkpoint | None = None
+        members = plan.config.method.ensemble_size if plan.config.method else None
+        coordinates = {
+            "site": np.arange(plan.config.model.state_size),
+            "station": plan.observing.H.positions,
+            "member": np.arange(members or 0),
+        }
+        thinning = plan.header.thinning
+        self._writer = SeriesWriter(draft.file, coordinates, plan.config.interval, plan.cycles, thinning, resumed_after)
+        self._tally_writer = None if thinning.is_whole else TallyWriter(draft.file, plan.cycles, resumed_after)
+        self._commit(to_disk=False)  # Also finds a full disk before any work is done.
+
+    @property
+    def cycles(self) -> int:
+        """Those that the draft holds."""
+        return self._writer.cycles
+
+    def record(self, loop: NatureLoop, signals: StopSignals, progress: Progress | None) -> None:
+        self._writer.write_constants(loop.constants())
+        blocks, until_stored, taken = iter(loop), lambda: None, self.cycles
+        while taken < self._plan.cycles:
+            try:
+                with signals.interruptible():
+                    block = next(blocks)
+            finally:
+                until_stored()
+            taken += len(block["observation"])
+            # A large ring's block is written while the next is computed.
+            store = functools.partial(self._store, block, loop.checkpoint)
+            until_stored = alongside(store, work=200 * self._plan.config.model.state_size)
+            del block, store  # Or they would take memory until the next is ready.
+            if progress is not None:
+                progress(taken, self._plan.cycles)
+        until_stored()
+
+    def finish(self) -> None:
+        self._writer.complete_layout(self._plan.kind)
+        self._write_checkpoint()
+
+    def _store(self, block: Block, checkpoint: Checkpoint | None) -> None:
+        self._writer.append(block)
+        series = self._tally.add(block) if self._plan.kind == "assimilation" else {}
+        if self._tally_writer is not None:
+            self._tally_writer.append(len(block["observation"]), series)
+        self._draft.check()
+        if checkpoint is not None and checkpoint.cycle == self.cycles:  # Otherwise it is the one that we have.
+            self._unwritten = replace(checkpoint, carried=dict(self._tally.carried) if self._tally_writer else {})
+        if time.monotonic() - self._committed_at >= self._commit_seconds:
+            self._commit(to_disk=True)
+
+    def _write_checkpoint(self) -> None:
+        if self._unwritten is not None:
+            write_checkpoint(self._draft.file, self._unwritten)
+            self._unwritten = None
+
+    def _commit(self, to_disk: bool) -> None:
+        self._write_checkpoint()
+        write_progress(self._draft.file, INTERRUPTED, self.cycles)
+        self._draft.commit(to_disk)
+        self._committed_at = time.monotonic()

@@ -1,0 +1,75 @@
+"""Many copies at once, a cold cache, large rings and runs too large to try. Each needs processes of its own."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from support import ROOT, assert_same_arrays, finish, start, write
+
+import l96run
+
+
+def limited(name, amount):
+    return f"import resource; resource.setrlimit(resource.{name}, ({amount}, {amount}))"
+
+
+def test_eight_copies_on_a_cold_cache_and_then_a_truncated_one(run):
+    l96run.nature({"cycles": 20}, output="n.h5")
+    config, env = {"method": "3dvar", "nature": {"file": "n.h5"}}, {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
+    expected, command = run(**config), ("assimilate", write("a.yaml", config))
+    copies = [start(*command, "-o", f"{copy}.h5", env=env) for copy in range(8)]
+    assert any("compiling" in err for _, err in [finish(process) for process in copies])
+    (cached,) = Path("cache").rglob("*.nbc")  # Only the kernel that this run needs.
+    cached.write_bytes(cached.read_bytes()[:1000])
+    assert "compiling" in finish(start(*command, "-o", "8.h5", env=env))[1]
+    assert finish(start(*command, "-o", "9.h5", env=env))[1] == ""
+    for copy in range(10):
+        assert_same_arrays(l96run.load(f"{copy}.h5"), expected)
+
+
+def test_an_install_with_no_writable_cache():
+    shutil.copytree(ROOT / "l96run", "l96run", ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in ("l96run/kernels/__pycache__", "home"):  # A file in a folder's place stops even a root user.
+        Path(blocked).touch()
+    env = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.path.abspath("home"))
+    out, err = finish(start("assimilate", write("a.yaml", {"method": "3dvar", "cycles": 5}), env=env))
+    assert "until NUMBA_CACHE_DIR names a writable folder" in err
+    assert "5 cycles" in out
+
+
+ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{k}: &a{k} [{', '.join([f'*a{k - 1}'] * 9)}]\n" for k in range(1, 12))
+
+
+@pytest.mark.parametrize(
+    ("command", "text", "expected"),
+    [
+        ("assimilate", "method: ekf\nmodel: {size: 100000}", "needs about 800 GB of memory"),
+        ("assimilate", "method: {name: letkf, members: 1e9}", "reduce model.size, the members"),
+        ("assimilate", "method: oi\ncycles: 1e12", "of disk, above the limit of 1 TB"),
+        ("nature", "model: {size: 1e12}", "of memory"),
+        ("lyapunov", "model: {size: 1e6}", "of memory"),
+        ("sweep", "method: oi\nsweep: {seed: {from: 1, to: 1e12}}", "limit of 100,000"),
+        ("check", ALIASES, "limit of 200,000 values"),
+        ("check", "method: " + "[" * 100_000, "limit of 20 levels"),
+        ("check", f"a: &a {'x' * 400_000}\nb: [{'*a, ' * 20_000}]", "limit of 5,000,000 characters"),
+        ("check", "#" * 2_000_000, "limit of 1 MB"),
+    ],
+    ids=["ekf", "members", "disk", "nature", "lyapunov", "sweep", "aliases", "nesting", "long aliases", "length"],
+)
+def test_limits_refuse_under_a_memory_cap(command, text, expected):
+    Path("a.yaml").write_text(text)
+    assert expected in finish(start(command, "a.yaml", before=limited("RLIMIT_DATA", 500 * 10**6)), 2)[1]
+    assert os.listdir() == ["a.yaml"]
+
+
+@pytest.mark.parametrize("method", ["letkf", {"name": "ensrf", "members": 10, "localization": "gc"}, "3dvar", "4dvar"])
+def test_a_large_ring_needs_no_matrix_and_any_thread_count_gives_the_same(method):
+    method = {"name": method, "background": "gaussian"} if method in ("3dvar", "4dvar") else method
+    config = write("a.yaml", {"method": method, "model": {"size": 20_000}, "nature": {"spinup": 20}, "cycles": 4})
+    cap = limited("RLIMIT_DATA", 10**9)  # One n x n matrix would be 3.2 GB.
+    for process in [
+        start("assimilate", config, "-o", f"{n}.h5", env={"NUMBA_NUM_THREADS": n}, before=cap) for n in "13"
+    ]:
+        finish(process)
+    assert_same_arrays(l96run.load("1.h5"), l96run.load("3.h5"))

@@ -7,20 +7,21 @@ import numpy as np
 
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.observations import Report
-from l96run.stages.learn import Adaptive, Evidence, updated_r_scale
+from l96run.stages.learn import Evidence, updated_r_scale
 from l96run.stages.screen import screen
 
 
 class Assimilator:
     def __init__(self, method: Method, problem: Problem) -> None:
         self.method, self.problem = method, problem
-        self.adaptive = next((item for item in problem.inflation if isinstance(item, Adaptive)), None)
-        self._learns = self.adaptive is not None or problem.r_memory is not None
+        self.adaptive = problem.adaptive if problem.anderson is None else None
+        """The inflation that is learnt here, and not by the method."""
+        self._learns = problem.adaptive is not None or problem.r_memory is not None
 
     def start(self, start: Start) -> State:
         state = self.method.start(self.problem, start)
-        if self.adaptive is not None:
-            state["inflation"] = self.adaptive.first_factor(start.mean.size, self.method.taper)
+        if self.problem.adaptive is not None:
+            state["inflation"] = self.problem.adaptive.first_factor(start.mean.size, self.method.taper)
         if self.problem.r_memory is not None:
             state |= {"r_scale": np.ones(()), "r_cycles": np.zeros(())}
         return state
@@ -43,7 +44,8 @@ class Assimilator:
             found["r"] = report.variance
             if self.adaptive is not None and state["inflation"].ndim == 0:
                 found["inflation"] = np.max(found["inflation"])  # One factor, before it fades with distance.
-            following |= self._learn(following, state, self._evidence(report, found))
+            if self.adaptive is not None or "r_scale" in state:
+                following |= self._learn(following, state, self._evidence(report, found))
         return following, estimates
 
     def _evidence(self, report: Report, found: Estimates) -> Evidence:

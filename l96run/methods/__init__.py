@@ -2,10 +2,23 @@
 
 from l96run.methods import free_run
 from l96run.methods.base import Method
-from l96run.methods.ensemble import enkf, ensrf, etkf, letkf
+from l96run.methods.ensemble import enkf, ensrf, etkf, letkf, rhf
 from l96run.methods.kalman import ekf, oi
 
 # isort: split
 from l96run.methods import particle, smoothers, variational
 
-__all__ = ["Method", "ekf", "enkf", "ensrf", "etkf", "free_run", "letkf", "oi", "particle", "smoothers", "variational"]
+__all__ = [
+    "Method",
+    "ekf",
+    "enkf",
+    "ensrf",
+    "etkf",
+    "free_run",
+    "letkf",
+    "oi",
+    "particle",
+    "rhf",
+    "smoothers",
+    "variational",
+]

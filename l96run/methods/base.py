@@ -17,6 +17,7 @@ from l96run.observations.error_laws import ErrorLaw, GaussianErrors
 from l96run.options import option
 from l96run.registry import Choice, Component
 from l96run.stages.inflate import Inflation
+from l96run.stages.learn import Adaptive
 from l96run.stages.screen import Robust
 
 State = dict[str, Array]
@@ -67,7 +68,16 @@ class Problem:
     error_law: ErrorLaw = field(default_factory=GaussianErrors)
     """The shape that the method assumes for the observations' errors."""
 
-    @property
+    @functools.cached_property
+    def adaptive(self) -> Adaptive | None:
+        return next((item for item in self.inflation if isinstance(item, Adaptive)), None)
+
+    @functools.cached_property
+    def anderson(self) -> Adaptive | None:
+        """The adaptive inflation, if it is the kind that a serial filter learns itself."""
+        return self.adaptive if self.adaptive is not None and self.adaptive.estimator == "anderson" else None
+
+    @functools.cached_property
     def has_noise(self) -> bool:
         return self.steps > 0 and self.model.has_noise
 
@@ -108,6 +118,8 @@ class Method(Component):
     """Whether `step` applies `problem.robust` and returns `hbh`; if not, those options are refused."""
     carries_covariance: ClassVar[bool] = False
     """Whether it forecasts its own errors, so that there is something to inflate."""
+    is_serial: ClassVar[bool] = False
+    """Whether it takes one observation at a time, and so can learn Anderson's inflation."""
     assumes_any_law: ClassVar[bool] = False
     """Whether it uses `problem.error_law`; if not, only Gaussian errors can be assumed."""
     tuned: ClassVar[dict[str, Any]] = {}

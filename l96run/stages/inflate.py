@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class Inflation(Component):
     default_name = "multiplicative"
     relaxes: ClassVar[bool] = False
     """Whether it acts on the members after the analysis, which the EKF does not have."""
+
+    def check(self, method: Any) -> None:
+        """Raise SettingError if the method cannot honour it."""
 
     def before_analysis(
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization

@@ -3,18 +3,22 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from l96run.arrays import Array
+from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
 from l96run.errors import SettingError
+from l96run.lazy import LazyModule
 from l96run.observations import Observer
 from l96run.options import Positive, option, usual_spelling
 from l96run.registry import register
 from l96run.stages.inflate import Inflation, Scaling
+
+kernels = LazyModule("l96run.kernels.anderson")
 
 
 @dataclass(frozen=True)
@@ -28,40 +32,61 @@ class Evidence:
     r: Array
 
 
-Estimator = Annotated[Literal["gaussian", "omb_omb", "amb_omb"], BeforeValidator(usual_spelling)]
+Estimator = Annotated[Literal["gaussian", "omb_omb", "amb_omb", "anderson"], BeforeValidator(usual_spelling)]
+_DEFAULTS = {"initial": 1.1, "maximum": 3.0, "prior_sd": 0.04}
+_ANDERSON_DEFAULTS = {"initial": 1.0, "maximum": 1e6, "prior_sd": 0.6}
 
 
 @register
 class Adaptive(Inflation):
-    """A factor learnt from the innovations, by a scalar Kalman filter."""
+    """A factor learnt from the innovations."""
 
     name = "adaptive"
 
-    estimator: Estimator = option("gaussian", "gaussian (per site, if localized), omb_omb or amb_omb")
-    initial: Positive | None = option(None, "the first factor; unset: 1.1, or the nearer limit")
+    estimator: Estimator = option("gaussian", "gaussian (per site, if localized), omb_omb, amb_omb or anderson")
+    initial: Positive | None = option(None, "the first factor; unset: 1.1 (anderson: 1), or the nearer limit")
     minimum: Positive = option(1.0, "lower limit")
-    maximum: Positive = option(3.0, "upper limit")
-    prior_sd: Positive = option(0.04, "the factor's assumed uncertainty; larger adapts faster, with more noise")
+    maximum: Positive | None = option(None, "upper limit; unset: 3 (anderson: 1e6)")
+    prior_sd: Positive | None = option(None, "larger adapts faster, with more noise; unset: 0.04 (anderson: 0.6)")
     fade: bool | None = option(None, "let the factor fall to 1 away from the stations that report; unset: true")
+    damping: float | None = option(None, "anderson: the part of factor - 1 kept each cycle; unset: 0.9", ge=0, le=1)
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.minimum > self.maximum:
-            raise SettingError("minimum", f"must not exceed 'maximum', which is {self.maximum:g}")
-        self.fill("initial", min(max(1.1, self.minimum), self.maximum))
-        if not self.minimum <= (self.initial or 0) <= self.maximum:
-            raise SettingError("initial", f"must lie between minimum {self.minimum:g} and maximum {self.maximum:g}")
+    def _consistent(self) -> Self:
+        if self.estimator == "anderson":
+            if self.fade:
+                raise SettingError("fade", "Anderson's factor does not fade; `damping` returns it to 1 instead")
+            self.fill("damping", 0.9)
+        elif self.damping is not None:
+            raise SettingError("damping", f"would be ignored by {self.estimator}; remove it, or use estimator anderson")
+        defaults = _ANDERSON_DEFAULTS if self.estimator == "anderson" else _DEFAULTS
+        self.fill("prior_sd", defaults["prior_sd"])
+        maximum = self.maximum or defaults["maximum"]
+        self.fill("maximum", maximum)
+        if self.minimum > maximum:
+            raise SettingError("minimum", f"must not exceed 'maximum', which is {maximum:g}")
+        self.fill("initial", min(max(defaults["initial"], self.minimum), maximum))
+        if not self.minimum <= (self.initial or 0) <= maximum:
+            raise SettingError("initial", f"must lie between minimum {self.minimum:g} and maximum {maximum:g}")
         return self
 
+    def check(self, method: Any) -> None:
+        if self.estimator == "anderson" and not method.is_serial:
+            cure = "use ensrf or rhf, or the estimator gaussian"
+            raise SettingError("estimator", f"anderson needs a serial filter, and '{method.name}' is not one; {cure}")
+
     def first_factor(self, size: int, taper: Localization) -> Array:
-        is_local = self.estimator == "gaussian" and math.isfinite(taper.cutoff)
+        is_local = self.estimator == "anderson" or (self.estimator == "gaussian" and math.isfinite(taper.cutoff))
         return np.full(size if is_local else (), self.initial)
+
+    def damped(self, factor: Array) -> Array:
+        return factor if self.damping is None else 1 + self.damping * (factor - 1)
 
     def before_analysis(
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
     ) -> Scaling:
-        if self.fade is False:
-            return scaling.times(state["inflation"])
+        if self.fade is False or self.estimator == "anderson":
+            return scaling.times(self.damped(state["inflation"]))
         # Spread that no observation takes back would grow for ever, so the factor fades with the taper.
         # Squared, it gives a lower error beside a gap in the network, and fewer overflows.
         reach = _reach(observers[0], taper)
@@ -71,6 +96,7 @@ class Adaptive(Inflation):
 
     def updated(self, factor: Array, applied: Array, evidence: Evidence, taper: Localization) -> Array:
         """The factor for the next cycle; `evidence.hbh` was inflated by the `applied` one."""
+        assert self.prior_sd is not None and self.maximum is not None
         H, omb, r = evidence.H, evidence.omb, evidence.r
         uninflated = evidence.hbh / (H.sample(applied) if applied.ndim else applied)
         if self.estimator == "gaussian":
@@ -92,6 +118,13 @@ class Adaptive(Inflation):
             misfit += (applied - factor) * b
         change = prior * misfit / np.maximum(total, np.finfo(float).tiny)
         return np.asarray(np.minimum(np.maximum(factor + change, self.minimum), self.maximum))
+
+    def updated_serially(self, factor: Array, coupling: Array, blocks: Array, departure: Ensemble, r: Array) -> Array:
+        """Anderson's factor for the next cycle. `departure` is H(background) - y, with independent errors."""
+        applied = self.damped(factor)
+        learnt, limits = applied.copy(), (self.prior_sd, self.minimum, self.maximum)
+        kernels.update_factors(learnt, applied, coupling, blocks, -departure.mean, departure.variance, r, *limits)
+        return learnt
 
 
 def _local_sums(terms: Array, H: Observer, taper: Localization) -> Array:

@@ -41,7 +41,7 @@ class EnsembleFilter(Method):
         priors = self.prepare(problem, state, self.forecast(problem, state["ensemble"], len(window), rng), window, rng)
         analyses, influences = self.update(problem, priors, rng)
         analyses = self.relax(problem, priors, analyses, rng)
-        estimates = [describe(problem, *cycle) for cycle in zip(priors, analyses, influences, strict=True)]
+        estimates = [self.describe(problem, *cycle) for cycle in zip(priors, analyses, influences, strict=True)]
         return {"ensemble": analyses[-1].members, **self.learn(problem, state, priors)}, estimates
 
     def forecast(self, problem: Problem, members: Array, cycles: int, rng: np.random.Generator) -> list[Ensemble]:
@@ -101,6 +101,9 @@ class EnsembleFilter(Method):
             if inflation.relaxes and has_observations(priors):
                 analyses = list(map(inflation.after_analysis, [prior.background for prior in priors], analyses))
         return analyses
+
+    def describe(self, problem: Problem, prior: Prior, analysis: Ensemble, influence: Array) -> Estimates:
+        return describe(problem, prior, analysis, influence)
 
     def learn(self, problem: Problem, state: State, priors: list[Prior]) -> State:
         """Changes of the state that only this method can work out. The assimilator learns what all methods share."""

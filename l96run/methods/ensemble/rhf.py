@@ -1,0 +1,37 @@
+import functools
+
+from l96run.arrays import Array
+from l96run.covariances.localization import Localization
+from l96run.lazy import LazyModule
+from l96run.methods.base import Problem
+from l96run.methods.ensemble.serial import SerialFilter
+from l96run.observations.error_laws import ErrorLaw
+from l96run.options import option
+from l96run.registry import Choice, register
+
+kernels = LazyModule("l96run.kernels.rank_histogram")
+
+
+@register
+class RankHistogramFilter(SerialFilter):
+    """Rank histogram filter: the serial filter with no Gaussian assumption at the station.
+
+    A station's prior has the mass 1/(m + 1) between neighbouring sorted members, and in each of two Gaussian
+    tails. It is multiplied by the likelihood, and the k-th member moves to the posterior's quantile k/(m + 1).
+    """
+
+    name = "rhf"
+    aliases = ("rank_histogram_filter",)
+    assumes_any_law = True
+    tuned = {"inflation": 1.05}
+
+    members: int = option(20, "ensemble size", ge=2, le=10**15)
+    localization: Choice[Localization] = option("gaspari_cohn", "the taper", validate_default=True)
+
+    def histogram(self, problem: Problem) -> tuple[Array, Array]:
+        return _tables(problem.error_law, self.members)
+
+
+@functools.lru_cache(maxsize=1)
+def _tables(law: ErrorLaw, members: int) -> tuple[Array, Array]:
+    return kernels.tables(law.log_density, members)

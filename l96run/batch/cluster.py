@@ -11,7 +11,8 @@ from collections import Counter, deque
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from l96run.batch.workers import TICK_SECONDS, Done, Job, attempt
+from l96run import plugins
+from l96run.batch.workers import TICK_SECONDS, Done, Job, Parcel, attempt
 from l96run.errors import InputError, SystemFailure
 from l96run.version import __version__
 
@@ -115,8 +116,11 @@ class Cluster:
 
     def _submit(self, index: int, task: Any, worker: str) -> Any:
         if self._shared is None or self._shared.status == "error":
+            import cloudpickle  # Comes with Dask, and can send the classes of a script or notebook.
+
+            parcel = cloudpickle.dumps(Parcel(plugins.loaded(with_classes=True), pickle.dumps(self._job)))
             # A task, since scattered data would die with the worker that held it.
-            self._shared = self._client.submit(_unpack, pickle.dumps(self._job), __version__, key=next(self._keys))
+            self._shared = self._client.submit(_unpack, parcel, __version__, key=next(self._keys))
         return self._client.submit(
             _attempt, self._shared, index, pickle.dumps(task),
             key=next(self._keys), workers=[worker], allow_other_workers=True,

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from l96run.batch.cases import Setting, read_cases, require_sweepable
 from l96run.config.source import Origin, Source
 from l96run.config.yaml_writer import one_line
 from l96run.errors import InputError, excerpt
+from l96run.storage.sweep_file import CASES
 
 MAX_RUNS = 100_000
 _MAX_KEYS = 20
@@ -21,7 +23,11 @@ class Grid:
     base: Source
     """The config without its `sweep` block."""
     axes: dict[str, list[Any]]
+    """The values of `cases` are their names."""
     origins: dict[str, Origin]
+    cases: dict[str, list[Setting]]
+    block: dict[str, Any]
+    """The `sweep` block, with its ranges written out."""
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -38,10 +44,12 @@ class Grid:
         return [f"{key}={one_line(value)}" for key, value in self.values(run).items()]
 
     def source(self, run: int) -> Source:
-        source = self.base
+        source, settings = self.base, list[Setting]()
+        for key, value in self.values(run).items():
+            settings += self.cases[value] if key == CASES else [Setting(key, value, self.origins[key])]
         # Whole blocks first, so that `method` and `method.members` can be swept together.
-        for key, value in sorted(self.values(run).items(), key=lambda item: item[0].count(".")):
-            source = source.with_value(key, value, self.origins[key])
+        for setting in sorted(settings, key=lambda setting: setting.key.count(".")):
+            source = source.with_value(*setting)
         return source
 
 
@@ -53,25 +61,23 @@ def read_grid(source: Source) -> Grid:
         )
     if len(block) > _MAX_KEYS:
         raise source.located(("sweep",), f"has more than the limit of {_MAX_KEYS} keys; split it")
+    block, cases = read_cases(source, block)
     axes = {}
     for key, given in block.items():
         try:
-            axes[key] = _axis(key, given, source)
+            axes[key] = list(cases) if key == CASES else _axis(key, given, source)
         except ValueError as error:
             raise source.located(("sweep", key), str(error)) from None
     runs = math.prod(map(len, axes.values()))
     if runs > MAX_RUNS:
         raise source.located(("sweep",), f"has {runs:,} runs, above the limit of {MAX_RUNS:,}; thin it out or split it")
     base = replace(source, data={key: value for key, value in source.data.items() if key != "sweep"})
-    return Grid(base, axes, {key: source.origin_of(("sweep", key)) for key in axes})
+    origins = {key: source.origin_of(("sweep", key)) for key in axes}
+    return Grid(base, axes, origins, cases, {key: block[key] if key == CASES else axes[key] for key in axes})
 
 
 def _axis(key: str, given: Any, source: Source) -> list[Any]:
-    if key.split(".")[0] == "sweep" or key in ("output", "output.file"):
-        raise InputError("cannot be swept; --keep names each run's file after its values")
-    for overridden, origin in source.overrides:
-        if f"{'.'.join(map(str, overridden))}.".startswith(f"{key}."):
-            raise InputError(f"would overrule {origin.label}; use --set 'sweep.{key}=[...]' instead")
+    require_sweepable(key, source, f"sweep.{key}=[...]")
     values = _range(given) if isinstance(given, dict) else given
     if not isinstance(values, list) or not values:
         raise InputError(f"needs a list of values, or a range such as {{from: 1, to: 5}} (got {excerpt(given)})")

@@ -1,24 +1,17 @@
 """What a worker does in a sweep. It needs no access to the config or its data files."""
 
-import json
 import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from l96run.batch.grid import Grid
+from l96run.batch.natures import SharedNature
 from l96run.diagnostics.summary import Summary
-from l96run.experiment.nature import NatureSource, Replay, open_nature
 from l96run.experiment.run import run_in_memory, run_to_file
 from l96run.planning.input_files import InputFiles
 from l96run.planning.naming import name_part
-from l96run.planning.plan import Plan, plan_assimilation
+from l96run.planning.plan import plan_assimilation
 from l96run.threads import computing
-
-LARGEST_SHARED_NATURE = 2**25
-"""In numbers, so 256 MB. A longer nature run is streamed by each run instead."""
-
-_last_nature: dict[str, Callable[[], NatureSource]] = {}
 
 
 @dataclass(frozen=True)
@@ -35,6 +28,7 @@ class SweepJob:
     keep_in: Path | None
     force: bool
     is_remote: bool
+    nature: SharedNature = field(default_factory=SharedNature)
 
     def kept_file(self, run: int) -> Path:
         assert self.keep_in is not None
@@ -44,28 +38,9 @@ class SweepJob:
         plan = plan_assimilation(self.grid.source(run), self.files)
         if self.keep_in is None:
             with computing():
-                return Finished(run_in_memory(plan, shared_nature))
+                return Finished(run_in_memory(plan, self.nature))
         if not self.is_remote:
-            return Finished(run_to_file(plan, self.kept_file(run), self.force, nature=shared_nature).summary)
+            return Finished(run_to_file(plan, self.kept_file(run), self.force, nature=self.nature).summary)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "run.h5")
-            return Finished(run_to_file(plan, path, nature=shared_nature).summary, path.read_bytes())
-
-
-def nature_key(plan: Plan) -> str:
-    digests = [plan.files.digests.get(path) for path in plan.header.inputs]
-    return json.dumps([plan.nature_settings, digests], sort_keys=True)
-
-
-def shared_nature(plan: Plan) -> NatureSource:
-    """Runs come sorted by their nature, so remembering the last one computes each once in a worker."""
-    if plan.cycles * (plan.config.truth_model.state_size + 2 * plan.observing.H.positions.size) > LARGEST_SHARED_NATURE:
-        return open_nature(plan)
-    key = nature_key(plan)
-    replay = _last_nature.get(key)
-    if replay is None:
-        _last_nature.clear()
-        nature = open_nature(plan)
-        whole = nature.take(plan.cycles)
-        replay = _last_nature[key] = lambda: Replay(nature.initial_truth, whole)
-    return replay()
+            return Finished(run_to_file(plan, path, nature=self.nature).summary, path.read_bytes())

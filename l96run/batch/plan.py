@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from l96run.batch.grid import Grid, read_grid
-from l96run.batch.job import nature_key
+from l96run.batch.natures import nature_key
 from l96run.config.source import Source
+from l96run.config.yaml_reader import parse_yaml
 from l96run.errors import InputError
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import memory_needed, numbers_per_cycle
@@ -34,6 +35,7 @@ def plan_sweep(source: Source) -> SweepPlan:
     methods, natures, memory, disk, stores_ensembles = [], list[int](), 0.0, 0.0, False
     nature_numbers: dict[str, int] = {}
     common: dict[str, Any] = {}
+    plugins: dict[str, str] = {}
     for run in range(len(grid)):
         try:
             plan = plan_assimilation(grid.source(run), files)
@@ -41,16 +43,24 @@ def plan_sweep(source: Source) -> SweepPlan:
             raise InputError(f"{error} (in the run with {', '.join(grid.assignments(run))})") from None
         stations = plan.observing.H.positions.size
         common = _shared(common, plan.header.config) if run else plan.header.config
+        for key, digest in plan.header.plugins.items():
+            plugins[key if plugins.get(key, digest) == digest else f"{key} ({digest})"] = digest
         methods.append(plan.method.name)
         natures.append(nature_numbers.setdefault(nature_key(plan), len(nature_numbers)))
         memory = max(memory, memory_needed(plan.config, stations))
         disk += 8.0 * plan.cycles * numbers_per_cycle(plan.config, stations)
         stores_ensembles |= plan.config.output.ensemble
     # Defaults differ from run to run, so the stored config is the one given, with its ranges written out.
-    config = replace(source, data=source.data | {"sweep": grid.axes}).with_absolute_paths()
+    config = replace(source, data=source.data | {"sweep": grid.block}).with_absolute_paths()
     order = sorted(range(len(grid)), key=natures.__getitem__)
-    header, filled = Header("sweep", config, files.digests), _overlaid(common, config)
+    header = Header("sweep", config, files.digests, plugins=plugins, overrides=_set_values(source))
+    filled = _overlaid(common, config)
     return SweepPlan(grid, files, header, methods, order, memory, disk, stores_ensembles, filled)
+
+
+def _set_values(source: Source) -> dict[str, Any]:
+    pairs = (text.partition("=")[::2] for text in source.assignments)
+    return {key.strip(): parse_yaml(value, "--set", numbered=False)[0] for key, value in pairs}
 
 
 def _shared(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:

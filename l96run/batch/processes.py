@@ -7,6 +7,7 @@ import contextlib
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -15,10 +16,13 @@ from collections.abc import Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from l96run.batch.workers import TICK_SECONDS, Done, Job, attempt
+from l96run import plugins
+from l96run.batch.workers import TICK_SECONDS, Done, Job, Parcel, attempt
 
 ATTEMPTS = 3
 _SECONDS_TO_SAVE = 2.0
+_START_METHOD = "fork" if sys.platform == "linux" else "spawn"  # A fork skips the imports, but is safe only there.
+_PIPE_BYTES = 4096
 _QUEUED = 2  # A second task waits in the pipe, so that a worker never idles while results are written.
 
 
@@ -42,8 +46,9 @@ def _follow_parent() -> None:
 
 class _Worker:
     def __init__(self, job: Job, is_first: bool) -> None:
-        # A fork skips the imports; elsewhere than on Linux it is not safe.
-        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        context: Any = multiprocessing.get_context(_START_METHOD)
+        if _START_METHOD != "fork":
+            job = Parcel(plugins.loaded(), pickle.dumps(job))
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(job, theirs, is_first), daemon=True)
         self.process.start()
@@ -63,8 +68,6 @@ class _Worker:
 
 
 class Processes:
-    """Tasks must be small, since one waits in a pipe while its worker is busy. What is large belongs in the job."""
-
     def __init__(self, job: Job, count: int) -> None:
         self._job, self._count = job, count
         self._workers: list[_Worker] = []
@@ -98,7 +101,9 @@ class Processes:
             self._workers.append(_Worker(self._job, is_first=not self._workers))
             self._workers[-1].give(waiting.popleft(), tasks)
         for worker in self._workers:
-            if len(waiting) > self._count and len(worker.indices) < _QUEUED:
+            has_room = len(waiting) > self._count and len(worker.indices) < _QUEUED
+            # A task too large for the pipe would block us, while the worker blocks on sending its result.
+            if has_room and len(pickle.dumps(tasks[waiting[0]])) < _PIPE_BYTES:
                 worker.give(waiting.popleft(), tasks)
 
     def close(self) -> None:

@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from l96run.arrays import Array
+from l96run.diagnostics.summary import NUMBERS, Summary
+from l96run.diagnostics.tally import ESTIMATED
+from l96run.errors import InputError, excerpt, suggestion
 from l96run.storage.sweep_file import FAILED, PENDING, StoredSweep, flat_value
+
+WINDOW_END = "rmse_window_end"
+IDEAL = {"consistency_ratio": 1.0, "omb_mean": 0.0}
+LARGEST_FIRST = ("dfs", "effective_size", "cycles", "diverged_from")
+"""Of every other number, the smallest is the best."""
 
 
 @dataclass(frozen=True)
@@ -25,18 +34,41 @@ class Score:
         return not self.diverged and not self.unfinished and math.isfinite(self.mean)
 
 
-def metric_of(sweep: StoredSweep) -> str:
-    """The analysis error, or without a truth the innovation variance, which grows with the background's error."""
-    has_truth = np.isfinite(sweep.numbers["rmse_analysis"]).any()
-    return (
-        "rmse_analysis"
-        if has_truth or np.isnan(sweep.numbers["innovation_estimated"]).all()
-        else "innovation_estimated"
-    )
+def check_rank_key(key: str) -> None:
+    if key not in NUMBERS and not key.startswith(ESTIMATED):
+        raise InputError(f"--rank-by: {excerpt(key)} is no number of a summary; {suggestion(key, NUMBERS)}")
 
 
-def ranked(sweep: StoredSweep) -> list[Score]:
+def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
+    """The analysis error, or without a truth the innovation variance, which grows with the background's error.
+
+    Within a window an analysis has seen later observations, which a filter's has not. So where both kinds of
+    method meet, it is the error at the ends of windows.
+    """
+    if rank_by is not None:
+        check_rank_key(rank_by)
+        is_absent = rank_by not in sweep.numbers or np.isnan(values_of(sweep, rank_by)).all()
+        if is_absent and (rank_by not in sweep.numbers or (sweep.status == "complete").any()):
+            known = [key for key, values in sweep.numbers.items() if np.isfinite(values).any()]
+            raise InputError(f"--rank-by: no run in {sweep.file.path} has {rank_by}; choose from: {', '.join(known)}")
+        return rank_by
+    has_truth, has_windows = (np.isfinite(sweep.numbers[key]) for key in ("rmse_analysis", WINDOW_END))
+    if has_windows.any() and (has_truth & ~has_windows & (sweep.status == "complete")).any():
+        return WINDOW_END
+    if has_truth.any() or np.isnan(sweep.numbers["innovation_estimated"]).all():
+        return "rmse_analysis"
+    return "innovation_estimated"
+
+
+def values_of(sweep: StoredSweep, metric: str) -> Array:
+    """Over the whole grid. For a filter, every cycle is the end of a window."""
+    values = sweep.numbers[metric]
+    return np.where(np.isnan(values), sweep.numbers["rmse_analysis"], values) if metric == WINDOW_END else values
+
+
+def ranked(sweep: StoredSweep, rank_by: str | None = None) -> list[Score]:
     """Best first. A setting with a diverged or unfinished seed comes after all those with none."""
+    name = metric_of(sweep, rank_by)
     settings = {key: values for key, values in sweep.axes.items() if key != "seed"}
     seed_axis = list(sweep.axes).index("seed") if "seed" in sweep.axes else None
 
@@ -44,7 +76,7 @@ def ranked(sweep: StoredSweep) -> list[Score]:
         return array[..., None] if seed_axis is None else np.moveaxis(array, seed_axis, -1)
 
     status, diverged = seeds_last(sweep.status), seeds_last(sweep.numbers["diverged"] == 1)
-    metric = np.where(status == "blew_up", np.inf, seeds_last(sweep.numbers[metric_of(sweep)]))
+    metric = np.where(status == "blew_up", np.inf, seeds_last(values_of(sweep, name)))
     scores = []
     for place in np.ndindex(status.shape[:-1]):
         values = metric[place][~np.isin(status[place], (PENDING, FAILED))]
@@ -60,4 +92,23 @@ def ranked(sweep: StoredSweep) -> list[Score]:
                 unfinished=status.shape[-1] - values.size,
             )
         )
-    return sorted(scores, key=lambda s: (not s.is_sound, math.isnan(s.mean), s.diverged, np.nan_to_num(s.mean)))
+    return sorted(scores, key=lambda s: (not s.is_sound, math.isnan(s.mean), s.diverged, _demerit(name, s.mean)))
+
+
+def _demerit(metric: str, mean: float) -> float:
+    if not math.isfinite(mean):
+        return math.inf
+    return abs(mean - IDEAL[metric]) if metric in IDEAL else -mean if metric in LARGEST_FIRST else mean
+
+
+def ranked_rows(sweep: StoredSweep, rank_by: str | None) -> list[Summary]:
+    """The runs with the best setting first; in the order of the grid if no key is given."""
+    rows = sweep.rows()
+    if rank_by is None:
+        return rows
+    rank = {score.place: number for number, score in enumerate(ranked(sweep, rank_by))}
+    ranks = [
+        rank[tuple(index for key, index in zip(sweep.axes, place, strict=True) if key != "seed")]
+        for place in np.ndindex(sweep.status.shape)
+    ]
+    return [rows[run] for run in np.argsort(ranks, kind="stable")]

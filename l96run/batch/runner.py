@@ -23,7 +23,7 @@ from l96run.storage.destination import Destination
 from l96run.storage.draft import Draft
 from l96run.storage.header import COMPLETE, INTERRUPTED, write_progress
 from l96run.storage.reader import StoredFile
-from l96run.storage.sweep_file import FAILED, PENDING, StoredSweep, SweepWriter, create_sweep_layout
+from l96run.storage.sweep_file import CASES, FAILED, PENDING, StoredSweep, SweepWriter, axes_of, create_sweep_layout
 
 COMMIT_SECONDS = 0.2
 log = logging.getLogger("l96run")
@@ -51,10 +51,12 @@ def run_sweep(
     job = SweepJob(plan.grid, files, keep_in, force, is_remote=scheduler is not None)
     workers = open_workers(job, jobs, scheduler, plan.memory)
 
-    runs = plan.order
+    runs, axes = plan.order, plan.grid.axes
     if earlier is not None:
         if (earlier["run_file"].flat[0] != "") != keep:
             raise InputError(f"{path}: was started {'without' if keep else 'with'} --keep; resume it the same way")
+        if list(StoredSweep(earlier).axes) != list(axes) or StoredSweep(earlier).axes.get(CASES) != axes.get(CASES):
+            raise InputError(f"{path}: has its swept keys or cases in another order; restore that order to resume")
         is_left = np.isin(StoredSweep(earlier).status.ravel(), (PENDING, FAILED))
         runs = [run for run in runs if is_left[run]]
         log.info(f"{len(runs)} of {len(plan.grid)} runs are left")
@@ -66,7 +68,7 @@ def run_sweep(
     with destination.drafting() as draft, StopSignals() as signals, contextlib.closing(workers):
         if earlier is None:
             kept = [str(job.kept_file(run)) if keep else "" for run in range(len(plan.grid))]
-            create_sweep_layout(draft.file, plan.header.config["sweep"], plan.methods, kept)
+            create_sweep_layout(draft.file, axes_of(plan.header.config["sweep"]), plan.methods, kept)
         recorder = _Recorder(draft, job, finished=len(plan.grid) - len(runs))
         try:
             recorder.record(workers.run(runs), runs, signals, progress)

@@ -1,9 +1,11 @@
 """What sweeps, tuning and many-config runs share: a job, and workers that do its tasks."""
 
+import pickle
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from l96run import plugins
 from l96run.errors import InputError, L96Error
 from l96run.planning.limits import available_memory
 from l96run.threads import available_cores, use_one_thread
@@ -46,9 +48,26 @@ def open_workers(job: Job, jobs: int | None = None, scheduler: str | None = None
     return Processes(job, jobs or int(affordable))
 
 
+class Parcel:
+    """A job with the plug-ins that it needs, for a worker that has seen neither."""
+
+    def __init__(self, shipment: plugins.Shipment, packed_job: bytes) -> None:
+        self._shipment, self._packed_job = shipment, packed_job
+        self._job: Job | None = None
+
+    def __call__(self, task: Any) -> Any:
+        plugins.install(self._shipment)  # Each time, since a Dask worker also serves other clients.
+        self._job = self._job or pickle.loads(self._packed_job)
+        return self._job(task)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parcel, (self._shipment, self._packed_job)  # Without what the job has cached since.
+
+
 def attempt(job: Job, index: int, task: Any) -> Done:
     use_one_thread()
     try:
         return Done(index, job(task))
     except Exception as error:  # One task's failure, in a plug-in say, must not cost the others.
-        return Done(index, failure=str(error) if isinstance(error, L96Error) else repr(error))
+        known = error if isinstance(error, L96Error) else plugins.failure(error)
+        return Done(index, failure=repr(error) if known is None else str(known))

@@ -6,13 +6,17 @@ import h5py
 import numpy as np
 
 from l96run.arrays import Array
+from l96run.config.schema import Config
 from l96run.config.yaml_writer import one_line
 from l96run.diagnostics.summary import NUMBERS, Summary, as_summary
+from l96run.diagnostics.tally import ESTIMATED
 from l96run.storage.layout import Variable, add_axis, add_variable
-from l96run.storage.reader import StoredFile
+from l96run.storage.reader import StoredFile, reporting_damage
 
+CASES = "cases"
 PENDING, FAILED = "pending", "failed"
 STATUSES = (PENDING, "complete", "blew_up", FAILED)
+DEFAULT_SEED = Config.model_fields["seed"].default
 
 
 def flat_value(value: Any) -> Any:
@@ -24,6 +28,21 @@ def _dataset_name(key: str, axes: dict[str, list[Any]]) -> str:
     return f"summary_{key}" if key in axes else key
 
 
+def _is_number(key: str) -> bool:
+    return key in NUMBERS or key.startswith(ESTIMATED)
+
+
+def _add_number(file: h5py.File, key: str, axes: dict[str, list[Any]]) -> None:
+    meaning = NUMBERS.get(key, f"time mean of the estimate of model.{key.removeprefix(ESTIMATED)}")
+    empty = np.full(tuple(map(len, axes.values())), np.nan)
+    add_variable(file, _dataset_name(key, axes), Variable(tuple(axes), meaning), data=empty)
+
+
+def axes_of(block: dict[str, Any]) -> dict[str, list[Any]]:
+    """Of a `sweep` block whose ranges are written out. The values of `cases` are their names."""
+    return {key: list(values) for key, values in block.items()}
+
+
 def create_sweep_layout(file: h5py.File, axes: dict[str, list[Any]], methods: list[str], files: list[str]) -> None:
     """`methods` and `files` have an entry for each run; a file that is not kept is ''."""
     for key, values in axes.items():
@@ -31,8 +50,8 @@ def create_sweep_layout(file: h5py.File, axes: dict[str, list[Any]], methods: li
         labels = values if is_numeric else [value if isinstance(value, str) else one_line(value) for value in values]
         add_axis(file, key, np.array(labels), f"swept value of {key}")
     names, shape = tuple(axes), tuple(map(len, axes.values()))
-    for key, meaning in NUMBERS.items():
-        add_variable(file, _dataset_name(key, axes), Variable(names, meaning), data=np.full(shape, np.nan))
+    for key in NUMBERS:
+        _add_number(file, key, axes)
     meaning = ", ".join(f"{code} {status}" for code, status in enumerate(STATUSES))
     add_variable(file, "run_status", Variable(names, meaning), data=np.zeros(shape))
     for name, texts, meaning in (
@@ -45,7 +64,8 @@ def create_sweep_layout(file: h5py.File, axes: dict[str, list[Any]], methods: li
 
 class SweepWriter:
     def __init__(self, file: h5py.File, axes: dict[str, list[Any]]) -> None:
-        self._datasets = {key: file[_dataset_name(key, axes)] for key in (*NUMBERS, "run_status")}
+        self._file, self._axes = file, axes
+        self._datasets = {"run_status": file["run_status"]}
 
     def write(self, summaries: dict[int, Summary]) -> None:
         """Each run's summary, by its place in the flattened grid."""
@@ -55,20 +75,36 @@ class SweepWriter:
         places, values = first.id.get_space(), h5py.h5s.create_simple((len(summaries),))
         places.select_elements(np.transpose(np.unravel_index(list(summaries), first.shape)))
         rows = [summary | {"run_status": STATUSES.index(summary["status"])} for summary in summaries.values()]
-        for key, dataset in self._datasets.items():
-            dataset.id.write(values, places, np.array([row[key] for row in rows], float))
+        for key in {key: None for row in rows for key in row if _is_number(key) or key == "run_status"}:
+            self._dataset(key).id.write(values, places, np.array([row.get(key) for row in rows], float))
+
+    def _dataset(self, key: str) -> h5py.Dataset:
+        if key not in self._datasets:
+            if _dataset_name(key, self._axes) not in self._file:  # An estimated option, or an older file's gap.
+                _add_number(self._file, key, self._axes)
+            self._datasets[key] = self._file[_dataset_name(key, self._axes)]
+        return self._datasets[key]
 
 
 class StoredSweep:
     def __init__(self, stored: StoredFile) -> None:
         stored.require("sweep")
         self.file = stored
-        self.axes: dict[str, list[Any]] = stored.config["sweep"]
-        self.numbers: dict[str, Array] = {key: stored[_dataset_name(key, self.axes)] for key in NUMBERS}
-        self.status: Array = np.array(STATUSES)[stored["run_status"].astype(int)]
+        self.axes = axes_of(stored.config["sweep"])
+        self.cases: dict[str, dict[str, Any]] = stored.config["sweep"].get(CASES, {})
+        with stored.open() as file, reporting_damage(stored.path):
+            self.status: Array = np.array(STATUSES)[file["run_status"][()].astype(int)]
+            names = {key: _dataset_name(key, self.axes) for key in (*NUMBERS, *filter(_is_number, stored))}
+            self.numbers: dict[str, Array] = {
+                key: file[name][()] if name in stored else np.full(self.status.shape, np.nan)
+                for key, name in names.items()
+            }
 
     def rows(self) -> list[Summary]:
-        """Each run's summary and swept values. A swept key that is also a summary's gets the prefix 'sweep.'."""
+        """Each run's summary, swept values, seed and --set values.
+
+        A swept key that is also a summary's gets the prefix 'sweep.'.
+        """
         methods, files, rows = self.file["run_method"], self.file["run_file"], []
         for place in np.ndindex(self.status.shape):
             status = str(self.status[place])
@@ -77,5 +113,6 @@ class StoredSweep:
             row = as_summary(numbers, kept or str(self.file.path), status, str(methods[place]))
             for (key, values), index in zip(self.axes.items(), place, strict=True):
                 row[f"sweep.{key}" if key in row else key] = flat_value(values[index])
-            rows.append(row)
+            seed = row.get("seed", self.cases.get(row.get(CASES, ""), {}).get("seed", self.file.config.get("seed")))
+            rows.append(self.file.header.labelled(row) | {"seed": DEFAULT_SEED if seed is None else seed})
         return rows

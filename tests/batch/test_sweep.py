@@ -12,7 +12,8 @@ import xarray
 from support import BASE, assert_same_arrays, finish, start, wait_until, write
 
 import l96run
-from l96run.batch import job
+from l96run.batch import job, natures
+from l96run.diagnostics.summary import NUMBERS
 
 METHODS = ["ekf", {"name": "letkf", "members": 8}]
 GRID = {"method": METHODS, "inflation.factor": [1.1, 1e9], "seed": {"from": 1, "to": 2}}
@@ -21,7 +22,7 @@ LONG = BASE | {"cycles": 2000, "sweep": {"seed": {"from": 1, "to": 16}}}
 
 
 def numbers(record):
-    return {key: value for key, value in record.items() if key not in ("file", "seed") and "." not in key}
+    return {key: record[key] for key in ("status", "method", *NUMBERS)}
 
 
 @pytest.mark.parametrize("options", [("--jobs", 1), ("--jobs", 3), ("--keep",)])
@@ -69,12 +70,12 @@ def test_every_run_is_validated_before_the_first(cli, sweep, message):
 
 
 def test_runs_share_their_nature(cli, monkeypatch):
-    def logged(plan, open_nature=job.open_nature):
+    def logged(plan, open_nature=natures.open_nature):
         with open("natures", "a") as log:
             print(plan.config.seed, file=log)
         return open_nature(plan)
 
-    monkeypatch.setattr(job, "open_nature", logged)
+    monkeypatch.setattr(natures, "open_nature", logged)
     cli("sweep", SPARSE | {"sweep": GRID}, "--jobs", 1)
     assert Path("natures").read_text().split() == ["1", "2"]
 

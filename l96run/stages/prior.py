@@ -1,6 +1,6 @@
 """From an ensemble's forecast to what its analysis starts from: inflate, then screen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,6 +35,17 @@ class Prior:
         return replace(self, report=self.used.for_spread)
 
 
+def screened(
+    background: Ensemble, report: Report, robust: Sequence[Robust], factor: float | Array, earlier: Array | None = None
+) -> Prior:
+    """The prior of a background that has had the inflation `factor`."""
+    seen = background.seen_by(report.H)
+    hbh = seen.variance
+    used = screen(robust, report, seen.mean, hbh, earlier)
+    observed = background.seen_by(used.report.H) if used.any_rejected else seen
+    return Prior(background, observed, used.report, used, hbh, factor)
+
+
 def inflate_and_screen(
     forecasts: Sequence[Ensemble],
     window: Sequence[Report],
@@ -43,6 +54,7 @@ def inflate_and_screen(
     state: Mapping[str, Array],
     taper: Localization,
     rng: np.random.Generator,
+    prior_of: Callable[[Ensemble, Report, Sequence[Robust], float | Array, Array | None], Prior] = screened,
 ) -> list[Prior]:
     """A window's backgrounds are inflated alike.
 
@@ -54,7 +66,7 @@ def inflate_and_screen(
     flags: list[Array | None] = [None] * len(window)
     while True:
         priors = [
-            screened(inflate(forecast, scaling, white), report, robust, scaling.factor, earlier)
+            prior_of(inflate(forecast, scaling, white), report, robust, scaling.factor, earlier)
             for forecast, report, earlier in zip(forecasts, window, flags, strict=True)
         ]
         if not robust or not any(prior.used.any_rejected for prior in priors):
@@ -63,14 +75,3 @@ def inflate_and_screen(
         if revised.equals(scaling):
             return priors
         scaling, flags = revised, [prior.used.flags for prior in priors]
-
-
-def screened(
-    background: Ensemble, report: Report, robust: Sequence[Robust], factor: float | Array, earlier: Array | None = None
-) -> Prior:
-    """The prior of a background that has had the inflation `factor`."""
-    seen = background.seen_by(report.H)
-    hbh = seen.variance
-    used = screen(robust, report, seen.mean, hbh, earlier)
-    observed = background.seen_by(used.report.H) if used.any_rejected else seen
-    return Prior(background, observed, used.report, used, hbh, factor)

@@ -1,6 +1,6 @@
 import textwrap
 
-from l96run.cli.flags import Csv, Json, OptionalConfig, Quiet, Set
+from l96run.cli.flags import Csv, Json, OptionalConfig, Plugin, Quiet, Set
 from l96run.cli.progress import progress_bar
 from l96run.cli.text import number, print_records, print_table
 
@@ -17,6 +17,7 @@ _LABELS = {
 def command(
     config: OptionalConfig = None,
     overrides: Set = None,
+    plugins: Plugin = None,
     as_json: Json = False,
     as_csv: Csv = False,
     quiet: Quiet = False,
@@ -26,7 +27,7 @@ def command(
     from l96run.experiment.lyapunov import lyapunov_spectrum
 
     with progress_bar("cycles", quiet) as progress:
-        spectrum = lyapunov_spectrum(configured(config, overrides or ()), progress)
+        spectrum = lyapunov_spectrum(configured(config, overrides or (), plugins), progress)
     if as_json or as_csv:
         rows = [{"index": index, "exponent": value} for index, value in enumerate(spectrum["exponents"], 1)]
         print_records([spectrum] if as_json else rows, as_json)

@@ -10,7 +10,10 @@ from l96run.diagnostics.spectrum import doubling_time, kaplan_yorke_dimension, p
 from l96run.errors import Overflow, SettingError
 from l96run.experiment.nature import FreeModelRun
 from l96run.experiment.run import Progress
+from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import available_memory, readable_bytes
+from l96run.planning.noise import settle_noise
+from l96run.planning.own_code import try_out
 from l96run.planning.plan import steps_per_cycle
 from l96run.streams import stream
 from l96run.threads import computing
@@ -21,6 +24,8 @@ DEFAULT_CYCLES = 20_000
 def lyapunov_spectrum(source: Source, progress: Progress | None = None) -> dict[str, Any]:
     with source.locating():
         config = validate(source.with_absolute_paths())
+        settle_noise(config, InputFiles())
+        try_out(config.model_copy(update={"method": None}))
         model, steps = config.truth_model, steps_per_cycle(config.truth_model, config)
         n, cycles = model.state_size, config.cycles or DEFAULT_CYCLES
         burn_in = checked_burn_in(config.burn_in, cycles)

@@ -1,16 +1,18 @@
 """The Lorenz-96 tendency, its tangent linear and its adjoint.
 
 A state is the `size` slow variables, then any fast ones of the two-scale model.
-`constants` is (forcing, coupling h, time-scale ratio c, amplitude ratio b).
+`constants` is (forcing, coupling h, time-scale ratio c, amplitude ratio b) with two scales,
+and with one the forcing and then the coefficients of any closure.
 Each ring is done as its interior, a loop that the compiler vectorises, and the few sites that wrap around.
 """
 
 from l96run.arrays import Array
 from l96run.kernels.compiler import helper
+from l96run.kernels.runge_kutta import adjoint_sweeper, integrator, tangent_sweeper
 
 
 @helper
-def tendency(x: Array, size: int, constants: Array, out: Array) -> None:
+def tendency(x: Array, size: int, constants: Array, work: Array, out: Array) -> None:
     forcing = constants[0]
     for i in range(size - 3):
         out[i + 2] = (x[i + 3] - x[i]) * x[i + 1] - x[i + 2] + forcing
@@ -25,10 +27,12 @@ def tendency(x: Array, size: int, constants: Array, out: Array) -> None:
         for j in range(count):  # Negative indices wrap around.
             out[size + j] = advection * y[j + 1 - count] * (y[j - 1] - y[j + 2 - count])
         _couple(x, size, constants, 1.0, out)
+    elif constants.size > 1:
+        _close(x, constants, out)
 
 
 @helper
-def tendency_tangent(x: Array, dx: Array, size: int, constants: Array, out: Array) -> None:
+def tendency_tangent(x: Array, dx: Array, size: int, constants: Array, work: Array, out: Array) -> None:
     for i in range(size - 3):
         out[i + 2] = (dx[i + 3] - dx[i]) * x[i + 1] + (x[i + 3] - x[i]) * dx[i + 1] - dx[i + 2]
     last = size - 1
@@ -43,10 +47,12 @@ def tendency_tangent(x: Array, dx: Array, size: int, constants: Array, out: Arra
             ahead, beyond = j + 1 - count, j + 2 - count
             out[size + j] = advection * (dy[ahead] * (y[j - 1] - y[beyond]) + y[ahead] * (dy[j - 1] - dy[beyond]))
         _couple(dx, size, constants, 1.0, out)
+    elif constants.size > 1:
+        _close_linearised(x, dx, constants, out)
 
 
 @helper
-def tendency_adjoint(x: Array, a: Array, size: int, constants: Array, out: Array) -> None:
+def tendency_adjoint(x: Array, a: Array, size: int, constants: Array, work: Array, out: Array) -> None:
     for i in range(size - 4):
         out[i + 2] = a[i + 1] * x[i] - a[i + 4] * x[i + 3] + a[i + 3] * (x[i + 4] - x[i + 1]) - a[i + 2]
     z, b = x[:size], a[:size]
@@ -62,6 +68,8 @@ def tendency_adjoint(x: Array, a: Array, size: int, constants: Array, out: Array
             ahead, beyond = j + 1 - count, j + 2 - count
             out[size + j] = advection * (b[j - 1] * (y[j - 2] - y[ahead]) + b[ahead] * y[beyond] - b[j - 2] * y[j - 1])
         _couple(a, size, constants, -1.0, out)
+    elif constants.size > 1:
+        _close_linearised(x, a, constants, out)
 
 
 @helper
@@ -76,3 +84,27 @@ def _couple(x: Array, size: int, constants: Array, sign: float, out: Array) -> N
             total += x[j]
             out[j] += exchange * x[site] - damping * x[j]
         out[site] -= exchange * total
+
+
+@helper
+def _close(x: Array, constants: Array, out: Array) -> None:
+    """Subtract the closure's polynomial, by Horner's rule."""
+    for j in range(x.size):
+        total = 0.0
+        for power in range(constants.size - 2, -1, -1):
+            total = total * x[j] + constants[power + 1]
+        out[j] -= total
+
+
+@helper
+def _close_linearised(x: Array, dx: Array, constants: Array, out: Array) -> None:
+    for j in range(x.size):
+        slope = 0.0
+        for power in range(constants.size - 2, 0, -1):
+            slope = slope * x[j] + power * constants[power + 1]
+        out[j] -= slope * dx[j]
+
+
+integrate = integrator(tendency)
+tangent_sweep = tangent_sweeper(tendency_tangent)
+adjoint_sweep = adjoint_sweeper(tendency_adjoint)

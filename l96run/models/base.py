@@ -1,11 +1,12 @@
 """What a model must supply, and the runs over many steps that follow from it."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationError, model_validator
 
 from l96run.arrays import Array
 from l96run.errors import InputError, SettingError
@@ -43,6 +44,8 @@ class Model(Component):
     is_homogeneous: ClassVar[bool] = False
     """Whether its statistics are the same at every site of the ring."""
     days_per_time_unit: ClassVar[float | None] = None
+    unseen_options: ClassVar[tuple[str, ...]] = ("noise_variance",)
+    """Real-valued options on which a forecast does not depend smoothly, so that they cannot be estimated."""
 
     size: Count = option(40, "sites on the ring")
     dt: Positive = option(1.0, "time units per step")
@@ -115,6 +118,26 @@ class Model(Component):
             x = self.step(x)
         return x
 
+    def with_options(self, options: Mapping[str, float]) -> Self:
+        """The same model with other values for some options."""
+        given = {key: getattr(self, key) for key in self.model_fields_set}
+        try:
+            other = type(self).model_validate(given | dict(options))
+        except ValidationError as error:
+            raise InputError(
+                f"the model '{self.name}' refuses {dict(options)}: {error.errors()[0]['msg']}; declare the option's "
+                "limits, as in option(1.0, 'what it is', gt=0), and an estimate will stay within them"
+            ) from None
+        if "_correlated" in self.__dict__:
+            other.__dict__["_correlated"] = self._correlated
+        return other
+
+    def advance_each(self, members: Array, steps: int, options: Mapping[str, Array]) -> Array:
+        """Advance each member with its own values of some options."""
+        rows = zip(*(values.tolist() for values in options.values()), strict=True)
+        models = (self.with_options(dict(zip(options, row, strict=True))) for row in rows)
+        return np.array([model.advance(x, steps) for model, x in zip(models, members, strict=True)])
+
     def trajectory(self, inputs: Array, cycles: int, steps: int) -> Array:
         """The state after each of `cycles` cycles of `steps` steps. For `inputs`, see Linearisation."""
         states = np.empty((cycles, self.state_size))
@@ -126,24 +149,60 @@ class Model(Component):
     def linearise(self, inputs: Array, cycles: int, steps: int) -> Linearisation:
         return _StepByStep(self, inputs, cycles, steps)
 
+    def writes(self, function: str) -> bool:
+        """Whether a plug-in supplies this function itself."""
+        return not getattr(type(self), function).__module__.startswith("l96run.")
+
+    def derivative(self, x: Array) -> "StepDerivative":
+        return StepDerivative(self, x)
+
+    def sample_states(self) -> Array:
+        """Four unlike states from a short run, on which to try out the model's code."""
+        rng = np.random.default_rng(0)
+        states = [np.asarray(self.initial_state(rng), float)]
+        with np.errstate(all="ignore"):
+            for _ in range(3):
+                later = self.advance(states[-1].copy(), 8)
+                states.append(later if np.abs(later).max() < 1e8 * (1 + np.abs(states[0]).max()) else states[-1])
+        return states + 0.05 * typical_sizes(np.array(states)) * rng.standard_normal((4, self.state_size))
+
+
+def typical_sizes(states: Array) -> Array:
+    """Of each variable; never 0."""
+    sizes = np.abs(states).max(axis=0)
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
+class StepDerivative:
+    """The derivative of one step at one state. A model may keep in it what repeated sweeps would work out again."""
+
+    def __init__(self, model: Model, x: Array) -> None:
+        self.model, self.x = model, x
+
+    def tangent(self, dx: Array) -> Array:
+        return self.model.tangent(self.x, dx)
+
+    def adjoint(self, dy: Array) -> Array:
+        return self.model.adjoint(self.x, dy)
+
 
 class _StepByStep:
     def __init__(self, model: Model, inputs: Array, cycles: int, steps: int) -> None:
-        self._model, self._kicked = model, len(inputs) > 1
-        self._visited: list[list[Array]] = [[] for _ in range(cycles)]
+        self._kicked = len(inputs) > 1
+        self._visited: list[list[StepDerivative]] = [[] for _ in range(cycles)]
         self.states = np.empty((cycles, model.state_size))
         x = inputs[0]
         for cycle, visited in enumerate(self._visited):
             for _ in range(steps):
-                visited.append(x)
+                visited.append(model.derivative(x))
                 x = model.step(x)
             self.states[cycle] = x = x + inputs[cycle + 1] if self._kicked else x
 
     def tangent(self, changes: Array) -> Array:
         dx, results = changes[..., 0, :], []
         for cycle, visited in enumerate(self._visited):
-            for x in visited:
-                dx = self._model.tangent(x, dx)
+            for step in visited:
+                dx = step.tangent(dx)
             if self._kicked:
                 dx = dx + changes[..., cycle + 1, :]
             results.append(dx)
@@ -154,19 +213,6 @@ class _StepByStep:
         for visited, force in zip(self._visited[::-1], forcing[::-1], strict=True):
             gradient = gradient + force
             at_kicks.append(gradient)
-            for x in visited[::-1]:
-                gradient = self._model.adjoint(x, gradient)
+            for step in visited[::-1]:
+                gradient = step.adjoint(gradient)
         return np.array([gradient, *at_kicks[::-1]] if self._kicked else [gradient])
-
-
-class SmallModel(Model):
-    """A model with so few variables that its derivative is simplest as a matrix."""
-
-    def jacobian(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def tangent(self, x: Array, dx: Array) -> Array:
-        return dx @ self.jacobian(x).T
-
-    def adjoint(self, x: Array, dy: Array) -> Array:
-        return dy @ self.jacobian(x)

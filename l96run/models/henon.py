@@ -3,13 +3,13 @@ from typing import Literal
 import numpy as np
 
 from l96run.arrays import Array
-from l96run.models.base import SmallModel
+from l96run.models.base import Model
 from l96run.options import Real, option
 from l96run.registry import register
 
 
 @register
-class Henon(SmallModel):
+class Henon(Model):
     """The map x' = 1 - a x² + y, y' = b x. A state far from its attractor overflows."""
 
     name = "henon"
@@ -27,5 +27,11 @@ class Henon(SmallModel):
         out[..., 1] = self.b * x[..., 0]
         return out
 
-    def jacobian(self, x: Array) -> Array:
+    def tangent(self, x: Array, dx: Array) -> Array:
+        return dx @ self._jacobian(x).T
+
+    def adjoint(self, x: Array, dy: Array) -> Array:
+        return dy @ self._jacobian(x)
+
+    def _jacobian(self, x: Array) -> Array:
         return np.array([[-2 * self.a * x[0], 1], [self.b, 0]])

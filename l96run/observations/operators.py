@@ -1,15 +1,22 @@
 """What a station measures: a function of the state at its position."""
 
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from l96run.arrays import Array
+from l96run.derivatives import AGREEMENT, REAL_STEP, central_difference, complex_step, takes_complex_step
 from l96run.options import Positive, option
 from l96run.registry import Component, register
 
+SAMPLE_VALUES = np.array([-7.31, -2.17, -0.43, 0.29, 0.83, 1.57, 3.91, 9.13])
+"""Where a plug-in's operator is tried out."""
+
 
 class Operator(Component):
+    """An operator needs `value`, which acts on each element of an array by itself."""
+
     family = "operator"
     is_linear: ClassVar[bool] = False
 
@@ -18,7 +25,17 @@ class Operator(Component):
 
     def slope(self, x: Array) -> Array:
         """The derivative of `value`, element by element."""
-        raise NotImplementedError
+        size = np.where(x == 0, 1.0, np.maximum(np.abs(x), 1e-3))
+        rough = central_difference(self.value, x, size) / size
+        if not self._takes_complex_step:
+            return rough
+        exact = complex_step(self.value, x, np.ones(x.shape))
+        rounding = 1e-14 * np.abs(self.value(x)) / (REAL_STEP * size)
+        return np.where(np.abs(exact - rough) <= AGREEMENT * np.abs(rough) + rounding, exact, rough)
+
+    @cached_property
+    def _takes_complex_step(self) -> bool:
+        return takes_complex_step(self.value, SAMPLE_VALUES, SAMPLE_VALUES, f"the operator '{self.name}'")
 
 
 @register
@@ -46,6 +63,20 @@ class Square(Operator):
 
     def slope(self, x: Array) -> Array:
         return 2 * x
+
+
+@register
+class Cubic(Operator):
+    """x³: flat at 0 and steep far from it."""
+
+    name = "cubic"
+    aliases = ("cube",)
+
+    def value(self, x: Array) -> Array:
+        return x * x * x
+
+    def slope(self, x: Array) -> Array:
+        return 3 * x * x
 
 
 @register

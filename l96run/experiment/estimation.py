@@ -1,0 +1,85 @@
+"""Estimate options of the model: the method works on a longer state, and the rest of the run sees the usual one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.config.estimate import Estimate, limits_of
+from l96run.errors import InputError
+from l96run.experiment.assimilator import Assimilator
+from l96run.methods.base import Estimates, Method, Problem, Start, State
+from l96run.models.augmented import Augmented, Parameters
+from l96run.observations import Observer, Report
+from l96run.stages.inflate import centred_noise
+from l96run.storage.layout import VARIABLES
+
+_PER_VARIABLE = {name for name, variable in VARIABLES.items() if variable.axes[-1] == "site"}
+_PER_VARIABLE |= {"background_variance", "analysis_variance"}
+
+
+class EstimatingAssimilator(Assimilator):
+    def __init__(self, method: Method, problem: Problem, H: Observer, estimate: dict[str, Estimate]) -> None:
+        model, spreads = problem.model, {key: math.sqrt(one.variance) for key, one in estimate.items()}
+        limits = np.array([limits_of(model, key, margin=1e-3 * spread) for key, spread in spreads.items()])
+        positions = np.arange(1.0 if method.taper.name == "none" else model.size, dtype=float)
+        self._parameters = Parameters(model, spreads, limits, positions)
+        self._floor = np.array([one.floor for one in estimate.values()])
+        augmented = Augmented.model_construct(size=model.size, dt=model.dt, inner=model, parameters=self._parameters)
+        self._H = Observer(H.positions, H.size, augmented.positions(), H.operator, H.correlation, H.matrix)
+        super().__init__(method, replace(problem, model=augmented))
+
+    def start(self, start: Start) -> State:
+        parameters, members = self._parameters, start.ensemble(self.method.ensemble_size or 0)
+        draws = centred_noise((len(members), len(parameters.names)), start.rng)
+        members = parameters.appended(members, parameters.guess + parameters.unit * draws / draws.std(axis=0, ddof=1))
+        state = super().start(replace(start, mean=parameters.appended(start.mean, parameters.guess), members=members))
+        if "ensemble" not in state:
+            raise InputError(f"estimate: '{self.method.name}' must keep its members as state['ensemble']")
+        return state
+
+    def update_start(self, state: State, report: Report, rng: np.random.Generator) -> State:
+        # Before any forecast, a correlation of an option with the state is chance.
+        values = self._parameters.of(state["ensemble"])
+        state = super().update_start(state, self._widened(report), rng)
+        return state | {"ensemble": self._parameters.appended(state["ensemble"], values)}
+
+    def step(self, state: State, window: Sequence[Report], rng: np.random.Generator) -> tuple[State, list[Estimates]]:
+        state, estimates = super().step(state, list(map(self._widened, window)), rng)
+        parameters = self._parameters
+        values = parameters.of(state["ensemble"])
+        mean, spread = _mean_and_spread(values, state.get("weights"))
+        # The forecast adds no spread to an option, so the analyses would shrink it until it stops learning.
+        # Inflation, for its part, would let one that the observations hardly see grow without end.
+        kept = np.minimum(np.maximum(spread, self._floor), parameters.unit)
+        collapsed = spread < 1e-6 * kept
+        if collapsed.any():  # Nothing is left to stretch.
+            values = np.where(collapsed, mean + kept * centred_noise(values.shape, rng), values)
+        values = mean + (values - mean) * np.divide(
+            kept, spread, out=np.ones(mean.size), where=~collapsed & (spread > 0)
+        )
+        history = {f"estimated_{name}": value for name, value in zip(parameters.names, mean, strict=True)}
+        history |= {f"estimated_{name}_spread": value for name, value in zip(parameters.names, kept, strict=True)}
+        state = state | {"ensemble": parameters.appended(state["ensemble"], values)}
+        return state, [self._narrowed(found) | history for found in estimates]
+
+    def _widened(self, report: Report) -> Report:
+        H = self._H if report.H is report.H.network else self._H.part(report.H.row_of >= 0)
+        return Report(H, report.y, report.variance)
+
+    def _narrowed(self, found: Estimates) -> Any:
+        n = self._parameters.first
+        return {
+            key: value[..., :n] if key in _PER_VARIABLE and isinstance(value, np.ndarray) and value.ndim else value
+            for key, value in found.items()
+        }
+
+
+def _mean_and_spread(values: Array, weights: Array | None) -> tuple[Array, Array]:
+    count = len(values)
+    weights = np.full(count, 1 / count) if weights is None else weights
+    mean = weights @ values
+    return mean, np.sqrt(weights @ (values - mean) ** 2 * count / (count - 1))

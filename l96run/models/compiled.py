@@ -1,0 +1,115 @@
+"""A flow whose RK4 steps and their derivatives are compiled kernels; kernels/runge_kutta.py gives their arguments."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.models.base import Linearisation, Model
+from l96run.threads import WORTH_SHARING, share
+
+RUNGE_KUTTA_ROWS = 3
+_NO_STAGES = np.empty((0, 4, 0))
+
+
+class CompiledFlow(Model):
+    is_flow = True
+    kernels: ClassVar[Any]
+    """The module with `integrate`, `tangent_sweep` and `adjoint_sweep`."""
+    constant_options: ClassVar[tuple[str, ...]]
+    """The options with which the kernels' constants begin."""
+
+    def constants(self) -> list[float]:
+        return [getattr(self, key) for key in self.constant_options]
+
+    def scratch_shape(self, cases: int) -> tuple[int, int]:
+        return RUNGE_KUTTA_ROWS, self.state_size
+
+    def step(self, x: Array) -> Array:
+        return self.advance(x, 1)
+
+    def tangent(self, x: Array, dx: Array) -> Array:
+        return self.linearise(x[None], 1, 1).tangent(dx[..., None, :])[..., 0, :]
+
+    def adjoint(self, x: Array, dy: Array) -> Array:
+        run = self.linearise(x[None], 1, 1)
+        return np.array([run.adjoint(row) for row in dy.reshape(-1, 1, x.size)]).reshape(dy.shape)
+
+    def advance(self, x: Array, steps: int) -> Array:
+        if not steps:
+            return x
+        return self._compiled.integrate(x.reshape(-1, 1, x.shape[-1]), 1, steps).reshape(x.shape)
+
+    def advance_each(self, members: Array, steps: int, options: Mapping[str, Array]) -> Array:
+        if not set(options) <= set(self.constant_options):
+            return super().advance_each(members, steps, options)
+        constants = self._compiled.constants.repeat(len(members), axis=0)
+        for key, values in options.items():
+            constants[:, self.constant_options.index(key)] = values
+        return self._compiled.integrate(members[:, None], 1, steps, constants)[:, 0]
+
+    def trajectory(self, inputs: Array, cycles: int, steps: int) -> Array:
+        return self._compiled.integrate(inputs[None], cycles, steps)[0]
+
+    def linearise(self, inputs: Array, cycles: int, steps: int) -> Linearisation:
+        return _Sweeps(self._compiled, inputs, cycles, steps)
+
+    @cached_property
+    def _compiled(self) -> "_Calls":
+        return _Calls(self)
+
+
+class _Calls:
+    """What every call of a kernel needs, worked out once: at 40 sites, Python costs as much as the arithmetic."""
+
+    def __init__(self, model: CompiledFlow) -> None:
+        self.kernels, self.scratch_shape = model.kernels, model.scratch_shape
+        self.substeps, self.dt, self.size = model.substeps, model.dt / model.substeps, model.size
+        self.constants, self.n = np.array([model.constants()], float), model.state_size
+
+    def integrate(self, inputs: Array, cycles: int, steps: int, constants: Array | None = None) -> Array:
+        inputs, steps = np.ascontiguousarray(inputs, float), steps * self.substeps
+        cases, _, n = inputs.shape
+        if n != self.n:  # The kernels check no bounds.
+            raise ValueError(f"a state of this model has {self.n} variables, not {n}")
+        out = np.empty((cases, cycles, n))
+        constants = self.constants if constants is None else constants
+        work = 10 * cases * cycles * n * steps
+        if work < WORTH_SHARING:
+            scratch = np.empty(self.scratch_shape(cases))
+            self.kernels.integrate(inputs, steps, self.dt, self.size, constants, _NO_STAGES, scratch, out)
+            return out
+
+        def run(first: int, last: int) -> None:
+            part, scratch = slice(first, last), np.empty(self.scratch_shape(last - first))
+            own = constants[part] if len(constants) > 1 else constants
+            self.kernels.integrate(inputs[part], steps, self.dt, self.size, own, _NO_STAGES, scratch, out[part])
+
+        share(run, cases, work)
+        return out
+
+
+class _Sweeps:
+    """Keeps the Runge-Kutta stages of a run, so that each sweep over it is one compiled call."""
+
+    def __init__(self, calls: _Calls, inputs: Array, cycles: int, steps: int) -> None:
+        self._kernels, self._input_shape = calls.kernels, inputs.shape
+        n, steps = inputs.shape[1], steps * calls.substeps
+        stages, scratch = np.empty((cycles * steps, 4, n)), np.empty(calls.scratch_shape(1))
+        self._arguments = steps, calls.dt, calls.size, calls.constants, stages, scratch
+        out = np.empty((1, cycles, n))
+        calls.kernels.integrate(np.ascontiguousarray(inputs, float)[None], *self._arguments, out)
+        self.states = out[0]
+
+    def tangent(self, changes: Array) -> Array:
+        cases = np.ascontiguousarray(changes, float).reshape(-1, *self._input_shape)
+        out = np.empty((len(cases), *self.states.shape))
+        self._kernels.tangent_sweep(cases, *self._arguments, out)
+        return out.reshape(changes.shape[:-2] + self.states.shape)
+
+    def adjoint(self, forcing: Array) -> Array:
+        out = np.empty(self._input_shape)
+        self._kernels.adjoint_sweep(np.ascontiguousarray(forcing, float), *self._arguments, out)
+        return out

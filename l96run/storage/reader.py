@@ -15,9 +15,8 @@ from l96run.storage.header import Header, read_header
 from l96run.storage.journal import CommittedView
 from l96run.storage.layout import ALWAYS_STORED, TALLY
 from l96run.storage.thinning import LeftOut
-from l96run.text_files import open_input
+from l96run.text_files import HDF5_SIGNATURE, open_input
 
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _KINDS = {
     "nature": "a nature run, with no analysis; name it as nature.file in a config for `l96run assimilate`",
     "assimilation": "the result of one run",
@@ -64,9 +63,9 @@ class StoredFile:
             self.thinning = self.header.thinning
             self.left_out: list[str] = json.loads(file.attrs.get("left_out", "[]"))
             """The datasets that the run computed, but `output.datasets` did not list."""
-            if self.kind in ALWAYS_STORED and self.row_count:
+            if self.kind in ALWAYS_STORED and self.rows:
                 for name in filter(self.thinning.keeps, ("time", *ALWAYS_STORED[self.kind])):
-                    if self.shapes[name][0] != self.row_count:
+                    if self.shapes[name][0] != self.rows:
                         raise ValueError(f"'{name}' has the wrong length")
 
     @property
@@ -82,14 +81,14 @@ class StoredFile:
         return self.header.config
 
     @property
-    def row_count(self) -> int:
+    def rows(self) -> int:
         """The length of the time axis: the cycles completed, unless `output.every` kept fewer."""
         return self.header.completed // self.thinning.every
 
     @property
     def cycle_numbers(self) -> Array:
         """Of each row, counted from 1."""
-        return self.thinning.every * np.arange(1, self.row_count + 1)
+        return self.thinning.every * np.arange(1, self.rows + 1)
 
     def need(self, *names: str, every_cycle: bool = True) -> None:
         """Say which key to change if the config left out any of these. One that the run never had passes."""
@@ -143,7 +142,7 @@ class StoredFile:
         self.need(*names, every_cycle=every_cycle)
         with self.open() as file, reporting_damage(self.path):
             datasets = {name: file[name] for name in names if name in self}
-            yield from _blocks(datasets, first, self.row_count if last is None else last)
+            yield from _blocks(datasets, first, self.rows if last is None else last)
 
     def tally_blocks(self, cycles: int) -> Iterator[Block]:
         """In a thinned result: the series behind the summary, for each of the first cycles."""

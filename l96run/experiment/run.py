@@ -1,10 +1,12 @@
 """One run, from its plan to its file."""
 
 import logging
+import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from l96run import plugins
 from l96run.config.schema import default_burn_in
 from l96run.diagnostics.summary import Summary, as_summary, summarise
 from l96run.diagnostics.tally import Tally, tallied
@@ -16,7 +18,7 @@ from l96run.planning.limits import check_disk, file_size
 from l96run.planning.plan import Plan
 from l96run.signals import StopSignals
 from l96run.storage.destination import Destination
-from l96run.storage.header import BLEW_UP, COMPLETE, INTERRUPTED, write_overflow
+from l96run.storage.header import BLEW_UP, COMPLETE, INTERRUPTED, Header, write_overflow
 from l96run.storage.reader import StoredFile, reporting_damage
 from l96run.storage.series import Checkpoint, read_checkpoint
 from l96run.threads import computing
@@ -53,8 +55,7 @@ def run_to_file(
     nature: OpenNature = open_nature,
 ) -> Outcome:
     """Raises Interrupted after a signal, once the file is in order."""
-    header = plan.header.with_overrides(plan.source.assignments)
-    destination = Destination(path, header, force, _may_differ(plan) if resume else ())
+    destination = Destination(path, _with_its_origin(plan), force, _may_differ(plan) if resume else ())
     earlier = destination.resume_point() if resume else None
     if earlier is not None and earlier.path == path and _is_finished(earlier, plan):
         log.info(f"{path} is already finished")
@@ -114,6 +115,18 @@ def stored_summary(stored: StoredFile) -> Summary:
     tally = Tally(config["cycles"], config["burn_in"], config["model"].get("size"))
     _replay(stored, stored.header.completed, tally)
     return summarise(tally.segments, str(stored.path), stored.status, config["method"]["name"])
+
+
+def _with_its_origin(plan: Plan) -> Header:
+    """The plan's header, with what it takes to give the command again."""
+    source, file = plan.source, plan.source.origin.label
+    is_of_a_sweep = len(source.overrides) > len(source.assignments)
+    is_file = source.stem is not None and not is_of_a_sweep and os.path.isfile(file)
+    return replace(
+        plan.header.with_overrides(source.assignments),
+        source=str(Path(file).absolute()) if is_file else None,
+        plugin_files=[os.path.abspath(one.path) for one in plugins.loaded().sources if plan.header.plugins],
+    )
 
 
 def _new_tally(plan: Plan) -> Tally:

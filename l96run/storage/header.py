@@ -18,7 +18,8 @@ from l96run.version import __version__
 
 COMPLETE, INTERRUPTED, BLEW_UP = "complete", "interrupted", "blew_up"
 _LIBRARIES = ("numpy", "numba", "scipy", "h5py")
-_OPTIONAL = ("plugins", "overrides")
+_OPTIONAL = ("plugins", "overrides", "source", "plugin_files")
+"""Attributes in JSON, left out when empty."""
 _NEUTRAL = {"rotate": False, "fade": True}
 """Options that files from before their time lack, each with the value that changes nothing."""
 _SHOWN_CHARACTERS = 60
@@ -37,6 +38,9 @@ class Header:
     """By dotted key, such as 'model': the digest of the plug-in file that defines it."""
     overrides: dict[str, Any] = field(default_factory=dict)
     """The values given to --set, by dotted key. They label a run, and are no part of its identity."""
+    source: str | None = None
+    """The config file that, with the overrides, gave the experiment. Like `plugin_files`, only a reminder."""
+    plugin_files: list[str] = field(default_factory=list)
     overflowed: str | None = None
     """In a run that blew up: 'truth' or 'estimate'. Older files do not say."""
 
@@ -128,7 +132,7 @@ def read_header(file: h5py.File, name: str) -> Header:
         status=attributes["status"],
         completed=int(attributes["completed"]),
         overflowed=attributes.get("overflowed"),
-        **{name: dict(json.loads(attributes.get(name, "{}"))) for name in _OPTIONAL},
+        **{name: json.loads(attributes[name]) for name in _OPTIONAL if name in attributes},
     )
 
 

@@ -10,7 +10,7 @@ from l96run.errors import InputError, L96Error
 from l96run.version import __version__
 
 if TYPE_CHECKING:
-    from l96run.api import assimilate, diagnose, load, nature
+    from l96run.api import assimilate, diagnose, forecast, load, lyapunov, nature, plot, sweep
     from l96run.covariances.ensemble import Ensemble
     from l96run.methods import Method
     from l96run.methods.ensemble.base import EnsembleFilter
@@ -28,15 +28,19 @@ __all__ = [
     "__version__",
     "assimilate",
     "diagnose",
+    "forecast",
     "load",
+    "lyapunov",
     "nature",
     "option",
+    "plot",
     "register",
+    "sweep",
 ]
 
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
 _HOMES = {
-    **dict.fromkeys(("assimilate", "diagnose", "load", "nature"), "api"),
+    **dict.fromkeys(("assimilate", "diagnose", "forecast", "load", "lyapunov", "nature", "plot", "sweep"), "api"),
     "Ensemble": "covariances.ensemble",
     "EnsembleFilter": "methods.ensemble.base",
     "Method": "methods",

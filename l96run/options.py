@@ -27,6 +27,7 @@ PerStation = Annotated[Annotated[Real, Tag(ONE)] | Annotated[tuple[Real, ...], T
 VariancePerStation = Annotated[
     Annotated[NonNegative, Tag(ONE)] | Annotated[tuple[NonNegative, ...], Tag(MANY)], _BY_FORM
 ]
+PositivePerStation = Annotated[Annotated[Positive, Tag(ONE)] | Annotated[tuple[Positive, ...], Tag(MANY)], _BY_FORM]
 FileOrMatrix = Annotated[Annotated[str, Tag(ONE)] | Annotated[Matrix, Tag(MANY)], _BY_FORM]
 
 

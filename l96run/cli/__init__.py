@@ -10,7 +10,7 @@ from l96run.cli import assimilate, check, diagnose, forecast, init, listing, lya
 from l96run.cli.failures import guarded
 from l96run.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _print_version(wanted: bool) -> None:

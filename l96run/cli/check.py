@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from l96run.cli.flags import Json, Quiet, Set
-from l96run.errors import InputError
+from l96run.cli.flags import Json, Plugin, Quiet, Set
+from l96run.errors import InputError, printable
 
 
 def command(
@@ -14,19 +14,22 @@ def command(
     schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of configs, for editors.")] = False,
     as_json: Json = False,
     quiet: Quiet = False,
+    plugins: Plugin = None,
 ) -> None:
-    """Validate a config and its files; print it with every default."""
+    """Validate a config; print how its files were read, and every default."""
     from l96run.api import configured
     from l96run.config.schema import json_schema
     from l96run.config.yaml_writer import to_yaml
     from l96run.planning.plan import plan_assimilation
+    from l96run.plugins import load
 
     if schema == (config is not None) or (schema and overrides):
         raise InputError("give either a config to check, or --schema")
     if schema:
+        load(plugins)
         print(json.dumps(json_schema(), indent=None if as_json else 2))
         return
-    source = configured(config, overrides or ())
+    source = configured(config, overrides or (), plugins)
     if source.data.get("sweep"):
         from l96run.batch.plan import plan_sweep
 
@@ -34,10 +37,20 @@ def command(
         logging.getLogger("l96run").info(
             f"all {len(plan.grid)} runs are valid; the defaults shown are their common ones"
         )
-        settings = plan.filled_config
+        settings, files = plan.filled_config, plan.files
     else:
-        settings = plan_assimilation(source).header.config
+        single = plan_assimilation(source)
+        settings, files = single.header.config, single.files
     if as_json:
+        for line in dict.fromkeys(files.understood):
+            logging.getLogger("l96run").info(line)
         print(json.dumps(settings))
     elif not quiet:
+        for line in dict.fromkeys(files.understood):
+            print(_as_comments(line))
         print(to_yaml(settings), end="")
+
+
+def _as_comments(line: str) -> str:
+    """So that the output is still a config."""
+    return "# " + "\n#   ".join(printable(line).split("; "))

@@ -2,11 +2,26 @@ from typing import Annotated
 
 import typer
 
+from l96run.cli.flags import Plugin
+from l96run.errors import InputError
+
 
 def command(
-    method: Annotated[str, typer.Argument(metavar="[METHOD]", help="See `l96run list`.")] = "letkf",
+    method: Annotated[
+        str | None, typer.Argument(metavar="[METHOD]", help="See `l96run list`. [default: letkf]")
+    ] = None,
+    example_name: Annotated[
+        str | None, typer.Option("--example", metavar="NAME", help="Print one of `l96run list examples` instead.")
+    ] = None,
+    plugins: Plugin = None,
 ) -> None:
     """Print a commented config that runs well as it is."""
+    from l96run.config.examples import example
     from l96run.config.template import template
+    from l96run.plugins import load
 
-    print(template(method), end="")
+    if example_name is not None and (method or plugins):
+        raise InputError("--example prints a fixed config; give either that, or a method and its plug-in")
+    if example_name is None:
+        load(plugins)
+    print(template(method or "letkf") if example_name is None else example(example_name), end="")

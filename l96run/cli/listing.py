@@ -2,43 +2,59 @@ from typing import Annotated, Any
 
 import typer
 
-from l96run.cli.flags import Json
+from l96run.cli.flags import Json, Plugin
 from l96run.cli.text import print_records
 from l96run.errors import InputError, excerpt, suggestion
 
-_FAMILIES = ("method", "model", "inflation", "localization", "background", "robust", "network", "operator")
+_FAMILIES = (
+    "method",
+    "model",
+    "inflation",
+    "localization",
+    "background",
+    "robust",
+    "network",
+    "operator",
+    "distribution",
+    "example",
+)
 
 
 def command(
     family: Annotated[str | None, typer.Argument(metavar="[FAMILY]", help=f"One of: {', '.join(_FAMILIES)}.")] = None,
     as_json: Json = False,
+    plugins: Plugin = None,
 ) -> None:
-    """The registered methods, models and so on, with their options."""
-    from l96run.config.template import described_options
+    """The registered methods, models and so on, with their options; and the examples."""
     from l96run.config.yaml_writer import one_line
-    from l96run.registry import choices
+    from l96run.plugins import load
 
     if family is not None and family.lower().removesuffix("s") not in _FAMILIES:
         raise InputError(f"unknown family {excerpt(family)}; {suggestion(family, _FAMILIES)}")
-    records: list[dict[str, Any]] = [
-        {
-            "family": one,
-            "name": choice.name,
-            "description": choice.headline(),
-            "options": described_options(choice),
-        }
-        for one in (_FAMILIES if family is None else [family.lower().removesuffix("s")])
-        for choice in choices(one)
-    ]
+    load(plugins)
+    families = _FAMILIES if family is None else [family.lower().removesuffix("s")]
+    records = [record for one in families for record in _records(one)]
     if as_json:
         print_records(records, as_json)
         return
     for index, record in enumerate(records):
         if index == 0 or record["family"] != records[index - 1]["family"]:
             print("\n" * (index > 0) + record["family"])
-        print(f"  {record['name']:<20}{record['description']}")
+        print(f"  {record['name']:<19} {record['description']}")
         for key, option in record["options"].items():
             default = (
                 "(required)" if option["required"] else "" if option["default"] is None else one_line(option["default"])
             )
             print(f"      {f'{key}: {default}':<30}  {option['description']}")
+
+
+def _records(family: str) -> list[dict[str, Any]]:
+    from l96run.config.examples import example_headlines
+    from l96run.config.template import described_options
+    from l96run.registry import choices
+
+    if family == "example":
+        found: list[tuple[str, str, dict[str, Any]]] = [(*pair, {}) for pair in example_headlines().items()]
+    else:
+        found = [(choice.name, choice.headline(), described_options(choice)) for choice in choices(family)]
+    return [{"family": family, "name": name, "description": line, "options": options} for name, line, options in found]

@@ -96,7 +96,7 @@ class InputFiles:
             for level, text in reading.remarks:
                 self.say(level, text)
             parts = "; ".join([reading.table.format, *reading.understood])
-            self.understood.append(f"{key}.file, {options.path}: {parts}")
+            self.understood.append(f"{key}.file {options.path}: {parts}")
             return found
 
         return self.once((key, json.dumps(options.settings()), frame, *details), interpret)
@@ -168,7 +168,7 @@ class InputFiles:
         identity = {key: value for key, value in stored.header.identity.items() if not key.startswith(skipped)}
         first = b"" if initial_truth is None else initial_truth.tobytes()
         self.digests[path] = _digest(json.dumps(identity, sort_keys=True).encode() + first)
-        self.understood.append(f"nature.file, {path}: written by l96run; {stored.header.completed:,} cycles")
+        self.understood.append(f"nature.file {path}: written by l96run; {stored.header.completed:,} cycles")
         return StoredNature(stored, initial_truth, stored["station"], _optional(stored, "observation_matrix"))
 
     def portable(self) -> "InputFiles":

@@ -107,6 +107,9 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
 
     settle_noise(config, files)
     stations = stations_of(config, files, stored_stations)
+    for index, update in enumerate(config.robust):
+        with under(f"robust.{index}"):
+            update.check_stations(stations.positions.size)
     observed, table = observing(config, stations, files), stations.table
     outside = _outside_truth(config, files, table, observed) if truth_file and not stored else None
     if stored is not None and stations.matrix is not None:  # Its file may have changed since.

@@ -60,6 +60,8 @@ def _of_table(config: Config, table: "ObservationTable", described: Stations | N
     assert config.observations.file is not None
     path, size, given = config.observations.file.path, config.model.size, table.stations
     if described is None:
+        if table.is_matrix and given is not None and any(np.array_equal(given - k, np.arange(size)) for k in (0, 1)):
+            given = None
         positions = np.arange(size) if given is None else given
         if not ((positions >= 0) & (positions < size)).all():
             raise SettingError(
@@ -117,7 +119,8 @@ def _settle_variance(config: Config, table: "ObservationTable") -> None:
     has_all_variances = not np.isnan(table.variance.max())
     for key in ("error_variance", "error_covariance"):
         given = getattr(options, key)
-        agrees = isinstance(given, float) and np.allclose(table.variance, given, rtol=1e-9, atol=0)
+        agrees = key == "error_variance" and np.shape(given) in ((), (table.count,)) and given is not None
+        agrees = agrees and np.allclose(table.variance, np.full(table.count, given)[table.station], rtol=1e-9, atol=0)
         if has_all_variances and given is not None and not agrees:
             raise SettingError(
                 f"observations.{key}",

@@ -34,9 +34,10 @@ def model_misfit(truth: OutsideTruth, model: Model, steps: int) -> str | None:
     allowed = _TOLERANCE * float(after.std()) + 1.5 * noise
     with np.errstate(all="ignore"):
         misfit = _misfit(model, steps, before, after)
-        if misfit <= allowed:
+        if misfit <= allowed and not _is_systematic(model, steps, before, after):
             return None
-        cure = next(_cures(model, steps, before, after, max(allowed, min(misfit, after.std()) / 30)), None)
+        good = max(allowed, min(misfit, after.std()) / 30) if misfit > allowed else misfit / 3
+        cure = ", or with ".join(_cures(model, steps, before, after, good))
     size = f"it misses by {misfit:.2g} rms" if math.isfinite(misfit) else "it overflows"
     return f"the model does not carry one row of this truth to the next ({size}); " + (
         f"it would with {cure}"
@@ -51,17 +52,31 @@ def _misfit(model: Model, steps: int, before: Array, after: Array) -> float:
     )
 
 
+def _is_systematic(model: Model, steps: int, before: Array, after: Array) -> bool:
+    """Whether a forcing or a step that is a little off would explain nearly all of a small misfit."""
+    carried = model.advance(before, steps)
+    for key in {"forcing", "dt"} & type(model).model_fields.keys():
+        change = _varied(model, **{key: getattr(model, key) * (1 + _TOLERANCE)}).advance(before, steps) - carried
+        multiple = np.vdot(change, after - carried) / np.vdot(change, change)
+        if (
+            abs(multiple) > 1
+            and ((after - carried - multiple * change) ** 2).sum() < ((after - carried) ** 2).sum() / 10
+        ):
+            return True
+    return False
+
+
 def _varied(model: Model, **changes: Any) -> Model:
     kept = {key: value for key, value in model.settings().items() if key not in ("name", "noise_covariance")}
     return type(model).model_validate(kept | changes)
 
 
 def _cures(model: Model, steps: int, before: Array, after: Array, allowed: float) -> Iterator[str]:
-    """Settings that fit, the simplest first."""
+    """Settings that fit: more steps, and the simplest other change."""
     every = _best_steps(model, min(_LONGEST_SCAN * steps, 2000), before, after)
-    every_text = f"observations.every: {every}"
-    if _misfit(model, every, before, after) <= allowed:
-        yield every_text
+    is_every = _misfit(model, every, before, after) <= allowed
+    if is_every:
+        yield f"observations.every: {every}"
     forcing = {"forcing": model.forcing} if "forcing" in type(model).model_fields else {}  # type: ignore[attr-defined]
     trials = [(steps, forcing)] if forcing else []
     if model.is_flow:
@@ -72,10 +87,13 @@ def _cures(model: Model, steps: int, before: Array, after: Array, allowed: float
             forcing
         )
     for count, guess in trials:
+        if is_every and count != steps:
+            continue
         fitted = _fitted(model, count, guess, before, after)
         if fitted and _misfit(_varied(model, **fitted), count, before, after) <= allowed:
             keys = [f"model.{key}: {value:g}" for key, value in fitted.items()]
             yield " and ".join(keys + [f"observations.every: {count}"] * (count != steps))
+            return
 
 
 def _best_steps(model: Model, most: int, before: Array, after: Array) -> int:

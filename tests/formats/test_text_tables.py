@@ -124,7 +124,8 @@ def test_matrix_tables(content):
         (npy(np.array([1, np.nan])), "every value is needed"),
         (npy(np.ones(9))[:-8], "not a readable .npy"),
         (npy(np.array([{}])), "not a readable .npy"),
-        (b"PK\x03\x04", "spreadsheet"),
+        (b"PK\x05\x06" + bytes(18), "neither text nor"),
+        (b"PK\x03\x04", "damaged or cut short"),
     ],
 )
 def test_faults_in_matrices(content, message):

@@ -57,7 +57,12 @@ def _check_width(reading: Reading, matrix: Matrix, wanted: Wanted) -> None:
                 "'cycle,site,value', or add 'columns: {cycle: 0, site: 1, value: 2}' under 'file'"
             )
     if columns != wanted.width and not (wanted.takes_labels and matrix.labels is not None):
-        names = f" ({table.listing()})" if table.has_columns and not all(map(is_unnamed, table.fields)) else ""
+        is_named = table.has_columns and not all(map(is_unnamed, table.fields))
+        names = f" ({table.listing()})" if is_named and reading.options.variable is None else ""
+        if not matrix.times and rows > 3 and increases(values[:, 0]):
+            names += f" (or a time and {columns - 1})"
+        elif not is_named and columns in (3, 4) and wanted.noun == "stations":
+            names += " and has no header such as 'cycle,site,value'"
         raise table.fault(
             f"has {rows:,} rows of {columns} values{names}, but there are {wanted.width} {wanted.noun}; {wanted.cure}"
         )

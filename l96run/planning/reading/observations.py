@@ -50,7 +50,7 @@ def read_observations(reading: Reading, stations: int | None, rows_of_h: bool) -
         positions: Array | None = reports.stations
     else:
         reading.understood.append("a matrix of times by stations")
-        cure = "describe them with observations.network, or list the columns to use as 'variable' under 'file'"
+        cure = "set model.size or observations.network to match, or list the columns to use as 'variable' under 'file'"
         wanted = Wanted(stations or reading.frame.size, "stations", cure, "observation", takes_labels=stations is None)
         matrix = read_matrix(reading, wanted)
         reports, positions = reports_in(reading, matrix), matrix.labels

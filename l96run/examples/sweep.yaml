@@ -1,4 +1,4 @@
-# Inflation against localization, over three seeds: l96run sweep configs/sweep.yaml
+# Inflation against localization, over three seeds. Run it with `l96run sweep`.
 method: letkf
 sweep:
   inflation.factor: [1.02, 1.05, 1.1, 1.2]

@@ -1,0 +1,32 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from l96run.cli.flags import Force, Quiet
+from l96run.errors import InputError, printable
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A nature run or a result.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="OUT", help=".csv, .npy, .npz, .mat, or obs_seq.out for DART.")
+    ],
+    variables: Annotated[
+        list[str] | None,
+        typer.Option("--variable", metavar="NAME...", help="Datasets. [default: observation; all for .npz and .mat]"),
+    ] = None,
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Write datasets as CSV, NumPy or MATLAB, or observations for DART."""
+    from l96run.review.export import export_file
+    from l96run.storage.reader import StoredFile
+
+    if more and not variables:
+        raise InputError(f"export takes one file; to choose datasets, write --variable {' '.join(more)}")
+    names = [name for given in (*(variables or ()), *(more or ())) for name in given.split(",")]
+    written = export_file(StoredFile(file), output, names, force)
+    if not quiet:
+        print(printable(f"{output}: {', '.join(written)}"))

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from l96run.covariances.ensemble import Ensemble
     from l96run.methods import Method
     from l96run.methods.ensemble.base import EnsembleFilter
-    from l96run.models import Model
+    from l96run.models import Model, ODEModel
+    from l96run.observations.operators import Operator
     from l96run.options import option
     from l96run.registry import register
 
@@ -25,6 +26,8 @@ __all__ = [
     "L96Error",
     "Method",
     "Model",
+    "ODEModel",
+    "Operator",
     "__version__",
     "assimilate",
     "diagnose",
@@ -45,6 +48,8 @@ _HOMES = {
     "EnsembleFilter": "methods.ensemble.base",
     "Method": "methods",
     "Model": "models",
+    "ODEModel": "models",
+    "Operator": "observations.operators",
     "option": "options",
     "register": "registry",
 }

@@ -1,7 +1,6 @@
 """The Python interface. The command line is a thin layer over it."""
 
 import contextlib
-import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -169,13 +168,7 @@ def _run(
     path = output_path(source, plan.header, output)
     with _reporting(progress, "cycles") as report:
         outcome = run_to_file(plan, path, force, resume, report)
-    summary, log = outcome.summary, logging.getLogger("l96run")
-    if outcome.overflow:
-        log.error(f"{outcome.overflow}. {path} holds the {summary['cycles']} cycles before it")
-    elif summary["diverged"]:
-        log.warning(f"the filter diverged from cycle {summary['diverged_from']}; `l96run diagnose` suggests a cure")
-    if summary["unconverged"]:
-        log.warning(f"{summary['unconverged']} minimisations did not converge; see the dataset 'converged'")
+    outcome.report()
     result = load(path)
-    result.summary = summary
+    result.summary = outcome.summary
     return result

@@ -38,7 +38,7 @@ class Result(StoredFile):
             return xarray.Dataset(arrays, attrs=dict(file.attrs))
 
     def __getattr__(self, name: str) -> Array:
-        if name in self.__dict__.get("shapes", ()):
+        if name in self.__dict__.get("shapes", ()) or ("shapes" in self.__dict__ and name in self.left_out):
             return self[name]
         raise AttributeError(f"a Result has no attribute or dataset '{name}'")
 

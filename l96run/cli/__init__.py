@@ -1,13 +1,13 @@
 """The command line: parse, call, print. Each command imports what it needs only when it runs."""
 
 import importlib.util
-import os
 from typing import Annotated
 
 import typer
 
 from l96run.cli import assimilate, check, diagnose, forecast, init, listing, lyapunov, nature, plot, sweep
 from l96run.cli.failures import guarded
+from l96run.cli.process import run_as_process
 from l96run.version import __version__
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -41,6 +41,4 @@ app.command("list")(guarded(listing.command))
 
 
 def main() -> None:
-    # Runs use one BLAS thread. Said before NumPy loads, that also saves starting the others.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    app(prog_name="l96run")
+    run_as_process(lambda: app(prog_name="l96run"))

@@ -20,6 +20,7 @@ def command(
     from l96run.api import configured
     from l96run.config.schema import json_schema
     from l96run.config.yaml_writer import to_yaml
+    from l96run.planning.own_code import check_derivatives
     from l96run.planning.plan import plan_assimilation
     from l96run.plugins import load
 
@@ -38,9 +39,13 @@ def command(
             f"all {len(plan.grid)} runs are valid; the defaults shown are their common ones"
         )
         settings, files = plan.filled_config, plan.files
+        first = plan_assimilation(plan.grid.source(0), files)
     else:
-        single = plan_assimilation(source)
-        settings, files = single.header.config, single.files
+        first = plan_assimilation(source)
+        settings, files = first.header.config, first.files
+    with first.source.locating():
+        for line in check_derivatives(first.config):
+            logging.getLogger("l96run").info(line)
     if as_json:
         for line in dict.fromkeys(files.understood):
             logging.getLogger("l96run").info(line)

@@ -16,7 +16,7 @@ def command(
         list[str] | None,
         typer.Option("--variable", metavar="NAME...", help="Datasets. [default: observation; all for .npz and .mat]"),
     ] = None,
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="[NAME]")] = None,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:

@@ -9,7 +9,7 @@ from l96run.errors import SettingError
 from l96run.observations import Network, Operator
 from l96run.observations.error_laws import ErrorLaw
 from l96run.observations.networks import AllSites
-from l96run.options import FileOrMatrix, NonNegative, Options, PerStation, VariancePerStation, option
+from l96run.options import FileOrMatrix, NonNegative, Options, PerStation, Positive, VariancePerStation, option
 from l96run.registry import Choice
 
 MAX_STEPS_PER_CYCLE = 100_000
@@ -36,6 +36,7 @@ class Assumed(ErrorOptions):
 
     adaptive: bool = option(False, "start there, and estimate a factor on R while cycling")
     memory: int | None = option(None, "cycles over which that estimate averages; unset: 200", ge=2, le=10**15)
+    factor: Positive | None = option(None, "multiplies that R, also where a file gives it")
     operator: Choice[Operator] | None = option(None, "what the method takes the stations to measure")
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ValidationError, model_validator
 
 from l96run.config.data_file import FileKey
+from l96run.config.estimate import Estimate, check_estimate
 from l96run.config.observation_options import Assumed, Observations
 from l96run.config.output import Output
 from l96run.errors import SettingError, dotted, excerpt, suggestion, under
@@ -69,6 +70,7 @@ class Config(Options):
     method: Choice[Method] | None = option(None, "the assimilation method")
     inflation: Annotated[tuple[Choice[Inflation], ...], BeforeValidator(_inflations)] = option((), "one or a list")
     robust: Annotated[tuple[Choice[Robust], ...], BeforeValidator(_listed)] = option((), "one or a list")
+    estimate: dict[str, Estimate] | None = option(None, "options of the model to estimate, as {forcing: {variance: 1}}")
     output: Output = option(None, "the result file", validate_default=True)
     sweep: dict[str, Any] | None = option(None, "dotted key: values, for `l96run sweep`")
 
@@ -100,6 +102,8 @@ class Config(Options):
             if not self.simulates_truth and getattr(self.nature, key) is not None:
                 given = "nature.file supplies the truth" if self.nature.file else "observations.file has no truth"
                 raise SettingError(f"nature.{key}", f"would be ignored, since {given}; remove it")
+        self.__dict__["estimate"] = self.estimate or None
+        check_estimate(self.estimate or {}, self.model, self.method)
         if self.method is not None:
             self._check_method(self.method)
         return self
@@ -114,6 +118,8 @@ class Config(Options):
             cure = "scale method.background instead" if is_static else "remove it"
             raise ignored("inflation", f"it has no forecast covariance to inflate; {cure}")
         for index, inflation in enumerate(self.inflation):
+            with under(f"inflation.{index}"):
+                inflation.check(method)
             if inflation.relaxes and method.ensemble_size is None:
                 raise ignored(f"inflation.{index}", f"{inflation.name} needs an ensemble; use multiplicative")
         if sum(isinstance(inflation, Adaptive) for inflation in self.inflation) > 1:

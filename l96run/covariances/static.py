@@ -37,8 +37,8 @@ class Covariance:
         sites = np.arange(self.size)
         return self.entries(sites, sites)
 
-    def observed_variance(self, H: Observer, x: Array) -> Array:
-        """The diagonal of H B Hᵀ, with H linearised at x."""
+    def sampled_variance(self, H: Observer) -> Array:
+        """The diagonal of H B Hᵀ, before the operator."""
 
         def at_stations() -> Array:
             if H.matrix is not None:
@@ -46,7 +46,11 @@ class Covariance:
             i, j, w = H.left, H.right, H.fraction
             return (1 - w) ** 2 * self.entries(i, i) + 2 * w * (1 - w) * self.entries(i, j) + w**2 * self.entries(j, j)
 
-        variance = H.memo(self, at_stations)
+        return H.memo(self, at_stations)
+
+    def observed_variance(self, H: Observer, x: Array) -> Array:
+        """The diagonal of H B Hᵀ, with H linearised at x."""
+        variance = self.sampled_variance(H)
         return variance if H.operator.is_linear else H.slope(x) ** 2 * variance
 
 

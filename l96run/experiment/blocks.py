@@ -37,7 +37,7 @@ def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Es
 
     block = {"observation": y, "r": where_present(variance[:count])}
     for key in set().union(*estimates):
-        values: list[Any] = list(map(dict.get, estimates, itertools.repeat(key)))
+        values: list[Any] = [found.get(key) for found in estimates]
         name = _SPREADS.get(key, key)
         variable = variable_of(name)
         if variable is None:

@@ -10,6 +10,7 @@ from l96run.covariances.static import Homogeneous
 from l96run.errors import Overflow
 from l96run.experiment.assimilator import Assimilator
 from l96run.experiment.blocks import finite_rows, reports_of, result_block
+from l96run.experiment.estimation import EstimatingAssimilator
 from l96run.experiment.nature import NatureSource
 from l96run.experiment.smoothing import Computed, with_smoothed_in_place
 from l96run.experiment.training import TrainingRuns, first_estimate
@@ -101,7 +102,11 @@ class AssimilationLoop(NatureLoop):
             keep_members=config.output.ensemble,
             error_law=config.assumed_law,
         )
-        self._assimilator = Assimilator(method, self._problem)
+        self._assimilator = (
+            EstimatingAssimilator(method, self._problem, plan.observing.H, config.estimate)
+            if config.estimate
+            else Assimilator(method, self._problem)
+        )
         self._rng = stream(config.seed, "method")
         self._at_time_0 = _at_time_0(plan)
         if checkpoint is None:
@@ -128,7 +133,10 @@ class AssimilationLoop(NatureLoop):
     def _computed(self) -> Iterator[Computed]:
         computed, method = super()._computed(), self.plan.method
         if isinstance(method, Smoother):
-            return with_smoothed_in_place(computed, self.checkpoint, method.delay, lambda: self._state["smoothed"])
+            n = self.plan.config.model.state_size  # Estimated parameters follow.
+            return with_smoothed_in_place(
+                computed, self.checkpoint, method.delay, lambda: self._state["smoothed"][:, :n]
+            )
         return computed
 
     def _advance(self, nature: Block) -> Block:
@@ -156,9 +164,11 @@ class AssimilationLoop(NatureLoop):
         """[cycle, station]. A table's own variances count, unless `assumed` overrules them."""
         options, per_station = self.plan.config.observations.assumed, self.plan.observing.assumed.variance
         if "variance" not in nature or options.error_variance is not None or options.error_covariance is not None:
-            return np.tile(per_station, (len(nature["observation"]), 1))  # type: ignore[arg-type]
-        given = nature["variance"]
-        return given if per_station is None else np.where(np.isnan(given), per_station, given)
+            variance = np.tile(per_station, (len(nature["observation"]), 1))  # type: ignore[arg-type]
+        else:
+            given = nature["variance"]
+            variance = given if per_station is None else np.where(np.isnan(given), per_station, given)
+        return variance if options.factor is None else options.factor * variance
 
     def _snapshot(self, done: int) -> Checkpoint:
         state = {name: np.array(values) for name, values in self._state.items()}

@@ -55,6 +55,7 @@ class TrainingRuns:
         nature = Simulated(plan, truth_model, self._spinup, TRAINING)
         assumed = plan.observing.assumed.variance
         variance = nature.instruments.variance if assumed is None else assumed
+        variance = variance * (config.observations.assumed.factor or 1.0)
         method, rng = Var3D(), stream(config.seed, "method", TRAINING)
         problem = Problem(self.model, config.observations.every, robust=config.robust, static_b=first_guess)
         assert nature.initial_truth is not None

@@ -25,6 +25,8 @@ class Field:
     dims: tuple[str, ...] = ()
     units: str = ""
     is_text: bool = False
+    cells: tuple[str, ...] = ()
+    """Of a column of text, such as the names of stations."""
 
     @cached_property
     def values(self) -> Array:

@@ -198,7 +198,10 @@ def _cell_by_cell(
         else:
             is_text = bool(first) and not any(map(is_number, column))
             fields[name] = Field(
-                (len(rows),), functools.partial(_numbers, column, lines, label, reader), is_text=is_text
+                (len(rows),),
+                functools.partial(_numbers, column, lines, label, reader),
+                is_text=is_text,
+                cells=column if is_text else (),
             )
     return fields
 

@@ -160,6 +160,7 @@ class InputFiles:
     def _nature(self, path: str) -> StoredNature:
         stored = StoredFile(path)
         stored.require("nature", "assimilation")
+        stored.need("truth", "observation")
         if "truth" not in stored or not (stored.header.completed or "initial_truth" in stored):
             raise InputError(f"{path}: holds no truth; make a nature file with `l96run nature`")
         initial_truth = _optional(stored, "initial_truth")

@@ -22,11 +22,13 @@ from l96run.planning.cautions import cautions
 from l96run.planning.input_files import InputFiles, StoredNature
 from l96run.planning.noise import settle_noise
 from l96run.planning.observing import Observing, observing
+from l96run.planning.own_code import try_out
 from l96run.planning.reuse import check_stored_nature, of_nature, same_stations, with_stored_observations
 from l96run.planning.start import settle_start
 from l96run.planning.stations import frame_of, stations_of
 from l96run.storage.destination import NOT_OF_NATURE
 from l96run.storage.header import Header
+from l96run.storage.thinning import check_thinning
 
 if TYPE_CHECKING:
     from l96run.planning.reading.observations import ObservationTable
@@ -107,6 +109,7 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
 
     settle_noise(config, files)
     stations = stations_of(config, files, stored_stations)
+    try_out(config)
     for index, update in enumerate(config.robust):
         with under(f"robust.{index}"):
             update.check_stations(stations.positions.size)
@@ -120,6 +123,7 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
     cycles, burn_in = _settle_length(config, truth, table)
     start_rows = stored_b = None
     if config.method is not None:
+        check_thinning(config.output.datasets, config.output.every, cycles)
         start_rows = settle_start(
             config, files, config.simulates_truth or bool(truth and truth.initial_truth is not None)
         )

@@ -145,7 +145,7 @@ def _true_variance(stored: StoredFile) -> Array:
     if options.get("error_correlation_length") or "error_covariance" in options:
         log.warning("an obs_seq has no place for the correlations of the errors; only their variances are written")
     if "file" in options:
-        if options.get("assumed", {}).keys() & {"error_variance", "error_covariance", "memory"}:
+        if options.get("assumed", {}).keys() & {"error_variance", "error_covariance", "memory", "factor"}:
             log.warning("the variances written are those that the method assumed")
         return stored["r"]
     if "error_covariance" in options:

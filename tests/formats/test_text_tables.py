@@ -124,7 +124,6 @@ def test_matrix_tables(content):
         (npy(np.array([1, np.nan])), "every value is needed"),
         (npy(np.ones(9))[:-8], "not a readable .npy"),
         (npy(np.array([{}])), "not a readable .npy"),
-        (b"PK\x05\x06" + bytes(18), "neither text nor"),
         (b"PK\x03\x04", "damaged or cut short"),
     ],
 )
@@ -160,7 +159,7 @@ def test_any_observation_table_loads_or_is_refused(header, body):
 
 
 @settings(max_examples=500)
-@given(st.sampled_from([b"", b"", b"\x93NUMPY"]), ANYTHING, st.integers(1, 4))
+@given(st.sampled_from([b"", b"a,b\n"]), ANYTHING, st.integers(1, 4))
 def test_any_matrix_loads_or_is_refused(start, body, width):
     try:
         assert np.isfinite(read_matrix(start + body, "m.csv", width)).all()

@@ -10,6 +10,7 @@ from l96run.cli.progress import progress_bar
 from l96run.cli.reports import print_summary
 from l96run.cli.text import number, print_records, print_table
 from l96run.errors import Overflow
+from l96run.lazy import importing
 
 Configs = Annotated[list[str], typer.Argument(metavar="CONFIG...", help="YAML files, or - for standard input.")]
 Output = Annotated[
@@ -34,7 +35,8 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Run the experiment of each config, and print its summary."""
-    from l96run.api import assimilate, configured
+    with importing():
+        from l96run.api import assimilate, configured
 
     if len(configs) == 1:
         with progress_bar("cycles", quiet) as progress:

@@ -4,6 +4,7 @@ from l96run.cli.flags import Csv, Force, Json, OptionalConfig, Output, Plugin, Q
 from l96run.cli.progress import progress_bar
 from l96run.cli.text import print_records
 from l96run.errors import Overflow, printable
+from l96run.lazy import importing
 
 
 def command(
@@ -18,7 +19,8 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Simulate a truth and its observations."""
-    from l96run.api import nature
+    with importing():
+        from l96run.api import nature
 
     with progress_bar("cycles", quiet) as progress:
         result = nature(

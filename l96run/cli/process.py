@@ -16,6 +16,8 @@ def run_as_process(app: Callable[[], object]) -> None:
     _open_closed_streams()
     # Runs use one BLAS thread. Said before NumPy loads, that also saves starting the others.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Or it reads every installed package's metadata.
+    gc.freeze()  # See `lazy.importing`.
     received: list[int] = []
     atexit.register(_die_of, received)  # First in, so that it comes after the libraries' own tidying.
     try:

@@ -64,13 +64,16 @@ class Recorder:
         self._write_checkpoint()
 
     def _store(self, block: Block, checkpoint: Checkpoint | None) -> None:
+        count = len(block["observation"])
+        if checkpoint is not None and checkpoint.cycle == self.cycles + count:  # Otherwise we have it already.
+            self._unwritten = checkpoint  # First, so that the one before, as large as the ensemble, is freed.
         self._writer.append(block)
         series = self._tally.add(block) if self._plan.kind == "assimilation" else {}
         if self._tally_writer is not None:
-            self._tally_writer.append(len(block["observation"]), series)
+            self._tally_writer.append(count, series)
+            if self._unwritten is not None and self._unwritten.cycle == self.cycles:
+                self._unwritten = replace(self._unwritten, carried=dict(self._tally.carried))
         self._draft.check()
-        if checkpoint is not None and checkpoint.cycle == self.cycles:  # Otherwise it is the one that we have.
-            self._unwritten = replace(checkpoint, carried=dict(self._tally.carried) if self._tally_writer else {})
         if time.monotonic() - self._committed_at >= self._commit_seconds:
             self._commit(to_disk=True)
 

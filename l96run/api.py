@@ -170,5 +170,5 @@ def _run(
         outcome = run_to_file(plan, path, force, resume, report)
     outcome.report()
     result = load(path)
-    result.summary = outcome.summary
+    result.summary = plan.header.with_overrides(source.assignments).labelled(outcome.summary)
     return result

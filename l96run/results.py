@@ -21,7 +21,7 @@ class Result(StoredFile):
     def summary(self) -> Summary:
         """The keys of `--json`."""
         self.require("assimilation", "nature")
-        return stored_summary(self)
+        return self.header.labelled(stored_summary(self))
 
     def runs(self) -> list[Summary]:
         """Of a sweep: each run's summary and swept values, as `pandas.DataFrame` takes them."""

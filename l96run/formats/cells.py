@@ -12,6 +12,7 @@ DELIMITERS = (";", "\t", "|", ",", SPACES)
 
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _SPREADSHEET_ERROR = re.compile(r"\s*#(N/[AVD]\b|[A-Z/0]+[!?]|#+[,;\t])")
+_LIKE_A_DATE = re.compile(r"[0-9]{1,4}([-./ ])(\w{1,9})\1[0-9]{2,4}\b")
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+))(?:[eEdD]([-+]?[0-9]{1,4})|([-+][0-9]{3}))?")
 
 
@@ -53,6 +54,8 @@ class NumberReader:
         if match is None:
             if is_missing(cell):
                 return math.nan
+            if _LIKE_A_DATE.match(cell):
+                raise self.fault(line, f"{column} {excerpt(cell)} is not a number; write a date as 2024-01-31 06:00")
             raise self.fault(line, f"{column} {excerpt(cell)} is not a number; write one such as 1.5 or -2e-3")
         digits = match[1]
         mark = "," if "," in digits else "." if "." in digits else None

@@ -53,6 +53,8 @@ def read_text(text: str, name: str, width: int, is_header: Callable[[list[str]],
     first = body[0] if header_at is None else header_at
     while header_at is None and first and lines[first - 1].strip() and not lines[first - 1].strip(_NO_CONTENT):
         first -= 1
+    if header_at is None and first and filled[0] < first:  # They only set a title apart.
+        first = body[0]
     empty = [] if body[-1] - first <= len(body) - (header_at is None) else _empty_rows(lines, first, body[-1])
     return Table(name, "text", fields, True, numbers, empty)
 
@@ -121,6 +123,8 @@ def _headings(lines: list[str], body: list[int], delimiter: str) -> int:
         cells = split(lines[index], delimiter)
         words, numbers = sum(map(_is_text, cells)), sum(map(is_number, cells))
         is_title = words > 0 and _is_text(cells[0]) and len(cells) < len(last) / 2
+        if words == 1 and not any(cells[1:]) and not _DATE.match(cells[0]):  # Padded by a spreadsheet.
+            is_title |= sum(map(_is_text, split(lines[body[count + 1]], delimiter))) > labels
         # A full row with a stray word is data with a typing error, and must be reported, not skipped.
         if not (words > numbers and (words > labels or len(cells) != len(last))) and not is_title:
             return count

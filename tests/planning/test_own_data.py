@@ -194,3 +194,18 @@ def test_a_sweep_reads_its_arrays_once_and_warns_once(nature, caplog):
     runs = l96run.sweep(ETKF | {"observations": {"file": y}, "sweep": {"inflation": [1.1, 1.2]}}, jobs=1).runs()
     assert [row["status"] for row in runs] == ["complete"] * 2
     assert caplog.text.count("customary fill value") == 1
+
+
+def test_numbered_columns_out_of_order_are_noticed(cli, nature):
+    np.savetxt("x.csv", nature.truth, delimiter=",", header="x1,x0,x2,x3,x4,x5,x6,x7", comments="")
+    assert "taken in the file's order, not by the numbers" in warnings(cli, nature={"file": "x.csv"})
+
+
+@pytest.mark.parametrize(
+    "text", ["A title,,\n,,\n1.5,2,3\n4,5,6", "A title,,,\ndate,a,b,c\n2024-01-01 18:00,1.5,2,3\n2024-01-02,4,5,6"]
+)
+def test_a_title_is_no_cycle(run, text):
+    Path("o.csv").write_text(text)
+    model = {"name": "lorenz96", "size": 4}
+    result = run(model=model, method="oi", observations={"file": "o.csv", "network": {"name": "block", "count": 3}})
+    np.testing.assert_array_equal(result.observation, [[1.5, 2, 3], [4, 5, 6]])

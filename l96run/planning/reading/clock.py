@@ -89,6 +89,8 @@ def _cycles(reading: Reading, times: Times, needed: Array, is_alone: bool) -> Ar
     if first is None and nearest[0] > max(_LATE_START, known.size):
         problem = f"its earliest {label}, {known[0]:g}, is cycle {nearest[0]:,.0f}"
         cure = "if it is the first cycle, add 'first_cycle: 1' under 'file'"
+        if plain(times.name) in ("date", "datetime") and not times.units:
+            raise table.fault(f"{problem}; write dates as 2024-01-31 06:00, or give 'first_cycle' and 'time_step'")
         if "since" in times.units:
             raise table.fault(f"{problem} after the date in its units; {cure}")
         reading.warn(f"{problem}, and nothing reports before that; {cure}")

@@ -28,7 +28,9 @@ def from_columns(reading: Reading, wanted: Wanted) -> Matrix:
         names = list(grouped) or [roles.get("value") or table.find(variable or "", "variable")]
     else:
         names = _data_columns(table, others, wanted.width)
-    if not names or len({table.fields[name].extent for name in names}) > 1 or not set(names) <= set(vectors):
+    if not names:
+        raise table.fault("holds no rows of numbers")
+    if len({table.fields[name].extent for name in names}) > 1 or not set(names) <= set(vectors):
         raise table.fault(f"needs columns of numbers, all of one length; it has {table.listing()}")
     matrix = Matrix(np.column_stack([table.fields[name].values.ravel() for name in names]))
     extent = table.fields[names[0]].extent
@@ -52,9 +54,23 @@ def from_columns(reading: Reading, wanted: Wanted) -> Matrix:
         matrix.labels = np.array([grouped[name] for name in names]) if set(names) <= grouped.keys() else None
     elif all(map(is_number, names)):
         matrix.labels = positions(np.array([float(name.replace(",", ".").lower().replace("d", "e")) for name in names]))
+    if not isinstance(variable, tuple) and not (wanted.takes_labels and matrix.labels is not None):
+        _doubt_order(reading, names)
     if _is_transposed(reading, matrix, wanted):
         return Matrix(matrix.values.T)
     return matrix
+
+
+def _doubt_order(reading: Reading, names: list[str]) -> None:
+    """Sorted as text, x10 comes before x2."""
+    parts = [re.fullmatch(r"([^#0-9]*)([0-9]{1,9})", name) for name in names]
+    numbers = [int(part[2]) for part in parts if part]
+    is_series = len(numbers) == len(names) and len({part[1] for part in parts if part}) == 1
+    if is_series and numbers != sorted(numbers) and counts(np.sort(numbers)):
+        reading.warn(
+            f"its columns ({reading.table.listing(names[:4])}, ...) are taken in the file's order, not by the numbers "
+            "in their names; 'variable' under 'file' lists them in the order to use"
+        )
 
 
 def _data_columns(table: Table, names: list[str], width: int) -> list[str]:

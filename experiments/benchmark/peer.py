@@ -1,5 +1,6 @@
 """DAPPER, in an environment of its own."""
 
+import functools
 import os
 import shutil
 import subprocess
@@ -22,7 +23,10 @@ def _recent_python():
     sys.exit("DAPPER needs Python 3.12 or later; put python3.12 on the PATH")
 
 
+@functools.cache
 def dapper_python():
+    if given := os.environ.get("DAPPER_PYTHON"):
+        return given
     python = ENVIRONMENT / "bin/python"
     if not _succeeds(python, f"from importlib.metadata import version; assert version('dapper') == '{VERSION}'"):
         print(f"installing DAPPER {VERSION} in {ENVIRONMENT.name}", file=sys.stderr)

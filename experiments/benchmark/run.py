@@ -1,214 +1,187 @@
-"""The benchmark: run.py [cycle] [start] [sweep] [scale] [threads] [memory]. It prints Markdown tables.
+"""The benchmark. It prints Markdown tables. Whatever is compared runs in turn, several times over."""
 
-Whatever is compared runs in turn, several times over, and the fastest time of each counts.
-"""
-
+import argparse
 import json
 import os
 import platform
-import subprocess
+import shutil
 import sys
 import tempfile
 import time
-from pathlib import Path
+from functools import partial
 from statistics import mean
-from typing import NamedTuple
 
+from earlier import CYCLE_CASES, compare_with
+from measure import CLOCK, HERE, IMPORTS, L96RUN, YEAR, config, fastest, in_turn, launch, per_cycle, table, timer
 from peer import dapper_python
 
-HERE = Path(__file__).resolve().parent
-L96RUN = (sys.executable, "-m", "l96run")
-ROUNDS = 3
-YEAR, SHORT = 1460, 12
-CASES = {  # The label, DAPPER's case, and the least ratio that we aim for.
-    "oi": ("OI", "3dvar", 60),
-    "3dvar": ("3D-Var", "3dvar", 60),
-    "ekf": ("EKF", "ekf", 15),
-    "enkf": ("EnKF, 40 members", "enkf", 20),
-    "ensrf10": ("local EnSRF, 10 members", "ensrf10", 80),
-    "letkf10": ("LETKF, 10 members", "letkf10", 50),
-    "letkf20": ("LETKF, 20 members", "letkf20", 45),
-    "4dvar": ("4D-Var, window 4", None, None),
+DAPPER_CASES = {"oi": "3dvar", **{name: name for name in ("3dvar", "ekf", "enkf", "etkf", "ensrf10", "letkf20")}}
+SCALED = {name: CYCLE_CASES[name] for name in ("3dvar_gaussian", "4dvar", "ensrf10", "letkf20")} | {
+    "hybrid": "hybrid, 10 members",
+    "rhf": "RHF, 20 members",
+    "lnetf": "LNETF, 40 members",
+    "enks": "local EnKS, 20 members, lag 4",
 }
-SCALED = {name: CASES[name][0] for name in ("letkf20", "ensrf10", "4dvar")} | {"3dvar_gaussian": "3D-Var, Gaussian B"}
-CYCLES_BY_SIZE = {40: 4000, 400: 1000, 4000: 200, 40_000: 40}
+CYCLES_BY_SIZE = {40: 1000, 400: 200, 4000: 24, 40_000: 4}
 SETTLED = ("nature.spinup=100", "initial.variance=0.05")
 
 
-class Process(NamedTuple):
-    seconds: float
-    megabytes: float
-    out: str
-
-    @property
-    def found(self):
-        return json.loads(self.out.splitlines()[-1])
-
-
-def launch(*command, threads=1, **variables):
-    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    quiet = {"MPLBACKEND": "agg", "DAPPER_DATA_ROOT": os.getcwd()}
-    env = os.environ | limits | quiet | {"NUMBA_NUM_THREADS": str(threads)} | variables
-    began = time.perf_counter()
-    with subprocess.Popen(map(str, command), env=env, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
-        out = process.stdout.read().decode()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(map(str, command))}")
-    return Process(
-        time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), out
-    )
-
-
-def config(name):
-    return HERE / f"configs/{name}.yaml"
-
-
-def ours(name, *words, threads=1):
-    return launch(sys.executable, HERE / "time_l96run.py", config(name), *words, threads=threads)
-
-
-def theirs(name, *cycles):
-    return launch(dapper_python(), HERE / "time_dapper.py", name, *cycles)
-
-
-def parts(size, threads):
-    return launch(sys.executable, HERE / "time_parts.py", config("letkf20"), size, threads=threads).found
-
-
-def lengths(cycles, repeats=1):
-    """A run to warm up, then short and long ones: their difference leaves start-up out."""
-    return SHORT, *[SHORT, SHORT + cycles] * repeats
-
-
-def per_cycle(processes, cycles, key="seconds"):
-    short, long = (min(mean(run[key] for run in process.found[first::2]) for process in processes) for first in (1, 2))
-    return 1000 * (long - short) / cycles
-
-
-def in_turn(tasks, rounds=ROUNDS):
-    results = [{name: task() for name, task in tasks.items()} for _ in range(rounds)]
-    return {name: [result[name] for result in results] for name in tasks}
-
-
-def fastest(tasks, rounds=ROUNDS):
-    return {name: min(run.seconds for run in runs) for name, runs in in_turn(tasks, rounds).items()}
-
-
-def table(header, rows):
-    def cell(value):
-        if isinstance(value, str):
-            return value
-        return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
-
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(map(cell, row))} |")
-    print(flush=True)
-
-
 def cycle():
-    tasks = {}
-    for name, (_, peer, _) in CASES.items():
-        # One short run could fall into a quiet moment of the machine, as DAPPER's long one cannot.
-        tasks["ours", name] = lambda name=name: ours(name, *lengths(YEAR, repeats=15))
-        if peer:
-            tasks["theirs", peer] = lambda peer=peer: theirs(peer, *lengths(YEAR))
-    runs = in_turn(tasks)
-    cost = {key: per_cycle(processes, YEAR) for key, processes in runs.items()}
-    rmse = {key: processes[0].found[-1]["rmse"] for key, processes in runs.items()}
-    rows = []
-    for name, (label, peer, target) in CASES.items():
-        we, they = ("ours", name), ("theirs", peer)
-        compared = (cost[they], rmse[they], round(cost[they] / cost[we]), target) if peer else "----"
-        rows.append([label, cost[we], rmse[we], *compared])
-    table(["case", "ms a cycle", "RMSE", "DAPPER: ms", "DAPPER: RMSE", "times faster", "target"], rows)
+    """The cost of a cycle, beside DAPPER's and the arithmetic limit."""
+    cost = {}
 
-    found = parts(40, threads=1)
+    def row(name):
+        turns = [
+            (
+                per_cycle(ours, config(name), 500, repeats=3, seed=seed),
+                per_cycle(theirs, DAPPER_CASES[name], 500, seed=seed),
+            )
+            for seed in (1, 2, 3)
+        ]
+        ms, peer_ms = (min(turn[side]["run"] for turn in turns) for side in (0, 1))
+        rmse, peer_rmse = (mean(turn[side]["rmse"] for turn in turns) for side in (0, 1))
+        cost[name] = ms
+        return [CYCLE_CASES[name], ms, rmse, peer_ms, peer_rmse, round(peer_ms / ms)]
+
+    with timer() as ours, timer(dapper_python(), "time_dapper.py") as theirs:
+        table(["case", "ms a cycle", "RMSE", "DAPPER: ms", "DAPPER: RMSE", "times faster"], map(row, DAPPER_CASES))
+    found = json.loads(launch(sys.executable, HERE / "arithmetic.py", config("letkf20")).out)
     limit = 1000 * found["operations"] / found["peak"]
     rows = [
         [f"{found['operations'] / 1e6:.2f} MFLOP at {found['peak'] / 1e9:.0f} GFLOP/s", limit, 1],
-        ["the analysis", 1000 * found["analysis"], 1000 * found["analysis"] / limit],
-        ["the whole cycle", cost["ours", "letkf20"], cost["ours", "letkf20"] / limit],
+        ["the whole cycle", cost["letkf20"], cost["letkf20"] / limit],
     ]
     table(["LETKF, 20 members", "ms", "times the arithmetic limit"], rows)
 
 
+def agreement():
+    """Whether the smoothers and deterministic filters give DAPPER's means."""
+    print(launch(sys.executable, HERE / "agreement.py", dapper_python(), "means").out)
+
+
+def methods():
+    """The cost of a cycle of the smoothers, particle methods and other filters, beside DAPPER's."""
+    print(launch(sys.executable, HERE / "agreement.py", dapper_python(), "speed").out)
+
+
 def start():
-    def assimilate(cycles, **variables):
-        return launch(
-            *L96RUN, "assimilate", config("letkf10"), "--set", f"cycles={cycles}", "-o", f"{cycles}.h5", **variables
-        )
+    """Whole processes."""
 
-    baseline = "`import numba, h5py, typer, pydantic`"
-    tasks = {
-        baseline: lambda: launch(sys.executable, "-c", baseline.strip("`")),
-        "`--help`": lambda: launch(*L96RUN, "--help"),
-        "`check`": lambda: launch(*L96RUN, "check", config("letkf10")),
-        "LETKF, 10 cycles": lambda: assimilate(10),
-        "the same, compiling": lambda: assimilate(10, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=".")),
-        "LETKF, one year": lambda: assimilate(YEAR),
-        "`diagnose` of that": lambda: launch(*L96RUN, "diagnose", f"{YEAR}.h5"),
-        "DAPPER: LETKF, 10 cycles": lambda: theirs("letkf10", 10),
-        "DAPPER: LETKF, one year": lambda: theirs("letkf10", YEAR),
+    def assimilate(cycles, is_cold=False):
+        cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=".")} if is_cold else {}
+        words = config("letkf10"), "--set", f"cycles={cycles}", "-o", f"{cycles}.h5"
+        return launch(*L96RUN, "assimilate", *words, **cache)
+
+    def dapper(cycles):
+        return launch(dapper_python(), HERE / "time_dapper.py", CLOCK, "letkf10", cycles)
+
+    quick = {
+        f"`{IMPORTS}`": partial(launch, sys.executable, "-c", IMPORTS),
+        "`--help`": partial(launch, *L96RUN, "--help"),
+        "`check`": partial(launch, *L96RUN, "check", config("letkf10")),
+        "LETKF, 10 cycles": partial(assimilate, 10),
+        "LETKF, one year": partial(assimilate, YEAR),
+        "`diagnose` of that": partial(launch, *L96RUN, "diagnose", f"{YEAR}.h5"),
     }
-    seconds = fastest(tasks, rounds=5)
-    table(["whole process", "s", "times the import"], [[name, s, s / seconds[baseline]] for name, s in seconds.items()])
-    print(f"A year is {seconds['DAPPER: LETKF, one year'] / seconds['LETKF, one year']:.1f} times faster here.\n")
-
-
-def sweep():
-    tasks = {
-        f"100 runs, `--jobs {jobs}`": lambda jobs=jobs: launch(*L96RUN, "sweep", config("sweep"), "--jobs", jobs)
-        for jobs in (1, 2)
+    slow = {
+        "LETKF, 10 cycles, compiling": partial(assimilate, 10, is_cold=True),
+        "DAPPER: LETKF, 10 cycles": partial(dapper, 10),
+        "DAPPER: LETKF, one year": partial(dapper, YEAR),
     }
-    seconds = fastest(tasks | {"DAPPER: 2 runs, one after the other": lambda: theirs("letkf10", YEAR, YEAR)})
-    one_job = next(iter(seconds.values()))
-    table(["whole process", "s", "speed"], [[name, s, one_job / s] for name, s in seconds.items()])
+    seconds = fastest(quick, 5) | fastest(slow, 2)
+    rows = [[name, s, s / seconds[f"`{IMPORTS}`"]] for name, s in seconds.items()]
+    table(["whole process", "s", "times the import"], rows)
+
+
+def many():
+    """Many configs in one process, and a sweep on one core and on two."""
+    names = [shutil.copy(config("letkf10"), f"{number}.yaml") for number in range(20)]
+    assimilate = partial(launch, *L96RUN, "assimilate", "--set", "cycles=100", "--json")
+    short = {
+        "1 config of 100 cycles": partial(assimilate, names[0]),
+        "20 of them": partial(assimilate, *names),
+        "20 of them, `--jobs 2`": partial(assimilate, *names, "--jobs", 2),
+    }
+    sweep = partial(launch, *L96RUN, "sweep", config("sweep"), "--jobs")
+    sweeps = {f"a sweep of 100 one-year runs, `--jobs {jobs}`": partial(sweep, jobs) for jobs in (1, 2)}
+    for seconds in (fastest(short, 5), fastest(sweeps, 2)):
+        first = next(iter(seconds.values()))
+        table(["whole process", "s", "times the first"], [[name, s, s / first] for name, s in seconds.items()])
 
 
 def scale():
-    rows = []
-    for name, label in SCALED.items():
-        for size, cycles in CYCLES_BY_SIZE.items():
-            runs = [ours(name, *lengths(cycles), f"model.size={size}", *SETTLED) for _ in range(ROUNDS)]
-            cost, diagnosis = (per_cycle(runs, cycles, key) for key in ("seconds", "diagnose_seconds"))
-            rows.append([label, size, cost, 1000 * cost / size, 1000 * diagnosis / size, runs[0].megabytes])
-    table(["method", "n", "ms a cycle", "µs a site", "`diagnose`: µs a site", "peak MB"], rows)
+    """The cost for each site as the ring grows."""
+
+    def rows():
+        for name, label in SCALED.items():
+            with timer() as run:
+                found = {
+                    size: per_cycle(
+                        run,
+                        config(name),
+                        cycles,
+                        2,
+                        overrides=[f"model.size={size}", *SETTLED],
+                        diagnose=name == "letkf20",
+                    )
+                    for size, cycles in CYCLES_BY_SIZE.items()
+                }
+            yield [label, *(1000 * found[size]["run"] / size for size in found), found[max(found)]["megabytes"]]
+            if name == "letkf20":
+                yield ["`diagnose` of that", *(1000 * found[size]["diagnose"] / size for size in found), "-"]
+
+    table(["µs a site and cycle", *(f"n = {size:,}" for size in CYCLES_BY_SIZE), "peak MB"], rows())
 
 
 def threads():
-    words = *lengths(80), "model.size=40000", *SETTLED
-    whole = in_turn({count: lambda count=count: ours("letkf20", *words, threads=count) for count in (1, 2)})
-    alone = in_turn({count: lambda count=count: parts(40_000, count) for count in (1, 2)})
-    cost = {
-        part: [1000 * min(found[part] for found in alone[count]) for count in (1, 2)]
-        for part in ("forecast", "analysis")
-    }
-    cost["whole cycle"] = [per_cycle(whole[count], 80) for count in (1, 2)]
-    rows = [[part, one, two, one / two] for part, (one, two) in cost.items()]
-    table(["LETKF, n = 40,000, 20 members", "1 thread: ms", "2 threads: ms", "speed"], rows)
+    """A large LETKF on one thread and on two."""
+    with timer(threads=1) as one, timer(threads=2) as two:
+        case = {"case": config("letkf20"), "cycles": 30, "overrides": ["model.size=40000", *SETTLED]}
+        turns = in_turn({1: partial(per_cycle, one, **case), 2: partial(per_cycle, two, **case)}, 4)
+    one, two = (min(turn["run"] for turn in turns[count][1:]) for count in (1, 2))  # The first turn warms up.
+    table(["LETKF, 20 members", "1 thread: ms", "2 threads: ms", "speed"], [["n = 40,000", one, two, one / two]])
 
 
 def memory():
-    rows = []
-    for cycles in (100_000, 1_000_000):
-        settings = "--set", "model.size=10", "--set", f"cycles={cycles}"  # A small ring keeps the file to 1 GB.
-        run = launch(*L96RUN, "assimilate", config("letkf10"), *settings, "-o", "long.h5")
-        rows.append([cycles, run.megabytes, launch(*L96RUN, "diagnose", "long.h5").megabytes])
-        os.unlink("long.h5")
-    table(["cycles", "`assimilate`: peak MB", "`diagnose`: peak MB"], rows)
+    """Peak memory on a very large ring, and in a long run."""
+
+    def assimilate(name, *settings):
+        words = (word for setting in settings for word in ("--set", setting))
+        return launch(*L96RUN, "assimilate", config(name), *words, "-o", "big.h5", "--force", threads=os.cpu_count())
+
+    def large(label, *output):
+        peak = assimilate("letkf20", "model.size=1000000", "cycles=4", *SETTLED, *output).megabytes
+        return [label, peak, peak / 160, os.path.getsize("big.h5") / 1e6]
+
+    def long(cycles):
+        peak = assimilate("letkf10", "model.size=10", f"cycles={cycles}").megabytes
+        return [cycles, peak, launch(*L96RUN, "diagnose", "big.h5").megabytes]
+
+    rows = [large("everything"), large("`datasets: [analysis]`", "output.datasets=[analysis]")]
+    table(["LETKF, n = 1,000,000, 4 cycles", "peak MB", "in ensembles of 20", "file: MB"], rows)
+    table(["cycles, n = 10", "`assimilate`: peak MB", "`diagnose`: peak MB"], map(long, (30_000, 300_000)))
 
 
 def main():
-    sections = {section.__name__: section for section in (cycle, start, sweep, scale, threads, memory)}
-    wanted = sys.argv[1:] or list(sections)
-    if not set(wanted) <= set(sections):
-        sys.exit(__doc__)
-    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        for name in wanted:
-            sections[name]()
+    parts = {part.__name__: part for part in (cycle, agreement, methods, start, many, scale, threads, memory)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    listed = "\n".join(f"{name}: {part.__doc__}" for name, part in parts.items())
+    parser.add_argument("parts", nargs="*", metavar="PART", help=listed)
+    parser.add_argument("--against", metavar="COMMIT", help="Compare this tree with an earlier commit.")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(parts):
+        parser.error(f"unknown part {', '.join(unknown)}; choose from {', '.join(parts)}")
+    wanted = {name: parts[name] for name in given.parts or ([] if given.against else parts)}
+    if given.against:
+        wanted["against"] = partial(compare_with, given.against)
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    print(f"{machine}, {CLOCK} time\n")
+    for name, part in wanted.items():
+        with tempfile.TemporaryDirectory() as folder:
+            os.chdir(folder)
+            began = time.monotonic()
+            part()
+            print(f"({name} took {time.monotonic() - began:.0f} s)\n", file=sys.stderr)
 
 
 if __name__ == "__main__":

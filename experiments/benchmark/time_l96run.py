@@ -1,24 +1,36 @@
-"""Time whole runs, with their nature run, statistics and file: time_l96run.py CONFIG CYCLES... [KEY=VALUE]..."""
+"""Time whole runs, with their nature run, statistics and file: time_l96run.py wall|cpu.
+
+Each line of input asks for one, in JSON. Only the public interface is used, so that any commit can be timed.
+"""
 
 import json
+import logging
 import os
+import resource
 import sys
 import time
 
 import l96run
 
+clock = time.process_time if sys.argv[1] == "cpu" else time.perf_counter
 
-def run(config, cycles, overrides):
-    began = time.perf_counter()
-    result = l96run.assimilate(config, output="timed.h5", overrides=[f"cycles={cycles}", *overrides])
-    assimilated = time.perf_counter()
-    rmse = l96run.diagnose(result)["rmse_analysis"]
-    times = {"seconds": assimilated - began, "diagnose_seconds": time.perf_counter() - assimilated}
+
+def run(case, cycles, seed=1, overrides=(), diagnose=False):
+    began = clock()
+    result = l96run.assimilate(case, output="timed.h5", overrides=[f"cycles={cycles}", f"seed={seed}", *overrides])
+    found = {"run": clock() - began, "rmse": result.summary["rmse_analysis"]}
+    found["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e6 / 1024
+    )
+    if diagnose:
+        began = clock()
+        l96run.diagnose(result)
+        found["diagnose"] = clock() - began
     os.unlink(result)
-    return times | {"rmse": rmse}
+    return found
 
 
 if __name__ == "__main__":
-    config, *words = sys.argv[1:]
-    overrides = [word for word in words if "=" in word]
-    print(json.dumps([run(config, word, overrides) for word in words if "=" not in word]))
+    logging.disable(logging.WARNING)
+    for line in sys.stdin:
+        print(json.dumps(run(**json.loads(line))), flush=True)

@@ -43,7 +43,7 @@ def command(
             options: dict[str, Any] = {"force": force, "resume": resume, "progress": progress, "plugins": plugins}
             result = assimilate(configs[0], output=output, overrides=overrides or (), **options)
         if as_json or as_csv:
-            print_records([result.header.with_overrides(overrides or ()).labelled(result.summary)], as_json)
+            print_records([result.summary], as_json)
         elif not quiet and result.summary["cycles"] > result.summary["burn_in"]:
             print_summary(result.summary)
         raise typer.Exit(Overflow.exit_code if result.status == "blew_up" else 0)

@@ -33,7 +33,7 @@ def command(
             plugins=plugins,
         )
     if as_json or as_csv:
-        print_records([result.header.with_overrides(overrides or ()).labelled(result.summary)], as_json)
+        print_records([result.summary], as_json)
     elif not quiet:
         cycles, sites, stations = (result.shapes[axis][0] for axis in ("time", "site", "station"))
         print(f"{printable(str(result.path))}: {cycles} cycles of truth at {sites} sites, seen by {stations} stations")

@@ -61,7 +61,9 @@ def control_group_limits(membership: str, mount: Path) -> Iterator[int]:
 def memory_needed(config: Config, stations: int) -> float:
     numbers = 40.0 * (max(config.model.state_size, config.truth_model.state_size) + stations)
     if config.method is not None:
-        numbers += config.method.numbers_held(config.model, stations, config.observations.every)
+        estimated = len(config.estimate or ()) * (config.model.size if config.method.taper else 1)
+        held = config.method.numbers_held(config.model, stations, config.observations.every)
+        numbers += held * (1 + estimated / config.model.state_size)
         numbers += 3 * config.method.stride * numbers_per_cycle(config, stations)
     return 8 * numbers
 

@@ -9,14 +9,13 @@ import numpy as np
 import pytest
 import xarray
 import yaml
-from support import BASE, ROOT, names
+from support import BASE, names
 
 import l96run
 from l96run.config.yaml_reader import parse_stored
 from l96run.config.yaml_writer import to_stored
 
 SHORT = BASE | {"cycles": 12}
-FORMATS = sorted((ROOT / "tests/formats").glob("v*"))
 
 
 def assert_xarray_opens(path):
@@ -56,7 +55,8 @@ def test_an_overflow_exits_3_and_keeps_the_cycles_before_it(cli):
     answer = cli("assimilate", config, "--json", expect=3)
     result = l96run.load("results/c.h5")
     assert result.status == answer.records[0]["status"] == "blew_up"
-    assert f"at cycle {len(result.time) + 1}; likely cures: lower the inflation" in answer.err
+    assert f"at cycle {len(result.time) + 1}; `l96run diagnose`" in answer.err
+    assert result.header.overflowed == "estimate"
     assert np.isfinite(result.analysis).all()
     assert_xarray_opens(result.path)
     assert "overflowed" in cli("diagnose").out
@@ -67,21 +67,6 @@ def test_a_truth_that_overflows_leaves_an_empty_file(cli):
     assert "reduce model.dt" in cli("assimilate", BASE | {"model": {"dt": 1}}, expect=3).err
     assert_xarray_opens("results/c.h5")
     assert cli("diagnose", "--json").records[0]["cycles"] == 0
-
-
-@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
-def test_files_of_every_released_format_still_work(cli, folder):
-    shutil.copytree(folder, ".", dirs_exist_ok=True)
-    nature, result = l96run.load("nature.h5"), l96run.load("result.h5")
-    assert all(np.isfinite(stored[name]).any() for stored in (nature, result) for name in stored)
-    assert l96run.diagnose(result)["r_estimated"] == pytest.approx(np.mean((result.oma * result.omb)[2:]))
-    assert [row["seed"] for row in cli("diagnose", "sweep.h5", "--json").records] == [1, 2, 1, 2]
-    reused = l96run.assimilate({"method": "oi", "model": {"size": 4}, "nature": {"file": "nature.h5"}})
-    np.testing.assert_array_equal(reused.observation, result.observation)
-    again = l96run.assimilate(result.config | {"cycles": 15})
-    np.testing.assert_allclose(again.analysis[:10], result.analysis, atol=1e-9)
-    extended = l96run.assimilate(result.config | {"cycles": 15}, output="result.h5", resume=True)
-    np.testing.assert_allclose(extended.analysis, again.analysis, atol=1e-9)
 
 
 def test_only_the_same_experiment_or_force_replaces_a_file(cli):

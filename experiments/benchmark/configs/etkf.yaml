@@ -1,0 +1,2 @@
+method: {name: etkf, members: 24}
+inflation: 1.05

@@ -1,0 +1,2 @@
+method: {name: lnetf, members: 40}
+inflation: 1.1

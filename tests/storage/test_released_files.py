@@ -1,0 +1,47 @@
+"""Files that earlier releases wrote still open and go on. Never write the samples in tests/formats again."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import l96run
+from l96run.config.source import read_source
+from l96run.planning.naming import output_path
+from l96run.planning.plan import plan_assimilation
+
+SAMPLES = ROOT / "tests/formats"
+
+
+def test_version_1(cli):
+    shutil.copytree(SAMPLES / "v1", ".", dirs_exist_ok=True)
+    nature, result = l96run.load("nature.h5"), l96run.load("result.h5")
+    assert all(np.isfinite(stored[name]).any() for stored in (nature, result) for name in stored)
+    assert l96run.diagnose(result)["r_estimated"] == pytest.approx(np.mean((result.oma * result.omb)[2:]))
+    assert [row["seed"] for row in cli("diagnose", "sweep.h5", "--json").records] == [1, 2, 1, 2]
+    reused = l96run.assimilate({"method": "oi", "model": {"size": 4}, "nature": {"file": "nature.h5"}})
+    np.testing.assert_array_equal(reused.observation, result.observation)
+    again = l96run.assimilate(result.config | {"cycles": 15})
+    np.testing.assert_allclose(again.analysis[:10], result.analysis, atol=1e-9)
+    extended = l96run.assimilate(result.config | {"cycles": 15}, output="result.h5", resume=True)
+    np.testing.assert_allclose(extended.analysis, again.analysis, atol=1e-9)
+
+
+def test_version_2():
+    shutil.copytree(SAMPLES / "v2", ".", dirs_exist_ok=True)
+    thin = l96run.load("result.h5")
+    config = thin.config | {"output": {}}
+    for cycles in (10, 15):
+        thin = l96run.assimilate(thin.config | {"cycles": cycles}, output="result.h5", resume=True)
+        whole = l96run.assimilate(config | {"cycles": cycles})
+        np.testing.assert_allclose(thin.analysis, whole.analysis[2::3], atol=1e-9)
+        assert thin.summary == pytest.approx(whole.summary | {"file": "result.h5"})
+
+
+def test_a_released_config_is_still_the_same_experiment():
+    """The name of a dict's result holds a fingerprint of its identity, which a new default must not change."""
+    for name, config in json.loads((SAMPLES / "v1/names.json").read_text()).items():
+        source = read_source(config)
+        assert output_path(source, plan_assimilation(source).header, None).name == name, config

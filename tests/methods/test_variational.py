@@ -5,26 +5,36 @@ from scipy.optimize import minimize
 from support import names
 
 import l96run
+from l96run.covariances.localization import GaspariCohn
 from l96run.covariances.static import Dense, Homogeneous
-from l96run.methods.variational.cost import Cost
-from l96run.methods.variational.var3d import _Unchanged
+from l96run.methods.variational.control import Control
+from l96run.methods.variational.cost import Cost, Unchanged
+from l96run.methods.variational.extended_control import ExtendedControl, TaperRoot
+from l96run.methods.variational.window import Window
 from l96run.models.lorenz96 import Lorenz96
 from l96run.observations import Observer, Report
 from l96run.registry import lookup
+from l96run.stages.screen import Screened
 
 
 @pytest.mark.parametrize("operator", names("operator"))
-@pytest.mark.parametrize(("cycles", "q"), [(None, 0), (3, 0), (3, 0.05)], ids=["3dvar", "strong", "weak"])
-def test_gradients_pass_the_taylor_test(cycles, q, operator):
+@pytest.mark.parametrize("kind", ["3dvar", "strong", "weak", "hybrid"])
+def test_gradients_pass_the_taylor_test(kind, operator):
     rng, model, stations = np.random.default_rng(0), Lorenz96(size=10), np.array([0, 2.5, 3, 7, 9.5])
-    x, root = model.advance(model.initial_state(rng), 100), 0.2 * rng.standard_normal((10, 10))
+    x, cycles = model.advance(model.initial_state(rng), 100), 1 if kind == "3dvar" else 3
+    B, Q = (Dense(root @ root.T) for root in 0.1 * rng.standard_normal((2, 10, 10)))
     correlation = np.exp(-textbook.ring_distance(stations, stations, 10))
     H = Observer(stations, 10, model.positions(), lookup("operator", operator)(), correlation)
-    reports = [Report(H, rng.standard_normal(5), rng.uniform(1, 2, 5)).part(rng.random(5) < 0.8) for _ in range(3)]
-    linearise = (lambda inputs: model.linearise(inputs, cycles, 2)) if cycles else _Unchanged
-    cost = Cost(x, Dense(root @ root.T), linearise, cycles or 1, q)
-    cost.observe(reports[: cycles or 1])
-    v, direction = rng.standard_normal((2, *cost.shape))
+    reports = [Report(H, rng.standard_normal(5), rng.uniform(1, 2, 5)).part(rng.random(5) < 0.8) for _ in range(cycles)]
+    control = Control(B, Q if kind == "weak" else None, cycles)
+    inputs = np.eye(control.shape[0], 1) * x
+    if kind == "hybrid":
+        taper_root = TaperRoot(GaspariCohn(length=1), 10, model.positions())
+        control = ExtendedControl(B, rng.standard_normal((3, 4, 10)), 0.3, taper_root)
+        inputs = model.trajectory(inputs, 3, 1)
+    linearise = (lambda inputs: model.linearise(inputs, cycles, 2)) if kind in ("strong", "weak") else Unchanged
+    cost = Cost(control, Window(H, cycles, [Screened(report, report) for report in reports]), inputs, linearise)
+    v, direction = rng.standard_normal((2, *control.shape))
     point = cost.at(v)
     slope = np.vdot(point.gradient, direction)
     remainders = [cost.at(v + h * direction).cost - point.cost - h * slope for h in (1e-3, 1e-4, 1e-5)]
@@ -39,7 +49,7 @@ def test_3dvar_equals_oi(run, size, background):
     oi, var = (run(method={"name": name, "background": background}, **common) for name in ("oi", "3dvar"))
     np.testing.assert_allclose(var.analysis, oi.analysis, rtol=0, atol=1e-8)
     np.testing.assert_allclose(var.hbh, oi.hbh)
-    np.testing.assert_allclose(var.dfs, oi.dfs if size == 40 else np.nan)
+    np.testing.assert_allclose(var.dfs, oi.dfs, rtol=1e-9 if size == 40 else 0.06)
 
 
 def test_3dvar_finds_the_minimum_for_a_nonlinear_operator(run):
@@ -89,7 +99,7 @@ def test_what_a_window_stores(run):
     kicks = single.analysis[1:] - Lorenz96().step(single.analysis[:-1])
     assert 0 < (kicks**2).sum() / 0.02 < single.cost_model_error[3]
     found = l96run.diagnose(result)
-    assert found["dfs"] is found["hah_assumed"] is found["spread_analysis"] is None
+    assert found["dfs"] == pytest.approx(40 * found["hah_assumed"])
     errors = np.sqrt(((result.analysis - result.truth) ** 2).mean(axis=1))[10:]
     assert found["rmse_window_end"] == pytest.approx(errors[result.window_end[10:] == 1].mean())
 

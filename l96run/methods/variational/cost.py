@@ -1,41 +1,28 @@
-"""The cost function of 3D-Var and 4D-Var, in the variable preconditioned by B^½.
-
-The control v has a row for the start, x₀ = xᵇ + B^½ v₀, and under the weak constraint a row for each cycle's
-model error, Q^½ v_k. Then J_b + J_q = ½|v|², and neither B nor Q is ever inverted.
-"""
+"""The cost function of every variational method: J = ½|v|² + ½ Σ_k |y_k - H(x_k(v))|²_R."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from l96run.arrays import Array
-from l96run.covariances.static import Covariance
+from l96run.methods.variational.control import Control
+from l96run.methods.variational.window import Window
 from l96run.models import Linearisation
-from l96run.observations import Report
 
 
-class WindowObservations:
-    """A window's reports as arrays [cycle, station], in which a silent station has no weight."""
+class Unchanged:
+    """The run of a model that does nothing: with it, 4D-Var is 3D-Var."""
 
-    def __init__(self, reports: Sequence[Report], cycles: int) -> None:
-        """The reports are those of the last cycles."""
-        self.H = reports[0].H.network
-        self.y, self._precision = np.zeros((2, cycles, self.H.positions.size))
-        self._reports = list(enumerate(reports, cycles - len(reports)))
-        for k, report in self._reports:
-            stations = slice(None) if report.H is self.H else report.H.index
-            self.y[k, stations], self._precision[k, stations] = report.y, 1 / report.variance
+    def __init__(self, inputs: Array) -> None:
+        self.states = inputs
 
-    def weigh(self, values: Array) -> Array:
-        """R⁻¹ values."""
-        if self.H.correlation is None:
-            return self._precision * values
-        weighted = np.zeros_like(values)
-        for k, report in self._reports:
-            weighted[k, report.H.index] = report.weigh(values[k, report.H.index])
-        return weighted
+    def tangent(self, changes: Array) -> Array:
+        return changes
+
+    def adjoint(self, forcing: Array) -> Array:
+        return forcing
 
 
 @dataclass(slots=True)
@@ -49,63 +36,45 @@ class Point:
     observation_cost: float
     cost: float
     gradient: Array
-
-    @property
-    def gradient_norm(self) -> float:
-        return math.sqrt(np.vdot(self.gradient, self.gradient))
+    gradient_norm: float
 
 
+@dataclass(slots=True)
 class Cost:
-    def __init__(
-        self,
-        start: Array,
-        B: Covariance,
-        linearise: Callable[[Array], Linearisation],
-        cycles: int,
-        model_error_variance: float = 0.0,
-    ) -> None:
-        self.B, self._linearise = B, linearise
-        self._model_error_sd = math.sqrt(model_error_variance)
-        self._background_inputs = np.zeros((1 + cycles if model_error_variance else 1, start.size))
-        self._background_inputs[0] = start
-        self.background = linearise(self._background_inputs)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self._background_inputs.shape
-
-    def observe(self, reports: Sequence[Report]) -> Point:
-        """Take in the reports, and return the point of the background."""
-        self._observations = WindowObservations(reports, len(self.background.states))
-        return self._point(np.zeros(self.shape), self.background)
-
-    def root(self, v: Array) -> Array:
-        """From the control to the inputs of the model; also its own adjoint."""
-        if not self._model_error_sd:
-            return self.B.root(v)
-        inputs = self._model_error_sd * v
-        inputs[..., 0, :] = self.B.root(v[..., 0, :])
-        return inputs
+    control: Control
+    window: Window
+    inputs: Array
+    """The model's inputs at v = 0."""
+    linearise: Callable[[Array], Linearisation] = Unchanged
 
     def at(self, v: Array) -> Point:
-        return self._point(v, self._linearise(self._background_inputs + self.root(v)))
+        return self._point(v, self.linearise(self.inputs + self.control.root(v)))
+
+    def at_background(self, run: Linearisation | None = None) -> Point:
+        """`run` is that of `inputs`, if the caller has it already."""
+        return self._point(np.zeros(self.control.shape), run or self.linearise(self.inputs))
+
+    def observed(self, point: Point, changes: Array) -> Array:
+        """The tangent linear of H."""
+        sampled = self.window.H.sample(changes)
+        return sampled if point.slope is None else point.slope * sampled
+
+    def pulled_back(self, run: Linearisation, slope: Array | None, weighted: Array) -> Array:
+        """B^½ Mᵀ Hᵀ weighted."""
+        forcing = self.window.H.scatter(weighted if slope is None else slope * weighted)
+        return self.control.root_adjoint(run.adjoint(forcing))
 
     def curvature(self, point: Point, dv: Array) -> Array:
         """J_o's Gauss-Newton Hessian times dv: B^½ Mᵀ Hᵀ R⁻¹ H M B^½ dv."""
-        change = self._observations.H.sample(point.run.tangent(self.root(dv)))
-        if point.slope is not None:
-            change = point.slope * change
-        return self._pulled_back(point.run, point.slope, self._observations.weigh(change))
+        change = self.observed(point, point.run.tangent(self.control.root(dv)))
+        return self.pulled_back(point.run, point.slope, self.window.weigh(change))
 
     def _point(self, v: Array, run: Linearisation) -> Point:
-        H = self._observations.H
-        misfit = H(run.states) - self._observations.y
-        weighted = self._observations.weigh(misfit)
-        slope = None if H.operator.name == "identity" else H.slope(run.states)
+        H = self.window.H
+        misfit = H(run.states) - self.window.y
+        weighted = self.window.weigh(misfit)
+        slope = None if H.is_identity or H.operator.name == "identity" else H.slope(run.states)
+        gradient = v + self.pulled_back(run, slope, weighted)
         observation_cost = 0.5 * float(np.vdot(misfit, weighted))
         cost = 0.5 * float(np.vdot(v, v)) + observation_cost
-        return Point(v, run, slope, observation_cost, cost, v + self._pulled_back(run, slope, weighted))
-
-    def _pulled_back(self, run: Linearisation, slope: Array | None, weighted: Array) -> Array:
-        forcing = self._observations.H.scatter(weighted if slope is None else slope * weighted)
-        return self.root(run.adjoint(forcing))
+        return Point(v, run, slope, observation_cost, cost, gradient, math.sqrt(np.vdot(gradient, gradient)))

@@ -25,16 +25,19 @@ class Minimum:
     converged: bool
     outer_loops: int | None = None
 
-    def estimates(self) -> Estimates:
-        start, model_errors = self.point.v[0], self.point.v[1:]
-        return {
-            "cost_background": 0.5 * (start @ start),
+    def estimates(self, background_rows: int = 1) -> Estimates:
+        """Any further rows of the control are model errors."""
+        start, model_errors = self.point.v[:background_rows], self.point.v[background_rows:]
+        found: Estimates = {
+            "cost_background": 0.5 * float(np.vdot(start, start)),
             "cost_observation": self.point.observation_cost,
-            "cost_model_error": 0.5 * np.vdot(model_errors, model_errors),
+            "cost_model_error": 0.5 * float(np.vdot(model_errors, model_errors)),
             "iterations": self.iterations,
-            "outer_loops": self.outer_loops,
             "converged": self.converged,
         }
+        if self.outer_loops is not None:
+            found["outer_loops"] = self.outer_loops
+        return found
 
 
 def gauss_newton(
@@ -78,7 +81,7 @@ def quasi_newton(cost: Cost, point: Point, tolerance: float, max_iterations: int
 
     def value_and_gradient(v: Array) -> tuple[float, Array]:
         nonlocal latest
-        latest = cost.at(v.reshape(cost.shape).copy())
+        latest = cost.at(v.reshape(point.v.shape).copy())
         if not np.isfinite(latest.cost + latest.gradient_norm):
             return 2 * point.cost, np.zeros(v.size)  # The line search then backs away from the overflow.
         return latest.cost, latest.gradient.ravel()
@@ -96,7 +99,7 @@ def quasi_newton(cost: Cost, point: Point, tolerance: float, max_iterations: int
         callback=stop_at_goal,
         options=limits,
     )
-    final = cost.at(result.x.reshape(cost.shape))
+    final = cost.at(result.x.reshape(point.v.shape))
     # L-BFGS compares costs, which cannot tell gradients below the root of the rounding error apart.
     resolvable = np.sqrt(_ROUNDING * final.cost)
     return Minimum(final, result.nit, bool(final.gradient_norm <= max(goal, resolvable)))

@@ -3,19 +3,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from l96run.arrays import Array
-from l96run.covariances.static import Covariance
+from l96run.covariances.static import Covariance, Homogeneous
 from l96run.methods.base import Estimates, Problem, State, StaticMethod
-from l96run.methods.kalman.gain import analysis_covariance
-from l96run.methods.variational.cost import Cost
+from l96run.methods.variational import hessian
+from l96run.methods.variational.control import Control
+from l96run.methods.variational.cost import Cost, Point
 from l96run.methods.variational.minimisers import gauss_newton
+from l96run.methods.variational.posterior import (
+    LARGEST_EXACT,
+    PROBES_OPTION,
+    Posterior,
+    Variances,
+    posterior,
+    probes_for,
+)
+from l96run.methods.variational.window import Window
+from l96run.models import Model
 from l96run.observations import Observer, Report
-from l96run.observations.covariance import symmetric_root
-from l96run.options import Count, option
+from l96run.options import Count, Whole, option
 from l96run.registry import register
 from l96run.stages.screen import Screened, screen
-
-LARGEST_TO_FACTORISE = 200
-"""Above this size no matrix is formed, and the analysis variance is not given."""
 
 
 @register
@@ -28,6 +35,11 @@ class Var3D(StaticMethod):
     tolerance: float = option(1e-9, "stop when the gradient has shrunk by this factor", gt=0, lt=1)
     max_iterations: Count = option(1000, "conjugate-gradient iterations per analysis")
     outer_loops: Count = option(50, "most linearisations per analysis")
+    probes: Whole | None = option(None, PROBES_OPTION)
+
+    def numbers_held(self, model: Model, stations: int, steps: int) -> float:
+        n = model.state_size
+        return super().numbers_held(model, stations, steps) + (6.0 * n * (n + stations)) * ((self.probes or 0) >= n)
 
     def step(
         self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
@@ -38,61 +50,68 @@ class Var3D(StaticMethod):
         xb = problem.forecast(state["mean"])
         hbh = B.observed_variance(report.H, xb)
         used = screen(problem.robust, report, report.H(xb), hbh)
-        is_linear, is_small = report.H.operator.is_linear, B.size <= LARGEST_TO_FACTORISE
+        is_linear = report.H.operator.is_linear
 
-        if is_linear and is_small:  # J is quadratic, so one Newton step ends at its minimum.
-            response, constants = used.report.reusing(B, lambda: _linear_response(B, report.H, used, xb))
+        if is_linear and B.size <= LARGEST_EXACT:  # J is quadratic, so one Newton step ends at its minimum.
+            response, constants = used.reusing(B, lambda: self._newton_step(problem, _cost(B, used, xb), used))
             solution, n = response.dot(used.report.y - used.report.H(xb)), B.size
             xa, v, residual = xb + solution[:n], solution[n : 2 * n], solution[2 * n :]
             found = constants.copy()
             found["cost_background"], found["cost_observation"] = v.dot(v) / 2, residual.dot(residual) / 2
         else:
-            cost = Cost(xb, B, _Unchanged, cycles=1)
-            first = cost.observe([used.report])
-            minimum = gauss_newton(cost, first, self.tolerance, self.max_iterations, self.outer_loops, is_linear)
+            cost = _cost(B, used, xb)
+            limits = self.tolerance, self.max_iterations, self.outer_loops
+            minimum = gauss_newton(cost, cost.at_background(), *limits, is_linear)
             xa, found = minimum.point.run.states[0], minimum.estimates()
-            if is_small:
-                found |= _newton(B, report.H, used, xa)[1]
-        found.update(background=xb, analysis=xa, background_variance=B.variance, hbh=hbh, qc_flag=used.flags)
+            found.update(used.reusing((B, problem.r_memory), lambda: self._errors(problem, cost, minimum.point, used)))
+        found["background"], found["analysis"], found["hbh"], found["qc_flag"] = xb, xa, hbh, used.flags
         return {"mean": xa}, [found]
 
+    def _newton_step(self, problem: Problem, cost: Cost, used: Screened) -> tuple[Array, Estimates]:
+        """One matrix from the innovation to the increment, v and R^-½ OMA, since each product has a fixed cost."""
+        report, root = used.report, cost.control.factor[:, 0]
+        H, whitener = report.H.jacobian(cost.inputs[0]), report.whiten(np.eye(report.y.size)).T
+        to_v = hessian.gain(root @ (whitener @ H).T) @ whitener
+        K = root.T @ to_v
+        constants = self._errors(problem, cost, cost.at_background(), used)
+        constants.update({"iterations": 1.0, "outer_loops": 1.0, "converged": 1.0})
+        return np.vstack([K, to_v, whitener - whitener @ H @ K]), constants
 
-def _linear_response(B: Covariance, reporting: Observer, used: Screened, x: Array) -> tuple[Array, Estimates]:
-    """One matrix from the innovation to the increment, v and R^-½ OMA, since each product has a fixed cost."""
-    newton, variances = _newton(B, reporting, used, x)
-    K, H = B.root(newton.T).T, used.report.H.jacobian(x)
-    residual = used.report.whiten((np.eye(len(H)) - H @ K).T).T
-    return np.vstack([K, newton, residual]), {**variances, "iterations": 1.0, "outer_loops": 1.0, "converged": 1.0}
-
-
-def _newton(B: Covariance, reporting: Observer, used: Screened, x: Array) -> tuple[Array, Estimates]:
-    """The matrix from the innovation to the minimising v, and the variances from the Hessian, both at x."""
-    report = used.report
-    U = B.root(np.eye(B.size))
-    HU = report.H.jacobian(x) @ U
-    # With G = R^-½ H B^½ the Hessian is I + GᵀG. G's singular values invert it without squaring its condition.
-    left, singular, Vt = np.linalg.svd(report.whiten(HU.T).T)
-    rank = singular.size
-    gamma = np.pad(singular**2, (0, B.size - rank))
-    newton = (Vt[:rank].T * (singular / (1 + singular**2))) @ left[:, :rank].T @ report.whiten(np.eye(len(HU))).T
-    root_of_a = U @ Vt.T / np.sqrt(1 + gamma)
-    if used.for_spread is not report:  # The inverse Hessian is the error covariance only for the optimal gain.
-        root_of_a = symmetric_root(analysis_covariance(B.matrix, report.H.jacobian(x), used.for_spread.R, U @ newton))
-    return newton, {
-        "analysis_variance": (root_of_a**2).sum(axis=1),
-        "hah": ((reporting.jacobian(x) @ root_of_a) ** 2).sum(axis=1),
-        "influence": used.restored(np.vecdot(HU, newton.T)),
-    }
+    def _errors(self, problem: Problem, cost: Cost, point: Point, used: Screened) -> Estimates:
+        B, H = cost.control.B, cost.window.H
+        found: Estimates = {"background_variance": B.variance}
+        if self.probes == 0:
+            return found
+        if self.probes is None and _is_pointwise(B, H):
+            errors = _pointwise(B, cost.window, point)
+        else:
+            # What will be reused in every cycle is worth more work.
+            is_steady = H.operator.is_linear and used.report.H is H and problem.r_memory is None
+            few, tolerance = (16, 1e-3) if is_steady else (4, 0.05)
+            prior = Variances(B.variance[None], B.sampled_variance(H)[None])
+            errors = posterior(cost, point, probes_for(B.size, self.probes, few), prior, tolerance)
+        errors.describe([found], [used], point.run.states)
+        return found
 
 
-class _Unchanged:
-    """3D-Var is 4D-Var with a model that does nothing."""
+def _cost(B: Covariance, used: Screened, xb: Array) -> Cost:
+    H = used.original.H.network
+    return Cost(H.memo(("control", B), lambda: Control(B)), Window(H, 1, [used]), xb[None])
 
-    def __init__(self, inputs: Array) -> None:
-        self.states = inputs
 
-    def tangent(self, changes: Array) -> Array:
-        return changes
+def _is_pointwise(B: Covariance, H: Observer) -> bool:
+    is_diagonal = isinstance(B, Homogeneous) and not B.row[1:].any()
+    return is_diagonal and H.on_sites and H.matrix is None and H.correlation is None
 
-    def adjoint(self, forcing: Array) -> Array:
-        return forcing
+
+def _pointwise(B: Covariance, window: Window, point: Point) -> Posterior:
+    """Each site is a problem of its own, with 1/A = 1/B + Σ 1/R."""
+    H, b = window.H, B.variance
+    precision = window.precision if point.slope is None else point.slope**2 * window.precision
+    kept = 1 / (1 + b * H.scatter(precision))
+    variance = kept * b
+    influence = precision * H.sample(variance)
+    if window.is_compensated:  # Joseph's form.
+        r = window.errors(np.ones(precision.shape)) ** 2
+        variance = kept**2 * b + variance**2 * H.scatter(precision * window.precision * r)
+    return Posterior(Variances(variance, H.sample(variance)), influence)

@@ -1,32 +1,44 @@
+import functools
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
-from l96run.arrays import Array
 from l96run.covariances.backgrounds import Background
+from l96run.covariances.static import Covariance, Dense, diagonal
 from l96run.errors import SettingError
 from l96run.methods.base import Estimates, Problem, Start, State, StaticMethod
-from l96run.methods.variational.cost import Cost
+from l96run.methods.variational.control import Control
+from l96run.methods.variational.cost import Cost, Point
 from l96run.methods.variational.minimisers import Minimum, gauss_newton, quasi_newton
-from l96run.models import Model
-from l96run.observations import Report
-from l96run.options import Count, NonNegative, option, usual_spelling
+from l96run.methods.variational.posterior import PROBES_OPTION, Variances, posterior, probes_for, reported
+from l96run.methods.variational.var3d import Var3D
+from l96run.methods.variational.window import Window, packed, unpacked
+from l96run.models import Linearisation, Model
+from l96run.observations import Observer, Report
+from l96run.options import MANY, ONE, Count, NonNegative, Whole, option, usual_spelling
 from l96run.registry import Choice, register
-from l96run.stages.screen import screen
+from l96run.stages.screen import Screened, screen
 
 LARGEST_EXACT_CONTROL = 400
-PROBES = 32
+DRAWS = 32
 """Random vectors that estimate the background variance of a larger control."""
+_NUMBERS_IN_CACHE = 2**15
+
+NumberOrModel = Annotated[
+    Annotated[NonNegative, Tag(ONE)] | Annotated[Literal["model"], Tag(MANY)],
+    Discriminator(lambda value: MANY if isinstance(value, str) and value.isalpha() else ONE),
+]
 
 
 @register
 class Var4D(StaticMethod):
     """4D-Var: the trajectory that best fits a window of observations.
 
-    The control sits at the start of the window. Of a sliding window only the newest `shift` cycles are
-    assimilated, so that no observation counts twice.
+    The control sits at the start of the window. When windows overlap, no observation may count twice. The strong
+    constraint then fits only the newest `shift` cycles, from an estimate that has seen all the others. The weak
+    constraint fits the whole window again, from the analysis that ended an earlier window where this one starts.
     """
 
     name = "4dvar"
@@ -38,12 +50,15 @@ class Var4D(StaticMethod):
     solver: Annotated[Literal["incremental", "full"], BeforeValidator(usual_spelling)] = option(
         "incremental", "incremental (Gauss-Newton) or full (L-BFGS)"
     )
-    model_error_variance: NonNegative = option(0.0, "Q = this x I per cycle; above 0 is the weak constraint")
+    model_error_variance: NumberOrModel = option(
+        0.0, "Q = this x I per cycle, or 'model' for the model's Q; any but 0 is the weak constraint"
+    )
     tolerance: float | None = option(
         None, "stop when the gradient has shrunk by this; unset: 1e-3, or 1e-12 if all is linear", gt=0, lt=1
     )
     max_iterations: Count = option(500, "inner or L-BFGS iterations per window")
     outer_loops: Count | None = option(None, "most linearisations per window, if incremental; unset: 20")
+    probes: Whole | None = option(None, PROBES_OPTION)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -56,6 +71,14 @@ class Var4D(StaticMethod):
             raise SettingError("outer_loops", "the full solver has no outer loops; remove this key")
         return self
 
+    def check(self, config: Any) -> None:
+        if self.model_error_variance != "model" and config.has_unused_noise:
+            key = "noise_variance" if config.model.noise_variance else "noise_covariance"
+            raise SettingError(f"model.{key}", "'4dvar' would ignore this; set method.model_error_variance: model")
+        if self.model_error_variance == "model" and not config.model.has_noise:
+            cure = "set model.noise_variance or model.noise_covariance, or give a number"
+            raise SettingError("method.model_error_variance", f"is 'model', but the model has no noise; {cure}")
+
     @property
     def stride(self) -> int:
         return self.shift or self.window
@@ -64,74 +87,110 @@ class Var4D(StaticMethod):
     def is_windowed(self) -> bool:
         return True
 
+    @property
+    def refits(self) -> bool:
+        return self.model_error_variance != 0 and self.stride < self.window
+
+    @property
+    def span(self) -> int:
+        """The cycles of a whole trajectory. One that refits must start at a window's end, so it is rounded up."""
+        return self.window + (-self.window % self.stride if self.refits else 0)
+
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
-        substeps = steps * model.substeps
-        per_cycle = (12.0 * substeps + 4 * PROBES + 30) * model.state_size + 2 * PROBES * stations
-        return super().numbers_held(model, stations, steps) + self.window * per_cycle
+        n = model.state_size
+        size = n * (1 + self.span * (self.model_error_variance != 0))
+        vectors = size if (self.probes or 0) >= size else DRAWS
+        per_cycle = (12.0 * steps * model.substeps + 4 * vectors + 30) * n + 2 * vectors * stations
+        return super().numbers_held(model, stations, steps) + self.span * per_cycle
+
+    def control(self, model: Model, B: Covariance, cycles: int) -> Control:
+        q = self.model_error_variance
+        if q == "model" and model.noise_covariance is not None:
+            return Control(B, Dense(model.Q), cycles)
+        variance = model.noise_variance if q == "model" else q
+        return Control(B, diagonal(variance, B.size) if variance else None, cycles)
 
     def start(self, problem: Problem, start: Start) -> State:
-        return {"mean": start.mean, "lag": np.zeros(())}
+        """`mean` is the background of the control, and `lag` the cycles after it that are already analysed."""
+        state = {"mean": start.mean, "lag": np.zeros(())}
+        if self.refits:
+            state |= {"later_ends": np.empty((0, start.mean.size)), "past_reports": np.empty(0)}
+        return state
+
+    def continues(self, state: State) -> bool:
+        return not self.refits or "past_reports" in state
+
+    def update_start(self, problem: Problem, state: State, report: Report, rng: np.random.Generator) -> State:
+        return Var3D(probes=0).update_start(problem, state, report, rng)
 
     def step(
         self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        B, model, steps = problem.static_b, problem.model, problem.steps
+        B, model, H, lag = problem.static_b, problem.model, window[0].H.network, int(state["lag"])
         assert B is not None
-        lag = int(state["lag"])  # Cycles after the control that earlier windows have assimilated.
         cycles = lag + len(window)
-        cost = Cost(
-            state["mean"],
-            B,
-            lambda inputs: model.linearise(inputs, cycles, steps),
-            cycles,
-            self.model_error_variance,
-        )
-        xb = cost.background.states[lag:]
-        variance, network_hbh = _background_variances(cost, window[0], rng)
+        control = H.memo(("control", B, self.model_error_variance, cycles), lambda: self.control(model, B, cycles))
+        inputs = np.zeros(control.shape)
+        inputs[0] = state["mean"]
+        run = model.linearise(inputs, cycles, problem.steps)
+        prior = _prior_variances(control, run, H, max(DRAWS, self.probes or 0), rng)
+        probes = probes_for(control.dimension, self.probes, few=3 + len(inputs))
 
-        estimates, reports = [], []
-        for k, report in enumerate(window):
-            hbh = network_hbh[lag + k, report.H.index]
-            used = screen(problem.robust, report, report.H(xb[k]), hbh)
-            reports.append(used.report)
-            estimates.append(
-                {
-                    "background": xb[k],
-                    "background_variance": variance[lag + k],
-                    "hbh": hbh,
-                    "qc_flag": used.flags,
-                }
+        def cost_of(screened: list[Screened], first: int) -> Cost:
+            return Cost(
+                control, Window(H, cycles, screened, first), inputs, lambda x: model.linearise(x, cycles, problem.steps)
             )
 
-        minimum = self._minimise(cost, reports, model.is_linear and window[0].H.operator.is_linear)
-        xa = minimum.point.run.states
-        for found, analysis in zip(estimates, xa[lag:], strict=True):
+        # The background of the new cycles is what was known before their reports.
+        past = [unpacked(rows, H) for rows in state.get("past_reports", ())]
+        xb, known = run.states[lag:], prior
+        if past:
+            xb, cost = model.trajectory(state["later_ends"][-1:], len(window), problem.steps), cost_of(past, 0)
+            known = posterior(cost, cost.at_background(run), probes or 3 + len(inputs), prior).variances
+
+        estimates: list[Estimates] = []
+        screened = []
+        for report, x, variance, hbh in zip(window, xb, known.state[lag:], known.observed(H, xb, lag), strict=True):
+            hbh = reported(report, hbh)
+            used = screen(problem.robust, report, report.H(x), hbh)
+            screened.append(used)
+            estimates.append({"background": x, "background_variance": variance, "hbh": hbh, "qc_flag": used.flags})
+
+        cost = cost_of(past + screened, lag - len(past))
+        minimum = self._minimise(cost, cost.at_background(run), model.is_linear and H.operator.is_linear)
+        xa = minimum.point.run.states[lag:]
+        for found, analysis in zip(estimates, xa, strict=True):
             found["analysis"] = analysis
-        estimates[-1] |= minimum.estimates()
+        if probes:
+            posterior(cost, minimum.point, probes, prior).describe(estimates, screened, xa)
+        estimates[-1].update(minimum.estimates())
+        return self._following(state, control, minimum.point, screened), estimates
 
-        # The next window ends `stride` later, and reaches back as far as `window` allows.
-        advance = max(0, cycles + self.stride - self.window)
-        mean = xa[advance - 1] if advance else state["mean"] + cost.root(minimum.point.v)[0]
-        return {"mean": mean, "lag": np.array(float(cycles - advance))}, estimates
-
-    def _minimise(self, cost: Cost, reports: list[Report], is_linear: bool) -> Minimum:
-        first = cost.observe(reports)
+    def _minimise(self, cost: Cost, first: Point, is_linear: bool) -> Minimum:
         tolerance = self.tolerance or (1e-12 if is_linear else 1e-3)
         if self.outer_loops is None:
             return quasi_newton(cost, first, tolerance, self.max_iterations)
         return gauss_newton(cost, first, tolerance, self.max_iterations, self.outer_loops, is_linear)
 
+    def _following(self, state: State, control: Control, minimum: Point, screened: list[Screened]) -> State:
+        """The next window ends `stride` later, and reaches back as far as `span` allows."""
+        xa = minimum.run.states
+        advance = max(0, len(xa) + self.stride - self.span)
+        lag = np.array(float(len(xa) - advance))
+        if not self.refits:
+            return {"mean": xa[advance - 1] if advance else state["mean"] + control.root(minimum.v)[0], "lag": lag}
+        ends = np.vstack([state["mean"], state["later_ends"], xa[-1]])[advance // self.stride :]
+        reports = np.array([*state["past_reports"], *map(packed, screened)])[advance:]
+        return {"mean": ends[0], "lag": lag, "later_ends": ends[1:], "past_reports": reports}
 
-def _background_variances(cost: Cost, report: Report, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The diagonals of M B Mᵀ (with Q carried along too) and of H M B Mᵀ Hᵀ, at each cycle."""
-    H, size = report.H.network, cost.shape[0] * cost.shape[1]
-    if size <= LARGEST_EXACT_CONTROL:
-        probes = H.memo((cost.B, cost.shape), lambda: cost.root(np.eye(size).reshape(size, *cost.shape)))
-    else:
-        probes = cost.root(np.where(rng.random((PROBES, *cost.shape)) < 0.5, -1, 1) / np.sqrt(PROBES))
-    changes = cost.background.tangent(probes)
-    variance = np.einsum("ijk,ijk->jk", changes, changes)
-    if H.is_identity:
-        return variance, variance
-    sampled = H.sample(changes)
-    return variance, H.slope(cost.background.states) ** 2 * np.einsum("ijk,ijk->jk", sampled, sampled)
+
+def _prior_variances(
+    control: Control, run: Linearisation, H: Observer, draws: int, rng: np.random.Generator
+) -> Variances:
+    """The diagonals of M B Mᵀ, with Q carried along too, at each cycle."""
+    if control.dimension <= max(LARGEST_EXACT_CONTROL, draws):
+        return Variances.of(run.tangent(control.factor), H)
+    batch = max(1, _NUMBERS_IN_CACHE // run.states.size)
+    uniform = (rng.random((min(batch, draws - done), *control.shape)) for done in range(0, draws, batch))
+    changes = (run.tangent(control.root(np.copysign(1 / np.sqrt(draws), part - 0.5))) for part in uniform)
+    return functools.reduce(Variances.__add__, (Variances.of(part, H) for part in changes))

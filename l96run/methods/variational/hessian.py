@@ -1,0 +1,62 @@
+"""Powers of the Hessian I + G Gᵀ, where Gᵀ = R^-½ H M B^½: as a matrix if it is small, and by Lanczos if not."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.lazy import LazyModule
+
+kernels = LazyModule("l96run.kernels.cholesky")
+
+# Forming G Gᵀ loses about this many units of rounding in the directions that are not observed.
+_WIDEST_TO_FORM = 1e5
+_MOST_LANCZOS_STEPS = 200
+
+
+def whitened(G: Array, right: Array) -> Array:
+    """W right, for a W with Wᵀ W = (I + G Gᵀ)⁻¹."""
+    if np.vdot(G, G) < _WIDEST_TO_FORM:
+        return kernels.inverse_factor(np.eye(len(G)) + G @ G.T) @ right
+    vectors, singular, _ = np.linalg.svd(G, full_matrices=G.shape[1] < len(G))
+    return (vectors / np.sqrt(1 + np.pad(singular**2, (0, len(G) - singular.size)))).T @ right
+
+
+def gain(G: Array) -> Array:
+    """(I + G Gᵀ)⁻¹ G, which takes the whitened innovation to the minimising v."""
+    if np.vdot(G, G) < _WIDEST_TO_FORM:
+        return np.linalg.solve(np.eye(len(G)) + G @ G.T, G)
+    left, singular, right = np.linalg.svd(G, full_matrices=False)
+    return (left * (singular / (1 + singular**2))) @ right
+
+
+def power_times(curvature: Callable[[Array], Array], power: float, z: Array, tolerance: float) -> Array:
+    """(I + C)^power z, where curvature(z) is C z. NaN if the iteration does not converge.
+
+    Lanczos's iteration stops where conjugate gradients would have shrunk their residual by `tolerance`.
+    """
+    length = math.sqrt(np.vdot(z, z))
+    if length == 0:
+        return z
+    basis, diagonal, beside = [z / length], [], [0.0]
+    pivot, residual = math.inf, 1.0
+    for _ in range(_MOST_LANCZOS_STEPS):
+        following = curvature(basis[-1])
+        along = float(np.vdot(following, basis[-1]))
+        following = following - along * basis[-1]
+        if diagonal:
+            following -= beside[-1] * basis[-2]
+        diagonal.append(1 + along)
+        pivot = diagonal[-1] - beside[-1] * beside[-1] / pivot
+        beside.append(math.sqrt(np.vdot(following, following)))
+        if not pivot > 0:
+            break
+        residual *= beside[-1] / pivot
+        if residual <= tolerance:
+            values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+            weights = vectors @ (length * values**power * vectors[0])
+            return sum(map(np.multiply, weights, basis), np.zeros(z.shape))
+        following /= beside[-1]
+        basis.append(following)
+    return np.full(z.shape, np.nan)

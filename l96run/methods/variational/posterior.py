@@ -1,0 +1,169 @@
+"""The error variances that a variational analysis assumes, and each observation's influence on it.
+
+The covariance of v is the inverse Hessian. With T = M B^½, the columns of T Hessian^-½ are error trajectories
+whose outer products sum to A. A small problem has them all. A large one adds up a few probes instead.
+"""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.methods.base import Estimates
+from l96run.methods.variational import hessian
+from l96run.methods.variational.cost import Cost, Point
+from l96run.observations import Observer, Report
+from l96run.stages.screen import Screened
+
+LARGEST_EXACT = 200
+PROBES_OPTION = "vectors that estimate the analysis spread and DFS; 0 skips them; unset: exact if small, else a few"
+
+
+@dataclass(slots=True)
+class Variances:
+    state: Array
+    """[cycle, site]"""
+    sampled: Array
+    """[cycle, station], before the observation operator."""
+
+    @classmethod
+    def of(cls, errors: Array, H: Observer) -> "Variances":
+        """The sums of squares of errors[k, cycle, site]."""
+        state, sampled = _products(errors, errors), H.sample(errors)
+        return cls(state, state if sampled is errors else _products(sampled, sampled))
+
+    def __add__(self, other: "Variances") -> "Variances":
+        state = self.state + other.state
+        return Variances(state, state if self.sampled is self.state else self.sampled + other.sampled)
+
+    def observed(self, H: Observer, states: Array, first: int = 0) -> Array:
+        """After the operator, linearised at the states of the cycles from `first`."""
+        return self.sampled[first:] if H.is_identity else H.slope(states) ** 2 * self.sampled[first:]
+
+
+@dataclass(slots=True)
+class Posterior:
+    variances: Variances
+    influence: Array
+    """[cycle, station]: the diagonal of H K."""
+
+    def describe(self, estimates: Sequence[Estimates], screened: Sequence[Screened], analyses: Array) -> None:
+        """Add to the estimates of the last cycles, which have these reports and analyses."""
+        first = len(self.influence) - len(screened)
+        hah = self.variances.observed(screened[0].original.H.network, analyses, first)
+        for k, (found, used) in enumerate(zip(estimates, screened, strict=True)):
+            found["analysis_variance"] = self.variances.state[first + k]
+            found["hah"] = reported(used.original, hah[k])
+            found["influence"] = reported(used.original, self.influence[first + k])
+
+
+def reported(report: Report, values: Array) -> Array:
+    """Of values for the whole network, those of the stations that reported."""
+    return values if report.y.size == values.size else values[report.H.index]
+
+
+def posterior(cost: Cost, point: Point, probes: int, prior: Variances, tolerance: float = 0.05) -> Posterior:
+    """At a point of the cost. It is exact if there is a probe for each of the control's dimensions."""
+    if probes >= cost.control.dimension:
+        return _exact(cost, point)
+    return _probed(cost, point, prior, probes, tolerance)
+
+
+def probes_for(dimension: int, given: int | None, few: int) -> int:
+    if given is not None:
+        return given
+    return dimension if dimension <= LARGEST_EXACT else few
+
+
+def _exact(cost: Cost, point: Point) -> Posterior:
+    window, T = cost.window, point.run.tangent(cost.control.factor)
+    G = window.whiten(cost.observed(point, T)).reshape(len(T), -1)
+    errors = hessian.whitened(G, T.reshape(len(T), -1)).reshape(T.shape)
+    variances = Variances.of(errors, window.H)
+    influence = _influence(cost, point, variances) if window.H.correlation is None else _coupled(cost, point, errors)
+    if window.is_compensated:  # The inverse Hessian is A only for the optimal gain. This is Joseph's form.
+        gain = hessian.gain(G)
+        noise = window.whiten(window.errors(np.eye(G.shape[1]).reshape(G.shape[1], *window.y.shape)))
+        of_v = np.vstack([np.eye(len(G)) - gain @ G.T, noise.reshape(G.shape[1], G.shape[1]) @ gain.T])
+        variances = Variances.of(np.tensordot(of_v, T, 1), window.H)
+    return Posterior(variances, influence)
+
+
+def _probed(cost: Cost, point: Point, prior: Variances, count: int, tolerance: float) -> Posterior:
+    window, H = cost.window, cost.window.H
+
+    def carried(v: Array) -> Array:
+        return point.run.tangent(cost.control.root(v[None]))
+
+    def solved(power: float, z: Array) -> Array:
+        return carried(hessian.power_times(functools.partial(cost.curvature, point), power, z, tolerance))
+
+    state, sampled, coupled = _Regression(), _Regression(), np.zeros(window.y.shape)
+    for z in _probes(cost.control.shape, count):
+        before, after = carried(z), solved(-0.5, z)
+        state.add(before[0], after[0])
+        if not H.is_identity:
+            sampled.add(H.sample(before[0]), H.sample(after[0]))
+        if H.correlation is not None:
+            coupled += _coupled(cost, point, after)
+    variance = state.variance(prior.state)
+    variances = Variances(variance, variance if H.is_identity else sampled.variance(prior.sampled))
+    influence = _influence(cost, point, variances) if H.correlation is None else coupled
+    if window.is_compensated:  # Joseph's form: what is left of the background's errors, and the observations'.
+        noises = (window.weigh(window.errors(white)) for white in _probes(window.y.shape, count))
+        sources = [*_probes(cost.control.shape, count), *(cost.pulled_back(point.run, point.slope, e) for e in noises)]
+        variances = functools.reduce(Variances.__add__, (Variances.of(solved(-1, z), H) for z in sources))
+    return Posterior(variances, influence)
+
+
+def _influence(cost: Cost, point: Point, variances: Variances) -> Array:
+    """The diagonal of H K = H A Hᵀ R⁻¹, for a diagonal R."""
+    return cost.window.precision * (variances.sampled if point.slope is None else point.slope**2 * variances.sampled)
+
+
+def _coupled(cost: Cost, point: Point, errors: Array) -> Array:
+    """The same for any R."""
+    seen = cost.observed(point, errors)
+    return _products(seen, cost.window.weigh(seen))
+
+
+def _products(one: Array, other: Array) -> Array:
+    return np.einsum("ijk,ijk->jk", one, other)
+
+
+def _probes(shape: tuple[int, ...], count: int) -> Iterator[Array]:
+    """Each element is ±1 in one probe and 0 in the others, and its neighbours are in other probes.
+
+    So only correlations over `count` sites and more disturb the estimate, and they do so with random signs.
+    """
+    signs = _signs(shape)
+    for probe in range(count):
+        z = np.zeros(shape)
+        for row in range(shape[0]):
+            turn = slice((probe + row) % count, None, count)
+            z[row, turn] = signs[row, turn]
+        yield z
+
+
+@functools.lru_cache(maxsize=2)
+def _signs(shape: tuple[int, ...]) -> Array:
+    """The same in every cycle, so that an estimate depends on its problem alone and can be reused."""
+    return np.where(np.random.default_rng(0).random(shape) < 0.5, -1, 1).astype(np.int8)
+
+
+class _Regression:
+    """The probes miss the known prior variance by some amount; the part of that which they carry over is taken out."""
+
+    def __init__(self) -> None:
+        self._before = self._both = self._after = np.zeros(())
+
+    def add(self, before: Array, after: Array) -> None:
+        self._before = self._before + before * before
+        self._both = self._both + before * after
+        self._after = self._after + after * after
+
+    def variance(self, prior: Array) -> Array:
+        carried_over = self._both / np.maximum(self._before, np.finfo(float).tiny)
+        return self._after + carried_over**2 * (prior - self._before)

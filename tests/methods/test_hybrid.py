@@ -73,5 +73,5 @@ def test_a_large_ring_needs_no_matrix(run):
 
 
 def test_what_it_cannot_honour_is_refused(cli):
-    assert "use letkf" in cli("check", {"method": "hybrid", "estimate": {"forcing": {"variance": 1}}}, expect=2).err
+    assert "such as letkf" in cli("check", {"method": "hybrid", "estimate": {"forcing": {"variance": 1}}}, expect=2).err
     assert "negative variances" in cli("check", {"method": {"name": "hybrid", "localization": "boxcar"}}, expect=2).err

@@ -1,6 +1,6 @@
 import functools
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import model_validator
@@ -49,11 +49,6 @@ class Hybrid(LETKF, StaticMethod):
         if isinstance(self.localization, Boxcar):
             raise SettingError("localization", "a boxcar would give B negative variances; use gaspari_cohn")
         return self
-
-    def check(self, config: Any) -> None:
-        super().check(config)
-        if config.estimate:
-            raise SettingError("estimate", "the static B of 'hybrid' knows only the state; use letkf or etkf")
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         size = self.window * model.state_size

@@ -5,11 +5,12 @@ import typer
 
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Quiet
+from l96run.cli.ranking import RankBy
 from l96run.errors import printable
 
 _KINDS = (
-    "overview, hovmoller, series, matrices, triangle, covariance, ranks, forecast; compare for several results; "
-    "heatmap or lines for a sweep. [default: overview, compare or heatmap]"
+    "overview, hovmoller, series, phase, update, parameters, matrices, triangle, covariance, ranks, forecast; "
+    "compare for several results; heatmap or lines for a sweep. [default: what suits the file]"
 )
 
 
@@ -20,18 +21,24 @@ def command(
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg. [default: <file>_<kind>.png]"),
     ] = None,
-    site: Annotated[int | None, typer.Option(min=0, metavar="N", help="For series. [default: 0]")] = None,
+    site: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="For series, phase and update. [default: 0]")
+    ] = None,
+    cycle: Annotated[int | None, typer.Option(min=1, metavar="N", help="For update. [default: the last]")] = None,
+    x: Annotated[
+        str | None, typer.Option("--x", metavar="KEY", help="For lines and heatmap: the swept key along the x axis.")
+    ] = None,
     lead: Annotated[int | None, typer.Option(min=1, metavar="N", help="For forecast, in cycles.")] = None,
+    rank_by: RankBy = None,
     burn_in: BurnIn = None,
     quiet: Quiet = False,
 ) -> None:
     """Draw a figure. No display is needed."""
-    from l96run.api import load
-    from l96run.plots import draw
+    from l96run.plots import draw, opened
 
     skipping = Skipping()
-    if stored := list(skipping.each(files, load)):
-        path = draw(stored, kind, output, site=site, lead=lead, burn_in=burn_in)
+    if stored := list(skipping.each(files, opened)):
+        path = draw(stored, kind, output, site=site, cycle=cycle, x=x, rank_by=rank_by, lead=lead, burn_in=burn_in)
         if not quiet:
             print(printable(str(path)))
     skipping.finish()

@@ -7,31 +7,53 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from l96run.errors import InputError, excerpt, suggestion
-from l96run.plots import comparison, fields, overview, statistics, sweeps
+from l96run.plots import comparison, covariance, fields, overview, parameters, phase, statistics, sweeps, update
+from l96run.plots.run import SMALLEST_RING
 from l96run.plots.style import check_figure_name, figure_style, save
 from l96run.storage.reader import StoredFile
 
 
 class Kind(NamedTuple):
     draw: Callable[..., Figure]
+    caption: str
     files: tuple[str, ...] = ("assimilation",)
     options: tuple[str, ...] = ("burn_in",)
     takes_several: bool = False
 
 
+_WITH_STATES = ("assimilation", "nature")
 KINDS = {
-    "overview": Kind(overview.overview),
-    "hovmoller": Kind(fields.hovmoller, ("assimilation", "nature"), ()),
-    "series": Kind(fields.series, ("assimilation", "nature"), ("site",)),
-    "matrices": Kind(statistics.matrices),
-    "triangle": Kind(statistics.triangle),
-    "covariance": Kind(statistics.covariance),
-    "ranks": Kind(statistics.ranks),
-    "forecast": Kind(comparison.forecast, options=("lead", "burn_in"), takes_several=True),
-    "compare": Kind(comparison.compare, takes_several=True),
-    "heatmap": Kind(sweeps.heatmap, ("sweep",), ()),
-    "lines": Kind(sweeps.lines, ("sweep",), ()),
+    "overview": Kind(
+        overview.overview,
+        "In a well set filter the spread follows the error, and the estimated variances meet the assumed ones.",
+    ),
+    "hovmoller": Kind(fields.hovmoller, "The state at every site, over the last cycles.", _WITH_STATES, ()),
+    "series": Kind(fields.series, "Single variables over the last cycles.", _WITH_STATES, ("site",)),
+    "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site",)),
+    "update": Kind(update.update, "One analysis at one site.", options=("site", "cycle")),
+    "parameters": Kind(parameters.parameters, "The model's options that were estimated with the state.", options=()),
+    "matrices": Kind(
+        statistics.matrices,
+        "Covariances between stations, from the innovations alone. Independent observation errors give a diagonal R.",
+    ),
+    "triangle": Kind(statistics.triangle, "Truth, background, observation and analysis at their rms distances."),
+    "covariance": Kind(
+        covariance.covariance, "The covariance of the background errors. A good B looks like the actual one."
+    ),
+    "ranks": Kind(statistics.ranks, "Flat is reliable. A U means too little spread, and a dome too much."),
+    "forecast": Kind(
+        comparison.forecast, "How a forecast's error grows.", options=("lead", "burn_in"), takes_several=True
+    ),
+    "compare": Kind(comparison.compare, "The runs over time, and their means.", takes_several=True),
+    "heatmap": Kind(
+        sweeps.heatmap, "The score over two settings, averaged over the seeds.", ("sweep",), ("x", "rank_by")
+    ),
+    "lines": Kind(sweeps.lines, "The score along one setting, averaged over the seeds.", ("sweep",), ("x", "rank_by")),
 }
+
+
+def opened(path: Path | str) -> StoredFile:
+    return StoredFile(path)
 
 
 def figure_of(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Figure:
@@ -68,4 +90,6 @@ def _usual_kind(files: Sequence[StoredFile]) -> str:
         return "compare"
     if files[0].kind == "sweep":
         return "heatmap" if len(files[0].config["sweep"].keys() - {"seed"}) > 1 else "lines"
-    return "hovmoller" if files[0].kind == "nature" else "overview"
+    if files[0].kind == "nature":
+        return "phase" if 1 < files[0].config["model"]["size"] < SMALLEST_RING else "hovmoller"
+    return "overview"

@@ -1,34 +1,47 @@
 """One page on one run."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.plots.fields import recent, space_time
-from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, TIME, log_scale, new_figure, note
+from l96run.errors import printable
+from l96run.plots.fields import draw_series, space_time
+from l96run.plots.parameters import draw_parameter, estimated_options
+from l96run.plots.phase import draw_phase
+from l96run.plots.run import Run
+from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, TIME, log_scale, note
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.storage.reader import StoredFile
 
 
 def overview(stored: StoredFile, burn_in: int | None = None) -> Figure:
-    diagnosis = diagnose_file(stored, burn_in)
-    figure = new_figure(f"{stored.path.name}: {diagnosis['method']}, {diagnosis['cycles']} cycles", 11, 8.2)
-    panels = figure.subplot_mosaic([["skill"] * 3, ["field"] * 3, ["desroziers", "histogram", "inflation"]])
-    _skill(panels["skill"], diagnosis)
-    reference = "truth" if "truth" in stored else "background"
-    difference = recent(stored, "analysis") - recent(stored, reference)
-    space_time(panels["field"], stored, difference, f"analysis - {reference}")
-    panels["field"].set_title(f"The last {len(difference)} cycles")
+    run, advice = Run(stored), diagnose_file(stored, burn_in)["advice"]
+    diagnosis = run.diagnosis(burn_in)
+    extras = ["effective_size"] * ("effective_size" in run) + estimated_options(stored)
+    figure = run.figure(f"{diagnosis['method']}, {stored.header.completed} cycles", 11, 8.2 + 1.8 * len(extras))
+    state = ["field"] * 3 if run.is_ring or run.size == 1 else ["phase", "field", "field"]
+    rows: Any = [
+        ["skill"] * 3,
+        *([f"extra {name}"] * 3 for name in extras),
+        state,
+        ["desroziers", "histogram", "inflation"],
+    ]
+    panels = figure.subplot_mosaic(rows)
+    _skill(panels["skill"], run, diagnosis)
+    for name in extras:
+        _extra(panels[f"extra {name}"], run, name)
+    _state(panels, run)
     _desroziers(panels["desroziers"], diagnosis)
     _histogram(panels["histogram"], diagnosis)
     _inflation(panels["inflation"], diagnosis)
-    figure.supxlabel(textwrap.fill(diagnosis["advice"], 150), fontsize=9)
+    figure.supxlabel(textwrap.fill(printable(advice), 150), fontsize=9)
     return figure
 
 
-def _skill(axes: Axes, diagnosis: Diagnosis) -> None:
+def _skill(axes: Axes, run: Run, diagnosis: Diagnosis) -> None:
     time = diagnosis.arrays["time"]
     stage = "analysis" if np.isfinite(diagnosis.arrays["spread_analysis_series"]).any() else "background"
     for key, label, colour in (
@@ -37,15 +50,54 @@ def _skill(axes: Axes, diagnosis: Diagnosis) -> None:
     ):
         values = diagnosis.arrays[f"{key}_series"]
         if np.isfinite(values).any():
-            mean = "" if diagnosis[key] is None else f", mean {diagnosis[key]:.3g}"
-            axes.plot(time, values, color=colour, linewidth=0.8, label=label + mean)
+            axes.plot(time, values, color=colour, linewidth=0.8, label=label + _mean(diagnosis[key]))
+    if "smoothed" in run and "truth" in run:
+        blocks = run.drawn_part().blocks(("smoothed", "truth"))
+        errors = [np.sqrt(((b["smoothed"] - b["truth"])[:, : run.size] ** 2).mean(axis=1)) for b in blocks]
+        label = "smoothed RMSE" + _mean(diagnosis.get("rmse_smoothed"))
+        axes.plot(run.history("time"), np.concatenate(errors), color=GREEN, linewidth=0.8, label=label)
     if not axes.lines:
         note(axes, "no truth and no spread")
         return
-    scored = time[-1] * min(1, diagnosis["burn_in"] / diagnosis["cycles"])
-    axes.axvspan(0, scored, color=GREY, alpha=0.12, linewidth=0, label="burn-in")
-    axes.set(xlabel=TIME, ylabel="rms over sites", xlim=(0, time[-1]), ylim=(0, None), title="Error and spread")
-    axes.legend(ncols=3, loc="best")
+    if diagnosis["burn_in"]:
+        scored = time[-1] * diagnosis["burn_in"] / run.cycles
+        axes.axvspan(0, scored, color=GREY, alpha=0.12, linewidth=0, label="burn-in")
+    axes.set(xlabel=TIME, ylabel="rms over sites", xlim=(0, time[-1]), title="Error and spread")
+    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])  # Room for the legend.
+    axes.legend(ncols=4, loc="upper right", borderaxespad=0)
+
+
+def _mean(value: float | None) -> str:
+    return "" if value is None else f", mean {value:.3g}"
+
+
+def _extra(axes: Axes, run: Run, name: str) -> None:
+    if name == "effective_size":
+        time = run.history("time")
+        axes.plot(time, run.history(name), color=BLUE, linewidth=0.8)
+        axes.set(title="Effective sample size", ylabel="members", xlim=(0, time[-1]), ylim=(0, None))
+    else:
+        draw_parameter(axes, run, name)
+        axes.legend(ncols=3)
+    axes.set_xlabel(TIME)
+
+
+def _state(panels: dict[str, Axes], run: Run) -> None:
+    axes, reference = panels["field"], "truth" if "truth" in run else "background"
+    if "analysis" not in run or reference not in run:
+        for panel in (axes, panels.get("phase", axes)):
+            note(panel, "output.datasets left out the states")
+    elif run.is_ring:
+        difference = run.recent("analysis") - run.recent(reference)
+        space_time(axes, run, difference, f"analysis - {reference}")
+        axes.set_title(f"The last {len(difference)} cycles")
+    else:
+        draw_series(axes, run, 0)
+        axes.set_xlabel(TIME)
+        axes.legend(ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1))
+        if "phase" in panels:
+            draw_phase(panels["phase"], run, 0, run.size - 1)
+            panels["phase"].set_title("Phase portrait")
 
 
 def _desroziers(axes: Axes, diagnosis: Diagnosis) -> None:
@@ -62,7 +114,9 @@ def _desroziers(axes: Axes, diagnosis: Diagnosis) -> None:
     axes.set(ylabel="variance per observation", xlim=(-0.5, 3.5))
     axes.set_xticks(range(4), STATISTICS.values())
     log_scale(axes)
-    axes.legend()
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high * (high / low) ** 0.2)
+    axes.legend(ncols=3, loc="upper center", borderaxespad=0, columnspacing=0.5, handletextpad=0)
 
 
 def _histogram(axes: Axes, diagnosis: Diagnosis) -> None:

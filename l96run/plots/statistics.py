@@ -3,27 +3,30 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from l96run.arrays import Array
 from l96run.diagnostics.ensemble_scores import STAGES
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
 from l96run.errors import InputError
-from l96run.plots.fields import SHOWN_SITES
-from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, new_figure, signed_image
-from l96run.review.diagnosis import diagnose_file, scored_from
+from l96run.plots.run import Run
+from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, colour_bar, signed_image
 from l96run.storage.reader import StoredFile
 
 
 def matrices(stored: StoredFile, burn_in: int | None = None) -> Figure:
-    arrays = diagnose_file(stored, burn_in).arrays
-    if "separation" not in arrays:
+    run = Run(stored)
+    arrays = run.diagnosis(burn_in).arrays
+    if "r_matrix" not in arrays:
         raise InputError(f"{stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")
-    figure = new_figure(f"{stored.path.name}: estimated from the innovations", 13, 5.8)
-    for (above, below), (name, label) in zip(figure.subplots(2, 4).T, STATISTICS.items(), strict=True):
-        signed_image(above, arrays[f"{name}_matrix"], "covariance")
+    has_distances = run.is_ring and "separation" in arrays
+    figure = run.figure("estimated from the innovations", 13, 5.8 if has_distances else 3.2)
+    panels = figure.subplots(1 + has_distances, 4, squeeze=False)
+    for (above, *below), (name, label) in zip(panels.T, STATISTICS.items(), strict=True):
+        colour_bar(signed_image(above, arrays[f"{name}_matrix"]), above, "covariance")
         above.set(title=label, xlabel="station number", ylabel="station number")
-        below.axhline(0, color=GREY, linewidth=0.6)
-        below.plot(arrays["separation"], arrays[f"{name}_by_separation"], ".-")
-        below.set(xlabel="separation (sites)", ylabel="covariance")
+        above.locator_params("x", integer=True, min_n_ticks=1)
+        for axes in below:
+            axes.axhline(0, color=GREY, linewidth=0.6)
+            axes.plot(arrays["separation"], arrays[f"{name}_by_separation"], ".-")
+            axes.set(xlabel="separation (sites)", ylabel="covariance")
     return figure
 
 
@@ -32,7 +35,8 @@ def triangle(stored: StoredFile, burn_in: int | None = None) -> Figure:
 
     The analysis is drawn where it falls along the innovation; the legend has its whole distance from the truth.
     """
-    found = diagnose_file(stored, burn_in)
+    run = Run(stored)
+    found = run.diagnosis(burn_in)
     if not found["innovation_estimated"]:
         raise InputError(f"{stored.path}: has no observation after the burn-in; try --burn-in 0")
     base, has_truth = np.sqrt(found["innovation_estimated"]), found["r_actual"] is not None
@@ -44,7 +48,7 @@ def triangle(stored: StoredFile, burn_in: int | None = None) -> Figure:
         "truth": (along, np.sqrt(max(found[f"hbh_{view}"] - along**2, 0))),
         "analysis": (found["hbh_estimated"] / base, 0.0),
     }
-    figure = new_figure(f"{stored.path.name}: {view} rms distances in observation space", 9, 4.4)
+    figure = run.figure(f"{view} rms distances in observation space", 9, 4.4)
     axes = figure.subplots()
     sides = (("background", "hbh", BLUE), ("observation", "r", ORANGE), ("analysis", "hah", GREEN))
     for end, name, colour in sides:
@@ -63,53 +67,18 @@ def triangle(stored: StoredFile, burn_in: int | None = None) -> Figure:
     return figure
 
 
-def covariance(stored: StoredFile, burn_in: int | None = None) -> Figure:
-    """The B that the method assumed, where it is stored, beside that of its actual errors."""
-    panels, shown = {}, slice(0, SHOWN_SITES)
-    if "background_covariance" in stored:
-        panels["static B"] = stored.read("background_covariance", (shown, shown))
-    elif "background_covariance_row" in stored:
-        sites = np.arange(SHOWN_SITES)
-        panels["static B"] = stored["background_covariance_row"][np.abs(sites[:, None] - sites)]
-    panels |= _mean_products(stored, scored_from(stored, burn_in))
-    if not panels:
-        raise InputError(f"{stored.path}: holds no B and no scored truth; run it with output.ensemble: true")
-    figure = new_figure(stored.path.name, 4.3 * (len(panels) + 1), 3.9)
-    *images, profile = figure.subplots(1, len(panels) + 1)
-    for axes, (title, matrix) in zip(images, panels.items(), strict=True):
-        signed_image(axes, matrix, "covariance")
-        axes.set(title=title, xlabel="site", ylabel="site")
-        offsets = range(min(len(matrix) // 2 + 1, 21))
-        profile.plot(offsets, [matrix.diagonal(offset).mean() for offset in offsets], ".-", label=title)
-    profile.axhline(0, color=GREY, linewidth=0.6)
-    profile.set(xlabel="separation (sites)", ylabel="mean covariance")
-    profile.locator_params("x", integer=True)
-    profile.legend()
-    return figure
-
-
-def _mean_products(stored: StoredFile, first: int) -> dict[str, Array]:
-    sums: dict[str, Array] = {}
-    for block in stored.blocks(("background", "truth", "background_ensemble"), first):
-        mean, samples = block["background"][:, :SHOWN_SITES], {}
-        if "background_ensemble" in block:
-            anomalies = block["background_ensemble"][..., :SHOWN_SITES] - mean[:, None]
-            samples["mean ensemble B"] = anomalies.reshape(-1, mean.shape[1]) / np.sqrt(anomalies.shape[1] - 1)
-        if "truth" in block:
-            samples["actual background errors"] = mean - block["truth"][:, :SHOWN_SITES]
-        sums = {name: sums.get(name, 0) + rows.T @ rows for name, rows in samples.items()}
-    return {name: total / (stored.header.completed - first) for name, total in sums.items()}
-
-
 def ranks(stored: StoredFile, burn_in: int | None = None) -> Figure:
-    arrays = diagnose_file(stored, burn_in).arrays
+    run = Run(stored)
+    stored.need("truth", "background_ensemble", "analysis_ensemble")
+    arrays = run.diagnosis(burn_in).arrays
     if "rank" not in arrays:
         raise InputError(f"{stored.path}: ranks need a truth and the members; run it with output.ensemble: true")
-    figure = new_figure(f"{stored.path.name}: rank of the truth among the members", 9, 3.8)
+    figure = run.figure("rank of the truth among the members", 9, 3.8)
     for axes, stage in zip(figure.subplots(1, 2, sharey=True), STAGES, strict=True):
         counts = arrays[f"{stage}_rank_histogram"]
         axes.bar(arrays["rank"], counts / max(counts.sum(), 1), color=BLUE, alpha=0.7)
         reliable = axes.axhline(1 / counts.size, color="black", linestyle="--")
+        axes.locator_params("x", integer=True)
         axes.set(title=stage, xlabel="members below the truth", ylabel="share of cases")
     figure.legend([reliable], ["a reliable ensemble"], loc="outside lower center")
     return figure

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,6 +22,7 @@ from l96run.whole_file import write_whole
 FORMATS = (".png", ".pdf", ".svg")
 # The Okabe-Ito palette, which stays distinct with every common colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "black")
 GREY = "#666666"
 SIGNED, UNSIGNED = "RdBu_r", "cividis"
 TIME = "time (model units)"
@@ -30,7 +32,7 @@ STATISTICS = {"innovation": "HBHᵀ + R", "r": "R", "hbh": "HBHᵀ", "hah": "HAH
 @contextlib.contextmanager
 def figure_style() -> Iterator[None]:
     settings: Any = {
-        "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "black"]),
+        "axes.prop_cycle": cycler(color=COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": 10,
@@ -57,9 +59,9 @@ class StyledFigure(Figure):
         return rendered(self, "png", dpi=90)
 
 
-def new_figure(title: str, width: float, height: float) -> Figure:
+def new_figure(title: str, width: float, height: float, caveat: str = "") -> Figure:
     figure = StyledFigure(figsize=(width, height), layout="constrained")
-    figure.suptitle(printable(title))
+    figure.suptitle(textwrap.fill(printable(title), int(10 * width)) + (caveat and f"\n({caveat})"))
     return figure
 
 
@@ -82,21 +84,31 @@ def note(axes: Axes, text: str) -> None:
     axes.set(xticks=[], yticks=[])
 
 
-def signed_image(axes: Axes, values: Array, label: str, centre: float = 0.0, **placing: Any) -> None:
-    """A field in colours symmetric about `centre`, scaled so that a few extremes do not wash it out."""
+def reach_of(values: Array, centre: float = 0.0) -> float:
+    """How far a colour scale must go from its centre. A few extremes do not wash it out."""
     finite = np.abs(values[np.isfinite(values)] - centre)
-    reach = (np.quantile(finite, 0.995) or finite.max() or 1.0) if finite.size else 1.0
+    return float(np.quantile(finite, 0.995) or finite.max() or 1.0) if finite.size else 1.0
+
+
+def signed_image(axes: Axes, values: Array, reach: float | None = None, centre: float = 0.0, **placing: Any) -> Any:
+    """A field in colours symmetric about `centre`. What is missing is grey."""
+    reach = reach or reach_of(values, centre)
     colours = matplotlib.colormaps[SIGNED].with_extremes(bad="#BBBBBB")
-    image = axes.imshow(
-        values,
-        cmap=colours,
-        vmin=centre - reach,
-        vmax=centre + reach,
-        interpolation="nearest",
-        aspect="auto",
-        **placing,
-    )
-    axes.figure.colorbar(image, ax=axes, label=label, pad=0.02)
+    scale = {"cmap": colours, "vmin": centre - reach, "vmax": centre + reach}
+    image = axes.imshow(values, **{"interpolation": "nearest", "aspect": "auto", **scale, **placing})
+    axes.locator_params("y", integer=True, min_n_ticks=1)
+    return image
+
+
+def colour_bar(image: Any, beside: Any, label: str) -> None:
+    image.figure.colorbar(image, ax=beside, label=label, pad=0.02)
+
+
+def legend_below(figure: Figure, axes: Axes, columns: int = 6) -> None:
+    """One entry for each label."""
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
 def rendered(figure: Figure, file_format: str, **options: Any) -> bytes:

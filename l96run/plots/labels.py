@@ -1,0 +1,70 @@
+"""Names for several runs that say how their experiments differ."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from l96run.config.yaml_writer import one_line
+from l96run.errors import printable
+from l96run.storage.reader import StoredFile
+
+_MOST_KEYS = 4
+_LONGEST_VALUE = 30
+
+
+def file_labels(files: Sequence[StoredFile]) -> list[str]:
+    stems = [stored.path.stem for stored in files]
+    return list(map(printable, stems if len(set(stems)) == len(stems) else (str(stored.path) for stored in files)))
+
+
+def run_labels(files: Sequence[StoredFile]) -> list[str]:
+    """Such as 'b: method=letkf, inflation.factor=1.05'."""
+    return [": ".join(filter(None, pair)) for pair in zip(file_labels(files), differences(files), strict=True)]
+
+
+def differences(files: Sequence[StoredFile]) -> list[str]:
+    """For each run, its values of the few keys that tell the runs apart."""
+    settings = [_settings(stored) for stored in files]
+    keys = _telling_keys(settings)
+    return [", ".join(f"{key}={_short(own[key])}" for key in keys if key in own) for own in settings]
+
+
+def _settings(stored: StoredFile) -> dict[str, str]:
+    flat = {key.removesuffix(".name"): _text(value) for key, value in stored.header.identity.items()}
+    if flat.get("inflation") == "multiplicative":  # As a config would say it.
+        flat["inflation"] = flat.pop("inflation.factor")
+    return {key: value for key, value in flat.items() if not key.startswith("output.")}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value.replace("a file with digest ", "file ") if isinstance(value, str) else one_line(value)
+
+
+def _short(text: str) -> str:
+    return printable(text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "...")
+
+
+def _telling_keys(settings: list[dict[str, str]]) -> list[str]:
+    every = list(dict.fromkeys(key for own in settings for key in own))
+    differing = [key for key in every if len({own.get(key) for own in settings}) > 1]
+
+    def is_an_option(key: str) -> bool:
+        """Of a choice, such as the method, that differs itself."""
+        return any(key.startswith(f"{other}.") for other in differing)
+
+    def follows_from_a_choice(key: str) -> bool:
+        """That 3D-Var has no members, say, is no news once the method is named."""
+        return is_an_option(key) and len({own[key] for own in settings if key in own}) == 1
+
+    def groups(keys: list[str]) -> int:
+        return len({tuple(own.get(key) for key in keys) for own in settings})
+
+    candidates = [key for key in differing if not follows_from_a_choice(key)]
+    candidates.sort(key=lambda key: (key not in ("method", "model"), key == "burn_in", key.count(".")))
+    needed: list[str] = []
+    for key in candidates + differing:
+        if groups([*needed, key]) > groups(needed):
+            needed.append(key)
+    spare = [key for key in candidates if key not in needed and key != "burn_in" and not is_an_option(key)]
+    return sorted(needed + spare[: max(0, _MOST_KEYS - len(needed))], key=(candidates + differing).index)

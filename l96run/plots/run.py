@@ -1,0 +1,128 @@
+"""The part of a stored run that a figure draws, and what its variables are called."""
+
+import copy
+import dataclasses
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from l96run.arrays import Array, block_length
+from l96run.errors import InputError
+from l96run.plots.style import new_figure
+from l96run.review.diagnosis import Diagnosis, diagnose_file, scored_from
+from l96run.storage.reader import StoredFile
+
+SHOWN_CYCLES = 300
+SHOWN_SITES = 1000
+SMALLEST_RING = 4
+RUNAWAY = 10
+"""An estimate this many times the size of the truth is on its way to an overflow."""
+_ESTIMATES = ("background", "analysis", "background_spread", "analysis_spread")
+
+
+class Run:
+    """The last cycles before an overflow are left out, since one value of 1e28 flattens all the others."""
+
+    def __init__(self, stored: StoredFile) -> None:
+        if not stored.rows:
+            stored.need()
+        self.stored = stored
+        self.rows, self._peak = _before_runaway(stored)
+        self.cycles = int(stored.cycle_numbers[self.rows - 1])
+        self.size: int = stored.config["model"]["size"]
+        """The variables that can be observed. Hidden ones follow them."""
+        self.hidden: int = stored.shapes["site"][0] - self.size
+        self.is_ring = self.size >= SMALLEST_RING
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.stored
+
+    @property
+    def caveat(self) -> str:
+        if self.rows == self.stored.rows:
+            return f"overflowed after cycle {self.cycles}" if self.stored.status == "blew_up" else ""
+        return f"drawn to cycle {self.cycles}; then the estimate ran away, to {self._peak:.0e}"
+
+    def figure(self, subject: str, width: float, height: float) -> Figure:
+        title = ": ".join(filter(None, [self.stored.path.name, subject]))
+        return new_figure(title, width, height, self.caveat)
+
+    def variable(self, site: int) -> str:
+        if self.stored.config["model"]["name"] in ("lorenz63", "henon"):
+            return "xyz"[site]
+        if site >= self.size:
+            return f"hidden variable {site}"
+        return f"x at site {site}" if self.is_ring else f"x{site}" if self.size > 1 else "x"
+
+    def check_site(self, site: int) -> None:
+        if not 0 <= site < self.size + self.hidden:
+            last = self.size + self.hidden - 1
+            raise InputError(f"--site {site}: the sites of {self.stored.path} run from 0 to {last}")
+
+    def states(self, *names: str) -> list[str]:
+        """Those of the datasets that the file has; an error names the key that left them all out."""
+        found = [name for name in names if name in self]
+        if not found:
+            self.stored.need(*names, every_cycle=False)
+        return found
+
+    def recent(self, name: str, columns: Any = None, count: int = SHOWN_CYCLES) -> Array:
+        """The last rows of a dataset; of a state, by default its first observable sites."""
+        rows = slice(max(0, self.rows - count), self.rows)
+        if len(self.stored.shapes.get(name, ())) == 1:
+            return self.stored.read(name, rows)
+        return self.stored.read(name, (rows, slice(0, min(self.size, SHOWN_SITES)) if columns is None else columns))
+
+    def history(self, name: str) -> Array:
+        return self.stored.read(name, slice(0, self.rows))
+
+    @cached_property
+    def observed_sites(self) -> Array:
+        """For each station, the position whose value it reports; NaN if it reports something else."""
+        stations = self.stored["station"]
+        operator = self.stored.config["observations"]["operator"]["name"]
+        if "observation_matrix" in self:
+            H = self.stored["observation_matrix"]
+            stations = np.where(((H != 0).sum(axis=1) == 1) & (H.sum(axis=1) == 1), H.argmax(axis=1), np.nan)
+        return stations if operator == "identity" else np.full(stations.shape, np.nan)
+
+    def stations_at(self, site: int) -> list[int]:
+        return np.flatnonzero(self.observed_sites == site).tolist() if "observation" in self else []
+
+    def first_scored(self, burn_in: int | None) -> int:
+        """A run that ended within its burn-in is drawn from its start."""
+        first = scored_from(self.stored, burn_in)
+        return first if first < self.cycles else 0
+
+    def drawn_part(self) -> StoredFile:
+        part = copy.copy(self.stored)
+        part.header = dataclasses.replace(part.header, completed=self.cycles)
+        return part if self.rows < self.stored.rows else self.stored
+
+    def diagnosis(self, burn_in: int | None) -> Diagnosis:
+        return diagnose_file(self.drawn_part(), self.first_scored(burn_in))
+
+
+def _before_runaway(stored: StoredFile) -> tuple[int, float]:
+    """How many rows come before the estimate leaves the truth's range for good, and how far it goes."""
+    names = [name for name in _ESTIMATES if name in stored]
+    if not names:
+        return stored.rows, 0.0
+    sizes = np.fmax.reduce([_largest_by_row(stored, name) for name in names])
+    usual = np.fmin.reduce(sizes)
+    if not sizes[-1] > RUNAWAY * usual:
+        return stored.rows, 0.0
+    if "truth" in stored:
+        usual = max(usual, _largest_by_row(stored, "truth").max())
+    elif "observation" in stored:
+        observed = _largest_by_row(stored, "observation")
+        usual = np.fmax(usual, np.nanmedian(observed) if np.isfinite(observed).any() else np.nan)
+    return int(np.flatnonzero(~(sizes > RUNAWAY * usual))[-1]) + 1, float(sizes[np.isfinite(sizes)].max())
+
+
+def _largest_by_row(stored: StoredFile, name: str) -> Array:
+    length = block_length(stored.shapes[name][1])
+    blocks = (stored.read(name, slice(start, start + length)) for start in range(0, stored.rows, length))
+    return np.concatenate([np.fmax.reduce(np.abs(block), axis=1) for block in blocks])

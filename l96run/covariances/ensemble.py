@@ -1,13 +1,10 @@
-import functools
-
 import numpy as np
 
 from l96run.arrays import Array
+from l96run.lazy import LazyModule
 from l96run.observations import Observer
 
-# Sums over the members are products with ones, which NumPy starts several times quicker than a `sum`.
-_ones = functools.cache(np.ones)
-_LARGEST_IN_CACHE = 2**15
+kernels = LazyModule("l96run.kernels.moments")
 
 
 class Ensemble:
@@ -22,19 +19,22 @@ class Ensemble:
 
     @classmethod
     def of(cls, members: Array) -> "Ensemble":
-        mean = _ones(len(members)).dot(members) / float(len(members))
-        return cls(mean, members - mean)
+        mean, anomalies = np.empty(members.shape[1]), np.empty(members.shape)
+        kernels.split(members, mean, anomalies)
+        return cls(mean, anomalies)
 
     @property
     def members(self) -> Array:
-        return self.mean + self.anomalies
+        members = np.empty(self.anomalies.shape)
+        if not kernels.join(self.mean, self.anomalies, members):
+            raise ValueError(f"a mean of shape {self.mean.shape} does not fit anomalies of shape {members.shape}")
+        return members
 
     @property
     def variance(self) -> Array:
         if self._variance is None:
-            X = self.anomalies
-            squares = _ones(len(X)).dot(X * X) if X.size <= _LARGEST_IN_CACHE else np.einsum("ij,ij->j", X, X)
-            self._variance = squares / (len(X) - 1.0)
+            self._variance = np.empty(self.anomalies.shape[1])
+            kernels.variance(self.anomalies, self._variance)
         return self._variance
 
     def seen_by(self, H: Observer) -> "Ensemble":

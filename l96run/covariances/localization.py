@@ -14,6 +14,12 @@ from l96run.registry import Component, register
 HALF_WIDTH = math.sqrt(10 / 3)
 
 
+def parts(rows: int, width: int) -> list[slice]:
+    """Slices of a table of distances, small enough for a taper's temporary arrays not to count."""
+    length = max(1, 2**17 // width)
+    return [slice(first, first + length) for first in range(0, rows, length)]
+
+
 class Localization(Component):
     family = "localization"
     default_name = "gaspari_cohn"
@@ -33,7 +39,10 @@ class Localization(Component):
     def neighbours(self, centres: Array, points: Array, size: int) -> tuple[Array, Array]:
         """The same in sparse form: index[centre, i] of the points in reach, and their weights."""
         index = within_reach(centres, points, self.cutoff, size)
-        return index, self.weight(distance(centres[:, None], points[index], size))
+        weights = np.empty(index.shape)
+        for part in parts(*index.shape):
+            weights[part] = self.weight(distance(centres[part, None], points[index[part]], size))
+        return index, weights
 
     def near_sites(self, H: Observer) -> tuple[Array, Array]:
         """`neighbours` of each site among the network's stations."""

@@ -5,15 +5,20 @@ import numpy as np
 from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
+from l96run.kernels.products import ROWS, add_product, load_rows, store_rows
 
 
 def solve_definite(matrix: Array, right: Array) -> Array | None:
     """matrix⁻¹ right for a symmetric matrix, or None if it is not positive definite."""
     size, columns = right.shape
-    start = size + -size % LANES
-    rows = np.zeros((size, start + columns + -columns % LANES))
-    rows[:, :size], rows[:, start : start + columns] = matrix, right
-    return rows[:, start : start + columns] if _eliminate(rows, start // LANES) else None
+    if matrix.shape != (size, size):
+        raise ValueError(f"a matrix of shape {matrix.shape} does not fit {size} rows")
+    padded = size + -size % LANES
+    rows, factors = np.empty((padded, padded + columns + -columns % LANES)), np.empty((ROWS, padded))
+    solution = np.empty((size, columns))
+    return (
+        solution if _solve(np.ascontiguousarray(matrix), np.ascontiguousarray(right), rows, factors, solution) else None
+    )
 
 
 @helper
@@ -22,21 +27,64 @@ def _subtract(factor: float, source: Array, first: int, out: Array) -> None:
         store(out, block, times_plus(splat(-factor), load(source, block), load(out, block)))
 
 
+@helper
+def _add_rows(factors: Array, rows: Array, first: int, last: int, i: int, first_block: int) -> None:
+    """rows[i : i + ROWS] += factors[:, first:last] @ rows[first:last], from a block of columns on."""
+    for block in range(first_block, rows.shape[1] // LANES):
+        store_rows(
+            rows, i, block, add_product(factors, np.intp(0), rows, block, first, last, load_rows(rows, i, block))
+        )
+
+
+@helper
+def _side_by_side(matrix: Array, right: Array, rows: Array) -> None:
+    """The matrix, padded with the identity, and then the right-hand sides."""
+    padded = rows.shape[0]
+    for i in range(padded):
+        row, beside = rows[i], rows[i, padded:]
+        for block in range(row.size // LANES):
+            store(row, block, splat(0.0))
+        row[i] = 1.0
+        if i < len(matrix):
+            for j in range(len(matrix)):
+                row[j] = matrix[i, j]
+            for j in range(right.shape[1]):
+                beside[j] = right[i, j]
+
+
 @kernel
-def _eliminate(rows: Array, right: int) -> bool:
-    """Gaussian elimination on the upper triangle. The right-hand sides start at the block `right`."""
-    size = rows.shape[0]
-    for k in range(size):
-        if not rows[k, k] > 0:
-            return False
-        inverse = 1 / rows[k, k]
-        for i in range(k + 1, size):
-            _subtract(rows[k, i] * inverse, rows[k], i // LANES, rows[i])
-    for k in range(size - 1, -1, -1):
-        row = rows[k]
-        inverse = 1 / row[k]
-        for block in range(right, row.size // LANES):
-            store(row, block, times(splat(inverse), load(row, block)))
-        for i in range(k):
-            _subtract(rows[i, k], row, right, rows[i])
+def _solve(matrix: Array, right: Array, rows: Array, factors: Array, solution: Array) -> bool:
+    """Gaussian elimination on the upper triangle, ROWS rows at a time."""
+    _side_by_side(matrix, right, rows)
+    padded = rows.shape[0]
+    for group in range(0, padded, ROWS):
+        for k in range(group):
+            inverse = -1 / rows[k, k]
+            for i in range(ROWS):
+                factors[i, k] = rows[k, group + i] * inverse
+        _add_rows(factors, rows, np.intp(0), group, group, group // LANES)
+        for k in range(group, group + ROWS):
+            if not rows[k, k] > 0:
+                return False
+            for i in range(k + 1, group + ROWS):
+                _subtract(rows[k, i] / rows[k, k], rows[k], group // LANES, rows[i])
+
+    first_right = padded // LANES
+    for group in range(padded - ROWS, -1, -ROWS):
+        for i in range(ROWS):
+            later, negated = rows[group + i, group + ROWS : padded], factors[i, group + ROWS :]
+            for k in range(later.size):
+                negated[k] = -later[k]
+        _add_rows(factors, rows, group + ROWS, padded, group, first_right)
+        for k in range(group + ROWS - 1, group - 1, -1):
+            row, inverse = rows[k], 1 / rows[k, k]
+            for block in range(first_right, row.size // LANES):
+                store(row, block, times(splat(inverse), load(row, block)))
+            for i in range(group, k):
+                _subtract(rows[i, k], row, first_right, rows[i])
+
+    for i in range(len(solution)):
+        solved = rows[i, padded:]
+        for j in range(solution.shape[1]):
+            solution[i, j] = solved[j]
     return True

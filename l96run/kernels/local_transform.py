@@ -8,7 +8,7 @@ recurrence on that interval gives both. The sites of a tile share Y and differ o
 import functools
 import math
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebinterpolate
@@ -16,12 +16,20 @@ from numpy.polynomial.chebyshev import chebinterpolate
 from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, aligned_zeros, load, splat, store, times, times_plus
+from l96run.kernels.products import ROWS
 from l96run.threads import share
 
 TOLERANCE = 1e-13
 LIMITS = 2.0 ** np.arange(-6, 8.1, 0.5)
 """Bounds on C's norm that have a series. Beyond the last, the caller decomposes."""
-_ROWS = 4  # Running sums that a product keeps in registers.
+
+
+class Tiles(NamedTuple):
+    """A tile sees stations[tile, i], with the taper weights[pattern[tile], i, lane]."""
+
+    stations: Array
+    pattern: Array
+    weights: Array
 
 
 @functools.cache
@@ -43,28 +51,31 @@ def _powers(limit: float, z: Array) -> Any:
 
 
 def local_transform(
-    anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array, stations: Array, weights: Array
-) -> tuple[Array, Array, Array]:
+    anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array, tiles: Tiles
+) -> tuple[Array, Array, list[int]]:
     """The increments of the mean, the new anomalies, and the tiles left undone as too wide in spectrum.
 
-    anomalies[cycle, member, site] spans a window. observed[member, row], innovation[row] and r[row] are the reports; a
-    report's row is row_of[cycle, station], or -1. stations[tile, i] has the taper weights[tile, i, lane].
+    anomalies[k, member, site] is any stack. observed[member, row], innovation[row] and r[row] are a window's
+    reports; a report's row is row_of[cycle, station], or -1.
     """
-    cycles, members, size = anomalies.shape
-    tiles, width = stations.shape
-    results = np.empty((cycles, size)), np.empty(anomalies.shape), np.zeros(tiles, np.bool_)
-    inputs = anomalies, observed, innovation, r, row_of, stations, weights, LIMITS, *chebyshev_series()
+    count, members, size = anomalies.shape
+    increments, transformed = np.empty((count, size)), np.empty(anomalies.shape)
+    rows, too_wide = len(row_of) * tiles.stations.shape[1], []
+    arguments = anomalies, observed, innovation, r, row_of, *tiles, *chebyshev_series(), increments, transformed
 
     def run(first: int, last: int) -> None:
-        _transform_tiles(first, last, *inputs, *_scratch(threading.get_ident(), members, len(row_of) * width), *results)
+        scratch = _scratch(threading.get_ident(), members, rows)
+        while (first := _transform_tiles(first, last, *arguments, *scratch)) < last:
+            too_wide.append(first)
+            first += 1
 
-    share(run, tiles, work=size * members * members * cycles * width // LANES)
-    return results
+    share(run, len(tiles.stations), size * members * members * rows // LANES)
+    return increments, transformed, too_wide
 
 
 @functools.lru_cache(maxsize=32)
 def _scratch(thread: int, members: int, rows: int) -> tuple[Array, ...]:
-    padded = -(-members // _ROWS) * _ROWS
+    padded = -(-members // ROWS) * ROWS
     shapes = (padded, rows), (3, rows, LANES), (7, padded, LANES), (padded, padded, LANES)
     return tuple(map(aligned_zeros, shapes))
 
@@ -72,8 +83,8 @@ def _scratch(thread: int, members: int, rows: int) -> tuple[Array, ...]:
 @helper
 def _project(y: Array, members: int, count: int, vectors: Array, out: Array) -> None:
     """out = y[:members, :count] @ vectors. Rows up to the next multiple of 4 are filled with junk."""
-    for block in range((members + _ROWS - 1) // _ROWS):
-        i = _ROWS * block
+    for block in range((members + ROWS - 1) // ROWS):
+        i = ROWS * block
         y0, y1, y2, y3 = y[i], y[i + 1], y[i + 2], y[i + 3]
         a = b = c = d = splat(0.0)
         for k in range(count):
@@ -86,8 +97,8 @@ def _project(y: Array, members: int, count: int, vectors: Array, out: Array) -> 
 @helper
 def _apply(matrix: Array, members: int, vectors: Array, out: Array) -> None:
     """out = matrix @ vectors, where each lane has its own matrix."""
-    for block in range((members + _ROWS - 1) // _ROWS):
-        i = _ROWS * block
+    for block in range((members + ROWS - 1) // ROWS):
+        i = ROWS * block
         m0, m1, m2, m3 = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
         a = b = c = d = splat(0.0)
         for k in range(members):
@@ -147,9 +158,10 @@ def _expand(matrix: Array, members: int, limit: float, degree: int, series: Arra
 @kernel
 def _transform_tiles(
     first: int, last: int, anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array,
-    stations: Array, weights: Array, limits: Array, degrees: Array, series: Array,
-    y: Array, by_row: Array, vectors: Array, matrix: Array, increment: Array, transformed: Array, too_wide: Array,
-) -> None:  # fmt: skip
+    stations: Array, pattern: Array, weights: Array, degrees: Array, series: Array,
+    increment: Array, transformed: Array, y: Array, by_row: Array, vectors: Array, matrix: Array,
+) -> int:  # fmt: skip
+    """Returns the tile at which it stopped: `last`, or one that is too wide."""
     cycles, members, size = anomalies.shape
     taper, weighted_innovation = by_row[0], by_row[1]
     x, inverse, root, drive, square_norm = vectors[0], vectors[3], vectors[4], vectors[5], vectors[6]
@@ -161,7 +173,7 @@ def _transform_tiles(
                 if row >= 0:
                     for k in range(members):
                         y[k, count] = observed[k, row]
-                    weight = times(load(weights[tile], i), splat(1.0 / ((members - 1) * r[row])))
+                    weight = times(load(weights[pattern[tile]], i), splat(1.0 / ((members - 1) * r[row])))
                     store(taper, count, weight)
                     store(weighted_innovation, count, times(weight, splat(innovation[row])))
                     count += 1
@@ -171,11 +183,10 @@ def _transform_tiles(
         level = 0
         for lane in range(LANES):
             norm = math.sqrt(square_norm[0, lane])
-            while level < limits.size and not norm <= limits[level]:
+            while level < LIMITS.size and not norm <= LIMITS[level]:
                 level += 1
-        if level == limits.size:
-            too_wide[tile] = True
-            continue
+        if level == LIMITS.size:
+            return tile
 
         start = tile * LANES
         lanes = LANES if start + LANES <= size else size - start
@@ -184,7 +195,7 @@ def _transform_tiles(
             for k in range(members):
                 for lane in range(LANES):
                     x[k, lane] = before[k, start + lane] if lane < lanes else 0.0
-            _expand(matrix, members, limits[level], degrees[level], series[level], vectors)
+            _expand(matrix, members, LIMITS[level], degrees[level], series[level], vectors)
             for lane in range(lanes):
                 site, change = start + lane, 0.0
                 for k in range(members):
@@ -192,3 +203,4 @@ def _transform_tiles(
                     # Out of every station's reach, not even rounding may change.
                     after[k, site] = root[k, lane] if square_norm[0, lane] else before[k, site]
                 increment[cycle, site] = change
+    return last

@@ -65,10 +65,9 @@ def inflate_and_screen(
     white = None if scaling.added is None else centred_noise(forecasts[0].anomalies.shape, rng)
     flags: list[Array | None] = [None] * len(window)
     while True:
-        priors = [
-            prior_of(inflate(forecast, scaling, white), report, robust, scaling.factor, earlier)
-            for forecast, report, earlier in zip(forecasts, window, flags, strict=True)
-        ]
+        priors = []
+        for k, report in enumerate(window):
+            priors.append(prior_of(inflate(forecasts[k], scaling, white), report, robust, scaling.factor, flags[k]))
         if not robust or not any(prior.used.any_rejected for prior in priors):
             return priors
         revised = background_scaling(inflations, state, [prior.report.H for prior in priors], taper)

@@ -150,16 +150,16 @@ def test_relaxation():
 
 
 def test_an_ekf_with_a_tiny_r_stays_symmetric_and_semidefinite(run, monkeypatch):
-    lowest, update = [], ekf.analysis_covariance
+    lowest, update = [], ekf.kalman_update
 
     def watched(*arguments):
-        A = update(*arguments)
+        K, A, diagonals = update(*arguments)
         assert (A == A.T).all()
         values = np.linalg.eigvalsh(A)
         lowest.append(values[0] / values[-1])
-        return A
+        return K, A, diagonals
 
-    monkeypatch.setattr(ekf, "analysis_covariance", watched)
+    monkeypatch.setattr(ekf, "kalman_update", watched)
     result = run(method="ekf", inflation=1.1, observations={"error_variance": 1e-10}, cycles=5000)
     assert len(lowest) == 5000
     # Rounding, times the model's transient growth, is about 1e-13. (I - K H) B would err by 1e-16 / R.

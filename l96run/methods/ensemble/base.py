@@ -41,7 +41,9 @@ class EnsembleFilter(Method):
         priors = self.prepare(problem, state, self.forecast(problem, state["ensemble"], len(window), rng), window, rng)
         analyses, influences = self.update(problem, priors, rng)
         analyses = self.relax(problem, priors, analyses, rng)
-        estimates = [self.describe(problem, *cycle) for cycle in zip(priors, analyses, influences, strict=True)]
+        estimates = []
+        for k, prior in enumerate(priors):
+            estimates.append(self.describe(problem, prior, analyses[k], influences[k]))
         return {"ensemble": analyses[-1].members, **self.learn(problem, state, priors)}, estimates
 
     def forecast(self, problem: Problem, members: Array, cycles: int, rng: np.random.Generator) -> list[Ensemble]:
@@ -168,4 +170,4 @@ def describe(problem: Problem, prior: Prior, analysis: Ensemble, influence: Arra
 
 
 def has_observations(priors: list[Prior]) -> bool:
-    return any(prior.report.y.size for prior in priors)
+    return priors[0].report.y.size > 0 or any(prior.report.y.size for prior in priors)

@@ -31,8 +31,8 @@ class EnKF(LocalizedFilter):
         if (correlation := H.correlation) is not None:
             noise = noise @ H.memo("root", lambda: symmetric_root(correlation))
         perturbations = np.sqrt(report.variance) * noise
-        mean = background.mean + (report.y - observed.mean) @ gain_transposed
-        return Ensemble(mean, X + (perturbations - Y) @ gain_transposed)
+        mean = background.mean + (report.y - observed.mean).dot(gain_transposed)
+        return Ensemble(mean, X + (perturbations - Y).dot(gain_transposed))
 
 
 def tapered_gain(X: Array, Y: Array, report: Report, taper: Localization) -> Array:
@@ -43,4 +43,4 @@ def tapered_gain(X: Array, Y: Array, report: Report, taper: Localization) -> Arr
         return [taper.between(H.positions, points, H.size) / divisor for points in (H.state_positions, H.positions)]
 
     to_sites, to_stations = H.memo(("dense", taper, divisor), tapers)
-    return solve(to_stations * (Y.T @ Y) + report.R, to_sites * (Y.T @ X))
+    return solve(report.plus_R(to_stations * Y.T.dot(Y)), to_sites * Y.T.dot(X))

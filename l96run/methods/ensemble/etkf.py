@@ -1,7 +1,10 @@
+import math
+
 import numpy as np
 
 from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
+from l96run.lazy import LazyModule
 from l96run.methods.ensemble.base import SquareRootFilter
 from l96run.observations import Report
 from l96run.options import option
@@ -9,6 +12,8 @@ from l96run.registry import register
 
 # An eigendecomposition of Y Yᵀ loses about this many units of rounding in its smallest eigenvalues.
 WIDEST_FOR_EIGH = 1e4
+MOST_FOR_KERNEL = 48
+kernels = LazyModule("l96run.kernels.inverse_root")
 
 
 @register
@@ -31,8 +36,12 @@ def transform(X: Array, Y: Array, d: Array) -> tuple[Array, Array]:
 
     Y[member, observation] and d are whitened. X is [..., member, site].
     """
-    scale = np.sqrt(len(Y) - 1)
-    gamma, U, projected = decomposition(Y / scale, d / scale)
+    scale = 1 / math.sqrt(len(Y) - 1)
+    S, d = scale * Y, scale * d
+    if len(S) <= min(MOST_FOR_KERNEL, 16 + S.shape[1]) and (T := kernels.inverse_root(S.dot(S.T))) is not None:
+        anomalies = T @ X
+        return T.dot(S.dot(d)) @ anomalies, anomalies
+    gamma, U, projected = decomposition(S, d)
     # A has the eigenvalues 1 + gamma along U, and 1 elsewhere.
     weights = U @ (projected / (1 + gamma))
     return weights @ X, X + (U * (1 / np.sqrt(1 + gamma) - 1)) @ (U.T @ X)

@@ -1,14 +1,17 @@
+import itertools
+from typing import Any
+
 import numpy as np
 
 from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
-from l96run.covariances.localization import Localization
+from l96run.covariances.localization import Localization, parts
 from l96run.lazy import LazyModule
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import LocalizedFilter, SquareRootFilter
 from l96run.methods.ensemble.etkf import transform
 from l96run.models import Model
-from l96run.observations import Observer, Report
+from l96run.observations import Observer
 from l96run.observations.ring import distance, within_reach
 from l96run.options import Count, option
 from l96run.registry import Choice, register
@@ -36,55 +39,62 @@ class LETKF(SquareRootFilter, LocalizedFilter):
         return self.window
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
-        return super().numbers_held(model, stations, steps) + 20.0 * self.members**2
+        n, reach = model.state_size, self.taper.stations_in_reach(model.size, stations)
+        return 4.0 * self.stride * self.members * (n + stations) + 3.0 * n * reach + 20.0 * self.members**2
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
-        X = _joined([prior.background.anomalies[None] for prior in priors], axis=0)
-        increments, anomalies = local_transform(X, priors, self.taper)
+        if len(priors) == 1:  # No copy is needed.
+            background = priors[0].background
+            increments, anomalies = local_transform(background.anomalies[None], priors, self.localization)
+            return [Ensemble(background.mean + increments[0], anomalies[0])]
+        X = np.array([prior.background.anomalies for prior in priors])
+        increments, anomalies = local_transform(X, priors, self.localization)
         return [Ensemble(prior.background.mean + increments[k], anomalies[k]) for k, prior in enumerate(priors)]
 
 
 def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple[Array, Array]:
     """The increments[k, site] and the anomalies of any stack X[k, member, site], from the priors' observations."""
-    window = [prior.report for prior in priors]
-    Y = _joined([prior.report.decorrelate(prior.observed.anomalies) for prior in priors], axis=1)
-    d = _joined([prior.report.decorrelate(prior.report.y - prior.observed.mean) for prior in priors], axis=0)
-    r = _joined([report.variance for report in window], axis=0)
-    network, rows = window[0].H.network, _rows(window)
-    stations, weights = network.memo(("tiles", taper), lambda: _tiles(network, taper))
+    Y, d, r, rows = _observations(priors[0]) if len(priors) == 1 else _observations_of_window(priors)
+    network = priors[0].report.H.network
+    tiles = network.memo(("tiles", taper), lambda: _tiles(network, taper))
 
-    increments, anomalies, too_wide = kernels.local_transform(X, Y, d, r, rows, stations, weights)
+    increments, anomalies, too_wide = kernels.local_transform(X, Y, d, r, rows, tiles)
 
-    for tile in too_wide.nonzero()[0]:  # A tiny R or a huge spread.
-        local = rows[:, stations[tile]]
+    for tile in too_wide:  # A tiny R or a huge spread.
+        local, weights = rows[:, tiles.stations[tile]], tiles.weights[tiles.pattern[tile]]
         first = tile * kernels.LANES
         for site in range(first, min(first + kernels.LANES, X.shape[2])):
-            weight = np.where(local >= 0, weights[tile, :, site - first], 0)
+            weight = np.where(local >= 0, weights[:, site - first], 0)
             near, here = local[weight > 0], slice(site, site + 1)
             root = np.sqrt(weight[weight > 0] / r[near])
             increments[:, here], anomalies[..., here] = transform(X[..., here], root * Y[:, near], root * d[near])
     return increments, anomalies
 
 
-def _tiles(H: Observer, taper: Localization) -> tuple[Array, Array]:
-    """For each tile of sites: the stations that any of them sees, and weights[tile, station, site]."""
+def _observations(prior: Prior) -> tuple[Array, Array, Array, Array]:
+    """Y, the innovation and R's diagonal, with independent errors; and rows[cycle, station], a report's place or -1."""
+    report, observed = prior.report, prior.observed
+    Y, d = report.decorrelate(observed.anomalies), report.decorrelate(report.y - observed.mean)
+    return Y, d, report.variance, report.H.row_of[None]
+
+
+def _observations_of_window(priors: list[Prior]) -> tuple[Array, Array, Array, Array]:
+    Y, d, r, own_rows = zip(*map(_observations, priors), strict=True)
+    rows, offsets = np.concatenate(own_rows), np.array([0, *itertools.accumulate(map(len, d[:-1]))])
+    return np.concatenate(Y, 1), np.concatenate(d), np.concatenate(r), np.where(rows >= 0, rows + offsets[:, None], -1)
+
+
+def _tiles(H: Observer, taper: Localization) -> Any:
+    """The kernel's tiles. Neighbours that see their stations alike, as on a regular network, share their weights."""
     spare = -H.state_positions.size % kernels.LANES
     sites = np.pad(H.state_positions, (0, spare), mode="edge").reshape(-1, kernels.LANES)
     offsets = (sites - sites[:, :1] + H.size / 2) % H.size - H.size / 2
     low, high = offsets.min(axis=1), offsets.max(axis=1)
     centres = (sites[:, 0] + (low + high) / 2) % H.size
     stations = within_reach(centres, H.positions, taper.cutoff + (high - low).max() / 2, H.size)
-    return stations, taper.weight(distance(H.positions[stations][:, :, None], sites[:, None], H.size))
-
-
-def _joined(arrays: list[Array], axis: int) -> Array:
-    return np.ascontiguousarray(arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis))
-
-
-def _rows(window: list[Report]) -> Array:
-    """[cycle, station]: where each report stands among those of the window, or -1."""
-    rows, offset = [window[0].H.row_of[None]], window[0].y.size
-    for report in window[1:]:
-        rows.append(np.where(report.H.row_of >= 0, report.H.row_of + offset, -1)[None])
-        offset += report.y.size
-    return _joined(rows, axis=0)
+    is_new, weights = np.ones(len(sites), bool), []
+    for part in parts(len(sites), stations.shape[1] * kernels.LANES):
+        distances = distance(H.positions[stations[part]][:, :, None], sites[part, None], H.size)
+        is_new[part][1:] = (distances[1:] != distances[:-1]).any(axis=(1, 2))
+        weights.append(taper.weight(distances[is_new[part]]))
+    return kernels.Tiles(stations, is_new.cumsum() - 1, np.concatenate(weights))

@@ -4,7 +4,7 @@ import numpy as np
 
 from l96run.arrays import Array
 from l96run.methods.base import Estimates, Method, Problem, Start, State
-from l96run.methods.kalman.gain import analysis_covariance, diagonal_of, identity, kalman_gain
+from l96run.methods.kalman.gain import identity, kalman_update, observed_variance
 from l96run.models import Model
 from l96run.observations import Observer, Report
 from l96run.registry import register
@@ -32,36 +32,32 @@ class EKF(Method):
         self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         (report,) = window
-        unit = identity(state["mean"].size)
-        forecast = problem.model.linearise(state["mean"][None], 1, problem.steps)
-        xb = forecast.states[0]
-        M = forecast.tangent(unit[:, None])[:, 0].T
-        carried, Q = M @ state["covariance"] @ M.T, problem.model.Q if problem.has_noise else 0.0
-        all_stations = report.H.jacobian(xb)
-
-        def inflated(reporting: Observer) -> tuple[Array, Array, float | Array]:
-            scaling = background_scaling(problem.inflation, state, [reporting], self.taper)
-            B = scaling.factor * carried + (Q if scaling.added is None else Q + scaling.added * unit)
-            return B, diagonal_of(all_stations @ B, all_stations.T), scaling.factor
-
-        B, hbh, factor = inflated(report.H)
+        xb, carried = self.forecast(problem, state["mean"], state["covariance"])
+        B, factor = self.inflate(problem, state, carried, report.H)
+        hbh = observed_variance(report.H, xb, B)
         used = screen(problem.robust, report, report.H(xb), hbh)
-        if used.any_rejected:  # With nothing left, there is no inflation.
-            B, hbh, factor = inflated(used.report.H)
-        H, R = used.report.H.jacobian(xb), used.report.R
-        K = kalman_gain(B, H, R)
-        xa = xb + K @ (used.report.y - used.report.H(xb))
-        A = analysis_covariance(B, H, used.for_spread.R if used.is_compensated else R, K)
+        if used.report.y.size == 0:  # Reports that were all rejected count as missing, so there is no inflation.
+            B, factor = self.inflate(problem, state, carried, used.report.H)
+            hbh = observed_variance(report.H, xb, B)
 
-        found: Estimates = {
-            "background": xb,
-            "analysis": xa,
-            "background_variance": B.diagonal().copy(),
-            "analysis_variance": A.diagonal().copy(),
-            "hbh": hbh,
-            "hah": diagonal_of(all_stations @ A, all_stations.T),
-            "influence": used.restored(diagonal_of(H, K)),
-            "inflation": factor,
-            "qc_flag": used.flags,
-        }
+        K, A, found = kalman_update(B, used, xb)
+        xa = xb + K.dot(used.report.y - used.report.H(xb))
+
+        found |= {"background": xb, "analysis": xa, "hbh": hbh, "inflation": factor, "qc_flag": used.flags}
         return {"mean": xa, "covariance": A}, [found]
+
+    def forecast(self, problem: Problem, x: Array, A: Array) -> tuple[Array, Array]:
+        """The background and M A Mᵀ."""
+        run = problem.model.linearise(x[None], 1, problem.steps)
+        Mt = run.tangent(identity(x.size)[:, None])[:, 0]
+        return run.states[0], Mt.T.dot(A).dot(Mt)
+
+    def inflate(self, problem: Problem, state: State, carried: Array, H: Observer) -> tuple[Array, float | Array]:
+        """B = factor M A Mᵀ + added I + Q, and the factor."""
+        scaling = background_scaling(problem.inflation, state, [H], self.taper)
+        B = scaling.factor * carried
+        if scaling.added is not None:
+            B += scaling.added * identity(len(B))
+        if problem.has_noise:
+            B += problem.model.Q
+        return B, scaling.factor

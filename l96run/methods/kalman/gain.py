@@ -6,6 +6,9 @@ import numpy as np
 
 from l96run.arrays import Array
 from l96run.lazy import LazyModule
+from l96run.methods.base import Estimates
+from l96run.observations import Observer
+from l96run.stages.screen import Screened
 
 kernels = LazyModule("l96run.kernels.elimination")
 _SIZES_FOR_KERNEL = range(16, 101)
@@ -17,10 +20,33 @@ def solve(covariance: Array, right: Array) -> Array:
     return np.linalg.solve(covariance, right) if solution is None else solution
 
 
-def kalman_gain(B: Array, H: Array, R: Array) -> Array:
-    """K = B Hᵀ (H B Hᵀ + R)⁻¹."""
-    HB = H @ B
-    return solve(HB @ H.T + R, HB).T
+def kalman_update(B: Array, used: Screened, x: Array) -> tuple[Array, Array, Estimates]:
+    """The gain K = B Hᵀ (H B Hᵀ + R)⁻¹ with H linearised at x, the analysis covariance A, and their diagonals."""
+    H = used.report.H
+    BHt = tangent(H, x, B)
+    Kt = solve(used.report.plus_R(tangent(H, x, BHt.T)), BHt.T)
+    K = Kt.T
+    # Joseph's form (I - K H) B (I - K H)ᵀ + K R Kᵀ holds for any gain, and stays semidefinite when R is tiny.
+    kept = B - K.dot(BHt.T)
+    A = kept - (tangent(H, x, kept) - used.for_spread.times_R(K)).dot(Kt)
+    A = 0.5 * (A + A.T)
+    diagonals: Estimates = {
+        "background_variance": B.diagonal().copy(),
+        "analysis_variance": A.diagonal().copy(),
+        "hah": observed_variance(used.original.H, x, A),
+        "influence": used.restored(tangent(H, x, Kt).diagonal().copy()),
+    }
+    return K, A, diagonals
+
+
+def tangent(H: Observer, x: Array, rows: Array) -> Array:
+    """rows Hᵀ, with H linearised at x."""
+    return H(rows) if H.operator.is_linear else H.slope(x) * H.sample(rows)
+
+
+def observed_variance(H: Observer, x: Array, B: Array) -> Array:
+    """The diagonal of H B Hᵀ."""
+    return tangent(H, x, tangent(H, x, B).T).diagonal().copy()
 
 
 def analysis_covariance(B: Array, H: Array, R: Array, K: Array) -> Array:
@@ -33,8 +59,3 @@ def analysis_covariance(B: Array, H: Array, R: Array, K: Array) -> Array:
 @functools.lru_cache(maxsize=1)
 def identity(size: int) -> Array:
     return np.eye(size)
-
-
-def diagonal_of(left: Array, right: Array) -> Array:
-    """The diagonal of left @ right."""
-    return np.vecdot(left, right.T)

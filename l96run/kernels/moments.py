@@ -1,0 +1,46 @@
+"""Between members and their mean, anomalies and variance. NumPy takes longer to start these than to do them.
+
+Each column is summed by itself, so its result does not depend on which other columns are there.
+"""
+
+from l96run.arrays import Array
+from l96run.kernels.compiler import kernel
+
+
+@kernel
+def split(members: Array, mean: Array, anomalies: Array) -> None:
+    count, size = members.shape
+    for j in range(size):
+        mean[j] = 0.0
+    for k in range(count):
+        for j in range(size):
+            mean[j] += members[k, j]
+    for j in range(size):
+        mean[j] /= count
+    for k in range(count):
+        for j in range(size):
+            anomalies[k, j] = members[k, j] - mean[j]
+
+
+@kernel
+def join(mean: Array, anomalies: Array, members: Array) -> bool:
+    """Returns whether the shapes fit."""
+    count, size = anomalies.shape
+    if mean.size != size:
+        return False
+    for k in range(count):
+        for j in range(size):
+            members[k, j] = mean[j] + anomalies[k, j]
+    return True
+
+
+@kernel
+def variance(anomalies: Array, out: Array) -> None:
+    count, size = anomalies.shape
+    for j in range(size):
+        out[j] = 0.0
+    for k in range(count):
+        for j in range(size):
+            out[j] += anomalies[k, j] * anomalies[k, j]
+    for j in range(size):
+        out[j] /= count - 1

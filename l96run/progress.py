@@ -1,6 +1,7 @@
 """A progress bar on standard error, or in a notebook."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Callable, Iterator
 
@@ -15,7 +16,13 @@ def drawn_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
 
     columns = BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn(), "left"
     # No refresh thread: sweeps fork their workers.
-    with Progress(*columns, console=Console(stderr=True), auto_refresh=False, transient=True) as bar:
+    with Progress(
+        *columns,
+        console=Console(stderr=True, soft_wrap=True),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
         task, drawn_at = bar.add_task("", total=None), 0.0
 
         def update(done: int, total: int) -> None:

@@ -56,7 +56,7 @@ class TrainingRuns:
         assumed = plan.observing.assumed.variance
         variance = nature.instruments.variance if assumed is None else assumed
         variance = variance * (config.observations.assumed.factor or 1.0)
-        method, rng = Var3D(), stream(config.seed, "method", TRAINING)
+        method, rng = Var3D(probes=0), stream(config.seed, "method", TRAINING)
         problem = Problem(self.model, config.observations.every, robust=config.robust, static_b=first_guess)
         assert nature.initial_truth is not None
         state, length = {"mean": nature.initial_truth}, block_length(self.model.state_size)

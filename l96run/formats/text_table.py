@@ -1,5 +1,6 @@
 """A text table as people, spreadsheets and Fortran programs save it: with or without a title, header or labels."""
 
+import bisect
 import contextlib
 import functools
 import itertools
@@ -23,7 +24,7 @@ _CORNER = re.compile(r"time|date|cycle|step|hour|day|index|^[tk]\b", re.IGNORECA
 
 def read_text(text: str, name: str, width: int, is_header: Callable[[list[str]], bool] | None) -> Table:
     lines = text.split("\n")
-    filled = [index for index, line in enumerate(lines) if line.strip(_NO_CONTENT)]
+    filled = list(itertools.compress(itertools.count(), map(str.strip, lines, itertools.repeat(_NO_CONTENT))))
     body = filled
     if "#" in text or "%" in text:
         body = [
@@ -37,10 +38,10 @@ def read_text(text: str, name: str, width: int, is_header: Callable[[list[str]],
     if found is None and header_at is None:
         body = body[_headings(lines, body, delimiter) :]
     elif header_at is not None:
-        body = [index for index in body if index > header_at]
+        body = body[bisect.bisect(body, header_at) :]
     if not body:
         raise InputError(f"{name}: holds no observations below its header")
-    rows, numbers = [lines[index] for index in body], np.array(body) + 1
+    rows, numbers = list(map(lines.__getitem__, body)), np.array(body) + 1
     matrix = _plain_matrix(rows, delimiter)
     count = len(split(rows[0], delimiter)) if matrix is None else matrix.shape[1]
     if header is not None and len(header) == count - 1 and (matrix is None or found is None):

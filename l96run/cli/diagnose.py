@@ -7,7 +7,8 @@ import typer
 
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Csv, Force, Json, Quiet
-from l96run.cli.reports import print_diagnoses, print_ranking
+from l96run.cli.ranking import RankBy, print_ranking
+from l96run.cli.reports import print_diagnoses
 from l96run.cli.text import print_records
 from l96run.errors import InputError, L96Error
 
@@ -15,50 +16,59 @@ from l96run.errors import InputError, L96Error
 def command(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Results or sweeps. With none: the newest in results/."),
+        typer.Argument(
+            metavar="[FILE]...",
+            help="Results, sweeps, or another system's innovations. With none: the newest in results/.",
+        ),
     ] = None,
     burn_in: BurnIn = None,
     output: Annotated[
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help="Save one result's matrices and series, as HDF5."),
     ] = None,
+    rank_by: RankBy = None,
     force: Force = False,
     as_json: Json = False,
     as_csv: Csv = False,
     quiet: Quiet = False,
 ) -> None:
     """Skill, innovation statistics and a verdict."""
-    from l96run.api import diagnose, load
+    from l96run.batch.ranking import ranked_rows
+    from l96run.review.diagnosis import diagnose_file
+    from l96run.review.outside import open_any
     from l96run.storage.diagnosis_file import save_diagnosis
     from l96run.storage.sweep_file import StoredSweep
 
     files = files or [_newest_result()]
     if output is not None and (len(files) > 1 or output.resolve() == files[0].resolve()):
         raise InputError("-o saves the statistics of one result to a new file; give one result, and another name")
+    diagnoses, sweeps = [], []
 
-    def read(path: Path) -> Any:
-        stored = load(path)
+    def read(path: Path) -> list[dict[str, Any]]:
+        stored = open_any(path)
         if stored.kind == "sweep" and burn_in is None and output is None:
-            return StoredSweep(stored)
-        diagnosis = diagnose(stored, burn_in=burn_in)
+            sweeps.append(StoredSweep(stored))
+            return ranked_rows(sweeps[-1], rank_by) if as_json or as_csv else []
+        diagnosis = diagnose_file(stored, burn_in)
         for note in diagnosis.notes:
             logging.getLogger("l96run").info(f"{path}: {note}")
         if output is not None:
             save_diagnosis(output, stored.header, diagnosis["burn_in"], diagnosis.arrays, force)
-        return diagnosis
+        diagnoses.append(diagnosis)
+        return [diagnosis.summary]
 
     skipping = Skipping()
-    found = list(skipping.each(files, read))
+    records = [record for some in skipping.each(files, read) for record in some]
+    if rank_by is not None and diagnoses and not sweeps:
+        raise InputError("--rank-by orders the settings of a sweep, and no file is one; leave it out")
     if as_json or as_csv:
-        print_records(
-            [row for one in found for row in (one.rows() if isinstance(one, StoredSweep) else [one])], as_json
-        )
+        print_records(records, as_json)
     else:
-        if diagnoses := [one for one in found if not isinstance(one, StoredSweep)]:
+        if diagnoses:
             print_diagnoses(diagnoses)
-        for index, sweep in enumerate(one for one in found if isinstance(one, StoredSweep)):
+        for index, sweep in enumerate(sweeps):
             print(end="\n" if index or diagnoses else "")
-            print_ranking(sweep)
+            print_ranking(sweep, rank_by)
     skipping.finish()
 
 

@@ -1,14 +1,13 @@
-"""Summaries, diagnoses and rankings, laid out for reading."""
+"""Summaries and diagnoses, laid out for reading."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from l96run.cli.text import number, print_table, print_wrapped, with_margin
+from l96run.cli.text import number, print_command, print_table, print_wrapped, table_width, with_margin
 from l96run.errors import printable
 
 if TYPE_CHECKING:
     from l96run.review.diagnosis import Diagnosis
-    from l96run.storage.sweep_file import StoredSweep
 
 _STATISTICS = {
     "innovation": ("HBH' + R", "OMB OMB"),
@@ -18,6 +17,9 @@ _STATISTICS = {
 }
 _SINGLE_NUMBERS = {
     "rmse_window_end": "RMSE at window ends",
+    "rmse_smoothed": "RMSE of the smoother",
+    "rmse_hidden": "RMSE of the hidden variables",
+    "effective_size": "effective sample size",
     "consistency_ratio": "consistency ratio",
     "dfs": "degrees of freedom for signal",
     "inflation": "mean inflation",
@@ -28,7 +30,20 @@ _SINGLE_NUMBERS = {
     "clipped": "observations clipped",
     "rejected": "observations rejected",
 }
-_SHOWN_SETTINGS = 20
+_BRIEF = {
+    "method": "method",
+    "rmse_analysis": "RMSE",
+    "spread_analysis": "spread",
+    "r_estimated": "R found",
+    "r_assumed": "R assumed",
+    "diverged": "diverged",
+}
+WIDTH = 80
+
+
+def _single_numbers(*summaries: Mapping[str, Any]) -> dict[str, str]:
+    estimated = [key for summary in summaries for key in summary if key.startswith("estimated_")]
+    return _SINGLE_NUMBERS | {key: key.replace("_", " ", 1) for key in estimated}
 
 
 def _value(summary: Mapping[str, Any], key: str) -> str:
@@ -53,24 +68,49 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         rows.append([label, f"<{product}>", *views])
     print_table(["variance", "from", "estimated", "assumed", "actual"], rows, text_columns=2)
     print()
-    rows = [[label, _value(summary, key)] for key, label in _SINGLE_NUMBERS.items() if summary.get(key) is not None]
+    rows = [
+        [label, _value(summary, key)] for key, label in _single_numbers(summary).items() if summary.get(key) is not None
+    ]
     print_table(None, [*rows, ["diverged", _divergence(summary)]])
 
 
 def print_diagnoses(diagnoses: Sequence["Diagnosis"]) -> None:
     if len(diagnoses) == 1:
         print_summary(diagnoses[0])
-    else:
-        _print_side_by_side(diagnoses)
-    for diagnosis in diagnoses:
-        print("\nVerdict" + (f" on {printable(diagnosis['file'])}" if len(diagnoses) > 1 else ""))
-        for finding in diagnosis.findings:
-            print_wrapped(finding.text, "  ")
-        if diagnosis["diverged"] and "diverged" not in diagnosis["verdict"]:
-            print_wrapped("The truth shows a divergence that the innovations do not: look at unobserved sites.", "  ")
+        print("\nVerdict")
+        _print_verdict(diagnoses[0], None)
+        return
+    names, numbers = [one["file"] for one in diagnoses], [f"#{index + 1}" for index in range(len(diagnoses))]
+    across, down = _side_by_side(diagnoses), _row_by_row(diagnoses)
+    layouts = [
+        (labels, header, rows)
+        for labels in (names, numbers)
+        for header, rows in (
+            (["", *labels], across),
+            (["", *_BRIEF.values()], [[label, *row] for label, row in zip(labels, down, strict=True)]),
+        )
+    ]
+    labels, header, rows = next((one for one in layouts if table_width(*one[1:]) <= WIDTH), layouts[-1])
+    print_table(header, rows)
+    for number_of_file, diagnosis in zip(numbers, diagnoses, strict=True):
+        print()
+        print_wrapped(f"Verdict on {f'{number_of_file}, ' * (labels is numbers)}{diagnosis['file']}", width=WIDTH)
+        _print_verdict(diagnosis, WIDTH)
 
 
-def _print_side_by_side(diagnoses: Sequence["Diagnosis"]) -> None:
+def _print_verdict(diagnosis: "Diagnosis", width: int | None) -> None:
+    for finding in diagnosis.findings:
+        print_wrapped(finding.text, "  ", width)
+    if diagnosis.command:
+        print("\n  To try that:")
+        print_command(diagnosis.command, "    ", width)
+
+
+def _row_by_row(diagnoses: Sequence["Diagnosis"]) -> list[list[str]]:
+    return [[number(diagnosis[key]) for key in _BRIEF] for diagnosis in diagnoses]
+
+
+def _side_by_side(diagnoses: Sequence["Diagnosis"]) -> list[list[str]]:
     labels = {"method": "method", "status": "status", "cycles": "cycles"}
     for key, name in (("rmse", "RMSE"), ("spread", "spread"), ("crps", "CRPS")):
         labels |= {f"{key}_{stage}": f"{stage} {name}" for stage in ("background", "analysis")}
@@ -78,32 +118,7 @@ def _print_side_by_side(diagnoses: Sequence["Diagnosis"]) -> None:
         labels |= {f"{key}_{view}": f"{name} {view}" for view in ("estimated", "assumed", "actual")}
     rows = [
         [label, *(_value(diagnosis, key) for diagnosis in diagnoses)]
-        for key, label in (labels | _SINGLE_NUMBERS).items()
-        if any(diagnosis[key] is not None for diagnosis in diagnoses)
+        for key, label in (labels | _single_numbers(*diagnoses)).items()
+        if any(diagnosis.get(key) is not None for diagnosis in diagnoses)
     ]
-    rows.append(["diverged", *map(_divergence, diagnoses)])
-    print_table(["", *(diagnosis["file"] for diagnosis in diagnoses)], rows)
-
-
-def print_ranking(sweep: "StoredSweep") -> None:
-    from l96run.batch.ranking import metric_of, ranked
-
-    scores, header = ranked(sweep), sweep.file.header
-    print(f"{printable(str(sweep.file.path))}: {header.completed} of {sweep.status.size} runs\n")
-    rows = [
-        [
-            *map(str, score.values.values()),
-            "overflow" if score.mean == float("inf") else number(score.mean, 4),
-            number(score.standard_error, 4),
-            f"{score.diverged} of {score.seeds}" + (f" ({score.unfinished} to do)" if score.unfinished else ""),
-        ]
-        for score in scores[:_SHOWN_SETTINGS]
-    ]
-    print_table([*scores[0].values, metric_of(sweep), "std error", "diverged"], rows, len(scores[0].values))
-    if rest := scores[_SHOWN_SETTINGS:]:
-        diverged = sum(score.diverged > 0 for score in rest)
-        print(f"and {len(rest)} more, {diverged} of them with a diverged seed; --csv lists every run")
-    if not scores[0].is_sound:
-        print("\nNo setting got through all its seeds without diverging.")
-    elif scores[0].values:
-        print("\nBest:", printable(", ".join(f"{key}={value}" for key, value in scores[0].values.items())))
+    return [*rows, ["diverged", *map(_divergence, diagnoses)]]

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 import shutil
 import sys
 import textwrap
@@ -32,6 +33,12 @@ def with_margin(value: float | None, margin: float | None) -> str:
     return f"{number(value)} ± {margin:.2g}"
 
 
+def table_width(header: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
+    from rich.cells import cell_len
+
+    return sum(max(cell_len(printable(cell)) for cell in column) + 2 for column in zip(header, *rows, strict=True)) - 2
+
+
 def print_table(header: Sequence[str] | None, rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
     """Columns after the first `text_columns` are aligned right. No cell is ever cut short."""
     from rich.console import Console
@@ -49,10 +56,28 @@ def print_table(header: Sequence[str] | None, rows: Sequence[Sequence[str]], tex
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def print_wrapped(text: str, indent: str = "") -> None:
-    """One line when piped, so that grep sees it whole."""
-    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else 10**6
-    print(textwrap.fill(printable(text), width, initial_indent=indent, subsequent_indent=indent + "  "))
+def print_wrapped(text: str, indent: str = "", width: int | None = None) -> None:
+    """No word is broken. Without a `width` it is one line when piped, so that grep sees it whole."""
+    if sys.stdout.isatty():
+        width = min(shutil.get_terminal_size().columns, width or 110)
+    wrapper = textwrap.TextWrapper(
+        width or 10**6, indent, indent + "  ", break_long_words=False, break_on_hyphens=False
+    )
+    print(wrapper.fill(printable(text)))
+
+
+def print_command(command: str, indent: str, width: int | None = None) -> None:
+    """Broken, if there is a `width`, only where a shell joins it again."""
+    lines = [indent]
+    for word in re.findall(r"(?:--?[a-z]+ )?(?:'[^']*'|\"'\"|[^ '])+", command):
+        if width and lines[-1].strip() and len(lines[-1]) + len(word) > width - 2:
+            lines[-1:] = [lines[-1] + "\\", indent + "  "]
+        if width and "=[" in word:  # Within quotes, a list may go on in the next line.
+            *full, word = textwrap.wrap(word, width - len(indent) - 4, break_long_words=False, break_on_hyphens=False)
+            for part in full:
+                lines[-1:] = [lines[-1] + part, indent + "  "]
+        lines[-1] += word + " "
+    print("\n".join(lines).rstrip())
 
 
 def print_records(records: Sequence[Mapping[str, Any]], as_json: bool) -> None:
@@ -71,6 +96,8 @@ def print_records(records: Sequence[Mapping[str, Any]], as_json: bool) -> None:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, dict):
+        return json.dumps(value)
     if isinstance(value, str):
         return "'" * value.lstrip().startswith(_FORMULA_STARTS) + printable(value)
     return value

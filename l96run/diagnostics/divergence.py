@@ -12,6 +12,8 @@ CLIMATE_SHARE = 0.25
 """Of the climate's variance: an error of half its standard deviation."""
 EXCESS = 4.0
 """Of the assumed variance: an error of twice the spread."""
+USUAL_CLIMATE = 13.0
+"""In assumed variances of an innovation, for a file that holds no observations. That of the standard set-up."""
 
 
 def diverged_from(sums: Segments) -> int | None:
@@ -21,7 +23,17 @@ def diverged_from(sums: Segments) -> int | None:
     error = sums.running("background_square_error", "cycles", AVERAGING_CYCLES)
     assumed = sums.running("background_variance", "cycles", AVERAGING_CYCLES)
     climate = _variance(sums, "truth", "cycles")
-    return _onset(sums, np.where(error > EXCESS * assumed, ratio(error, climate), 0))
+    onset = _onset(sums, np.where(error > EXCESS * assumed, ratio(error, climate), 0))
+    return onset if onset is not None else _worse_than_climate_from(sums, climate)
+
+
+def _worse_than_climate_from(sums: Segments, climate: float) -> int | None:
+    """A filter with a wide spread is lost too, if the climate's mean would have been the better estimate."""
+    # A free run makes no increments, and a truth that decays has less variance than the observations' errors.
+    level = math.sqrt(max(climate, 2 * sums.mean("r_assumed", "present")))
+    if not (sums.mean("rmse_analysis") > 1.05 * level and abs(sums.total("hbh_estimated")) > 0):
+        return None
+    return _onset(sums, sums.running("rmse_analysis", "cycles", AVERAGING_CYCLES) > level)
 
 
 def innovations_diverged_from(sums: Segments) -> int | None:
@@ -31,8 +43,17 @@ def innovations_diverged_from(sums: Segments) -> int | None:
     # A wrong R makes innovations large as well, but leaves them uncorrelated in time.
     persistent = sums.running("omb_lagged", "present_lagged", AVERAGING_CYCLES)
     climate = _variance(sums, "observation", "present")
+    if math.isnan(sums["innovation_assumed"].sum()):  # As from another system, or a method without a spread.
+        assumed = np.fmax(sums.running("r_assumed", "present", AVERAGING_CYCLES), variance - persistent)
+    if math.isnan(climate) and np.isfinite(assumed).any():
+        climate = USUAL_CLIMATE * float(np.nanmedian(assumed))
     is_white = (persistent < 0.2 * variance) & (variance < climate)
-    return _onset(sums, np.where((variance > 2 * assumed) & ~is_white, ratio(variance - assumed, climate), 0))
+    share = np.where((variance > 2 * assumed) & ~is_white, ratio(variance - assumed, climate), 0)
+    # Innovations understate a loss, so a run that ends in a long one counts as badly lost.
+    ending = share[sums.last_cycles() > sums.cycles - AVERAGING_CYCLES]
+    if ending.size and (ending > CLIMATE_SHARE).all():
+        share[-1] = 1
+    return _onset(sums, share)
 
 
 def _variance(sums: Segments, name: str, per: str) -> float:

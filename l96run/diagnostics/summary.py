@@ -48,6 +48,11 @@ After them comes `estimated_<option>`, the time mean, for each option of the mod
 _WHOLE = ("cycles", "burn_in", "diverged_from", "unconverged", "clipped", "rejected")
 
 
+def is_optional(key: str) -> bool:
+    """Whether few runs have it. Such keys come last in any row."""
+    return key in ("rmse_smoothed", "rmse_hidden", "effective_size") or key.startswith(ESTIMATED)
+
+
 def summarise(sums: Segments, file: str | None, status: str, method: str) -> Summary:
     with np.errstate(all="ignore"):
         onset = diverged_from(sums)

@@ -1,6 +1,6 @@
 """The per-cycle sums behind a run's summary."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -31,12 +31,12 @@ def switched_off(block: Block) -> Array | bool:
         return False
     usual = np.fmax(np.fmin.reduce(r, axis=1, keepdims=True), block["hbh"])
     # A report that really is so noisy has an innovation to match, or is small beside the values observed.
-    return (r > 1e3 * np.fmax(usual, block["omb"] ** 2)) & (r > 10 * block["observation"] ** 2)
+    return (r > 1e3 * np.fmax(usual, block["omb"] ** 2)) & ~(r < 10 * block["observation"] ** 2)
 
 
 def zero_where_silent(block: Block) -> Block:
     """The block's datasets at stations, ready to be summed, and `present`, which is 1 for a report."""
-    silent = np.isnan(block["observation"]) | switched_off(block)
+    silent = np.isnan(block["omb"]) | switched_off(block)
     values = {name: block[name] for name in _AT_STATIONS if name in block}
     if silent.any():
         values = {name: np.where(silent, 0.0, array) for name, array in values.items()}
@@ -48,10 +48,14 @@ def row_sums(array: Array) -> Array:
 
 
 class Tally:
-    """`size` is the number of variables that can be observed. Any after them are hidden, and scored apart."""
+    """`size` is the number of variables that can be observed. Any after them are hidden, and scored apart.
 
-    def __init__(self, cycles: int, burn_in: int, size: int | None = None) -> None:
+    With `has_gaps`, the state is known only where a station reported, and is NaN elsewhere.
+    """
+
+    def __init__(self, cycles: int, burn_in: int, size: int | None = None, has_gaps: bool = False) -> None:
         self.segments, self._size = Segments(cycles, burn_in), size
+        self._mean_product = _mean_known_product if has_gaps else _mean_product
         self.carried: dict[str, Array] = {}
         """All that one block hands to the next. Its arrays are replaced, never changed."""
 
@@ -69,7 +73,7 @@ class Tally:
         return before
 
     def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
-        of_state = _state_series(block, self._size) if "analysis" in block else {}
+        of_state = _state_series(block, self._size, self._mean_product)
         return of_state | _method_series(block) | _innovation_series(at_stations) | self._lag_series(block, at_stations)
 
     def earlier(self, name: str, rows: Array, block: Block) -> Array:
@@ -83,15 +87,22 @@ class Tally:
         }
 
 
-def _mean_square(array: Array) -> Array:
-    return np.vecdot(array, array) / array.shape[1]
+def _mean_product(a: Array, b: Array) -> Array:
+    return np.vecdot(a, b) / a.shape[1]
 
 
-def _state_series(block: Block, size: int | None) -> dict[str, Array]:
+def _mean_known_product(a: Array, b: Array) -> Array:
+    return np.nansum(a * b, axis=1) / np.isfinite(a).sum(axis=1)
+
+
+def _state_series(block: Block, size: int | None, mean_product: Callable[[Array, Array], Array]) -> dict[str, Array]:
+    def mean_square(array: Array) -> Array:
+        return mean_product(array, array)
+
     inflation, seen = block["inflation"], np.s_[:, :size]
     series = {
-        "background_variance": _mean_square(block["background_spread"][seen]),
-        "spread_analysis": np.sqrt(_mean_square(block["analysis_spread"][seen])),
+        "background_variance": mean_square(block["background_spread"][seen]),
+        "spread_analysis": np.sqrt(mean_square(block["analysis_spread"][seen])),
         "dfs": block["dfs"],
         "inflation": inflation if inflation.ndim == 1 else row_sums(inflation) / inflation.shape[1],
     }
@@ -99,14 +110,14 @@ def _state_series(block: Block, size: int | None) -> dict[str, Array]:
     if "truth" not in block:
         return series
     truth = block["truth"][seen]
-    series["truth"], series["truth_square"] = row_sums(truth) / truth.shape[1], _mean_square(truth)
-    series["background_square_error"] = _mean_square(block["background"][seen] - truth)
+    series["truth"], series["truth_square"] = mean_product(truth, np.ones(truth.shape[1])), mean_square(truth)
+    series["background_square_error"] = mean_square(block["background"][seen] - truth)
     series["rmse_background"] = np.sqrt(series["background_square_error"])
-    series["rmse_analysis"] = np.sqrt(_mean_square(block["analysis"][seen] - truth))
+    series["rmse_analysis"] = np.sqrt(mean_square(block["analysis"][seen] - truth))
     if block["truth"].shape[1] > truth.shape[1]:
-        series["rmse_hidden"] = np.sqrt(_mean_square(block["analysis"][:, size:] - block["truth"][:, size:]))
+        series["rmse_hidden"] = np.sqrt(mean_square(block["analysis"][:, size:] - block["truth"][:, size:]))
     if "smoothed" in block:
-        error = np.sqrt(_mean_square(block["smoothed"][seen] - truth))
+        error = np.sqrt(mean_square(block["smoothed"][seen] - truth))
         series["smoothed_cycles"], series["rmse_smoothed"] = 1.0 - np.isnan(error), np.nan_to_num(error)
     if "window_end" in block:
         series["window_ends"] = block["window_end"]

@@ -1,86 +1,45 @@
-"""What the innovations alone say about a filter, in plain words, with the setting to change.
+"""What the innovations say about a filter, in plain words, with the settings to change.
 
 A departure is reported only if it is both well beyond sampling error and large enough to matter.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from l96run.arrays import Array, ratio
-from l96run.diagnostics.divergence import innovations_diverged_from
+from l96run.diagnostics import cures
+from l96run.diagnostics.cures import Cure
+from l96run.diagnostics.divergence import diverged_from, innovations_diverged_from
+from l96run.diagnostics.measures import Measures
+from l96run.diagnostics.sample import Sample
 from l96run.diagnostics.segments import Estimate, Segments
+from l96run.diagnostics.setup import Setup
 
 FEWEST_CYCLES = 40
+CYCLES_TO_CLEAR = 80
 MARGINS = 1.5
 """How many 95% margins a departure must exceed. Several things are tested, so one margin would cry wolf."""
-R_FACTOR = 1.15
-AUTOCORRELATION = 0.05
-CONSISTENCY = 0.1
-BIAS = 0.1
-STATION_BIAS = 0.3
-"""Both in standard deviations of the innovation."""
+R_FACTOR = 1.2
+WIDEST_MARGIN = 0.17
+SHORTFALL, EXCESS = 0.3, -0.21
+BIAS, STATION_BIAS = 0.1, 0.3
+"""In standard deviations of the innovation."""
 CORRELATION = 0.1
-KURTOSIS = 4.5
 
 
 @dataclass(frozen=True)
 class Finding:
     code: str
     text: str
+    suggested: dict[str, Any] = field(default_factory=dict)
+    """New values by dotted key."""
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What the verdict may know of a run besides its innovations."""
-
-    assimilates: bool
-    has_static_b: bool
-    has_ensemble: bool
-    robust: frozenset[str]
-    r_is_uniform: bool
-    neighbour_gap: float
-    neighbour_correlation: float
-    """As assumed."""
-
-
-@dataclass(frozen=True)
-class Measures:
-    variance: Estimate
-    mean: Estimate
-    autocorrelation: Estimate
-    r: Estimate
-    """The Desroziers estimate, less the part that persists from cycle to cycle and so is the background's."""
-    r_correlation: Estimate
-    change_correlation: Estimate
-    kurtosis: Estimate
-
-
-def measures(sums: Segments) -> Measures:
-    present = sums["present"]
-    variance, mean = sums.estimate(sums["innovation_estimated"], present), sums.estimate(sums["omb"], present)
-    bias_square = mean.value * mean.value
-    lagged = sums.estimate(sums["omb_lagged"], sums["present_lagged"])
-    r = sums.estimate(sums["r_estimated"], present)
-    if math.isfinite(lagged.margin):
-        r = Estimate(r.value - lagged.value, math.hypot(r.margin, lagged.margin))
-    scaled_bias = sums.mean("scaled_omb", "present")
-
-    def relative(name: str, per: str, offset: float, scale: float) -> Estimate:
-        found = sums.estimate(sums[name], sums[per])
-        return Estimate(float(ratio(found.value - offset, scale)), float(ratio(found.margin, abs(scale))))
-
-    change, offset = sums.mean("change_square", "changes"), scaled_bias * scaled_bias
-    return Measures(
-        variance=variance,
-        mean=mean,
-        autocorrelation=relative("omb_lagged", "present_lagged", bias_square, variance.value - bias_square),
-        r=r,
-        r_correlation=relative("scaled_r_neighbour", "pairs", offset, sums.mean("scaled_r", "present") - offset),
-        change_correlation=relative("change_neighbour", "change_pairs", 0, change),
-        kurtosis=relative("change_fourth", "changes", 0, change * change),
-    )
+def _finding(code: str, text: str, cure: Cure | None = None) -> Finding:
+    return Finding(code, f"{text} {cure.text}".strip(), cure.suggested) if cure else Finding(code, text)
 
 
 def _departs(found: Estimate, expected: float, matters: float) -> bool:
@@ -88,127 +47,232 @@ def _departs(found: Estimate, expected: float, matters: float) -> bool:
     return gap > matters and gap > MARGINS * found.margin
 
 
-def verdict(sums: Segments, stations: dict[str, Array], setting: Setting, blew_up: bool) -> list[Finding]:
-    if not setting.assimilates:
-        return [Finding("free_run", "This is a free run, so there is no filter to judge.")]
-    onset = innovations_diverged_from(sums)
-    findings = []
-    if blew_up:
-        cure = "Lower the inflation, observe more sites, or reduce model.dt."
-        findings.append(Finding("diverged", f"Diverged: the state overflowed at cycle {sums.cycles + 1}. {cure}"))
-    elif onset is not None:
-        text = f"Diverged from cycle {onset}: overconfident, it no longer follows the observations."
-        findings.append(Finding("diverged", f"{text} {_more_spread(setting)}"))
-    if sums.cycles - sums.burn_in < FEWEST_CYCLES or not sums.total("present") >= FEWEST_CYCLES:
-        text = f"Too short to judge: it takes {FEWEST_CYCLES} observed cycles after the burn-in. Raise cycles."
-        return findings or [Finding("too_short", text)]
-
-    found, is_lost = measures(sums), bool(findings)
-    tails = _heavy_tails(found, setting)
-    findings = tails + findings + _correlation(found, setting, is_lost)
-    if not is_lost:
-        findings += _bias(found, stations) + _screening(sums)
-        # Outliers swamp every variance, and bias compensation departs from them on purpose.
-        if not tails and "bias_compensation" not in setting.robust:
-            findings += _variances(found, sums, setting)
-    if sums.total("unconverged") > 0.1 * sums.total("windows"):
-        text = f"{sums.total('unconverged'):.0f} of {sums.total('windows'):.0f} minimisations did not converge."
-        findings.append(Finding("unconverged", f"{text} Shorten method.window, or allow more iterations."))
-    text = "Consistent: the innovations match the assumed errors, within sampling error or too closely to matter."
-    return findings or [Finding("consistent", text)]
+def _odds(share: float) -> float:
+    share = min(max(share, 1e-6), 0.995)
+    return share / (1 - share)
 
 
-def _more_spread(setting: Setting) -> str:
-    if setting.has_static_b:
-        return "Enlarge B (method.background), or observe more sites."
-    localize = "; shorten method.localization.length, or add members" if setting.has_ensemble else ""
-    return f"Raise inflation.factor or set inflation: adaptive{localize}."
+@dataclass(frozen=True)
+class Case:
+    """The evidence on one run. After an overflow, `sample` holds the cycles before it, burn-in or not."""
 
+    sums: Segments
+    sample: Sample
+    found: Measures
+    stations: dict[str, Array]
+    setup: Setup
 
-def _heavy_tails(found: Measures, setting: Setting) -> list[Finding]:
-    if not (found.kurtosis.value > KURTOSIS and found.kurtosis.value - found.kurtosis.margin > 3):
-        return []
-    handled = setting.robust & {"huber", "reject"}
-    cure = "The robust update limits them, but they inflate the variances." if handled else "Set robust: huber."
-    text = f"Heavy tails: the observations hold outliers (kurtosis {found.kurtosis.value:.1f}, against 3)."
-    return [Finding("heavy_tails", f"{text} {cure}")]
+    def verdict(self) -> list[Finding]:
+        """The causes come before what they lead to."""
+        if self.setup.method["name"] == "none":
+            return [Finding("free_run", "This is a free run, so there is no filter to judge.")]
+        if self.setup.overflowed == "truth":
+            cure = "The method is not at fault: reduce the truth's dt, or check its model's settings."
+            return [Finding("diverged", f"Diverged: the truth overflowed by cycle {self.sums.cycles + 1}. {cure}")]
+        loss = self._loss()
+        if self.found.cycles < FEWEST_CYCLES:
+            text = f"Too short to judge: it takes {FEWEST_CYCLES} observed cycles after the burn-in. Raise cycles."
+            return [self._diverged(loss, [])] if loss else [Finding("too_short", text)]
 
+        causes = self._tails() + self._observation_errors() + self._correlation() + self._screening(bool(loss))
+        causes += self._collapse() + self._convergence()
+        if loss:
+            return [*causes, self._diverged(loss, causes), *self._bias(by_station=False)]
+        findings = causes + self._bias(by_station=True) + self._gain(causes)
+        return findings or [self._all_clear()]
 
-def _correlation(found: Measures, setting: Setting, is_lost: bool) -> list[Finding]:
-    assumed, by_change = setting.neighbour_correlation, found.change_correlation
-    if is_lost:
-        estimate, is_wrong = by_change.value, _departs(by_change, assumed, 2.5 * CORRELATION)
-    else:
-        estimate = found.r_correlation.value
-        confirmed = math.isnan(by_change.value) or abs(by_change.value - assumed) > CORRELATION
-        is_wrong = confirmed and _departs(found.r_correlation, assumed, CORRELATION)
-    if not is_wrong or not setting.neighbour_gap > 0:
-        return []
-    length = -setting.neighbour_gap / math.log(min(estimate, 0.99)) if estimate > CORRELATION else 0
-    cure = f"observations.assumed.error_correlation_length: {length:.2g}"
-    return [
-        Finding(
-            "correlated",
-            f"Correlated errors: neighbouring stations correlate by {estimate:.2f}, but {assumed:.2f} is assumed. "
-            f"Try {cure if estimate > -CORRELATION else 'observations.assumed.error_covariance'}.",
-        )
-    ]
+    def _loss(self) -> str | None:
+        if self.setup.overflowed:
+            return f"Diverged: the state overflowed at cycle {self.sums.cycles + 1}."
+        if (onset := innovations_diverged_from(self.sums)) is not None:
+            return f"Diverged from cycle {onset}: overconfident, it no longer follows the observations."
+        if (onset := diverged_from(self.sums)) is not None:
+            return f"Diverged from cycle {onset}: the truth shows that it is lost, more than the innovations do."
+        return None
 
+    def _diverged(self, loss: str, causes: list[Finding]) -> Finding:
+        setup, cured = self.setup, {cause.code for cause in causes if cause.suggested}
+        if setup.overflowed and self.sums.cycles < 5:
+            cure = Cure("That is too soon for the filter's settings to matter: reduce initial.variance or model.dt.")
+        elif "collapsed" in {cause.code for cause in causes} or cured & {"overscreened", "unconverged"}:
+            cure = Cure()
+        elif setup.has_static_b:
+            cure = self._new_b()[1] if self.found.cycles >= FEWEST_CYCLES else Cure("Check method.background.")
+        elif setup.overflowed and not self._was_overconfident():
+            cure = Cure("Until then it followed the observations.") + cures.after_runaway_spread(setup)
+        else:
+            before = Cure("Before that it had lost the observations, with too little spread." * bool(setup.overflowed))
+            cure = before + cures.more_spread(setup, self.found, is_lost=not cured)
+        return _finding("diverged", loss, cure)
 
-def _bias(found: Measures, stations: dict[str, Array]) -> list[Finding]:
-    cure = "Correct the observations; if it is the model that is biased, try robust: bias_compensation."
-    if _departs(found.mean, 0, BIAS * math.sqrt(found.variance.value)):
-        text = f"Biased: the observations lie {found.mean.value:+.2g} from the background on average."
-        return [Finding("biased", f"{text} {cure}")]
-    means = stations["omb_mean"]
-    # With many stations, one of them passes the usual margin by chance.
-    margins = (2 + math.log10(means.size) / 2) * stations["omb_mean_margin"]
-    biased = np.abs(means) > np.maximum(STATION_BIAS * np.sqrt(stations["innovation_estimated"]), margins)
-    biased &= stations["reports"] >= 5 * FEWEST_CYCLES
-    if not biased.any():
-        return []
-    worst = np.where(biased, np.abs(means), 0).argmax()
-    text = f"Biased: {biased.sum()} of the stations; the one at {stations['station'][worst]:g} by {means[worst]:+.2g}."
-    return [Finding("biased", f"{text} {cure}")]
+    def _was_overconfident(self) -> bool:
+        recent = np.s_[-30:]
+        size = self.sample.omb[recent] ** 2 / (self.sample.r[recent] + np.nan_to_num(self.sample.hbh[recent]))
+        # The last cycles are wild whatever the cause.
+        return bool(np.nanmean(np.minimum(size[:-3], 25)) > 1.8 * max(1, self._r_factor()))
 
+    def _tails(self) -> list[Finding]:
+        outliers = self.found.outliers
+        if not outliers.are_real or self.setup.assumes_heavy_tails:
+            return []
+        text = f"Heavy tails: {outliers.share:.1%} of the observations are outliers, beyond 4 standard deviations."
+        return [_finding("heavy_tails", text, cures.against_outliers(self.setup, outliers.share))]
 
-def _screening(sums: Segments) -> list[Finding]:
-    share = sums.mean("clipped", "present") + sums.mean("rejected", "present")
-    if not share > 0.3:
-        return []
-    text = f"{share:.0%} of the observations were clipped or rejected. Raise the robust clip or efficiency."
-    return [Finding("overscreened", text)]
+    def _r_factor(self) -> float:
+        """The true R over the assumed one; 1 unless it is clearly something else."""
+        found = self.found
+        factor = found.r_factor.nearest_to(1)
+        # The smaller outliers cannot be told from ordinary errors.
+        least = 2 if found.outliers.are_real else R_FACTOR
+        is_wrong = factor > 0 and not 1 / least < factor < least and abs(factor - 1) > MARGINS * found.r_factor.margin
+        is_known = np.isfinite(self.sample.r).any() and found.cycles >= FEWEST_CYCLES
+        return factor if is_wrong and is_known and not self.setup.has_robust("bias_compensation") else 1.0
 
-
-def _variances(found: Measures, sums: Segments, setting: Setting) -> list[Finding]:
-    """A wrong R changes the size of the innovations. A wrong gain also makes them correlate in time."""
-    assumed, persistence = sums.mean("r_assumed", "present"), found.autocorrelation.value
-    # The persistent part is measured one cycle late, so part of it still passes for observation error.
-    doubt = 0.5 * abs(persistence) * found.variance.value if math.isfinite(persistence) else 0
-    findings, explained = [], 0
-    both_agree = found.r.value > 0 and (found.r.value > assumed) == (sums.mean("r_estimated", "present") > assumed)
-    if both_agree and _departs(found.r, assumed, (R_FACTOR - 1) * min(assumed, found.r.value) + doubt):
-        explained = -1 if found.r.value > assumed else 1
-        size, mood = ("small", "overconfident") if found.r.value > assumed else ("large", "underconfident")
-        key = "observations.assumed.error_variance"
-        cure = f"{key}: {found.r.value:.2g}" if setting.r_is_uniform else f"{key} x {found.r.value / assumed:.2g}"
-        text = f"R is assumed too {size} ({assumed:.3g}), which makes the filter {mood}. Try {cure}."
-        findings.append(Finding(f"r_too_{size}", text))
-
-    expected = sums.mean("innovation_assumed", "present")
-    if _departs(found.autocorrelation, 0, AUTOCORRELATION) and persistence * explained <= 0:
-        is_overconfident = persistence > 0
-        sign = "persist" if is_overconfident else "change sign"
-        reason = f"innovations {sign} from cycle to cycle (autocorrelation {persistence:+.2f})"
-    elif not findings and _departs(found.variance, expected, 2 * CONSISTENCY * expected + found.mean.value**2):
-        is_overconfident = found.variance.value > expected
-        reason = f"innovations have {found.variance.value / expected:.2g} times the assumed variance"
-    else:
+    def _observation_errors(self) -> list[Finding]:
+        factor, noisy, sample = self._r_factor(), self.found.noisy, self.sample
+        if (factor == 1 and not noisy) or not np.isfinite(sample.r).any():
+            return self._noisy(Cure("Give it a larger R, or leave it out.")) if noisy else []
+        factors = np.full(self.setup.stations.size, factor)
+        factors[sample.columns[list(noisy)]] = list(noisy.values())
+        is_steady = not (np.fmax.reduce(sample.r) > 1.01 * np.fmin.reduce(sample.r)).any()
+        cure = cures.new_r(self.setup, self.stations["r_assumed"], is_steady, factors if noisy else factor)
+        findings = self._noisy(cure) if noisy else []
+        if factor != 1:
+            size, mood = ("small", "overconfident") if factor > 1 else ("large", "underconfident")
+            text = f"R is assumed too {size}: the errors have {factor:.2g} times its variance, so the filter is {mood}."
+            findings.append(_finding(f"r_too_{size}", text, None if noisy else cure))
         return findings
-    if is_overconfident:
-        return [
-            *findings,
-            Finding("overconfident", f"Overconfident in the background: {reason}. {_more_spread(setting)}"),
-        ]
-    cure = "Shrink B (method.background)." if setting.has_static_b else "Lower the inflation."
-    return [*findings, Finding("underconfident", f"Underconfident in the background: {reason}. {cure}")]
+
+    def _noisy(self, cure: Cure) -> list[Finding]:
+        worst = sorted(self.found.noisy.items(), key=lambda item: -item[1])
+        scale = 1 if np.isfinite(self.sample.r).any() else self.found.r_factor.second
+        named = [f"{self._name(self.sample.columns[column])} ({factor / scale:.2g} times)" for column, factor in worst]
+        rest = f" and {len(named) - 5} more" if len(named) > 5 else ""
+        text = f"Noisy station: the errors have more variance than assumed at {', '.join(named[:5])}{rest}."
+        return [_finding("noisy_station", text, cure)]
+
+    def _name(self, index: int) -> str:
+        return f"station {self.setup.names[index]}" if self.setup.names else f"station {self.setup.stations[index]:g}"
+
+    def _correlation(self) -> list[Finding]:
+        assumed, found = self.setup.neighbour_correlation, self.found.r_correlation
+        estimate = found.nearest_to(assumed)
+        if not _departs(Estimate(estimate, found.margin), assumed, CORRELATION):
+            return []
+        text = f"Correlated errors: neighbouring stations correlate by {estimate:.2f}, but {assumed:.2f} is assumed."
+        return [_finding("correlated", text, cures.new_correlation(self.setup, estimate))]
+
+    def _screening(self, is_lost: bool) -> list[Finding]:
+        share = self.sums.mean("clipped", "present") + self.sums.mean("rejected", "present")
+        cure = cures.wider_clip(self.setup)
+        # A lost filter screens most reports, whatever its clip.
+        if not share > 0.3 or (not cure.suggested and (is_lost or self._r_factor() > 1)):
+            return []
+        text = f"{share:.0%} of the observations were clipped or rejected."
+        return [_finding("overscreened", text, cure if cure.text else Cure("Raise the robust clip or efficiency."))]
+
+    def _collapse(self) -> list[Finding]:
+        size = self.sums.running("effective_size", "cycles", 1)[self.sums.first_scored :]
+        # Once all particles are copies of one, their weights are equal again: only the spread tells.
+        is_spent = self.sums.mean("hbh_assumed") < 0.02 * self.sums.mean("omb_lagged") and self.found.variance.value > 2
+        if not self.setup.has_particles or not size.size or not ((size < 2).mean() > 0.1 or is_spent):
+            return []
+        text = "The particles collapsed: nearly all the weight fell on one of them, or on its copies."
+        return [_finding("collapsed", text, cures.more_particles(self.setup))]
+
+    def _convergence(self) -> list[Finding]:
+        missed, windows = self.sums.total("unconverged"), self.sums.total("windows")
+        if not missed > 0.1 * windows:
+            return []
+        text = f"{missed:.0f} of {windows:.0f} minimisations did not converge."
+        return [_finding("unconverged", text, cures.shorter_window(self.setup))]
+
+    def _bias(self, by_station: bool) -> list[Finding]:
+        cure = "Correct the observations; if it is the model that is biased, "
+        cure += "try robust: bias_compensation." if self.setup.is_ours else "correct that."
+        if _departs(self.found.mean, 0, BIAS * math.sqrt(self.found.variance.value)):
+            offset = self.sums.mean("omb", "present")
+            return [Finding("biased", f"Biased: the observations lie {offset:+.2g} from the background. {cure}")]
+        stations = self.stations
+        means = stations["omb_mean"]
+        # With many stations, one of them passes the usual margin by chance.
+        margins = (2 + math.log10(means.size) / 2) * stations["omb_mean_margin"]
+        biased = np.abs(means) > np.maximum(STATION_BIAS * np.sqrt(stations["innovation_estimated"]), margins)
+        biased &= stations["reports"] >= 5 * FEWEST_CYCLES
+        if not (by_station and biased.any()):
+            return []
+        worst = int(np.where(biased, np.abs(means), 0).argmax())
+        text = f"Biased: {biased.sum()} of the stations, most of all {self._name(worst)}, by {means[worst]:+.2g}."
+        return [Finding("biased", f"{text} {cure}")]
+
+    def _is_fed_from_gaps(self) -> bool:
+        """Whether errors keep flowing in from unobserved sites, which a static B cannot correct."""
+        found, setup = self.found, self.setup
+        is_plain = setup.has_static_b and setup.method.get("window", 1) == 1 and "members" not in setup.method
+        return is_plain and setup.coverage < 1 and found.r_factor.first < 0.85 * found.r_factor.second
+
+    def _new_b(self) -> tuple[float, Cure]:
+        """The factor on a static B, and the cure. It allows for a correction of R."""
+        found, r_factor = self.found, self._r_factor()
+        if not found.gain > 0:
+            return 1.0, Cure("Check method.background.")
+        best, least = cures.best_gain(found), 1.15
+        if self._is_fed_from_gaps():
+            # Innovations then persist at any size of B, and a large one shocks the unobserved sites.
+            best, least = min(0.7, 0.25 + 1.2 * (1 - found.memory)), 1.7
+            best = best if found.memory > 0.85 else max(best, found.gain)
+        factor = _odds(best) / _odds(found.gain) * r_factor
+        if 1 / (least if r_factor == 1 else 1.7) < factor < (least if r_factor == 1 else 1.7):
+            text = "Another size of B would not help: observe more sites, or use a method whose B follows the flow."
+            return 1.0, Cure(text * (r_factor == 1))
+        return factor, cures.scaled_b(self.setup, factor)
+
+    def _gain(self, causes: list[Finding]) -> list[Finding]:
+        """A wrong R changes the size of the innovations. A wrong gain lets the next ones be foreseen."""
+        found, setup = self.found, self.setup
+        is_disturbed = any(cause.suggested and not cause.code.startswith("r_too") for cause in causes)
+        if is_disturbed or setup.has_robust("bias_compensation") or any(one.code == "collapsed" for one in causes):
+            return []
+        shortfall, variance = found.shortfall, found.variance
+        has_sizes = np.isfinite(self.sample.hbh).any() and np.isfinite(self.sample.r).any() and not causes
+        if self._is_fed_from_gaps():
+            sign, reason = 0, "a static B cannot correct the unobserved sites, so its size must be a compromise"
+        elif shortfall.value > max(SHORTFALL, MARGINS * shortfall.margin):
+            sign, reason = 1, f"the next innovations ask for increments {1 + shortfall.value:.2g} times as large"
+        elif shortfall.value < min(EXCESS - shortfall.margin / 2, -MARGINS * shortfall.margin):
+            sign, reason = -1, f"the next innovations take back {min(1, -shortfall.value):.0%} of each increment"
+        elif has_sizes and _departs(variance, 1, 0.25 + found.mean.value**2 if variance.value > 1 else 0.35):
+            sign, reason = (
+                np.sign(variance.value - 1),
+                f"innovations have {variance.value:.2g} times the assumed variance",
+            )
+        else:
+            return []
+
+        if setup.has_static_b:
+            factor, cure = self._new_b()
+            if factor == 1 and (causes or sign == 0):
+                return []
+            sign = np.sign(factor - 1) or sign
+        else:
+            cure = cures.more_spread(setup, found, is_lost=False) if sign > 0 else cures.less_spread(setup, found)
+            if not cure.text and setup.listed("inflation"):
+                return []
+        code = "overconfident" if sign > 0 else "underconfident"
+        return [_finding(code, f"{code.capitalize()} in the background: {reason}.", cure)]
+
+    def _all_clear(self) -> Finding:
+        found = self.found
+        tune = "`l96run tune` compares settings." if self.setup.is_ours else "only another run can show a better one."
+        if self._is_fed_from_gaps():
+            text = "the innovations persist, as they do with a static B of any size when sites are unobserved"
+            return Finding("inconclusive", f"Inconclusive: {text}. One run cannot tell the best size; {tune}")
+        if not np.isfinite(self.sample.r).any():
+            text = "the innovations show no fault, but without the assumed R their size cannot be judged"
+            return Finding("inconclusive", f"Inconclusive: {text}. Add R to the file.")
+        margin = float(ratio(found.variance.margin, found.variance.value))
+        if found.cycles < CYCLES_TO_CLEAR or not margin < WIDEST_MARGIN:
+            text = f"no fault shows, but {found.reports} reports in {found.cycles} cycles could hide one"
+            return Finding("inconclusive", f"Inconclusive: {text}. Raise cycles.")
+        text = "the innovations match the assumed errors, within sampling error or too closely to matter"
+        return Finding("consistent", f"Consistent: {text}. That does not mean optimal; {tune}")

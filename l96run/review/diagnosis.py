@@ -7,21 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.diagnostics.detail import DetailedTally, neighbouring
+from l96run.arrays import Array, Block
 from l96run.diagnostics.ensemble_scores import STAGES, EnsembleScores
+from l96run.diagnostics.measures import Measures, measure
+from l96run.diagnostics.sample import Sampler
 from l96run.diagnostics.segments import Segments
+from l96run.diagnostics.setup import Setup
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES, StationStatistics
-from l96run.diagnostics.summary import Summary, summarise
-from l96run.diagnostics.tally import DESROZIERS, tallied
-from l96run.diagnostics.verdict import Finding, Setting, measures, verdict
+from l96run.diagnostics.summary import Summary, is_optional, summarise
+from l96run.diagnostics.tally import DESROZIERS, Tally, tallied
+from l96run.diagnostics.verdict import Case, Finding
 from l96run.errors import InputError
-from l96run.observations.ring import distance
+from l96run.review.outside import OutsideResult
+from l96run.review.rerun import rerun_command
 from l96run.storage.header import BLEW_UP, COMPLETE
 from l96run.storage.reader import StoredFile
 from l96run.threads import computing
 
 RUNNING_CYCLES = 100
+_CYCLES_BEFORE_OVERFLOW = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,8 @@ class Diagnosis(Mapping[str, Any]):
     findings: list[Finding]
     arrays: dict[str, Array]
     notes: list[str]
+    command: str | None = None
+    """A command line that runs the experiment again with what is `suggested`."""
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]
@@ -57,54 +63,76 @@ def scored_from(stored: StoredFile, burn_in: int | None) -> int:
 
 def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     stored.require("assimilation")
+    names = [*tallied([*stored, *stored.left_out]), "influence"]
+    stored.need(*names)
     burn_in, cycles = scored_from(stored, burn_in), stored.header.completed
-    positions, size = stored["station"], stored.config["model"]["size"]
+    setup = _setup(stored)
     # A finished run is cut into the same segments as while it ran, so that the summaries agree exactly.
-    tally = DetailedTally(
-        stored.config["cycles"] if stored.status in (COMPLETE, BLEW_UP) else cycles, burn_in, size, positions
-    )
-    stations = StationStatistics(max(0, cycles - burn_in), positions, size)
-    is_scored = "analysis_ensemble" in stored and "truth" in stored
-    scores = EnsembleScores(stored.shapes["member"][0]) if is_scored else None
+    planned = stored.config["cycles"] if stored.status in (COMPLETE, BLEW_UP) else cycles
+    tally = Tally(planned, burn_in, setup.size) if setup.is_ours else Tally(planned, burn_in, has_gaps=True)
+    stations = StationStatistics(max(0, cycles - burn_in), setup.stations, setup.size)
+    judged = min(burn_in, max(0, cycles - _CYCLES_BEFORE_OVERFLOW)) if setup.overflowed else burn_in
+    sampler = Sampler(max(0, cycles - judged), setup.stations)
+    members = [name for stage in STAGES if (name := f"{stage}_ensemble") in stored and "truth" in stored]
+    scores = EnsembleScores(stored.shapes["member"][0]) if len(members) == len(STAGES) else None
 
-    with computing():
-        for block in stored.blocks(tallied(stored), last=min(burn_in, cycles)):
+    with computing(), np.errstate(all="ignore"):
+        for block in stored.blocks(names, last=min(judged, cycles)):
             tally.add(block)
-        for block in stored.blocks(
-            [*tallied(stored), "influence", *(f"{stage}_ensemble" for stage in STAGES)], burn_in
-        ):
+        for block in stored.blocks(names, judged, min(burn_in, cycles)):
             tally.add(block)
-            stations.add(block)
+            sampler.add(block)
+        for block in stored.blocks([*names, *members], burn_in, cycles):
+            for reader in (tally, stations, sampler):
+                reader.add(block)
             if scores is not None:
-                scores.add(block)
-        sums = tally.segments
+                scores.add(_observable(block, ["truth", *members], setup.size))
+        sums, sample = tally.segments, sampler.sample()
         arrays = stations.arrays() | _running_means(sums, stored) | (scores.arrays() if scores else {})
-        findings = verdict(sums, arrays, _setting(stored, arrays), stored.status == BLEW_UP)
-        extras = _extras(sums) | (scores.scores() if scores else {f"crps_{stage}": math.nan for stage in STAGES})
+        found = measure(sample)
+        findings = Case(sums, sample, found, arrays, setup).verdict()
+        extras = _extras(sums, found) | (scores.scores() if scores else {f"crps_{key}": math.nan for key in STAGES})
 
-    summary = summarise(sums, str(stored.path), stored.status, stored.config["method"]["name"])
+    of_run = summarise(sums, str(stored.path), stored.status, setup.method["name"])
+    summary = {key: value for key, value in of_run.items() if not is_optional(key)}
     summary |= {key: value if math.isfinite(value) else None for key, value in extras.items()}
     summary["verdict"] = ",".join(finding.code for finding in findings)
     summary["advice"] = " ".join(finding.text for finding in findings)
-    notes = []
+    summary["suggested"] = {key: value for finding in findings for key, value in finding.suggested.items()}
+    line, notes = stored.header.labelled(summary | of_run), _notes(stored, sampler, stations, burn_in)
+    return Diagnosis(line, findings, arrays, notes, rerun_command(stored, summary["suggested"]))
+
+
+def _observable(block: Block, names: list[str], size: int) -> Block:
+    return {name: block[name][..., :size] for name in names}
+
+
+def _notes(stored: StoredFile, sampler: Sampler, stations: StationStatistics, burn_in: int) -> list[str]:
+    notes = list(stored.notes) if isinstance(stored, OutsideResult) else []
+    cycles, count = stored.header.completed, stored.shapes["station"][0]
     if not stations.has_matrices:
-        notes.append(f"matrices and separations are skipped above {LARGEST_FOR_MATRICES} stations ({positions.size:,})")
+        notes.append(f"matrices and separations are skipped above {LARGEST_FOR_MATRICES} stations ({count:,})")
     if cycles <= burn_in:
         notes.append(f"it ended after {cycles} cycles, within the burn-in; --burn-in 0 averages what there is")
-    return Diagnosis(summary, findings, arrays, notes)
+    elif sampler.cycles < cycles - burn_in or sampler.columns.size < count:
+        part = f"the last {sampler.cycles:,} cycles of {sampler.columns.size:,} stations"
+        notes.append(f"the verdict looks for divergence and bias in the whole run, and for other faults in {part}")
+    return notes
 
 
-def _extras(sums: Segments) -> dict[str, float]:
-    found = measures(sums)
-    margins = {f"{name}_estimated": sums.estimate(sums[f"{name}_estimated"], sums["present"]) for name in DESROZIERS}
-    margins |= {"rmse_analysis": sums.estimate(sums["rmse_analysis"], sums["cycles"]), "omb_mean": found.mean}
+def _extras(sums: Segments, found: Measures) -> dict[str, float]:
+    means = {f"{name}_estimated": sums.estimate(sums[f"{name}_estimated"], sums["present"]) for name in DESROZIERS}
+    means["rmse_analysis"] = sums.estimate(sums["rmse_analysis"], sums["cycles"])
+    means["omb_mean"] = sums.estimate(sums["omb"], sums["present"])
+    lagged, offset = sums.estimate(sums["omb_lagged"], sums["present_lagged"]), np.square(means["omb_mean"].value)
+    variance, assumed = means["innovation_estimated"].value - offset, sums.mean("r_assumed", "present")
     return {
-        **{f"{key}_margin": estimate.margin for key, estimate in margins.items()},
-        "omb_autocorrelation": found.autocorrelation.value,
-        "omb_autocorrelation_margin": found.autocorrelation.margin,
-        "r_neighbour_correlation": found.r_correlation.value,
-        "r_suggested": found.r.value,
-        "kurtosis": found.kurtosis.value,
+        **{f"{key}_margin": estimate.margin for key, estimate in means.items()},
+        "omb_autocorrelation": float((lagged.value - offset) / variance),
+        "omb_autocorrelation_margin": float(lagged.margin / abs(variance)),
+        "r_neighbour_correlation": found.r_correlation.first,
+        "r_suggested": found.r_factor.nearest_to(1) * (1 if math.isnan(assumed) else assumed),
+        "kurtosis": found.kurtosis,
     }
 
 
@@ -119,18 +147,11 @@ def _running_means(sums: Segments, stored: StoredFile) -> dict[str, Array]:
     return arrays
 
 
-def _setting(stored: StoredFile, arrays: dict[str, Array]) -> Setting:
-    config, positions = stored.config, arrays["station"]
-    following = neighbouring(positions)
-    robust = config["robust"] if isinstance(config["robust"], list) else [config["robust"]]
-    r = arrays["r_assumed"][np.isfinite(arrays["r_assumed"])]
-    correlation = stored["r_correlation"][np.arange(positions.size), following] if "r_correlation" in stored else 0
-    return Setting(
-        assimilates=config["method"]["name"] != "none",
-        has_static_b="background" in config["method"],
-        has_ensemble="members" in config["method"],
-        robust=frozenset(item["name"] for item in robust if isinstance(item, dict)),
-        r_is_uniform=bool(r.size and r.max() < 1.01 * r.min()),
-        neighbour_gap=float(np.median(distance(positions, positions[following], config["model"]["size"]))),
-        neighbour_correlation=float(np.mean(correlation)),
-    )
+def _setup(stored: StoredFile) -> Setup:
+    positions, size = stored["station"], stored.config["model"]["size"]
+    if isinstance(stored, OutsideResult):
+        return Setup(stored.config, positions, size, is_ours=False, names=stored.station_names)
+    order = np.argsort(positions, kind="stable")
+    correlation = stored["r_correlation"][order, np.roll(order, 1)].mean() if "r_correlation" in stored else 0
+    overflowed = (stored.header.overflowed or "estimate") if stored.status == BLEW_UP else None
+    return Setup(stored.config, positions, size, float(correlation), overflowed)

@@ -1,0 +1,177 @@
+"""The numbers behind a verdict. Each innovation is scaled by its own √(HBHᵀ + R), as assumed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from l96run.arrays import Array, ratio
+from l96run.diagnostics.outliers import Outliers, find_outliers, median
+from l96run.diagnostics.sample import Sample
+from l96run.diagnostics.segments import BATCHES, Estimate, batch_margin
+
+_MEDIAN_OF_SQUARE = 0.455
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Two estimates that fail in different ways. Only what both show is believed."""
+
+    first: float
+    second: float
+    margin: float
+
+    def nearest_to(self, assumed: float) -> float:
+        ends = [end for end in (self.first, self.second) if math.isfinite(end)]
+        return min(max(assumed, min(ends)), max(ends)) if ends else math.nan
+
+
+@dataclass(frozen=True)
+class Measures:
+    cycles: int
+    reports: int
+    outliers: Outliers
+    kurtosis: float
+    variance: Estimate
+    """1 if the innovations are as large as assumed."""
+    mean: Estimate
+    autocorrelation: Estimate
+    gain: float
+    """The share of an innovation that the analysis takes up."""
+    memory: float
+    """About how much of an error at a station is still there a cycle later."""
+    shortfall: Estimate
+    """The next forecasts would have been best with 1 + this times the increments that were made."""
+    r_factor: Bracket
+    """The true R over the assumed one, at the stations that are not noisy."""
+    r_correlation: Bracket
+    """Between neighbouring stations."""
+    noisy: dict[int, float]
+    """That factor for each column of the sample that stands out from the rest."""
+
+
+def mean_of(terms: Array) -> Estimate:
+    """Over [cycle, station], without NaN."""
+    batches = min(BATCHES, len(terms) // 5)
+    if batches < 2:
+        return Estimate(_mean(terms), math.nan)
+    starts = np.arange(batches) * len(terms) // batches
+    sums, counts = (np.add.reduceat(np.nansum(part, axis=1), starts) for part in (terms, ~np.isnan(terms)))
+    return Estimate(float(ratio(sums.sum(), counts.sum())), float(batch_margin(sums, counts)))
+
+
+def _means(terms: Array, axis: int | None = 0) -> Array:
+    return ratio(np.nansum(terms, axis=axis), np.count_nonzero(terms == terms, axis=axis))
+
+
+def _mean(terms: Array) -> float:
+    return float(_means(terms, None))
+
+
+def _slope(later: Array, earlier: Array) -> Estimate:
+    """Of a regression. Its margin is that for a good filter, whose innovations are uncorrelated in time."""
+    products = later * earlier
+    by_cycle, scale = np.nansum(products, axis=1), np.sum(earlier * earlier, where=~np.isnan(products))
+    scatter = np.sqrt(((by_cycle - _mean(by_cycle)) ** 2).sum())
+    return Estimate(float(ratio(by_cycle.sum(), scale)), float(ratio(2 * scatter, scale)))
+
+
+class _Scaled:
+    def __init__(self, sample: Sample, left_out: Array | bool) -> None:
+        r = np.where(np.isnan(sample.r), 1, sample.r)  # Another system's file may give neither.
+        assumed = np.where(left_out, np.nan, r + np.nan_to_num(sample.hbh))
+        self.omb, self.oma = sample.omb / np.sqrt(assumed), sample.oma / np.sqrt(assumed)
+        self.r = np.where(np.isnan(self.omb), np.nan, r / assumed)
+        self.ends = sample.window_end[:-1]
+        # Against the forecast from each analysis: the next background, or within a window the next analysis.
+        self.next = np.where(self.ends, self.omb[1:], self.oma[1:])
+        # The observations' change less the forecast's. It holds their errors, and only the growth of the filter's.
+        start = np.where(self.ends, sample.oma[:-1], sample.omb[:-1])
+        self.change = (sample.omb[1:] - start) / np.sqrt((assumed[1:] + assumed[:-1]) / 2)
+
+    def error_products(self, shift: int = 0) -> tuple[Array, Array, Array]:
+        """Terms for the covariance of the observation errors of stations `shift` apart.
+
+        The first less the second is Desroziers's estimate, without what persists and so is the background's.
+        The third needs no right gain, and errs on the large side.
+        """
+
+        def product(a: Array, b: Array) -> Array:
+            return (a * np.roll(b, shift, axis=1) + b * np.roll(a, shift, axis=1)) / 2 if shift else a * b
+
+        by_change = product(self.change[1:], self.change[1:] - self.change[:-1]) / 3
+        return product(self.oma, self.omb), product(self.next, self.omb[:-1]), by_change
+
+
+def measure(sample: Sample) -> Measures:
+    with np.errstate(all="ignore"):
+        whole = _Scaled(sample, False)
+        outliers = find_outliers(whole.omb, whole.oma)
+        scaled = _Scaled(sample, outliers.is_gross) if outliers.are_real else whole
+        noisy = _noisy_stations(scaled)
+        if noisy:
+            is_noisy = np.isin(np.arange(sample.columns.size), list(noisy))
+            scaled = _Scaled(sample, np.isnan(scaled.omb) | is_noisy)
+        steps = np.diff(whole.omb, axis=0) ** 2
+        omb, increment = (values - _means(values) for values in (scaled.omb, scaled.omb - scaled.oma))
+        following = np.where(scaled.ends, omb[1:], np.nan)
+        memory = _memory(sample.observation)
+        slope, r_factor = _slope(following, increment[:-1]), _r_factor(scaled, memory)
+        return Measures(
+            cycles=len(omb),
+            reports=int(np.isfinite(omb).sum()),
+            outliers=outliers,
+            kurtosis=float(ratio(_mean(steps * steps), np.square(_mean(steps)))),
+            variance=mean_of(scaled.omb**2),
+            mean=mean_of(scaled.omb),
+            autocorrelation=_slope(following, omb[:-1]),
+            gain=_slope(increment, omb).value,
+            memory=memory,
+            shortfall=Estimate(slope.value / memory, slope.margin / memory),
+            r_factor=r_factor,
+            r_correlation=_r_correlation(scaled),
+            noisy=noisy,
+        )
+
+
+def _memory(observation: Array) -> float:
+    """From the observations at lags 1 and 2, which their errors do not touch. Errors fade faster than the state."""
+    anomaly = observation - _means(observation)
+    lag_0, lag_1, lag_2 = (_mean(anomaly[lag:] * anomaly[: len(anomaly) - lag]) for lag in range(3))
+    # A smooth series has the correlation c at lag 1 and c⁴ at lag 2.
+    correlation = max(ratio(lag_1, lag_0), np.cbrt(ratio(lag_2, lag_1)) if lag_1 > 0.3 * lag_0 else 0)
+    return float(np.clip(correlation, 0.45, 1) ** 1.5) if np.isfinite(correlation) else 1.0
+
+
+def _r_factor(scaled: _Scaled, memory: float) -> Bracket:
+    desroziers, persistent, by_change = map(mean_of, scaled.error_products())
+    lasting = np.nan_to_num(persistent.value)
+    first, assumed = desroziers.value - lasting, _mean(scaled.r)
+    if first > assumed:
+        # Part of the background's error had faded a cycle later, and a few bursts of it may rule the mean.
+        first -= max(lasting, 0) * (1 / memory - 1)
+        square = scaled.omb**2
+        bursts = ratio(median(square.reshape(-1, 1))[0] / _MEDIAN_OF_SQUARE, _mean(square))
+        first = max(assumed, first * (bursts if bursts < 0.85 else 1))
+    margin = np.fmin(np.hypot(desroziers.margin, np.nan_to_num(persistent.margin)), by_change.margin)
+    return Bracket(*(float(ratio(value, assumed)) for value in (first, by_change.value, margin)))
+
+
+def _r_correlation(scaled: _Scaled) -> Bracket:
+    if scaled.omb.shape[1] < 2:
+        return Bracket(math.nan, math.nan, math.nan)
+    own, between = list(map(_mean, scaled.error_products())), list(map(mean_of, scaled.error_products(1)))
+    first = ratio(between[0].value - np.nan_to_num(between[1].value), max(own[0] - np.nan_to_num(own[1]), 0))
+    margin = np.fmax(ratio(between[2].margin, own[2]), ratio(between[0].margin, abs(own[0])))
+    return Bracket(float(np.clip(first, -1, 1)), float(ratio(between[2].value, own[2])), float(margin))
+
+
+def _noisy_stations(scaled: _Scaled) -> dict[int, float]:
+    desroziers, persistent, by_change = map(_means, scaled.error_products())
+    assumed, square = _means(scaled.r), scaled.omb**2
+    first, second = (desroziers - np.nan_to_num(persistent)) / assumed, by_change / assumed
+    factor, usual = np.fmin(first, second), median(np.fmax(first, second))
+    deviation = np.sqrt(3 / np.isfinite(square).sum(axis=0)) * _means(square) / assumed
+    typical = median(square)  # Which bursts of background error do not move.
+    is_noisy = (factor > 1.7 * usual) & (factor - 3.5 * deviation > 1.2 * usual) & (typical > 1.3 * median(typical))
+    return {int(column): float(factor[column]) for column in np.flatnonzero(is_noisy)}

@@ -12,23 +12,24 @@ from l96run.methods.base import Method, StaticMethod
 from l96run.models import Model
 from l96run.options import NonNegative, Options, Positive, option
 
-FLOOR_SHARE = 0.05
-
 
 class Estimate(Options):
     variance: Positive = option(..., "of the first guess, which is the value in `model`")
-    min_spread: NonNegative | None = option(None, "the standard deviation stays above this; unset: 5% of its first")
+    min_spread: NonNegative | None = option(None, "a floor on the spread; unset: 2.5% of the first, 5% if localized")
 
     @model_validator(mode="after")
-    def _floor(self) -> Self:
-        self.fill("min_spread", FLOOR_SHARE * math.sqrt(self.variance))
-        if self.floor > math.sqrt(self.variance):
-            raise SettingError("min_spread", f"is above the first spread, {math.sqrt(self.variance):g}; lower it")
+    def _floor_is_below(self) -> Self:
+        if (self.min_spread or 0) > self.spread:
+            raise SettingError("min_spread", f"is above the first spread, {self.spread:g}; lower it")
         return self
 
     @property
-    def floor(self) -> float:
-        return self.min_spread or 0.0
+    def spread(self) -> float:
+        return math.sqrt(self.variance)
+
+    def floor(self, is_localized: bool) -> float:
+        # Each local analysis sees only a part of the evidence, so their mean moves less for the same spread.
+        return (0.05 if is_localized else 0.025) * self.spread if self.min_spread is None else self.min_spread
 
 
 def estimable(model: Model) -> list[str]:

@@ -1,6 +1,5 @@
 """Estimate options of the model: the method works on a longer state, and the rest of the run sees the usual one."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,11 +22,12 @@ _PER_VARIABLE |= {"background_variance", "analysis_variance"}
 
 class EstimatingAssimilator(Assimilator):
     def __init__(self, method: Method, problem: Problem, H: Observer, estimate: dict[str, Estimate]) -> None:
-        model, spreads = problem.model, {key: math.sqrt(one.variance) for key, one in estimate.items()}
+        model, spreads = problem.model, {key: one.spread for key, one in estimate.items()}
         limits = np.array([limits_of(model, key, margin=1e-3 * spread) for key, spread in spreads.items()])
-        positions = np.arange(1.0 if method.taper.name == "none" else model.size, dtype=float)
+        is_localized = method.taper.name != "none"
+        positions = np.arange(model.size if is_localized else 1, dtype=float)
         self._parameters = Parameters(model, spreads, limits, positions)
-        self._floor = np.array([one.floor for one in estimate.values()])
+        self._floor = np.array([one.floor(is_localized) for one in estimate.values()])
         augmented = Augmented.model_construct(size=model.size, dt=model.dt, inner=model, parameters=self._parameters)
         self._H = Observer(H.positions, H.size, augmented.positions(), H.operator, H.correlation, H.matrix)
         super().__init__(method, replace(problem, model=augmented))

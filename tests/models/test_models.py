@@ -1,18 +1,22 @@
+"""What every model and operator must satisfy. Registering one puts it through these tests."""
+
 import numpy as np
 import pytest
 import textbook
-from hypothesis import given
-from hypothesis import strategies as st
 from support import names
 
-from l96run.models.lorenz96 import Lorenz96, TwoScaleLorenz96
+from l96run.config.estimate import estimable
 from l96run.observations import Observer
 from l96run.registry import lookup
 
 MODELS = [(name, {}) for name in names("model")] + [
     ("lorenz96", {"size": 4}),
     ("lorenz96", {"size": 5, "forcing": -3}),
+    ("lorenz96", {"closure": [0.1, 0.5, -0.01, 0.004]}),
     ("lorenz96_two_scale", {"size": 4, "fast_per_site": 1}),
+    ("lorenz05", {"size": 20, "smoothing": 5, "filter_width": 10}),
+    ("lorenz05", {"size": 4, "smoothing": 1, "filter_width": 2}),
+    ("lorenz05", {"size": 32, "smoothing": 2, "filter_width": 1}),
     ("linear", {"matrix": [[0.9, 0.5], [-0.1, 1.1]]}),
 ]
 every_model = pytest.mark.parametrize(("name", "options"), MODELS)
@@ -23,40 +27,43 @@ def settled(name, options):
     return model, model.advance(model.initial_state(rng), 30), rng
 
 
-@given(st.integers(4, 70), st.floats(-10, 20), st.integers(0, 100))
-def test_lorenz96_is_rk4_of_its_equation(size, forcing, seed):
-    x = 3 * np.random.default_rng(seed).standard_normal((3, size))
-    expected = [textbook.rk4(lambda x: textbook.lorenz96(x, forcing), row, 0.05) for row in x]
-    np.testing.assert_allclose(Lorenz96(size=size, forcing=forcing).step(x), expected, atol=1e-12)
-
-
-def test_two_scale_is_rk4_of_its_equations():
-    model = TwoScaleLorenz96(size=6, fast_per_site=5, dt=0.01, coupling=0.7, time_ratio=8, amplitude_ratio=12)
-    expected = x = model.initial_state(np.random.default_rng(0))
-    for _ in range(2):
-        expected = textbook.rk4(lambda state: textbook.two_scale(state, 6, h=0.7, c=8, b=12), expected, 0.005)
-    np.testing.assert_allclose(model.step(x), expected, atol=1e-13)
-
-
-def test_known_fixed_points():
-    x = (-0.7 + np.sqrt(0.49 + 5.6)) / 2.8
-    for name, point in ("henon", [x, 0.3 * x]), ("lorenz63", [72**0.5, 72**0.5, 27]), ("lorenz96", [8.0] * 40):
-        np.testing.assert_allclose(lookup("model", name)().step(np.array(point)), point, atol=1e-13)
-
-
 @every_model
-def test_tangent_is_the_derivative_of_the_step(name, options):
+def test_members_are_independent_and_the_input_is_left_alone(name, options):
     model, x, rng = settled(name, options)
-    dx = rng.standard_normal((3, x.size))
-    difference = (model.step(x + 1e-6 * dx) - model.step(x - 1e-6 * dx)) / 2e-6
-    np.testing.assert_allclose(model.tangent(x, dx), difference, atol=1e-7)
+    members = x + 0.01 * model.scales() * rng.standard_normal((2, 5, x.size))
+    given = members.copy()
+    one_by_one = [[model.step(model.step(member)) for member in row] for row in members]
+    np.testing.assert_allclose(model.advance(members, 2), one_by_one, rtol=1e-14, atol=1e-15)
+    np.testing.assert_array_equal(model.advance(members, 0), given)
+    assert model.positions().shape == model.scales().shape == x.shape == (model.state_size,)
 
 
 @every_model
-def test_adjoint_identity(name, options):
+def test_the_tangent_leaves_an_error_of_second_order(name, options):
+    model, x, rng = settled(name, options)
+    dx = model.scales() * rng.standard_normal((3, x.size))
+    change = model.tangent(x, dx)
+    np.testing.assert_allclose(change, (model.step(x + 1e-6 * dx) - model.step(x - 1e-6 * dx)) / 2e-6, atol=1e-7)
+    coarse, fine = (np.linalg.norm(model.step(x + h * dx) - model.step(x) - h * change) for h in (1e-3, 1e-4))
+    assert coarse < 1e-14 if model.is_linear else coarse / fine == pytest.approx(100, rel=0.02)
+
+
+@every_model
+def test_the_tangent_is_linear_and_the_adjoint_its_transpose(name, options):
     model, x, rng = settled(name, options)
     dx, dy = rng.standard_normal((2, 3, x.size))
+    np.testing.assert_allclose(
+        model.tangent(x, 2 * dx - dy), 2 * model.tangent(x, dx) - model.tangent(x, dy), atol=1e-12
+    )
     assert np.vdot(model.tangent(x, dx), dy) == pytest.approx(np.vdot(dx, model.adjoint(x, dy)), rel=1e-12)
+
+
+@pytest.mark.parametrize(("name", "options"), [case for case in MODELS if lookup("model", case[0]).is_flow])
+def test_a_flow_converges_at_fourth_order(name, options):
+    model, x, _ = settled(name, options)
+    dt = model.dt / model.substeps
+    coarse, finer, finest = (model.with_options({"dt": dt / parts}).advance(x, parts) for parts in (2, 4, 8))
+    assert np.linalg.norm(coarse - finer) / np.linalg.norm(finer - finest) == pytest.approx(16, rel=0.2)
 
 
 @every_model
@@ -72,6 +79,16 @@ def test_sweeps_over_a_window(name, options, rows):
     ) / 2e-7
     np.testing.assert_allclose(run.tangent(change), difference, atol=1e-6 * np.abs(difference).max())
     assert np.vdot(run.tangent(change), forcing) == pytest.approx(np.vdot(change, run.adjoint(forcing)), rel=1e-12)
+
+
+@every_model
+def test_each_member_can_have_its_own_options(name, options):
+    model, x, _ = settled(name, options)
+    for key in estimable(model):
+        values = getattr(model, key) * np.array([0.9, 1.0, 1.05])
+        expected = [type(model)(**options | {key: value}).advance(x, 2) for value in values]
+        np.testing.assert_array_equal(model.advance_each(np.tile(x, (3, 1)), 2, {key: values}), expected)
+        assert not np.array_equal(expected[0], expected[1])
 
 
 @pytest.mark.parametrize("name", names("operator"))

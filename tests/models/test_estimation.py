@@ -1,0 +1,124 @@
+"""Options of the model, estimated with the state."""
+
+import numpy as np
+import pytest
+from support import assert_same_arrays, wrong_model
+
+import l96run
+from l96run import InputError, Model, option, register
+from l96run.methods.base import StaticMethod
+from l96run.registry import choices
+
+FORCING = {"estimate": {"forcing": {"variance": 1}}, **wrong_model(7)}
+FILTERS = [
+    method.name
+    for method in choices("method")
+    if "members" in method.model_fields and method.uses_observations and not issubclass(method, StaticMethod)
+]
+MIXTURE = {
+    "model": {"size": 8, "forcing": 7.5, "noise_variance": 0.01},
+    "nature": {"model": {"forcing": 8}, "spinup": 50},
+    "estimate": {"forcing": {"variance": 0.25}},
+    "observations": {"network": {"name": "regular", "count": 6}, "missing_fraction": 0.2, "operator": "tanh"},
+    "output": {"ensemble": True},
+    "burn_in": 0,
+}
+
+
+@pytest.mark.parametrize("method", ["etkf", {"name": "letkf", "members": 20}])
+def test_the_forcing_is_found(run, method):
+    config = {"method": method, "inflation": 1.05, "cycles": 500}
+    result = run(**config, **FORCING)
+    assert result.summary["estimated_forcing"] == pytest.approx(8, abs=0.1)
+    assert result.summary["rmse_analysis"] < 1.1 * run(**config).summary["rmse_analysis"]
+
+
+@pytest.mark.parametrize("method", ["etkf", "ensrf", {"name": "letkf", "localization": "none"}])
+def test_a_linear_drift_gets_the_kalman_filters_answer(run, method):
+    @register
+    class Drift(Model):
+        name = "drift"
+        speed: float = 1
+
+        def step(self, x):
+            return 0.9 * x + self.speed
+
+    method = {"name": method, "localization": "none"} if method == "ensrf" else method
+    result = run(
+        model={"name": "drift", "size": 2},
+        nature={"model": {"speed": 2}},
+        estimate={"speed": {"variance": 1.5, "min_spread": 0}},
+        method=method,
+        inflation="none",
+        output={"ensemble": True},
+        cycles=12,
+    )
+    # The second forecast shows each member's speed after the first analysis.
+    members = result.analysis_ensemble[0]
+    joint = np.column_stack([members, (result.background_ensemble[1] - 0.9 * members)[:, 0]])
+    x, P = joint.mean(axis=0), np.cov(joint.T)
+    M, H = np.array([[0.9, 0, 1], [0, 0.9, 1], [0, 0, 1]]), np.eye(2, 3)
+    for cycle, y in enumerate(result.observation[1:], 1):
+        x, P = M @ x, M @ P @ M.T
+        K = P @ H.T @ np.linalg.inv(H @ P @ H.T + np.eye(2))
+        x, P = x + K @ (y - H @ x), P - K @ H @ P
+        found = [*result.analysis[cycle], result.estimated_speed[cycle], result.estimated_speed_spread[cycle]]
+        np.testing.assert_allclose(found, [*x, np.sqrt(P[2, 2])], rtol=1e-9)
+
+
+@pytest.mark.parametrize("method", FILTERS)
+def test_every_filter_keeps_its_datasets_and_resumes(run, method):
+    config = MIXTURE | {"method": {"name": method, "members": 12}}
+    whole, plain = run(**config, cycles=12), run(**config | {"estimate": None}, cycles=12)
+    assert whole.shapes == plain.shapes | dict.fromkeys(["estimated_forcing", "estimated_forcing_spread"], (12,))
+    assert whole.status == "complete"
+    assert np.ptp(whole.estimated_forcing) > 0
+    l96run.assimilate(config | {"cycles": 7}, output="part.h5")
+    assert_same_arrays(whole, l96run.assimilate(config | {"cycles": 12}, output="part.h5", resume=True))
+
+
+def test_two_options_at_once(run):
+    result = run(
+        model={"name": "lorenz63", "sigma": 12, "rho": 25},
+        nature={"model": {"sigma": 10, "rho": 28}, "spinup": 100},
+        observations={"every": 10},
+        estimate={"rho": {"variance": 9}, "sigma": {"variance": 4}},
+        method="etkf",
+        inflation=1.03,
+        cycles=500,
+    )
+    assert (result.summary["estimated_sigma"], result.summary["estimated_rho"]) == pytest.approx((10, 28), rel=0.02)
+
+
+def test_an_option_stays_within_its_limits_and_its_first_spread(run):
+    seen = []
+
+    @register
+    class Idle(Model):
+        name = "idle"
+        unused: float | None = option(0.1, "has no effect", gt=0, le=3)
+
+        def step(self, x):
+            seen.append(self.unused)
+            return 0.5 * x
+
+    result = run(model="idle", estimate={"unused": {"variance": 4}}, method="etkf", inflation=1.5, cycles=40)
+    assert 0 < min(seen) < max(seen) <= 3
+    assert result.estimated_unused_spread.max() <= 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"method": "ekf"}, "estimate: 'ekf' cannot do this: it has no ensemble"),
+        ({"method": "hybrid"}, "its static B"),
+        ({"estimate": {"forcng": {"variance": 1}}}, "did you mean 'forcing'"),
+        ({"estimate": {"size": {"variance": 1}}}, "one real number"),
+        ({"estimate": {"noise_variance": {"variance": 1}}}, "does not depend on it"),
+        ({"estimate": {"forcing": {}}}, "estimate.forcing.variance: is required"),
+        ({"estimate": {"forcing": {"variance": 1, "min_spread": 2}}}, "above the first spread"),
+    ],
+)
+def test_what_cannot_be_estimated(run, changes, message):
+    with pytest.raises(InputError, match=message):
+        run(**{"method": "etkf", **FORCING, **changes})

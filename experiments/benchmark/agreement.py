@@ -1,0 +1,175 @@
+"""Our methods beside DAPPER's, on the same start and observations: agreement.py DAPPER_PYTHON [means] [speed].
+
+It prints Markdown tables, and fails if two means differ by more than is allowed.
+"""
+
+import json
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import l96run
+
+HERE = Path(__file__).resolve().parent
+BURN_IN, SHORT, ROUNDS = 100, 12, 3
+EVERY_4 = {"observations": {"every": 4}}
+LORENZ63 = {"model": "lorenz63", "observations": {"every": 25, "error_variance": 2}}
+SPARSE = {"model": {"size": 80}, "observations": {"every": 2, "network": {"name": "regular", "count": 40}}}
+
+
+class Case(NamedTuple):
+    ours: dict
+    theirs: tuple[str, dict]
+    config: dict = {}
+    cycles: int = 20
+    allowed: float = 1e-8
+
+
+def ienks(theirs, **ours):
+    method = {"name": "ienks", "members": 25, "window": 2, "shift": 1}
+    return method | ours, ("iEnKS", {"upd_a": "Sqrt", "N": 25, "Lag": 2} | theirs)
+
+
+def denkf():
+    return {"name": "denkf", "members": 40}, ("EnKF", {"upd_a": "DEnKF", "N": 40})
+
+
+def enks():
+    return {"name": "enks", "members": 24, "lag": 4}, ("EnKS", {"upd_a": "Sqrt", "N": 24, "Lag": 4})
+
+
+def enkf_n(certainty, rotate=False):
+    ours = {"name": "enkf_n", "members": 24, "certainty": certainty, "rotate": rotate}
+    return ours, ("EnKF_N", {"N": 24, "xN": certainty, "rot": rotate})
+
+
+def lnetf(members, rotate):
+    ours = {"name": "lnetf", "members": members, "localization": {"length": 5}, "rotate": rotate}
+    return ours, ("LNETF", {"N": members, "loc_rad": 5, "rot": rotate})
+
+
+# Without inflation, which DAPPER applies after the analysis and we before it, and without random rotations.
+MEANS = {
+    "denkf": Case(*denkf()),
+    "enkf_n": Case(*enkf_n(1), allowed=1e-3),
+    "enkf_n, certainty 2": Case(*enkf_n(2), allowed=1e-3),
+    "enks, lag 4": Case(*enks()),
+    "ienks, window 2": Case(*ienks({"nIter": 60}, tolerance=1e-13, max_iterations=60)),
+    "ienks, 3 iterations": Case(*ienks({"nIter": 3}, tolerance=1e-13, max_iterations=3)),
+    "ienks, mda": Case(*ienks({"nIter": 4, "MDA": True}, mda=True, max_iterations=4)),
+    "ienks, certainty 2": Case(*ienks({"nIter": 60, "xN": 2}, certainty=2, tolerance=1e-13, max_iterations=60)),
+}
+SPEED = {
+    "denkf, 40 members": Case(*denkf(), {"inflation": 1.02}, 1460),
+    "enkf_n, 24 members": Case(*enkf_n(2, rotate=True), {}, 1460),
+    "enks, 24 members, lag 4": Case(*enks(), {"inflation": 1.04}, 1460),
+    "ienks, 25 members, window 2, every 4 steps": Case(
+        *ienks({"rot": True, "wtol": 1e-5}, rotate=True), EVERY_4 | {"inflation": 1.1}, 500
+    ),
+    "particle, 800, Lorenz-63": Case(
+        {"name": "particle", "members": 800, "jitter": 0.9, "resample_below": 0.2},
+        ("PartFilt", {"N": 800, "reg": 0.9, "NER": 0.2}),
+        LORENZ63,
+        500,
+    ),
+    "lnetf, 80 members, n = 80": Case(
+        *lnetf(80, rotate=True),
+        SPARSE | {"inflation": 1.124, "observations": SPARSE["observations"] | {"assumed": {"error_variance": 2}}},
+        300,
+    ),
+}
+
+
+def ours(case, folder, cycles):
+    """The result, and the CPU seconds of the whole run with its truth, statistics and file."""
+    config = {"inflation": "none", "initial": {"file": str(folder / "start.npy")}} | case.config
+    config |= {"method": case.ours, "cycles": cycles}
+    began = time.process_time()
+    result = l96run.assimilate(config, output=folder / f"{cycles}.h5", force=True)
+    return result, time.process_time() - began
+
+
+def both(case, python, folder, variance):
+    """Our result, and what DAPPER made of the same start and observations."""
+    observations = {key: value for key, value in case.config.get("observations", {}).items() if key != "assumed"}
+    setting = {"model": case.config.get("model"), "observations": observations, "cycles": 1}
+    truth = l96run.nature(setting, output=folder / "nature.h5", force=True).initial_truth
+    start = truth + np.sqrt(variance) * np.random.default_rng(1).standard_normal((case.ours["members"], truth.size))
+    np.save(folder / "start.npy", start)
+    result, _ = ours(case, folder, case.cycles)
+
+    method, options = case.theirs
+    if "inflation" in case.config:
+        options = options | {"infl": case.config["inflation"] ** 0.5}
+    described = {"method": method, "options": options, "error_variance": result.r[0, 0]}
+    described |= {"dt": result.config["model"]["dt"], "every": result.config["observations"]["every"]}
+    (folder / "case.json").write_text(json.dumps(described))
+    arrays = {"truth": result.truth, "observation": result.observation, "sites": result.station.astype(int)}
+    np.savez(folder / "case.npz", start=start, **arrays)
+    quiet = {"MPLBACKEND": "agg", "DAPPER_DATA_ROOT": str(folder)}
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    command = [python, HERE / "agreement_dapper.py", folder]
+    subprocess.run(command, check=True, env=os.environ | quiet | one_thread, input="", stdout=subprocess.DEVNULL)
+    return result, dict(np.load(folder / "dapper.npz"))
+
+
+def row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def header(*cells):
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def means(python, folder):
+    header("largest difference from DAPPER in 20 cycles", "`analysis`", "`smoothed`", "allowed")
+    agree = True
+    for label, case in MEANS.items():
+        result, theirs = both(case, python, folder, variance=1)
+        gaps = {"analysis": np.abs(result.analysis - theirs["analysis"]).max()}
+        if "smoothed" in theirs:
+            # At the end of a run, DAPPER's iEnKS reruns its last ensemble where ours corrects it linearly.
+            rows = slice(-case.ours["window"] if "window" in case.ours else None)
+            gaps["smoothed"] = np.abs(result.smoothed - theirs["smoothed"])[rows].max()
+        agree &= all(gap <= case.allowed for gap in gaps.values())
+        cells = [f"{gaps[name]:.0e}" if name in gaps else "" for name in ("analysis", "smoothed")]
+        row(label, *cells, f"{case.allowed:.0e}")
+    return agree
+
+
+def speed(python, folder):
+    header("case", "ms a cycle", "RMSE", "DAPPER: ms", "DAPPER: RMSE", "times faster")
+    for label, case in SPEED.items():
+        result, theirs = both(case, python, folder, variance=0.1)
+        errors = [mean - result.truth for mean in (result.analysis, theirs["analysis"])]
+        our_rmse, their_rmse = (np.sqrt(np.mean(error[BURN_IN:] ** 2, axis=1)).mean() for error in errors)
+        # The difference between a long run and a short one leaves the start-up out.
+        turns = [[ours(case, folder, cycles)[1] for cycles in (SHORT, SHORT + case.cycles)] for _ in range(ROUNDS)]
+        short, long = np.min(turns, axis=0)
+        we, they = 1000 * (long - short) / case.cycles, 1000 * theirs["seconds"] / case.cycles
+        row(label, f"{we:.3g}", f"{our_rmse:.3f}", f"{they:.3g}", f"{their_rmse:.3f}", f"{they / we:.0f}")
+    return True
+
+
+def main():
+    logging.getLogger("l96run").setLevel(logging.ERROR)  # Some cases stop their iterations early on purpose.
+    parts = {"means": means, "speed": speed}
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(parts):
+        sys.exit(__doc__)
+    for name in sys.argv[2:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            if not parts[name](sys.argv[1], Path(folder)):
+                sys.exit("a mean differs from DAPPER's by more than is allowed")
+        print()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.covariances.ensemble import Ensemble
+from l96run.errors import SettingError
+from l96run.methods.base import Problem, State
+from l96run.methods.ensemble.etkf import ETKF, decomposition
+from l96run.observations import Report
+from l96run.options import option
+from l96run.registry import register
+from l96run.stages.learn import Adaptive
+from l96run.stages.prior import Prior
+
+
+@register
+class EnKFN(ETKF):
+    """Finite-size EnKF: an ETKF that finds its own inflation in each cycle, from the innovations."""
+
+    name = "enkf_n"
+    tuned = {"method": {"certainty": 2, "rotate": True}}
+
+    certainty: float = option(1.0, "trust in the ensemble's own spread; larger inflates less", ge=1e-3, le=1e100)
+
+    def check(self, config: Any) -> None:
+        super().check(config)
+        refuse_adaptive_inflation(config, "'enkf_n'")
+
+    def prepare(
+        self,
+        problem: Problem,
+        state: State,
+        forecasts: list[Ensemble],
+        window: Sequence[Report],
+        rng: np.random.Generator,
+    ) -> list[Prior]:
+        (prior,) = super().prepare(problem, state, forecasts, window, rng)
+        report, observed, scale = prior.report, prior.observed, math.sqrt(self.members - 1)
+        if report.y.size == 0:
+            return [prior]
+        S, d = report.whiten(observed.anomalies) / scale, report.whiten(report.y - observed.mean) / scale
+        gamma, _, projected = decomposition(S, d)
+        return [inflated(prior, best_factor(gamma, projected, *hyperprior(gamma, self.members, self.certainty)))]
+
+
+def hyperprior(gamma: Array, members: int, certainty: float) -> tuple[float, float]:
+    """e and c of the factor's prior cost, e/λ + c ln λ. Its mode moves to 1 as the observations get weaker."""
+    e, c = (members + 1) / members, members / (members - 1)
+    kappa = 1 - float(gamma @ (1 / (1 + gamma))) / members
+    mu = (e / c) ** (kappa / 2)
+    return certainty * e / mu, certainty * c * mu
+
+
+def best_factor(gamma: Array, projected: Array, e: float, c: float) -> float:
+    """The first minimum of dᵀ (I + λ SᵀS)⁻¹ d + e/λ + c ln λ, given the `decomposition` of S.
+
+    There λ = (e + w·w) / c, where w are the weights of the members in the analysis that λ gives.
+    """
+    factor = least = e / c
+    for _ in range(200):
+        gain = 1 / (1 + factor * gamma)
+        w = factor * gain * projected
+        excess, slope = (e + float(w @ w)) / c - factor, 2 * float((w * gain) @ w) / (c * factor)
+        factor = max(least, factor + excess / (1 - min(slope, 0.75)))  # Newton's step, kept short.
+        if abs(excess) < 1e-7 * factor:
+            break
+    return factor
+
+
+def inflated(prior: Prior, factor: float) -> Prior:
+    background, observed = (
+        Ensemble(one.mean, math.sqrt(factor) * one.anomalies) for one in (prior.background, prior.observed)
+    )
+    return replace(
+        prior, background=background, observed=observed, hbh=factor * prior.hbh, factor=factor * prior.factor
+    )
+
+
+def refuse_adaptive_inflation(config: Any, finder: str) -> None:
+    if any(isinstance(inflation, Adaptive) for inflation in config.inflation):
+        raise SettingError("inflation", f"{finder} finds its own factor, and two would fight each other; remove this")

@@ -1,0 +1,29 @@
+"""From likelihoods to weights, and from weights back to equal members."""
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.observations import Report
+from l96run.observations.error_laws import ErrorLaw
+
+
+def log_likelihoods(law: ErrorLaw, report: Report, predicted: Array) -> Array:
+    """[member, station], up to a constant, from H of each member."""
+    return law.log_density(report.whiten(report.y - predicted))
+
+
+def normalised(log_weights: Array) -> Array:
+    """Weights that sum to 1 along the last axis. The largest is taken out first, so they never all underflow."""
+    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def effective_size(weights: Array) -> Array:
+    """1 / Σ w²: from 1, when one member has all the weight, to the number of members."""
+    return 1 / np.vecdot(weights, weights)
+
+
+def systematic_sample(weights: Array, offset: float) -> Array:
+    """The members, in order, under a comb of m evenly spaced teeth. The offset lies in [0, 1)."""
+    teeth = (offset + np.arange(weights.size)) / weights.size
+    return np.searchsorted(np.cumsum(weights[:-1]), teeth, side="right")

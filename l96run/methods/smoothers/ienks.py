@@ -1,0 +1,172 @@
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from l96run.arrays import Array
+from l96run.covariances.ensemble import Ensemble
+from l96run.errors import SettingError
+from l96run.methods.base import Estimates, Problem, Start, State
+from l96run.methods.ensemble.base import SquareRootFilter, has_observations
+from l96run.methods.ensemble.enkf_n import inflated, refuse_adaptive_inflation
+from l96run.methods.smoothers.base import Smoother
+from l96run.methods.smoothers.iterations import Fit, gauss_newton, in_equal_parts
+from l96run.models import Model
+from l96run.observations import Report
+from l96run.options import Count, option
+from l96run.registry import register
+from l96run.stages.inflate import Scaling, background_scaling, centred_noise, inflate
+from l96run.stages.prior import Prior, screened
+from l96run.stages.rotate import rotated
+
+
+@register
+class IEnKS(SquareRootFilter, Smoother):
+    """Iterative ensemble Kalman smoother: 4D-Var with an ensemble for its B and in place of the adjoint.
+
+    The ensemble sits at the start of the window. Only the newest `shift` cycles are fitted, so that no
+    observation counts twice.
+    """
+
+    name = "ienks"
+    tuned = {"inflation": 1.03, "method": {"shift": 1, "rotate": True}}
+
+    members: int = option(25, "ensemble size", ge=2, le=10**15)
+    window: Count = option(4, "cycles that the trajectories span")
+    shift: Count | None = option(None, "cycles from one window to the next; unset: window")
+    tolerance: float | None = option(None, "stop when the gradient has shrunk by this; unset: 1e-3", gt=0, lt=1)
+    max_iterations: Count | None = option(None, "runs of the ensemble per window; unset: 20, or 4 with mda")
+    mda: bool = option(False, "in place of minimising, assimilate in `max_iterations` equal parts")
+    certainty: float | None = option(None, "find the inflation as enkf_n does; unset: do not", ge=1e-3, le=1e100)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.fill("shift", self.window)
+        if self.stride > self.window:
+            raise SettingError("shift", f"must be at most the window, {self.window}, or cycles would be skipped")
+        for key in ("tolerance", "certainty"):
+            if self.mda and getattr(self, key) is not None:
+                raise SettingError(key, "belongs to the minimisation, which mda replaces; remove one of the two")
+        self.fill("max_iterations", 4 if self.mda else 20)
+        return self
+
+    def check(self, config: Any) -> None:
+        super().check(config)
+        if config.model.has_noise:
+            raise SettingError(
+                "model.noise_variance" if config.model.noise_variance else "model.noise_covariance",
+                "'ienks' takes the model to be perfect within a window. Use enks or 4dvar, or move the noise to "
+                "nature.model and cover it with additive inflation",
+            )
+        if self.certainty is not None:
+            refuse_adaptive_inflation(config, "with method.certainty, 'ienks'")
+
+    @property
+    def stride(self) -> int:
+        return self.shift or self.window
+
+    @property
+    def is_windowed(self) -> bool:
+        return True
+
+    @property
+    def delay(self) -> int:
+        return self.window - self.stride + 1
+
+    def numbers_held(self, model: Model, stations: int, steps: int) -> float:
+        runs = 7.0 * (self.window + 1) * self.members * model.state_size
+        return super().numbers_held(model, stations, steps) + runs + 12.0 * self.members**2
+
+    def start(self, problem: Problem, start: Start) -> State:
+        members = start.ensemble(self.members)
+        return {"ensemble": members, "lag": np.zeros(()), "smoothed": np.zeros((self.delay, members.shape[1]))}
+
+    def update_start(self, problem: Problem, state: State, report: Report, rng: np.random.Generator) -> State:
+        return {"ensemble": self.step(problem, state, [report], rng)[0]["ensemble"]}
+
+    def step(
+        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+    ) -> tuple[State, list[Estimates]]:
+        first, priors = self._background(problem, state, window, rng)
+        new = slice(len(first) - len(window), None)
+        x, X = _split(first)
+        fit = self._fit(problem, first, priors)
+        # The last step is small, so it is applied along the background's anomalies instead of by another run.
+        means, anomalies = _split(fit.run + fit.last_step @ X)
+        influences = list(map(self.influence, priors, map(Ensemble, means[new], anomalies[new])))
+        if priors[0].used.is_compensated:  # The reduced R would collapse the ensemble.
+            plain = self._fit(problem, first, [prior.for_spread() for prior in priors])
+            anomalies = _split(plain.run + plain.last_step @ X)[1]
+        if has_observations(priors):
+            for inflation in problem.inflation:
+                for k in range(len(first)) if inflation.relaxes else ():
+                    background = Ensemble(x[k], np.sqrt(fit.factor) * X[k])
+                    anomalies[k] = inflation.after_analysis(background, Ensemble(means[k], anomalies[k])).anomalies
+            if self.rotate:
+                anomalies = rotated(anomalies, rng)
+
+        smoothed = np.concatenate([state["smoothed"], means[new]])
+        smoothed[-len(means) :] = means[-len(smoothed) :]
+        estimates = []
+        for k, (prior, analysis) in enumerate(zip(priors, map(Ensemble, means[new], anomalies[new]), strict=True)):
+            used = prior if self.certainty is None else inflated(prior, fit.factor)
+            estimates.append(self.describe(problem, used, analysis, influences[k]) | {"smoothed": smoothed[k]})
+        estimates[-1] |= {"iterations": fit.iterations, "converged": float(fit.converged)}
+
+        # The next window ends `stride` later, and reaches back as far as `window` allows.
+        advance = max(0, len(first) - 1 + self.stride - self.window)
+        members = problem.model.advance(means[0] + anomalies[0], advance * problem.steps)
+        lag = np.array(len(first) - 1.0 - advance)
+        return {"ensemble": members, "lag": lag, "smoothed": smoothed[len(window) :]}, estimates
+
+    def _background(
+        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+    ) -> tuple[Array, list[Prior]]:
+        """Inflate at the window's start, run through it, and screen the new reports."""
+        start, cycles = Ensemble.of(state["ensemble"]), int(state["lag"]) + len(window)
+        scaling = background_scaling(problem.inflation, state, [report.H for report in window], self.taper)
+        white = None if scaling.added is None else centred_noise(start.anomalies.shape, rng)
+
+        def attempt(scaling: Scaling, flags: Sequence[Array | None]) -> tuple[Array, list[Prior]]:
+            run = _run(problem, inflate(start, scaling, white).members, cycles)
+            new = zip(map(Ensemble.of, run[-len(window) :]), window, flags, strict=True)
+            return run, [screened(one, report, problem.robust, scaling.factor, given) for one, report, given in new]
+
+        run, priors = attempt(scaling, [None] * len(window))
+        if has_observations(priors):
+            return run, priors
+        return attempt(Scaling(), [prior.used.flags for prior in priors])  # No analysis would take inflation back.
+
+    def _fit(self, problem: Problem, first: Array, priors: list[Prior]) -> Fit:
+        if not has_observations(priors):
+            return Fit(first, np.zeros((self.members, self.members)), iterations=0)
+        start, reports = Ensemble.of(first[0]), [prior.report for prior in priors]
+
+        def forecast(weights: Array) -> Array:
+            return _run(problem, start.mean + weights @ start.anomalies, len(first) - 1)
+
+        def misfit(run: Array) -> tuple[Array, Array]:
+            new = zip(run[-len(reports) :], reports, strict=True)
+            seen = Ensemble.of(np.concatenate([one.whiten(one.H(members) - one.y) for members, one in new], axis=1))
+            return seen.anomalies, -seen.mean
+
+        assert self.max_iterations is not None
+        if self.mda:
+            return in_equal_parts(first, forecast, misfit, self.max_iterations)
+        return gauss_newton(first, forecast, misfit, self.max_iterations, self.tolerance or 1e-3, self.certainty)
+
+
+def _run(problem: Problem, members: Array, cycles: int) -> Array:
+    """[cycle, member, site], with the start as cycle 0."""
+    run = np.empty((cycles + 1, *members.shape))
+    run[0] = members
+    for k in range(cycles):
+        run[k + 1] = problem.forecast(run[k])
+    return run
+
+
+def _split(run: Array) -> tuple[Array, Array]:
+    """The means and the anomalies."""
+    means = np.full(run.shape[1], 1 / run.shape[1]) @ run
+    return means, run - means[:, None]

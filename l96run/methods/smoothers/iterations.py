@@ -1,0 +1,69 @@
+"""The iEnKS's search for the mean's weights w and the transform T, which make the members x + (w + T) X."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.methods.ensemble.enkf_n import hyperprior
+from l96run.methods.ensemble.etkf import decomposition, transform
+
+Forecast = Callable[[Array], Array]
+"""From w + T to the members at every cycle of the window: [cycle, member, site]."""
+Misfit = Callable[[Array], tuple[Array, Array]]
+"""From those to the whitened anomalies Y of H(members), and the whitened innovation d."""
+
+
+@dataclass(slots=True)
+class Fit:
+    run: Array
+    """The last forecast."""
+    last_step: Array
+    """The change of w + T since that forecast."""
+    iterations: int
+    converged: bool = True
+    factor: float = 1.0
+    """The EnKF-N's inflation."""
+
+
+def gauss_newton(
+    run: Array, forecast: Forecast, misfit: Misfit, limit: int, tolerance: float, certainty: float | None
+) -> Fit:
+    """Minimise ½ (m - 1) w·w / λ + ½ d·d, starting from the `run` of the background."""
+    members = run.shape[1]
+    identity, scale = np.eye(members), math.sqrt(members - 1)
+    w, tried, T_inverse, factor, iterations = np.zeros(members), identity, identity, 1.0, 0
+    while True:
+        Y, d = misfit(run)
+        S, d = T_inverse @ Y / scale, d / scale
+        gamma, U, _ = decomposition(S, d)
+        if certainty is not None:
+            e, c = hyperprior(gamma, members, certainty)
+            factor = (e + float(w @ w)) / c
+        # The Hessian A = I / λ + S Sᵀ has the eigenvalues (1 + λ gamma) / λ along U, and 1 / λ elsewhere.
+        descent, along, root = S @ d - w / factor, np.sqrt(1 + factor * gamma), math.sqrt(factor)
+        w = factor * U @ ((d + w @ S) @ S.T @ U / along**2)
+        T = root * (identity + (U * (1 / along - 1)) @ U.T)
+
+        iterations += 1
+        if iterations == 1:
+            enough = tolerance**2 * (descent @ descent)
+        converged = bool(descent @ descent <= enough)
+        if converged or iterations == limit:
+            return Fit(run, w + T - tried, iterations, converged, factor)
+        tried, T_inverse = w + T, (identity + (U * (along - 1)) @ U.T) / root
+        run = forecast(tried)
+
+
+def in_equal_parts(run: Array, forecast: Forecast, misfit: Misfit, parts: int) -> Fit:
+    """Multiple data assimilation: `parts` ETKF analyses, each with R times `parts` and a new forecast."""
+    members = run.shape[1]
+    w, T = np.zeros(members), np.eye(members)
+    for part in range(parts):
+        tried = w + T
+        Y, d = misfit(run := forecast(tried) if part else run)
+        change, T = transform(T, Y / math.sqrt(parts), d / math.sqrt(parts))
+        w = w + change
+    return Fit(run, w + T - tried, parts)

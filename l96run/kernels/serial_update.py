@@ -1,10 +1,10 @@
 """The serial filters' loop: update one station's forecasts, then regress all else on that change.
 
-The stations' forecasts follow the state as further columns, and are updated with it, LANES columns at once.
+Forecasts that are not variables of the state follow it as further columns. LANES columns are updated at once.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,26 +27,33 @@ def in_blocks(columns: Array, weights: Array) -> tuple[Array, Array]:
     return blocks, packed
 
 
-def serial_update(
-    mean: Array, anomalies: Array, departure: Array, observed: Array, r: Array, stations: Array,
-    blocks: Array, weights: Array, histogram: Tables | None, coupling: Array | None,
-) -> tuple[Array, Array]:  # fmt: skip
-    """The analysis mean[site] and anomalies[member, site].
+class Layout(NamedTuple):
+    """A station's forecasts are in columns[station]. It changes blocks[station, j], with weights[station, j, lane]."""
 
-    Of the `stations` that reported, departure is forecast minus observation, observed[member] the forecast's
-    anomalies, and r the diagonal of R. Station s has the column size + s in `blocks` and `weights`.
+    columns: Array
+    blocks: Array
+    weights: Array
+    width: int
+
+
+def serial_update(
+    mean: Array, anomalies: Array, observed_mean: Array, observed: Array, y: Array, r: Array, stations: Array,
+    layout: Layout, histogram: Tables | None, coupling: Array | None,
+) -> Array:  # fmt: skip
+    """The analysis anomalies[member, site], and as a last row its mean.
+
+    The `stations` that reported have the forecasts observed_mean + observed[member], and r is R's diagonal.
     With the tables of a `histogram` the scalar update is the rank histogram's, and otherwise the square root.
     `coupling`[report, j, lane], if given, is filled with the taper times |correlation| of station and site.
     """
     members, size = anomalies.shape
-    end = size + len(blocks)
-    joint, scratch = np.empty((members + 1, end + -end % LANES)), np.empty((5, members + 2 * TAIL_BINS))
-    new_mean, new_anomalies = np.empty(size), np.empty((members, size))
+    columns, blocks, weights, width = layout
+    joint, scratch = np.empty((members + 1, width)), np.empty((5, members + 2 * TAIL_BINS))
     _update(
-        mean, anomalies, departure, observed, r, stations, blocks, weights, histogram, coupling,
-        joint, scratch, new_mean, new_anomalies,
+        mean, anomalies, observed_mean, observed, y, r, stations, columns, blocks, weights, histogram, coupling,
+        joint, scratch,
     )  # fmt: skip
-    return new_mean, new_anomalies
+    return joint if width == size else joint[:, :size].copy()
 
 
 @helper
@@ -97,23 +104,37 @@ def _regress(joint: Array, y: Array, steps: Array, block: int, taper: Any) -> No
         store(joint[k], block, times_plus(gain, splat(steps[k]), load(joint[k], block)))
 
 
+@helper
+def _join(state: Array, observed: Array, stations: Array, columns: Array, out: Array) -> None:
+    for site in range(state.size):
+        out[site] = state[site]
+    if out.size > state.size:
+        beyond = out[state.size :]
+        for column in range(beyond.size):
+            beyond[column] = 0.0
+        for row in range(stations.size):
+            out[columns[stations[row]]] = observed[row]
+
+
 @kernel
 def _update(
-    mean: Array, anomalies: Array, departure: Array, observed: Array, r: Array, stations: Array,
-    blocks: Array, weights: Array, histogram: Tables | None, coupling: Array | None,
-    joint: Array, scratch: Array, new_mean: Array, new_anomalies: Array,
+    mean: Array, anomalies: Array, observed_mean: Array, observed: Array, observation: Array, r: Array,
+    stations: Array, columns: Array, blocks: Array, weights: Array, histogram: Tables | None, coupling: Array | None,
+    joint: Array, scratch: Array,
 ) -> None:  # fmt: skip
     """The last row of `joint`, y and `steps` is the mean's. A step is an increment of y over its sum of squares."""
     members, size = anomalies.shape
-    for k in range(members + 1):
-        _join(anomalies[k] if k < members else mean, observed[k] if k < members else departure, stations, joint[k])
+    for k in range(members):
+        _join(anomalies[k], observed[k], stations, columns, joint[k])
+    _join(mean, observed_mean, stations, columns, joint[members])
     y, steps = scratch[0, : members + 1], scratch[1]
     for row in range(stations.size):
         station, squares = stations[row], 0.0
-        for k in range(members + 1):
-            y[k] = joint[k, size + station]
+        own = np.uintp(columns[station])
         for k in range(members):
+            y[k] = joint[k, own]
             squares += y[k] * y[k]
+        y[members] = joint[members, own] - observation[row]
         if histogram is None:
             _square_root_steps(y, squares, r[row], steps)
         else:
@@ -125,17 +146,3 @@ def _update(
             if coupling is not None and block * LANES < size:
                 _record_coupling(joint, y, squares, block, weights[station, j], coupling[row, j])
             _regress(joint, y, steps, block, load(weights[station], j))
-    for k in range(members + 1):
-        source, target = joint[k], new_anomalies[k] if k < members else new_mean
-        for site in range(size):
-            target[site] = source[site]
-
-
-@helper
-def _join(state: Array, observed: Array, stations: Array, out: Array) -> None:
-    for site in range(state.size):
-        out[site] = state[site]
-    for column in range(state.size, out.size):
-        out[column] = 0.0
-    for row in range(stations.size):
-        out[state.size + stations[row]] = observed[row]

@@ -1,15 +1,11 @@
 """One cycle's observations, with the errors that the method assumes."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, TypeVar
 
 import numpy as np
 
 from l96run.arrays import Array
 from l96run.observations.observer import Observer
-
-T = TypeVar("T")
 
 
 @dataclass(slots=True)
@@ -54,16 +50,6 @@ class Report:
         if self.H.correlation is None:
             return values / self.variance
         return self.whiten(values) @ self.H.decorrelator / np.sqrt(self.variance)
-
-    def reusing(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute what depends on H's Jacobian, R and `key`, unless they are as they were last time."""
-        if not self.H.operator.is_linear:
-            return compute()
-        last: dict[str, Any] = self.H.memo(("last", key), dict)
-        variance = self.variance.tobytes()
-        if last.get("variance") != variance:
-            last.update(result=compute(), variance=variance)
-        return last["result"]
 
     def part(self, keep: Array) -> "Report":
         return Report(self.H.part(keep), self.y[keep], self.variance[keep])

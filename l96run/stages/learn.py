@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from l96run.arrays import Array
-from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
 from l96run.errors import SettingError
 from l96run.lazy import LazyModule
@@ -119,11 +118,13 @@ class Adaptive(Inflation):
         change = prior * misfit / np.maximum(total, np.finfo(float).tiny)
         return np.asarray(np.minimum(np.maximum(factor + change, self.minimum), self.maximum))
 
-    def updated_serially(self, factor: Array, coupling: Array, blocks: Array, departure: Ensemble, r: Array) -> Array:
-        """Anderson's factor for the next cycle. `departure` is H(background) - y, with independent errors."""
+    def updated_serially(
+        self, factor: Array, coupling: Array, blocks: Array, omb: Array, hbh: Array, r: Array
+    ) -> Array:
+        """Anderson's factor for the next cycle. The observations' errors must be independent."""
         applied = self.damped(factor)
         learnt, limits = applied.copy(), (self.prior_sd, self.minimum, self.maximum)
-        kernels.update_factors(learnt, applied, coupling, blocks, -departure.mean, departure.variance, r, *limits)
+        kernels.update_factors(learnt, applied, coupling, blocks, omb, hbh, r, *limits)
         return learnt
 
 

@@ -25,22 +25,24 @@ class EnKF(LocalizedFilter):
 
     def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
         X, Y, H = background.anomalies, observed.anomalies, report.H
-        gain_transposed = tapered_gain(X, Y, report, self.taper)
+        gain_transposed = tapered_gain(X, Y, report, self.localization)
 
         noise = centred_noise(Y.shape, rng)
         if (correlation := H.correlation) is not None:
             noise = noise @ H.memo("root", lambda: symmetric_root(correlation))
-        perturbations = np.sqrt(report.variance) * noise
+        noise *= np.sqrt(report.variance)
+        noise -= Y
         mean = background.mean + (report.y - observed.mean).dot(gain_transposed)
-        return Ensemble(mean, X + (perturbations - Y).dot(gain_transposed))
+        return Ensemble(mean, X + noise.dot(gain_transposed))
 
 
 def tapered_gain(X: Array, Y: Array, report: Report, taper: Localization) -> Array:
-    """Kᵀ = (ρ ∘ H B Hᵀ + R)⁻¹ (ρ ∘ H B), from the anomalies of the state and of H."""
+    """Kᵀ = (ρ ∘ H B Hᵀ + R)⁻¹ (ρ ∘ H B), from the anomalies X of the state and Y of H(state)."""
     H, divisor = report.H, len(X) - 1
 
-    def tapers() -> list[Array]:
-        return [taper.between(H.positions, points, H.size) / divisor for points in (H.state_positions, H.positions)]
+    def weights(points: Array) -> Array:
+        return taper.between(H.positions, points, H.size) / divisor
 
-    to_sites, to_stations = H.memo(("dense", taper, divisor), tapers)
-    return solve(report.plus_R(to_stations * Y.T.dot(Y)), to_sites * Y.T.dot(X))
+    HB = H.memo(("to sites", taper, divisor), lambda: weights(H.state_positions)) * Y.T.dot(X)
+    HBH = HB if H.is_identity else H.memo(("to stations", taper, divisor), lambda: weights(H.positions)) * Y.T.dot(Y)
+    return solve(report.plus_R(HBH), HB)

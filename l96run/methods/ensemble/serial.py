@@ -1,5 +1,7 @@
 """What the serial filters share. They differ only in how an observation changes its own station's forecasts."""
 
+from typing import Any
+
 import numpy as np
 
 from l96run.arrays import Array
@@ -8,7 +10,7 @@ from l96run.covariances.localization import Localization
 from l96run.lazy import LazyModule
 from l96run.methods.base import Problem, State
 from l96run.methods.ensemble.base import LocalizedFilter
-from l96run.observations import Observer
+from l96run.observations import Observer, Report
 from l96run.stages.prior import Prior
 
 kernels = LazyModule("l96run.kernels.serial_update")
@@ -31,35 +33,50 @@ class SerialFilter(LocalizedFilter):
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
         (prior,) = priors
-        background, observed, report = prior.background, prior.observed, prior.report
-        blocks, weights = _tapers(report.H.network, self.localization)
+        background, report = prior.background, prior.report
+        layout = _layout(report.H.network, self.localization)
         if problem.anderson is not None:
-            prior.coupling = np.zeros((report.y.size, *weights.shape[1:]))
-        departure, Y = report.decorrelate(observed.mean - report.y), report.decorrelate(observed.anomalies)
-        mean, anomalies = kernels.serial_update(
-            background.mean, background.anomalies, departure, Y, report.variance, report.H.index,
-            blocks, weights, self.histogram(problem), prior.coupling,
+            prior.coupling = np.zeros((report.y.size, *layout.weights.shape[1:]))
+        seen, y = _decorrelated(prior.observed, report)
+        analysis = kernels.serial_update(
+            background.mean, background.anomalies, seen.mean, seen.anomalies, y, report.variance, report.H.index,
+            layout, self.histogram(problem), prior.coupling,
         )  # fmt: skip
-        return [Ensemble(mean, anomalies)]
+        return [Ensemble(analysis[-1].copy(), analysis[:-1])]
 
     def learn(self, problem: Problem, state: State, priors: list[Prior]) -> State:
         (prior,) = priors
         if problem.anderson is None or prior.coupling is None:
             return {}
-        report, observed = prior.used.for_spread, prior.observed
-        seen = Ensemble(report.decorrelate(observed.mean - report.y), report.decorrelate(observed.anomalies))
-        blocks = _tapers(report.H.network, self.localization)[0][report.H.index]
-        learnt = problem.anderson.updated_serially(state["inflation"], prior.coupling, blocks, seen, report.variance)
-        return {"inflation": learnt}
+        report = prior.used.for_spread
+        seen, y = _decorrelated(prior.observed, report)
+        blocks = _layout(report.H.network, self.localization).blocks[report.H.index]
+        evidence = y - seen.mean, seen.variance, report.variance
+        return {"inflation": problem.anderson.updated_serially(state["inflation"], prior.coupling, blocks, *evidence)}
 
 
-def _tapers(H: Observer, taper: Localization) -> tuple[Array, Array]:
-    """From each station to the sites and to the later stations, in the kernel's blocks."""
+def _decorrelated(observed: Ensemble, report: Report) -> tuple[Ensemble, Array]:
+    """The forecasts and the observations, combined so that their errors are independent."""
+    if report.H.correlation is None:
+        return observed, report.y
+    return Ensemble(report.decorrelate(observed.mean), report.decorrelate(observed.anomalies)), report.decorrelate(
+        report.y
+    )
 
-    def compute() -> tuple[Array, Array]:
-        sites, to_sites = taper.neighbours(H.positions, H.state_positions, H.size)
-        stations, to_stations = taper.neighbours(H.positions, H.positions, H.size)
-        to_later = to_stations * (stations > H.index[:, None])
-        return kernels.in_blocks(np.hstack([sites, H.state_positions.size + stations]), np.hstack([to_sites, to_later]))
+
+def _layout(H: Observer, taper: Localization) -> Any:
+    """The kernel's tapers from each station to the sites, and to the later stations."""
+
+    def compute() -> Any:
+        size = width = H.state_positions.size
+        changed, weights = taper.neighbours(H.positions, H.state_positions, H.size)
+        if H.on_sites and H.matrix is None and H.correlation is None and H.operator.name == "identity":
+            columns = H.left  # Each forecast is a variable of the state.
+        else:
+            columns, width = size + H.index, size + H.index.size
+            stations, to_stations = taper.neighbours(H.positions, H.positions, H.size)
+            changed = np.hstack([changed, size + stations])
+            weights = np.hstack([weights, to_stations * (stations > H.index[:, None])])
+        return kernels.Layout(columns, *kernels.in_blocks(changed, weights), width + -width % kernels.LANES)
 
     return H.memo(("serial", taper), compute)

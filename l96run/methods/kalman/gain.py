@@ -49,13 +49,6 @@ def observed_variance(H: Observer, x: Array, B: Array) -> Array:
     return tangent(H, x, tangent(H, x, B).T).diagonal().copy()
 
 
-def analysis_covariance(B: Array, H: Array, R: Array, K: Array) -> Array:
-    """A = (I - K H) B, in Joseph's form, which holds for any gain and stays semidefinite when R is tiny."""
-    kept = identity(len(B)) - K @ H
-    A = kept @ B @ kept.T + K @ R @ K.T
-    return (A + A.T) / 2
-
-
 @functools.lru_cache(maxsize=1)
 def identity(size: int) -> Array:
     return np.eye(size)

@@ -39,6 +39,11 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper so short, at 40 sites, that a call would cost as much as its work."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
+
+
 @functools.cache
 def _announce(kept: bool) -> None:
     when = "first run only" if kept else "every run, until NUMBA_CACHE_DIR names a writable folder"

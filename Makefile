@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/installed
 	$(BIN)/l96run nature
-	$(BIN)/l96run assimilate configs/letkf.yaml --set nature.file=results/nature.h5 -o results/demo.h5 --force --quiet
+	$(BIN)/l96run assimilate l96run/examples/letkf.yaml --set nature.file=results/nature.h5 -o results/demo.h5 --force --quiet
 	$(BIN)/l96run diagnose results/demo.h5
 
 test: $(VENV)/installed-dev

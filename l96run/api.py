@@ -98,10 +98,11 @@ def sweep(
 
 
 def diagnose(result: PathLike, *, burn_in: int | None = None) -> "Diagnosis":
-    """Skill, innovation statistics and a verdict, for a Result or a path."""
+    """Skill, innovation statistics and a verdict, for a Result, its path, or another system's innovations."""
     from l96run.review.diagnosis import diagnose_file
+    from l96run.review.outside import open_any
 
-    return diagnose_file(_loaded(result), burn_in)
+    return diagnose_file(result if isinstance(result, Result) else open_any(Path(result)), burn_in)
 
 
 def forecast(

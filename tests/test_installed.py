@@ -53,17 +53,17 @@ def test_the_first_commands_work_from_an_install(origin):
 
 
 def test_the_worked_example_of_a_plug_in():
-    example = ROOT / "docs/plugin/denkf.py"
+    example = ROOT / "docs/plugin/reduced_gain.py"
     assert len(example.read_text().splitlines()) < 50
     call(*PIP, "install", *OFFLINE, "--target", "site", shutil.copytree(example.parent, "./plugin"))
 
     def l96run(*arguments):
         return finish(start(*arguments, env={"PYTHONPATH": os.path.abspath("site")}))[0]
 
-    assert "Deterministic EnKF" in l96run("list")
-    Path("a.yaml").write_text(l96run("init", "denkf"))
+    assert "Square-root filter for all observations at once" in l96run("list")
+    Path("a.yaml").write_text(l96run("init", "reduced_gain"))
     checked = json.loads(l96run("check", "a.yaml", "--json"))
-    assert (checked["method"]["members"], checked["inflation"]["factor"]) == (40, 1.02)
+    assert (checked["method"]["members"], checked["inflation"]["factor"]) == (40, 1.03)
     rows = [
         json.loads(line) for line in l96run("sweep", "a.yaml", "--set", "sweep.seed=[1, 2, 3]", "--json").splitlines()
     ]

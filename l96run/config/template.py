@@ -43,7 +43,7 @@ def template(name: str) -> str:
         f"# {method.headline()}",
         "# `l96run check` shows every other key, and `l96run list` the choices.",
     ]
-    for key, shown in _ESSENTIAL.items():
+    for key, shown in (_ESSENTIAL | {key: None for key in method.tuned if key not in _ESSENTIAL}).items():
         value = getattr(config, key)
         if value != ():
             lines += [""] * (key != "cycles") + _lines(config, key, "", shown)

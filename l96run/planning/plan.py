@@ -121,6 +121,9 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
         steps_per_cycle(config.truth_model, config)
     truth = stored or outside
     cycles, burn_in = _settle_length(config, truth, table)
+    if table is not None and cycles > table.last_cycle:
+        beyond = f"observations.file ends at cycle {table.last_cycle}, so the last {cycles - table.last_cycle} are a free forecast"
+        files.say(logging.WARNING, f"cycles: {beyond}, and count in the averages; remove 'cycles' to end with the file")
     start_rows = stored_b = None
     if config.method is not None:
         check_thinning(config.output.datasets, config.output.every, cycles)

@@ -209,3 +209,9 @@ def test_a_title_is_no_cycle(run, text):
     model = {"name": "lorenz96", "size": 4}
     result = run(model=model, method="oi", observations={"file": "o.csv", "network": {"name": "block", "count": 3}})
     np.testing.assert_array_equal(result.observation, [[1.5, 2, 3], [4, 5, 6]])
+
+
+def test_cycles_beyond_the_file_are_noticed(cli, nature):
+    assert "the last 40 are a free forecast" in warnings(
+        cli, cycles=100, observations={"file": table(nature.observation)}
+    )

@@ -7,20 +7,31 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+_owns_the_process = False
+
+
+def pause_collection() -> None:
+    """While it starts. Only for a process that is all ours, such as the command line."""
+    global _owns_the_process
+    _owns_the_process = True
+    gc.disable()
+
+
+def resume_collection() -> None:
+    if _owns_the_process:
+        gc.freeze()  # Later searches skip all that start-up has made.
+        gc.enable()
+
 
 @contextlib.contextmanager
 def importing() -> Iterator[None]:
-    """Imports make many objects and no garbage, and looking for some takes a tenth of a short run.
-
-    They are exempted from later searches too, if the program has begun to do that, as our command line has.
-    """
+    """Imports make many objects and no garbage, and looking for some takes a tenth of a short run."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        if gc.get_freeze_count():
-            gc.freeze()
+        resume_collection()
         if was_enabled:
             gc.enable()
 

@@ -13,6 +13,7 @@ import typer
 
 from l96run.cli.process import discard_output
 from l96run.errors import InputError, L96Error, printable
+from l96run.lazy import resume_collection
 from l96run.signals import StopSignals
 
 T = TypeVar("T")
@@ -40,6 +41,7 @@ class _ToStandardError(logging.Handler):
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        resume_collection()
         log.handlers, log.propagate = [_ToStandardError()], False
         log.setLevel(logging.WARNING if arguments.get("quiet") else logging.INFO)
         if isinstance(sys.stdout, io.TextIOWrapper):

@@ -9,6 +9,8 @@ import sys
 from collections.abc import Callable
 from typing import TextIO
 
+from l96run.lazy import pause_collection
+
 _SIGNAL_OF = {128 + number: number for number in (signal.SIGINT, signal.SIGTERM)}
 
 
@@ -17,7 +19,7 @@ def run_as_process(app: Callable[[], object]) -> None:
     # Runs use one BLAS thread. Said before NumPy loads, that also saves starting the others.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Or it reads every installed package's metadata.
-    gc.freeze()  # See `lazy.importing`.
+    pause_collection()
     received: list[int] = []
     atexit.register(_die_of, received)  # First in, so that it comes after the libraries' own tidying.
     try:

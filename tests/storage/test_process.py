@@ -59,3 +59,8 @@ with computing():
 assert counts() == before, counts()
 """
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, check=True)
+
+
+def test_garbage_is_collected_again_once_a_command_runs():
+    before = "import gc, l96run.cli.listing as listing; listing.print_records = lambda *_: print(gc.isenabled())"
+    assert finish(start("list", "--json", before=before))[0] == "True\n"

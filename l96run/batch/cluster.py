@@ -116,7 +116,7 @@ class Cluster:
 
     def _submit(self, index: int, task: Any, worker: str) -> Any:
         if self._shared is None or self._shared.status == "error":
-            import cloudpickle  # Comes with Dask, and can send the classes of a script or notebook.
+            import cloudpickle  # type: ignore[import-untyped]  # Dask's own, which can send a notebook's classes.
 
             parcel = cloudpickle.dumps(Parcel(plugins.loaded(with_classes=True), pickle.dumps(self._job)))
             # A task, since scattered data would die with the worker that held it.

@@ -6,10 +6,9 @@ from typing import Any
 from l96run.batch.grid import Grid, read_grid
 from l96run.batch.natures import nature_key
 from l96run.config.source import Source
-from l96run.config.yaml_reader import parse_yaml
 from l96run.errors import InputError
 from l96run.planning.input_files import InputFiles
-from l96run.planning.limits import memory_needed, numbers_per_cycle
+from l96run.planning.limits import file_size, memory_needed
 from l96run.planning.plan import plan_assimilation
 from l96run.storage.header import Header
 
@@ -25,14 +24,15 @@ class SweepPlan:
     memory: float
     disk: float
     """What the largest run needs, and what all kept files would."""
-    stores_ensembles: bool
+    storage_keys: list[str]
+    """Those under `output` that only a kept file would obey."""
     filled_config: dict[str, Any]
     """The config with the defaults on which all its runs agree."""
 
 
 def plan_sweep(source: Source) -> SweepPlan:
     grid, files = read_grid(source), InputFiles()
-    methods, natures, memory, disk, stores_ensembles = [], list[int](), 0.0, 0.0, False
+    methods, natures, memory, disk, storage_keys = [], list[int](), 0.0, 0.0, set[str]()
     nature_numbers: dict[str, int] = {}
     common: dict[str, Any] = {}
     plugins: dict[str, str] = {}
@@ -48,19 +48,14 @@ def plan_sweep(source: Source) -> SweepPlan:
         methods.append(plan.method.name)
         natures.append(nature_numbers.setdefault(nature_key(plan), len(nature_numbers)))
         memory = max(memory, memory_needed(plan.config, stations))
-        disk += 8.0 * plan.cycles * numbers_per_cycle(plan.config, stations)
-        stores_ensembles |= plan.config.output.ensemble
+        disk += file_size(plan.config, stations, plan.cycles)
+        storage_keys |= {key for key, value in plan.config.output.settings().items() if value and key != "file"}
     # Defaults differ from run to run, so the stored config is the one given, with its ranges written out.
     config = replace(source, data=source.data | {"sweep": grid.block}).with_absolute_paths()
     order = sorted(range(len(grid)), key=natures.__getitem__)
-    header = Header("sweep", config, files.digests, plugins=plugins, overrides=_set_values(source))
+    header = Header("sweep", config, files.digests, plugins=plugins).with_overrides(source.assignments)
     filled = _overlaid(common, config)
-    return SweepPlan(grid, files, header, methods, order, memory, disk, stores_ensembles, filled)
-
-
-def _set_values(source: Source) -> dict[str, Any]:
-    pairs = (text.partition("=")[::2] for text in source.assignments)
-    return {key.strip(): parse_yaml(value, "--set", numbered=False)[0] for key, value in pairs}
+    return SweepPlan(grid, files, header, methods, order, memory, disk, sorted(storage_keys), filled)
 
 
 def _shared(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:

@@ -41,8 +41,8 @@ def run_sweep(
     progress: Progress | None = None,
 ) -> StoredSweep:
     plan = plan_sweep(source)
-    if plan.stores_ensembles and not keep:
-        raise source.located(("output", "ensemble"), "a sweep stores only summaries; add --keep, or remove this key")
+    for key in plan.storage_keys if not keep else ():
+        raise source.located(("output", key), "a sweep stores only summaries; add --keep, or remove this key")
     path = output_path(source, plan.header, output)
     destination = Destination(path, plan.header, force)
     earlier = destination.resume_point() if resume else None

@@ -23,6 +23,7 @@ class Done:
     """The task's place among those given to `run`."""
     result: Any = None
     failure: str | None = None
+    is_bad_input: bool = False
 
 
 class Workers(Protocol):
@@ -70,4 +71,4 @@ def attempt(job: Job, index: int, task: Any) -> Done:
         return Done(index, job(task))
     except Exception as error:  # One task's failure, in a plug-in say, must not cost the others.
         known = error if isinstance(error, L96Error) else plugins.failure(error)
-        return Done(index, failure=repr(error) if known is None else str(known))
+        return Done(index, None, repr(error) if known is None else str(known), isinstance(known, InputError))

@@ -1,0 +1,103 @@
+"""A whole tuning: from a config to the tuned config, and the record of the search."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+
+from l96run.batch.tuning.bench import Bench, cycles_used
+from l96run.batch.tuning.dials import AssumedR, Dial, find_dials, plan_with, with_settings
+from l96run.batch.tuning.findings import findings_of, trial_table
+from l96run.batch.tuning.outputs import Outputs, truth_held, tuned_text
+from l96run.batch.tuning.search import Search
+from l96run.batch.tuning.trial import Opening, Trial, TrialJob
+from l96run.batch.workers import open_workers
+from l96run.config.source import Source
+from l96run.experiment.run import Progress
+from l96run.planning.limits import memory_needed
+from l96run.planning.plan import Plan, plan_assimilation
+from l96run.storage.tuning_file import StoredTuning
+
+_FEWEST_CYCLES = 10
+_SAME_R = 0.05
+_SLOW_START = 0.1
+"""The share of the forecast's error variance that a start from the climate may add."""
+
+
+def run_tuning(
+    source: Source,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    over: Sequence[str] = (),
+    hold: Sequence[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> StoredTuning:
+    over, hold = ([keys] if isinstance(keys, str) else list(keys) for keys in (over, hold))
+    # Tuning is about to add the inflation, so there is no need to warn of its lack.
+    plan = plan_assimilation(with_settings(source, {"inflation": source.data.get("inflation") or "none"}))
+    _require_tunable(plan)
+    held = truth_held(plan, over)
+    plan = plan_with(plan.source, held, plan.files)
+    dials, assumed = find_dials(plan, over, hold)
+    if not dials and assumed is None:
+        raise source.located(("method",), "has nothing left to tune; name a number to search for with --over KEY")
+    searched = [dial.key for dial in dials] + ([assumed.key] if assumed else [])
+    header = replace(plan.header, kind="tuning", config=plan.header.config | {"tuned": searched})
+    outputs = Outputs(source, header, output, force)
+
+    job = TrialJob(plan.source, plan.files.portable() if scheduler else plan.files, cycles_used(plan))
+    memory = memory_needed(plan.config, plan.observing.H.positions.size)
+    with contextlib.closing(open_workers(job, jobs, scheduler, memory)) as workers:
+        bench = Bench(plan, workers, progress)
+        search = _searched(bench, dials, assumed, bench.pilot_opening() or bench.own_opening())
+        if bench.opening.cycle and _starts_from_the_climate(plan) and not _survives_its_start(bench, search):
+            search = _searched(bench, dials, assumed, bench.own_opening())
+        has_borrowed_r = not plan.method.carries_covariance and _borrow_r(bench, search)
+        findings = findings_of(plan, search, bench, has_borrowed_r)
+
+    changed = {key: value for key, value in findings.settings.items() if value != findings.given.get(key)}
+    text = tuned_text(with_settings(source, held), findings.given, changed, outputs.config)
+    return outputs.write(text, findings, trial_table(bench, search))
+
+
+def _require_tunable(plan: Plan) -> None:
+    if not plan.method.uses_observations:
+        raise plan.source.located(("method",), f"'{plan.method.name}' assimilates nothing, so it cannot be tuned")
+    if plan.cycles < _FEWEST_CYCLES:
+        raise plan.source.located(("cycles",), f"tuning needs {_FEWEST_CYCLES} cycles at least, and is sure with 1000")
+
+
+def _searched(bench: Bench, dials: list[Dial], assumed: AssumedR | None, opening: Opening) -> Search:
+    bench.open_at(opening)
+    search = Search(dials, assumed, bench.evaluate)
+    search.run()
+    return search
+
+
+def _borrow_r(bench: Bench, search: Search) -> bool:
+    """OMA OMB gives R only if the gain is near the best, which that of a static B may never be. The pilot's is."""
+    if bench.pilot is None or search.assumed is None or not any(dial.is_variance for dial in search.dials):
+        return False
+    own, r = search.fit(search.best), {search.assumed.key: search.assumed.times(search.best.r_factor)}
+    (pilot,) = bench.run([bench.trial(bench.pilot | r, is_long=True)])
+    if pilot.is_lost or not own.is_worse_than(pilot) or not abs(pilot.r_factor - 1) > _SAME_R:
+        return False
+    if search.fit(search.rescaled(pilot.r_factor)).falls_off(own):
+        return False
+    search.best = search.rescaled(pilot.r_factor)
+    return True
+
+
+def _starts_from_the_climate(plan: Plan) -> bool:
+    truth = plan.stored or plan.outside
+    return not plan.config.simulates_truth and (truth is None or truth.initial_truth is None)
+
+
+def _survives_its_start(bench: Bench, search: Search) -> bool:
+    warm = search.fit(search.best)
+    (cold,) = bench.run([Trial(search.settings(search.best), bench.own_opening(), bench.burn_in, bench.cycles)])
+    excess = cold.excess_over(warm)
+    return not cold.is_lost and not excess.value > max(_SLOW_START * warm.forecast_variance, excess.margin)

@@ -1,0 +1,88 @@
+import json
+import logging
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from l96run.cli.flags import ConfigFile, Force, Json, Plugin, Quiet, Set
+from l96run.cli.progress import progress_bar
+from l96run.cli.sweep import Jobs, Scheduler
+from l96run.cli.text import number, print_table, print_wrapped
+from l96run.errors import printable
+
+if TYPE_CHECKING:
+    from l96run.storage.tuning_file import StoredTuning
+
+
+def command(
+    config: ConfigFile,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="The tuned config. [default: results/<config>_tuned.yaml]"),
+    ] = None,
+    over: Annotated[
+        list[str] | None,
+        typer.Option("--over", metavar="KEY", help="Also tune this number, such as model.forcing. Repeatable."),
+    ] = None,
+    hold: Annotated[
+        list[str] | None,
+        typer.Option("--hold", metavar="KEY", help="Leave this as it is, such as inflation. Repeatable."),
+    ] = None,
+    overrides: Set = None,
+    plugins: Plugin = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find the inflation, localization, R and B from the observations alone."""
+    from l96run.api import configured
+    from l96run.batch.tuning import run_tuning
+
+    source = configured(config, overrides or (), plugins)
+    with progress_bar("trials", quiet) as progress:
+        tuning = run_tuning(
+            source,
+            output,
+            over=over or (),
+            hold=hold or (),
+            jobs=jobs,
+            scheduler=scheduler,
+            force=force,
+            progress=progress,
+        )
+    from l96run.plots.tuning import save_search
+
+    save_search(tuning)
+    if as_json:
+        print(json.dumps(tuning.summary, allow_nan=False))
+    elif not quiet:
+        print_tuning(tuning)
+    if tuning.after["lost"] and (as_json or quiet):
+        logging.getLogger("l96run").warning(tuning.notes[0])
+
+
+def print_tuning(tuning: "StoredTuning") -> None:
+    from l96run.storage.tuning_file import SCORES
+
+    first, last = tuning.scored_cycles
+    print(printable(f"{tuning.path}: {tuning.file.header.completed} trials, scored on cycles {first} to {last}"))
+    rows = [[key, _setting(tuning.given[key]), _setting(value)] for key, value in tuning.settings.items()]
+    rows.append(["", "", ""])
+    rows += [[label, number(tuning.before[key]), number(tuning.after[key])] for key, label in SCORES.items()]
+    print()
+    print_table(["", "before", "after"], rows)
+    print()
+    for note in tuning.notes:
+        print_wrapped(note)
+    print(printable(f"The search is drawn in {tuning.figure_path}. To run the tuned config:"))
+    print(printable(f"  l96run assimilate {shlex.quote(str(tuning.path))}"))
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, list):
+        return f"{min(value):g} to {max(value):g}"
+    return "none" if value is None else f"{value:g}"

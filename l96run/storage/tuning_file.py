@@ -1,0 +1,91 @@
+"""The record of a tuning: the config that it wrote, what it found, and every trial."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.config.yaml_reader import parse_yaml
+from l96run.storage.layout import Variable, add_axis, add_variable
+from l96run.storage.reader import StoredFile, reporting_damage
+
+Scores = dict[str, Any]
+SCORES = {
+    "omb_square": "mean OMB²",
+    "consistency_ratio": "consistency ratio",
+    "r_ratio": "estimated / assumed R",
+    "lost": "lost",
+}
+_OF_A_TRIAL = {
+    "omb_square": "mean square innovation; NaN after an overflow",
+    "margin": "half-width of the 95% interval of its difference from the chosen trial's",
+    "lost": "1 if the innovations show a divergence",
+    "long": "1 if it used all the scored cycles, 0 in the first survey",
+    "chosen": "1 for the tuned settings",
+}
+
+
+@dataclass(frozen=True)
+class Findings:
+    settings: dict[str, Any]
+    given: dict[str, Any]
+    """The tuned and the earlier values, by dotted key."""
+    before: Scores
+    after: Scores
+    undecided: list[str]
+    scored_cycles: list[int]
+    notes: list[str]
+
+
+def record_path(config: Path) -> Path:
+    return config.with_name(f"{config.stem}_search.h5")
+
+
+def figure_path(config: Path) -> Path:
+    return config.with_name(f"{config.stem}_search.png")
+
+
+def write_tuning(file: h5py.File, name: str, text: str, findings: Findings, trials: dict[str, Array]) -> None:
+    file.attrs["tuning"] = json.dumps({"name": name, "text": text, "findings": asdict(findings)})
+    add_axis(file, "trial", np.arange(1, len(trials["lost"]) + 1), "trials, in the order in which they ran")
+    for key, values in trials.items():
+        add_variable(file, key, Variable(("trial",), _OF_A_TRIAL.get(key, "value tried")), data=values)
+
+
+class StoredTuning(Findings):
+    """As a path it is the tuned config, so `l96run.assimilate` takes it."""
+
+    def __init__(self, stored: StoredFile) -> None:
+        stored.require("tuning")
+        self.file = stored
+        with stored.open() as file, reporting_damage(stored.path):
+            record = json.loads(file.attrs["tuning"])
+            super().__init__(**record["findings"])
+            self.text: str = record["text"]
+            self.path = stored.path.with_name(Path(record["name"]).name)
+            self.trials: dict[str, Array] = {name: file[name][()] for name in stored if name != "trial"}
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """What the tuned file says. Its paths lead from that file's folder."""
+        return parse_yaml(self.text, str(self.path))[0]
+
+    @property
+    def figure_path(self) -> Path:
+        return figure_path(self.path)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The keys of `--json`."""
+        files = {"file": self.path, "record": self.file.path, "figure": self.figure_path}
+        return {name: str(path) for name, path in files.items()} | asdict(self) | {"trials": self.file.header.completed}
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        return f"<Tuning {self.path}: {', '.join(f'{key}={value}' for key, value in self.settings.items())}>"

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 
 from l96run.arrays import Array
@@ -36,6 +38,15 @@ class Ensemble:
             self._variance = np.empty(self.anomalies.shape[1])
             kernels.variance(self.anomalies, self._variance)
         return self._variance
+
+    def inflated(self, factor: float | Array) -> "Ensemble":
+        """With the variance multiplied by one factor, or by one for each site."""
+        if isinstance(factor, np.ndarray):
+            return Ensemble(self.mean, np.sqrt(factor) * self.anomalies)
+        result = Ensemble(self.mean, np.empty(self.anomalies.shape))
+        result._variance = np.empty(self.anomalies.shape[1])
+        kernels.stretch(self.anomalies, math.sqrt(factor), result.anomalies, result._variance)
+        return result
 
     def seen_by(self, H: Observer) -> "Ensemble":
         """H of every member."""

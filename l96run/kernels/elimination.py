@@ -8,17 +8,16 @@ from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
 from l96run.kernels.products import ROWS, add_product, load_rows, store_rows
 
 
-def solve_definite(matrix: Array, right: Array) -> Array | None:
-    """matrix⁻¹ right for a symmetric matrix, or None if it is not positive definite."""
+def solve_definite(matrix: Array, right: Array, diagonal: Array | None = None) -> Array | None:
+    """(matrix + diag(diagonal))⁻¹ right for a symmetric matrix, or None if the sum is not positive definite."""
     size, columns = right.shape
-    if matrix.shape != (size, size):
+    diagonal = np.zeros(size) if diagonal is None else diagonal
+    if matrix.shape != (size, size) or diagonal.size != size:
         raise ValueError(f"a matrix of shape {matrix.shape} does not fit {size} rows")
-    padded = size + -size % LANES
-    rows, factors = np.empty((padded, padded + columns + -columns % LANES)), np.empty((ROWS, padded))
-    solution = np.empty((size, columns))
-    return (
-        solution if _solve(np.ascontiguousarray(matrix), np.ascontiguousarray(right), rows, factors, solution) else None
-    )
+    padded, solution = size + -size % LANES, np.empty((size, columns))
+    scratch = np.empty((padded + ROWS, padded + columns + -columns % LANES))
+    solved = _solve(np.ascontiguousarray(matrix), diagonal, np.ascontiguousarray(right), scratch, solution)
+    return solution if solved else None
 
 
 @helper
@@ -37,7 +36,7 @@ def _add_rows(factors: Array, rows: Array, first: int, last: int, i: int, first_
 
 
 @helper
-def _side_by_side(matrix: Array, right: Array, rows: Array) -> None:
+def _side_by_side(matrix: Array, diagonal: Array, right: Array, rows: Array) -> None:
     """The matrix, padded with the identity, and then the right-hand sides."""
     padded = rows.shape[0]
     for i in range(padded):
@@ -48,14 +47,16 @@ def _side_by_side(matrix: Array, right: Array, rows: Array) -> None:
         if i < len(matrix):
             for j in range(len(matrix)):
                 row[j] = matrix[i, j]
+            row[i] += diagonal[i]
             for j in range(right.shape[1]):
                 beside[j] = right[i, j]
 
 
 @kernel
-def _solve(matrix: Array, right: Array, rows: Array, factors: Array, solution: Array) -> bool:
+def _solve(matrix: Array, diagonal: Array, right: Array, scratch: Array, solution: Array) -> bool:
     """Gaussian elimination on the upper triangle, ROWS rows at a time."""
-    _side_by_side(matrix, right, rows)
+    rows, factors = scratch[ROWS:], scratch[:ROWS]
+    _side_by_side(matrix, diagonal, right, rows)
     padded = rows.shape[0]
     for group in range(0, padded, ROWS):
         for k in range(group):

@@ -16,7 +16,7 @@ from numpy.polynomial.chebyshev import chebinterpolate
 from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, aligned_zeros, load, splat, store, times, times_plus
-from l96run.kernels.products import ROWS
+from l96run.kernels.products import ROWS, add_product, store_rows
 from l96run.threads import share
 
 TOLERANCE = 1e-13
@@ -59,61 +59,36 @@ def local_transform(
     reports; a report's row is row_of[cycle, station], or -1.
     """
     count, members, size = anomalies.shape
+    stations, pattern, weights = tiles
     increments, transformed = np.empty((count, size)), np.empty(anomalies.shape)
-    rows, too_wide = len(row_of) * tiles.stations.shape[1], []
-    arguments = anomalies, observed, innovation, r, row_of, *tiles, *chebyshev_series(), increments, transformed
+    rows, too_wide = len(row_of) * stations.shape[1], []
+    arguments = anomalies, observed, innovation, r, row_of, stations, pattern, weights, increments, transformed
 
     def run(first: int, last: int) -> None:
-        scratch = _scratch(threading.get_ident(), members, rows)
-        while (first := _transform_tiles(first, last, *arguments, *scratch)) < last:
+        tools = _tools(threading.get_ident(), members, rows)
+        while (first := _transform_tiles(first, last, *arguments, *tools)) < last:
             too_wide.append(first)
             first += 1
 
-    share(run, len(tiles.stations), size * members * members * rows // LANES)
+    share(run, len(stations), size * members * members * rows // LANES)
     return increments, transformed, too_wide
 
 
 @functools.lru_cache(maxsize=32)
-def _scratch(thread: int, members: int, rows: int) -> tuple[Array, ...]:
+def _tools(thread: int, members: int, rows: int) -> tuple[Array, ...]:
+    """The series, and a thread's scratch arrays."""
     padded = -(-members // ROWS) * ROWS
-    shapes = (padded, rows), (3, rows, LANES), (7, padded, LANES), (padded, padded, LANES)
-    return tuple(map(aligned_zeros, shapes))
+    shapes = (padded, rows), (3, rows, LANES), (6, padded, LANES), (padded, padded, LANES)
+    return *chebyshev_series(), np.zeros(rows, np.uintp), *map(aligned_zeros, shapes)
 
 
 @helper
 def _project(y: Array, members: int, count: int, vectors: Array, out: Array) -> None:
-    """out = y[:members, :count] @ vectors. Rows up to the next multiple of 4 are filled with junk."""
+    """out = y[:members, :count] @ vectors. Rows up to the next multiple of ROWS are filled with junk."""
+    zero, first = splat(0.0), np.intp(0)
     for block in range((members + ROWS - 1) // ROWS):
         i = ROWS * block
-        y0, y1, y2, y3 = y[i], y[i + 1], y[i + 2], y[i + 3]
-        a = b = c = d = splat(0.0)
-        for k in range(count):
-            vector = load(vectors, k)
-            a, b = times_plus(splat(y0[k]), vector, a), times_plus(splat(y1[k]), vector, b)
-            c, d = times_plus(splat(y2[k]), vector, c), times_plus(splat(y3[k]), vector, d)
-        _store_four(out, i, a, b, c, d)
-
-
-@helper
-def _apply(matrix: Array, members: int, vectors: Array, out: Array) -> None:
-    """out = matrix @ vectors, where each lane has its own matrix."""
-    for block in range((members + ROWS - 1) // ROWS):
-        i = ROWS * block
-        m0, m1, m2, m3 = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-        a = b = c = d = splat(0.0)
-        for k in range(members):
-            vector = load(vectors, k)
-            a, b = times_plus(load(m0, k), vector, a), times_plus(load(m1, k), vector, b)
-            c, d = times_plus(load(m2, k), vector, c), times_plus(load(m3, k), vector, d)
-        _store_four(out, i, a, b, c, d)
-
-
-@helper
-def _store_four(out: Array, first: int, a: Any, b: Any, c: Any, d: Any) -> None:
-    store(out, first, a)
-    store(out, first + 1, b)
-    store(out, first + 2, c)
-    store(out, first + 3, d)
+        store_rows(out, i, first, add_product(y, i, vectors, first, first, count, (zero, zero, zero, zero)))
 
 
 @helper
@@ -133,50 +108,73 @@ def _form(y: Array, members: int, count: int, taper: Array, weighted: Array, mat
 
 
 @helper
-def _expand(matrix: Array, members: int, limit: float, degree: int, series: Array, vectors: Array) -> None:
-    """Sum both series. vectors[0] holds x on entry; [3] and [4] hold (I + C)⁻¹ x and (I + C)^-½ x after."""
-    current, previous, product, inverse, root = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+def _apply(matrix: Array, i: int, members: int, vectors: Array) -> Any:
+    """ROWS rows of matrix @ vectors, where each lane has its own matrix."""
+    m0, m1, m2, m3 = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+    a = b = c = d = splat(0.0)
     for k in range(members):
+        vector = load(vectors, k)
+        a, b = times_plus(load(m0, k), vector, a), times_plus(load(m1, k), vector, b)
+        c, d = times_plus(load(m2, k), vector, c), times_plus(load(m3, k), vector, d)
+    return a, b, c, d
+
+
+@helper
+def _add_term(k: int, product: Any, factors: Any, current: Array, previous: Array, inverse: Array, root: Array) -> None:
+    """Row k of the next term, which takes the place of the `previous` one, and of both sums."""
+    slope, shift, of_inverse, of_root = factors
+    term = times_plus(slope, product, times_plus(shift, load(current, k), times(splat(-1.0), load(previous, k))))
+    store(previous, k, term)
+    store(inverse, k, times_plus(of_inverse, term, load(inverse, k)))
+    store(root, k, times_plus(of_root, term, load(root, k)))
+
+
+@helper
+def _expand(matrix: Array, members: int, limit: float, degree: int, series: Array, vectors: Array) -> None:
+    """Sum both series. vectors[0] holds x on entry; [2] and [3] hold (I + C)⁻¹ x and (I + C)^-½ x after."""
+    current, previous, inverse, root = vectors[0], vectors[1], vectors[2], vectors[3]
+    for k in range(len(current)):
         store(previous, k, splat(0.0))
         store(inverse, k, times(splat(series[0, 0]), load(current, k)))
         store(root, k, times(splat(series[1, 0]), load(current, k)))
     for order in range(1, degree + 1):
-        _apply(matrix, members, current, product)
         # T(k+1) = 2 Z T(k) - T(k-1) and T(1) = Z T(0), with Z = 2 C / limit - I.
         twice = 2.0 if order > 1 else 1.0
-        of_inverse, of_root = splat(series[0, order]), splat(series[1, order])
-        for k in range(members):
-            term = load(current, k)
-            following = times_plus(splat(-twice), term, times(splat(-1.0), load(previous, k)))
-            following = times_plus(splat(2 * twice / limit), load(product, k), following)
-            store(previous, k, term)
-            store(current, k, following)
-            store(inverse, k, times_plus(of_inverse, following, load(inverse, k)))
-            store(root, k, times_plus(of_root, following, load(root, k)))
+        factors = splat(2 * twice / limit), splat(-twice), splat(series[0, order]), splat(series[1, order])
+        for block in range(len(current) // ROWS):
+            i = ROWS * block
+            a, b, c, d = _apply(matrix, i, members, current)
+            _add_term(i, a, factors, current, previous, inverse, root)
+            _add_term(i + 1, b, factors, current, previous, inverse, root)
+            _add_term(i + 2, c, factors, current, previous, inverse, root)
+            _add_term(i + 3, d, factors, current, previous, inverse, root)
+        current, previous = previous, current
 
 
 @kernel
 def _transform_tiles(
     first: int, last: int, anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array,
-    stations: Array, pattern: Array, weights: Array, degrees: Array, series: Array,
-    increment: Array, transformed: Array, y: Array, by_row: Array, vectors: Array, matrix: Array,
+    stations: Array, pattern: Array, weights: Array, increment: Array, transformed: Array,
+    degrees: Array, series: Array, rows: Array, y: Array, by_row: Array, vectors: Array, matrix: Array,
 ) -> int:  # fmt: skip
     """Returns the tile at which it stopped: `last`, or one that is too wide."""
-    cycles, members, size = anomalies.shape
+    layers, members, size = anomalies.shape
     taper, weighted_innovation = by_row[0], by_row[1]
-    x, inverse, root, drive, square_norm = vectors[0], vectors[3], vectors[4], vectors[5], vectors[6]
+    x, inverse, root, drive, square_norm = vectors[0], vectors[2], vectors[3], vectors[4], vectors[5]
     for tile in range(first, last):
         count = np.intp(0)
         for cycle in range(row_of.shape[0]):
             for i in range(stations.shape[1]):
                 row = row_of[cycle, stations[tile, i]]
                 if row >= 0:
-                    for k in range(members):
-                        y[k, count] = observed[k, row]
                     weight = times(load(weights[pattern[tile]], i), splat(1.0 / ((members - 1) * r[row])))
                     store(taper, count, weight)
                     store(weighted_innovation, count, times(weight, splat(innovation[row])))
+                    rows[count] = row
                     count += 1
+        for k in range(members):
+            for i in range(count):
+                y[k, i] = observed[k, rows[i]]
         _project(y, members, count, weighted_innovation, drive)  # Yᵀ W d / (m - 1)
         store(square_norm, 0, _form(y, members, count, taper, by_row[2], matrix))
 
@@ -188,19 +186,21 @@ def _transform_tiles(
         if level == LIMITS.size:
             return tile
 
-        start = tile * LANES
-        lanes = LANES if start + LANES <= size else size - start
-        for cycle in range(cycles):
-            before, after = anomalies[cycle], transformed[cycle]
+        start = np.uintp(tile * LANES)
+        lanes = min(LANES, size - tile * LANES)
+        for layer in range(layers):
+            before, after = anomalies[layer], transformed[layer]
+            for k in range(len(x)):
+                store(x, k, splat(0.0))
             for k in range(members):
-                for lane in range(LANES):
-                    x[k, lane] = before[k, start + lane] if lane < lanes else 0.0
+                for lane in range(lanes):
+                    x[k, lane] = before[k, start + np.uintp(lane)]
             _expand(matrix, members, LIMITS[level], degrees[level], series[level], vectors)
             for lane in range(lanes):
-                site, change = start + lane, 0.0
+                site, change = start + np.uintp(lane), 0.0
                 for k in range(members):
                     change += inverse[k, lane] * drive[k, lane]
                     # Out of every station's reach, not even rounding may change.
                     after[k, site] = root[k, lane] if square_norm[0, lane] else before[k, site]
-                increment[cycle, site] = change
+                increment[layer, site] = change
     return last

@@ -44,3 +44,16 @@ def variance(anomalies: Array, out: Array) -> None:
             out[j] += anomalies[k, j] * anomalies[k, j]
     for j in range(size):
         out[j] /= count - 1
+
+
+@kernel
+def stretch(anomalies: Array, factor: float, out: Array, out_variance: Array) -> None:
+    count, size = anomalies.shape
+    for j in range(size):
+        out_variance[j] = 0.0
+    for k in range(count):
+        for j in range(size):
+            out[k, j] = factor * anomalies[k, j]
+            out_variance[j] += out[k, j] * out[k, j]
+    for j in range(size):
+        out_variance[j] /= count - 1

@@ -24,14 +24,6 @@ class Report:
         deviation = np.sqrt(self.variance)
         return self.H.correlation * np.outer(deviation, deviation)
 
-    def plus_R(self, matrix: Array) -> Array:
-        if self.H.correlation is not None:
-            return matrix + self.R
-        total = matrix.copy()
-        diagonal = total.ravel()[:: len(total) + 1]
-        diagonal += self.variance
-        return total
-
     def times_R(self, values: Array) -> Array:
         """R along the last axis."""
         return values * self.variance if self.H.correlation is None else values @ self.R

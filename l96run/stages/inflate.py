@@ -1,6 +1,5 @@
 """Fixed inflation of the background."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -66,11 +65,10 @@ def background_scaling(
 
 def inflate(forecast: Ensemble, scaling: Scaling, white: Array | None) -> Ensemble:
     """`white` is centred noise, if the scaling adds any. The mean does not change."""
-    stretch = np.sqrt(scaling.factor) if isinstance(scaling.factor, np.ndarray) else math.sqrt(scaling.factor)
-    anomalies = stretch * forecast.anomalies
-    if scaling.added is not None:
-        anomalies += np.sqrt(scaling.added) * white
-    return Ensemble(forecast.mean, anomalies)
+    background = forecast.inflated(scaling.factor)
+    if scaling.added is None:
+        return background
+    return Ensemble(background.mean, background.anomalies + np.sqrt(scaling.added) * white)
 
 
 def centred_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:

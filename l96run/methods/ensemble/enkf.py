@@ -3,13 +3,15 @@ import numpy as np
 from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
+from l96run.lazy import LazyModule
 from l96run.methods.ensemble.base import LocalizedFilter
-from l96run.methods.kalman.gain import solve
+from l96run.methods.kalman.gain import solve_innovations
 from l96run.models import Model
-from l96run.observations import Report
+from l96run.observations import Observer, Report
 from l96run.observations.covariance import symmetric_root
 from l96run.registry import register
-from l96run.stages.inflate import centred_noise
+
+kernels = LazyModule("l96run.kernels.perturbations")
 
 
 @register
@@ -27,22 +29,20 @@ class EnKF(LocalizedFilter):
         X, Y, H = background.anomalies, observed.anomalies, report.H
         gain_transposed = tapered_gain(X, Y, report, self.localization)
 
-        noise = centred_noise(Y.shape, rng)
+        noise = rng.standard_normal(Y.shape)
         if (correlation := H.correlation) is not None:
             noise = noise @ H.memo("root", lambda: symmetric_root(correlation))
-        noise *= np.sqrt(report.variance)
-        noise -= Y
-        mean = background.mean + (report.y - observed.mean).dot(gain_transposed)
-        return Ensemble(mean, X + noise.dot(gain_transposed))
+        increments = kernels.departures(report.y, report.variance, noise, observed.mean, Y).dot(gain_transposed)
+        return Ensemble(background.mean + increments[-1], X + increments[:-1])
 
 
 def tapered_gain(X: Array, Y: Array, report: Report, taper: Localization) -> Array:
     """Kᵀ = (ρ ∘ H B Hᵀ + R)⁻¹ (ρ ∘ H B), from the anomalies X of the state and Y of H(state)."""
     H, divisor = report.H, len(X) - 1
+    to_sites, to_stations = H.memo(("dense", taper, divisor), lambda: _weights(H, taper, divisor))
+    HB = to_sites * Y.T.dot(X)
+    return solve_innovations(HB if H.is_identity else to_stations * Y.T.dot(Y), report, HB)
 
-    def weights(points: Array) -> Array:
-        return taper.between(H.positions, points, H.size) / divisor
 
-    HB = H.memo(("to sites", taper, divisor), lambda: weights(H.state_positions)) * Y.T.dot(X)
-    HBH = HB if H.is_identity else H.memo(("to stations", taper, divisor), lambda: weights(H.positions)) * Y.T.dot(Y)
-    return solve(report.plus_R(HBH), HB)
+def _weights(H: Observer, taper: Localization, divisor: int) -> list[Array]:
+    return [taper.between(H.positions, points, H.size) / divisor for points in (H.state_positions, H.positions)]

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from l96run.cli.flags import BurnIn, Csv, Json, Quiet
+from l96run.cli.flags import BurnIn, Csv, Json, Plugin, Quiet
 from l96run.cli.text import number, print_records, print_table
 from l96run.errors import printable
 
@@ -21,15 +21,18 @@ def command(
     lead: Annotated[int | None, typer.Option(min=1, metavar="N", help="Longest lead in cycles. [default: 40]")] = None,
     starts: Annotated[int, typer.Option(min=1, metavar="N", help="Most analyses to start from.")] = 200,
     burn_in: BurnIn = None,
+    plugins: Plugin = None,
     as_json: Json = False,
     as_csv: Csv = False,
     quiet: Quiet = False,
 ) -> None:
     """Forecast error and spread against lead time."""
-    from l96run.api import load
+    from l96run.plugins import load
     from l96run.review.forecast import forecast_errors
+    from l96run.review.outside import open_any
 
-    errors = forecast_errors(load(result), lead, starts, burn_in)
+    load(plugins)
+    errors = forecast_errors(open_any(result), lead, starts, burn_in)
     rows = [{key: errors[key][index] for key in _COLUMNS} for index in errors["lead"]]
     if as_json or as_csv:
         print_records([errors] if as_json else rows, as_json)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from l96run.cli.text import number, print_command, print_table, print_wrapped, table_width, with_margin
+from l96run.cli.text import counted, number, print_command, print_table, print_wrapped, table_width, with_margin
 from l96run.errors import printable
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def _divergence(summary: Mapping[str, Any]) -> str:
 
 def print_summary(summary: Mapping[str, Any]) -> None:
     status = "" if summary["status"] == "complete" else f", {summary['status']}"
-    print(printable(f"{summary['file']}: {summary['method']}, {summary['cycles']} cycles{status}"), end="")
+    print(printable(f"{summary['file']}: {summary['method']}, {counted(summary['cycles'], 'cycle')}{status}"), end="")
     print(f" (averages after cycle {summary['burn_in']})\n")
     measures = {"rmse": "RMSE", "spread": "spread"} | ({"crps": "CRPS"} if summary.get("crps_analysis") else {})
     rows = [[stage, *(number(summary[f"{key}_{stage}"]) for key in measures)] for stage in ("background", "analysis")]

@@ -25,6 +25,10 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{value:.{digits}f}" if value == 0 or 10.0 ** (1 - digits) <= abs(value) < 1e4 else f"{value:.2g}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def with_margin(value: float | None, margin: float | None) -> str:
     if value is None or margin is None or math.isnan(margin):
         return number(value)

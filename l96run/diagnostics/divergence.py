@@ -8,6 +8,8 @@ from l96run.arrays import Array, ratio
 from l96run.diagnostics.segments import Segments
 
 AVERAGING_CYCLES = 50
+FEWEST_CYCLES = 10
+"""In fewer, the variance of the run is no guide to the climate's."""
 CLIMATE_SHARE = 0.25
 """Of the climate's variance: an error of half its standard deviation."""
 EXCESS = 4.0
@@ -20,6 +22,8 @@ def diverged_from(sums: Segments) -> int | None:
     """The cycle at which it began, judged by the truth where there is one."""
     if "truth" not in sums:
         return innovations_diverged_from(sums)
+    if sums.cycles < FEWEST_CYCLES:
+        return None
     error = sums.running("background_square_error", "cycles", AVERAGING_CYCLES)
     assumed = sums.running("background_variance", "cycles", AVERAGING_CYCLES)
     climate = _variance(sums, "truth", "cycles")
@@ -37,6 +41,8 @@ def _worse_than_climate_from(sums: Segments, climate: float) -> int | None:
 
 
 def innovations_diverged_from(sums: Segments) -> int | None:
+    if sums.cycles < FEWEST_CYCLES:
+        return None
     # From the mean absolute innovation, on which a few outliers have little hold.
     variance = math.pi / 2 * sums.running("omb_absolute", "present", AVERAGING_CYCLES) ** 2
     assumed = sums.running("innovation_assumed", "present", AVERAGING_CYCLES)

@@ -1,16 +1,23 @@
 """Forecasts from a result's stored analyses, verified against its truth and observations."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from l96run import plugins
 from l96run.arrays import Array, ratio
-from l96run.config.schema import validate
+from l96run.config.schema import Config, validate
+from l96run.diagnostics.tally import ESTIMATED
 from l96run.errors import InputError, SettingError
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import forecast_members
+from l96run.models import Model
 from l96run.observations import Observer
+from l96run.planning.input_files import InputFiles
+from l96run.planning.noise import settle_noise
 from l96run.review.diagnosis import scored_from
+from l96run.review.outside import require_ours
 from l96run.storage.reader import StoredFile, reporting_damage
 from l96run.streams import FORECAST, stream
 from l96run.threads import computing
@@ -23,7 +30,10 @@ def forecast_errors(
     stored: StoredFile, lead: int | None = None, starts: int = DEFAULT_STARTS, burn_in: int | None = None
 ) -> dict[str, Any]:
     """Lists by lead, from 0: `rmse` against the truth, `rms_omf` against the observations, and `spread`."""
-    stored.require("assimilation")
+    require_ours(stored, "a forecast")
+    config, H = _config_and_observer(stored)
+    estimated = [f"estimated_{option}" for option in stored.config.get("estimate", ())]
+    stored.need("analysis", "observation", "truth", "window_end", *estimated)
     first, cycles = scored_from(stored, burn_in), stored.header.completed
     lead = min(DEFAULT_LEAD, max(1, (cycles - first) // 2)) if lead is None else lead
     rows = np.arange(first, max(first, cycles - lead))
@@ -35,7 +45,7 @@ def forecast_errors(
             "lower --lead or --burn-in"
         )
     rows = rows[np.linspace(0, rows.size - 1, min(starts, rows.size)).round().astype(int)]
-    problem, H = _model_and_observer(stored)
+    size, steps = config.model.size, config.observations.every
     rng, has_members = stream(stored.config["seed"], "method", FORECAST), "analysis_ensemble" in stored
     sums = np.zeros((4, lead + 1))
     with stored.open() as file, computing():
@@ -43,36 +53,53 @@ def forecast_errors(
             with reporting_damage(stored.path):
                 members = file["analysis_ensemble"][row] if has_members else file["analysis"][row][None]
                 y = file["observation"][row : row + lead + 1]
-                truth = file["truth"][row : row + lead + 1] if "truth" in stored else np.nan
+                truth = file["truth"][row : row + lead + 1, :size] if "truth" in stored else np.nan
+                problem = Problem(model_at(config, {name: file[name][row] for name in estimated}), steps)
             means, spread = _forecast(problem, members, lead, rng)
-            rmse = np.sqrt(((means - truth) ** 2).mean(axis=1))
+            rmse = np.sqrt(((means[:, :size] - truth) ** 2).mean(axis=1))
             sums += (
                 rmse,
                 spread,
                 np.where(np.isnan(y), 0, (y - H(means)) ** 2).sum(axis=1),
                 (~np.isnan(y)).sum(axis=1),
             )
-    interval = problem.model.dt * problem.steps
+    interval = config.interval
     return {
         "file": str(stored.path),
         "starts": int(rows.size),
         "lead": list(range(lead + 1)),
         "time": [round(k * interval, 12) for k in range(lead + 1)],
-        "rmse": _finite_or_none(sums[0] / rows.size),
-        "spread": _finite_or_none(sums[1] / rows.size),
-        "rms_omf": _finite_or_none(np.sqrt(ratio(sums[2], sums[3]))),
+        "rmse": finite_or_none(sums[0] / rows.size),
+        "spread": finite_or_none(sums[1] / rows.size),
+        "rms_omf": finite_or_none(np.sqrt(ratio(sums[2], sums[3]))),
     }
 
 
-def _model_and_observer(stored: StoredFile) -> tuple[Problem, Observer]:
-    observations = {key: stored.config["observations"][key] for key in ("every", "operator")}
+def model_at(config: Config, row: Mapping[str, Any]) -> Model:
+    """With the values that one cycle estimated for its options."""
+    names = (
+        name for name in row if name.startswith(ESTIMATED) and name.removeprefix(ESTIMATED) in config.model.settings()
+    )
+    values = {name.removeprefix(ESTIMATED): float(row[name]) for name in names}
+    return config.model.with_options(values) if values else config.model
+
+
+def _config_and_observer(stored: StoredFile) -> tuple[Config, Observer]:
+    """The model and H that the method used. No other part of the experiment has to be at hand."""
+    theirs, own = stored.config["observations"], stored.header.plugins
+    assumed = {key: value for key, value in theirs.get("assumed", {}).items() if key == "operator"}
+    key = "observations.assumed.operator" if assumed else "observations.operator"
+    plugins.require_loaded(own, ["model", key], stored.path)
+    observations = {"every": theirs["every"]} | ({"assumed": assumed} if assumed else {"operator": theirs["operator"]})
     try:
         config = validate({"model": stored.config["model"], "observations": observations})
     except SettingError as error:
         raise InputError(f"{stored.path}: {error}; install the plug-in that made it") from None
-    model = config.model
-    H = Observer(stored["station"], model.size, model.positions(), config.observations.operator, None)
-    return Problem(model, config.observations.every), H
+    plugins.require_same(own, config, stored.path)
+    settle_noise(config, InputFiles())
+    model, operator = config.model, config.observations.assumed.operator or config.observations.operator
+    matrix = stored.read("observation_matrix", ()) if "observation_matrix" in stored else None
+    return config, Observer(stored["station"], model.size, model.positions(), operator, None, matrix)
 
 
 def _forecast(problem: Problem, members: Array, lead: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -81,9 +108,9 @@ def _forecast(problem: Problem, members: Array, lead: int, rng: np.random.Genera
         members = forecast_members(problem, members, rng) if k else members
         means[k] = members.mean(axis=0)
         if len(members) > 1:
-            spread[k] = np.sqrt(members.var(axis=0, ddof=1).mean())
+            spread[k] = np.sqrt(members[:, : problem.model.size].var(axis=0, ddof=1).mean())
     return means, spread
 
 
-def _finite_or_none(values: Array) -> list[float | None]:
+def finite_or_none(values: Array) -> list[float | None]:
     return [float(value) if np.isfinite(value) else None for value in values]

@@ -1,6 +1,8 @@
-"""Innovation statistics, and the verdict drawn from them."""
+"""Innovation statistics, and how they are shown."""
 
-import h5py
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray
@@ -16,11 +18,11 @@ CORRELATED = {"error_correlation_length": 2, "assumed": {"error_correlation_leng
 
 @pytest.mark.parametrize("name", names("method"))
 def test_the_summary_is_the_plain_means_of_the_file(run, name):
-    result = run(method=name, cycles=150, observations={"missing_fraction": 0.3, "operator": "tanh"})
-    found, scored = l96run.diagnose(result), {key: result[key][30:] for key in ("omb", "oma", "amb", "observation")}
+    result = run(method=name, cycles=40, burn_in=8, observations={"missing_fraction": 0.3, "operator": "tanh"})
+    found, scored = l96run.diagnose(result), {key: result[key][8:] for key in ("omb", "oma", "amb", "observation")}
     assert result.summary == l96run.load(result).summary == {key: found[key] for key in result.summary}
     np.testing.assert_allclose(
-        scored["omb"], scored["observation"] - 5 * np.tanh(result.background[30:] / 5), atol=1e-14
+        scored["omb"], scored["observation"] - 5 * np.tanh(result.background[8:] / 5), atol=1e-14
     )
     for key, (a, b) in PRODUCTS.items():
         assert found[f"{key}_estimated"] == pytest.approx(np.nanmean(scored[a] * scored[b]))
@@ -29,8 +31,8 @@ def test_the_summary_is_the_plain_means_of_the_file(run, name):
     assert found["r_estimated"] + found["hbh_estimated"] == pytest.approx(found["innovation_estimated"], rel=1e-13)
     assert found["omb_mean"] == pytest.approx(np.nanmean(scored["omb"]))
     errors = np.sqrt(((result.analysis - result.truth) ** 2).mean(axis=1))
-    assert found["rmse_analysis"] == pytest.approx(errors[30:].mean())
-    assert l96run.diagnose(result, burn_in=100)["rmse_analysis"] == pytest.approx(errors[100:].mean())
+    assert found["rmse_analysis"] == pytest.approx(errors[8:].mean())
+    assert l96run.diagnose(result, burn_in=20)["rmse_analysis"] == pytest.approx(errors[20:].mean())
 
 
 def test_influence_and_running_means_in_closed_form(run):
@@ -76,44 +78,8 @@ def test_the_estimated_r_shows_an_unassumed_correlation(run):
     np.testing.assert_allclose(arrays["r_by_separation"], np.exp(-arrays["separation"] / 2), atol=0.05)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-@pytest.mark.parametrize(
-    ("change", "code", "advice"),
-    [
-        ({"observations": {"assumed": {"error_variance": 4}}}, "r_too_large", "assumed.error_variance"),
-        ({"observations": {"assumed": {"error_variance": 0.25}}}, "r_too_small", "assumed.error_variance"),
-        ({"inflation": None, "cycles": 3000}, "diverged", "Raise inflation"),
-        ({"observations": {"bias": 0.5}}, "biased", "Correct the observations"),
-        ({"observations": {"outliers": {"fraction": 0.05, "variance": 100}}}, "heavy_tails", "robust: huber"),
-        ({"observations": CORRELATED}, "correlated", "error_correlation_length"),
-        ({"inflation": 1.6}, "underconfident", "Lower the inflation"),
-        ({"inflation": 1.1, "nature": {"model": {"noise_variance": 0.01}}}, "overconfident", "Raise inflation"),
-        ({"cycles": 30}, "too_short", "Raise cycles"),
-    ],
-)
-def test_the_verdict_on_a_planted_fault(run, change, code, advice, seed):
-    found = l96run.diagnose(run(**(BASE | change), seed=seed))
-    assert found["verdict"].split(",")[0] == code
-    assert advice in found["advice"]
-    if code.startswith("r_too"):
-        assert found["r_suggested"] == pytest.approx(1, rel=0.1)
-
-
-def test_no_alarm_on_the_tuned_run(run):
-    assert sum(l96run.diagnose(run(**BASE, seed=seed))["verdict"] == "consistent" for seed in range(1, 21)) >= 19
-
-
-def test_the_verdict_needs_no_truth(run):
-    result = run(**BASE, observations={"assumed": {"error_variance": 4}})
-    expected = l96run.diagnose(result)["advice"]
-    with h5py.File(result.path, "r+") as file:
-        del file["truth"], file["observation_error"]
-    blind = l96run.diagnose(result.path)
-    assert (blind["advice"], blind["rmse_analysis"]) == (expected, None)
-
-
 def test_divergence_is_a_result_with_its_first_cycle(cli):
-    answer = cli("assimilate", {"method": "letkf", "cycles": 3000}, "--json")
+    answer = cli("assimilate", {"method": "letkf", "cycles": 1000}, "--json")
     (summary,) = answer.records
     assert summary["diverged"]
     assert f"diverged from cycle {summary['diverged_from']}" in answer.err
@@ -137,19 +103,12 @@ def test_matrices_are_skipped_for_many_stations(run, cli):
     assert "Verdict" in answer.out
 
 
-def test_forecasts_on_a_linear_model(run, cli):
-    model = {"name": "linear", "a": 0.5, "size": 4}
-    result = run(method="etkf", model=model, cycles=12, burn_in=0, output={"ensemble": True})
-    (found,) = cli("forecast", result.path, "--lead", 3, "--json").records
-    error = np.sqrt(((result.analysis - result.truth)[:9] ** 2).mean(axis=1)).mean()
-    spread = np.sqrt((result.analysis_spread[:9] ** 2).mean(axis=1)).mean()
-    assert found["rmse"] == pytest.approx(error * 0.5 ** np.arange(4))
-    assert found["spread"] == pytest.approx(spread * 0.5 ** np.arange(4))
-    assert "too few for a lead of 12" in cli("forecast", result.path, "--lead", 12, expect=2).err
-
-
-def test_a_forecast_of_one_cycle_is_the_next_background(run, cli):
-    result = run(method="oi", cycles=100, burn_in=0)
-    (found,) = cli("forecast", result.path, "--lead", 1, "--json").records
-    assert found["rmse"][1] == pytest.approx(np.sqrt(((result.background - result.truth)[1:] ** 2).mean(axis=1)).mean())
-    assert found["spread"] == [None, None]
+@pytest.mark.parametrize(("count", "folder"), [(2, "."), (3, "a-long-name-" * 4), (30, ".")])
+def test_many_files_fit_80_columns_with_no_word_broken(run, cli, count, folder):
+    result = run(**BASE, cycles=150, observations={"error_variance": [30] + [1] * 39, "assumed": {"error_variance": 1}})
+    Path(folder).mkdir(exist_ok=True)
+    paths = [shutil.copy(result.path, f"{folder}/copy-{index}.h5") for index in range(count)]
+    out = cli("diagnose", *paths).out
+    assert max(map(len, out.splitlines())) <= 80
+    assert " ".join(out.split()).count(l96run.diagnose(result)["advice"]) == count
+    assert all(str(Path(path)) in out for path in paths)

@@ -1,0 +1,69 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from l96run.cli.flags import BurnIn, Csv, Json, Plugin, Quiet
+from l96run.cli.progress import progress_bar
+from l96run.cli.text import counted, print_records, print_table, print_wrapped
+from l96run.errors import printable
+
+_COLUMNS = ("station", "impact", "impact_margin")
+_SHOWN_AT_EACH_END = 25
+
+
+def command(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A file from `assimilate`.")],
+    lead: Annotated[int | None, typer.Option(min=1, metavar="N", help="Lead in cycles. [default: 4]")] = None,
+    starts: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Most analyses to start from. [default: 20000 / reports]")
+    ] = None,
+    no_truth: Annotated[bool, typer.Option("--no-truth", help="Verify against later observations.")] = False,
+    burn_in: BurnIn = None,
+    plugins: Plugin = None,
+    as_json: Json = False,
+    as_csv: Csv = False,
+    quiet: Quiet = False,
+) -> None:
+    """Each station's effect on the forecast error."""
+    from l96run.plugins import load
+    from l96run.review.impact import impact_of
+    from l96run.review.outside import open_any
+
+    load(plugins)
+    with progress_bar("cycles", quiet) as progress:
+        found = impact_of(open_any(result), lead, starts, burn_in, not no_truth, progress)
+    rows = [dict(zip(_COLUMNS, row, strict=True)) for row in zip(*(found[key] for key in _COLUMNS), strict=True)]
+    if as_json or as_csv:
+        print_records([found] if as_json else rows, as_json)
+    else:
+        _print(found, rows)
+
+
+def _cells(station: float, impact: float, margin: float | None) -> list[str]:
+    is_harmful = margin is not None and impact > margin
+    return [f"{station:g}", f"{impact:+.2e}", "-" if margin is None else f"{margin:.1e}", "harmful" * is_harmful]
+
+
+def _print(found: dict[str, Any], rows: list[dict[str, Any]]) -> None:
+    print(
+        f"{printable(found['file'])}: mean of {counted(found['starts'], 'forecast')} of {counted(found['lead'], 'cycle')}\n"
+    )
+    if found["total"] is None or found["actual"] is None:
+        print("Some forecast overflowed; lower --lead, or see `l96run diagnose`.")
+        return
+    rows.sort(key=lambda row: -row["impact"])
+    cells = [_cells(*row.values()) for row in rows]
+    if len(cells) > 2 * _SHOWN_AT_EACH_END:
+        cells[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [["...", "", "", "--csv lists all"]]
+    sums = [["sum", f"{found['total']:+.2e}", "", ""], ["actual", f"{found['actual']:+.2e}", "", ""]]
+    print_table(["station", "impact", "±", ""], cells + sums)
+    left_out = ", ".join(f"{station:g}" for station in found["distrusted"])
+    against = "the truth" if found["verified_by"] == "truth" else "the later observations"
+    against += f", without those at {left_out}, which look biased" * bool(left_out)
+    print()
+    print_wrapped(
+        f"An impact is the change in the forecast's mean square error from one analysis, against {against}. "
+        "A station that helps is negative. The most harmful comes first.",
+        width=80,
+    )

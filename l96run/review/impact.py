@@ -1,0 +1,118 @@
+"""Each station's effect on the error of a forecast.
+
+With e₁ and e₀ the errors of the forecasts from the analysis and from the background, |e₁|² - |e₀|² is
+(e₁ + e₀)ᵀ M δx. The increment δx is a sum over the stations, and each term is that station's impact.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from l96run.arrays import Array, Block, ratio
+from l96run.diagnostics.segments import batch_count, batch_margin
+from l96run.errors import InputError
+from l96run.planning.plan import Plan
+from l96run.review.diagnosis import scored_from
+from l96run.review.forecast import finite_or_none, model_at
+from l96run.review.replay import Progress, Step, plan_of, replay, spread_ends
+from l96run.storage.reader import StoredFile
+from l96run.threads import computing
+
+DEFAULT_LEAD = 4
+_ANALYSES_REDONE = 20_000
+
+
+def impact_of(
+    stored: StoredFile,
+    lead: int | None = None,
+    starts: int | None = None,
+    burn_in: int | None = None,
+    use_truth: bool = True,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """`impact` is the change of the forecast's mean square error for one analysis; a station that helps is negative.
+
+    `total` is their sum, and `actual` the change that the two forecasts show. Without a truth, they are verified
+    against the later observations, except those of the stations in `distrusted`.
+    """
+    plan, lead = plan_of(stored, "impact"), DEFAULT_LEAD if lead is None else lead
+    stations, first, cycles = plan.observing.H.positions, scored_from(stored, burn_in), stored.header.completed
+    if lead < 1 or (starts is not None and starts < 1):
+        raise InputError("the lead and the number of starts must be at least 1")
+    count = starts or max(10, _ANALYSES_REDONE // (stations.size * plan.method.stride))
+    ends = spread_ends(plan, first, cycles - lead, count)
+    if not ends.size:
+        raise InputError(
+            f"{stored.path}: its {max(0, cycles - first)} cycles after the burn-in are too few for a lead of {lead}; "
+            "lower --lead or --burn-in"
+        )
+    has_truth = use_truth and "truth" in (*stored, *stored.left_out)
+    distrusted = np.zeros(stations.size, bool) if has_truth else _most_biased(stored, first)
+    forecasts: dict[int, Array] = {}
+    effects = []
+
+    def start(step: Step) -> None:
+        states = _states(step, stations.size)
+        forecasts[step.end + lead] = model_at(plan.config, step.estimates[-1]).advance(
+            states, lead * plan.config.observations.every
+        )
+
+    with computing():
+        for offset, block in replay(stored, plan, ends, start, int(ends[-1]) + lead, progress):
+            for row in [row for row in forecasts if row < offset + len(block["analysis"])]:
+                at = {name: values[row - offset] for name, values in block.items()}
+                effects += _effects(plan, forecasts.pop(row), at, has_truth, distrusted)
+    if not effects:
+        raise InputError(f"{stored.path}: has no observations {lead} cycles after its analyses; try another --lead")
+    by_start, batches = np.array(effects), max(min(len(effects), 5), batch_count(len(effects)))
+    edges = np.arange(batches) * len(effects) // batches
+    margin = batch_margin(*(np.add.reduceat(part, edges) for part in (by_start, np.ones(by_start.shape))))
+    mean = by_start.mean(axis=0)
+    total, actual = finite_or_none(np.array([mean[1:].sum(), mean[0]]))
+    return {
+        "file": str(stored.path),
+        "lead": lead,
+        "starts": len(effects),
+        "verified_by": "truth" if has_truth else "observations",
+        "station": stations.tolist(),
+        "impact": finite_or_none(mean[1:]),
+        "impact_margin": finite_or_none(margin[1:]),
+        "total": total,
+        "actual": actual,
+        "distrusted": stations[distrusted].tolist(),
+    }
+
+
+def _states(step: Step, stations: int) -> Array:
+    """The analysis and the background; then their midpoint plus, and then minus, half of each station's increment."""
+    xa, xb = step.estimates[-1]["analysis"], step.estimates[-1]["background"]
+    predicted = [report.H(found["background"]) for report, found in zip(step.window, step.estimates, strict=True)]
+    halves = np.zeros((stations, xa.size))
+    for station in np.unique(np.concatenate([report.H.index for report in step.window])):
+        # A station that agrees with the background adds nothing to the increment, and leaves the gain as it is.
+        values = [np.where(one.H.index == station, y, one.y) for one, y in zip(step.window, predicted, strict=True)]
+        halves[station] = (xa - step.analyses_from(values)[-1]) / 2
+    return np.vstack([xa, xb, (xa + xb) / 2 + halves, (xa + xb) / 2 - halves])
+
+
+def _effects(plan: Plan, forecasts: Array, at: Block, has_truth: bool, distrusted: Array) -> list[Array]:
+    """The actual change, then each station's part of it. Nothing if there is nothing to verify against."""
+    if has_truth:
+        size = plan.config.model.size
+        errors, weights = forecasts[:, :size] - at["truth"][:size], np.ones(size)
+    else:
+        used = ~np.isnan(at["observation"]) & ~distrusted & (at.get("qc_flag", 0) != 2)
+        errors, weights = (plan.observing.H(forecasts) - at["observation"])[:, used], 1 / at["r"][used]
+    plus, minus = np.split(errors[2:], 2)
+    changes = np.vstack([errors[0] - errors[1], plus - minus])
+    return [changes @ ((errors[0] + errors[1]) * weights / weights.sum())] if weights.size else []
+
+
+def _most_biased(stored: StoredFile, first: int) -> Array:
+    """A biased station's later reports would vouch for its earlier ones."""
+    sums = np.zeros((3, stored.shapes["station"][0]))
+    for block in stored.blocks(["omb"], first // stored.thinning.every, every_cycle=False):
+        sums += [np.nansum(part, axis=0) for part in (np.isfinite(block["omb"]), block["omb"], block["omb"] ** 2)]
+    offset = np.nan_to_num(np.abs(ratio(sums[1], np.sqrt(sums[0] * sums[2]))))
+    # Its neighbours take on a smaller offset, which is the harm to be measured.
+    return (offset > 0.7 * offset.max()) & (offset > 3 * np.median(offset)) & (offset * np.sqrt(sums[0]) > 5)

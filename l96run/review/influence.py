@@ -1,0 +1,67 @@
+"""The influence matrix H K: how far each observation moves the analysis at each station."""
+
+from typing import Any
+
+import numpy as np
+
+from l96run.arrays import Array
+from l96run.errors import InputError
+from l96run.review.diagnosis import scored_from
+from l96run.review.replay import Progress, Step, plan_of, replay, spread_ends
+from l96run.storage.reader import StoredFile
+from l96run.threads import computing
+
+_NUDGE = 1e-4
+"""In standard deviations of the observation's error."""
+_ANALYSES_REDONE = 4000
+_LARGEST_MATRIX = 4000
+
+
+def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progress | None = None) -> dict[str, Any]:
+    """Means over some analyses after the burn-in.
+
+    `matrix[i, j]` is the change of H(analysis) at station i for a unit change of station j's report in the same cycle.
+    `eigenvalues` are those of a whole analysis, so for a window of all its reports; their sum is its `dfs`.
+    """
+    plan = plan_of(stored, "the influence matrix")
+    stations, stride = plan.observing.H.positions, plan.method.stride
+    if stride * stations.size > _LARGEST_MATRIX:
+        raise InputError(f"{stored.path}: has over {_LARGEST_MATRIX:,} reports in a window; shorten method.window")
+    count = max(2, _ANALYSES_REDONE // (stations.size * stride**2))
+    ends = spread_ends(plan, scored_from(stored, burn_in), stored.header.completed, count)
+    if not ends.size:
+        raise InputError(f"{stored.path}: has no analysis after the burn-in; lower --burn-in")
+    matrix, spectrum = np.zeros((stations.size, stations.size)), np.zeros(stride * stations.size)
+
+    def add(step: Step) -> None:
+        whole, first = _derivative(step), 0
+        spectrum[: len(whole)] += np.sort(np.linalg.eigvals(whole).real)[::-1]
+        for report in step.window:
+            own = slice(first, first := first + report.y.size)
+            matrix[np.ix_(report.H.index, report.H.index)] += whole[own, own]
+
+    with computing():
+        for _ in replay(stored, plan, ends, add, int(ends[-1]), progress):
+            pass
+    return {
+        "file": str(stored.path),
+        "analyses": int(ends.size),
+        "station": stations,
+        "matrix": matrix / (ends.size * stride),
+        "eigenvalues": spectrum / ends.size,
+        "dfs": float(spectrum.sum() / ends.size),
+    }
+
+
+def _derivative(step: Step) -> Array:
+    def seen(analyses: list[Array]) -> Array:
+        return np.concatenate([report.H(x) for report, x in zip(step.window, analyses, strict=True)])
+
+    y = np.concatenate([report.y for report in step.window])
+    nudges = _NUDGE * np.sqrt(np.concatenate([report.variance for report in step.window]))
+    breaks = np.cumsum([report.y.size for report in step.window])[:-1]
+    actual, whole = seen([found["analysis"] for found in step.estimates]), np.empty((y.size, y.size))
+    for index, nudge in enumerate(nudges):
+        nudged = y + nudge * (np.arange(y.size) == index)
+        whole[:, index] = (seen(step.analyses_from(np.split(nudged, breaks))) - actual) / nudge
+    return whole

@@ -46,9 +46,8 @@ def _cells(station: float, impact: float, margin: float | None) -> list[str]:
 
 
 def _print(found: dict[str, Any], rows: list[dict[str, Any]]) -> None:
-    print(
-        f"{printable(found['file'])}: mean of {counted(found['starts'], 'forecast')} of {counted(found['lead'], 'cycle')}\n"
-    )
+    forecasts = f"{counted(found['starts'], 'forecast')} of {counted(found['lead'], 'cycle')}"
+    print(f"{printable(found['file'])}: mean of {forecasts}\n")
     if found["total"] is None or found["actual"] is None:
         print("Some forecast overflowed; lower --lead, or see `l96run diagnose`.")
         return

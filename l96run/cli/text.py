@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import os
 import re
 import shutil
 import sys
@@ -37,27 +38,33 @@ def with_margin(value: float | None, margin: float | None) -> str:
     return f"{number(value)} ± {margin:.2g}"
 
 
-def table_width(header: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
-    from rich.cells import cell_len
+def _width(text: str) -> int:
+    if all(ord(character) < 0x300 for character in text):
+        return len(text)
+    from rich.cells import cell_len  # Slow to import, and only wide characters need it.
 
-    return sum(max(cell_len(printable(cell)) for cell in column) + 2 for column in zip(header, *rows, strict=True)) - 2
+    return cell_len(text)
+
+
+def _column_widths(lines: Sequence[Sequence[str]]) -> list[int]:
+    return [max(_width(printable(cell)) for cell in column) for column in zip(*lines, strict=True)]
+
+
+def table_width(header: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
+    return sum(_column_widths([header, *rows])) + 2 * (len(header) - 1)
 
 
 def print_table(header: Sequence[str] | None, rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
     """Columns after the first `text_columns` are aligned right. No cell is ever cut short."""
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=None, show_header=header is not None, pad_edge=False, header_style="bold")
-    for index, title in enumerate(header or [""] * len(rows[0])):
-        table.add_column(Text(printable(title)), justify="left" if index < text_columns else "right")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=100_000, force_terminal=sys.stdout.isatty())
-    with console.capture() as captured:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    lines = [header, *rows] if header else rows
+    widths, has_bold = _column_widths(lines), sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+    for cells in lines:
+        padded = []
+        for index, (cell, width) in enumerate(zip(map(printable, cells), widths, strict=True)):
+            gap = " " * (width - _width(cell))
+            padded.append(cell + gap if index < text_columns else gap + cell)
+        line = "  ".join(padded).rstrip()
+        print(f"\x1b[1m{line}\x1b[0m" if has_bold and cells is header else line)
 
 
 def print_wrapped(text: str, indent: str = "", width: int | None = None) -> None:

@@ -117,6 +117,8 @@ def more_spread(setup: Setup, found: Measures, is_lost: bool) -> Cure:
     if not setup.takes_inflation:
         return Cure("Give the background more variance, as by inflation; a small ensemble also needs localization.")
     sampling = against_sampling_error(setup)
+    if (setup.method.get("certainty") or 0) > 1:
+        return sampling + Cure("Lower method.certainty.", {"method.certainty": 1})
     if _has_blind_stretch(setup):
         return sampling + _for_blind_stretch(setup)
     if setup.coverage < 0.3 and (found.gain > 0.5 or "members" not in setup.method):
@@ -132,6 +134,12 @@ def less_spread(setup: Setup, found: Measures) -> Cure:
     """Nothing if the inflation is already as low as is safe."""
     if not setup.is_ours:
         return Cure("Give the background less variance, as by less inflation.")
+    cure = _less_inflation(setup, found)
+    static_part = (1 - setup.method.get("ensemble_weight", 1)) * setup.method.get("background", {}).get("variance", 0)
+    return cure + scaled_b(setup, 0.3) if static_part > 0.3 * found.background_variance else cure
+
+
+def _less_inflation(setup: Setup, found: Measures) -> Cure:
     now, least = _log_inflation(setup), _least_log_inflation(setup, found)
     items = setup.listed("inflation").values()
     if not items or (all(item["name"] in ("multiplicative", "adaptive") for item in items) and now < 1.35 * least):
@@ -156,15 +164,15 @@ def against_sampling_error(setup: Setup) -> Cure:
     if members is None or setup.size < 16:
         return Cure()
     is_lorenz96 = setup.config["model"].get("name", "").startswith("lorenz96")
-    suited = rounded(max(1.0, 0.4 * members))
+    suited = rounded(max(1.0, 0.4 * setup.directions))
     is_stochastic = setup.method["name"] == "enkf"
     if length is not None:
-        if not is_lorenz96 or length <= 0.6 * members:
+        if not is_lorenz96 or length <= 0.6 * setup.directions:
             return Cure()
         key = "method.localization.length"
         return Cure(f"For {members} members, shorten {key}.", {key: suited})
     needed = math.ceil((0.9 if is_stochastic else 0.5) * setup.size / math.sqrt(setup.coverage))
-    if members >= needed:
+    if setup.directions >= needed:
         return Cure()
     if "localization" in setup.method:
         taper = {"method.localization.name": "gaspari_cohn", "method.localization.length": min(5.0, suited)}

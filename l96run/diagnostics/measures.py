@@ -35,7 +35,8 @@ class Measures:
     variance: Estimate
     """1 if the innovations are as large as assumed."""
     mean: Estimate
-    autocorrelation: Estimate
+    background_variance: float
+    """As assumed at the stations, in their own units."""
     gain: float
     """The share of an innovation that the analysis takes up."""
     memory: float
@@ -124,7 +125,7 @@ def measure(sample: Sample) -> Measures:
             kurtosis=float(ratio(_mean(steps * steps), np.square(_mean(steps)))),
             variance=mean_of(scaled.omb**2),
             mean=mean_of(scaled.omb),
-            autocorrelation=_slope(following, omb[:-1]),
+            background_variance=_mean(sample.hbh),
             gain=_slope(increment, omb).value,
             memory=memory,
             shortfall=Estimate(slope.value / memory, slope.margin / memory),

@@ -37,11 +37,12 @@ def find_outliers(omb: Array, oma: Array) -> Outliers:
     news = omb - carried * before
     news = np.abs(news - median(news))
     size = ratio(news, median(news) / _MEDIAN_OF_ABSOLUTE)
-    is_gross, is_present = size > GROSS, np.isfinite(size)
+    is_present = np.isfinite(size)
+    is_gross = is_present & (size > GROSS)
     if not is_gross.any():
         return Outliers(is_gross, 0.0, False)
 
-    square = np.where(is_present, size * size, 1)
+    square = np.where(is_present, np.minimum(size, 1e6) ** 2, 1)
     beside = np.roll(square, 1, axis=1) + np.roll(square, -1, axis=1) if square.shape[1] > 1 else 0 * square
     unrest = beside + sum(np.roll(square + beside, lag, axis=0) for lag in (1, 2)) + np.roll(square, 3, axis=0)
     is_calm = is_present & (unrest <= np.median(unrest[is_present]))

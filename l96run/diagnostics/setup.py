@@ -47,7 +47,8 @@ class Setup:
 
     @property
     def has_static_b(self) -> bool:
-        return "background" in self.method
+        """Whether that is most of B."""
+        return "background" in self.method and self.method.get("ensemble_weight", 0) < 0.3
 
     @property
     def has_particles(self) -> bool:
@@ -57,6 +58,11 @@ class Setup:
     def takes_inflation(self) -> bool:
         is_filter = "members" in self.method or self.method["name"] == "ekf"
         return bool(self.listed("inflation")) or (is_filter and not self.has_particles)
+
+    @property
+    def directions(self) -> float:
+        """How many independent errors the ensemble can follow. Weights need far more members than a regression."""
+        return self.method["members"] / (5 if self.method["name"] == "lnetf" else 1)
 
     @property
     def localization_length(self) -> float | None:

@@ -13,7 +13,7 @@ from l96run.arrays import Array, ratio
 from l96run.diagnostics import cures
 from l96run.diagnostics.cures import Cure
 from l96run.diagnostics.divergence import diverged_from, innovations_diverged_from
-from l96run.diagnostics.measures import Measures
+from l96run.diagnostics.measures import Measures, mean_of
 from l96run.diagnostics.sample import Sample
 from l96run.diagnostics.segments import Estimate, Segments
 from l96run.diagnostics.setup import Setup
@@ -109,7 +109,7 @@ class Case:
         recent = np.s_[-30:]
         size = self.sample.omb[recent] ** 2 / (self.sample.r[recent] + np.nan_to_num(self.sample.hbh[recent]))
         # The last cycles are wild whatever the cause.
-        return bool(np.nanmean(np.minimum(size[:-3], 25)) > 1.8 * max(1, self._r_factor()))
+        return bool(mean_of(np.minimum(size[:-3], 25)).value > 1.8 * max(1, self._r_factor()))
 
     def _tails(self) -> list[Finding]:
         outliers = self.found.outliers
@@ -189,7 +189,9 @@ class Case:
 
     def _bias(self, by_station: bool) -> list[Finding]:
         cure = "Correct the observations; if it is the model that is biased, "
-        cure += "try robust: bias_compensation." if self.setup.is_ours else "correct that."
+        cure += (
+            "try robust: bias_compensation." if self.setup.is_ours and not self.setup.has_particles else "correct that."
+        )
         if _departs(self.found.mean, 0, BIAS * math.sqrt(self.found.variance.value)):
             offset = self.sums.mean("omb", "present")
             return [Finding("biased", f"Biased: the observations lie {offset:+.2g} from the background. {cure}")]

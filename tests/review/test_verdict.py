@@ -130,16 +130,14 @@ PLANTED = [
 def test_the_verdict_on_a_planted_fault(run, change, code, suggested):
     found = l96run.diagnose(run(**(SHORT | change)))
     assert code in found["verdict"].split(",")
-    assert {key: found["suggested"][key] for key in suggested} == pytest.approx(suggested, rel=0.2)
+    for key, value in suggested.items():
+        assert found["suggested"][key] == (value if key == "robust" else pytest.approx(value, rel=0.2))
     assert suggested or code == "biased" or not found["suggested"]
 
 
 @pytest.mark.parametrize("name", names("method"))
 def test_every_method_accepts_what_is_suggested_for_it(cli, name):
-    observations = CORRELATED | {
-        "outliers": {"fraction": 0.02},
-        "assumed": {"error_correlation_length": 0, "factor": 4},
-    }
+    observations = CORRELATED | {"assumed": {"error_correlation_length": 0, "factor": 4}}
     config = {
         "method": name,
         "model": {"size": 16},

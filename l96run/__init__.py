@@ -10,7 +10,7 @@ from l96run.errors import InputError, L96Error
 from l96run.version import __version__
 
 if TYPE_CHECKING:
-    from l96run.api import assimilate, diagnose, forecast, load, lyapunov, nature, plot, sweep
+    from l96run.api import assimilate, diagnose, forecast, load, lyapunov, nature, plot, sweep, tune
     from l96run.covariances.ensemble import Ensemble
     from l96run.methods import Method
     from l96run.methods.ensemble.base import EnsembleFilter
@@ -39,11 +39,14 @@ __all__ = [
     "plot",
     "register",
     "sweep",
+    "tune",
 ]
 
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
 _HOMES = {
-    **dict.fromkeys(("assimilate", "diagnose", "forecast", "load", "lyapunov", "nature", "plot", "sweep"), "api"),
+    **dict.fromkeys(
+        ("assimilate", "diagnose", "forecast", "load", "lyapunov", "nature", "plot", "sweep", "tune"), "api"
+    ),
     "Ensemble": "covariances.ensemble",
     "EnsembleFilter": "methods.ensemble.base",
     "Method": "methods",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from l96run.review.diagnosis import Diagnosis
+    from l96run.storage.tuning_file import StoredTuning
 
 PathLike = str | os.PathLike[str]
 ConfigLike = PathLike | Mapping[str, Any]
@@ -97,6 +98,34 @@ def sweep(
     return load(done.file.path)
 
 
+def tune(
+    config: ConfigLike,
+    *,
+    output: PathLike | None = None,
+    overrides: Overrides = (),
+    over: Iterable[str] = (),
+    hold: Iterable[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: ProgressLike = None,
+    plugins: Plugins = None,
+) -> "StoredTuning":
+    """Find settings from the observations alone, and write the tuned config with a figure of the search."""
+    from l96run.batch.tuning import run_tuning
+    from l96run.plots.tuning import save_search
+
+    _require_counts(jobs=jobs)
+    source, path = configured(config, overrides, plugins), None if output is None else Path(output)
+    over, hold = ([keys] if isinstance(keys, str) else list(keys) for keys in (over, hold))
+    with _reporting(progress, "trials") as report:
+        tuning = run_tuning(
+            source, path, over=over, hold=hold, jobs=jobs, scheduler=scheduler, force=force, progress=report
+        )
+    save_search(tuning)
+    return tuning
+
+
 def diagnose(result: PathLike, *, burn_in: int | None = None) -> "Diagnosis":
     """Skill, innovation statistics and a verdict, for a Result, its path, or another system's innovations."""
     from l96run.review.diagnosis import diagnose_file
@@ -135,7 +164,7 @@ def plot(result: PathLike | Iterable[PathLike], kind: str | None = None, **optio
     from l96run.plots import figure_of, opened
 
     results = [result] if isinstance(result, str | os.PathLike) else result
-    return figure_of([opened(os.fspath(one)) for one in results], kind, **options)
+    return figure_of([opened(os.fspath(getattr(one, "file", one))) for one in results], kind, **options)
 
 
 def load(path: PathLike) -> Result:

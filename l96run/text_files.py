@@ -54,7 +54,9 @@ def decode(content: bytes, name: str) -> str:
             raise InputError(f"{name}: is {kind}, but plain text is needed here")
     text = content.decode(_encoding(content), errors="replace").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{name}: is neither text nor of a known binary format; save it as UTF-8 text")
+        raise InputError(
+            f"{name}: is neither text nor of a known binary format; save it as UTF-8 text or, if it is data, as .npy"
+        )
     text = re.sub("\r*\n|\r", "\n", text) if "\r" in text else text
     text = _CODE_FENCE.sub("", text) if "```" in text else text
     return text if text.isascii() else _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)).replace("\u2212", "-")

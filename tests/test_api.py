@@ -56,3 +56,10 @@ def test_every_example_is_listed_and_valid_anywhere(cli):
     for name in listed:
         assert "warning" not in cli("check", "-", stdin=cli("init", "--example", name).out).err, name
     assert "did you mean 'sweep'" in cli("init", "--example", "swep", expect=2).err
+
+
+def test_a_tuning_can_be_run_and_drawn():
+    tuning = l96run.tune({"model": {"size": 8}, "method": "oi", "cycles": 100}, output="t.yaml", jobs=1)
+    variance = tuning.settings["method.background.variance"]
+    assert l96run.assimilate(tuning).config["method"]["background"]["variance"] == variance
+    assert isinstance(l96run.plot(tuning), Figure)

@@ -27,7 +27,7 @@ class DataFile(Options):
     time_step: Positive | None = option(None, "the file's time between cycles; without times, its rows a cycle")
     time_axis: Literal[0, 1] | None = option(None, "which axis of a matrix is time, where nothing else shows it")
     missing: Annotated[tuple[Real, ...] | None, BeforeValidator(_listed)] = option(None, "fill values")
-    keep: Annotated[dict[str, tuple[Real, ...]] | None, BeforeValidator(_numbers_by_name)] = option(
+    keep: Annotated[dict[str, tuple[Real | str, ...]] | None, BeforeValidator(_numbers_by_name)] = option(
         None, "use only the rows with these values, such as {qc: 0}"
     )
 

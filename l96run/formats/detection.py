@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from l96run.errors import InputError
 from l96run.formats.fortran import read_fortran
 from l96run.formats.isolation import isolated
 from l96run.formats.obs_seq import is_obs_seq, read_obs_seq
@@ -27,6 +28,8 @@ def read_table(content: bytes, name: str, hints: Hints) -> Table:
     if module := _library_format(content):
         read = importlib.import_module(f"l96run.formats.{module}").read
         return isolated(lambda: read(content, name, Budget(name, hints.wanted)), name, len(content))
+    if b"obs_sequence" in content[:24] and b"\0" in content[:8]:
+        raise InputError(f"{name}: is a binary obs_seq; have DART write text, with write_binary_obs_sequence = .false.")
     if (table := read_fortran(content, name, hints.width)) is not None:
         return table
     text = decode(content, name)

@@ -36,8 +36,9 @@ def _field(data: Any, name: str) -> Field:
     if values.dtype.kind in "Mm":
         since = values.min() if values.dtype.kind == "M" else np.timedelta64(0, "s")
         return field_of((values - since) / np.timedelta64(1, "h"), dims, "date" if values.dtype.kind == "M" else "h")
-    if values.dtype.kind not in "fiu":
-        return Field(values.shape, f"{name}: holds values of type {values.dtype}; give real numbers", is_text=True)
+    if values.dtype.kind not in "fiub":
+        problem = f"{name}: holds values of type {values.dtype}; give real numbers"
+        return Field(values.shape, problem, is_text=True, cells=tuple(map(str, values)) if values.ndim == 1 else ())
     return field_of(np.ma.filled(values.astype(float), np.nan), dims, units)
 
 

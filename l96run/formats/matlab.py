@@ -1,21 +1,36 @@
-"""MATLAB's .mat up to v7. Version 7.3 is HDF5."""
+"""MATLAB's .mat from v5 to v7. Version 7.3 is HDF5."""
 
 import io
 
 import numpy as np
 import scipy.io
 
+from l96run.arrays import Array
 from l96run.formats.table import Budget, Field, Table, field_of
 
 _NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
 
 
 def read(content: bytes, name: str, budget: Budget) -> Table:
+    def variable(key: str) -> Array:
+        return scipy.io.loadmat(io.BytesIO(content), variable_names=[key])[key]
+
     def load(key: str) -> Field:
-        values = scipy.io.loadmat(io.BytesIO(content), variable_names=[key])[key]
+        values = members[key] if key in members else variable(key)
         if np.iscomplexobj(values):
             return Field(values.shape, f"{name}: '{key}' is complex; save real numbers")
         return field_of(values)
 
-    shapes = {key: shape for key, shape, kind in scipy.io.whosmat(io.BytesIO(content)) if kind in _NUMERIC}
-    return Table(name, "MATLAB v5", budget.read(shapes, load))
+    listed = scipy.io.whosmat(io.BytesIO(content))
+    shapes, members = {key: shape for key, shape, kind in listed if kind in _NUMERIC}, {}
+    for key, shape, kind in listed:
+        # A struct's size is unknown until it is read, so it is read only if it is needed.
+        if (kind, shape) == ("struct", (1, 1)) and (not shapes or budget.wants_part_of(key)):
+            struct = variable(key)[0, 0]
+            parts = {f"{key}/{part}": struct[part] for part in struct.dtype.names or ()}
+            members |= {
+                path: values
+                for path, values in parts.items()
+                if type(values) is np.ndarray and values.dtype.kind in "fiu"
+            }
+    return Table(name, "MATLAB v5", budget.read(shapes | {key: one.shape for key, one in members.items()}, load))

@@ -73,7 +73,11 @@ class Table:
             if not self.has_columns or wanted >= len(names):
                 raise self.fault(f"has no column {wanted} for '{key}'; it has {self.listing()}, counted from 0")
             return names[wanted]
-        for spelt in (str, str.lower, lambda name: name.lower().partition("(")[0].partition("[")[0].strip("/ ")):
+        for spelt in (
+            str,
+            str.lower,
+            lambda name: name.lower().partition("(")[0].partition("[")[0].strip("/ ").replace("/", "."),
+        ):
             if matches := [name for name in names if spelt(name) == spelt(wanted)]:
                 return matches[0]
         raise self.fault(f"has no {excerpt(wanted)} for '{key}'; {suggestion(wanted, names[:40])}")
@@ -98,6 +102,9 @@ class Budget:
 
     def __init__(self, name: str, wanted: frozenset[str]) -> None:
         self._name, self._wanted = name, wanted
+
+    def wants_part_of(self, group: str) -> bool:
+        return any(name.startswith((f"{group}.", f"{group}/")) for name in self._wanted)
 
     def read(self, shapes: Mapping[str, tuple[int, ...]], read: Callable[[str], Field]) -> dict[str, Field]:
         fields, left = {}, MAX_NUMBERS

@@ -122,7 +122,7 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
     truth = stored or outside
     cycles, burn_in = _settle_length(config, truth, table)
     if table is not None and cycles > table.last_cycle:
-        beyond = f"observations.file ends at cycle {table.last_cycle}, so the last {cycles - table.last_cycle} are a free forecast"
+        beyond = f"observations.file ends {cycles - table.last_cycle} cycles earlier, so those are a free forecast"
         files.say(logging.WARNING, f"cycles: {beyond}, and count in the averages; remove 'cycles' to end with the file")
     start_rows = stored_b = None
     if config.method is not None:

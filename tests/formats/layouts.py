@@ -105,6 +105,7 @@ MATRICES = {
     "npz": lambda y: saved(np.savez_compressed, t=times(y), y=y),
     "npz of several": lambda y: {"path": saved(np.savez, a=y + 1, b=y), "variable": "b"},
     "matlab": lambda y: saved(scipy.io.savemat, {"y": y.T, "note": "text", "F": 8}),
+    "matlab struct": lambda y: {"path": saved(scipy.io.savemat, {"F": 8, "run": {"y": y}}), "variable": "run.y"},
     "matlab 7.3": lambda y: hdf5(y, is_matlab=True),
     "hdf5": hdf5,
     "netcdf 3": lambda y: netcdf("NETCDF3_CLASSIC", -5e3, y=(["x", "time"], y.T)),

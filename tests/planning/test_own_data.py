@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -212,6 +213,22 @@ def test_a_title_is_no_cycle(run, text):
 
 
 def test_cycles_beyond_the_file_are_noticed(cli, nature):
-    assert "the last 40 are a free forecast" in warnings(
-        cli, cycles=100, observations={"file": table(nature.observation)}
-    )
+    assert "ends 40 cycles earlier" in warnings(cli, cycles=100, observations={"file": table(nature.observation)})
+
+
+def test_keep_takes_words(run):
+    Path("o.csv").write_text("cycle,site,value,kind\n1,0,1,sonde\n1,1,2,ship\n2,0,3,sonde\n")
+    result = run(**ETKF, observations={"file": {"path": "o.csv", "keep": {"kind": "sonde"}}})
+    np.testing.assert_array_equal(result.observation, [[1], [3]])
+
+
+def test_a_true_state_of_dart_has_an_hour_for_each_step(run, nature, caplog):
+    with netCDF4.Dataset("true_state.nc", "w") as file:
+        for name, length in {"time": 60, "member": 1, "location": N}.items():
+            file.createDimension(name, length)
+        file.createVariable("state", "f8", ["time", "member", "location"])[:] = nature.truth[:, None]
+        file.createVariable("location", "f8", ["location"])[:] = np.arange(N) / N
+        file.createVariable("time", "f8", ["time"])[:] = np.arange(1, 61) / 24
+        file["time"].units = "days"
+    np.testing.assert_array_equal(run(**ETKF, nature={"file": "true_state.nc"}).truth, nature.truth)
+    assert not caplog.text

@@ -106,6 +106,8 @@ def _step(reading: Reading, times: Times, values: Array) -> tuple[float, str]:
     are_whole = bool((values == np.rint(values)).all())
     if table.format == obs_seq.FORMAT:
         return obs_seq.SECONDS_A_STEP * frame.every, "seconds, with an hour for each model step"
+    if unit == "days" and "state" in table.fields and "location" in table.fields["state"].dims:
+        return obs_seq.SECONDS_A_STEP * frame.every / 86400, "DART's days, with an hour for each model step"
     if times.role == "cycle" or unit in ("cycle", "cycles"):
         return 1, "cycles"
     if unit in DAYS or unit == "date":

@@ -63,12 +63,18 @@ def kept_rows(reading: Reading, shape: tuple[int, ...]) -> tuple[Array, list[str
     table, kept, names = reading.table, np.ones(shape, bool), []
     for key, allowed in (reading.options.keep or {}).items():
         names.append(table.find(key, "keep"))
-        flags = table.fields[names[-1]].values.squeeze()
+        field = table.fields[names[-1]]
+        if field.cells:
+            flags = np.isin(field.cells, [word for word in allowed if isinstance(word, str)])
+        elif any(isinstance(word, str) for word in allowed):
+            raise table.fault(f"'{key}' holds numbers, so 'keep' needs numbers for it")
+        else:
+            flags = np.isin(field.values, allowed).squeeze()
         flags = flags.reshape(-1, *[1] * (len(shape) - 1)) if flags.size == shape[0] else flags
         flags = flags.T if flags.shape != shape and flags.T.shape == shape else flags
         if flags.shape not in (shape, (shape[0], 1)):
             raise table.fault(f"'keep' needs one value of '{key}' for each row or each report; name another field")
-        kept &= np.isin(flags, allowed)
+        kept &= flags
     if not kept.all():
         reading.understood.append(f"'keep' leaves out {np.count_nonzero(~kept):,} values")
     return kept, names

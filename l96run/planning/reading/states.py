@@ -46,7 +46,7 @@ def read_truth(reading: Reading, width: int, observed_rows: int | None) -> Outsi
                 f"cycle {cycles[np.isnan(states).any(axis=1).argmax()]} lacks a site; a truth needs them all"
             )
     else:
-        matrix = read_matrix(reading, Wanted(width, "variables", _CURE, "truth"))
+        matrix = read_matrix(reading, Wanted(width, "variables", _CURE, "truth", usual_names=("state",)))
         states, cycles = matrix.values, _cycles(reading, matrix, observed_rows)
         refuse_repeats(reading, cycles)
         _require_every_value(reading.table, np.where((cycles >= 0)[:, None], states, 0))

@@ -4,23 +4,19 @@ import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
-from pydantic import Discriminator, Tag, model_validator
+from pydantic import model_validator
 
 from l96run.arrays import Array
 from l96run.errors import SettingError
 from l96run.observations import Report
-from l96run.options import MANY, ONE, PerStation, Positive, option
+from l96run.options import PerStation, PositivePerStation, option
 from l96run.registry import Component, register
 
 USED, CLIPPED, REJECTED = 0.0, 1.0, 2.0
 T = TypeVar("T")
-PositivePerStation = Annotated[
-    Annotated[Positive, Tag(ONE)] | Annotated[tuple[Positive, ...], Tag(MANY)],
-    Discriminator(lambda value: MANY if isinstance(value, list | tuple) else ONE),
-]
 
 
 @dataclass(slots=True)

@@ -42,9 +42,12 @@ class EnsembleFilter(Method):
         analyses, influences = self.update(problem, priors, rng)
         analyses = self.relax(problem, priors, analyses, rng)
         estimates = []
-        for k, prior in enumerate(priors):
-            estimates.append(self.describe(problem, prior, analyses[k], influences[k]))
-        return {"ensemble": analyses[-1].members, **self.learn(problem, state, priors)}, estimates
+        for k, analysis in enumerate(analyses):
+            estimates.append(self.describe(problem, priors[k], analysis, influences[k]))
+        changes = self.learn(problem, state, priors)
+        del priors  # One ensemble fewer at the peak of memory.
+        changes["ensemble"] = analyses[-1].members
+        return changes, estimates
 
     def forecast(self, problem: Problem, members: Array, cycles: int, rng: np.random.Generator) -> list[Ensemble]:
         forecasts = []

@@ -40,7 +40,7 @@ class LETKF(SquareRootFilter, LocalizedFilter):
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         n, reach = model.state_size, self.taper.stations_in_reach(model.size, stations)
-        return 4.0 * self.stride * self.members * (n + stations) + 3.0 * n * reach + 20.0 * self.members**2
+        return self.stride * self.members * (3.0 * n + stations) + n * reach + 20.0 * self.members**2
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
         if len(priors) == 1:  # No copy is needed.

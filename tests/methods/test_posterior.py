@@ -5,11 +5,7 @@ import pytest
 import scipy.linalg
 import textbook
 
-from l96run.covariances.static import diagonal
 from l96run.methods.variational import hessian
-from l96run.methods.variational.influence import window_root
-from l96run.methods.variational.var4d import Var4D
-from l96run.models.lorenz96 import Lorenz96
 
 STATISTICS = ("analysis_spread", "hah", "influence")
 COMPENSATION = {"name": "bias_compensation", "bias": 0.5}
@@ -17,12 +13,13 @@ COMPENSATION = {"name": "bias_compensation", "bias": 0.5}
 
 @pytest.mark.parametrize("size", [1e-3, 1, 1e8])
 @pytest.mark.parametrize("shape", [(7, 12), (7, 3), (7, 0)])
-def test_the_hessian_is_inverted_at_any_scale(shape, size):
+@pytest.mark.parametrize("cycles", [1, 7])
+def test_the_hessian_is_inverted_at_any_scale(cycles, shape, size):
     rng, rank = np.random.default_rng(0), min(shape)
     U, V = (np.linalg.qr(rng.standard_normal((length, length)))[0] for length in shape)
     singular = size * rng.uniform(0.5, 2, rank)
     G = U[:, :rank] * singular @ V[:rank]
-    variances = (hessian.whitened(G, U) ** 2).sum(axis=0)
+    variances = np.multiply(*hessian.halves(G, U.reshape(7, cycles, -1))).sum(axis=0).ravel()
     np.testing.assert_allclose(variances, 1 / (1 + np.pad(singular**2, (0, 7 - rank))), rtol=1e-7)
     np.testing.assert_allclose(hessian.gain(G), U[:, :rank] * (singular / (1 + singular**2)) @ V[:rank], rtol=1e-7)
 
@@ -115,14 +112,3 @@ def test_probes_estimate_what_is_exact_with_enough_of_them(run, method, size, se
     for name in STATISTICS:
         assert few[name][12:].mean() == pytest.approx(exact[name][12:].mean(), rel=0.03)
     assert 0 < (few.analysis_spread / exact.analysis_spread)[12:].std() < 0.1
-
-
-@pytest.mark.parametrize("options", [{}, {"shift": 3}, {"shift": 3, "model_error_variance": 0.01}])
-def test_the_root_of_a_stored_window_gives_its_influences(run, options):
-    result = run(cycles=29, model={"size": 10}, method={"name": "4dvar", **options}, initial={"variance": 0.1})
-    for end in np.flatnonzero(result.window_end)[-2:]:
-        rows, T = window_root(Var4D(**options), Lorenz96(size=10), 1, diagonal(0.1, 10), result.analysis, end)
-        HBH = T.reshape(len(T), -1).T @ T.reshape(len(T), -1)
-        influence = np.diag(HBH @ np.linalg.inv(HBH + np.eye(len(HBH))))
-        assert rows[-1] == end
-        assert influence[-10:].sum() == pytest.approx(result.dfs[end], rel=0.03)

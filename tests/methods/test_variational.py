@@ -187,3 +187,17 @@ def test_the_costs_of_a_linear_3dvar_are_those_of_its_analysis(run):
         (result.cost_observation, result.oma, 0.5 * result.r_correlation),
     ):
         np.testing.assert_allclose(stored, np.vecdot(departures, departures @ np.linalg.inv(covariance)) / 2)
+
+
+@pytest.mark.parametrize("method", [{"name": "3dvar"}, {"name": "4dvar"}, {"name": "hybrid", "ensemble_weight": 0}])
+def test_reports_of_time_0_update_the_start_by_the_gain_of_b(run, method):
+    start, y = 3 * np.random.default_rng(0).standard_normal((2, 6))
+    np.save("start.npy", start)
+    np.save("y.npy", [y, y, y])
+    result = run(
+        model={"size": 6},
+        observations={"file": {"path": "y.npy", "first_cycle": 0}, "error_variance": 1},
+        initial={"file": "start.npy"},
+        method=method | {"background": {"variance": 0.25}},
+    )
+    np.testing.assert_allclose(result.background[0], Lorenz96(size=6).step(start + 0.2 * (y - start)), atol=1e-9)

@@ -8,19 +8,23 @@ import numpy as np
 from l96run.arrays import Array
 from l96run.lazy import LazyModule
 
-kernels = LazyModule("l96run.kernels.cholesky")
+kernels = LazyModule("l96run.kernels.elimination")
 
 # Forming G Gᵀ loses about this many units of rounding in the directions that are not observed.
 _WIDEST_TO_FORM = 1e5
 _MOST_LANCZOS_STEPS = 200
 
 
-def whitened(G: Array, right: Array) -> Array:
-    """W right, for a W with Wᵀ W = (I + G Gᵀ)⁻¹."""
-    if np.vdot(G, G) < _WIDEST_TO_FORM:
-        return kernels.inverse_factor(np.eye(len(G)) + G @ G.T) @ right
-    vectors, singular, _ = np.linalg.svd(G, full_matrices=G.shape[1] < len(G))
-    return (vectors / np.sqrt(1 + np.pad(singular**2, (0, len(G) - singular.size)))).T @ right
+def halves(G: Array, T: Array) -> tuple[Array, Array]:
+    """Two arrays like T[k, cycle, site], whose products over k are Tᵀ (I + G Gᵀ)⁻¹ T."""
+    size, columns = len(G), T.reshape(len(T), -1)
+    if not np.vdot(G, G) < _WIDEST_TO_FORM:
+        vectors, singular, _ = np.linalg.svd(G, full_matrices=G.shape[1] < size)
+        half = np.tensordot(vectors.T / np.sqrt(1 + np.pad(singular**2, (0, size - singular.size)))[:, None], T, 1)
+        return half, half
+    if T.shape[1] == 1:  # 3D-Var mostly needs this once, which would not repay loading a kernel.
+        return T, np.linalg.solve(np.eye(size) + G @ G.T, columns).reshape(T.shape)
+    return T, kernels.solve_definite(G.dot(G.T), columns, np.ones(size)).reshape(T.shape)
 
 
 def gain(G: Array) -> Array:

@@ -84,9 +84,11 @@ class Hybrid(LETKF, StaticMethod):
 
     def forecast(self, problem: Problem, members: Array, cycles: int, rng: np.random.Generator) -> list[Ensemble]:
         """The background blends 3D-Var's, the forecast of the mean, with a filter's, the mean of the forecasts."""
-        w, forecasts = self.ensemble_weight, super().forecast(problem, members, cycles, rng)
-        central = problem.model.trajectory(members.mean(axis=0, keepdims=True), cycles, problem.steps)
-        return [Ensemble((1 - w) * x + w * one.mean, one.anomalies) for x, one in zip(central, forecasts, strict=True)]
+        w, central, blended = self.ensemble_weight, members.mean(axis=0), []
+        for ensemble in super().forecast(problem, members, cycles, rng):
+            central = problem.forecast(central)
+            blended.append(Ensemble((1 - w) * central + w * ensemble.mean, ensemble.anomalies))
+        return blended
 
     def prepare(
         self,

@@ -29,10 +29,12 @@ class Variances:
     """[cycle, station], before the observation operator."""
 
     @classmethod
-    def of(cls, errors: Array, H: Observer) -> "Variances":
-        """The sums of squares of errors[k, cycle, site]."""
-        state, sampled = _products(errors, errors), H.sample(errors)
-        return cls(state, state if sampled is errors else _products(sampled, sampled))
+    def of(cls, H: Observer, errors: Array, other: Array | None = None) -> "Variances":
+        """The sums over k of the squares of errors[k, cycle, site], or of their products with `other`."""
+        state, sampled = _products(errors, errors if other is None else other), H.sample(errors)
+        if sampled is errors:
+            return cls(state, state)
+        return cls(state, _products(sampled, sampled if other is None else H.sample(other)))
 
     def __add__(self, other: "Variances") -> "Variances":
         state = self.state + other.state
@@ -80,14 +82,14 @@ def probes_for(dimension: int, given: int | None, few: int) -> int:
 def _exact(cost: Cost, point: Point) -> Posterior:
     window, T = cost.window, point.run.tangent(cost.control.factor)
     G = window.whiten(cost.observed(point, T)).reshape(len(T), -1)
-    errors = hessian.whitened(G, T.reshape(len(T), -1)).reshape(T.shape)
-    variances = Variances.of(errors, window.H)
-    influence = _influence(cost, point, variances) if window.H.correlation is None else _coupled(cost, point, errors)
+    halves = hessian.halves(G, T)
+    variances = Variances.of(window.H, *halves)
+    influence = _influence(cost, point, variances) if window.H.correlation is None else _coupled(cost, point, *halves)
     if window.is_compensated:  # The inverse Hessian is A only for the optimal gain. This is Joseph's form.
         gain = hessian.gain(G)
         noise = window.whiten(window.errors(np.eye(G.shape[1]).reshape(G.shape[1], *window.y.shape)))
         of_v = np.vstack([np.eye(len(G)) - gain @ G.T, noise.reshape(G.shape[1], G.shape[1]) @ gain.T])
-        variances = Variances.of(np.tensordot(of_v, T, 1), window.H)
+        variances = Variances.of(window.H, np.tensordot(of_v, T, 1))
     return Posterior(variances, influence)
 
 
@@ -107,14 +109,14 @@ def _probed(cost: Cost, point: Point, prior: Variances, count: int, tolerance: f
         if not H.is_identity:
             sampled.add(H.sample(before[0]), H.sample(after[0]))
         if H.correlation is not None:
-            coupled += _coupled(cost, point, after)
+            coupled += _coupled(cost, point, after, after)
     variance = state.variance(prior.state)
     variances = Variances(variance, variance if H.is_identity else sampled.variance(prior.sampled))
     influence = _influence(cost, point, variances) if H.correlation is None else coupled
     if window.is_compensated:  # Joseph's form: what is left of the background's errors, and the observations'.
         noises = (window.weigh(window.errors(white)) for white in _probes(window.y.shape, count))
         sources = [*_probes(cost.control.shape, count), *(cost.pulled_back(point.run, point.slope, e) for e in noises)]
-        variances = functools.reduce(Variances.__add__, (Variances.of(solved(-1, z), H) for z in sources))
+        variances = functools.reduce(Variances.__add__, (Variances.of(H, solved(-1, z)) for z in sources))
     return Posterior(variances, influence)
 
 
@@ -123,10 +125,9 @@ def _influence(cost: Cost, point: Point, variances: Variances) -> Array:
     return cost.window.precision * (variances.sampled if point.slope is None else point.slope**2 * variances.sampled)
 
 
-def _coupled(cost: Cost, point: Point, errors: Array) -> Array:
+def _coupled(cost: Cost, point: Point, errors: Array, other: Array) -> Array:
     """The same for any R."""
-    seen = cost.observed(point, errors)
-    return _products(seen, cost.window.weigh(seen))
+    return _products(cost.observed(point, errors), cost.window.weigh(cost.observed(point, other)))
 
 
 def _products(one: Array, other: Array) -> Array:

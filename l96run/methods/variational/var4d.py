@@ -189,8 +189,8 @@ def _prior_variances(
 ) -> Variances:
     """The diagonals of M B Mᵀ, with Q carried along too, at each cycle."""
     if control.dimension <= max(LARGEST_EXACT_CONTROL, draws):
-        return Variances.of(run.tangent(control.factor), H)
+        return Variances.of(H, run.tangent(control.factor))
     batch = max(1, _NUMBERS_IN_CACHE // run.states.size)
     uniform = (rng.random((min(batch, draws - done), *control.shape)) for done in range(0, draws, batch))
     changes = (run.tangent(control.root(np.copysign(1 / np.sqrt(draws), part - 0.5))) for part in uniform)
-    return functools.reduce(Variances.__add__, (Variances.of(part, H) for part in changes))
+    return functools.reduce(Variances.__add__, (Variances.of(H, part) for part in changes))

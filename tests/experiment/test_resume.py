@@ -6,20 +6,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import BASE, assert_same_arrays, finish, names, start, wait_until, write
+from support import BASE, assert_same_arrays, names
 
 import l96run
 from l96run.storage.journal import JournaledFile, committed_content
 
 LEARNING = {"observations": {"missing_fraction": 0.2, "assumed": {"adaptive": True}}, "robust": "reject"}
 CASES = [
-    *({"method": name, "model": {"noise_variance": 0.01}} for name in names("method")),
+    *({"method": name} for name in names("method")),
     *({"method": name, "inflation": "adaptive", **LEARNING} for name in ("ekf", "enkf", "letkf")),
     {"method": {"name": "letkf", "window": 3}, "inflation": ["additive", "rtps"], "output": {"ensemble": True}},
     {"method": {"name": "4dvar", "window": 12, "shift": 5, "model_error_variance": 0.01}, **LEARNING},
+    {"method": {"name": "hybrid", "window": 3, "probes": 1}, "inflation": "adaptive", **LEARNING},
     {"method": {"name": "3dvar", "background": {"name": "nmc", "cycles": 50}}, **LEARNING},
 ]
-OFTEN = "import l96run.experiment.run as run; run.CHECKPOINT_SECONDS = 0.02"
 
 
 def stop_after(cycles):
@@ -28,18 +28,20 @@ def stop_after(cycles):
 
 @pytest.mark.parametrize("config", CASES, ids=lambda config: str(config["method"]))
 def test_resuming_and_extending_are_exact(run, config):
-    whole = run(**config, cycles=130)
+    config = config | {"model": {"size": 10}, "nature": {"spinup": 50}, "initial": {"variance": 0.1}}
+    whole = run(**config, cycles=50)
     with pytest.raises(KeyboardInterrupt):
-        l96run.assimilate(config | {"cycles": 101}, output="x.h5", progress=stop_after(2))
+        l96run.assimilate(config | {"cycles": 41}, output="x.h5", progress=stop_after(2))
     stopped = l96run.load("x.h5")
     assert stopped.status == "interrupted"
-    assert 2 <= len(stopped.time) < 101
-    assert l96run.assimilate(config | {"cycles": 101}, output="x.h5", resume=True).status == "complete"
+    assert 2 <= len(stopped.time) < 41
+    assert l96run.assimilate(config | {"cycles": 41}, output="x.h5", resume=True).status == "complete"
     done = []
     extended = l96run.assimilate(
-        config | {"cycles": 130}, output="x.h5", resume=True, progress=lambda k, _: done.append(k)
+        config | {"cycles": 50}, output="x.h5", resume=True, progress=lambda k, _: done.append(k)
     )
-    assert min(done) > 100
+    if "smoothed" not in whole:  # A smoother goes back to before its last rows.
+        assert min(done) > 40
     assert_same_arrays(extended, whole)
     assert extended.summary == whole.summary | {"file": "x.h5"}
     assert sorted(os.listdir()) == ["run0.h5", "x.h5"]
@@ -69,40 +71,6 @@ def test_an_interrupted_run_does_not_replace_a_finished_one():
     with pytest.raises(KeyboardInterrupt):
         l96run.assimilate(BASE | {"cycles": 50, "seed": 2}, output="x.h5", force=True, progress=stop_after(2))
     assert Path("x.h5").read_bytes() == finished
-
-
-def checkpointed_cycles():
-    try:
-        return max((l96run.load(path).header.completed for path in Path().glob("x.h5.*.partial")), default=0)
-    except l96run.L96Error:  # Caught before its first commit, or while it moves on.
-        return 0
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_leaves_a_readable_file(run, cli, number):
-    process = start("assimilate", write("a.yaml", BASE | {"cycles": 100_000}), "-o", "x.h5", before=OFTEN)
-    wait_until(checkpointed_cycles)
-    process.send_signal(number)
-    assert "continue with --resume" in finish(process, 128 + number)[1]
-    stopped = l96run.load("x.h5")
-    assert stopped.status == cli("diagnose", "x.h5", "--json").records[0]["status"] == "interrupted"
-    np.testing.assert_array_equal(stopped.analysis, run(**BASE, cycles=len(stopped.time)).analysis)
-
-
-def test_kills_cost_only_the_work_since_the_checkpoint(run):
-    config = BASE | {"inflation": "adaptive", "cycles": 9000}
-    earlier = l96run.assimilate(config | {"cycles": 10}, output="x.h5").path.read_bytes()
-    for reached in (100, 1000, 2000):
-        process = start("assimilate", write("a.yaml", config), "-o", "x.h5", "--resume", before=OFTEN)
-        seen = wait_until(lambda at_least=reached: (done := checkpointed_cycles()) > at_least and done)
-        process.kill()
-        finish(process, -signal.SIGKILL)
-        assert Path("x.h5").read_bytes() == earlier
-        assert checkpointed_cycles() >= seen
-    _, err = finish(start("assimilate", "a.yaml", "-o", "x.h5", "--resume"))
-    assert int(err.split("resuming after cycle ")[1].split()[0]) > 2000
-    assert_same_arrays(l96run.load("x.h5"), run(**config))
-    assert not list(Path().glob("*partial*"))
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,0 +1,209 @@
+"""What must hold for any mixture of options; see mixtures.py."""
+
+import itertools
+import signal
+
+import mixtures
+import numpy as np
+import pytest
+import textbook
+from mixtures import CYCLES, MEMBERS, SIZE, nested, settings_of
+from support import assert_same_arrays
+
+import l96run
+from l96run.registry import lookup
+
+_files = itertools.count()
+_SIMULATED = ("nature.spinup", "observations.missing_fraction", "observations.outliers", "observations.network")
+HAS_ITS_OWN_GAIN = ("denkf", "particle")
+"""Their influence is not H A Hᵀ R⁻¹."""
+
+
+def run(settings, **options):
+    return l96run.assimilate(nested(settings), **{"output": f"m{next(_files)}.h5"} | options)
+
+
+def saved(array):
+    path = f"a{next(_files)}.npy"
+    np.save(path, array)
+    return path
+
+
+def with_own_files(settings, own):
+    """The same experiment from files: the observations and the start, and for `truth` the truth as well."""
+    first = 0 if own == "time_0" else 1
+    nature = l96run.nature(nested(settings | {"cycles": CYCLES + 1}), output=f"n{next(_files)}.h5")
+    truth, y = nature.truth, nature.observation
+    changed = {key: value for key, value in settings.items() if key not in _SIMULATED} | {
+        "observations.file": {"path": saved(y[first:]), "first_cycle": first, "time_axis": 0},
+        "initial.file": saved(truth[0] + 0.05 * np.sin(np.arange(truth.shape[1]))),
+    }
+    if "observations.matrix" not in settings:
+        changed["observations.network"] = {"name": "sites", "sites": nature.station.tolist()}
+    method = lookup("method", settings["method.name"])
+    if not (method.carries_covariance or "members" in method.model_fields):
+        del changed["initial.variance"]
+    if not method.assumes_any_law:
+        changed.pop("observations.error_distribution", None)
+    if own == "truth":
+        changed["nature.file"] = {"path": saved(truth), "first_cycle": 0, "time_axis": 0}
+    return changed
+
+
+def check_mixture(mixture, seed, resume=True):
+    settings = settings_of(mixture) | {"seed": seed}
+    if "method.members" in settings:
+        settings["output.ensemble"] = True
+    if "own" in settings:
+        settings = with_own_files(settings, settings["own"])
+    result = run(settings)
+    assert result.status == "complete"
+    if resume:
+        check_resuming(settings, result, extend=seed % 2)
+    if mixture["method"] == "none":
+        return result
+    check_influence(settings, result)
+    if mixture["method"] in ("oi", "3dvar") and mixture["operator"] == "plain":
+        check_static_gain(settings, result)
+    if mixture["robust"] in ("reject", "all_robust"):
+        check_rejected_is_missing(settings, result)
+    return result
+
+
+def check_resuming(settings, whole, extend):
+    path = f"r{next(_files)}.h5"
+    if extend:
+        run(settings | {"cycles": 5}, output=path)
+    else:
+        with pytest.raises(KeyboardInterrupt):
+            run(settings, output=path, progress=lambda done, total: signal.raise_signal(signal.SIGINT))
+    resumed = run(settings, output=path, resume=True)
+    assert_same_arrays(resumed, whole)
+    assert resumed.summary == whole.summary | {"file": path}
+
+
+def used_reports(result):
+    present = ~np.isnan(result.observation)
+    return present & (result.qc_flag != 2) if "qc_flag" in result else present
+
+
+def as_listed(settings, key):
+    value = settings.get(key, [])
+    items = value if isinstance(value, list) else [value]
+    return {item["name"]: item for item in items if isinstance(item, dict)} | {
+        item: {} for item in items if isinstance(item, str)
+    }
+
+
+def check_influence(settings, result):
+    present, used = ~np.isnan(result.observation), used_reports(result)
+    for name in "omb", "oma", "r", "hbh", "hah", "influence":
+        np.testing.assert_array_equal(np.isfinite(result[name]), present, err_msg=name)
+    assert np.isfinite([result.background_spread, result.analysis_spread]).all()
+    assert not result.influence[present & ~used].any()
+    np.testing.assert_allclose(result.dfs, np.nansum(result.influence, axis=1), atol=1e-12)
+    is_nonlinear = {"observations.operator", "observations.assumed.operator"} & set(settings)
+    spread_is_the_gains = not (
+        {"rtpp", "rtps"} & set(as_listed(settings, "inflation"))
+        or "bias_compensation" in as_listed(settings, "robust")
+        or (is_nonlinear and (settings.get("method.rotate") or settings["method.name"] == "lnetf"))
+        or settings["method.name"] in HAS_ITS_OWN_GAIN
+    )
+    if spread_is_the_gains and "r_correlation" not in result:
+        np.testing.assert_allclose(result.influence[used], (result.hah / result.r)[used], rtol=1e-7)
+
+
+def linear_h(settings, result):
+    H = settings.get("observations.matrix") or textbook.interpolation(result.station, SIZE)
+    return np.pad(H, [(0, 0), (0, result.analysis.shape[1] - SIZE)])
+
+
+def assimilated(settings, result):
+    """Each cycle's y and R as the gain meets them, from the stored innovations. NaN is no report."""
+    robust, y, r = as_listed(settings, "robust"), result.observation, result.r
+    if "huber" in robust:
+        limit = robust["huber"]["clip"] * np.sqrt(result.hbh + r)
+        y = y - result.omb + np.clip(result.omb, -limit, limit)
+    if "bias_compensation" in robust:
+        r = r / (1 + robust["bias_compensation"]["bias"] ** 2 / result.hbh)
+    correlation = result.r_correlation if "r_correlation" in result else np.eye(y.shape[1])
+    return np.where(used_reports(result), y, np.nan), correlation * np.sqrt(r[:, None] * r[:, :, None])
+
+
+def check_static_gain(settings, result):
+    """Both OI and 3D-Var apply the gain of B to this cycle's reports, and to no others."""
+    other = run(settings | {"method.name": "oi" if settings["method.name"] == "3dvar" else "3dvar"})
+    for name in "analysis", "analysis_spread", "hah", "influence":
+        np.testing.assert_allclose(other[name], result[name], atol=1e-8, err_msg=name)
+    B, xb, xa, influence = result.background_covariance, result.background, result.analysis, result.influence
+    for k, (y, R) in enumerate(zip(*assimilated(settings, result), strict=True)):
+        used = ~np.isnan(y)
+        H = linear_h(settings, result)[used]
+        K = B @ H.T @ np.linalg.inv(H @ B @ H.T + R[np.ix_(used, used)])
+        np.testing.assert_allclose(xa[k], xb[k] + K @ (y[used] - H @ xb[k]), atol=1e-9)
+        np.testing.assert_allclose(influence[k, used], np.diag(H @ K), atol=1e-9)
+
+
+def check_rejected_is_missing(settings, result):
+    if "observations.file" not in settings:
+        settings = with_own_files(settings, "observations")
+        result = run(settings)
+    file = settings["observations.file"]
+    y = np.load(file["path"])
+    y[-CYCLES:][result.qc_flag == 2] = np.nan
+    without = run(settings | {"observations.file": file | {"path": saved(y)}})
+    for name in "analysis", "analysis_spread", "dfs", "inflation":
+        np.testing.assert_allclose(without[name], result[name], atol=1e-9, err_msg=name)
+
+
+EXACT = {
+    **{name: {} for name in ("ekf", "etkf")},
+    **{name: {"method.localization": "none"} for name in ("ensrf", "letkf", "enks")},
+    "ienks": {"method.tolerance": 1e-10},
+    "hybrid": {"method.localization": "none", "method.ensemble_weight": 1, "method.tolerance": 1e-12},
+}
+"""The methods that equal the Kalman filter on a linear model, and the settings with which they do."""
+
+
+def _some(factor, *alternatives):
+    return {name: mixtures.FACTORS[factor][name] for name in alternatives}
+
+
+LINEAR_FACTORS = {
+    **{name: mixtures.FACTORS[name] for name in ("window", "network", "lost", "errors", "correlation", "learnt_r")},
+    "method": {name: own | EXACT[name] for name, own in mixtures.FACTORS["method"].items() if name in EXACT},
+    "model": _some("model", "linear"),
+    "variant": _some("variant", "plain", "rotate"),
+    "robust": _some("robust", "plain", "huber", "reject"),
+    "inflation": _some("inflation", "none", "multiplicative", "adaptive"),
+    "data": _some("data", "plain", "own_observations", "time_0"),
+}
+
+
+def check_kalman_filter(mixture, seed):
+    """The reference takes the run's own factors, R and screening, and recomputes all the rest."""
+    settings = settings_of(mixture, LINEAR_FACTORS) | {"seed": seed}
+    if mixture["data"] == "time_0" and mixture["robust"] != "plain":  # How time 0 was screened is not stored.
+        settings["own"] = "observations"
+    if "own" in settings:
+        settings = with_own_files(settings, settings["own"])
+    members = np.random.default_rng(seed).standard_normal((MEMBERS, SIZE))
+    del settings["initial.variance"]
+    result = run(settings | {"initial.file": saved(members)})
+
+    x, P, H = members.mean(axis=0), np.cov(members.T), linear_h(settings, result)
+    if settings.get("own") == "time_0":
+        R = 0.5 * (result.r_correlation if "r_correlation" in result else np.eye(len(H)))
+        (x,), (P,) = textbook.kalman_filter(
+            np.eye(SIZE), 0, H, R, x, P, np.load(settings["observations.file"]["path"])[:1]
+        )
+    ends = result.window_end == 1 if "window_end" in result else np.ones(CYCLES, bool)
+    factors = np.where(np.roll(ends, 1), result.inflation, 1)  # Once a window.
+    for k, (y, R) in enumerate(zip(*assimilated(settings, result), strict=True)):
+        (x,), (P,) = textbook.kalman_filter(mixtures.M, 0, H, R, x, factors[k] * P, [y])
+        if ends[k]:
+            np.testing.assert_allclose(result.analysis[k], x, atol=1e-7)
+            np.testing.assert_allclose(result.analysis_spread[k] ** 2, P.diagonal(), atol=1e-7)
+            used = ~np.isnan(y)
+            influence = np.diag(H[used] @ P @ H[used].T @ np.linalg.inv(R[np.ix_(used, used)]))
+            np.testing.assert_allclose(result.influence[k, used], influence, atol=1e-7)

@@ -1,0 +1,42 @@
+"""Options that are right alone are right together. `make validate` draws more mixtures, and resumes each."""
+
+import itertools
+
+import pytest
+from invariants import LINEAR_FACTORS, check_kalman_filter, check_mixture
+from mixtures import FACTORS, covering, label, pairs_in, valid_pairs
+
+PAIRS, LINEAR_PAIRS = valid_pairs(FACTORS), valid_pairs(LINEAR_FACTORS)
+MIXTURES, LINEAR_MIXTURES = covering(FACTORS, PAIRS, seed=0), covering(LINEAR_FACTORS, LINEAR_PAIRS, seed=0)
+
+
+def test_every_valid_pair_is_drawn():
+    assert set().union(*map(pairs_in, MIXTURES)) >= set(PAIRS)
+    assert set().union(*map(pairs_in, LINEAR_MIXTURES)) >= set(LINEAR_PAIRS)
+    # What counts as valid is the product's word, so a refusal that went too far would thin the draw unnoticed.
+    shared = (
+        "network",
+        "lost",
+        "errors",
+        "operator",
+        "correlation",
+        "robust",
+        "inflation",
+        "learnt_r",
+        "noise",
+        "data",
+    )
+    alternatives = sorted((factor, one) for factor in shared for one in FACTORS[factor])
+    assert {(one, other) for one, other in itertools.combinations(alternatives, 2) if one[0] != other[0]} <= set(PAIRS)
+    for factor, options in FACTORS.items():
+        assert {mixture[factor] for mixture in MIXTURES} == set(options)
+
+
+@pytest.mark.parametrize(("seed", "mixture"), list(enumerate(MIXTURES)), ids=list(map(label, MIXTURES)))
+def test_a_mixture(seed, mixture):
+    check_mixture(mixture, seed, resume=seed % 5 == 0)
+
+
+@pytest.mark.parametrize(("seed", "mixture"), list(enumerate(LINEAR_MIXTURES)), ids=list(map(label, LINEAR_MIXTURES)))
+def test_on_a_linear_model_it_is_the_kalman_filter(seed, mixture):
+    check_kalman_filter(mixture, seed)

@@ -1,0 +1,46 @@
+"""Long runs in processes of their own, which are signalled or killed."""
+
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import BASE, assert_same_arrays, finish, start, wait_until, write
+
+import l96run
+
+OFTEN = "import l96run.experiment.run as run; run.CHECKPOINT_SECONDS = 0.02"
+
+
+def checkpointed_cycles():
+    try:
+        return max((l96run.load(path).header.completed for path in Path().glob("x.h5.*.partial")), default=0)
+    except l96run.L96Error:  # Caught before its first commit, or while it moves on.
+        return 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_a_readable_file(run, cli, number):
+    process = start("assimilate", write("a.yaml", BASE | {"cycles": 100_000}), "-o", "x.h5", before=OFTEN)
+    wait_until(checkpointed_cycles)
+    process.send_signal(number)
+    assert "continue with --resume" in finish(process, -number)[1]
+    stopped = l96run.load("x.h5")
+    assert stopped.status == cli("diagnose", "x.h5", "--json").records[0]["status"] == "interrupted"
+    np.testing.assert_array_equal(stopped.analysis, run(**BASE, cycles=len(stopped.time)).analysis)
+
+
+def test_kills_cost_only_the_work_since_the_checkpoint(run):
+    config = BASE | {"inflation": "adaptive", "cycles": 9000}
+    earlier = l96run.assimilate(config | {"cycles": 10}, output="x.h5").path.read_bytes()
+    for reached in (100, 1000, 2000):
+        process = start("assimilate", write("a.yaml", config), "-o", "x.h5", "--resume", before=OFTEN)
+        seen = wait_until(lambda at_least=reached: (done := checkpointed_cycles()) > at_least and done)
+        process.kill()
+        finish(process, -signal.SIGKILL)
+        assert Path("x.h5").read_bytes() == earlier
+        assert checkpointed_cycles() >= seen
+    _, err = finish(start("assimilate", "a.yaml", "-o", "x.h5", "--resume"))
+    assert int(err.split("resuming after cycle ")[1].split()[0]) > 2000
+    assert_same_arrays(l96run.load("x.h5"), run(**config))
+    assert not list(Path().glob("*partial*"))

@@ -63,11 +63,20 @@ def install(shipment: Shipment) -> None:
         _sources = ()
         _digest_of.clear()
         offer(Origin.FILE, ())
-        _importer.serve({name: file for source in shipment.sources for name, file in source.modules().items()})
+        _importer.serve(_modules(shipment.sources))
         found = {component: source.digest for source in shipment.sources for component in _run(source)}
         _digest_of.update(found)
         offer(Origin.FILE, found)
         _sources = shipment.sources
+
+
+def _modules(sources: Iterable[PluginSource]) -> dict[str, tuple[str, str]]:
+    modules: dict[str, tuple[str, str]] = {}
+    for source in sources:
+        for name, (path, text) in source.modules().items():
+            if modules.setdefault(name, (path, text))[1] != text:
+                raise InputError(f"the plug-ins import both {modules[name][0]} and {path} as '{name}'; rename one")
+    return modules
 
 
 def _run(source: PluginSource) -> list[type[Component]]:

@@ -7,11 +7,11 @@ Each ring is done as its interior, a loop that the compiler vectorises, and the 
 """
 
 from l96run.arrays import Array
-from l96run.kernels.compiler import helper
+from l96run.kernels.compiler import helper, inlined
 from l96run.kernels.runge_kutta import adjoint_sweeper, integrator, tangent_sweeper
 
 
-@helper
+@inlined
 def tendency(x: Array, size: int, constants: Array, work: Array, out: Array) -> None:
     forcing = constants[0]
     for i in range(size - 3):
@@ -24,14 +24,17 @@ def tendency(x: Array, size: int, constants: Array, work: Array, out: Array) -> 
     count = x.size - size
     if count:
         y, advection = x[size:], constants[2] * constants[3]
-        for j in range(count):  # Negative indices wrap around.
-            out[size + j] = advection * y[j + 1 - count] * (y[j - 1] - y[j + 2 - count])
+        fast = out[size:]
+        for i in range(count - 3):
+            fast[i + 1] = advection * y[i + 2] * (y[i] - y[i + 3])
+        for j in range(-2, 1):  # Negative indices wrap around.
+            fast[j] = advection * y[j + 1] * (y[j - 1] - y[j + 2])
         _couple(x, size, constants, 1.0, out)
     elif constants.size > 1:
         _close(x, constants, out)
 
 
-@helper
+@inlined
 def tendency_tangent(x: Array, dx: Array, size: int, constants: Array, work: Array, out: Array) -> None:
     for i in range(size - 3):
         out[i + 2] = (dx[i + 3] - dx[i]) * x[i + 1] + (x[i + 3] - x[i]) * dx[i + 1] - dx[i + 2]

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from l96run.arrays import Array
-from l96run.kernels.compiler import helper, kernel
+from l96run.kernels.compiler import helper, inlined, kernel
 
 SCRATCH_ROWS = 3
 
@@ -22,13 +22,13 @@ def _kernel_for(equation: Any, loop: Callable[..., None]) -> Any:
     return kernel(loop)
 
 
-@helper
+@inlined
 def _copy(source: Array, out: Array) -> None:
     for j in range(out.size):
         out[j] = source[j]
 
 
-@helper
+@inlined
 def _add(weight: float, addend: Array, out: Array) -> None:
     for j in range(out.size):
         out[j] += weight * addend[j]
@@ -46,7 +46,7 @@ def _reach(stage: int, dt: float) -> float:
     return dt if stage == 2 else dt / 2
 
 
-@helper
+@inlined
 def _take_slope(stage: int, dt: float, start: Array, slope: Array, end: Array, following: Array) -> None:
     """Add a stage's share to the end of the step, and find the following stage."""
     weight, reach = _weight(stage, dt), _reach(stage, dt)
@@ -71,6 +71,8 @@ def integrator(tendency: Any) -> Any:
             own, start = constants[case if len(constants) > 1 else 0], inputs[case, 0]
             for cycle in range(out.shape[1]):
                 end = out[case, cycle]
+                if not steps:
+                    _copy(start, end)
                 for step in range(cycle * steps, (cycle + 1) * steps):
                     if step > cycle * steps:
                         _copy(end, spare)
@@ -100,6 +102,8 @@ def tangent_sweeper(tendency_tangent: Any) -> Any:
             start = inputs[case, 0]
             for cycle in range(out.shape[1]):
                 end = out[case, cycle]
+                if not steps:
+                    _copy(start, end)
                 for step in range(cycle * steps, (cycle + 1) * steps):
                     if step > cycle * steps:
                         _copy(end, spare)

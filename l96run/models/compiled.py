@@ -38,8 +38,6 @@ class CompiledFlow(Model):
         return np.array([run.adjoint(row) for row in dy.reshape(-1, 1, x.size)]).reshape(dy.shape)
 
     def advance(self, x: Array, steps: int) -> Array:
-        if not steps:
-            return x
         return self._compiled.integrate(x.reshape(-1, 1, x.shape[-1]), 1, steps).reshape(x.shape)
 
     def advance_each(self, members: Array, steps: int, options: Mapping[str, Array]) -> Array:

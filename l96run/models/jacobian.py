@@ -56,7 +56,7 @@ class Jacobian:
         self._step, self._what, self._typical = step, what, typical_sizes(samples)
         rng = np.random.default_rng(0)
         self._probe = rng.standard_normal(samples.shape[1])
-        self._is_exact = takes_complex_step(step, samples, self._typical * rng.standard_normal(samples.shape), what)
+        self.is_exact = takes_complex_step(step, samples, self._typical * rng.standard_normal(samples.shape), what)
         self._band = self._found_band(samples[-1])
 
     def __call__(self, x: Array) -> Any:
@@ -76,7 +76,7 @@ class Jacobian:
     def _changes(self, x: Array, directions: Array, probe: Array) -> tuple[Array, Array, float]:
         """The step's derivative along each direction and along the probe, and how far they can be trusted."""
         directions = np.vstack([directions, probe])
-        if self._is_exact:
+        if self.is_exact:
             ends = self._in_parts(
                 x + np.vstack([1j * IMAGINARY_STEP * directions, np.outer([1, -1], REAL_STEP * probe)])
             )

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pydantic import ConfigDict
 
 from l96run.arrays import Array
 from l96run.derivatives import Function, mismatch
@@ -17,6 +18,8 @@ from l96run.options import Positive, option
 class ODEModel(Model):
     """A subclass supplies `tendency`, and gets RK4 with its tangent linear and adjoint."""
 
+    # So that a plain `size = 3` sets a default, and `F = 8` a constant.
+    model_config = ConfigDict(ignored_types=(int, float, list, tuple, np.ndarray))
     is_flow = True
 
     dt: Positive = option(0.05, "RK4 step")
@@ -43,6 +46,10 @@ class ODEModel(Model):
 
     def derivative(self, x: Array) -> StepDerivative:
         return _KeptMatrix(self, x)
+
+    @property
+    def has_exact_derivatives(self) -> bool:
+        return self._jacobian.is_exact
 
     def _of_one(self, x: Array) -> Array:
         slope = np.asarray(self.tendency(x))

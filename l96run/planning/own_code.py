@@ -88,6 +88,8 @@ def _check_model(key: str, model: Model) -> Iterator[str]:
     name, is_automatic = f"'{model.name}'", isinstance(model, ODEModel)
     has_tangent, has_adjoint = (is_automatic or model.writes(function) for function in ("tangent", "adjoint"))
     if not (model.writes("tangent") or model.writes("adjoint")):
+        if isinstance(model, ODEModel) and model.has_exact_derivatives:  # If not, it has said so itself.
+            yield f"the tangent and adjoint of {name} follow from its tendency, exact to rounding"
         return
     states, rng = model.sample_states(), np.random.default_rng(1)
     sizes, tangent_errors, adjoint_errors = typical_sizes(states), [], []

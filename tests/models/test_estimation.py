@@ -69,6 +69,8 @@ def test_a_linear_drift_gets_the_kalman_filters_answer(run, method):
 @pytest.mark.parametrize("method", FILTERS)
 def test_every_filter_keeps_its_datasets_and_resumes(run, method):
     config = MIXTURE | {"method": {"name": method, "members": 12}}
+    if method == "ienks":  # It refuses model noise.
+        config["model"] = config["model"] | {"noise_variance": 0}
     whole, plain = run(**config, cycles=12), run(**config | {"estimate": None}, cycles=12)
     assert whole.shapes == plain.shapes | dict.fromkeys(["estimated_forcing", "estimated_forcing_spread"], (12,))
     assert whole.status == "complete"

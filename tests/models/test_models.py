@@ -82,6 +82,14 @@ def test_sweeps_over_a_window(name, options, rows):
 
 
 @every_model
+def test_no_steps_change_nothing(name, options):
+    model, x, rng = settled(name, options)
+    run, dx = model.linearise(x[None], 1, 0), rng.standard_normal((1, x.size))
+    np.testing.assert_array_equal([run.states, model.trajectory(x[None], 1, 0)], [[x], [x]])
+    np.testing.assert_array_equal([run.tangent(dx), run.adjoint(dx)], [dx, dx])
+
+
+@every_model
 def test_each_member_can_have_its_own_options(name, options):
     model, x, _ = settled(name, options)
     for key in estimable(model):

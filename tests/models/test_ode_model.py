@@ -142,3 +142,19 @@ def test_an_operator_works_out_its_slope(value, slope, tolerance):
 
     x = np.array([[-6.0, -0.3, 0.01], [1.0, 7.0, 30.0]])
     np.testing.assert_allclose(Own().slope(x), slope(x), rtol=tolerance)
+
+
+def test_attributes_need_no_annotation():
+    class Plain(ODEModel):
+        name = "plain"
+        size = 2
+        dt = 0.01
+        A = np.array([[0, 1], [-1, 0]])
+        rate: float = 2.0
+
+        def tendency(self, x):
+            return self.rate * self.A @ x
+
+    assert Plain(rate=1).settings() == {"name": "plain", "size": 2, "dt": 0.01, "noise_variance": 0, "rate": 1}
+    assert Plain(dt=0.5).dt == 0.5
+    np.testing.assert_allclose(Plain().advance(np.eye(2), 50)[0], [np.cos(1), -np.sin(1)], atol=1e-8)

@@ -65,19 +65,24 @@ MEANS = {
     "ienks, 3 iterations": Case(*ienks({"nIter": 3}, tolerance=1e-13, max_iterations=3)),
     "ienks, mda": Case(*ienks({"nIter": 4, "MDA": True}, mda=True, max_iterations=4)),
     "ienks, certainty 2": Case(*ienks({"nIter": 60, "xN": 2}, certainty=2, tolerance=1e-13, max_iterations=60)),
+    "lnetf, 5 cycles": Case(*lnetf(40, rotate=False), cycles=5, allowed=1e-6),  # Its root is good to 1e-8 in each.
 }
 SPEED = {
     "denkf, 40 members": Case(*denkf(), {"inflation": 1.02}, 1460),
     "enkf_n, 24 members": Case(*enkf_n(2, rotate=True), {}, 1460),
     "enks, 24 members, lag 4": Case(*enks(), {"inflation": 1.04}, 1460),
+    # DAPPER stops by the size of a step. Its recommended wtol is about our tolerance of 0.02.
     "ienks, 25 members, window 2, every 4 steps": Case(
-        *ienks({"rot": True, "wtol": 1e-5}, rotate=True), EVERY_4 | {"inflation": 1.1}, 500
+        *ienks({"rot": True, "wtol": 1e-5}, rotate=True, tolerance=0.02), EVERY_4 | {"inflation": 1.1}, 1000
     ),
     "particle, 800, Lorenz-63": Case(
         {"name": "particle", "members": 800, "jitter": 0.9, "resample_below": 0.2},
         ("PartFilt", {"N": 800, "reg": 0.9, "NER": 0.2}),
         LORENZ63,
         500,
+    ),
+    "rhf, 50 members, Lorenz-63": Case(
+        {"name": "rhf", "members": 50, "localization": "none"}, ("RHF", {"N": 50}), LORENZ63 | {"inflation": 1.04}, 500
     ),
     "lnetf, 80 members, n = 80": Case(
         *lnetf(80, rotate=True),

@@ -33,27 +33,25 @@ def gauss_newton(
 ) -> Fit:
     """Minimise ½ (m - 1) w·w / λ + ½ d·d, starting from the `run` of the background."""
     members = run.shape[1]
-    identity, scale = np.eye(members), math.sqrt(members - 1)
-    w, tried, T_inverse, factor, iterations = np.zeros(members), identity, identity, 1.0, 0
+    identity = tried = T_inverse = np.eye(members)
+    w, factor, iterations = np.zeros(members), 1.0, 0
     while True:
         Y, d = misfit(run)
-        S, d = T_inverse @ Y / scale, d / scale
-        gamma, U, _ = decomposition(S, d)
+        S = T_inverse.dot(Y)  # What the background's anomalies would give, if all were as linear as it is here.
         if certainty is not None:
-            e, c = hyperprior(gamma, members, certainty)
+            e, c = hyperprior(decomposition(S / math.sqrt(members - 1), d)[0], members, certainty)
             factor = (e + float(w @ w)) / c
-        # The Hessian A = I / λ + S Sᵀ has the eigenvalues (1 + λ gamma) / λ along U, and 1 / λ elsewhere.
-        descent, along, root = S @ d - w / factor, np.sqrt(1 + factor * gamma), math.sqrt(factor)
-        w = factor * U @ ((d + w @ S) @ S.T @ U / along**2)
-        T = root * (identity + (U * (1 / along - 1)) @ U.T)
+        descent, root = S.dot(d) - (members - 1) / factor * w, math.sqrt(factor)
+        # The Gauss-Newton step is an ETKF analysis of the background, with the innovation carried back to w = 0.
+        w, T = transform(root * identity, root * S, d + w.dot(S))
 
         iterations += 1
         if iterations == 1:
-            enough = tolerance**2 * (descent @ descent)
-        converged = bool(descent @ descent <= enough)
+            enough = tolerance**2 * descent.dot(descent)
+        converged = bool(descent.dot(descent) <= enough)
         if converged or iterations == limit:
             return Fit(run, w + T - tried, iterations, converged, factor)
-        tried, T_inverse = w + T, (identity + (U * (along - 1)) @ U.T) / root
+        tried, T_inverse = w + T, T / factor + S.dot(S.T.dot(T)) / (members - 1)  # The Hessian is T⁻².
         run = forecast(tried)
 
 

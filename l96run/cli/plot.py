@@ -9,13 +9,19 @@ from l96run.cli.ranking import RankBy
 from l96run.errors import printable
 
 _KINDS = (
-    "overview, hovmoller, series, phase, update, parameters, matrices, triangle, covariance, ranks, forecast; "
-    "compare for several results; heatmap or lines for a sweep. [default: what suits the file]"
+    "overview, hovmoller, series, phase, update, parameters, matrices, triangle, covariance, ranks, forecast, "
+    "influence, impact; compare for several results; heatmap or lines for a sweep; search for a tuning. "
+    "[default: what suits the file]"
 )
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Results, a nature run or a sweep.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="Results, a nature run, a sweep, a tuning, or another system's innovations."
+        ),
+    ],
     kind: Annotated[str | None, typer.Option("--kind", metavar="KIND", help=_KINDS)] = None,
     output: Annotated[
         Path | None,
@@ -28,7 +34,7 @@ def command(
     x: Annotated[
         str | None, typer.Option("--x", metavar="KEY", help="For lines and heatmap: the swept key along the x axis.")
     ] = None,
-    lead: Annotated[int | None, typer.Option(min=1, metavar="N", help="For forecast, in cycles.")] = None,
+    lead: Annotated[int | None, typer.Option(min=1, metavar="N", help="For forecast and impact, in cycles.")] = None,
     rank_by: RankBy = None,
     burn_in: BurnIn = None,
     quiet: Quiet = False,

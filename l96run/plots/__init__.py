@@ -7,10 +7,24 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from l96run.errors import InputError, excerpt, suggestion
-from l96run.plots import comparison, covariance, fields, overview, parameters, phase, statistics, sweeps, update
+from l96run.plots import (
+    comparison,
+    covariance,
+    fields,
+    overview,
+    parameters,
+    phase,
+    statistics,
+    sweeps,
+    tuning,
+    update,
+    worth,
+)
 from l96run.plots.run import SMALLEST_RING
 from l96run.plots.style import check_figure_name, figure_style, save
+from l96run.review.outside import open_any, require_ours
 from l96run.storage.reader import StoredFile
+from l96run.storage.tuning_file import record_path
 
 
 class Kind(NamedTuple):
@@ -19,6 +33,8 @@ class Kind(NamedTuple):
     files: tuple[str, ...] = ("assimilation",)
     options: tuple[str, ...] = ("burn_in",)
     takes_several: bool = False
+    takes_outside: bool = True
+    """Whether another system's output holds enough for it."""
 
 
 _WITH_STATES = ("assimilation", "nature")
@@ -31,29 +47,49 @@ KINDS = {
     "series": Kind(fields.series, "Single variables over the last cycles.", _WITH_STATES, ("site",)),
     "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site",)),
     "update": Kind(update.update, "One analysis at one site.", options=("site", "cycle")),
-    "parameters": Kind(parameters.parameters, "The model's options that were estimated with the state.", options=()),
+    "parameters": Kind(
+        parameters.parameters,
+        "The model's options that were estimated with the state.",
+        options=(),
+        takes_outside=False,
+    ),
     "matrices": Kind(
         statistics.matrices,
         "Covariances between stations, from the innovations alone. Independent observation errors give a diagonal R.",
     ),
     "triangle": Kind(statistics.triangle, "Truth, background, observation and analysis at their rms distances."),
     "covariance": Kind(
-        covariance.covariance, "The covariance of the background errors. A good B looks like the actual one."
+        covariance.covariance,
+        "The covariance of the background errors. A good B looks like the actual one.",
+        takes_outside=False,
     ),
-    "ranks": Kind(statistics.ranks, "Flat is reliable. A U means too little spread, and a dome too much."),
+    "ranks": Kind(
+        statistics.ranks, "Flat is reliable. A U means too little spread, and a dome too much.", takes_outside=False
+    ),
     "forecast": Kind(
-        comparison.forecast, "How a forecast's error grows.", options=("lead", "burn_in"), takes_several=True
+        comparison.forecast,
+        "How a forecast's error grows.",
+        options=("lead", "burn_in"),
+        takes_several=True,
+        takes_outside=False,
+    ),
+    "influence": Kind(worth.influence, "How far each observation moves the analysis."),
+    "impact": Kind(
+        worth.impact, "Each station's effect on a forecast's error.", options=("lead", "burn_in"), takes_outside=False
     ),
     "compare": Kind(comparison.compare, "The runs over time, and their means.", takes_several=True),
     "heatmap": Kind(
         sweeps.heatmap, "The score over two settings, averaged over the seeds.", ("sweep",), ("x", "rank_by")
     ),
     "lines": Kind(sweeps.lines, "The score along one setting, averaged over the seeds.", ("sweep",), ("x", "rank_by")),
+    "search": Kind(tuning.search, "The score of each trial, in order and against each setting.", ("tuning",), ()),
 }
 
 
 def opened(path: Path | str) -> StoredFile:
-    return StoredFile(path)
+    """A file of ours or another system's output. A config that `tune` wrote stands for the record of its search."""
+    is_tuned = Path(path).suffix in (".yaml", ".yml") and record_path(Path(path)).is_file()
+    return open_any(record_path(Path(path)) if is_tuned else path)
 
 
 def figure_of(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Figure:
@@ -70,6 +106,8 @@ def figure_of(files: Sequence[StoredFile], kind: str | None = None, **options: A
         raise InputError(f"the kind '{name}' shows one file; give one, or use --kind compare")
     for stored in files:
         stored.require(*chosen.files)
+        if not chosen.takes_outside:
+            require_ours(stored, f"the kind '{name}'")
         if not stored.header.completed:
             raise InputError(f"{stored.path}: holds nothing to draw yet (status: {stored.status})")
     with figure_style():
@@ -88,6 +126,8 @@ def draw(files: Sequence[StoredFile], kind: str | None, output: Path | None, **o
 def _usual_kind(files: Sequence[StoredFile]) -> str:
     if len(files) > 1:
         return "compare"
+    if files[0].kind == "tuning":
+        return "search"
     if files[0].kind == "sweep":
         return "heatmap" if len(files[0].config["sweep"].keys() - {"seed"}) > 1 else "lines"
     if files[0].kind == "nature":

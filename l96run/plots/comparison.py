@@ -32,6 +32,7 @@ def compare(files: Sequence[StoredFile], burn_in: int | None = None) -> Figure:
     key, name = ("rmse_analysis", "analysis RMSE") if has_truth else ("innovation_estimated", "innovation variance")
     # Earlier in a window an analysis has seen the future, which a filter's has not.
     windowed = [has_truth and found["rmse_window_end"] is not None for found in diagnoses]
+    is_timed = all(run.is_ours for run in runs)
     at_ends = any(windowed) and not all(windowed)
     figure = new_figure("Runs compared", 11, 5.4 + 0.5 * len(files))
     panels = figure.subplot_mosaic([["time", "time"], ["mean", "ratio"]], height_ratios=[3, 1 + 0.3 * len(files)])
@@ -39,11 +40,12 @@ def compare(files: Sequence[StoredFile], burn_in: int | None = None) -> Figure:
         time, values = found.arrays["time"], found.arrays[f"{key}_series" if has_truth else f"{key}_running"]
         kernel = np.ones(max(1, min(_SMOOTHING if has_truth else 1, values.size // 20)))
         smooth = np.convolve(values, kernel / kernel.size, "valid")
+        time = time if is_timed else time * (run.cycles / time[-1])
         end: dict[str, Any] = {"marker": "X", "markevery": [-1], "markersize": 8} if run.caveat else {}
         panels["time"].plot(time[kernel.size - 1 :], smooth, **_look(row), **end)
         _bar(panels["mean"], row, run, found["rmse_window_end" if at_ends and windowed[row] else key])
         _bar(panels["ratio"], row, run, found["consistency_ratio"])
-    panels["time"].set(xlabel=TIME, ylabel=f"{name}, running mean")
+    panels["time"].set(xlabel=TIME if is_timed else "cycle", ylabel=f"{name}, running mean")
     log_scale(panels["time"])
     panels["ratio"].axvline(1, color=GREY, linestyle=":")
     for panel, title, ticks in (
@@ -72,7 +74,7 @@ def forecast(files: Sequence[StoredFile], lead: int | None = None, burn_in: int 
     figure = new_figure("Forecast error growth", 8, 4.4 + 0.25 * len(files))
     axes, labels = figure.subplots(), []
     for index, (run, label) in enumerate(zip(runs, run_labels(files), strict=True)):
-        run.stored.need("truth", "analysis")
+        run.require_no_plugin("forecast", ("model", "observations.operator", "observations.assumed.operator"))
         errors = forecast_errors(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
         key, name = ("rmse", "RMSE") if "truth" in run else ("rms_omf", "rms observation - forecast")
         axes.plot(errors["time"], np.array(errors[key], float), **_look(index))

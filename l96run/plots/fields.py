@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from l96run.arrays import Array
 from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run
-from l96run.plots.style import BLUE, GREEN, ORANGE, TIME, colour_bar, legend_below, reach_of, signed_image
+from l96run.plots.style import BLUE, GREEN, ORANGE, colour_bar, legend_below, reach_of, signed_image
 from l96run.storage.reader import StoredFile
 
 _SERIES_CYCLES = SHOWN_CYCLES // 2
@@ -19,15 +19,16 @@ def space_time(
     half = (time[-1] - time[0]) / (2 * (time.size - 1)) if time.size > 1 else time[0] / 2
     extent = (time[0] - half, time[-1] + half, -0.5, values.shape[1] - 0.5)
     colour_bar(signed_image(axes, values.T, reach, centre, extent=extent, origin="lower"), axes, label)
-    axes.set(xlabel=TIME, ylabel="site" if run.size <= SHOWN_SITES else f"site, of {run.size:,}")
+    place = "site" if run.is_ours else "stations by position"
+    axes.set(xlabel=run.time_label, ylabel=place if run.size <= SHOWN_SITES else f"{place}, of {run.size:,}")
 
 
 def hovmoller(stored: StoredFile) -> Figure:
     run = Run(stored)
     if not run.is_ring:  # A few variables make no field.
         return series(stored)
-    names = run.states("truth", "analysis") or run.states("background")
-    groups = [slice(0, min(run.size, SHOWN_SITES))]
+    names = run.states("truth", "analysis")
+    groups = [run.shown_sites]
     if run.hidden:  # They are smaller, and need colours of their own.
         groups.append(slice(run.size, run.size + min(run.hidden, SHOWN_SITES)))
     rows = 3 if len(names) == 2 else 1
@@ -39,7 +40,7 @@ def hovmoller(stored: StoredFile) -> Figure:
             space_time(axes, run, values, name, reach_of(fields[0], centre), centre)
         if len(names) == 2:
             space_time(column[2], run, fields[1] - fields[0], "analysis - truth")
-        if sites.start:
+        if sites is not run.shown_sites:
             for axes in column:
                 axes.set_ylabel("hidden variable")
     return figure
@@ -55,7 +56,7 @@ def series(stored: StoredFile, site: int | None = None) -> Figure:
     panels = figure.subplots(len(sites), sharex=True, squeeze=False)[:, 0]
     for axes, shown in zip(panels, sites, strict=True):
         draw_series(axes, run, shown)
-    panels[-1].set_xlabel(TIME)
+    panels[-1].set_xlabel(run.time_label)
     legend_below(figure, max(panels, key=lambda axes: len(axes.lines)))
     return figure
 
@@ -65,7 +66,7 @@ def draw_series(axes: Axes, run: Run, site: int) -> None:
         return run.recent(name, column, _SERIES_CYCLES)
 
     time, stage = recent("time"), "analysis" if "analysis" in run else "background"
-    marker = "o" if time.size == 1 else ""
+    marker = "o" if time.size == 1 else "" if run.is_ours else "."  # A value between gaps would not show as a line.
     if stage in run:
         mean = recent(stage)
         axes.plot(time, mean, color=BLUE, marker=marker, label=stage)

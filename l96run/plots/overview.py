@@ -11,8 +11,8 @@ from l96run.errors import printable
 from l96run.plots.fields import draw_series, space_time
 from l96run.plots.parameters import draw_parameter, estimated_options
 from l96run.plots.phase import draw_phase
-from l96run.plots.run import Run
-from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, TIME, log_scale, note
+from l96run.plots.run import SHOWN_SITES, Run
+from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, log_scale, note
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.storage.reader import StoredFile
 
@@ -21,8 +21,13 @@ def overview(stored: StoredFile, burn_in: int | None = None) -> Figure:
     run, advice = Run(stored), diagnose_file(stored, burn_in)["advice"]
     diagnosis = run.diagnosis(burn_in)
     extras = ["effective_size"] * ("effective_size" in run) + estimated_options(stored)
-    figure = run.figure(f"{diagnosis['method']}, {stored.header.completed} cycles", 11, 8.2 + 1.8 * len(extras))
-    state = ["field"] * 3 if run.is_ring or run.size == 1 else ["phase", "field", "field"]
+    figure = run.figure(
+        f"{diagnosis['method']}, {stored.header.completed} cycles".removeprefix("unknown, "),
+        11,
+        8.2 + 1.8 * len(extras),
+    )
+    has_phase = not run.is_ring and run.size > 1 and "analysis" in run and "background" in run
+    state = ["phase" if has_phase else "field", "field", "field"]
     rows: Any = [
         ["skill"] * 3,
         *([f"extra {name}"] * 3 for name in extras),
@@ -36,7 +41,7 @@ def overview(stored: StoredFile, burn_in: int | None = None) -> Figure:
     _state(panels, run)
     _desroziers(panels["desroziers"], diagnosis)
     _histogram(panels["histogram"], diagnosis)
-    _inflation(panels["inflation"], diagnosis)
+    _inflation(panels["inflation"], run, diagnosis)
     figure.supxlabel(textwrap.fill(printable(advice), 150), fontsize=9)
     return figure
 
@@ -56,13 +61,14 @@ def _skill(axes: Axes, run: Run, diagnosis: Diagnosis) -> None:
         errors = [np.sqrt(((b["smoothed"] - b["truth"])[:, : run.size] ** 2).mean(axis=1)) for b in blocks]
         label = "smoothed RMSE" + _mean(diagnosis.get("rmse_smoothed"))
         axes.plot(run.history("time"), np.concatenate(errors), color=GREEN, linewidth=0.8, label=label)
+    title, unit = "Error and spread", "rms over sites" if run.is_ours else "rms over stations"
     if not axes.lines:
-        note(axes, "no truth and no spread")
-        return
+        title, unit = "Innovations (there is no truth and no spread)", "rms over stations"
+        axes.plot(time, np.sqrt(diagnosis.arrays["innovation_estimated_running"]), label="OMB, running mean")
     if diagnosis["burn_in"]:
         scored = time[-1] * diagnosis["burn_in"] / run.cycles
         axes.axvspan(0, scored, color=GREY, alpha=0.12, linewidth=0, label="burn-in")
-    axes.set(xlabel=TIME, ylabel="rms over sites", xlim=(0, time[-1]), title="Error and spread")
+    axes.set(xlabel=run.time_label, ylabel=unit, xlim=(0, time[-1]), title=title)
     axes.set_ylim(0, 1.15 * axes.get_ylim()[1])  # Room for the legend.
     axes.legend(ncols=4, loc="upper right", borderaxespad=0)
 
@@ -79,21 +85,21 @@ def _extra(axes: Axes, run: Run, name: str) -> None:
     else:
         draw_parameter(axes, run, name)
         axes.legend(ncols=3)
-    axes.set_xlabel(TIME)
+    axes.set_xlabel(run.time_label)
 
 
 def _state(panels: dict[str, Axes], run: Run) -> None:
     axes, reference = panels["field"], "truth" if "truth" in run else "background"
     if "analysis" not in run or reference not in run:
-        for panel in (axes, panels.get("phase", axes)):
-            note(panel, "output.datasets left out the states")
+        space_time(axes, run, run.recent("omb", slice(0, SHOWN_SITES)), "OMB")
+        axes.set_ylabel("station number")
     elif run.is_ring:
         difference = run.recent("analysis") - run.recent(reference)
         space_time(axes, run, difference, f"analysis - {reference}")
         axes.set_title(f"The last {len(difference)} cycles")
     else:
         draw_series(axes, run, 0)
-        axes.set_xlabel(TIME)
+        axes.set_xlabel(run.time_label)
         axes.legend(ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1))
         if "phase" in panels:
             draw_phase(panels["phase"], run, 0, run.size - 1)
@@ -130,15 +136,15 @@ def _histogram(axes: Axes, diagnosis: Diagnosis) -> None:
     axes.plot(centres, np.exp(-(centres**2) / 2) / np.sqrt(2 * np.pi), color="black", label="expected")
     reach = max(4.0, np.abs(centres[counts > 0]).max() + width)
     axes.set(xlabel="OMB / assumed standard deviation", ylabel="density", xlim=(-reach, reach))
-    axes.legend()
+    axes.legend(loc="upper right", handlelength=1, borderaxespad=0)
 
 
-def _inflation(axes: Axes, diagnosis: Diagnosis) -> None:
+def _inflation(axes: Axes, run: Run, diagnosis: Diagnosis) -> None:
     factor = diagnosis.arrays["inflation_series"]
     axes.set_title("Inflation")
     if not np.isfinite(factor).any():
-        note(axes, "none in this method")
+        note(axes, "none in this method" if run.is_ours else "not known")
         return
     axes.plot(diagnosis.arrays["time"], factor, color=BLUE)
     axes.axhline(1, color=GREY, linestyle=":")
-    axes.set(xlabel=TIME, ylabel="factor on the variance")
+    axes.set(xlabel=run.time_label, ylabel="factor on the variance")

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +11,10 @@ from matplotlib.figure import Figure
 
 from l96run.arrays import Array, block_length
 from l96run.errors import InputError
-from l96run.plots.style import new_figure
+from l96run.plots.style import TIME, new_figure
+from l96run.plugins import require_loaded
 from l96run.review.diagnosis import Diagnosis, diagnose_file, scored_from
+from l96run.review.outside import OutsideResult
 from l96run.storage.reader import StoredFile
 
 SHOWN_CYCLES = 300
@@ -31,13 +34,19 @@ class Run:
         self.stored = stored
         self.rows, self._peak = _before_runaway(stored)
         self.cycles = int(stored.cycle_numbers[self.rows - 1])
-        self.size: int = stored.config["model"]["size"]
+        self.is_ours = not isinstance(stored, OutsideResult)
+        """Of another system only the values at its stations are known, so those stand for the sites."""
+        self.size: int = stored.config["model"]["size"] if self.is_ours else stored.shapes["site"][0]
         """The variables that can be observed. Hidden ones follow them."""
         self.hidden: int = stored.shapes["site"][0] - self.size
         self.is_ring = self.size >= SMALLEST_RING
+        self.time_label = TIME if self.is_ours else "cycle"
+        self.shown_sites: Any = slice(0, min(self.size, SHOWN_SITES))
+        if not self.is_ours:
+            self.shown_sites = np.argsort(stored["station"], kind="stable")[:SHOWN_SITES]
 
     def __contains__(self, name: str) -> bool:
-        return name in self.stored
+        return name in self.stored and (self.is_ours or bool(np.isfinite(self.stored[name]).any()))
 
     @property
     def caveat(self) -> str:
@@ -50,6 +59,8 @@ class Run:
         return new_figure(title, width, height, self.caveat)
 
     def variable(self, site: int) -> str:
+        if not self.is_ours:
+            return f"station number {site}"
         if self.stored.config["model"]["name"] in ("lorenz63", "henon"):
             return "xyz"[site]
         if site >= self.size:
@@ -66,6 +77,7 @@ class Run:
         found = [name for name in names if name in self]
         if not found:
             self.stored.need(*names, every_cycle=False)
+            raise InputError(f"{self.stored.path}: holds no states; use --kind overview")
         return found
 
     def recent(self, name: str, columns: Any = None, count: int = SHOWN_CYCLES) -> Array:
@@ -73,7 +85,7 @@ class Run:
         rows = slice(max(0, self.rows - count), self.rows)
         if len(self.stored.shapes.get(name, ())) == 1:
             return self.stored.read(name, rows)
-        return self.stored.read(name, (rows, slice(0, min(self.size, SHOWN_SITES)) if columns is None else columns))
+        return self.stored.read(name, (rows, self.shown_sites if columns is None else columns))
 
     def history(self, name: str) -> Array:
         return self.stored.read(name, slice(0, self.rows))
@@ -81,6 +93,8 @@ class Run:
     @cached_property
     def observed_sites(self) -> Array:
         """For each station, the position whose value it reports; NaN if it reports something else."""
+        if not self.is_ours:
+            return np.arange(self.size, dtype=float)
         stations = self.stored["station"]
         operator = self.stored.config["observations"]["operator"]["name"]
         if "observation_matrix" in self:
@@ -90,6 +104,16 @@ class Run:
 
     def stations_at(self, site: int) -> list[int]:
         return np.flatnonzero(self.observed_sites == site).tolist() if "observation" in self else []
+
+    def require_no_plugin(self, command: str, keys: Iterable[str]) -> None:
+        """For a figure that runs the model again. Drawing never loads a user's code."""
+        try:
+            require_loaded(self.stored.header.plugins, keys, self.stored.path)
+        except InputError:
+            raise InputError(
+                f"{self.stored.path}: this figure would run its plug-in, which `plot` never loads; "
+                f"`l96run {command} --plugin FILE.py` prints the numbers"
+            ) from None
 
     def first_scored(self, burn_in: int | None) -> int:
         """A run that ended within its burn-in is drawn from its start."""
@@ -108,7 +132,7 @@ class Run:
 def _before_runaway(stored: StoredFile) -> tuple[int, float]:
     """How many rows come before the estimate leaves the truth's range for good, and how far it goes."""
     names = [name for name in _ESTIMATES if name in stored]
-    if not names:
+    if not names or isinstance(stored, OutsideResult):
         return stored.rows, 0.0
     sizes = np.fmax.reduce([_largest_by_row(stored, name) for name in names])
     usual = np.fmin.reduce(sizes)

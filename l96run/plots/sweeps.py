@@ -162,6 +162,9 @@ def _draw_lines(axes: Axes, sweep: StoredSweep, scores: list[Score], across: str
         axes.set_xlim(-0.5, x.size - 0.5)
     elif x.min() > 0 and x.max() >= 16 * x.min():
         log_scale(axes, "x")
+        if x.size <= 10:
+            axes.set_xticks(x)
+            axes.set_xticks([], minor=True)
     axes.set_xlabel(across)
     means = [score.mean for score in scores if math.isfinite(score.mean)]
     if means and max(means) > 4 * min(means) > 0:

@@ -16,6 +16,7 @@ def update(stored: StoredFile, site: int = 0, cycle: int | None = None) -> Figur
     run = Run(stored)
     run.check_site(site)
     stored.need("background", "analysis", "background_spread", "analysis_spread", "observation", "r", every_cycle=False)
+    run.states("analysis")
     cycle = run.cycles if cycle is None else cycle
     row = _row_of(stored, cycle)
 

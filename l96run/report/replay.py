@@ -20,17 +20,20 @@ def replay_of(run: Run, most_values: int) -> dict[str, Any] | None:
     names = [name for name in _STATES if name in run]
     if not {"truth", "background", "analysis"} & set(names):
         return None
-    stations = np.flatnonzero((run.observed_sites < size) & ("observation" in run))[: 2 * SHOWN_SITES]
+    stations = np.flatnonzero(run.observed_sites < size)[: 2 * SHOWN_SITES] if run.is_ours else run.shown_sites
+    positions = run.observed_sites[stations] if run.is_ours else np.arange(size)
+    stations = stations if "observation" in run else stations[:0]
     frames = max(2, most_values // (size * len(names) + stations.size))
     stride = math.ceil(run.rows / frames)
     rows = slice((run.rows - 1) % stride, run.rows, stride)
-    data = {name: _packed(stored.read(name, (rows, slice(0, size)))) for name in names}
+    data = {name: _packed(stored.read(name, (rows, run.shown_sites))) for name in names}
     if stations.size:
         data["observation"] = _packed(stored.read("observation", (rows, stations)))
     cycles = stored.cycle_numbers[rows]
     notes = [
         f"It shows one cycle in {cycles[1] - cycles[0]}." if cycles.size > 1 and cycles[1] - cycles[0] > 1 else "",
         f"It shows the first {size:,} of {run.size:,} sites." if size < run.size else "",
+        "" if run.is_ours else "The values are those at the stations, in the order of their positions.",
         "The hidden variables are left out." if run.hidden else "",
         "Observations that are not the value at one place are left out." if np.isnan(run.observed_sites).any() else "",
         f"The run is {run.caveat}." if run.rows < stored.rows else "",
@@ -40,7 +43,7 @@ def replay_of(run: Run, most_values: int) -> dict[str, Any] | None:
         "interval": float(stored["time"][0] / stored.cycle_numbers[0]),
         "size": size,
         "variables": None if run.is_ring else [run.variable(site) for site in range(size)],
-        "stations": run.observed_sites[stations].tolist(),
+        "stations": positions[: stations.size].tolist(),
         "data": data,
         "note": " ".join(filter(None, notes)),
     }

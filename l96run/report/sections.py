@@ -2,7 +2,6 @@
 
 import base64
 import io
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -21,11 +20,13 @@ from l96run.plots.run import Run
 from l96run.plots.style import rendered
 from l96run.plots.sweeps import swept_keys
 from l96run.report.replay import VALUES_ON_A_PAGE, replay_of
-from l96run.report.tables import Table, comparison_table, ranking_table, run_tables
+from l96run.report.tables import Table, comparison_table, ranking_table, run_tables, tuning_tables
 from l96run.review.diagnosis import Diagnosis, diagnose_file
+from l96run.review.outside import OutsideResult
 from l96run.storage.reader import StoredFile
 from l96run.storage.sweep_file import StoredSweep
 from l96run.storage.thinning import LeftOut
+from l96run.storage.tuning_file import StoredTuning
 
 _MOST_ILLUSTRATED = 12
 _LONGEST_CONFIG = 100_000
@@ -65,11 +66,13 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Sectio
     sections = []
     illustrated = [stored for stored in files if stored.kind in ("assimilation", "nature")][:_MOST_ILLUSTRATED]
     for stored in files:
-        section = Section(printable(str(stored.path)), config=_config_text(stored.config))
+        section = Section(printable(str(stored.path)), config=_config_text(to_yaml(stored.config)))
         if not stored.header.completed:
             section.verdict, section.mood = f"holds nothing yet (status: {stored.status})", "bad"
         elif stored.kind == "sweep":
             _sweep(section, stored)
+        elif stored.kind == "tuning":
+            _tuning(section, stored)
         else:
             _run(section, stored, burn_in)
             if not stored.rows:
@@ -114,7 +117,8 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
         section.subtitle = printable(f"A nature run of {model}: {extent}.")
         return
     found = _judged(stored, burn_in)
-    section.subtitle = printable(f"{found['method']} on {model}: {extent}. Means are after cycle {found['burn_in']}.")
+    origin = "The output of another system" if isinstance(stored, OutsideResult) else f"{found['method']} on {model}"
+    section.subtitle = printable(f"{origin}: {extent}. Means are after cycle {found['burn_in']}.")
     section.tables = run_tables(found)
     if not isinstance(found, Diagnosis):
         section.notes.append(printable(f"There is no verdict. {found['no_verdict']}."))
@@ -127,8 +131,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
     section.findings = [printable(finding.text) for finding in found.findings]
     if found["diverged"] and "diverged" not in found["verdict"]:
         section.findings.append("The truth shows a divergence that the innovations do not: look at unobserved sites.")
-    settings = (f"{key}={one_line(value)}" for key, value in found.get("suggested", {}).items())
-    section.suggested = printable(" ".join(f"--set {shlex.quote(setting)}" for setting in settings))
+    section.suggested = printable(found.command or "")
     section.notes += [printable(f"Note: {note}.") for note in found.notes]
 
 
@@ -138,6 +141,8 @@ def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
     parameters = ["parameters"] if estimated_options(run.stored) else []
     if run.stored.kind == "nature" or not is_diagnosed:
         return state + parameters
+    if not run.is_ours:
+        return ["overview", *state * ("analysis" in run), "matrices"]
     has_members = "analysis_ensemble" in run
     has_b = has_members or "truth" in run or "background_covariance" in run
     return [
@@ -169,10 +174,22 @@ def _sweep(section: Section, stored: StoredFile) -> None:
         section.illustrate([stored], "lines")
 
 
-def _config_text(config: dict[str, Any]) -> str:
-    text = to_yaml(config)
+def _tuning(section: Section, stored: StoredFile) -> None:
+    tuning = StoredTuning(stored)
+    section.subtitle = printable(f"A tuning of {stored.header.completed} trials, which wrote {tuning.path.name}.")
+    is_lost = bool(tuning.after["lost"])
+    settings = ", ".join(f"{key}={one_line(value)}" for key, value in tuning.settings.items())
+    section.verdict = "no setting kept the filter on track" if is_lost else printable(f"tuned to {settings}")
+    section.mood = "bad" if is_lost else "neutral" if tuning.undecided else "good"
+    section.findings = list(map(printable, tuning.notes))
+    section.tables = tuning_tables(tuning)
+    section.illustrate([stored], "search")
+    section.config = _config_text(tuning.text)
+
+
+def _config_text(text: str) -> str:
     if len(text) > _LONGEST_CONFIG:
-        text = text[:_LONGEST_CONFIG] + "\n# ... the rest is in the file's attribute 'config'"
+        text = text[:_LONGEST_CONFIG] + "\n# ... the rest is too long to show"
     return "\n".join(map(printable, text.splitlines()))
 
 

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from l96run.batch.ranking import metric_of, ranked
+from l96run.config.yaml_writer import one_line
 from l96run.diagnostics.summary import NUMBERS
 from l96run.errors import printable
 from l96run.plots.style import STATISTICS
 from l96run.storage.sweep_file import StoredSweep
+from l96run.storage.tuning_file import SCORES, StoredTuning
 
 _MOST_SETTINGS = 200
 
@@ -110,3 +112,22 @@ def ranking_table(sweep: StoredSweep) -> Table:
     header = [*map(printable, scores[0].values), metric_of(sweep), "standard error", "diverged"]
     caption = f"{shown}, best first. One with a diverged seed comes after all those with none."
     return Table(caption, header, rows, len(scores[0].values), is_folded=len(rows) > 30)
+
+
+def tuning_tables(tuning: StoredTuning) -> list[Table]:
+    settings = [
+        [
+            printable(key) + " (undecided)" * (key in tuning.undecided),
+            *(printable(one_line(side.get(key))) for side in (tuning.given, tuning.settings)),
+        ]
+        for key in tuning.settings
+    ]
+    scores = [[label, number(tuning.before[key]), number(tuning.after[key])] for key, label in SCORES.items()]
+    return [
+        Table("The settings that were searched.", ["setting", "before", "after"], settings),
+        Table(
+            "Scores from the observations alone. A smaller mean OMB² is a better forecast.",
+            ["score", "before", "after"],
+            scores,
+        ),
+    ]

@@ -107,7 +107,8 @@ def test_runs_are_named_by_what_differs(run):
 def test_a_thinned_result_is_drawn_at_its_own_times_or_names_the_key(run):
     result = run(**BASE, cycles=20, output={"every": 5, "datasets": ["analysis"]})
     assert figure_of([result], "series").axes[0].lines[0].get_xdata() == pytest.approx([0.25, 0.5, 0.75, 1])
-    for kind in set(KINDS) - {"series", "hovmoller", "phase", "parameters"}:
+    assert all(figure_of([result], kind).axes for kind in ("influence", "impact"))  # They run the experiment again.
+    for kind in set(KINDS) - {"series", "hovmoller", "phase", "parameters", "influence", "impact"}:
         if "assimilation" in KINDS[kind].files:
             with pytest.raises(l96run.InputError, match=r"output\.(datasets|every)"):
                 figure_of([result], kind)

@@ -1,0 +1,74 @@
+"""Every command of the tutorial runs, and gives the figures and the numbers that its text claims."""
+
+import runpy
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+from support import ROOT
+
+import l96run
+
+TUTORIAL = runpy.run_path(str(ROOT / "docs/tutorial/redraw.py"))
+# By result: a key of its diagnosis, and the number that the chapter gives for it.
+NUMBERS = {
+    "room": {"spread_analysis": "0.894"},
+    "var": {"rmse_analysis": "0.41", "rmse_background": "0.44"},
+    "walk": {"spread_analysis": "0.786", "rmse_analysis": "0.786"},
+    "inflated": {"rmse_analysis": "0.22"},
+    "walk6": {"spread_analysis": "1.414"},
+    "large": {"rmse_analysis": "0.19"},
+    "local": {"rmse_analysis": "0.21"},
+    "doubting": {"r_estimated": "1.0"},
+    "short": {"rmse_analysis": "0.33"},
+    "tuned": {"rmse_analysis": "0.21"},
+    "strong": {"rmse_window_end": "0.55"},
+    "weak": {"rmse_window_end": "0.47"},
+    "wary": {"rmse_analysis": "0.54"},
+    "clipping": {"rmse_analysis": "0.23"},
+    "rejecting": {"rmse_analysis": "0.22"},
+    "gentle": {"rmse_analysis": "0.21"},
+    "trial": {"rmse_analysis": "0.21"},
+    "noisy": {"spread_analysis": "0.786"},
+    "noiseless": {"spread_analysis": "0.50"},
+}
+VERDICTS = {
+    **dict.fromkeys(("plain", "small", "strict"), "diverged"),
+    "doubting": "r_too_large",
+    "biased": "biased",
+    "wary": "heavy_tails",
+    "mine": "consistent",
+}
+
+
+@pytest.mark.parametrize("chapter", TUTORIAL["CHAPTERS"], ids=lambda chapter: chapter.stem)
+def test_a_chapter_does_what_it_says(chapter):
+    for command in TUTORIAL["commands"](chapter):
+        TUTORIAL["run"](command)
+    assert TUTORIAL["figures"](chapter)
+    for name in TUTORIAL["figures"](chapter):
+        assert Path(name).read_bytes().startswith(b"\x89PNG")
+    for result in Path().glob("*.h5"):
+        for key, number in NUMBERS.get(result.stem, {}).items():
+            assert number in chapter.read_text(encoding="utf-8")
+            assert l96run.diagnose(result)[key] == pytest.approx(float(number), rel=0.12), (result, key)
+        if result.stem in VERDICTS:
+            assert VERDICTS[result.stem] in l96run.diagnose(result)["verdict"].split(","), result
+
+
+def test_every_claim_belongs_to_a_command():
+    commands = " ".join(command for chapter in TUTORIAL["CHAPTERS"] for command in TUTORIAL["commands"](chapter))
+    assert [name for name in NUMBERS | VERDICTS if f"-o {name}.h5" not in commands] == []
+
+
+def test_the_notebook_runs_and_shows_its_figures(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tutorial/python.ipynb", as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
+    printed = "".join(output.get("text", "") for output in outputs)
+    rmse = l96run.load("results/notebook.h5").summary["rmse_analysis"]
+    assert f"ours {rmse:.6f}, the summary's {rmse:.6f}" in printed
+    assert l96run.load("results/cured.h5").summary["rmse_analysis"] == pytest.approx(rmse, rel=0.12)

@@ -10,7 +10,7 @@ from l96run.errors import InputError, L96Error
 from l96run.version import __version__
 
 if TYPE_CHECKING:
-    from l96run.api import assimilate, diagnose, forecast, load, lyapunov, nature, plot, sweep, tune
+    from l96run.api import assimilate, diagnose, forecast, impact, load, lyapunov, nature, plot, sweep, tune
     from l96run.covariances.ensemble import Ensemble
     from l96run.methods import Method
     from l96run.methods.ensemble.base import EnsembleFilter
@@ -32,6 +32,7 @@ __all__ = [
     "assimilate",
     "diagnose",
     "forecast",
+    "impact",
     "load",
     "lyapunov",
     "nature",
@@ -45,7 +46,7 @@ __all__ = [
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
 _HOMES = {
     **dict.fromkeys(
-        ("assimilate", "diagnose", "forecast", "load", "lyapunov", "nature", "plot", "sweep", "tune"), "api"
+        ("assimilate", "diagnose", "forecast", "impact", "load", "lyapunov", "nature", "plot", "sweep", "tune"), "api"
     ),
     "Ensemble": "covariances.ensemble",
     "EnsembleFilter": "methods.ensemble.base",

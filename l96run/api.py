@@ -145,6 +145,23 @@ def forecast(
     return forecast_errors(_loaded(result), lead, starts, burn_in)
 
 
+def impact(
+    result: PathLike,
+    *,
+    lead: int | None = None,
+    starts: int | None = None,
+    burn_in: int | None = None,
+    use_truth: bool = True,
+    plugins: Plugins = None,
+) -> dict[str, Any]:
+    """Each station's effect on the forecast error, with the keys of `impact --json`."""
+    from l96run.review.impact import impact_of
+
+    _require_counts(lead=lead, starts=starts)
+    load_plugins(plugins)
+    return impact_of(_loaded(result), lead, starts, burn_in, use_truth)
+
+
 def lyapunov(
     config: ConfigLike | None = None,
     *,
@@ -164,7 +181,7 @@ def plot(result: PathLike | Iterable[PathLike], kind: str | None = None, **optio
     from l96run.plots import figure_of, opened
 
     results = [result] if isinstance(result, str | os.PathLike) else result
-    return figure_of([opened(os.fspath(getattr(one, "file", one))) for one in results], kind, **options)
+    return figure_of([opened(os.fspath(one)) for one in results], kind, **options)
 
 
 def load(path: PathLike) -> Result:

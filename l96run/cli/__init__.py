@@ -1,11 +1,25 @@
 """The command line: parse, call, print. Each command imports what it needs only when it runs."""
 
-import importlib.util
 from typing import Annotated
 
 import typer
 
-from l96run.cli import assimilate, check, diagnose, forecast, init, listing, lyapunov, nature, plot, sweep
+from l96run.cli import (
+    assimilate,
+    check,
+    diagnose,
+    export,
+    forecast,
+    impact,
+    init,
+    listing,
+    lyapunov,
+    nature,
+    plot,
+    report,
+    sweep,
+    tune,
+)
 from l96run.cli.failures import guarded
 from l96run.cli.process import run_as_process
 from l96run.version import __version__
@@ -32,12 +46,10 @@ def _root(
     """
 
 
-for _module in (nature, assimilate, diagnose, plot, sweep, forecast, lyapunov, init, check):
-    app.command(_module.__name__.rpartition(".")[2])(guarded(_module.command))
-for _name in ("tune", "impact", "export", "report"):
-    if importlib.util.find_spec(f"l96run.cli.{_name}"):
-        app.command(_name)(guarded(importlib.import_module(f"l96run.cli.{_name}").command))
-app.command("list")(guarded(listing.command))
+_ON_CONFIGS = (init, check, listing, nature, assimilate, sweep, tune, lyapunov)
+_ON_RESULTS = (diagnose, plot, report, forecast, impact, export)
+for _module in _ON_CONFIGS + _ON_RESULTS:
+    app.command("list" if _module is listing else _module.__name__.rpartition(".")[2])(guarded(_module.command))
 
 
 def main() -> None:

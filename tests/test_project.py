@@ -3,12 +3,11 @@
 import ast
 import re
 import shlex
-import shutil
 
 import pytest
 from support import ROOT
 
-PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "experiments").glob("**/README.md")])
+PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "experiments").glob("**/README.md")])
 LAYERS = [
     {"cli"},
     {"api"},
@@ -39,12 +38,10 @@ def commands(page):
 
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
 def test_the_commands_on_a_page_work(cli, page):
-    shutil.copytree(ROOT / "configs", "configs")
-    with open("configs/sweep.yaml", "a") as file:
-        file.write("cycles: 50\n")  # The test of the example configs runs it in full.
     for line in commands(page):
         words, _, target = line.partition(" > ")
-        out = cli(*shlex.split(words, comments=True)[1:]).out
+        words = shlex.split(words, comments=True)[1:]
+        out = cli(*words, *["--set", "cycles=60"] * (words[0] == "sweep")).out
         if target:
             with open(target.split()[0], "w") as file:
                 file.write(out)
@@ -52,8 +49,8 @@ def test_the_commands_on_a_page_work(cli, page):
 
 def test_the_configs_and_python_in_the_docs_work(cli, capsys):
     for page in PAGES:
-        for text in blocks(page, "yaml"):
-            assert "name: lorenz96" in cli("check", "-", stdin=text).out
+        for text in blocks(page, "yaml") if page.name != "own-data.md" else ():  # Those need files: test_recipes.
+            assert "cycles: " in cli("check", "-", stdin=text).out
         for code in blocks(page, "python"):
             exec(code, {})
     assert "consistent (40, 40)" in capsys.readouterr().out

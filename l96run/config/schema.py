@@ -186,7 +186,12 @@ class Config(Options):
 
 def _homes_of(key: str) -> list[str]:
     """The dotted keys that end in this word."""
-    blocks = {"observations": Observations, "nature": Nature, "initial": Initial, "output": Output}
+    blocks: dict[str, type[Options]] = {
+        "observations": Observations,
+        "nature": Nature,
+        "initial": Initial,
+        "output": Output,
+    }
     families = {family: family for family in ("method", "model", "inflation", "robust")} | {
         "method.localization": "localization",
         "method.background": "background",

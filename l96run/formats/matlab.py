@@ -1,6 +1,7 @@
 """MATLAB's .mat from v5 to v7. Version 7.3 is HDF5."""
 
 import io
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -22,7 +23,8 @@ def read(content: bytes, name: str, budget: Budget) -> Table:
         return field_of(values)
 
     listed = scipy.io.whosmat(io.BytesIO(content))
-    shapes, members = {key: shape for key, shape, kind in listed if kind in _NUMERIC}, {}
+    shapes = {key: shape for key, shape, kind in listed if kind in _NUMERIC}
+    members: dict[str, Any] = {}
     for key, shape, kind in listed:
         # A struct's size is unknown until it is read, so it is read only if it is needed.
         if (kind, shape) == ("struct", (1, 1)) and (not shapes or budget.wants_part_of(key)):

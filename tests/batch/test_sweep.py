@@ -117,12 +117,12 @@ def finished_runs():
         return 0
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
-def test_finished_runs_survive_a_kill(cli, number, code):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_finished_runs_survive_a_kill(cli, number):
     process = start("sweep", write("a.yaml", LONG | {"cycles": 800}), "-o", "x.h5", "--jobs", 1)
     seen = wait_until(finished_runs)
     process.send_signal(number)
-    finish(process, code)  # Returns only when the worker, which shares the pipes, has gone too.
+    finish(process, -number)  # Returns only when the worker, which shares the pipes, has gone too.
     resumed = cli("sweep", "a.yaml", "-o", "x.h5", "--resume", "--json")
     assert 0 < int(resumed.err.split()[0]) <= 16 - seen
     assert list(map(numbers, resumed.records)) == list(map(numbers, cli("sweep", "a.yaml", "--json").records))

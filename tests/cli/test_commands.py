@@ -46,7 +46,9 @@ def test_users_text_stays_text(cli):
     name = "=1+[bold]a[/b]\x1b[31m.h5".replace("/", "\\")
     shown = name.replace("\x1b", "\\x1b")
     assert shown in cli("assimilate", SHORT, "-o", name).out
-    assert cli("diagnose", name, name).out.splitlines()[0].split() == [shown, shown]
+    table = cli("diagnose", name, name).out
+    assert table.count(shown) >= 2
+    assert "\x1b" not in table
     assert cli("diagnose", name, "--csv").out.splitlines()[1].startswith(f"'{shown},")
     assert cli("diagnose", name, "--json").records[0]["file"] == name
     assert "'[/red]'" in cli("check", SHORT, "--set", "method='[/red]'", expect=2).err

@@ -20,7 +20,17 @@ from l96run.planning.plan import plan_assimilation
 from l96run.registry import choices
 
 PLAIN = "# Größe\nmodel:\n  dt: 0.05\ncycles: 10000\nmethod:\n  name: letkf\n  members: 12\n"
-FAMILIES = ("method", "model", "inflation", "localization", "background", "robust", "network", "operator")
+FAMILIES = (
+    "method",
+    "model",
+    "inflation",
+    "localization",
+    "background",
+    "robust",
+    "network",
+    "operator",
+    "distribution",
+)
 
 
 def resolved(content):
@@ -160,7 +170,9 @@ def test_init_runs_well_and_check_is_a_fixed_point(cli, name):
 
 def test_list_describes_every_choice_and_option(cli):
     records = cli("list", "--json").records
-    assert {(one["family"], one["name"]) for one in records} == {(f, name) for f in FAMILIES for name in names(f)}
+    examples = {("example", path.stem) for path in (ROOT / "l96run/examples").glob("*.yaml")}
+    choices = {(family, name) for family in FAMILIES for name in names(family)}
+    assert {(one["family"], one["name"]) for one in records} == choices | examples
     assert all(option["description"] for one in records for option in one["options"].values())
     assert "gaspari_cohn" in cli("list", "localization").out
 

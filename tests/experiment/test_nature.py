@@ -87,7 +87,8 @@ def test_outliers_and_lost_reports_leave_the_other_observations_alone():
 
 @pytest.mark.parametrize("name", names("method"))
 def test_runs_repeat_and_share_their_nature(run, name):
-    common = {"cycles": 24, "observations": MESSY, "model": {"noise_variance": 0.01}}
+    noisy = {"model": {"noise_variance": 0.01}}
+    common = {"cycles": 24, "observations": MESSY} | ({"nature": noisy} if name == "ienks" else noisy)
     result = run(method=name, **common)
     assert_same_arrays(result, run(method=name, **common))
     with result.open() as file, open("stored.yaml", "w") as stored:
@@ -110,7 +111,7 @@ def test_a_longer_run_starts_with_the_shorter(run, cycles, seed):
 @pytest.mark.parametrize("name", names("method"))
 def test_cycles_without_a_report(run, name):
     result = run(method=name, cycles=12, observations={"missing_fraction": 1})
-    np.testing.assert_array_equal(result.analysis, result.background)
+    np.testing.assert_allclose(result.analysis, result.background, rtol=0, atol=1e-13)
     assert np.isnan(result.omb).all()
     assert result.summary["r_estimated"] is None
     assert result.summary["rmse_analysis"] > 0

@@ -125,8 +125,10 @@ def test_every_method_is_protected_from_outliers(run, name):
         assert summary["clipped"] > 0
 
 
-@pytest.mark.parametrize("name", ASSIMILATING)
+@pytest.mark.parametrize("name", [name for name in ASSIMILATING if name != "particle"])  # Which refuses it.
 def test_bias_compensation_helps_every_method_with_a_biased_model(run, name):
     config = tuned(name) | wrong_model(4) | {"cycles": 400}
+    if name == "lnetf":  # Its mean cannot leave the members' range, so the model's error needs spread first.
+        config["inflation"] = {"name": "additive", "variance": 0.02}
     plain, helped = (run(**config, robust=robust) for robust in (None, {"name": "bias_compensation", "bias": 0.6}))
     assert helped.summary["rmse_analysis"] < 0.9 * plain.summary["rmse_analysis"]

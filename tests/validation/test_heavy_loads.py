@@ -2,12 +2,17 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT, assert_same_arrays, finish, start, write
 
 import l96run
+from l96run.config.schema import validate
+from l96run.experiment.cycling import AssimilationLoop
+from l96run.planning.limits import memory_needed
 
 
 def limited(name, amount):
@@ -73,3 +78,32 @@ def test_a_large_ring_needs_no_matrix_and_any_thread_count_gives_the_same(method
     ]:
         finish(process)
     assert_same_arrays(l96run.load("1.h5"), l96run.load("3.h5"))
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "l96run/examples").glob("*.yaml")), ids=lambda path: path.stem)
+def test_no_step_changes_the_state_that_a_checkpoint_holds(monkeypatch, path):
+    """A checkpoint is not a copy, and a signal may come in the middle of the next step."""
+    advance, checked = AssimilationLoop._advance, []
+
+    def watched(loop, nature):
+        held = dict(loop._state)
+        copies = {name: np.array(values) for name, values in held.items()}
+        block = advance(loop, nature)
+        assert_same_arrays(held, copies)
+        checked.append(True)
+        return block
+
+    monkeypatch.setattr(AssimilationLoop, "_advance", watched)
+    l96run.assimilate(path, output="x.h5", overrides=["cycles=18", "sweep=null"])
+    assert checked
+
+
+def test_a_million_sites_fit_in_nine_ensembles_and_in_the_estimate():
+    config = {"method": {"name": "letkf", "members": 20}, "model": {"size": 10**6}, "nature": {"spinup": 5}}
+    config |= {"inflation": 1.05, "cycles": 2, "output": {"datasets": ["analysis"]}}
+    with start("assimilate", write("a.yaml", config)) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    assert status == 0
+    assert peak < 9 * 160e6
+    assert peak < memory_needed(validate(config), 10**6) < 2.5 * peak

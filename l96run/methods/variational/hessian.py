@@ -43,7 +43,7 @@ def power_times(curvature: Callable[[Array], Array], power: float, z: Array, tol
     length = math.sqrt(np.vdot(z, z))
     if length == 0:
         return z
-    basis, diagonal, beside = [z / length], [], [0.0]
+    basis, diagonal, beside = [z / length], list[float](), [0.0]
     pivot, residual = math.inf, 1.0
     for _ in range(_MOST_LANCZOS_STEPS):
         following = curvature(basis[-1])

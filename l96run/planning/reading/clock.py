@@ -75,7 +75,7 @@ def _cycles(reading: Reading, times: Times, needed: Array, is_alone: bool) -> Ar
         slack = _rounding(values, step) * (1 if first is None else 2) if times.role != "cycle" else 1e-9
     between = offset > slack
     if (~between & (offset > _COARSE * step)).any():
-        between = _doubt_rounding(reading, known, between | (offset > _COARSE * step), between, is_needed.any())
+        between = _doubt_rounding(reading, known, between | (offset > _COARSE * step), between, bool(is_needed.any()))
     label = times.role or "time"
     if (between & is_needed).any():
         row = int((between[index] & needed).argmax())

@@ -160,7 +160,7 @@ def _sites(reading: Reading, site: Array, present: Array, size: int) -> Array:
         first = 0
     given = site[present]
     if first is None:
-        first = int(given.min() >= 1 and size <= given.max() < size + 1)
+        first = 1 if given.min() >= 1 and size <= given.max() < size + 1 else 0
         if given.min() == 1 and not first and (given == np.rint(given)).all():
             reading.warn(
                 f"its sites run from 1 to {given.max():g}, and are taken to count from 0; if they count from 1, add "

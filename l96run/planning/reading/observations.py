@@ -67,7 +67,7 @@ def read_observations(reading: Reading, stations: int | None, rows_of_h: bool) -
 def reports_in(reading: Reading, matrix: Matrix) -> Reports:
     table, present = reading.table, ~np.isnan(matrix.values)
     if matrix.times:
-        cycles = cycles_by_time(reading, matrix.times, present.any(axis=1))
+        cycles = cycles_by_time(reading, matrix.times, present.sum(axis=1) > 0)
         refuse_repeats(reading, cycles)
     else:
         cycles = _counting_empty_rows(reading, len(present))

@@ -52,6 +52,14 @@ def test_a_lost_filter_is_cured(cli):
         assert trials[R][trials["chosen"] == 1].item() == pytest.approx(tuned["r_assumed"])
 
 
+@pytest.mark.parametrize("method", ["oi", {"name": "etkf", "members": 3}])
+def test_a_poor_method_does_not_pass_its_errors_off_as_r(method):
+    network = {"name": "regular", "count": 10}
+    tuning = tune({"cycles": 600, "model": {"size": 20}, "method": method, "observations": {"network": network}})
+    assert tuning.settings[R] == pytest.approx(1, abs=0.15)
+    assert any("falls far short" in note for note in tuning.notes)
+
+
 def test_changing_the_truth_alone_changes_nothing():
     l96run.nature(SMALL, output="a.h5")
     shutil.copy("a.h5", "b.h5")
@@ -157,6 +165,8 @@ def test_faults_leave_no_file(cli, changes, options, message):
         ),
         ({"method": "letkf", "inflation": "adaptive", "observations": {"assumed": {"adaptive": True}}}, [LENGTH]),
         ({"method": {"name": "4dvar", "background": "climatology"}}, ["method.background.scale", R]),
+        ({"method": "enkf_n"}, ["method.certainty", R]),
+        ({"method": "particle"}, ["method.jitter", R]),
         ({"method": "hybrid"}, [FACTOR, LENGTH, B, R]),
         ({"method": "letkf", "model": "lorenz63", "observations": {"error_variance": [1, 2, 3]}}, [FACTOR, R]),
         (

@@ -41,6 +41,7 @@ class Bench:
         self.opening = Opening()
         self.trials: dict[tuple[str, bool], tuple[Trial, Fit]] = {}
         self.pilot: Settings | None = None
+        self.pilot_error = math.inf
         self._done = 0
 
     def open_at(self, opening: Opening) -> None:
@@ -59,11 +60,11 @@ class Bench:
         plan, cycles = self._plan, self._pilot_cycles
         settings = _PILOT | ({} if plan.config.assumed_law.name == "gaussian" else _GAUSSIAN)
         pilots = [settings | {"inflation": inflation} for inflation in _PILOT_INFLATIONS]
-        has_use = plan.start_rows is None or not plan.method.carries_covariance
-        if not has_use or not is_valid(plan, pilots[0]):
+        if not is_valid(plan, pilots[0]):
             return None
         fits = self.run([Trial(pilot | _LEARNING_R, Opening(), cycles * 2 // 3, cycles) for pilot in pilots])
         self.pilot, fit = min(zip(pilots, fits, strict=True), key=lambda pair: pair[1].error)
+        self.pilot_error = fit.error
         if plan.start_rows is not None or fit.ending is None:
             return None
         return replace(fit.ending, variance=max(self._written_variance() or 1.0, fit.ending.variance or 0.0))

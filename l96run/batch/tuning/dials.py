@@ -134,7 +134,7 @@ def is_valid(plan: Plan, settings: Settings) -> bool:
 
 
 def find_dials(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tuple[list[Dial], AssumedR | None]:
-    own = [*_inflations(plan), *_localization(plan), *_size_of_b(plan), *_jitter(plan)]
+    own = [*_inflations(plan), *_localization(plan), *_size_of_b(plan), *_own_spread(plan)]
     assumed = _assumed_r(plan)
     keys = [one.key for one in (*own, assumed) if one is not None]
 
@@ -207,7 +207,10 @@ def _size_of_b(plan: Plan) -> Iterator[Dial]:
             yield Dial(f"method.background.{name}", given, rungs, halvings=2, is_variance=True)
 
 
-def _jitter(plan: Plan) -> Iterator[Dial]:
+def _own_spread(plan: Plan) -> Iterator[Dial]:
+    """What some methods have in place of an inflation."""
+    if isinstance(given := plan.method.settings().get("certainty"), float):
+        yield Dial("method.certainty", given, (0.5, 1.0, 2.0), limits=(0.05, 8), safer=-1)
     if isinstance(given := plan.method.settings().get("jitter"), float):
         yield Dial("method.jitter", given, (0.7, 1.4, 2.8), math.log(1.6), safer=1)
 

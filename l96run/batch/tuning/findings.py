@@ -9,22 +9,20 @@ import numpy as np
 from l96run.arrays import Array
 from l96run.batch.tuning.bench import Bench
 from l96run.batch.tuning.search import Search
+from l96run.batch.tuning.second_opinion import Opinion
 from l96run.batch.tuning.trial import Fit
 from l96run.errors import InputError, Overflow
 from l96run.planning.plan import Plan
 from l96run.stages.learn import Adaptive
 from l96run.storage.tuning_file import Findings, Scores
 
-_BORROWED_R = (
-    "R comes from an ensemble filter, which forecasts these observations better. A static B misses part of the "
-    "error, so this method's own estimate of R, and its consistency ratio, will be off."
-)
+_FAR_WORSE = 1.3
 _FEW_CYCLES = 300
 _OUT_OF_SIGHT = 2.5
 """In sites. Errors further than this from every station take long to show in an innovation."""
 
 
-def findings_of(plan: Plan, search: Search, bench: Bench, has_borrowed_r: bool) -> Findings:
+def findings_of(plan: Plan, search: Search, bench: Bench, opinion: Opinion | None) -> Findings:
     before, after = search.fit(search.given), search.fit(search.best)
     if not after.sums:
         raise Overflow(f"every setting that was tried overflowed; {_cures(plan)}, or reduce initial.variance")
@@ -39,7 +37,7 @@ def findings_of(plan: Plan, search: Search, bench: Bench, has_borrowed_r: bool) 
         after=_scores(after),
         undecided=[key for key in settings if key in undecided],
         scored_cycles=[bench.burn_in + 1, bench.cycles],
-        notes=[*_notes(plan, search, bench, undecided), *[_BORROWED_R] * has_borrowed_r],
+        notes=[*_notes(plan, search, bench, undecided), *_compared(plan, opinion, after)],
     )
 
 
@@ -78,7 +76,7 @@ def _notes(plan: Plan, search: Search, bench: Bench, undecided: dict[str, list[f
         yield f"No setting that was tried keeps track of the observations; {_cures(plan)}."
         return
     if not before.is_worse_than(after):
-        yield "The given settings forecast the observations as well as these, within the margin of error."
+        yield "The gain over the given settings is within the margin of error."
     if search.left_the_edge:
         yield "The lowest OMB² lay at the edge of divergence, so these settings are a step to the safe side."
     for key, values in undecided.items():
@@ -94,6 +92,16 @@ def _notes(plan: Plan, search: Search, bench: Bench, undecided: dict[str, list[f
         yield "The adaptive inflation learns while cycling, and was left as it is."
     if plan.config.observations.assumed.adaptive:
         yield "R is learnt while cycling, and was left as it is."
+
+
+def _compared(plan: Plan, opinion: Opinion | None, after: Fit) -> Iterator[str]:
+    if opinion is not None and after.error > _FAR_WORSE * opinion.pilot_error:
+        yield (
+            f"However it is tuned, '{plan.method.name}' as configured falls far short here: an LETKF with 20 members "
+            f"reaches a mean OMB² of {opinion.pilot_error:.3g}."
+        )
+    if opinion is not None and opinion.gave_r:
+        yield "R was estimated with an LETKF, since this method takes part of its own error for R."
 
 
 def _unseen_share(plan: Plan) -> float:

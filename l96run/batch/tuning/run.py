@@ -10,6 +10,7 @@ from l96run.batch.tuning.dials import AssumedR, Dial, find_dials, plan_with, wit
 from l96run.batch.tuning.findings import findings_of, trial_table
 from l96run.batch.tuning.outputs import Outputs, truth_held, tuned_text
 from l96run.batch.tuning.search import Search
+from l96run.batch.tuning.second_opinion import second_opinion
 from l96run.batch.tuning.trial import Opening, Trial, TrialJob
 from l96run.batch.workers import open_workers
 from l96run.config.source import Source
@@ -19,7 +20,6 @@ from l96run.planning.plan import Plan, plan_assimilation
 from l96run.storage.tuning_file import StoredTuning
 
 _FEWEST_CYCLES = 10
-_SAME_R = 0.05
 _SLOW_START = 0.1
 """The share of the forecast's error variance that a start from the climate may add."""
 
@@ -55,8 +55,8 @@ def run_tuning(
         search = _searched(bench, dials, assumed, bench.pilot_opening() or bench.own_opening())
         if bench.opening.cycle and _starts_from_the_climate(plan) and not _survives_its_start(bench, search):
             search = _searched(bench, dials, assumed, bench.own_opening())
-        has_borrowed_r = not plan.method.carries_covariance and _borrow_r(bench, search)
-        findings = findings_of(plan, search, bench, has_borrowed_r)
+        opinion = second_opinion(bench, search, is_static=not plan.method.carries_covariance)
+        findings = findings_of(plan, search, bench, opinion)
 
     changed = {key: value for key, value in findings.settings.items() if value != findings.given.get(key)}
     text = tuned_text(with_settings(source, held), findings.given, changed, outputs.config)
@@ -75,20 +75,6 @@ def _searched(bench: Bench, dials: list[Dial], assumed: AssumedR | None, opening
     search = Search(dials, assumed, bench.evaluate)
     search.run()
     return search
-
-
-def _borrow_r(bench: Bench, search: Search) -> bool:
-    """OMA OMB gives R only if the gain is near the best, which that of a static B may never be. The pilot's is."""
-    if bench.pilot is None or search.assumed is None or not any(dial.is_variance for dial in search.dials):
-        return False
-    own, r = search.fit(search.best), {search.assumed.key: search.assumed.times(search.best.r_factor)}
-    (pilot,) = bench.run([bench.trial(bench.pilot | r, is_long=True)])
-    if pilot.is_lost or not own.is_worse_than(pilot) or not abs(pilot.r_factor - 1) > _SAME_R:
-        return False
-    if search.fit(search.rescaled(pilot.r_factor)).falls_off(own):
-        return False
-    search.best = search.rescaled(pilot.r_factor)
-    return True
 
 
 def _starts_from_the_climate(plan: Plan) -> bool:

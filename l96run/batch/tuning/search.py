@@ -43,6 +43,7 @@ class Search:
         self.compared: dict[Point, Fit] = {}
         """The long trials since R was last changed for the search."""
         self.left_the_edge = False
+        self._holds_r = False
 
     def settings(self, point: Point) -> Settings:
         pairs = zip(self.dials, point.values, strict=True)
@@ -76,6 +77,11 @@ class Search:
         self._leave_the_edge()
         self._settle_r(is_long=True, tolerance=0.02)
 
+    def run_at(self, r_factor: float) -> None:
+        """Begin again, with an R that is known by other means."""
+        self.best, self.compared, self._holds_r = replace(self.given, r_factor=r_factor), {}, True
+        self.run()
+
     def _survey(self) -> None:
         """Two dials at a time, such as the inflation and the length: each alone may find nothing but lost runs."""
         self.best = self._moved(self.best.changed(dict(self._switched_on())), dict.fromkeys(self._guarded, 0.0))
@@ -84,6 +90,11 @@ class Search:
             indices = list(rungs)[first : first + 2]
             grid = (dict(pairs) for pairs in itertools.product(*([(i, rung) for rung in rungs[i]] for i in indices)))
             fits = self._fits([self.best, *map(self.best.changed, grid)], is_long=False)
+            self.best = min(fits, key=lambda point: fits[point].error, default=self.best)
+        if self.fit(self.best, is_long=False).is_lost:  # Among lost runs the score has no slope to follow.
+            ways = [self._guarded, *([index] for index in self._guarded)]
+            safer = [self._safer(self.best, way, steps) for way in ways for steps in (1.5, 3, 4.5, 6)]
+            fits = self._fits([self.best, *safer], is_long=False)
             self.best = min(fits, key=lambda point: fits[point].error, default=self.best)
 
     def _switched_on(self) -> Iterator[tuple[int, float]]:
@@ -199,7 +210,7 @@ class Search:
     def _settle_r(self, is_long: bool, tolerance: float) -> bool:
         """Whether R changed."""
         first = self.best
-        for _ in range(_R_ROUNDS if self.assumed else 0):
+        for _ in range(_R_ROUNDS if self.assumed and not self._holds_r else 0):
             fit = self.fit(self.best, is_long)
             if not 0 < fit.r_factor < math.inf or abs(fit.r_factor - 1) <= tolerance:
                 break

@@ -9,8 +9,13 @@ from pathlib import Path
 import numpy as np
 
 import l96run.config.schema  # noqa: F401  Registers the built-in choices.
+from l96run.config.source import read_source
 from l96run.config.yaml_writer import to_yaml
+from l96run.diagnostics.summary import NUMBERS
+from l96run.experiment.run import run_in_memory
+from l96run.planning.plan import plan_assimilation
 from l96run.registry import choices
+from l96run.threads import computing
 
 ROOT = Path(__file__).parent.parent
 BASE = {"method": "letkf", "inflation": 1.05}
@@ -59,3 +64,20 @@ def wait_until(condition, seconds=120):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.01)
     return found
+
+
+def over_seeds(config, seeds=3, cycles=2000):
+    sources = (read_source({"cycles": cycles, "seed": seed} | config) for seed in range(1, seeds + 1))
+    with computing():
+        return [run_in_memory(plan_assimilation(source)) for source in sources]
+
+
+def numbers(record):
+    return {key: record[key] for key in ("status", "method", *NUMBERS)}
+
+
+def finished_runs():
+    try:
+        return max((l96run.load(path).header.completed for path in Path().glob("x.h5.*.partial")), default=0)
+    except l96run.L96Error:
+        return 0

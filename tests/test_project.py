@@ -8,6 +8,7 @@ import pytest
 from support import ROOT
 
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "experiments").glob("**/README.md")])
+NEED_FILES = ("own-data.md", "moving-over.md")  # See test_recipes.
 LAYERS = [
     {"cli"},
     {"api"},
@@ -49,7 +50,7 @@ def test_the_commands_on_a_page_work(cli, page):
 
 def test_the_configs_and_python_in_the_docs_work(cli, capsys):
     for page in PAGES:
-        for text in blocks(page, "yaml") if page.name != "own-data.md" else ():  # Those need files: test_recipes.
+        for text in blocks(page, "yaml") if page.name not in NEED_FILES else ():
             assert "cycles: " in cli("check", "-", stdin=text).out
         for code in blocks(page, "python"):
             exec(code, {})

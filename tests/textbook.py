@@ -90,3 +90,21 @@ def ensrf(members, sites, y, r, taper):
         mean = mean + K * (y[station] - mean[site])
         X = X - np.outer(seen, K) / (1 + np.sqrt(r[station] / total))
     return mean + X
+
+
+def anderson_cycle(members, factor, sites, y, r, taper, sd, damping):
+    """The serial square root with Anderson's (2009) inflation: the analysis members and the next factors."""
+    applied = 1 + damping * (factor - 1)
+    mean = members.mean(axis=0)
+    members, factor = mean + np.sqrt(applied) * (members - mean), applied.copy()
+    b, v = mean[sites], members[:, sites].var(axis=0, ddof=1)
+    for station, site in enumerate(sites):
+        gamma = taper[:, station] * np.abs(np.corrcoef(members.T)[site])
+        for j in np.flatnonzero(gamma > 0):
+            root, uninflated = np.sqrt(factor[j]), v[station] / (1 + gamma[j] * (np.sqrt(applied[j]) - 1)) ** 2
+            total = (1 + gamma[j] * (root - 1)) ** 2 * uninflated + r
+            g = uninflated * gamma[j] * (1 - gamma[j] + gamma[j] * root) / (2 * root * total)
+            g *= (y[station] - b[station]) ** 2 / total - 1
+            factor[j] = max(1, factor[j] + 2 * g * sd**2 / (1 + np.sqrt(1 + 4 * (g * sd) ** 2)))
+        members = ensrf(members, [site], y[station : station + 1], [r], taper[:, station : station + 1])
+    return members, factor

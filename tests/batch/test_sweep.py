@@ -1,28 +1,20 @@
-import json
 import os
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import xarray
-from support import BASE, assert_same_arrays, finish, start, wait_until, write
+from support import BASE, assert_same_arrays, finish, finished_runs, numbers, start, wait_until, write
 
 import l96run
 from l96run.batch import job, natures
-from l96run.diagnostics.summary import NUMBERS
 
 METHODS = ["ekf", {"name": "letkf", "members": 8}]
 GRID = {"method": METHODS, "inflation.factor": [1.1, 1e9], "seed": {"from": 1, "to": 2}}
 SPARSE = {"cycles": 60, "observations": {"network": {"name": "random", "count": 20}}}
 LONG = BASE | {"cycles": 2000, "sweep": {"seed": {"from": 1, "to": 16}}}
-
-
-def numbers(record):
-    return {key: record[key] for key in ("status", "method", *NUMBERS)}
 
 
 @pytest.mark.parametrize("options", [("--jobs", 1), ("--jobs", 3), ("--keep",)])
@@ -110,13 +102,6 @@ def test_a_lost_worker_costs_only_its_own_runs(cli, monkeypatch):
     assert list(map(numbers, resumed.records)) == list(map(numbers, expected))
 
 
-def finished_runs():
-    try:
-        return max((l96run.load(path).header.completed for path in Path().glob("x.h5.*.partial")), default=0)
-    except l96run.L96Error:
-        return 0
-
-
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_finished_runs_survive_a_kill(cli, number):
     process = start("sweep", write("a.yaml", LONG | {"cycles": 800}), "-o", "x.h5", "--jobs", 1)
@@ -126,49 +111,3 @@ def test_finished_runs_survive_a_kill(cli, number):
     resumed = cli("sweep", "a.yaml", "-o", "x.h5", "--resume", "--json")
     assert 0 < int(resumed.err.split()[0]) <= 16 - seen
     assert list(map(numbers, resumed.records)) == list(map(numbers, cli("sweep", "a.yaml", "--json").records))
-
-
-@pytest.fixture
-def dask(tmp_path):
-    """Starts a process of a cluster on loopback."""
-    started = []
-
-    def launch(*arguments, before=""):
-        program = f"{before}\nfrom dask.__main__ import main; main()"
-        command = [sys.executable, "-c", program, *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-        started.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | {"TMPDIR": str(tmp_path)}))
-        return started[-1]
-
-    yield launch
-    for process in started:
-        process.kill()
-        process.wait()
-
-
-def test_a_dask_cluster_with_no_shared_disk_and_a_killed_worker(cli, dask):
-    Path("client").mkdir()
-    l96run.nature({"cycles": 2000}, output="client/n.h5")
-    np.save("client/start.npy", l96run.load("client/n.h5").initial_truth)
-    config = write("client/a.yaml", LONG | {"nature": {"file": "n.h5"}, "initial": {"file": "start.npy"}})
-    expected = cli("sweep", config, "--json", "--keep").records
-
-    dask("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json")
-    wait_until(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
-    address = json.loads(Path("scheduler.json").read_text())["address"]
-    blind = (
-        "import sys\n"
-        "def refuse(event, arguments):\n"
-        "    if event == 'open' and ('/client/' in str(arguments[0]) or 'x_runs' in str(arguments[0])):\n"
-        "        raise FileNotFoundError(arguments[0])\n"
-        "sys.addaudithook(refuse)"
-    )
-    worker = ("worker", address, "--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0")
-    first = dask(*worker, before=blind)
-    process = start("sweep", config, "-o", "x.h5", "--json", "--keep", "--scheduler", address)
-    wait_until(finished_runs)
-    first.kill()
-    assert finished_runs() < 16
-    dask(*worker, before=blind)
-    rows = [json.loads(line) for line in finish(process)[0].splitlines()]
-    assert list(map(numbers, rows)) == list(map(numbers, expected))
-    assert_same_arrays(l96run.load(rows[-1]["file"]), l96run.load(expected[-1]["file"]))

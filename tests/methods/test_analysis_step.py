@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from l96run.covariances.ensemble import Ensemble
 from l96run.kernels.conjugate_gradient import descend
 from l96run.kernels.elimination import solve_definite
+from l96run.kernels.inverse_root import inverse_root
 from l96run.kernels.local_transform import LIMITS, chebyshev_series
 from l96run.methods.base import Problem
 from l96run.methods.kalman import ekf
@@ -68,6 +69,17 @@ def test_ensrf_on_any_sites(size, count, length, seed):
     taper = textbook.gaspari_cohn(textbook.ring_distance(np.arange(size), sites, size), length)
     analysis, _ = step("ensrf", members, report, localization={"length": length})
     np.testing.assert_allclose(analysis, textbook.ensrf(members, sites, report.y, report.variance, taper), atol=1e-11)
+
+
+@given(st.integers(2, 48), st.integers(1, 60), st.floats(-4, 3), st.integers(0, 1000))
+def test_the_inverse_root_equals_eigh_or_declines(count, stations, log_size, seed):
+    S = 10 ** (log_size / 2) * draw(count, stations, seed) / np.sqrt(count + stations)
+    values, U = np.linalg.eigh(np.eye(count) + S @ S.T)
+    root = inverse_root(S @ S.T)
+    if root is None:
+        assert values[-1] > 2
+    else:
+        np.testing.assert_allclose(root, U / np.sqrt(values) @ U.T, rtol=0, atol=1e-12)
 
 
 def test_chebyshev_series_meet_their_bound():

@@ -39,8 +39,9 @@ def write_files(cli):
 
 def test_recipes(cli):
     write_files(cli)
-    recipes = re.findall("^```yaml\n(.*?)^```", (ROOT / "docs/own-data.md").read_text(), re.MULTILINE | re.DOTALL)
-    assert len(recipes) == 7
+    text = "".join((ROOT / "docs" / page).read_text() for page in ("own-data.md", "moving-over.md"))
+    recipes = re.findall("^```yaml\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    assert len(recipes) == 8
     for recipe in recipes:
         assert "warning" not in cli("check", "-", stdin=recipe).err, recipe
         assert cli("assimilate", "-", "--set", "cycles=5", "--json", stdin=recipe).records[0]["status"] == "complete"

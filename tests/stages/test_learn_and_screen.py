@@ -51,12 +51,57 @@ def test_r_is_estimated_while_cycling(run, name):
     assert result.r[-200:].mean() == pytest.approx(1, rel=0.1)
 
 
-def test_adaptive_inflation_leaves_an_unobserved_half_at_its_climate(run):
-    half = {"network": {"name": "block", "count": 20}}
-    result = run(method="letkf", inflation="adaptive", observations=half, cycles=10_000)
-    assert result.status == "complete"
-    spread = np.sqrt((result.background_spread[-2000:, 20:] ** 2).mean())
-    assert 0.75 * 3.63 < spread < 1.1 * 3.63
+@pytest.mark.parametrize("method", [{"name": "4dvar", "window": 8}, {"name": "letkf", "members": 20, "window": 3}])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_r_does_not_compound_within_a_window(run, method, seed):
+    observations = {"assumed": {"error_variance": 0.1, "adaptive": True}}
+    inflation = 1.3 if "members" in method else None
+    result = run(method=method, inflation=inflation, observations=observations, seed=seed, cycles=800)
+    assert result.r[-200:].mean() == pytest.approx(0.93, abs=0.1)
+    assert not result.summary["diverged"]
+
+
+def test_without_the_fade_the_factor_is_miyoshis_on_a_partly_observed_ring(run):
+    members = 2 + np.random.default_rng(1).standard_normal((10, 40))
+    config = {"method": {"name": "letkf", "localization": {"length": 2}}, "cycles": 15, "initial": {"file": members}}
+    config["observations"] = {"network": {"name": "block", "count": 20}}
+    result = run(**config, inflation={"name": "adaptive", "fade": False})
+    w, factor = textbook.gaspari_cohn(textbook.ring_distance(np.arange(40), np.arange(20), 40), 2), np.full(40, 1.1)
+    near = w.sum(axis=1) > 0
+    for y, analysis in zip(result.observation, result.analysis, strict=True):
+        members = np.array([textbook.rk4(textbook.lorenz96, x, 0.05) for x in members])
+        mean, hbh = members.mean(axis=0), members[:, :20].var(axis=0, ddof=1)
+        members = textbook.letkf(mean + np.sqrt(factor) * (members - mean), np.eye(40)[:20], y, np.ones(20), w)
+        np.testing.assert_allclose(analysis, members.mean(axis=0), atol=1e-8)
+        a, b, q, old = w[near] @ (y - mean[:20]) ** 2, w[near] @ hbh, w[near].sum(axis=1), factor[near]
+        gain = 0.04**2 / (0.04**2 + 2 / q * ((old * b + q) / b) ** 2)
+        factor[near] = (old + gain * ((a - q) / b - old)).clip(1, 3)
+    faded = run(**config, inflation="adaptive")
+    assert (faded.inflation[:, ~near] == 1).all()
+    assert (result.inflation[:, ~near] == 1.1).all()
+
+
+@pytest.mark.parametrize("name", ["oi", "3dvar"])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_gain_is_never_reused_for_other_reports(run, name, seed):
+    observations = {"missing_fraction": 0.02, "outliers": {"fraction": 0.02, "variance": 100}}
+    result = run(method=name, robust="reject", observations=observations, seed=seed, cycles=300)
+    used = result.qc_flag == 0
+    np.testing.assert_allclose(result.dfs, 0.2 * used.sum(axis=1))  # B / (B + R) for each report.
+    np.testing.assert_allclose(result.analysis - result.background, np.where(used, 0.2 * result.omb, 0), atol=1e-9)
+
+
+def test_each_station_can_have_its_own_clip_and_bias(run):
+    clips, biases = np.array([0.2, 0.5, 1, 9]), np.array([0, 0.5, 1, 2])
+    robust = [
+        {"name": "huber", "clip_absolute": clips.tolist()},
+        {"name": "bias_compensation", "bias": biases.tolist()},
+    ]
+    result = run(method="oi", model={"size": 4}, robust=robust, observations={"missing_fraction": 0.3}, cycles=50)
+    gain = (0.25 + biases**2) / (1.25 + biases**2)
+    np.testing.assert_allclose(result.amb, gain * result.omb.clip(-clips, clips), atol=1e-12)
+    with pytest.raises(l96run.InputError, match="has 4 values for 40 stations"):
+        run(method="oi", robust=robust)
 
 
 def efficiency(rule, c, b=1.63, r=1.0):

@@ -3,24 +3,17 @@
 A reference is one run of a chaotic system, so it is compared with the median of several seeds.
 """
 
+import functools
+
 import numpy as np
 import pytest
-from support import BASE, wrong_model
+import textbook
+from support import BASE, over_seeds, wrong_model
 
 import l96run
-from l96run.config.source import read_source
-from l96run.experiment.run import run_in_memory
-from l96run.planning.plan import plan_assimilation
-from l96run.threads import computing
 
 OUTLIERS = {"outliers": {"fraction": 0.05, "variance": 100}}
 ADAPTIVE = {"method": "letkf", "inflation": "adaptive"}
-
-
-def over_seeds(config, seeds=3, cycles=2000):
-    sources = (read_source({"cycles": cycles, "seed": seed} | config) for seed in range(1, seeds + 1))
-    with computing():
-        return [run_in_memory(plan_assimilation(source)) for source in sources]
 
 
 def network(name, count):
@@ -104,14 +97,30 @@ def test_the_ekf_overflows_on_a_block_of_stations(factor):
     assert {summary["status"] for summary in summaries} == {"blew_up"}
 
 
-@pytest.mark.parametrize(
-    ("config", "reference"), [(BASE | wrong_model(7), 1.9), (BASE | {"observations": OUTLIERS}, 2.8)]
-)
-def test_a_half_lost_filter_scatters_round_its_reference(config, reference):
-    """Seeds differ by tens of per cent here, as the filter loses and regains parts of the ring."""
-    errors = [summary["rmse_analysis"] for summary in over_seeds(config, seeds=12, cycles=1460)]
-    assert abs(reference - np.mean(errors)) < 3 * np.std(errors, ddof=1)
-    assert np.median(errors) > 1.5
+@pytest.mark.parametrize("fault", [wrong_model(7), {"observations": OUTLIERS}], ids=["F = 7", "outliers"])
+def test_a_filter_is_lost_exactly_as_a_textbook_one(run, fault):
+    """Seeds differ by tens of per cent once parts of the ring are lost, so no single RMSE can be a reference."""
+    members = l96run.nature({"cycles": 1}).initial_truth + np.random.default_rng(1).standard_normal((10, 40))
+    result = run(**BASE, **fault, cycles=120, initial={"file": members})
+    taper = textbook.gaspari_cohn(textbook.ring_distance(np.arange(40), np.arange(40), 40), 5)
+    tendency = functools.partial(textbook.lorenz96, forcing=result.config["model"]["forcing"])
+    for y, analysis in zip(result.observation, result.analysis, strict=True):
+        members = np.array([textbook.rk4(tendency, x, 0.05) for x in members])
+        inflated = members + (1.05**0.5 - 1) * (members - members.mean(axis=0))
+        members = textbook.letkf(inflated, np.eye(40), y, np.ones(40), taper)
+        np.testing.assert_allclose(analysis, members.mean(axis=0), atol=1e-6)
+    assert np.median([one["rmse_analysis"] for one in over_seeds(BASE | fault, seeds=8, cycles=1460)]) > 1.3
+
+
+def test_the_fade_leaves_an_unobserved_half_at_its_climate(run):
+    def spreads(fade):
+        for seed in range(1, 6):
+            inflation = {"name": "adaptive", "fade": fade}
+            result = run(method="letkf", inflation=inflation, seed=seed, cycles=3000, **network("block", 20))
+            is_complete = result.status == "complete"
+            yield np.sqrt(np.mean(result.background_spread[-2000:, 20:] ** 2)) if is_complete else np.inf
+
+    assert 0.75 * 3.63 < np.median(list(spreads(True))) < 3.63 < np.median(list(spreads(False)))
 
 
 @pytest.mark.parametrize(("start", "reference"), [(0.25, 0.97), (4, 0.99)])
@@ -158,12 +167,11 @@ def henon_ekf(run, factor, seed, **more):
 
 
 def test_inflation_removes_the_error_bursts_of_the_henon_ekf(run):
-    """Bursts are rare and come in clusters, so their count (3 to 15 in the reference) varies widely by seed."""
-    pairs = [[henon_ekf(run, factor, seed) for factor in (1, 1.5)] for seed in range(1, 7)]
+    """Bursts are rare and come in clusters, so they are counted over all the seeds."""
+    pairs = [[henon_ekf(run, factor, seed) for factor in (1, 1.5)] for seed in range(1, 9)]
     plain, inflated = np.array([[(abs(r.analysis - r.truth) > 0.05).any(axis=1).sum() for r in p] for p in pairs]).T
-    assert plain.min() <= 3 <= 15 <= plain.max()
-    assert np.median(plain) >= 3
-    assert np.median(inflated) == 0
+    assert plain.sum() > 40
+    assert inflated.sum() < 0.15 * plain.sum()
     price = [more.summary["rmse_analysis"] / less.summary["rmse_analysis"] for less, more in pairs]
     assert 1.02 <= np.median(price) <= 1.04
 

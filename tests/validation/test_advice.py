@@ -1,0 +1,44 @@
+"""The verdict and the tuning on several seeds. Studies 9 and 10 do the same on many more set-ups."""
+
+import itertools
+
+import pytest
+from support import BASE, wrong_model
+
+import l96run
+
+R, SEEDS = "observations.assumed.error_variance", range(71, 77)
+SETUPS = {
+    "letkf": BASE,
+    "ekf": {"method": "ekf", "inflation": 1.1},
+    "3dvar": {"method": "3dvar"},
+    "4dvar": {"method": "4dvar"},
+}
+FAULTS = {
+    "consistent": {},
+    "r_too_small": {R: 0.6},
+    "r_too_large": {R: 1.6},
+    "noisy_station": {"observations.error_variance": [1] * 39 + [4], R: 1},
+    "heavy_tails": {"observations.outliers": {"fraction": 0.02, "variance": 50}},
+    "correlated": {"observations.error_correlation_length": 1.5, "observations.assumed.error_correlation_length": 0},
+    "biased": {"observations.bias": 0.5},
+}
+
+
+@pytest.mark.parametrize(("setup", "code"), itertools.product(SETUPS, FAULTS))
+def test_the_verdict_names_the_fault(setup, code):
+    config, options = SETUPS[setup] | {"cycles": 800}, {"overrides": FAULTS[code], "output": "x.h5", "force": True}
+    verdicts = [l96run.diagnose(l96run.assimilate(config | {"seed": seed}, **options))["verdict"] for seed in SEEDS]
+    assert sum(code in verdict.split(",") for verdict in verdicts) >= len(SEEDS) - 1, verdicts
+
+
+@pytest.mark.parametrize("seed", SEEDS[:2])
+@pytest.mark.parametrize("change", [{}, {"observations": {"network": "regular"}}, wrong_model(7)], ids=str)
+def test_tuning_a_lost_filter_nearly_matches_a_grid_searched_with_the_truth(change, seed):
+    config = {"method": "letkf", "seed": seed} | change
+    grid = {"inflation": [1.03, 1.06, 1.12, 1.3, 1.5], "method.localization.length": [2, 3.2, 5]}
+    runs = l96run.sweep(config | {"sweep": grid}, jobs=1).runs()
+    tuning = l96run.tune(config, overrides={"method.localization.length": 12, R: 0.25}, jobs=1)
+    best = min(run["rmse_analysis"] for run in runs if run["status"] == "complete")
+    assert l96run.assimilate(tuning).summary["rmse_analysis"] < 1.05 * best
+    assert tuning.settings[R] == pytest.approx(1, abs=0.1)

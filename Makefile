@@ -22,7 +22,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 experiments: $(VENV)/installed
-	set -e; for study in experiments/[0-9]*; do $(BIN)/python -m experiments.$${study##*/}; done
+	set -e; for study in experiments/?_* experiments/??_*; do $(BIN)/python -m experiments.$${study##*/}; done
 
 benchmark: $(VENV)/installed
 	$(BIN)/python experiments/benchmark/run.py $(PARTS)

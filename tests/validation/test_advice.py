@@ -25,7 +25,7 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize(("setup", "code"), itertools.product(SETUPS, FAULTS))
+@pytest.mark.parametrize(("setup", "code"), list(itertools.product(SETUPS, FAULTS)))
 def test_the_verdict_names_the_fault(setup, code):
     config, options = SETUPS[setup] | {"cycles": 800}, {"overrides": FAULTS[code], "output": "x.h5", "force": True}
     verdicts = [l96run.diagnose(l96run.assimilate(config | {"seed": seed}, **options))["verdict"] for seed in SEEDS]

@@ -34,7 +34,7 @@ ROWS = {
     "climatological b": (static("oi", name="climatology", scale=0.02), 0.42),
     "nmc b": (static("3dvar", name="nmc", leads=[1, 2], variance=0.2), 0.41),
     "oi, 30 regular": (static("oi", variance=0.5) | network("regular", 30), 0.55),
-    "oi, 20 regular": (static("oi", variance=0.5) | network("regular", 20) | {"cycles": 5000}, 1.3),
+    "oi, 20 regular": (static("oi", variance=0.5) | network("regular", 20) | {"cycles": 20_000}, 1.3),
     "oi, 20 in a block": (static("oi", variance=0.5) | network("block", 20), 3.0),
     "ekf": ({"method": "ekf", "inflation": 1.1}, 0.21),
     "ekf, 30 regular": ({"method": "ekf", "inflation": 1.1} | network("regular", 30), 0.26),
@@ -70,7 +70,7 @@ ROWS = {
 @pytest.mark.parametrize("row", ROWS)
 def test_reference_row(row):
     config, rmse, *others = ROWS[row]
-    summaries = over_seeds(config)
+    summaries = over_seeds(config, seeds=7)
     for key, value in ({"rmse_analysis": rmse} if rmse else {}).items() | dict(*others).items():
         assert np.median([summary[key] for summary in summaries]) == pytest.approx(value, rel=0.05), key
 

@@ -10,6 +10,7 @@ import numpy as np
 
 import l96run
 from experiments.study import Study
+from l96run.plots.style import log_scale
 
 R, LENGTH, B = "observations.assumed.error_variance", "method.localization.length", "method.background.variance"
 FACTORS = [1.02, 1.03, 1.045, 1.07, 1.1, 1.15, 1.22, 1.3, 1.4, 1.55, 1.75]
@@ -61,7 +62,8 @@ def main(seeds):
         for row, (before, after, r, _) in enumerate(found.values()):
             for axes, values in zip(panels, (np.minimum(before, 40), after, r), strict=True):
                 axes.plot(values, row + np.linspace(-0.25, 0.25, values.size), ".", color="C0")
-        panels[0].set(title="before", xlabel="RMSE over the grid's best", xscale="log")
+        panels[0].set(title="before", xlabel="RMSE over the grid's best")
+        log_scale(panels[0], "x")
         panels[0].set_yticks(range(len(found)), found)
         panels[1].set(title="after", xlabel="RMSE over the grid's best")
         panels[2].set(title="tuned R", xlabel="the true R is 1")

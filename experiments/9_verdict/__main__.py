@@ -12,6 +12,7 @@ import numpy as np
 
 import l96run
 from experiments.study import Study
+from l96run.plots.style import log_scale
 
 from .trials import ONLY_CLEAN, SETUPS, faults
 
@@ -99,7 +100,8 @@ def draw(faulty):
         for axes, key in zip(panels, ("before", "after"), strict=True):
             axes.plot(np.minimum([run[key] for run in runs], 40), rows, ".", alpha=0.6)
             axes.axvline(1.25, color="gray", linewidth=1)
-            axes.set(title=key, xscale="log", xlim=(0.9, 45), xlabel="RMSE over the best (40: overflow)")
+            log_scale(axes, "x")
+            axes.set(title=key, xlim=(0.9, 45), xlabel="RMSE over the best (40: overflow)")
             axes.set_yticks(range(len(kinds)), kinds if key == "before" else [])
 
 

@@ -50,9 +50,9 @@ def enkf_n(certainty, rotate=False):
     return ours, ("EnKF_N", {"N": 24, "xN": certainty, "rot": rotate})
 
 
-def lnetf(members, rotate):
-    ours = {"name": "lnetf", "members": members, "localization": {"length": 5}, "rotate": rotate}
-    return ours, ("LNETF", {"N": members, "loc_rad": 5, "rot": rotate})
+def lnetf(members, rotate, taper=("gaspari_cohn", "GC")):
+    ours = {"name": "lnetf", "members": members, "localization": {"name": taper[0], "length": 5}, "rotate": rotate}
+    return ours, ("LNETF", {"N": members, "loc_rad": 5, "taper": taper[1], "rot": rotate})
 
 
 # Without inflation, which DAPPER applies after the analysis and we before it, and without random rotations.
@@ -65,7 +65,8 @@ MEANS = {
     "ienks, 3 iterations": Case(*ienks({"nIter": 3}, tolerance=1e-13, max_iterations=3)),
     "ienks, mda": Case(*ienks({"nIter": 4, "MDA": True}, mda=True, max_iterations=4)),
     "ienks, certainty 2": Case(*ienks({"nIter": 60, "xN": 2}, certainty=2, tolerance=1e-13, max_iterations=60)),
-    "lnetf, 5 cycles": Case(*lnetf(40, rotate=False), cycles=5, allowed=1e-6),  # Its root is good to 1e-8 in each.
+    # DAPPER rounds Gaspari-Cohn's width and drops its weights below 0.001, so only the boxcars are the same.
+    "lnetf, boxcar, 5 cycles": Case(*lnetf(40, False, ("boxcar", "Step")), cycles=5, allowed=1e-6),
 }
 SPEED = {
     "denkf, 40 members": Case(*denkf(), {"inflation": 1.02}, 1460),

@@ -202,3 +202,18 @@ def test_the_search_stays_clear_of_a_cliff(edge):
     found = search.settings(search.best)
     assert 1.15 < (found[FACTOR] - 1) / (edge - 1) < 1.8
     assert (found[R], search.left_the_edge) == (3, True)
+
+
+@pytest.mark.parametrize("lucky", [1.028, 1.04])
+def test_a_trial_that_survives_among_lost_ones_is_not_chosen(lucky):
+    def fit(settings, is_long):
+        factor = settings.get(FACTOR, 1)
+        is_lost = is_long and factor < 1.1 and factor not in (lucky, 1.04, 1.08)
+        error = 17 if is_lost else 1.1 + 0.01 * np.log(max(factor - 1, 1e-3))
+        sums = {"error": error, "weight": 1, "hbh": 0.1, "assumed": 1, "r_factor": 1, "counted": 1}
+        return Fit({name: np.full(5, value) for name, value in sums.items()}, is_lost)
+
+    dial = Dial(FACTOR, 1.04, (1.04, 1.16, 1.45), origin=1.0, limits=(1.02, 30), safer=1)
+    search = Search([dial], None, lambda candidates, is_long: [fit(one, is_long) for one in candidates])
+    search.run()
+    assert 1.08 < search.settings(search.best)[FACTOR] < 1.2

@@ -157,12 +157,17 @@ def find_dials(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tuple[li
     return dials, None if assumed is None or assumed.key in held else assumed
 
 
+def _least_inflation(plan: Plan) -> float:
+    """Below 1 plus this, a filter may last for years and then diverge, which no short trial shows."""
+    config = plan.config
+    if config.model.is_linear or config.model.has_noise:
+        return 0.002
+    unobserved = 1 - plan.observing.H.positions.size / config.model.size
+    return round(float(np.interp(unobserved, (0, 0.5), (0.02, 0.05))) * min(1, config.interval / _STANDARD_CYCLE), 4)
+
+
 def _inflations(plan: Plan) -> Iterator[Dial]:
-    config, method = plan.config, plan.method
-    # Below this a filter may last for years and then diverge, which no short trial shows.
-    least = (
-        0.002 if config.model.is_linear or config.model.has_noise else 0.02 * min(1, config.interval / _STANDARD_CYCLE)
-    )
+    config, method, least = plan.config, plan.method, _least_inflation(plan)
     factor = Dial("inflation.factor", None, (1.04, 1.16, 1.45), origin=1.0, limits=(1 + least, 30), safer=1)
     if not config.inflation:
         finds_its_own = getattr(method, "certainty", None) is not None or hasattr(method, "jitter")

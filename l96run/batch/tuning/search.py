@@ -107,8 +107,9 @@ class Search:
         scale = self.best.r_factor * self.assumed.size if dial.is_variance and self.assumed else 1
         return [dial.moved(scale * rung, 0) for rung in dial.rungs]
 
-    def _moved(self, point: Point, move: Move) -> Point:
-        movable = ((i, self.dials[i], value) for i in move if (value := point.values[i]) is not None)
+    def _moved(self, point: Point, move: Move, past_limits: bool = False) -> Point:
+        dials = {i: replace(self.dials[i], limits=Dial.limits) if past_limits else self.dials[i] for i in move}
+        movable = ((i, dials[i], value) for i in move if (value := point.values[i]) is not None)
         return point.changed({i: dial.moved(value, move[i]) for i, dial, value in movable if dial.can_move(value)})
 
     def _directions(self) -> list[Move]:
@@ -160,22 +161,37 @@ class Search:
     def _leave_the_edge(self) -> None:
         """The lowest error often lies next to divergence, where other observations would push the filter over."""
         lowest, reference = self.best, self.fit(self.best)
+        below_limits: set[Point] = set()
         for _ in range(_MOST_ROUNDS if self._guarded and not reference.is_lost else 0):
             fallen = [point for point, fit in self.compared.items() if fit.falls_off(reference)]
-            clear = [point for point in self.compared if not any(self._is_near(point, other) for other in fallen)]
+            held = [point for point in self.compared if point not in fallen and point not in below_limits]
+            clear = [point for point in held if not any(self._is_near(point, other) for other in fallen)]
             self.left_the_edge, count = lowest not in clear, len(self.compared)
-            self.best = min(clear, key=lambda point: self._price(point, lowest), default=lowest)
-            # Its riskier neighbours must hold too. If the lowest is not clear, its safer ones may be.
-            probes = [self._safer(self.best, [index], -_CLEARANCE) for index in self._guarded]
-            if self.left_the_edge:
-                probes += [self._safer(lowest, [index], _CLEARANCE) for index in self._guarded]
-                probes.append(self._safer(lowest, self._guarded, _CLEARANCE / 2))
+            price = {point: self._price(point, lowest) for point in held}
+            self.best = min(clear, key=price.__getitem__, default=lowest)
+            # Its riskier neighbours must hold too.
+            probes = self._beside(self.best, -_CLEARANCE, past_limits=True) if clear else []
+            below_limits |= set(probes) - set(self._beside(self.best, -_CLEARANCE))
+            # A trial among fallen ones survived by luck, but its safer neighbours may be clear.
+            lucky = [point for point in sorted(price, key=price.__getitem__) if point not in clear]
+            for point in lucky:
+                if clear and price[point] >= price[self.best]:
+                    break
+                safer = [*self._beside(point, _CLEARANCE), self._safer(point, self._guarded, _CLEARANCE / 2)]
+                if untried := [one for one in safer if one not in self.compared]:
+                    probes += untried
+                    break
             self._compare(probes)
             if len(self.compared) == count:
                 return
 
-    def _safer(self, point: Point, indices: list[int], steps: float) -> Point:
-        return self._moved(point, {index: steps * self.dials[index].safer for index in indices})
+    def _beside(self, point: Point, steps: float, past_limits: bool = False) -> list[Point]:
+        """Each guard moved alone, and all together."""
+        ways = [*([index] for index in self._guarded), self._guarded]
+        return [self._safer(point, way, steps, past_limits) for way in ways]
+
+    def _safer(self, point: Point, indices: list[int], steps: float, past_limits: bool = False) -> Point:
+        return self._moved(point, {index: steps * self.dials[index].safer for index in indices}, past_limits)
 
     def _price(self, point: Point, lowest: Point) -> float:
         """The error, less a small reward for each step to the safe side, which settles near ties."""
@@ -199,7 +215,7 @@ class Search:
             return False
         safety = [self.dials[index].safer * count for index, count in steps.items()]
         # One that is far to the safe side fell for another reason, such as far too much inflation.
-        return min(safety, default=0) >= -1 and sum(max(0, count) for count in safety) < 1.1 * _CLEARANCE
+        return min(safety, default=0) >= -1 and max(safety, default=0) < 1.1 * _CLEARANCE
 
     def rescaled(self, factor: float) -> Point:
         """The best point with R multiplied. Variances go with it, so that the analysis stays much the same."""

@@ -25,7 +25,7 @@ CYCLE_CASES = {
     "ensrf10": "local EnSRF, 10 members",
     "letkf20": "LETKF, 20 members",
 }
-TURNS, SWEEP_TURNS, CYCLES = 15, 3, 1000
+TURNS, SWEEP_TURNS, CYCLES = 15, 3, 3000
 
 
 def compare_with(commit):

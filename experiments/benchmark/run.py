@@ -94,7 +94,7 @@ def start():
 
 
 def many():
-    """Many configs in one process, and a sweep on one core and on two."""
+    """Many configs in one process, a sweep on one core and on two, and a tuning."""
     names = [shutil.copy(config("letkf10"), f"{number}.yaml") for number in range(20)]
     assimilate = partial(launch, *L96RUN, "assimilate", "--set", "cycles=100", "--json")
     short = {
@@ -104,7 +104,12 @@ def many():
     }
     sweep = partial(launch, *L96RUN, "sweep", config("sweep"), "--jobs")
     sweeps = {f"a sweep of 100 one-year runs, `--jobs {jobs}`": partial(sweep, jobs) for jobs in (1, 2)}
-    for seconds in (fastest(short, 5), fastest(sweeps, 2)):
+    lost = config("letkf10"), "--set", "inflation=none", "--set", "observations.assumed.error_variance=0.25"
+    tuning = {
+        "a year of the LETKF": partial(launch, *L96RUN, "assimilate", config("letkf10"), "--force", "--quiet"),
+        "`tune` of it, from a lost start": partial(launch, *L96RUN, "tune", *lost, "-o", "t.yaml", "--force", "--json"),
+    }
+    for seconds in (fastest(short, 5), fastest(sweeps, 2), fastest(tuning, 3)):
         first = next(iter(seconds.values()))
         table(["whole process", "s", "times the first"], [[name, s, s / first] for name, s in seconds.items()])
 

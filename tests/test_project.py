@@ -42,10 +42,10 @@ def test_the_commands_on_a_page_work(cli, page):
     for line in commands(page):
         words, _, target = line.partition(" > ")
         words = shlex.split(words, comments=True)[1:]
-        out = cli(*words, *["--set", "cycles=60"] * (words[0] == "sweep")).out
+        out = cli(*words).out
         if target:
             with open(target.split()[0], "w") as file:
-                file.write(out)
+                file.write(out + "cycles: 60\n" * ("\nsweep:" in out))  # A short sweep will do.
 
 
 def test_the_configs_and_python_in_the_docs_work(cli, capsys):
@@ -64,7 +64,8 @@ def test_links_lead_somewhere():
             assert target.exists(), (page, path)
             if anchor:
                 headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
+                anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+                assert anchor in anchors, (page, anchor)
 
 
 def test_the_configs_of_the_studies_are_valid(cli):

@@ -72,4 +72,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(list(map(int, sys.argv[1:])) or [3001, 3002, 3003])
+    main(list(map(int, sys.argv[1:])) or [4001, 4002, 4003])

@@ -185,6 +185,15 @@ def test_the_settings_are_found_from_the_config(config, keys):
     assert {one.key: one.given for one in (*dials, assumed) if one} == changed
 
 
+@pytest.mark.parametrize(
+    ("method", "least"),
+    [("letkf", 1.02), ("ekf", 1.02), ({"name": "etkf", "members": 40}, 1.02), ({"name": "etkf", "members": 24}, 1.055)],
+)
+def test_a_global_filter_short_of_members_keeps_more_inflation(method, least):
+    factor, *_ = find_dials(plan_assimilation(read_source({"method": method, "inflation": 1.1})), (), ())[0]
+    assert factor.moved(1.1, -10) == pytest.approx(least)
+
+
 @pytest.mark.parametrize("edge", [1.03, 1.05, 1.09, 1.2, 1.7])
 def test_the_search_stays_clear_of_a_cliff(edge):
     """The error falls all the way to the edge, and the innovations say that R is 3."""

@@ -163,7 +163,11 @@ def _least_inflation(plan: Plan) -> float:
     if config.model.is_linear or config.model.has_noise:
         return 0.002
     unobserved = 1 - plan.observing.H.positions.size / config.model.size
-    return round(float(np.interp(unobserved, (0, 0.5), (0.02, 0.05))) * min(1, config.interval / _STANDARD_CYCLE), 4)
+    least = np.interp(unobserved, (0, 0.5), (0.02, 0.05))
+    members = plan.method.ensemble_size
+    if members and not hasattr(plan.method, "localization"):  # Short of rank, it survives only some of its starts.
+        least = max(least, np.interp(members / config.model.size, (0.6, 1), (0.055, 0.02)))
+    return round(float(least) * min(1, config.interval / _STANDARD_CYCLE), 4)
 
 
 def _inflations(plan: Plan) -> Iterator[Dial]:

@@ -21,7 +21,8 @@ with study.figure("Chaos against forcing", 1, 3) as (growth, spectrum, dimension
         errors = [np.sqrt(((run.analysis - run.truth) ** 2).mean(axis=1)) for run in runs]
         growth.plot(runs[0].time, np.exp(np.log(errors).mean(axis=0)))
         spectrum.plot(range(1, 41), found["exponents"], label=f"F = {F}")
-        print(f"F = {F}: largest exponent {found['largest']:.2f}, doubling in {found['doubling_time_days']} days")
+        doubling = f"doubling in {days:.1f} days" if (days := found["doubling_time_days"]) else "not chaotic"
+        print(f"F = {F}: largest exponent {found['largest']:.2f}, {doubling}")
     log_scale(growth)
     spectrum.axhline(0, color="grey", linewidth=0.6)
     spectrum.legend(ncols=2)

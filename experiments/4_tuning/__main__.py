@@ -6,7 +6,7 @@ from l96run.plots.sweeps import draw_heatmap
 LABELS = {"enkf": "EnKF", "ensrf": "EnSRF", "letkf": "LETKF"}
 study = Study(__file__)
 
-with study.figure("Analysis RMSE; boxed: the best; grey: diverged seeds", 2, 2) as panels:
+with study.figure("Analysis RMSE; boxed: the best; hatched: diverged seeds", 2, 2) as panels:
     *maps, by_size = panels.flat
     for axes, (name, label) in zip(maps, LABELS.items(), strict=True):
         sweep = study.sweep(name)

@@ -6,18 +6,18 @@ The names in `__all__` are public; everything else may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from l96run.errors import InputError, L96Error
+from l96run.runtime.errors import InputError, L96Error
 from l96run.version import __version__
 
 if TYPE_CHECKING:
-    from l96run.api import assimilate, diagnose, forecast, impact, load, lyapunov, nature, plot, sweep, tune
+    from l96run.api.functions import assimilate, diagnose, forecast, impact, load, lyapunov, nature, plot, sweep, tune
     from l96run.covariances.ensemble import Ensemble
+    from l96run.extension.options import option
+    from l96run.extension.registry import register
     from l96run.methods import Method
     from l96run.methods.ensemble.base import EnsembleFilter
     from l96run.models import Model, ODEModel
     from l96run.observations.operators import Operator
-    from l96run.options import option
-    from l96run.registry import register
 
 __all__ = [
     "Ensemble",
@@ -46,7 +46,8 @@ __all__ = [
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
 _HOMES = {
     **dict.fromkeys(
-        ("assimilate", "diagnose", "forecast", "impact", "load", "lyapunov", "nature", "plot", "sweep", "tune"), "api"
+        ("assimilate", "diagnose", "forecast", "impact", "load", "lyapunov", "nature", "plot", "sweep", "tune"),
+        "api.functions",
     ),
     "Ensemble": "covariances.ensemble",
     "EnsembleFilter": "methods.ensemble.base",
@@ -54,8 +55,8 @@ _HOMES = {
     "Model": "models",
     "ODEModel": "models",
     "Operator": "observations.operators",
-    "option": "options",
-    "register": "registry",
+    "option": "extension.options",
+    "register": "extension.registry",
 }
 
 

@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("l96run.threads._limit", None)
+    monkeypatch.setattr("l96run.runtime.threads._limit", None)
     monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
     yield
     log = logging.getLogger("l96run")

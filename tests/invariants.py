@@ -11,7 +11,7 @@ from mixtures import CYCLES, MEMBERS, SIZE, nested, settings_of
 from support import assert_same_arrays
 
 import l96run
-from l96run.registry import lookup
+from l96run.extension.registry import lookup
 
 _files = itertools.count()
 _SIMULATED = ("nature.spinup", "observations.missing_fraction", "observations.outliers", "observations.network")

@@ -10,8 +10,8 @@ import numpy as np
 from support import names
 
 from l96run.config.schema import validate
-from l96run.errors import SettingError
-from l96run.registry import lookup
+from l96run.extension.registry import lookup
+from l96run.runtime.errors import SettingError
 
 SIZE, MEMBERS, CYCLES = 8, 10, 11
 _rng = np.random.default_rng(0)

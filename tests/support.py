@@ -13,9 +13,9 @@ from l96run.config.source import read_source
 from l96run.config.yaml_writer import to_yaml
 from l96run.diagnostics.summary import NUMBERS
 from l96run.experiment.run import run_in_memory
+from l96run.extension.registry import choices
 from l96run.planning.plan import plan_assimilation
-from l96run.registry import choices
-from l96run.threads import computing
+from l96run.runtime.threads import computing
 
 ROOT = Path(__file__).parent.parent
 BASE = {"method": "letkf", "inflation": 1.05}

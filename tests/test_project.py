@@ -12,20 +12,26 @@ NEED_FILES = ("own-data.md", "moving-over.md")  # See test_recipes.
 LAYERS = [
     {"cli"},
     {"api"},
-    {"report"},
+    {"pages"},
     {"plots"},
+    {"tuning"},
     {"batch"},
     {"review"},
     {"experiment"},
     {"planning"},
+    {"inputs.layouts"},
     {"storage"},
     {"config", "diagnostics"},
-    {"formats"},
+    {"inputs.formats"},  # Below config, which takes a caller's array in place of a file.
     {"methods"},
     {"stages"},
     {"covariances"},
     {"models", "observations"},
+    {"geometry"},
     {"kernels"},
+    {"extension"},
+    {"runtime"},
+    {"version"},
 ]
 
 
@@ -73,11 +79,17 @@ def test_the_configs_of_the_studies_are_valid(cli):
         cli("check", path)
 
 
+def layer_of(module):
+    parts = module.split(".")[1:]
+    return ".".join(parts[:2]) if parts[:1] == ["inputs"] else "".join(parts[:1])
+
+
 def test_imports_point_only_downwards():
     depth = {name: level for level, layer in enumerate(LAYERS) for name in layer}
+    assert {path.stem for path in (ROOT / "l96run").glob("*.py")} == {"__init__", "__main__", "version"}
     for path in (ROOT / "l96run").glob("*/**/*.py"):
-        own = path.relative_to(ROOT).parts[1]
+        own = layer_of(".".join(path.relative_to(ROOT).with_suffix("").parts))
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("l96run."):
-                other = node.module.split(".")[1]
-                assert other == own or depth.get(other, len(LAYERS)) > depth[own], (path, other)
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("l96run"):
+                other = layer_of(node.module)
+                assert other == own or depth[other] > depth[own], (path, other)

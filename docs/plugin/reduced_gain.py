@@ -12,9 +12,12 @@ class ReducedGain(EnsembleFilter):
     name = "reduced_gain"
     tuned = {"inflation": 1.03}
 
-    def analyse(self, background, observed, report, rng):
+    def analyse(self, background, observed, observations, rng):
         X = background.anomalies  # A row for each member.
-        Y, d = report.whiten(observed.anomalies), report.whiten(report.y - observed.mean)  # Now R = I.
+        Y, d = (
+            observations.whiten(observed.anomalies),
+            observations.whiten(observations.y - observed.mean),
+        )  # Now R = I.
         BH, HBH = X.T @ Y / (self.members - 1), Y.T @ Y / (self.members - 1)
         S = HBH + np.eye(d.size)
         L = np.linalg.cholesky(S)

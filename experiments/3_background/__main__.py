@@ -4,7 +4,7 @@ import numpy as np
 
 import l96run
 from experiments.study import Study, curve, over_seeds
-from l96run.observations.ring import distance
+from l96run.geometry.ring import distance
 from l96run.plots.style import log_scale
 
 study = Study(__file__)

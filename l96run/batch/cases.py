@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from l96run.config.source import Origin, Source
-from l96run.errors import InputError, Key, dotted, excerpt
+from l96run.runtime.errors import InputError, Key, dotted, excerpt
 from l96run.storage.sweep_file import CASES
 
 _EXAMPLE = "{var: {method: 3dvar}, kalman: {method: ekf, inflation: 1.1}}"

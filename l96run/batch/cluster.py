@@ -11,9 +11,9 @@ from collections import Counter, deque
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from l96run import plugins
-from l96run.batch.workers import TICK_SECONDS, Done, Job, Parcel, attempt
-from l96run.errors import InputError, SystemFailure
+from l96run.batch.workers import TICK_SECONDS, Done, Job, Payload, attempt
+from l96run.extension import plugins
+from l96run.runtime.errors import InputError, SystemFailure
 from l96run.version import __version__
 
 CONNECT_SECONDS = 10
@@ -118,9 +118,9 @@ class Cluster:
         if self._shared is None or self._shared.status == "error":
             import cloudpickle  # type: ignore[import-untyped]  # Dask's own, which can send a notebook's classes.
 
-            parcel = cloudpickle.dumps(Parcel(plugins.loaded(with_classes=True), pickle.dumps(self._job)))
+            payload = cloudpickle.dumps(Payload(plugins.loaded(with_classes=True), pickle.dumps(self._job)))
             # A task, since scattered data would die with the worker that held it.
-            self._shared = self._client.submit(_unpack, parcel, __version__, key=next(self._keys))
+            self._shared = self._client.submit(_unpack, payload, __version__, key=next(self._keys))
         return self._client.submit(
             _attempt, self._shared, index, pickle.dumps(task),
             key=next(self._keys), workers=[worker], allow_other_workers=True,

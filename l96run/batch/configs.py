@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from l96run import plugins
 from l96run.config.source import Source
 from l96run.diagnostics.summary import Summary
-from l96run.errors import InputError, L96Error, Overflow
 from l96run.experiment.run import run_to_file
+from l96run.extension import plugins
 from l96run.planning.naming import RESULTS, chosen_path, distinct_stems, output_path, usual_name
 from l96run.planning.plan import plan_assimilation
+from l96run.runtime.errors import InputError, L96Error, Overflow
 
 log = logging.getLogger("l96run")
 
@@ -88,7 +88,7 @@ def _known_path(source: Source, folder: Path | None) -> Path | None:
 
 
 def _in_workers(job: _Job, jobs: int) -> Iterator[Ended]:
-    from l96run.batch.workers import open_workers
+    from l96run.batch.pool import open_workers
 
     early: dict[int, Ended] = {}
     given = 0

@@ -11,7 +11,7 @@ import numpy as np
 from l96run.batch.cases import Setting, read_cases, require_sweepable
 from l96run.config.source import Origin, Source
 from l96run.config.yaml_writer import one_line
-from l96run.errors import InputError, excerpt
+from l96run.runtime.errors import InputError, excerpt
 from l96run.storage.sweep_file import CASES
 
 MAX_RUNS = 100_000

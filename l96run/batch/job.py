@@ -11,7 +11,7 @@ from l96run.experiment.run import run_in_memory, run_to_file
 from l96run.planning.input_files import InputFiles
 from l96run.planning.naming import name_part
 from l96run.planning.plan import plan_assimilation
-from l96run.threads import computing
+from l96run.runtime.threads import computing
 
 
 @dataclass(frozen=True)

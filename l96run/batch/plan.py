@@ -6,10 +6,10 @@ from typing import Any
 from l96run.batch.grid import Grid, read_grid
 from l96run.batch.natures import nature_key
 from l96run.config.source import Source
-from l96run.errors import InputError
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import file_size, memory_needed
 from l96run.planning.plan import plan_assimilation
+from l96run.runtime.errors import InputError
 from l96run.storage.header import Header
 
 

@@ -16,8 +16,8 @@ from collections.abc import Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from l96run import plugins
-from l96run.batch.workers import TICK_SECONDS, Done, Job, Parcel, attempt
+from l96run.batch.workers import TICK_SECONDS, Done, Job, Payload, attempt
+from l96run.extension import plugins
 
 ATTEMPTS = 3
 _SECONDS_TO_SAVE = 2.0
@@ -48,7 +48,7 @@ class _Worker:
     def __init__(self, job: Job, is_first: bool) -> None:
         context: Any = multiprocessing.get_context(_START_METHOD)
         if _START_METHOD != "fork":
-            job = Parcel(plugins.loaded(), pickle.dumps(job))
+            job = Payload(plugins.loaded(), pickle.dumps(job))
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(job, theirs, is_first), daemon=True)
         self.process.start()

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.diagnostics.running_sums import ESTIMATED
 from l96run.diagnostics.summary import NUMBERS, Summary
-from l96run.diagnostics.tally import ESTIMATED
-from l96run.errors import InputError, excerpt, suggestion
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError, excerpt, suggestion
 from l96run.storage.sweep_file import FAILED, PENDING, StoredSweep, flat_value
 
 WINDOW_END = "rmse_window_end"

@@ -10,15 +10,16 @@ import numpy as np
 
 from l96run.batch.job import SweepJob
 from l96run.batch.plan import plan_sweep
-from l96run.batch.workers import Done, open_workers
+from l96run.batch.pool import open_workers
+from l96run.batch.workers import Done
 from l96run.config.source import Source
 from l96run.diagnostics.summary import Summary, as_summary
-from l96run.errors import InputError, Interrupted
 from l96run.experiment.run import Progress
 from l96run.planning.limits import check_disk
 from l96run.planning.naming import output_path
 from l96run.planning.plan import plan_assimilation
-from l96run.signals import StopSignals
+from l96run.runtime.errors import InputError, Interrupted
+from l96run.runtime.signals import StopSignals
 from l96run.storage.destination import Destination
 from l96run.storage.draft import Draft
 from l96run.storage.header import COMPLETE, INTERRUPTED, write_progress

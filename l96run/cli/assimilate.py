@@ -7,10 +7,10 @@ import typer
 
 from l96run.cli.flags import Csv, Force, Json, Plugin, Quiet, Resume, Set
 from l96run.cli.progress import progress_bar
-from l96run.cli.reports import print_summary
+from l96run.cli.summaries import print_summary
 from l96run.cli.text import number, print_records, print_table
-from l96run.errors import Overflow
-from l96run.lazy import importing
+from l96run.runtime.errors import Overflow
+from l96run.runtime.lazy import importing
 
 Configs = Annotated[list[str], typer.Argument(metavar="CONFIG...", help="YAML files, or - for standard input.")]
 Output = Annotated[
@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Run the experiment of each config, and print its summary."""
     with importing():
-        from l96run.api import assimilate, configured
+        from l96run.api.functions import assimilate, configured
 
     if len(configs) == 1:
         with progress_bar("cycles", quiet) as progress:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from l96run.cli.flags import Json, Plugin, Quiet, Set
-from l96run.errors import InputError, printable
+from l96run.runtime.errors import InputError, printable
 
 
 def command(
@@ -17,12 +17,12 @@ def command(
     plugins: Plugin = None,
 ) -> None:
     """Validate a config; print how its files were read, and every default."""
-    from l96run.api import configured
+    from l96run.api.functions import configured
     from l96run.config.schema import json_schema
     from l96run.config.yaml_writer import to_yaml
+    from l96run.extension.plugins import load
     from l96run.planning.own_code import check_derivatives
     from l96run.planning.plan import plan_assimilation
-    from l96run.plugins import load
 
     if schema == (config is not None) or (schema and overrides):
         raise InputError("give either a config to check, or --schema")

@@ -8,9 +8,9 @@ import typer
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Csv, Force, Json, Quiet
 from l96run.cli.ranking import RankBy, print_ranking
-from l96run.cli.reports import print_diagnoses
+from l96run.cli.summaries import print_diagnoses
 from l96run.cli.text import print_records
-from l96run.errors import InputError, L96Error
+from l96run.runtime.errors import InputError, L96Error
 
 
 def command(
@@ -73,7 +73,7 @@ def command(
 
 
 def _newest_result() -> Path:
-    from l96run.api import load
+    from l96run.api.functions import load
     from l96run.planning.naming import RESULTS
 
     candidates = [path for path in RESULTS.glob("*.h5") if path.is_file()]

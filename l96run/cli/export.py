@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from l96run.cli.flags import Force, Quiet
-from l96run.errors import InputError, printable
+from l96run.runtime.errors import InputError, printable
 
 
 def command(

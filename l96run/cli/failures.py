@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 import typer
 
 from l96run.cli.process import discard_output
-from l96run.errors import InputError, L96Error, printable
-from l96run.lazy import resume_collection
-from l96run.signals import StopSignals
+from l96run.runtime.errors import InputError, L96Error, printable
+from l96run.runtime.lazy import resume_collection
+from l96run.runtime.signals import StopSignals
 
 T = TypeVar("T")
 log = logging.getLogger("l96run")
@@ -70,7 +70,7 @@ def _exit_code(command: Callable[..., None], arguments: dict[str, Any]) -> int:
 
 
 def _in_a_plugin(error: Exception) -> L96Error | None:
-    plugins = sys.modules.get("l96run.plugins")  # If it was never imported, no plug-in has run.
+    plugins = sys.modules.get("l96run.extension.plugins")  # If it was never imported, no plug-in has run.
     return None if plugins is None or isinstance(error, MemoryError) else plugins.failure(error)
 
 

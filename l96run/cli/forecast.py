@@ -5,7 +5,7 @@ import typer
 
 from l96run.cli.flags import BurnIn, Csv, Json, Plugin, Quiet
 from l96run.cli.text import number, print_records, print_table
-from l96run.errors import printable
+from l96run.runtime.errors import printable
 
 _COLUMNS = {
     "lead": "lead",
@@ -27,7 +27,7 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Forecast error and spread against lead time."""
-    from l96run.plugins import load
+    from l96run.extension.plugins import load
     from l96run.review.forecast import forecast_errors
     from l96run.review.outside import open_any
 

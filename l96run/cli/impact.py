@@ -6,7 +6,7 @@ import typer
 from l96run.cli.flags import BurnIn, Csv, Json, Plugin, Quiet
 from l96run.cli.progress import progress_bar
 from l96run.cli.text import counted, print_records, print_table, print_wrapped
-from l96run.errors import printable
+from l96run.runtime.errors import printable
 
 _COLUMNS = ("station", "impact", "impact_margin")
 _SHOWN_AT_EACH_END = 25
@@ -26,7 +26,7 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Each station's effect on the forecast error."""
-    from l96run.plugins import load
+    from l96run.extension.plugins import load
     from l96run.review.impact import impact_of
     from l96run.review.outside import open_any
 

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from l96run.cli.flags import Plugin
-from l96run.errors import InputError
+from l96run.runtime.errors import InputError
 
 
 def command(
@@ -18,7 +18,7 @@ def command(
     """Print a commented config that runs well as it is."""
     from l96run.config.examples import example
     from l96run.config.template import template
-    from l96run.plugins import load
+    from l96run.extension.plugins import load
 
     if example_name is not None and (method or plugins):
         raise InputError("--example prints a fixed config; give either that, or a method and its plug-in")

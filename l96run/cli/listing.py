@@ -4,7 +4,7 @@ import typer
 
 from l96run.cli.flags import Json, Plugin
 from l96run.cli.text import print_records
-from l96run.errors import InputError, excerpt, suggestion
+from l96run.runtime.errors import InputError, excerpt, suggestion
 
 _FAMILIES = (
     "method",
@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """The registered methods, models and so on, with their options; and the examples."""
     from l96run.config.yaml_writer import one_line
-    from l96run.plugins import load
+    from l96run.extension.plugins import load
 
     if family is not None and family.lower().removesuffix("s") not in _FAMILIES:
         raise InputError(f"unknown family {excerpt(family)}; {suggestion(family, _FAMILIES)}")
@@ -51,7 +51,7 @@ def command(
 def _records(family: str) -> list[dict[str, Any]]:
     from l96run.config.examples import example_headlines
     from l96run.config.template import described_options
-    from l96run.registry import choices
+    from l96run.extension.registry import choices
 
     if family == "example":
         found: list[tuple[str, str, dict[str, Any]]] = [(*pair, {}) for pair in example_headlines().items()]

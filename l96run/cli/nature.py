@@ -3,8 +3,8 @@ import typer
 from l96run.cli.flags import Csv, Force, Json, OptionalConfig, Output, Plugin, Quiet, Resume, Set
 from l96run.cli.progress import progress_bar
 from l96run.cli.text import print_records
-from l96run.errors import Overflow, printable
-from l96run.lazy import importing
+from l96run.runtime.errors import Overflow, printable
+from l96run.runtime.lazy import importing
 
 
 def command(
@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Simulate a truth and its observations."""
     with importing():
-        from l96run.api import nature
+        from l96run.api.functions import nature
 
     with progress_bar("cycles", quiet) as progress:
         result = nature(

@@ -6,7 +6,7 @@ import typer
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Quiet
 from l96run.cli.ranking import RankBy
-from l96run.errors import printable
+from l96run.runtime.errors import printable
 
 _KINDS = (
     "overview, hovmoller, series, phase, update, parameters, matrices, triangle, covariance, ranks, forecast, "

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable
 from typing import TextIO
 
-from l96run.lazy import pause_collection
+from l96run.runtime.lazy import pause_collection
 
 _SIGNAL_OF = {128 + number: number for number in (signal.SIGINT, signal.SIGTERM)}
 

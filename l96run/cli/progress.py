@@ -2,7 +2,7 @@ import contextlib
 import sys
 from collections.abc import Callable
 
-from l96run.progress import drawn_bar
+from l96run.runtime.progress import drawn_bar
 
 
 def progress_bar(unit: str, quiet: bool) -> contextlib.AbstractContextManager[Callable[[int, int], None] | None]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from l96run.cli.text import number, print_table
-from l96run.errors import printable
+from l96run.runtime.errors import printable
 
 if TYPE_CHECKING:
     from l96run.storage.sweep_file import StoredSweep

@@ -5,7 +5,7 @@ import typer
 
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Quiet
-from l96run.errors import printable
+from l96run.runtime.errors import printable
 
 
 def command(
@@ -19,7 +19,7 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Write one HTML page: verdict, numbers, figures and a replay."""
-    from l96run.report import reportable, write_report
+    from l96run.pages import reportable, write_report
 
     skipping = Skipping()
     if stored := list(skipping.each(files, reportable)):

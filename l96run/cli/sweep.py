@@ -6,7 +6,7 @@ from l96run.cli.flags import ConfigFile, Csv, Force, Json, Output, Plugin, Quiet
 from l96run.cli.progress import progress_bar
 from l96run.cli.ranking import RankBy, print_ranking
 from l96run.cli.text import print_records
-from l96run.errors import SystemFailure
+from l96run.runtime.errors import SystemFailure
 
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Worker processes. [default: one a core]")
@@ -30,7 +30,7 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Run every combination under `sweep:`, and rank them."""
-    from l96run.api import configured
+    from l96run.api.functions import configured
     from l96run.batch.ranking import check_rank_key, ranked_rows
     from l96run.batch.runner import run_sweep
 

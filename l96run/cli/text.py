@@ -11,7 +11,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from l96run.errors import printable
+from l96run.runtime.errors import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

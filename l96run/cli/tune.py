@@ -10,7 +10,7 @@ from l96run.cli.flags import ConfigFile, Force, Json, Plugin, Quiet, Set
 from l96run.cli.progress import progress_bar
 from l96run.cli.sweep import Jobs, Scheduler
 from l96run.cli.text import number, print_table, print_wrapped
-from l96run.errors import printable
+from l96run.runtime.errors import printable
 
 if TYPE_CHECKING:
     from l96run.storage.tuning_file import StoredTuning
@@ -39,8 +39,8 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Find the inflation, localization, R and B from the observations alone."""
-    from l96run.api import configured
-    from l96run.batch.tuning import run_tuning
+    from l96run.api.functions import configured
+    from l96run.tuning import run_tuning
 
     source = configured(config, overrides or (), plugins)
     with progress_bar("trials", quiet) as progress:

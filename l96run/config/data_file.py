@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, GetJsonSchemaHandler, model_validator
 
-from l96run.errors import SettingError, excerpt, suggestion
-from l96run.options import Options, Positive, Real, option
+from l96run.extension.options import Options, Positive, Real, option
+from l96run.runtime.errors import SettingError, excerpt, suggestion
 
 ROLES = ("time", "cycle", "site", "value", "variance", "std")
 

@@ -7,10 +7,10 @@ from typing import Any, Self, get_args
 from pydantic import model_validator
 from pydantic.fields import FieldInfo
 
-from l96run.errors import SettingError, excerpt, suggestion
+from l96run.extension.options import NonNegative, Options, Positive, option
 from l96run.methods.base import Method, StaticMethod
 from l96run.models import Model
-from l96run.options import NonNegative, Options, Positive, option
+from l96run.runtime.errors import SettingError, excerpt, suggestion
 
 
 class Estimate(Options):

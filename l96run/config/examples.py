@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from l96run.config.yaml_writer import one_line
-from l96run.errors import InputError, excerpt, suggestion
+from l96run.runtime.errors import InputError, excerpt, suggestion
 
 _FOLDER = Path(__file__).parent.parent / "examples"
 

@@ -5,12 +5,20 @@ from typing import Self
 from pydantic import model_validator
 
 from l96run.config.data_file import FileKey
-from l96run.errors import SettingError
+from l96run.extension.options import (
+    FileOrMatrix,
+    NonNegative,
+    Options,
+    PerStation,
+    Positive,
+    VariancePerStation,
+    option,
+)
+from l96run.extension.registry import Choice
 from l96run.observations import Network, Operator
 from l96run.observations.error_laws import ErrorLaw
 from l96run.observations.networks import AllSites
-from l96run.options import FileOrMatrix, NonNegative, Options, PerStation, Positive, VariancePerStation, option
-from l96run.registry import Choice
+from l96run.runtime.errors import SettingError
 
 MAX_STEPS_PER_CYCLE = 100_000
 ERROR_KEYS = ("error_variance", "error_correlation_length", "error_covariance")

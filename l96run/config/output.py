@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from l96run.errors import SettingError
-from l96run.options import Count, Options, option
+from l96run.extension.options import Count, Options, option
+from l96run.runtime.errors import SettingError
 
 MEMBERS = ("analysis_ensemble", "background_ensemble")
 

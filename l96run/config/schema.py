@@ -9,13 +9,13 @@ from l96run.config.data_file import FileKey
 from l96run.config.estimate import Estimate, check_estimate
 from l96run.config.observation_options import Assumed, Observations
 from l96run.config.output import Output
-from l96run.errors import SettingError, dotted, excerpt, suggestion, under
+from l96run.extension.options import MANY, ONE, Count, NonNegative, Options, Whole, option
+from l96run.extension.registry import Choice, choices, split_choice
 from l96run.methods import Method
 from l96run.methods.base import StaticMethod
 from l96run.models import Model
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
-from l96run.options import MANY, ONE, Count, NonNegative, Options, Whole, option
-from l96run.registry import Choice, choices, split_choice
+from l96run.runtime.errors import SettingError, dotted, excerpt, suggestion, under
 from l96run.stages.inflate import Inflation
 from l96run.stages.learn import Adaptive
 from l96run.stages.screen import Robust
@@ -115,8 +115,8 @@ class Config(Options):
         method.check(self)
         is_static = isinstance(method, StaticMethod)
         if self.inflation and not method.carries_covariance:
-            cure = "scale method.background instead" if is_static else "remove it"
-            raise ignored("inflation", f"it has no forecast covariance to inflate; {cure}")
+            advice = "scale method.background instead" if is_static else "remove it"
+            raise ignored("inflation", f"it has no forecast covariance to inflate; {advice}")
         for index, inflation in enumerate(self.inflation):
             with under(f"inflation.{index}"):
                 inflation.check(method)

@@ -11,9 +11,9 @@ from typing import Any
 
 from l96run.config.yaml_reader import MAX_DEPTH, parse_yaml
 from l96run.config.yaml_writer import one_line
-from l96run.errors import InputError, Key, SettingError, dotted, excerpt
-from l96run.formats.table import Table
-from l96run.text_files import HDF5_SIGNATURE, decode, open_input, read_limited
+from l96run.inputs.formats.table import Table
+from l96run.runtime.errors import InputError, Key, SettingError, dotted, excerpt
+from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input, read_limited
 
 CONFIG_LIMIT = 2**20
 _PATH_KEY = re.compile(r"(^|\.)(file|file\.path|error_covariance|noise_covariance|observations\.matrix)$")
@@ -199,7 +199,7 @@ def _plain_copy(value: Any, key: Key, tables: dict[str, Table]) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if _stands_for_a_file(value, key):
-        from l96run.formats.in_memory import digest_of, table_of
+        from l96run.inputs.formats.in_memory import digest_of, table_of
 
         table = table_of(value, f"config: {dotted(key)}")
         table.name = f"<array {digest_of(table)}>"

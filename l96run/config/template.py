@@ -4,10 +4,10 @@ from typing import Any
 
 from l96run.config.schema import DEFAULT_CYCLES, validate
 from l96run.config.yaml_writer import one_line
-from l96run.errors import InputError, SettingError
+from l96run.extension.options import Options
+from l96run.extension.registry import Component, lookup
 from l96run.methods import Method
-from l96run.options import Options
-from l96run.registry import Component, lookup
+from l96run.runtime.errors import InputError, SettingError
 
 _ESSENTIAL = {
     "seed": None,

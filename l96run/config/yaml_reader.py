@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from l96run.errors import InputError, Key, dotted, excerpt
-from l96run.text_files import UNDECODED
+from l96run.runtime.errors import InputError, Key, dotted, excerpt
+from l96run.runtime.text_files import UNDECODED
 
 MAX_DEPTH = 20
 MAX_VALUES, MAX_CHARACTERS = 200_000, 5_000_000

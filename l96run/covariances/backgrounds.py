@@ -7,12 +7,12 @@ from typing import Protocol, Self
 import numpy as np
 from pydantic import model_validator
 
-from l96run.arrays import Array
 from l96run.covariances.static import Covariance, Dense, Homogeneous, diagonal
-from l96run.errors import SettingError
+from l96run.extension.options import Positive, Whole, option
+from l96run.extension.registry import Component, register
 from l96run.models import Model
-from l96run.options import Positive, Whole, option
-from l96run.registry import Component, register
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 
 class Training(Protocol):

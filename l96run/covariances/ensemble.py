@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.lazy import LazyModule
 from l96run.observations import Observer
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 
 kernels = LazyModule("l96run.kernels.moments")
 

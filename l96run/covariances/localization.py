@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.extension.options import Positive, option
+from l96run.extension.registry import Component, register
+from l96run.geometry.ring import distance, within_reach
 from l96run.observations import Observer
-from l96run.observations.ring import distance, within_reach
-from l96run.options import Positive, option
-from l96run.registry import Component, register
+from l96run.runtime.arrays import Array
 
 # With this half-width per unit length, Gaspari-Cohn and the Gaussian have the same curvature at 0.
 HALF_WIDTH = math.sqrt(10 / 3)

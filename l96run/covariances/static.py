@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.observations import Observer
 from l96run.observations.covariance import symmetric_root
+from l96run.runtime.arrays import Array
 
 # Up to this size a matrix product is quicker than two FFTs.
 _LARGEST_FOR_MATRIX = 200

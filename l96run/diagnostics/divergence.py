@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array, ratio
 from l96run.diagnostics.segments import Segments
+from l96run.runtime.arrays import Array, ratio
 
 AVERAGING_CYCLES = 50
 FEWEST_CYCLES = 10

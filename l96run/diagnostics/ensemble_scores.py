@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l96run.arrays import Array, Block, ratio
+from l96run.runtime.arrays import Array, Block, ratio
 
 STAGES = ("background", "analysis")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from l96run.arrays import Array, Block
+from l96run.diagnostics.running_sums import RunningSums, row_sums
 from l96run.diagnostics.segments import Estimate
-from l96run.diagnostics.tally import Tally, row_sums
+from l96run.runtime.arrays import Array, Block
 
 
-class FitTally(Tally):
+class FitSums(RunningSums):
     def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
         present, omb = at_stations["present"], at_stations["omb"]
         r = np.where(present, at_stations["r"], 1)

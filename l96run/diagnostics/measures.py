@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.arrays import Array, ratio
 from l96run.diagnostics.outliers import Outliers, find_outliers, median
 from l96run.diagnostics.sample import Sample
-from l96run.diagnostics.segments import BATCHES, Estimate, batch_margin
+from l96run.diagnostics.segments import BATCHES, Estimate, batch_half_width
+from l96run.runtime.arrays import Array, ratio
 
 _MEDIAN_OF_SQUARE = 0.455
 
@@ -58,7 +58,7 @@ def mean_of(terms: Array) -> Estimate:
         return Estimate(_mean(terms), math.nan)
     starts = np.arange(batches) * len(terms) // batches
     sums, counts = (np.add.reduceat(np.nansum(part, axis=1), starts) for part in (terms, ~np.isnan(terms)))
-    return Estimate(float(ratio(sums.sum(), counts.sum())), float(batch_margin(sums, counts)))
+    return Estimate(float(ratio(sums.sum(), counts.sum())), float(batch_half_width(sums, counts)))
 
 
 def _means(terms: Array, axis: int | None = 0) -> Array:

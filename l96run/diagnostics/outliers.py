@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l96run.arrays import Array, ratio
+from l96run.runtime.arrays import Array, ratio
 
 GROSS = 4.0
 """In standard deviations. One Gaussian value in 16,000 lies beyond."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.arrays import Array, Block
-from l96run.diagnostics.tally import switched_off
+from l96run.diagnostics.running_sums import switched_off
+from l96run.runtime.arrays import Array, Block
 
-MOST_REPORTS = 500_000
+MOST_OBSERVATIONS = 500_000
 _FEWEST_CYCLES_KEPT = 250
 _FIELDS = ("observation", "omb", "oma", "r", "hbh")
 
@@ -31,8 +31,8 @@ class Sampler:
     """Add the scored cycles in order. Those in which nothing reports are left out."""
 
     def __init__(self, cycles: int, stations: Array) -> None:
-        length = min(cycles, max(_FEWEST_CYCLES_KEPT, MOST_REPORTS // max(stations.size, 1)))
-        self.columns = np.argsort(stations, kind="stable")[: MOST_REPORTS // max(length, 1)]
+        length = min(cycles, max(_FEWEST_CYCLES_KEPT, MOST_OBSERVATIONS // max(stations.size, 1)))
+        self.columns = np.argsort(stations, kind="stable")[: MOST_OBSERVATIONS // max(length, 1)]
         self.cycles, self._to_skip = length, cycles - length
         self._parts: dict[str, list[Array]] = {name: [np.empty((0, self.columns.size))] for name in _FIELDS}
         self._ends = [np.empty((0, 1), bool)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l96run.arrays import Array, ratio
+from l96run.runtime.arrays import Array, ratio
 
 MAX_SEGMENTS = 4000
 BATCHES = 20
@@ -19,7 +19,7 @@ class Estimate(NamedTuple):
     """Half the width of the 95% interval."""
 
 
-def batch_margin(sums: Array, counts: Array) -> Array:
+def batch_half_width(sums: Array, counts: Array) -> Array:
     """The 95% margin of Σ sums / Σ counts from batches along the first axis.
 
     Batches much longer than the series' memory are nearly independent, so this respects correlation in time.
@@ -85,7 +85,7 @@ class Segments:
             return Estimate(np.nan, np.nan)
         batches = min(sums.size, batch_count(self.cycles - self.burn_in))
         starts = np.arange(batches) * sums.size // batches
-        margin = batch_margin(np.add.reduceat(sums, starts), np.add.reduceat(counts, starts))
+        margin = batch_half_width(np.add.reduceat(sums, starts), np.add.reduceat(counts, starts))
         return Estimate(float(ratio(sums.sum(), counts.sum())), float(margin))
 
     def running(self, name: str, per: str, cycles: int) -> Array:

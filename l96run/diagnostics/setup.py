@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.runtime.arrays import Array
 
 _NEAR_ZERO = 0.05
 

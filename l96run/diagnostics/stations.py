@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from l96run.arrays import Array, Block, ratio
-from l96run.diagnostics.segments import batch_count, batch_margin
-from l96run.diagnostics.tally import DESROZIERS, zero_where_silent
-from l96run.observations.ring import distance
+from l96run.diagnostics.running_sums import DESROZIERS, zero_where_silent
+from l96run.diagnostics.segments import batch_count, batch_half_width
+from l96run.geometry.ring import distance
+from l96run.runtime.arrays import Array, Block, ratio
 
 LARGEST_FOR_MATRICES = 500
 HISTOGRAM_EDGES = np.linspace(-8, 8, 65)
@@ -56,7 +56,7 @@ class StationStatistics:
             if name != "present":
                 arrays[renamed.get(name, name)] = ratio(sums.sum(axis=0), arrays["reports"])
             if name == "omb" or name.endswith("_estimated"):
-                arrays[f"{renamed.get(name, name)}_margin"] = batch_margin(sums, counts)
+                arrays[f"{renamed.get(name, name)}_margin"] = batch_half_width(sums, counts)
         arrays["normalised_omb"] = (HISTOGRAM_EDGES[:-1] + HISTOGRAM_EDGES[1:]) / 2
         arrays["omb_histogram"] = self._histogram
         return arrays | self._matrices() if self.has_matrices else arrays

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import ratio
 from l96run.diagnostics.divergence import diverged_from
+from l96run.diagnostics.running_sums import DESROZIERS, ESTIMATED
 from l96run.diagnostics.segments import Segments
-from l96run.diagnostics.tally import DESROZIERS, ESTIMATED
+from l96run.runtime.arrays import ratio
 
 Summary = dict[str, Any]
 

@@ -7,22 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array, Block
-from l96run.diagnostics.tally import row_sums
-from l96run.errors import InputError
+from l96run.diagnostics.running_sums import row_sums
 from l96run.methods.base import Estimates
-from l96run.observations import Observer, Report
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array, Block
+from l96run.runtime.errors import InputError
 from l96run.storage.layout import ALWAYS_STORED, VARIABLES, variable_of
 
 _SPREADS = {"background_variance": "background_spread", "analysis_variance": "analysis_spread"}
 
 
-def reports_of(H: Observer, y: Array, variance: Array) -> Iterator[Report]:
+def observations_by_cycle(H: Observer, y: Array, variance: Array) -> Iterator[CycleObservations]:
     present = ~np.isnan(y)
-    reports = map(Report, itertools.repeat(H), y, variance)
+    reports = map(CycleObservations, itertools.repeat(H), y, variance)
     if present.all():
         return reports
-    return (report if keep.all() else report.part(keep) for report, keep in zip(reports, present, strict=True))
+    return (
+        observations if keep.all() else observations.part(keep)
+        for observations, keep in zip(reports, present, strict=True)
+    )
 
 
 def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Estimates]) -> Block:

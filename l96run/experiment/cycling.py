@@ -5,21 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l96run.arrays import Array, Block, block_length
 from l96run.covariances.static import Homogeneous
-from l96run.errors import Overflow
-from l96run.experiment.assimilator import Assimilator
-from l96run.experiment.blocks import finite_rows, reports_of, result_block
+from l96run.experiment.blocks import finite_rows, observations_by_cycle, result_block
 from l96run.experiment.estimation import EstimatingAssimilator
 from l96run.experiment.nature import NatureSource
 from l96run.experiment.smoothing import Computed, with_smoothed_in_place
 from l96run.experiment.training import TrainingRuns, first_estimate
+from l96run.methods.assimilator import Assimilator
 from l96run.methods.base import Estimates, Problem, StaticMethod
 from l96run.methods.smoothers.base import Smoother
 from l96run.planning.limits import numbers_per_cycle
 from l96run.planning.plan import Plan
+from l96run.runtime.arrays import Array, Block, block_length
+from l96run.runtime.errors import Overflow
+from l96run.runtime.streams import stream
 from l96run.storage.series import Checkpoint
-from l96run.streams import stream
 
 SECONDS_PER_BLOCK = 0.25
 """About the most work that an interruption throws away."""
@@ -78,11 +78,11 @@ class NatureLoop:
 
     def _overflow(self, cycle: int, is_truth: bool) -> Overflow:
         if not is_truth:
-            cure = "`l96run diagnose` finds the cause from the cycles before it"
-            return Overflow(f"the estimate stopped being finite at cycle {cycle}; {cure}")
+            advice = "`l96run diagnose` finds the cause from the cycles before it"
+            return Overflow(f"the estimate stopped being finite at cycle {cycle}; {advice}")
         is_flow = self.plan.config.truth_model.is_flow
-        cure = "reduce model.dt" if is_flow else "check the model's settings and nature.spinup"
-        return Overflow(f"the truth stopped being finite by cycle {cycle}; {cure}", is_truth=True)
+        advice = "reduce model.dt" if is_flow else "check the model's settings and nature.spinup"
+        return Overflow(f"the truth stopped being finite by cycle {cycle}; {advice}", is_truth=True)
 
 
 class AssimilationLoop(NatureLoop):
@@ -113,8 +113,8 @@ class AssimilationLoop(NatureLoop):
             self._state = self._assimilator.start(first_estimate(plan, nature.initial_truth))
             if self._at_time_0 is not None and method.uses_observations:
                 y, variance = self._at_time_0["observation"], self._assumed_variance(self._at_time_0)
-                report = next(reports_of(plan.observing.H, y, variance))
-                self._state = self._assimilator.update_start(self._state, report, self._rng)
+                observations = next(observations_by_cycle(plan.observing.H, y, variance))
+                self._state = self._assimilator.update_start(self._state, observations, self._rng)
         else:
             self._state, self._rng.bit_generator.state = checkpoint.state, checkpoint.random_state
 
@@ -144,8 +144,8 @@ class AssimilationLoop(NatureLoop):
         estimates: list[Estimates] = []
         window, step, count = [], self._assimilator.step, len(variance)
         try:
-            for cycle, report in enumerate(reports_of(H, nature["observation"], variance), 1):
-                window.append(report)
+            for cycle, observations in enumerate(observations_by_cycle(H, nature["observation"], variance), 1):
+                window.append(observations)
                 if cycle % self.stride == 0 or cycle == count:
                     self._state, found = step(self._state, window, self._rng)
                     estimates += found

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.config.estimate import Estimate, limits_of
-from l96run.errors import InputError
-from l96run.experiment.assimilator import Assimilator
+from l96run.methods.assimilator import Assimilator
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.models.augmented import Augmented, Parameters
-from l96run.observations import Observer, Report
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
 from l96run.stages.inflate import centred_noise
 from l96run.storage.layout import VARIABLES
 
@@ -41,13 +41,15 @@ class EstimatingAssimilator(Assimilator):
             raise InputError(f"estimate: '{self.method.name}' must keep its members as state['ensemble']")
         return state
 
-    def update_start(self, state: State, report: Report, rng: np.random.Generator) -> State:
+    def update_start(self, state: State, observations: CycleObservations, rng: np.random.Generator) -> State:
         # Before any forecast, a correlation of an option with the state is chance.
         values = self._parameters.of(state["ensemble"])
-        state = super().update_start(state, self._widened(report), rng)
+        state = super().update_start(state, self._widened(observations), rng)
         return state | {"ensemble": self._parameters.appended(state["ensemble"], values)}
 
-    def step(self, state: State, window: Sequence[Report], rng: np.random.Generator) -> tuple[State, list[Estimates]]:
+    def step(
+        self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
+    ) -> tuple[State, list[Estimates]]:
         state, estimates = super().step(state, list(map(self._widened, window)), rng)
         parameters = self._parameters
         values = parameters.of(state["ensemble"])
@@ -66,9 +68,9 @@ class EstimatingAssimilator(Assimilator):
         state = state | {"ensemble": parameters.appended(state["ensemble"], values)}
         return state, [self._narrowed(found) | history for found in estimates]
 
-    def _widened(self, report: Report) -> Report:
-        H = self._H if report.H is report.H.network else self._H.part(report.H.row_of >= 0)
-        return Report(H, report.y, report.variance)
+    def _widened(self, observations: CycleObservations) -> CycleObservations:
+        H = self._H if observations.H is observations.H.network else self._H.part(observations.H.row_of >= 0)
+        return CycleObservations(H, observations.y, observations.variance)
 
     def _narrowed(self, found: Estimates) -> Any:
         n = self._parameters.first

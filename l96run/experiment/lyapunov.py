@@ -7,7 +7,6 @@ import numpy as np
 from l96run.config.schema import DEFAULT_SPINUP, checked_burn_in, validate
 from l96run.config.source import Source
 from l96run.diagnostics.spectrum import doubling_time, kaplan_yorke_dimension, positive_count
-from l96run.errors import Overflow, SettingError
 from l96run.experiment.nature import FreeModelRun
 from l96run.experiment.run import Progress
 from l96run.planning.input_files import InputFiles
@@ -15,8 +14,9 @@ from l96run.planning.limits import available_memory, readable_bytes
 from l96run.planning.noise import settle_noise
 from l96run.planning.own_code import try_out
 from l96run.planning.plan import steps_per_cycle
-from l96run.streams import stream
-from l96run.threads import computing
+from l96run.runtime.errors import Overflow, SettingError
+from l96run.runtime.streams import stream
+from l96run.runtime.threads import computing
 
 DEFAULT_CYCLES = 20_000
 

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from l96run.arrays import Array, Block, block_length
 from l96run.models import Model
 from l96run.observations.covariance import symmetric_root
 from l96run.observations.error_laws import GaussianErrors
 from l96run.planning.plan import Plan, steps_per_cycle
-from l96run.streams import SCORED, stream
+from l96run.runtime.arrays import Array, Block, block_length
+from l96run.runtime.streams import SCORED, stream
 
 
 class NatureSource(Protocol):

@@ -7,23 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from l96run.arrays import Block
-from l96run.diagnostics.tally import Tally
+from l96run.diagnostics.running_sums import RunningSums
 from l96run.experiment.cycling import NatureLoop
 from l96run.planning.plan import Plan
-from l96run.signals import StopSignals
+from l96run.runtime.arrays import Block
+from l96run.runtime.signals import StopSignals
+from l96run.runtime.threads import alongside
 from l96run.storage.draft import Draft
 from l96run.storage.header import INTERRUPTED, write_progress
-from l96run.storage.series import Checkpoint, SeriesWriter, TallyWriter, write_checkpoint
-from l96run.threads import alongside
+from l96run.storage.series import Checkpoint, SeriesWriter, SumsWriter, write_checkpoint
 
 Progress = Callable[[int, int], None]
 """Called with the amount done and the total."""
 
 
 class Recorder:
-    def __init__(self, plan: Plan, draft: Draft, tally: Tally, resumed_after: int, commit_seconds: float) -> None:
-        self._plan, self._draft, self._tally, self._commit_seconds = plan, draft, tally, commit_seconds
+    def __init__(self, plan: Plan, draft: Draft, sums: RunningSums, resumed_after: int, commit_seconds: float) -> None:
+        self._plan, self._draft, self._sums, self._commit_seconds = plan, draft, sums, commit_seconds
         self._unwritten: Checkpoint | None = None
         members = plan.config.method.ensemble_size if plan.config.method else None
         coordinates = {
@@ -33,7 +33,7 @@ class Recorder:
         }
         thinning = plan.header.thinning
         self._writer = SeriesWriter(draft.file, coordinates, plan.config.interval, plan.cycles, thinning, resumed_after)
-        self._tally_writer = None if thinning.is_whole else TallyWriter(draft.file, plan.cycles, resumed_after)
+        self._sums_writer = None if thinning.is_whole else SumsWriter(draft.file, plan.cycles, resumed_after)
         self._commit(to_disk=False)  # Also finds a full disk before any work is done.
 
     @property
@@ -68,11 +68,11 @@ class Recorder:
         if checkpoint is not None and checkpoint.cycle == self.cycles + count:  # Otherwise we have it already.
             self._unwritten = checkpoint  # First, so that the one before, as large as the ensemble, is freed.
         self._writer.append(block)
-        series = self._tally.add(block) if self._plan.kind == "assimilation" else {}
-        if self._tally_writer is not None:
-            self._tally_writer.append(count, series)
+        series = self._sums.add(block) if self._plan.kind == "assimilation" else {}
+        if self._sums_writer is not None:
+            self._sums_writer.append(count, series)
             if self._unwritten is not None and self._unwritten.cycle == self.cycles:
-                self._unwritten = replace(self._unwritten, carried=dict(self._tally.carried))
+                self._unwritten = replace(self._unwritten, carried=dict(self._sums.carried))
         self._draft.check()
         if time.monotonic() - self._committed_at >= self._commit_seconds:
             self._commit(to_disk=True)

@@ -6,22 +6,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from l96run import plugins
 from l96run.config.schema import default_burn_in
+from l96run.diagnostics.running_sums import RunningSums, summed
 from l96run.diagnostics.summary import Summary, as_summary, summarise
-from l96run.diagnostics.tally import Tally, tallied
-from l96run.errors import Interrupted, Overflow
 from l96run.experiment.cycling import AssimilationLoop, NatureLoop
 from l96run.experiment.nature import NatureSource, open_nature
 from l96run.experiment.recorder import Progress, Recorder
+from l96run.extension import plugins
 from l96run.planning.limits import check_disk, file_size
 from l96run.planning.plan import Plan
-from l96run.signals import StopSignals
+from l96run.runtime.errors import Interrupted, Overflow
+from l96run.runtime.signals import StopSignals
+from l96run.runtime.threads import computing
 from l96run.storage.destination import Destination
 from l96run.storage.header import BLEW_UP, COMPLETE, INTERRUPTED, Header, write_overflow
 from l96run.storage.reader import StoredFile, reporting_damage
 from l96run.storage.series import Checkpoint, read_checkpoint
-from l96run.threads import computing
 
 CHECKPOINT_SECONDS = 30.0
 
@@ -61,8 +61,8 @@ def run_to_file(
         log.info(f"{path} is already finished")
         return _stored_outcome(earlier)
     check_disk(path, file_size(plan.config, plan.observing.H.positions.size, plan.cycles))
-    tally = _new_tally(plan)
-    checkpoint = None if earlier is None else _take_up(earlier, plan, tally)
+    sums = _new_sums(plan)
+    checkpoint = None if earlier is None else _take_up(earlier, plan, sums)
 
     with (
         destination.drafting(afresh=checkpoint is None) as draft,
@@ -70,7 +70,7 @@ def run_to_file(
         computing(),
         plan.source.locating(),
     ):
-        recorder = Recorder(plan, draft, tally, checkpoint.cycle if checkpoint else 0, CHECKPOINT_SECONDS)
+        recorder = Recorder(plan, draft, sums, checkpoint.cycle if checkpoint else 0, CHECKPOINT_SECONDS)
         try:
             with signals.interruptible():
                 loop = (NatureLoop if plan.kind == "nature" else AssimilationLoop)(plan, nature(plan), checkpoint)
@@ -93,28 +93,28 @@ def run_to_file(
         destination.publish(draft, status, recorder.cycles)
     if plan.kind == "nature":
         return Outcome(_nature_summary(path, status, recorder.cycles), overflow)
-    return Outcome(summarise(tally.segments, str(path), status, plan.method.name), overflow)
+    return Outcome(summarise(sums.segments, str(path), status, plan.method.name), overflow)
 
 
-def run_in_memory(plan: Plan, nature: OpenNature = open_nature, tally: Tally | None = None) -> Summary:
+def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSums | None = None) -> Summary:
     """The same summary, bit for bit, without a file. Call it while `computing`."""
-    tally, status = tally or _new_tally(plan), COMPLETE
+    sums, status = sums or _new_sums(plan), COMPLETE
     try:
         with plan.source.locating():
             for block in AssimilationLoop(plan, nature(plan), None):
-                tally.add(block)
+                sums.add(block)
     except Overflow:
         status = BLEW_UP
-    return summarise(tally.segments, None, status, plan.method.name)
+    return summarise(sums.segments, None, status, plan.method.name)
 
 
 def stored_summary(stored: StoredFile) -> Summary:
     if stored.kind == "nature":
         return _nature_summary(stored.path, stored.status, stored.header.completed)
     config = stored.config
-    tally = Tally(config["cycles"], config["burn_in"], config["model"].get("size"))
-    _replay(stored, stored.header.completed, tally)
-    return summarise(tally.segments, str(stored.path), stored.status, config["method"]["name"])
+    sums = RunningSums(config["cycles"], config["burn_in"], config["model"].get("size"))
+    _sum_stored(stored, stored.header.completed, sums)
+    return summarise(sums.segments, str(stored.path), stored.status, config["method"]["name"])
 
 
 def _with_its_origin(plan: Plan) -> Header:
@@ -129,11 +129,11 @@ def _with_its_origin(plan: Plan) -> Header:
     )
 
 
-def _new_tally(plan: Plan) -> Tally:
-    return Tally(plan.cycles, plan.burn_in, plan.config.model.size)
+def _new_sums(plan: Plan) -> RunningSums:
+    return RunningSums(plan.cycles, plan.burn_in, plan.config.model.size)
 
 
-def _take_up(earlier: StoredFile, plan: Plan, tally: Tally) -> Checkpoint | None:
+def _take_up(earlier: StoredFile, plan: Plan, sums: RunningSums) -> Checkpoint | None:
     """The stored checkpoint, with the tally brought up to it. A run stopped before its first has none."""
     with earlier.open() as file, reporting_damage(earlier.path):
         checkpoint = read_checkpoint(file)
@@ -146,20 +146,20 @@ def _take_up(earlier: StoredFile, plan: Plan, tally: Tally) -> Checkpoint | None
                 "corrected; starting again from cycle 1"
             )
             return None
-        _replay(earlier, checkpoint.cycle, tally)
-        tally.carried.update(checkpoint.carried)
+        _sum_stored(earlier, checkpoint.cycle, sums)
+        sums.carried.update(checkpoint.carried)
     log.info(f"resuming after cycle {checkpoint.cycle}")
     return checkpoint
 
 
-def _replay(stored: StoredFile, cycles: int, tally: Tally) -> None:
+def _sum_stored(stored: StoredFile, cycles: int, sums: RunningSums) -> None:
     with computing():
         if stored.thinning.is_whole:
-            for block in stored.blocks(tallied(stored), last=cycles):
-                tally.add(block)
+            for block in stored.blocks(summed(stored), last=cycles):
+                sums.add(block)
         else:
-            for series in stored.tally_blocks(cycles):
-                tally.segments.add(len(next(iter(series.values()))), series)
+            for series in stored.sum_blocks(cycles):
+                sums.segments.add(len(next(iter(series.values()))), series)
 
 
 def _name_absent_datasets(plan: Plan, stored: list[str]) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from l96run.arrays import Array, Block
-from l96run.errors import Overflow
+from l96run.runtime.arrays import Array, Block
+from l96run.runtime.errors import Overflow
 from l96run.storage.series import Checkpoint
 
 Computed = tuple[Block, Checkpoint | None]

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array, block_length
 from l96run.config.schema import DEFAULT_SPINUP, validate
 from l96run.covariances.static import Covariance
-from l96run.experiment.blocks import reports_of
+from l96run.experiment.blocks import observations_by_cycle
 from l96run.experiment.nature import FreeModelRun, Simulated
 from l96run.methods.base import Problem, Start
 from l96run.methods.variational.var3d import Var3D
 from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan
-from l96run.streams import CLIMATE, TRAINING, stream
+from l96run.runtime.arrays import Array, block_length
+from l96run.runtime.streams import CLIMATE, TRAINING, stream
 
 _SETTLING_CYCLES = 100
 _CLIMATE_CYCLES = 2000
@@ -63,8 +63,8 @@ class TrainingRuns:
         for first in range(-_SETTLING_CYCLES, cycles, length):
             analyses = []
             y = nature.take(min(length, cycles - first))["observation"]
-            for report in reports_of(plan.observing.H, y, np.broadcast_to(variance, y.shape)):
-                state, _ = method.step(problem, state, [report], rng)
+            for observations in observations_by_cycle(plan.observing.H, y, np.broadcast_to(variance, y.shape)):
+                state, _ = method.step(problem, state, [observations], rng)
                 analyses.append(state["mean"])
             yield np.array(analyses)[max(0, -first) :]
 

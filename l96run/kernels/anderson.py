@@ -2,9 +2,9 @@
 
 import math
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import kernel
 from l96run.kernels.lanes import LANES
+from l96run.runtime.arrays import Array
 
 
 @kernel

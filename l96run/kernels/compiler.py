@@ -10,6 +10,7 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -21,14 +22,15 @@ from numba.core.serialize import dumps
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = 32
+_IMPORT = re.compile(rb"^from l96run\.kernels(?:\.| import )(\w+)", re.MULTILINE)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """A loop that Python calls."""
+def kernel(function: Callable[..., Any], module: str | None = None) -> Any:
+    """A loop that Python calls. `module` is where it was put together, if that is not where it is written."""
     compiled = numba.njit(**_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         try:
-            compiled._cache = _SafeCache(function)
+            compiled._cache = _SafeCache(function, module or function.__module__)
         except RuntimeError:  # No folder is writable, so each process compiles for itself.
             _announce(kept=False)
     return compiled
@@ -51,8 +53,10 @@ def _announce(kept: bool) -> None:
 
 
 @functools.cache
-def _sources() -> bytes:
-    return b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+def _sources(name: str) -> bytes:
+    """The text of a module of kernels, and of all such modules that it imports."""
+    text = Path(__file__).with_name(f"{name}.py").read_bytes()
+    return text + b"".join(_sources(other.decode()) for other in _IMPORT.findall(text))
 
 
 class _SafeCache(FunctionCache):
@@ -63,8 +67,12 @@ class _SafeCache(FunctionCache):
     before it looks, which costs more than a short run.
     """
 
+    def __init__(self, function: Callable[..., Any], module: str) -> None:
+        super().__init__(function)
+        self._module = module.rpartition(".")[2]
+
     def _path(self, signature: Any, codegen: Any) -> Path:
-        key = repr((signature, codegen.magic_tuple(), numba.__version__)).encode() + _sources()
+        key = repr((signature, codegen.magic_tuple(), numba.__version__)).encode() + _sources(self._module)
         return Path(self.cache_path, f"{self._impl.filename_base}.{hashlib.sha256(key).hexdigest()[:16]}.nbc")
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -1,7 +1,7 @@
 """The vector updates of one conjugate-gradient iteration, which cost NumPy more than the model sweeps."""
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import kernel
+from l96run.runtime.arrays import Array
 
 
 @kernel

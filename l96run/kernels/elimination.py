@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
 from l96run.kernels.products import ROWS, add_product, load_rows, store_rows
+from l96run.runtime.arrays import Array
 
 
 def solve_definite(matrix: Array, right: Array, diagonal: Array | None = None) -> Array | None:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, splat
 from l96run.kernels.products import ROWS, add_product, store_rows
+from l96run.runtime.arrays import Array
 
 WIDEST = 1e3
 """The largest norm of C. Rounding errors grow with it."""

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from l96run.arrays import Array
+from l96run.runtime.arrays import Array
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

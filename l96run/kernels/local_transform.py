@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebinterpolate
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, aligned_zeros, load, splat, store, times, times_plus
 from l96run.kernels.products import ROWS, add_product, store_rows
-from l96run.threads import share
+from l96run.runtime.arrays import Array
+from l96run.runtime.threads import share
 
 TOLERANCE = 1e-13
 LIMITS = 2.0 ** np.arange(-6, 8.1, 0.5)

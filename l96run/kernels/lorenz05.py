@@ -11,9 +11,9 @@ other end, so that a shifted ring is a plain slice and the loops are vectorised.
 
 import numba
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper
 from l96run.kernels.runge_kutta import adjoint_sweeper, integrator, tangent_sweeper
+from l96run.runtime.arrays import Array
 
 
 @numba.njit(inline="always")  # A helper cannot return a view.

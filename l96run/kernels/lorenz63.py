@@ -3,9 +3,9 @@
 Three variables are too few for a vector unit, so `integrate` takes all cases through each step together.
 """
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.runge_kutta import adjoint_sweeper, tangent_sweeper
+from l96run.runtime.arrays import Array
 
 Triple = tuple[float, float, float]
 

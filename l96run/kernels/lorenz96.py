@@ -6,9 +6,9 @@ and with one the forcing and then the coefficients of any closure.
 Each ring is done as its interior, a loop that the compiler vectorises, and the few sites that wrap around.
 """
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper, inlined
 from l96run.kernels.runge_kutta import adjoint_sweeper, integrator, tangent_sweeper
+from l96run.runtime.arrays import Array
 
 
 @inlined

@@ -3,8 +3,8 @@
 Each column is summed by itself, so its result does not depend on which other columns are there.
 """
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import kernel
+from l96run.runtime.arrays import Array
 
 
 @kernel

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import kernel
+from l96run.runtime.arrays import Array
 
 
 def departures(y: Array, r: Array, noise: Array, mean: Array, Y: Array) -> Array:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper
 from l96run.kernels.lanes import load, splat, store, times_plus
+from l96run.runtime.arrays import Array
 
 ROWS = 4
 

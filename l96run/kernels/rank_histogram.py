@@ -9,8 +9,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper
+from l96run.runtime.arrays import Array
 
 # Even steps in asinh(z) keep the relative error of interpolation below 1e-6, out to 1e13 standard deviations.
 _NODES_PER_UNIT, _MIDDLE = 1024, 2**15

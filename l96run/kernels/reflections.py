@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
+from l96run.runtime.arrays import Array
 
 
 def reflect_randomly(X: Array, rng: np.random.Generator) -> Array:

@@ -10,8 +10,8 @@ Each function here makes a kernel. The kernels share their arguments:
 from collections.abc import Callable
 from typing import Any
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper, inlined, kernel
+from l96run.runtime.arrays import Array
 
 SCRATCH_ROWS = 3
 
@@ -19,7 +19,7 @@ SCRATCH_ROWS = 3
 def _kernel_for(equation: Any, loop: Callable[..., None]) -> Any:
     # The cache of machine code goes by name, and the same loop serves several models.
     loop.__qualname__ = f"{equation.__module__.rpartition('.')[2]}_{loop.__name__}"
-    return kernel(loop)
+    return kernel(loop, equation.__module__)
 
 
 @inlined

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
 from l96run.kernels.rank_histogram import TAIL_BINS, Tables, rank_histogram_increments
+from l96run.runtime.arrays import Array
 
 
 def in_blocks(columns: Array, weights: Array) -> tuple[Array, Array]:

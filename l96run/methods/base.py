@@ -7,15 +7,15 @@ from typing import Any, ClassVar, TypedDict
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.backgrounds import Background
 from l96run.covariances.localization import Localization, NoLocalization
 from l96run.covariances.static import Covariance
+from l96run.extension.options import option
+from l96run.extension.registry import Choice, Component
 from l96run.models import Model
-from l96run.observations import Report
+from l96run.observations import CycleObservations
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
-from l96run.options import option
-from l96run.registry import Choice, Component
+from l96run.runtime.arrays import Array
 from l96run.stages.inflate import Inflation
 from l96run.stages.learn import Adaptive
 from l96run.stages.screen import Robust
@@ -158,17 +158,19 @@ class Method(Component):
         return True
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         """Forecast to each cycle of the window and analyse it: the next state, and estimates per cycle."""
         raise NotImplementedError
 
-    def update_start(self, problem: Problem, state: State, report: Report, rng: np.random.Generator) -> State:
+    def update_start(
+        self, problem: Problem, state: State, observations: CycleObservations, rng: np.random.Generator
+    ) -> State:
         """What observations of time 0 change in the state. `problem` has 0 steps and no inflation.
 
         A method whose state counts the cycles must override this.
         """
-        return self.step(problem, state, [report], rng)[0]
+        return self.step(problem, state, [observations], rng)[0]
 
 
 class StaticMethod(Method):

@@ -3,12 +3,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from l96run.covariances.ensemble import Ensemble
+from l96run.extension.options import Count, option
+from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.methods.ensemble.base import ensemble_estimates, forecast_members
 from l96run.models import Model
-from l96run.observations import Report
-from l96run.options import Count, option
-from l96run.registry import register
+from l96run.observations import CycleObservations
 
 
 @register
@@ -32,13 +32,13 @@ class FreeRun(Method):
         return {"ensemble": start.ensemble(self.members) if self.members > 1 else start.mean[None]}
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        (report,) = window
+        (observations,) = window
         members = forecast_members(problem, state["ensemble"], rng)
         found: Estimates = {"background": members[0], "analysis": members[0]}
         if self.members > 1:
             ensemble = Ensemble.of(members)
-            hbh = ensemble.seen_by(report.H).variance
+            hbh = ensemble.seen_by(observations.H).variance
             found = ensemble_estimates(problem, ensemble, ensemble) | {"hbh": hbh, "hah": hbh}
-        return {"ensemble": members}, [found | {"influence": np.zeros(report.y.size)}]
+        return {"ensemble": members}, [found | {"influence": np.zeros(observations.y.size)}]

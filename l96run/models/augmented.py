@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.models.base import Model
+from l96run.runtime.arrays import Array
 
 
 class Parameters:

@@ -8,11 +8,11 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 from pydantic import ValidationError, model_validator
 
-from l96run.arrays import Array
-from l96run.errors import InputError, SettingError
+from l96run.extension.options import Count, FileOrMatrix, NonNegative, Positive, option
+from l96run.extension.registry import Component
 from l96run.models.noise import CorrelatedNoise
-from l96run.options import Count, FileOrMatrix, NonNegative, Positive, option
-from l96run.registry import Component
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError, SettingError
 
 
 class Linearisation(Protocol):

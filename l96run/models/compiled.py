@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.models.base import Linearisation, Model
-from l96run.threads import WORTH_SHARING, share
+from l96run.runtime.arrays import Array
+from l96run.runtime.threads import WORTH_SHARING, share
 
 RUNGE_KUTTA_ROWS = 3
 _NO_STAGES = np.empty((0, 4, 0))

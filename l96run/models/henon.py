@@ -2,10 +2,10 @@ from typing import Literal
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.extension.options import Real, option
+from l96run.extension.registry import register
 from l96run.models.base import Model
-from l96run.options import Real, option
-from l96run.registry import register
+from l96run.runtime.arrays import Array
 
 
 @register

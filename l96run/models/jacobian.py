@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.derivatives import (
+from l96run.extension.derivatives import (
     AGREEMENT,
     IMAGINARY_STEP,
     REAL_STEP,
@@ -19,8 +18,9 @@ from l96run.derivatives import (
     mismatch,
     takes_complex_step,
 )
-from l96run.errors import InputError
 from l96run.models.base import typical_sizes
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
 
 _LARGEST_DENSE_BAND = 200
 _LARGEST_FULL = 5000

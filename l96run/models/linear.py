@@ -4,11 +4,11 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from l96run.arrays import Array
-from l96run.errors import SettingError
+from l96run.extension.options import Matrix, Real, option
+from l96run.extension.registry import register
 from l96run.models.base import Model
-from l96run.options import Matrix, Real, option
-from l96run.registry import register
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 
 @register

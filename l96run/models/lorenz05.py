@@ -5,13 +5,13 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from l96run.arrays import Array
-from l96run.errors import SettingError
-from l96run.lazy import LazyModule
+from l96run.extension.options import Count, Positive, Real, option
+from l96run.extension.registry import register
 from l96run.models.compiled import RUNGE_KUTTA_ROWS
 from l96run.models.lorenz96 import ForcedRing
-from l96run.options import Count, Positive, Real, option
-from l96run.registry import register
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
+from l96run.runtime.lazy import LazyModule
 
 _RINGS = 9
 

@@ -1,9 +1,9 @@
 from typing import Literal
 
-from l96run.lazy import LazyModule
+from l96run.extension.options import Positive, Real, option
+from l96run.extension.registry import register
 from l96run.models.compiled import CompiledFlow
-from l96run.options import Positive, Real, option
-from l96run.registry import register
+from l96run.runtime.lazy import LazyModule
 
 
 @register

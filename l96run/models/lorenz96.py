@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.lazy import LazyModule
+from l96run.extension.options import Count, Positive, Real, option
+from l96run.extension.registry import register
 from l96run.models.compiled import CompiledFlow
-from l96run.options import Count, Positive, Real, option
-from l96run.registry import register
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 
 
 class ForcedRing(CompiledFlow):

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.runtime.arrays import Array
 
 
 class CorrelatedNoise:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import ConfigDict
 
-from l96run.arrays import Array
-from l96run.derivatives import Function, mismatch
-from l96run.errors import InputError
+from l96run.extension.derivatives import Function, mismatch
+from l96run.extension.options import Positive, option
 from l96run.models.base import Model, StepDerivative
 from l96run.models.jacobian import Jacobian
-from l96run.options import Positive, option
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
 
 
 class ODEModel(Model):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.errors import SettingError
-from l96run.observations.ring import distance
+from l96run.geometry.ring import distance
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 # Relative to the largest entry; loose enough for a matrix printed with six digits.
 ROUNDING = 1e-5

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.options import option
-from l96run.registry import Component, register
+from l96run.extension.options import option
+from l96run.extension.registry import Component, register
+from l96run.runtime.arrays import Array
 
 
 class ErrorLaw(Component):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.errors import SettingError
-from l96run.options import Count, NonNegative, Whole, option
-from l96run.registry import Component, register
+from l96run.extension.options import Count, NonNegative, Whole, option
+from l96run.extension.registry import Component, register
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 
 class Network(Component):

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.observations.operators import Operator
+from l96run.runtime.arrays import Array
 
 T = TypeVar("T")
 

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.derivatives import AGREEMENT, REAL_STEP, central_difference, complex_step, takes_complex_step
-from l96run.options import Positive, option
-from l96run.registry import Component, register
+from l96run.extension.derivatives import AGREEMENT, REAL_STEP, central_difference, complex_step, takes_complex_step
+from l96run.extension.options import Positive, option
+from l96run.extension.registry import Component, register
+from l96run.runtime.arrays import Array
 
 SAMPLE_VALUES = np.array([-7.31, -2.17, -0.43, 0.29, 0.83, 1.57, 3.91, 9.13])
 """Where a plug-in's operator is tried out."""

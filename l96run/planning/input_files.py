@@ -11,26 +11,26 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.config.data_file import DataFile
 from l96run.covariances.static import Covariance, Dense, Homogeneous
-from l96run.errors import InputError
-from l96run.formats.table import Table
-from l96run.lazy import LazyModule
+from l96run.extension.options import Matrix
+from l96run.inputs.formats.table import Table
+from l96run.inputs.layouts.reading import Frame, Reading
 from l96run.observations.covariance import checked_covariance
-from l96run.options import Matrix
-from l96run.planning.reading.reading import Frame, Reading
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
+from l96run.runtime.lazy import LazyModule
+from l96run.runtime.text_files import HDF5_SIGNATURE, open_input, read_limited
 from l96run.storage.destination import NOT_OF_NATURE
 from l96run.storage.reader import StoredFile
-from l96run.text_files import HDF5_SIGNATURE, open_input, read_limited
 
 if TYPE_CHECKING:
-    from l96run.planning.reading.observations import ObservationTable
-    from l96run.planning.reading.states import OutsideTruth
+    from l96run.inputs.layouts.observations import ObservationTable
+    from l96run.inputs.layouts.states import OutsideTruth
 
 # Most runs read no file, and need not import the readers.
 _tables, _observations, _states = (
-    LazyModule(f"l96run.planning.reading.{name}") for name in ("opening", "observations", "states")
+    LazyModule(f"l96run.inputs.layouts.{name}") for name in ("opening", "observations", "states")
 )
 T = TypeVar("T")
 FILE_LIMIT = 2**28

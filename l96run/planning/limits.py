@@ -10,12 +10,12 @@ from pathlib import Path
 
 from l96run.config.observation_options import MAX_STEPS_PER_CYCLE
 from l96run.config.schema import Config
-from l96run.errors import InputError, SettingError, SystemFailure
+from l96run.runtime.errors import InputError, SettingError, SystemFailure
 from l96run.storage.layout import variable_of
 
 MAX_FILE_BYTES = 10**12
 MAX_CORRELATED_STATIONS = 4000
-_TALLY_SERIES = 40
+_SUMMED_SERIES = 40
 _ALTERNATIVES = {
     "ekf": "use letkf, whose memory grows only linearly with model.size",
     "enkf": "use letkf or ensrf with a localization, whose memory grows only linearly with model.size",
@@ -94,7 +94,7 @@ def numbers_per_cycle(config: Config, stations: int) -> int:
 def file_size(config: Config, stations: int, cycles: int) -> float:
     """In bytes, about."""
     output, n, members = config.output, config.model.state_size, config.method and config.method.ensemble_size
-    per_row, tally = numbers_per_cycle(config, stations), 0
+    per_row, sums = numbers_per_cycle(config, stations), 0
     if config.method is None:
         return 8.0 * cycles * per_row
     if output.datasets is not None:
@@ -103,22 +103,22 @@ def file_size(config: Config, stations: int, cycles: int) -> float:
         shapes = [variable.axes[1:] for variable in variables if variable.axes[0] == "time"]
         per_row = 1 + sum(math.prod(lengths[axis] for axis in axes) for axes in shapes)
     if output.datasets is not None or output.every is not None:
-        tally = _TALLY_SERIES * cycles
+        sums = _SUMMED_SERIES * cycles
     checkpoint = n * (members or 1)
-    return 8.0 * (cycles // (output.every or 1) * per_row + tally + checkpoint)
+    return 8.0 * (cycles // (output.every or 1) * per_row + sums + checkpoint)
 
 
 def check_disk(path: Path, size: float) -> None:
-    cure = "store less with output.datasets or output.every, or use fewer cycles"
+    advice = "store less with output.datasets or output.every, or use fewer cycles"
     if size > MAX_FILE_BYTES:
         raise InputError(
             f"{path}: would take about {readable_bytes(size)} of disk, above the limit of "
-            f"{readable_bytes(MAX_FILE_BYTES)}; {cure}"
+            f"{readable_bytes(MAX_FILE_BYTES)}; {advice}"
         )
     folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
     free = shutil.disk_usage(folder).free
     if size > free:
         raise SystemFailure(
             f"{path}: no space left on the disk: it needs about {readable_bytes(size)}, and "
-            f"{readable_bytes(free)} is free; choose another -o, or {cure}"
+            f"{readable_bytes(free)} is free; choose another -o, or {advice}"
         )

@@ -1,8 +1,8 @@
 """A model's full Q, read and checked."""
 
 from l96run.config.schema import Config
-from l96run.errors import under
 from l96run.planning.input_files import InputFiles
+from l96run.runtime.errors import under
 
 
 def settle_noise(config: Config, files: InputFiles) -> None:

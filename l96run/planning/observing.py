@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.config.observation_options import ErrorOptions
 from l96run.config.schema import Config
-from l96run.errors import SettingError, under
 from l96run.observations import Observer, Operator
 from l96run.observations.covariance import exponential_correlation
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import MAX_CORRELATED_STATIONS
 from l96run.planning.stations import Stations
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError, under
 
 _SMALLEST_EIGENVALUE = 1e-10
 

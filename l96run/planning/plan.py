@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from l96run import plugins
-from l96run.arrays import Array
 from l96run.config.schema import DEFAULT_CYCLES, Config, checked_burn_in, validate
 from l96run.config.source import Source, is_path_key
 from l96run.covariances.backgrounds import Stored
 from l96run.covariances.static import Covariance
-from l96run.errors import Key, SettingError, under
+from l96run.extension import plugins
 from l96run.methods import Method
 from l96run.models import Model
 from l96run.planning.cautions import cautions
@@ -26,13 +24,15 @@ from l96run.planning.own_code import try_out
 from l96run.planning.reuse import check_stored_nature, of_nature, same_stations, with_stored_observations
 from l96run.planning.start import settle_start
 from l96run.planning.stations import frame_of, stations_of
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import Key, SettingError, under
 from l96run.storage.destination import NOT_OF_NATURE
 from l96run.storage.header import Header
 from l96run.storage.thinning import check_thinning
 
 if TYPE_CHECKING:
-    from l96run.planning.reading.observations import ObservationTable
-    from l96run.planning.reading.states import OutsideTruth
+    from l96run.inputs.layouts.observations import ObservationTable
+    from l96run.inputs.layouts.states import OutsideTruth
 
 
 @dataclass(frozen=True)
@@ -185,11 +185,13 @@ def _settle_length(
     cycles = config.cycles or (table.last_cycle if table else usual)
     if truth is not None and cycles > truth.cycles:
         assert config.nature.file is not None
-        cure = "make a longer nature run" if isinstance(truth, StoredNature) else "check 'first_cycle' under each file"
+        advice = (
+            "make a longer nature run" if isinstance(truth, StoredNature) else "check 'first_cycle' under each file"
+        )
         raise SettingError(
             "nature.file",
             f"{config.nature.file.path} is too short, with {truth.cycles} cycles for the {cycles} asked for; "
-            f"lower 'cycles', or {cure}",
+            f"lower 'cycles', or {advice}",
         )
     burn_in = checked_burn_in(config.burn_in, cycles)
     config.fill("cycles", cycles)

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from l96run.arrays import Array
 from l96run.config.observation_options import ERROR_KEYS
 from l96run.config.schema import Config, validate
 from l96run.config.source import Source
-from l96run.errors import SettingError
 from l96run.planning.input_files import StoredNature
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 from l96run.storage.destination import NOT_OF_NATURE
 
 

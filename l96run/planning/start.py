@@ -4,11 +4,11 @@ import logging
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.config.schema import Config
-from l96run.errors import InputError, SettingError, under
 from l96run.planning.input_files import InputFiles
 from l96run.planning.stations import frame_of
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError, SettingError, under
 
 _ROWS_LOOKED_AT = 200
 

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.config.schema import Config
-from l96run.errors import InputError, SettingError, under
+from l96run.inputs.layouts.reading import Frame
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import check_memory
-from l96run.planning.reading.reading import Frame
-from l96run.streams import stream
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError, SettingError, under
+from l96run.runtime.streams import stream
 
 if TYPE_CHECKING:
-    from l96run.planning.reading.observations import ObservationTable
+    from l96run.inputs.layouts.observations import ObservationTable
 
 
 @dataclass(frozen=True)
@@ -99,8 +99,8 @@ def _matrix(given: str | tuple[tuple[float, ...], ...], config: Config, files: I
         raise InputError(f"needs a row of {model.size} numbers for each station")
     matrix = files.matrix(given, model.size) if isinstance(given, str) else np.array(given)
     if matrix.shape[1] not in (model.size, model.state_size):
-        cure = "transpose it" if len(matrix) == model.size else "correct it, or model.size"
-        raise InputError(f"has rows of {matrix.shape[1]} numbers, but the model has {model.size} sites; {cure}")
+        advice = "transpose it" if len(matrix) == model.size else "correct it, or model.size"
+        raise InputError(f"has rows of {matrix.shape[1]} numbers, but the model has {model.size} sites; {advice}")
     if not matrix.any(axis=1).all():
         raise InputError(f"row {matrix.any(axis=1).argmin()} (from 0) is all zeros, so it observes nothing; remove it")
     return matrix

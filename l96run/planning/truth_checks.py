@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.inputs.layouts.observations import ObservationTable
+from l96run.inputs.layouts.states import OutsideTruth
 from l96run.models import Model
 from l96run.observations import Observer
-from l96run.planning.reading.observations import ObservationTable
-from l96run.planning.reading.states import OutsideTruth
+from l96run.runtime.arrays import Array
 
 _TOLERANCE = 2e-3
 """Of the truth's standard deviation. It lets rounded numbers, and a finer integration, pass."""
@@ -37,11 +37,11 @@ def model_misfit(truth: OutsideTruth, model: Model, steps: int) -> str | None:
         if misfit <= allowed and not _is_systematic(model, steps, before, after):
             return None
         good = max(allowed, min(misfit, after.std()) / 30) if misfit > allowed else misfit / 3
-        cure = ", or with ".join(_cures(model, steps, before, after, good))
+        advice = ", or with ".join(_cures(model, steps, before, after, good))
     size = f"it misses by {misfit:.2g} rms" if math.isfinite(misfit) else "it overflows"
     return f"the model does not carry one row of this truth to the next ({size}); " + (
-        f"it would with {cure}"
-        if cure
+        f"it would with {advice}"
+        if advice
         else "check its times and columns, unless it came from another model or scheme, or has noise"
     )
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from l96run.errors import InputError, excerpt, suggestion
 from l96run.plots import (
     comparison,
     covariance,
@@ -23,6 +22,7 @@ from l96run.plots import (
 from l96run.plots.run import SMALLEST_RING
 from l96run.plots.style import check_figure_name, figure_style, save
 from l96run.review.outside import open_any, require_ours
+from l96run.runtime.errors import InputError, excerpt, suggestion
 from l96run.storage.reader import StoredFile
 from l96run.storage.tuning_file import record_path
 

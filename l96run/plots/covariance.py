@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.arrays import Array
-from l96run.errors import InputError
 from l96run.plots.run import Run
 from l96run.plots.style import GREY, colour_bar, reach_of, signed_image
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
 from l96run.storage.reader import StoredFile
 
 _SHOWN_SITES = 400

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.arrays import Array
 from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run
 from l96run.plots.style import BLUE, GREEN, ORANGE, colour_bar, legend_below, reach_of, signed_image
+from l96run.runtime.arrays import Array
 from l96run.storage.reader import StoredFile
 
 _SERIES_CYCLES = SHOWN_CYCLES // 2

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from l96run.config.yaml_writer import one_line
-from l96run.errors import printable
+from l96run.runtime.errors import printable
 from l96run.storage.reader import StoredFile
 
 _MOST_KEYS = 4

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.errors import printable
 from l96run.plots.fields import draw_series, space_time
 from l96run.plots.parameters import draw_parameter, estimated_options
 from l96run.plots.phase import draw_phase
 from l96run.plots.run import SHOWN_SITES, Run
 from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, log_scale, note
 from l96run.review.diagnosis import Diagnosis, diagnose_file
+from l96run.runtime.errors import printable
 from l96run.storage.reader import StoredFile
 
 

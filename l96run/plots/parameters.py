@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.errors import InputError, printable
 from l96run.plots.run import Run
 from l96run.plots.style import BLUE, TIME, legend_below
+from l96run.runtime.errors import InputError, printable
 from l96run.storage.reader import StoredFile
 
 

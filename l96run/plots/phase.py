@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.errors import InputError
 from l96run.plots.run import Run
 from l96run.plots.style import BLUE, GREY, ORANGE, legend_below
+from l96run.runtime.errors import InputError
 from l96run.storage.reader import StoredFile
 
 _ATTRACTOR_CYCLES = 5000

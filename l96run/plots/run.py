@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from l96run.arrays import Array, block_length
-from l96run.errors import InputError
+from l96run.extension.plugins import require_loaded
 from l96run.plots.style import TIME, new_figure
-from l96run.plugins import require_loaded
 from l96run.review.diagnosis import Diagnosis, diagnose_file, scored_from
 from l96run.review.outside import OutsideResult
+from l96run.runtime.arrays import Array, block_length
+from l96run.runtime.errors import InputError
 from l96run.storage.reader import StoredFile
 
 SHOWN_CYCLES = 300

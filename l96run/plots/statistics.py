@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 
 from l96run.diagnostics.ensemble_scores import STAGES
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
-from l96run.errors import InputError
 from l96run.plots.run import Run
 from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, colour_bar, signed_image
+from l96run.runtime.errors import InputError
 from l96run.storage.reader import StoredFile
 
 

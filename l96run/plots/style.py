@@ -14,10 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from l96run.arrays import Array
-from l96run.errors import InputError, printable
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError, printable
+from l96run.runtime.whole_file import write_whole
 from l96run.storage.draft import reporting_system_errors
-from l96run.whole_file import write_whole
 
 FORMATS = (".png", ".pdf", ".svg")
 # The Okabe-Ito palette, which stays distinct with every common colour blindness.

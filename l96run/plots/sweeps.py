@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from l96run.batch.ranking import Score, metric_of, ranked, values_of
-from l96run.errors import InputError, excerpt, printable, suggestion
 from l96run.plots.style import BLUE, GREY, RED, UNSIGNED, log_scale, new_figure
+from l96run.runtime.errors import InputError, excerpt, printable, suggestion
 from l96run.storage.reader import StoredFile
 from l96run.storage.sweep_file import StoredSweep, flat_value
 
@@ -42,8 +42,8 @@ def _shown_keys(sweep: StoredSweep, x: str | None) -> list[str]:
         return keys[:2]
     named = [x] if x in keys else [key for key in keys if f".{x}." in f".{key}."]
     if len(named) != 1:
-        cure = suggestion(x, keys) if keys else "it varies only the seed"
-        raise InputError(f"--x: {excerpt(x)} is not one of the settings that {sweep.file.path} varies; {cure}")
+        advice = suggestion(x, keys) if keys else "it varies only the seed"
+        raise InputError(f"--x: {excerpt(x)} is not one of the settings that {sweep.file.path} varies; {advice}")
     return (named + [key for key in keys if key not in named])[:2]
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.arrays import Array
 from l96run.plots.style import BLUE, GREY, ORANGE, RED, figure_style, log_scale, new_figure, save
+from l96run.runtime.arrays import Array
 from l96run.storage.reader import StoredFile
 from l96run.storage.tuning_file import SCORES, StoredTuning
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from l96run.errors import InputError
 from l96run.plots.run import Run
 from l96run.plots.style import BLUE, GREEN, ORANGE, legend_below
+from l96run.runtime.errors import InputError
 from l96run.storage.reader import StoredFile
 
 

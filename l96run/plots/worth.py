@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l96run.arrays import Array
-from l96run.errors import InputError
 from l96run.plots.run import Run
 from l96run.plots.style import BLUE, GREY, RED, colour_bar, legend_below, signed_image
 from l96run.review.impact import impact_of
 from l96run.review.influence import influence_of
-from l96run.review.replay import MOST_STATIONS
+from l96run.review.repetition import MOST_STATIONS
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
 from l96run.storage.reader import StoredFile
 
 

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array, Block
 from l96run.diagnostics.ensemble_scores import STAGES, EnsembleScores
 from l96run.diagnostics.measures import Measures, measure
+from l96run.diagnostics.running_sums import DESROZIERS, RunningSums, summed
 from l96run.diagnostics.sample import Sampler
 from l96run.diagnostics.segments import Segments
 from l96run.diagnostics.setup import Setup
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES, StationStatistics
 from l96run.diagnostics.summary import Summary, is_optional, summarise
-from l96run.diagnostics.tally import DESROZIERS, Tally, tallied
 from l96run.diagnostics.verdict import Case, Finding
-from l96run.errors import InputError
+from l96run.review.command import rerun_command
 from l96run.review.outside import OutsideResult
-from l96run.review.rerun import rerun_command
+from l96run.runtime.arrays import Array, Block
+from l96run.runtime.errors import InputError
+from l96run.runtime.threads import computing
 from l96run.storage.header import BLEW_UP, COMPLETE
 from l96run.storage.reader import StoredFile
-from l96run.threads import computing
 
 RUNNING_CYCLES = 100
 _CYCLES_BEFORE_OVERFLOW = 100
@@ -63,13 +63,15 @@ def scored_from(stored: StoredFile, burn_in: int | None) -> int:
 
 def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     stored.require("assimilation")
-    names = [*tallied([*stored, *stored.left_out]), "influence"]
+    names = [*summed([*stored, *stored.left_out]), "influence"]
     stored.need(*names)
     burn_in, cycles = scored_from(stored, burn_in), stored.header.completed
     setup = _setup(stored)
     # A finished run is cut into the same segments as while it ran, so that the summaries agree exactly.
     planned = stored.config["cycles"] if stored.status in (COMPLETE, BLEW_UP) else cycles
-    tally = Tally(planned, burn_in, setup.size) if setup.is_ours else Tally(planned, burn_in, has_gaps=True)
+    running = (
+        RunningSums(planned, burn_in, setup.size) if setup.is_ours else RunningSums(planned, burn_in, has_gaps=True)
+    )
     stations = StationStatistics(max(0, cycles - burn_in), setup.stations, setup.size)
     judged = min(burn_in, max(0, cycles - _CYCLES_BEFORE_OVERFLOW)) if setup.overflowed else burn_in
     sampler = Sampler(max(0, cycles - judged), setup.stations)
@@ -78,16 +80,16 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
 
     with computing(), np.errstate(all="ignore"):
         for block in stored.blocks(names, last=min(judged, cycles)):
-            tally.add(block)
+            running.add(block)
         for block in stored.blocks(names, judged, min(burn_in, cycles)):
-            tally.add(block)
+            running.add(block)
             sampler.add(block)
         for block in stored.blocks([*names, *members], burn_in, cycles):
-            for reader in (tally, stations, sampler):
+            for reader in (running, stations, sampler):
                 reader.add(block)
             if scores is not None:
                 scores.add(_observable(block, ["truth", *members], setup.size))
-        sums, sample = tally.segments, sampler.sample()
+        sums, sample = running.segments, sampler.sample()
         arrays = stations.arrays() | _running_means(sums, stored) | (scores.arrays() if scores else {})
         found = measure(sample)
         findings = Case(sums, sample, found, arrays, setup).verdict()

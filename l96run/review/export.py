@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.errors import InputError, excerpt, suggestion
-from l96run.formats import obs_seq, writing
+from l96run.inputs.formats import obs_seq, writing
 from l96run.observations import Observer
 from l96run.observations.operators import Identity
 from l96run.planning.input_files import InputFiles
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError, excerpt, suggestion
+from l96run.runtime.whole_file import write_whole
 from l96run.storage.draft import reporting_system_errors
 from l96run.storage.layout import AXES, variable_of
 from l96run.storage.reader import StoredFile
-from l96run.whole_file import write_whole
 
 MOST_NUMBERS = 2**27
 log = logging.getLogger("l96run")

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from l96run import plugins
-from l96run.arrays import Array, ratio
 from l96run.config.schema import Config, validate
-from l96run.diagnostics.tally import ESTIMATED
-from l96run.errors import InputError, SettingError
+from l96run.diagnostics.running_sums import ESTIMATED
+from l96run.extension import plugins
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import forecast_members
 from l96run.models import Model
@@ -18,9 +16,11 @@ from l96run.planning.input_files import InputFiles
 from l96run.planning.noise import settle_noise
 from l96run.review.diagnosis import scored_from
 from l96run.review.outside import require_ours
+from l96run.runtime.arrays import Array, ratio
+from l96run.runtime.errors import InputError, SettingError
+from l96run.runtime.streams import FORECAST, stream
+from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile, reporting_damage
-from l96run.streams import FORECAST, stream
-from l96run.threads import computing
 
 DEFAULT_LEAD = 40
 DEFAULT_STARTS = 200

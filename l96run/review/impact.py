@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array, Block, ratio
-from l96run.diagnostics.segments import batch_count, batch_margin
-from l96run.errors import InputError
+from l96run.diagnostics.segments import batch_count, batch_half_width
 from l96run.planning.plan import Plan
 from l96run.review.diagnosis import scored_from
 from l96run.review.forecast import finite_or_none, model_at
-from l96run.review.replay import Progress, Step, plan_of, replay, spread_ends
+from l96run.review.repetition import Progress, Step, plan_of, repeat, spread_ends
+from l96run.runtime.arrays import Array, Block, ratio
+from l96run.runtime.errors import InputError
+from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile
-from l96run.threads import computing
 
 DEFAULT_LEAD = 4
 _ANALYSES_REDONE = 20_000
@@ -58,7 +58,7 @@ def impact_of(
         )
 
     with computing():
-        for offset, block in replay(stored, plan, ends, start, int(ends[-1]) + lead, progress):
+        for offset, block in repeat(stored, plan, ends, start, int(ends[-1]) + lead, progress):
             for row in [row for row in forecasts if row < offset + len(block["analysis"])]:
                 at = {name: values[row - offset] for name, values in block.items()}
                 effects += _effects(plan, forecasts.pop(row), at, has_truth, distrusted)
@@ -66,7 +66,7 @@ def impact_of(
         raise InputError(f"{stored.path}: has no observations {lead} cycles after its analyses; try another --lead")
     by_start, batches = np.array(effects), max(min(len(effects), 5), batch_count(len(effects)))
     edges = np.arange(batches) * len(effects) // batches
-    margin = batch_margin(*(np.add.reduceat(part, edges) for part in (by_start, np.ones(by_start.shape))))
+    margin = batch_half_width(*(np.add.reduceat(part, edges) for part in (by_start, np.ones(by_start.shape))))
     mean = by_start.mean(axis=0)
     total, actual = finite_or_none(np.array([mean[1:].sum(), mean[0]]))
     return {
@@ -86,9 +86,11 @@ def impact_of(
 def _states(step: Step, stations: int) -> Array:
     """The analysis and the background; then their midpoint plus, and then minus, half of each station's increment."""
     xa, xb = step.estimates[-1]["analysis"], step.estimates[-1]["background"]
-    predicted = [report.H(found["background"]) for report, found in zip(step.window, step.estimates, strict=True)]
+    predicted = [
+        observations.H(found["background"]) for observations, found in zip(step.window, step.estimates, strict=True)
+    ]
     halves = np.zeros((stations, xa.size))
-    for station in np.unique(np.concatenate([report.H.index for report in step.window])):
+    for station in np.unique(np.concatenate([observations.H.index for observations in step.window])):
         # A station that agrees with the background adds nothing to the increment, and leaves the gain as it is.
         values = [np.where(one.H.index == station, y, one.y) for one, y in zip(step.window, predicted, strict=True)]
         halves[station] = (xa - step.analyses_from(values)[-1]) / 2

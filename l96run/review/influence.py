@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.errors import InputError
 from l96run.review.diagnosis import scored_from
-from l96run.review.replay import Progress, Step, plan_of, replay, spread_ends
+from l96run.review.repetition import Progress, Step, plan_of, repeat, spread_ends
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
+from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile
-from l96run.threads import computing
 
 _NUDGE = 1e-4
 """In standard deviations of the observation's error."""
@@ -36,12 +36,12 @@ def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progr
     def add(step: Step) -> None:
         whole, first = _derivative(step), 0
         spectrum[: len(whole)] += np.sort(np.linalg.eigvals(whole).real)[::-1]
-        for report in step.window:
-            own = slice(first, first := first + report.y.size)
-            matrix[np.ix_(report.H.index, report.H.index)] += whole[own, own]
+        for observations in step.window:
+            own = slice(first, first := first + observations.y.size)
+            matrix[np.ix_(observations.H.index, observations.H.index)] += whole[own, own]
 
     with computing():
-        for _ in replay(stored, plan, ends, add, int(ends[-1]), progress):
+        for _ in repeat(stored, plan, ends, add, int(ends[-1]), progress):
             pass
     return {
         "file": str(stored.path),
@@ -55,11 +55,11 @@ def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progr
 
 def _derivative(step: Step) -> Array:
     def seen(analyses: list[Array]) -> Array:
-        return np.concatenate([report.H(x) for report, x in zip(step.window, analyses, strict=True)])
+        return np.concatenate([observations.H(x) for observations, x in zip(step.window, analyses, strict=True)])
 
-    y = np.concatenate([report.y for report in step.window])
-    nudges = _NUDGE * np.sqrt(np.concatenate([report.variance for report in step.window]))
-    breaks = np.cumsum([report.y.size for report in step.window])[:-1]
+    y = np.concatenate([observations.y for observations in step.window])
+    nudges = _NUDGE * np.sqrt(np.concatenate([observations.variance for observations in step.window]))
+    breaks = np.cumsum([observations.y.size for observations in step.window])[:-1]
     actual, whole = seen([found["analysis"] for found in step.estimates]), np.empty((y.size, y.size))
     for index, nudge in enumerate(nudges):
         nudged = y + nudge * (np.arange(y.size) == index)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from l96run.config.schema import default_burn_in
-from l96run.errors import InputError
+from l96run.inputs.layouts.innovations import read_innovations
 from l96run.planning.input_files import FILE_LIMIT
-from l96run.review.innovation_table import read_innovations
+from l96run.runtime.errors import InputError
+from l96run.runtime.text_files import HDF5_SIGNATURE, open_input, read_limited
 from l96run.storage.header import COMPLETE, Header
 from l96run.storage.reader import StoredFile, open_hdf5, reporting_damage
-from l96run.text_files import HDF5_SIGNATURE, open_input, read_limited
 
 
 class OutsideResult(StoredFile):

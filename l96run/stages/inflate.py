@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
+from l96run.extension.options import NonNegative, Positive, option
+from l96run.extension.registry import Component, register
 from l96run.observations import Observer
-from l96run.options import NonNegative, Positive, option
-from l96run.registry import Component, register
+from l96run.runtime.arrays import Array
 
 
 @dataclass(slots=True)

@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from l96run.arrays import Array
 from l96run.covariances.localization import Localization
-from l96run.errors import SettingError
-from l96run.lazy import LazyModule
+from l96run.extension.options import Positive, option, usual_spelling
+from l96run.extension.registry import register
 from l96run.observations import Observer
-from l96run.options import Positive, option, usual_spelling
-from l96run.registry import register
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
+from l96run.runtime.lazy import LazyModule
 from l96run.stages.inflate import Inflation, Scaling
 
 kernels = LazyModule("l96run.kernels.anderson")
@@ -71,8 +71,8 @@ class Adaptive(Inflation):
 
     def check(self, method: Any) -> None:
         if self.estimator == "anderson" and not method.is_serial:
-            cure = "use ensrf or rhf, or the estimator gaussian"
-            raise SettingError("estimator", f"anderson needs a serial filter, and '{method.name}' is not one; {cure}")
+            advice = "use ensrf or rhf, or the estimator gaussian"
+            raise SettingError("estimator", f"anderson needs a serial filter, and '{method.name}' is not one; {advice}")
 
     def first_factor(self, size: int, taper: Localization) -> Array:
         is_local = self.estimator == "anderson" or (self.estimator == "gaussian" and math.isfinite(taper.cutoff))

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
-from l96run.observations import Report
+from l96run.observations import CycleObservations
+from l96run.runtime.arrays import Array
 from l96run.stages.inflate import Inflation, background_scaling, centred_noise, inflate
 from l96run.stages.screen import Robust, Screened, screen
 
@@ -20,7 +20,7 @@ class Prior:
     background: Ensemble
     observed: Ensemble
     """H of the members, at the stations of `report`."""
-    report: Report
+    observations: CycleObservations
     """What is to be assimilated. It may be empty."""
     used: Screened
     hbh: Array
@@ -32,45 +32,51 @@ class Prior:
 
     def for_spread(self) -> "Prior":
         """The same without bias compensation."""
-        return replace(self, report=self.used.for_spread)
+        return replace(self, observations=self.used.for_spread)
 
 
 def screened(
-    background: Ensemble, report: Report, robust: Sequence[Robust], factor: float | Array, earlier: Array | None = None
+    background: Ensemble,
+    observations: CycleObservations,
+    robust: Sequence[Robust],
+    factor: float | Array,
+    earlier: Array | None = None,
 ) -> Prior:
     """The prior of a background that has had the inflation `factor`."""
-    seen = background.seen_by(report.H)
+    seen = background.seen_by(observations.H)
     hbh = seen.variance
-    used = screen(robust, report, seen.mean, hbh, earlier)
-    observed = background.seen_by(used.report.H) if used.any_rejected else seen
-    return Prior(background, observed, used.report, used, hbh, factor)
+    used = screen(robust, observations, seen.mean, hbh, earlier)
+    observed = background.seen_by(used.observations.H) if used.any_rejected else seen
+    return Prior(background, observed, used.observations, used, hbh, factor)
 
 
 def inflate_and_screen(
     forecasts: Sequence[Ensemble],
-    window: Sequence[Report],
+    window: Sequence[CycleObservations],
     inflations: Sequence[Inflation],
     robust: Sequence[Robust],
     state: Mapping[str, Array],
     taper: Localization,
     rng: np.random.Generator,
-    prior_of: Callable[[Ensemble, Report, Sequence[Robust], float | Array, Array | None], Prior] = screened,
+    prior_of: Callable[[Ensemble, CycleObservations, Sequence[Robust], float | Array, Array | None], Prior] = screened,
 ) -> list[Prior]:
     """A window's backgrounds are inflated alike.
 
     Screening needs the inflated spread, and inflation depends on who reported. So that a rejected report
     equals a missing one, both are redone for as long as rejections change the inflation.
     """
-    scaling = background_scaling(inflations, state, [report.H for report in window], taper)
+    scaling = background_scaling(inflations, state, [observations.H for observations in window], taper)
     white = None if scaling.added is None else centred_noise(forecasts[0].anomalies.shape, rng)
     flags: list[Array | None] = [None] * len(window)
     while True:
         priors = []
-        for k, report in enumerate(window):
-            priors.append(prior_of(inflate(forecasts[k], scaling, white), report, robust, scaling.factor, flags[k]))
+        for k, observations in enumerate(window):
+            priors.append(
+                prior_of(inflate(forecasts[k], scaling, white), observations, robust, scaling.factor, flags[k])
+            )
         if not robust or not any(prior.used.any_rejected for prior in priors):
             return priors
-        revised = background_scaling(inflations, state, [prior.report.H for prior in priors], taper)
+        revised = background_scaling(inflations, state, [prior.observations.H for prior in priors], taper)
         if revised.equals(scaling):
             return priors
         scaling, flags = revised, [prior.used.flags for prior in priors]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from l96run.covariances.ensemble import Ensemble
-from l96run.options import option
-from l96run.registry import register
+from l96run.extension.options import option
+from l96run.extension.registry import register
 from l96run.stages.inflate import Inflation
 
 

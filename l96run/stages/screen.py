@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from pydantic import model_validator
 
-from l96run.arrays import Array
-from l96run.errors import SettingError
-from l96run.observations import Report
-from l96run.options import PerStation, PositivePerStation, option
-from l96run.registry import Component, register
+from l96run.extension.options import PerStation, PositivePerStation, option
+from l96run.extension.registry import Component, register
+from l96run.observations import CycleObservations
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 USED, CLIPPED, REJECTED = 0.0, 1.0, 2.0
 T = TypeVar("T")
@@ -23,22 +23,22 @@ T = TypeVar("T")
 class Screened:
     """What is left of a report to assimilate, and a flag for each observation of the original."""
 
-    original: Report
-    report: Report
+    original: CycleObservations
+    observations: CycleObservations
     flags: Array | None = None
     is_compensated: bool = False
     """Whether the report's R was reduced for a larger gain."""
 
     @property
-    def for_spread(self) -> Report:
+    def for_spread(self) -> CycleObservations:
         """The report with its own R, which the analysis spread needs: the observations got no better."""
         if not self.is_compensated:
-            return self.report
-        return Report(self.report.H, self.report.y, self.kept(self.original.variance))
+            return self.observations
+        return CycleObservations(self.observations.H, self.observations.y, self.kept(self.original.variance))
 
     @property
     def any_rejected(self) -> bool:
-        return self.report.y.size < self.original.y.size
+        return self.observations.y.size < self.original.y.size
 
     def kept(self, values: Array) -> Array:
         """Values per station of the original report, without those rejected."""
@@ -62,7 +62,7 @@ class Screened:
             return compute()
         inputs = [self.original.variance.tobytes()]
         if self.flags is not None:
-            inputs += [self.report.H.index.tobytes(), self.report.variance.tobytes()]
+            inputs += [self.observations.H.index.tobytes(), self.observations.variance.tobytes()]
         last: dict[str, Any] = H.memo(("last", key), dict)
         if last.get("inputs") != inputs:
             last.update(result=compute(), inputs=inputs)
@@ -79,24 +79,28 @@ class Robust(Component):
             if isinstance(value, tuple) and len(value) != count:
                 raise SettingError(key, f"has {len(value)} values for {count} stations; give one, or one for each")
 
-    def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
+    def edit(self, observations: CycleObservations, predicted: Array, hbh: Array, flags: Array) -> CycleObservations:
         """The report to assimilate, given H(background) and its variance. Raises `flags` in place."""
-        return report
+        return observations
 
 
 def screen(
-    updates: Sequence[Robust], report: Report, predicted: Array, hbh: Array, earlier: Array | None = None
+    updates: Sequence[Robust],
+    observations: CycleObservations,
+    predicted: Array,
+    hbh: Array,
+    earlier: Array | None = None,
 ) -> Screened:
     """Apply the updates in order. What the flags of an `earlier` screening rejected stays rejected."""
     if not updates:
-        return Screened(report, report)
-    flags = np.full(report.y.size, USED) if earlier is None else np.where(earlier == REJECTED, REJECTED, USED)
-    edited = report
+        return Screened(observations, observations)
+    flags = np.full(observations.y.size, USED) if earlier is None else np.where(earlier == REJECTED, REJECTED, USED)
+    edited = observations
     for update in updates:
         edited = update.edit(edited, predicted, hbh, flags)
     keep = flags != REJECTED
     is_compensated = any(update.reduces_r for update in updates)
-    return Screened(report, edited if keep.all() else edited.part(keep), flags, is_compensated)
+    return Screened(observations, edited if keep.all() else edited.part(keep), flags, is_compensated)
 
 
 def _at(setting: Any, stations: Array) -> Array | float:
@@ -153,11 +157,13 @@ class Huber(_Threshold):
     def loss(z: Array, density: Array, tail: Array) -> Array:
         return 2 * ((1 + z * z) * tail - z * density)
 
-    def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
-        omb, c = report.y - predicted, self.threshold(hbh, report.variance, report.H.index)
+    def edit(self, observations: CycleObservations, predicted: Array, hbh: Array, flags: Array) -> CycleObservations:
+        omb, c = observations.y - predicted, self.threshold(hbh, observations.variance, observations.H.index)
         beyond = np.abs(omb) > c
         flags[beyond & (flags == USED)] = CLIPPED
-        return Report(report.H, np.where(beyond, predicted + c * np.sign(omb), report.y), report.variance)
+        return CycleObservations(
+            observations.H, np.where(beyond, predicted + c * np.sign(omb), observations.y), observations.variance
+        )
 
 
 @register
@@ -171,9 +177,11 @@ class Reject(_Threshold):
     def loss(z: Array, density: Array, tail: Array) -> Array:
         return 2 * (tail + z * density)
 
-    def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
-        flags[np.abs(report.y - predicted) > self.threshold(hbh, report.variance, report.H.index)] = REJECTED
-        return report
+    def edit(self, observations: CycleObservations, predicted: Array, hbh: Array, flags: Array) -> CycleObservations:
+        flags[np.abs(observations.y - predicted) > self.threshold(hbh, observations.variance, observations.H.index)] = (
+            REJECTED
+        )
+        return observations
 
 
 @register
@@ -187,10 +195,10 @@ class BiasCompensation(Robust):
         ..., "b, one or one a station, in the observations' units; the gain uses R / (1 + b²/HBHᵀ)"
     )
 
-    def edit(self, report: Report, predicted: Array, hbh: Array, flags: Array) -> Report:
+    def edit(self, observations: CycleObservations, predicted: Array, hbh: Array, flags: Array) -> CycleObservations:
         # The floor keeps R invertible where the background has no spread.
-        shrink = 1 + _at(self.bias, report.H.index) ** 2 / np.maximum(hbh, 1e-12 * report.variance)
-        return Report(report.H, report.y, report.variance / shrink)
+        shrink = 1 + _at(self.bias, observations.H.index) ** 2 / np.maximum(hbh, 1e-12 * observations.variance)
+        return CycleObservations(observations.H, observations.y, observations.variance / shrink)
 
 
 @register

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from l96run.errors import InputError, L96Error
+from l96run.runtime.errors import InputError, L96Error
 from l96run.storage.draft import Draft, drafts_of, is_live, remove_draft, reporting_system_errors
 from l96run.storage.header import INTERRUPTED, Header, write_progress
 from l96run.storage.journal import committed_content, is_cut_short

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from l96run.arrays import Array
+from l96run.runtime.arrays import Array
 from l96run.storage.destination import Destination
 from l96run.storage.header import COMPLETE, Header
 from l96run.storage.layout import AXES, Variable, add_axis, add_variable

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import h5py
 
-from l96run.errors import SystemFailure
+from l96run.runtime.errors import SystemFailure
 from l96run.storage.journal import JournaledFile, journal_of
 
 try:
@@ -34,8 +34,8 @@ def reporting_system_errors(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cure = "free some space or choose another -o" if is_full else "choose another place with -o"
-        raise SystemFailure(f"cannot write {path}: {error.strerror or error}; {cure}") from None
+        advice = "free some space or choose another -o" if is_full else "choose another place with -o"
+        raise SystemFailure(f"cannot write {path}: {error.strerror or error}; {advice}") from None
 
 
 class Draft:

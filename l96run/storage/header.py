@@ -11,7 +11,7 @@ import h5py
 
 from l96run.config.yaml_reader import parse_stored, parse_yaml
 from l96run.config.yaml_writer import one_line, to_stored
-from l96run.errors import InputError
+from l96run.runtime.errors import InputError
 from l96run.storage.layout import FORMAT_VERSION
 from l96run.storage.thinning import Thinning
 from l96run.version import __version__

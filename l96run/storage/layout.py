@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.runtime.arrays import Array
 
 FORMAT_VERSION = 2
 """The newest. Only a result that stores less than it computed needs it; any other file has version 1."""
-CHECKPOINT, TALLY = "checkpoint", "tally"
+CHECKPOINT, SUMS = "checkpoint", "tally"
 
 
 class Variable(NamedTuple):

@@ -9,13 +9,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from l96run.arrays import Array, Block, block_length
-from l96run.errors import InputError
+from l96run.runtime.arrays import Array, Block, block_length
+from l96run.runtime.errors import InputError
+from l96run.runtime.text_files import HDF5_SIGNATURE, open_input
 from l96run.storage.header import Header, read_header
 from l96run.storage.journal import CommittedView
-from l96run.storage.layout import ALWAYS_STORED, TALLY
+from l96run.storage.layout import ALWAYS_STORED, SUMS
 from l96run.storage.thinning import LeftOut
-from l96run.text_files import HDF5_SIGNATURE, open_input
 
 _KINDS = {
     "nature": "a nature run, with no analysis; name it as nature.file in a config for `l96run assimilate`",
@@ -144,10 +144,10 @@ class StoredFile:
             datasets = {name: file[name] for name in names if name in self}
             yield from _blocks(datasets, first, self.rows if last is None else last)
 
-    def tally_blocks(self, cycles: int) -> Iterator[Block]:
+    def sum_blocks(self, cycles: int) -> Iterator[Block]:
         """In a thinned result: the series behind the summary, for each of the first cycles."""
         with self.open() as file, reporting_damage(self.path):
-            yield from _blocks(dict(file[TALLY]), 0, cycles)
+            yield from _blocks(dict(file[SUMS]), 0, cycles)
 
 
 def _blocks(datasets: dict[str, h5py.Dataset], first: int, last: int) -> Iterator[Block]:

@@ -7,12 +7,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from l96run.arrays import Array, Block
-from l96run.storage.layout import ALWAYS_STORED, AXES, CHECKPOINT, TALLY, VARIABLES, add_axis, add_variable, variable_of
+from l96run.runtime.arrays import Array, Block
+from l96run.storage.layout import ALWAYS_STORED, AXES, CHECKPOINT, SUMS, VARIABLES, add_axis, add_variable, variable_of
 from l96run.storage.thinning import Thinning
 
 _CHUNK_NUMBERS = 2**15
-_TALLY_CHUNK_ROWS = 512
+_SUMS_CHUNK_ROWS = 512
 _CARRIED = "checkpoint_tally"
 
 
@@ -128,15 +128,15 @@ class SeriesWriter:
                 self._add_series(name, tuple(self._coordinates[axis].size for axis in VARIABLES[name].axes[1:]))
 
 
-class TallyWriter:
+class SumsWriter:
     """The series behind the summary, for every cycle of a thinned result.
 
     Their sums would be smaller, but depend on the run's length and burn-in, which --resume may change.
     """
 
     def __init__(self, file: h5py.File, cycles: int, keep_cycles: int) -> None:
-        self._group, self._cycles = file.require_group(TALLY), keep_cycles
-        self._chunk_rows = min(cycles, _TALLY_CHUNK_ROWS)
+        self._group, self._cycles = file.require_group(SUMS), keep_cycles
+        self._chunk_rows = min(cycles, _SUMS_CHUNK_ROWS)
         self._series = _cut_back(self._group, keep_cycles)
 
     def append(self, count: int, series: Block) -> None:

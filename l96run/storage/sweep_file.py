@@ -5,11 +5,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.config.schema import Config
 from l96run.config.yaml_writer import one_line
+from l96run.diagnostics.running_sums import ESTIMATED
 from l96run.diagnostics.summary import NUMBERS, Summary, as_summary
-from l96run.diagnostics.tally import ESTIMATED
+from l96run.runtime.arrays import Array
 from l96run.storage.layout import Variable, add_axis, add_variable
 from l96run.storage.reader import StoredFile, reporting_damage
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from l96run.errors import InputError, SettingError, excerpt, suggestion
+from l96run.runtime.errors import InputError, SettingError, excerpt, suggestion
 from l96run.storage.layout import AXES, VARIABLES, variable_of
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.config.yaml_reader import parse_yaml
+from l96run.runtime.arrays import Array
 from l96run.storage.layout import Variable, add_axis, add_variable
 from l96run.storage.reader import StoredFile, reporting_damage
 

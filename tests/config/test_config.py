@@ -16,8 +16,8 @@ from l96run.config.schema import Config, json_schema
 from l96run.config.source import read_source
 from l96run.config.yaml_reader import parse_yaml
 from l96run.config.yaml_writer import to_yaml
+from l96run.extension.registry import choices
 from l96run.planning.plan import plan_assimilation
-from l96run.registry import choices
 
 PLAIN = "# Größe\nmodel:\n  dt: 0.05\ncycles: 10000\nmethod:\n  name: letkf\n  members: 12\n"
 FAMILIES = (

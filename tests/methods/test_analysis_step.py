@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from l96run.covariances.ensemble import Ensemble
+from l96run.extension.registry import lookup
 from l96run.kernels.conjugate_gradient import descend
 from l96run.kernels.elimination import solve_definite
 from l96run.kernels.inverse_root import inverse_root
@@ -15,16 +16,15 @@ from l96run.methods.base import Problem
 from l96run.methods.kalman import ekf
 from l96run.methods.kalman.gain import solve
 from l96run.models.linear import Linear
-from l96run.observations import Observer, Report
+from l96run.observations import CycleObservations, Observer
 from l96run.observations.operators import Identity
-from l96run.registry import lookup
 from l96run.stages.inflate import Additive, Multiplicative
 from l96run.stages.relax import RelaxToPriorPerturbations, RelaxToPriorSpread
 
 
 def report_of(stations, size, r=1.0, seed=0):
     H = Observer(np.array(stations, float), size, np.arange(size, dtype=float), Identity(), None)
-    return Report(H, np.random.default_rng(seed).standard_normal(len(stations)), np.full(len(stations), r))
+    return CycleObservations(H, np.random.default_rng(seed).standard_normal(len(stations)), np.full(len(stations), r))
 
 
 def draw(members, size, seed=1):

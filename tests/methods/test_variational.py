@@ -7,13 +7,13 @@ from support import names
 import l96run
 from l96run.covariances.localization import GaspariCohn
 from l96run.covariances.static import Dense, Homogeneous
+from l96run.extension.registry import lookup
 from l96run.methods.variational.control import Control
 from l96run.methods.variational.cost import Cost, Unchanged
 from l96run.methods.variational.extended_control import ExtendedControl, TaperRoot
 from l96run.methods.variational.window import Window
 from l96run.models.lorenz96 import Lorenz96
-from l96run.observations import Observer, Report
-from l96run.registry import lookup
+from l96run.observations import CycleObservations, Observer
 from l96run.stages.screen import Screened
 
 
@@ -25,7 +25,10 @@ def test_gradients_pass_the_taylor_test(kind, operator):
     B, Q = (Dense(root @ root.T) for root in 0.1 * rng.standard_normal((2, 10, 10)))
     correlation = np.exp(-textbook.ring_distance(stations, stations, 10))
     H = Observer(stations, 10, model.positions(), lookup("operator", operator)(), correlation)
-    reports = [Report(H, rng.standard_normal(5), rng.uniform(1, 2, 5)).part(rng.random(5) < 0.8) for _ in range(cycles)]
+    reports = [
+        CycleObservations(H, rng.standard_normal(5), rng.uniform(1, 2, 5)).part(rng.random(5) < 0.8)
+        for _ in range(cycles)
+    ]
     control = Control(B, Q if kind == "weak" else None, cycles)
     inputs = np.eye(control.shape[0], 1) * x
     if kind == "hybrid":

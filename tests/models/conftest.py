@@ -1,6 +1,6 @@
 import pytest
 
-from l96run import plugins, registry
+from l96run.extension import plugins, registry
 
 
 @pytest.fixture(autouse=True)

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from l96run import InputError
+from l96run.extension.registry import lookup
 from l96run.models.linear import Linear
 from l96run.models.lorenz05 import Lorenz05
 from l96run.models.lorenz63 import Lorenz63
 from l96run.models.lorenz96 import Lorenz96, TwoScaleLorenz96
-from l96run.registry import lookup
 
 
 @given(st.integers(4, 70), st.floats(-10, 20), st.integers(0, 100))
@@ -107,7 +107,7 @@ def test_options_that_do_not_fit(run, model, message):
 def test_a_large_ensemble_is_the_same_in_threads(monkeypatch):
     model, rng = Lorenz96(size=9000), np.random.default_rng(0)
     members, forcing = rng.standard_normal((14, 9000)), rng.uniform(7, 9, 14)
-    monkeypatch.setattr("l96run.threads._limit", 2)
+    monkeypatch.setattr("l96run.runtime.threads._limit", 2)
     expected = [Lorenz96(size=9000, forcing=F).step(x) for F, x in zip(forcing, members, strict=True)]
     np.testing.assert_array_equal(model.advance_each(members, 1, {"forcing": forcing}), expected)
 

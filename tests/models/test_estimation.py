@@ -6,8 +6,8 @@ from support import assert_same_arrays, wrong_model
 
 import l96run
 from l96run import InputError, Model, option, register
+from l96run.extension.registry import choices
 from l96run.methods.base import StaticMethod
-from l96run.registry import choices
 
 FORCING = {"estimate": {"forcing": {"variance": 1}}, **wrong_model(7)}
 FILTERS = [

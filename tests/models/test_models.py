@@ -6,8 +6,8 @@ import textbook
 from support import names
 
 from l96run.config.estimate import estimable
+from l96run.extension.registry import lookup
 from l96run.observations import Observer
-from l96run.registry import lookup
 
 MODELS = [(name, {}) for name in names("model")] + [
     ("lorenz96", {"size": 4}),

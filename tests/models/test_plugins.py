@@ -11,9 +11,9 @@ import pytest
 from support import ROOT
 
 import l96run
-from l96run import plugins, registry
+from l96run.extension import plugins, registry
+from l96run.extension.registry import lookup, register
 from l96run.models.lorenz96 import Lorenz96
-from l96run.registry import lookup, register
 
 RING = """\
 import numpy as np
@@ -176,7 +176,7 @@ def test_the_later_origin_wins_and_aliases_follow(monkeypatch):
     text = RING.replace('"ring"', '"lorenz96"')
     saved(text, "packaged.py")
     monkeypatch.syspath_prepend(".")
-    monkeypatch.setattr("l96run.entry_points._were_read", False)
+    monkeypatch.setattr("l96run.extension.entry_points._were_read", False)
     assert lookup("model", "l96") is sys.modules.pop("packaged").Ring
     for _ in range(2):  # As a notebook cell that is run again.
         cell = {"__name__": "__main__"}

@@ -6,8 +6,8 @@ import scipy.stats
 from support import names
 
 import l96run
+from l96run.extension.registry import lookup
 from l96run.observations.error_laws import ErrorLaw
-from l96run.registry import lookup
 
 H = np.array([[0.5, 0.5, 0, 0, 0, 0], [0, 0, 1, -1, 0, 0], [1, 0, 0, 0, 0, 3], [0, 0, 0, 0, 2, 0]])
 LINEAR = {"model": {"name": "linear", "size": 6, "a": 0.9}, "nature": {"spinup": 0}, "cycles": 8}

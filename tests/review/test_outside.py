@@ -9,7 +9,7 @@ import xarray
 from support import BASE
 
 import l96run
-from l96run.formats.obs_seq import obs_seq_text
+from l96run.inputs.formats.obs_seq import obs_seq_text
 
 KEYS = ("r_estimated", "hbh_estimated", "hah_estimated", "omb_mean", "omb_autocorrelation", "cycles", "burn_in")
 

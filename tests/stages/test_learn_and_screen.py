@@ -4,7 +4,7 @@ import textbook
 from support import names, wrong_model
 
 import l96run
-from l96run.registry import choices
+from l96run.extension.registry import choices
 from l96run.stages.screen import Huber, Reject
 
 ASSIMILATING = [name for name in names("method") if name != "none"]

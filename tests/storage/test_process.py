@@ -50,7 +50,7 @@ def test_a_run_with_every_stream_closed_writes_a_sound_file(run):
 def test_a_blas_that_loads_during_a_run_has_one_thread_until_the_run_ends():
     script = """
 from threadpoolctl import threadpool_info
-from l96run.threads import computing
+from l96run.runtime.threads import computing
 counts = lambda: {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 before = counts()
 with computing():

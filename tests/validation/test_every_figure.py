@@ -5,8 +5,8 @@ import pytest
 from support import BASE, names
 
 import l96run
+from l96run.pages import page_of
 from l96run.plots import KINDS, figure_of
-from l96run.report import page_of
 
 OF_A_RESULT = [name for name, kind in KINDS.items() if "assimilation" in kind.files]
 SMALL_ERRORS = {"initial": {"variance": 1e-4}, "observations": {"error_variance": 1e-4}}

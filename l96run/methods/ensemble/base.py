@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
+from l96run.extension.options import option
+from l96run.extension.registry import Choice
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.models import Model
-from l96run.observations import Report
-from l96run.options import option
-from l96run.registry import Choice
+from l96run.observations import CycleObservations
+from l96run.runtime.arrays import Array
 from l96run.stages.inflate import centred_noise
 from l96run.stages.prior import Prior, inflate_and_screen
 from l96run.stages.rotate import rotated
@@ -36,7 +36,7 @@ class EnsembleFilter(Method):
         return {"ensemble": start.ensemble(self.members)}
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         priors = self.prepare(problem, state, self.forecast(problem, state["ensemble"], len(window), rng), window, rng)
         analyses, influences = self.update(problem, priors, rng)
@@ -61,7 +61,7 @@ class EnsembleFilter(Method):
         problem: Problem,
         state: State,
         forecasts: list[Ensemble],
-        window: Sequence[Report],
+        window: Sequence[CycleObservations],
         rng: np.random.Generator,
     ) -> list[Prior]:
         """Inflate and screen."""
@@ -83,20 +83,22 @@ class EnsembleFilter(Method):
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
         """To be overridden in place of `analyse` by a method that has a window, or that needs the problem."""
         (prior,) = priors
-        return [self.analyse(prior.background, prior.observed, prior.report, rng)]
+        return [self.analyse(prior.background, prior.observed, prior.observations, rng)]
 
-    def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
+    def analyse(
+        self, background: Ensemble, observed: Ensemble, observations: CycleObservations, rng: np.random.Generator
+    ) -> Ensemble:
         """The analysis, from the inflated background, H of its members, and at least one observation."""
         raise NotImplementedError
 
     def influence(self, prior: Prior, analysis: Ensemble) -> Array:
         """The diagonal of H K, which for the Kalman gain is H A Hᵀ R⁻¹."""
-        report = prior.report
-        seen = analysis.seen_by(report.H)
-        if report.H.correlation is None:
-            return seen.variance / report.variance
+        observations = prior.observations
+        seen = analysis.seen_by(observations.H)
+        if observations.H.correlation is None:
+            return seen.variance / observations.variance
         Y = seen.anomalies
-        return (Y * report.weigh(Y)).sum(axis=0) / (len(Y) - 1)
+        return (Y * observations.weigh(Y)).sum(axis=0) / (len(Y) - 1)
 
     def relax(
         self, problem: Problem, priors: list[Prior], analyses: list[Ensemble], rng: np.random.Generator
@@ -173,4 +175,4 @@ def describe(problem: Problem, prior: Prior, analysis: Ensemble, influence: Arra
 
 
 def has_observations(priors: list[Prior]) -> bool:
-    return priors[0].report.y.size > 0 or any(prior.report.y.size for prior in priors)
+    return priors[0].observations.y.size > 0 or any(prior.observations.y.size for prior in priors)

@@ -1,15 +1,15 @@
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
-from l96run.lazy import LazyModule
+from l96run.extension.registry import register
 from l96run.methods.ensemble.base import LocalizedFilter
 from l96run.methods.kalman.gain import solve_innovations
 from l96run.models import Model
-from l96run.observations import Observer, Report
+from l96run.observations import CycleObservations, Observer
 from l96run.observations.covariance import symmetric_root
-from l96run.registry import register
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 
 kernels = LazyModule("l96run.kernels.perturbations")
 
@@ -25,23 +25,27 @@ class EnKF(LocalizedFilter):
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         return super().numbers_held(model, stations, steps) + 4.0 * (model.state_size + stations) * stations
 
-    def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
-        X, Y, H = background.anomalies, observed.anomalies, report.H
-        gain_transposed = tapered_gain(X, Y, report, self.localization)
+    def analyse(
+        self, background: Ensemble, observed: Ensemble, observations: CycleObservations, rng: np.random.Generator
+    ) -> Ensemble:
+        X, Y, H = background.anomalies, observed.anomalies, observations.H
+        gain_transposed = tapered_gain(X, Y, observations, self.localization)
 
         noise = rng.standard_normal(Y.shape)
         if (correlation := H.correlation) is not None:
             noise = noise @ H.memo("root", lambda: symmetric_root(correlation))
-        increments = kernels.departures(report.y, report.variance, noise, observed.mean, Y).dot(gain_transposed)
+        increments = kernels.departures(observations.y, observations.variance, noise, observed.mean, Y).dot(
+            gain_transposed
+        )
         return Ensemble(background.mean + increments[-1], X + increments[:-1])
 
 
-def tapered_gain(X: Array, Y: Array, report: Report, taper: Localization) -> Array:
+def tapered_gain(X: Array, Y: Array, observations: CycleObservations, taper: Localization) -> Array:
     """Kᵀ = (ρ ∘ H B Hᵀ + R)⁻¹ (ρ ∘ H B), from the anomalies X of the state and Y of H(state)."""
-    H, divisor = report.H, len(X) - 1
+    H, divisor = observations.H, len(X) - 1
     to_sites, to_stations = H.memo(("dense", taper, divisor), lambda: _weights(H, taper, divisor))
     HB = to_sites * Y.T.dot(X)
-    return solve_innovations(HB if H.is_identity else to_stations * Y.T.dot(Y), report, HB)
+    return solve_innovations(HB if H.is_identity else to_stations * Y.T.dot(Y), observations, HB)
 
 
 def _weights(H: Observer, taper: Localization, divisor: int) -> list[Array]:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
-from l96run.errors import SettingError
+from l96run.extension.options import option
+from l96run.extension.registry import register
 from l96run.methods.base import Problem, State
 from l96run.methods.ensemble.etkf import ETKF, decomposition
-from l96run.observations import Report
-from l96run.options import option
-from l96run.registry import register
+from l96run.observations import CycleObservations
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 from l96run.stages.learn import Adaptive
 from l96run.stages.prior import Prior
 
@@ -35,14 +35,17 @@ class EnKFN(ETKF):
         problem: Problem,
         state: State,
         forecasts: list[Ensemble],
-        window: Sequence[Report],
+        window: Sequence[CycleObservations],
         rng: np.random.Generator,
     ) -> list[Prior]:
         (prior,) = super().prepare(problem, state, forecasts, window, rng)
-        report, observed, scale = prior.report, prior.observed, math.sqrt(self.members - 1)
-        if report.y.size == 0:
+        observations, observed, scale = prior.observations, prior.observed, math.sqrt(self.members - 1)
+        if observations.y.size == 0:
             return [prior]
-        S, d = report.whiten(observed.anomalies) / scale, report.whiten(report.y - observed.mean) / scale
+        S, d = (
+            observations.whiten(observed.anomalies) / scale,
+            observations.whiten(observations.y - observed.mean) / scale,
+        )
         gamma, _, projected = decomposition(S, d)
         return [inflated(prior, best_factor(gamma, projected, *hyperprior(gamma, self.members, self.certainty)))]
 

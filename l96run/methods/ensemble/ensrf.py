@@ -1,7 +1,7 @@
+from l96run.extension.options import option
+from l96run.extension.registry import register
 from l96run.methods.ensemble.base import SquareRootFilter
 from l96run.methods.ensemble.serial import SerialFilter
-from l96run.options import option
-from l96run.registry import register
 
 
 @register

@@ -2,13 +2,13 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
-from l96run.lazy import LazyModule
+from l96run.extension.options import option
+from l96run.extension.registry import register
 from l96run.methods.ensemble.base import SquareRootFilter
-from l96run.observations import Report
-from l96run.options import option
-from l96run.registry import register
+from l96run.observations import CycleObservations
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 
 # An eigendecomposition of Y Yᵀ loses about this many units of rounding in its smallest eigenvalues.
 WIDEST_FOR_EIGH = 1e4
@@ -25,8 +25,10 @@ class ETKF(SquareRootFilter):
 
     members: int = option(24, "ensemble size", ge=2, le=10**15)
 
-    def analyse(self, background: Ensemble, observed: Ensemble, report: Report, rng: np.random.Generator) -> Ensemble:
-        Y, d = report.whiten(observed.anomalies), report.whiten(report.y - observed.mean)
+    def analyse(
+        self, background: Ensemble, observed: Ensemble, observations: CycleObservations, rng: np.random.Generator
+    ) -> Ensemble:
+        Y, d = observations.whiten(observed.anomalies), observations.whiten(observations.y - observed.mean)
         increment, anomalies = transform(background.anomalies, Y, d)
         return Ensemble(background.mean + increment, anomalies)
 

@@ -3,18 +3,18 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization, parts
-from l96run.lazy import LazyModule
+from l96run.extension.options import Count, option
+from l96run.extension.registry import Choice, register
+from l96run.geometry.ring import distance, within_reach
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import LocalizedFilter, SquareRootFilter
 from l96run.methods.ensemble.etkf import transform
 from l96run.models import Model
 from l96run.observations import Observer
-from l96run.observations.ring import distance, within_reach
-from l96run.options import Count, option
-from l96run.registry import Choice, register
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 from l96run.stages.prior import Prior
 
 kernels = LazyModule("l96run.kernels.local_transform")
@@ -55,7 +55,7 @@ class LETKF(SquareRootFilter, LocalizedFilter):
 def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple[Array, Array]:
     """The increments[k, site] and the anomalies of any stack X[k, member, site], from the priors' observations."""
     Y, d, r, rows = _observations(priors[0]) if len(priors) == 1 else _observations_of_window(priors)
-    network = priors[0].report.H.network
+    network = priors[0].observations.H.network
     tiles = network.memo(("tiles", taper), lambda: _tiles(network, taper))
 
     increments, anomalies, too_wide = kernels.local_transform(X, Y, d, r, rows, tiles)
@@ -73,9 +73,9 @@ def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple
 
 def _observations(prior: Prior) -> tuple[Array, Array, Array, Array]:
     """Y, the innovation and R's diagonal, with independent errors; and rows[cycle, station], a report's place or -1."""
-    report, observed = prior.report, prior.observed
-    Y, d = report.decorrelate(observed.anomalies), report.decorrelate(report.y - observed.mean)
-    return Y, d, report.variance, report.H.row_of[None]
+    observations, observed = prior.observations, prior.observed
+    Y, d = observations.decorrelate(observed.anomalies), observations.decorrelate(observations.y - observed.mean)
+    return Y, d, observations.variance, observations.H.row_of[None]
 
 
 def _observations_of_window(priors: list[Prior]) -> tuple[Array, Array, Array, Array]:

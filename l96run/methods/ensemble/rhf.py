@@ -1,13 +1,13 @@
 import functools
 
-from l96run.arrays import Array
 from l96run.covariances.localization import Localization
-from l96run.lazy import LazyModule
+from l96run.extension.options import option
+from l96run.extension.registry import Choice, register
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.serial import SerialFilter
 from l96run.observations.error_laws import ErrorLaw
-from l96run.options import option
-from l96run.registry import Choice, register
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 
 kernels = LazyModule("l96run.kernels.rank_histogram")
 

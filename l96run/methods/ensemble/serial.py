@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
-from l96run.lazy import LazyModule
 from l96run.methods.base import Problem, State
 from l96run.methods.ensemble.base import LocalizedFilter
-from l96run.observations import Observer, Report
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 from l96run.stages.prior import Prior
 
 kernels = LazyModule("l96run.kernels.serial_update")
@@ -33,14 +33,14 @@ class SerialFilter(LocalizedFilter):
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
         (prior,) = priors
-        background, report = prior.background, prior.report
-        layout = _layout(report.H.network, self.localization)
+        background, observations = prior.background, prior.observations
+        layout = _layout(observations.H.network, self.localization)
         if problem.anderson is not None:
-            prior.coupling = np.zeros((report.y.size, *layout.weights.shape[1:]))
-        seen, y = _decorrelated(prior.observed, report)
+            prior.coupling = np.zeros((observations.y.size, *layout.weights.shape[1:]))
+        seen, y = _decorrelated(prior.observed, observations)
         analysis = kernels.serial_update(
-            background.mean, background.anomalies, seen.mean, seen.anomalies, y, report.variance, report.H.index,
-            layout, self.histogram(problem), prior.coupling,
+            background.mean, background.anomalies, seen.mean, seen.anomalies, y, observations.variance,
+            observations.H.index, layout, self.histogram(problem), prior.coupling,
         )  # fmt: skip
         return [Ensemble(analysis[-1].copy(), analysis[:-1])]
 
@@ -48,20 +48,20 @@ class SerialFilter(LocalizedFilter):
         (prior,) = priors
         if problem.anderson is None or prior.coupling is None:
             return {}
-        report = prior.used.for_spread
-        seen, y = _decorrelated(prior.observed, report)
-        blocks = _layout(report.H.network, self.localization).blocks[report.H.index]
-        evidence = y - seen.mean, seen.variance, report.variance
+        observations = prior.used.for_spread
+        seen, y = _decorrelated(prior.observed, observations)
+        blocks = _layout(observations.H.network, self.localization).blocks[observations.H.index]
+        evidence = y - seen.mean, seen.variance, observations.variance
         return {"inflation": problem.anderson.updated_serially(state["inflation"], prior.coupling, blocks, *evidence)}
 
 
-def _decorrelated(observed: Ensemble, report: Report) -> tuple[Ensemble, Array]:
+def _decorrelated(observed: Ensemble, observations: CycleObservations) -> tuple[Ensemble, Array]:
     """The forecasts and the observations, combined so that their errors are independent."""
-    if report.H.correlation is None:
-        return observed, report.y
-    return Ensemble(report.decorrelate(observed.mean), report.decorrelate(observed.anomalies)), report.decorrelate(
-        report.y
-    )
+    if observations.H.correlation is None:
+        return observed, observations.y
+    return Ensemble(
+        observations.decorrelate(observed.mean), observations.decorrelate(observed.anomalies)
+    ), observations.decorrelate(observations.y)
 
 
 def _layout(H: Observer, taper: Localization) -> Any:

@@ -2,12 +2,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.methods.kalman.gain import identity, kalman_update, observed_variance
 from l96run.models import Model
-from l96run.observations import Observer, Report
-from l96run.registry import register
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
 from l96run.stages.inflate import background_scaling
 from l96run.stages.screen import screen
 
@@ -29,19 +29,19 @@ class EKF(Method):
         return {"mean": start.mean, "covariance": start.covariance()}
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        (report,) = window
+        (observations,) = window
         xb, carried = self.forecast(problem, state["mean"], state["covariance"])
-        B, factor = self.inflate(problem, state, carried, report.H)
-        hbh = observed_variance(report.H, xb, B)
-        used = screen(problem.robust, report, report.H(xb), hbh)
-        if used.report.y.size == 0:  # Reports that were all rejected count as missing, so there is no inflation.
-            B, factor = self.inflate(problem, state, carried, used.report.H)
-            hbh = observed_variance(report.H, xb, B)
+        B, factor = self.inflate(problem, state, carried, observations.H)
+        hbh = observed_variance(observations.H, xb, B)
+        used = screen(problem.robust, observations, observations.H(xb), hbh)
+        if used.observations.y.size == 0:  # Reports that were all rejected count as missing, so there is no inflation.
+            B, factor = self.inflate(problem, state, carried, used.observations.H)
+            hbh = observed_variance(observations.H, xb, B)
 
         K, A, found = kalman_update(B, used, xb)
-        xa = xb + K.dot(used.report.y - used.report.H(xb))
+        xa = xb + K.dot(used.observations.y - used.observations.H(xb))
 
         found |= {"background": xb, "analysis": xa, "hbh": hbh, "inflation": factor, "qc_flag": used.flags}
         return {"mean": xa, "covariance": A}, [found]

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.lazy import LazyModule
 from l96run.methods.base import Estimates
-from l96run.observations import Observer, Report
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 from l96run.stages.screen import Screened
 
 kernels = LazyModule("l96run.kernels.elimination")
@@ -20,20 +20,20 @@ def solve(covariance: Array, right: Array) -> Array:
     return np.linalg.solve(covariance, right) if solution is None else solution
 
 
-def solve_innovations(HBH: Array, report: Report, right: Array) -> Array:
+def solve_innovations(HBH: Array, observations: CycleObservations, right: Array) -> Array:
     """(H B Hᵀ + R)⁻¹ right."""
-    if report.H.correlation is None and len(HBH) in _SIZES_FOR_KERNEL:
-        solution = kernels.solve_definite(HBH, right, report.variance)
+    if observations.H.correlation is None and len(HBH) in _SIZES_FOR_KERNEL:
+        solution = kernels.solve_definite(HBH, right, observations.variance)
         if solution is not None:
             return solution
-    return solve(HBH + report.R, right)
+    return solve(HBH + observations.R, right)
 
 
 def kalman_update(B: Array, used: Screened, x: Array) -> tuple[Array, Array, Estimates]:
     """The gain K = B Hᵀ (H B Hᵀ + R)⁻¹ with H linearised at x, the analysis covariance A, and their diagonals."""
-    H = used.report.H
+    H = used.observations.H
     HB = B if H.is_identity else np.ascontiguousarray(tangent(H, x, B).T)
-    Kt = solve_innovations(tangent(H, x, HB), used.report, HB)
+    Kt = solve_innovations(tangent(H, x, HB), used.observations, HB)
     K = Kt.T
     # Joseph's form (I - K H) B (I - K H)ᵀ + K R Kᵀ holds for any gain, and stays semidefinite when R is tiny.
     kept = B - K.dot(HB)

@@ -3,16 +3,16 @@ from typing import Any
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
-from l96run.errors import SettingError
+from l96run.extension.options import NonNegative, option
+from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.methods.particle.weights import effective_size, log_likelihoods, normalised, systematic_sample
 from l96run.models import Model
-from l96run.observations import Report
+from l96run.observations import CycleObservations
 from l96run.observations.covariance import symmetric_root
-from l96run.options import NonNegative, option
-from l96run.registry import register
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 from l96run.stages.screen import screen
 
 # Below this 1 - Σ w², one member has all the weight, and the weighted covariance is lost in rounding.
@@ -52,21 +52,21 @@ class ParticleFilter(Method):
         return {"ensemble": start.ensemble(self.members), "weights": np.full(self.members, 1 / self.members)}
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        (report,), members, before = window, problem.forecast(state["ensemble"]), state["weights"]
+        (observations,), members, before = window, problem.forecast(state["ensemble"]), state["weights"]
         if problem.has_noise:
             members = members + problem.model.noise(rng.standard_normal(members.shape))
-        predicted = report.H(members)
+        predicted = observations.H(members)
         background = _weighted(members, before)
-        seen_before = background if report.H.is_identity else _weighted(predicted, before)
-        used = screen(problem.robust, report, seen_before.mean, seen_before.variance)
+        seen_before = background if observations.H.is_identity else _weighted(predicted, before)
+        used = screen(problem.robust, observations, seen_before.mean, seen_before.variance)
 
-        likelihoods = log_likelihoods(problem.error_law, used.report, used.kept(predicted))
-        after = normalised(np.log(before) + likelihoods @ np.ones(used.report.y.size))
+        likelihoods = log_likelihoods(problem.error_law, used.observations, used.kept(predicted))
+        after = normalised(np.log(before) + likelihoods @ np.ones(used.observations.y.size))
 
         analysis, size = _weighted(members, after), float(effective_size(after))
-        seen_after = analysis if report.H.is_identity else _weighted(predicted, after)
+        seen_after = analysis if observations.H.is_identity else _weighted(predicted, after)
         Y = used.kept(seen_after.anomalies)
         found: Estimates = {
             "background": background.mean,
@@ -75,14 +75,14 @@ class ParticleFilter(Method):
             "analysis_variance": analysis.variance,
             "hbh": seen_before.variance,
             "hah": seen_after.variance,
-            "influence": used.restored(np.einsum("ij,ij->j", Y, used.report.weigh(Y)) / (self.members - 1)),
+            "influence": used.restored(np.einsum("ij,ij->j", Y, used.observations.weigh(Y)) / (self.members - 1)),
             "qc_flag": used.flags,
             "effective_size": size,
         }
         if problem.keep_members:
             found["background_ensemble"] = _equally_weighted(members, before)
             found["analysis_ensemble"] = _equally_weighted(members, after)
-        if size < self.resample_below * self.members and used.report.y.size:
+        if size < self.resample_below * self.members and used.observations.y.size:
             cloud = analysis if 1 - 1 / size > COLLAPSED else Ensemble.of(members)
             members, after = self._resampled(members, after, cloud, rng), np.full(self.members, 1 / self.members)
         return {"ensemble": members, "weights": after}, [found]

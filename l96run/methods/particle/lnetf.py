@@ -2,16 +2,16 @@ import math
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
+from l96run.extension.options import option
+from l96run.extension.registry import Choice, register
 from l96run.methods.base import Estimates, Problem
 from l96run.methods.ensemble.base import LocalizedFilter, SquareRootFilter
 from l96run.methods.particle.root import NODE_COUNT, root_times
 from l96run.methods.particle.weights import effective_size, log_likelihoods, normalised
 from l96run.models import Model
-from l96run.options import option
-from l96run.registry import Choice, register
+from l96run.runtime.arrays import Array
 from l96run.stages.prior import Prior
 
 _NUMBERS_IN_CACHE = 2**16
@@ -44,9 +44,9 @@ class LNETF(SquareRootFilter, LocalizedFilter):
 
     def _weights(self, problem: Problem, prior: Prior) -> Array:
         """[site, member], from the sum of the stations' log-likelihoods, each times its taper."""
-        H = prior.report.H
+        H = prior.observations.H
         likelihoods = np.zeros((H.network.positions.size, self.members))
-        likelihoods[H.index] = log_likelihoods(problem.error_law, prior.report, prior.observed.members).T
+        likelihoods[H.index] = log_likelihoods(problem.error_law, prior.observations, prior.observed.members).T
         stations, taper = self.taper.near_sites(H)
         parts = _parts(len(stations), stations.shape[1] * self.members)
         return normalised(np.concatenate([taper[part, None] @ likelihoods[stations[part]] for part in parts])[:, 0])

@@ -6,7 +6,7 @@ C (t² + C)⁻¹ x = g ∘ (x - <x>), where g = w / (t² + w) and <x> is the mea
 
 import numpy as np
 
-from l96run.arrays import Array
+from l96run.runtime.arrays import Array
 
 # The trapezoidal rule in ln t, whose error is about exp(-π² / step) for every eigenvalue between 0 and 1.
 _STEP = 0.45

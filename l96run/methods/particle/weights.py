@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.observations import Report
+from l96run.observations import CycleObservations
 from l96run.observations.error_laws import ErrorLaw
+from l96run.runtime.arrays import Array
 
 
-def log_likelihoods(law: ErrorLaw, report: Report, predicted: Array) -> Array:
+def log_likelihoods(law: ErrorLaw, observations: CycleObservations, predicted: Array) -> Array:
     """[member, station], up to a constant, from H of each member."""
-    return law.log_density(report.whiten(report.y - predicted))
+    return law.log_density(observations.whiten(observations.y - predicted))
 
 
 def normalised(log_weights: Array) -> Array:

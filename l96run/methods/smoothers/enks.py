@@ -3,17 +3,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
+from l96run.extension.options import Whole, option
+from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, Start, State
 from l96run.methods.ensemble.base import EnsembleFilter, LocalizedFilter, SquareRootFilter
 from l96run.methods.ensemble.etkf import transform
 from l96run.methods.ensemble.letkf import local_transform
 from l96run.methods.smoothers.base import Smoother
 from l96run.models import Model
-from l96run.observations import Report
-from l96run.options import Whole, option
-from l96run.registry import register
+from l96run.observations import CycleObservations
+from l96run.runtime.arrays import Array
 from l96run.stages.prior import Prior
 from l96run.stages.rotate import rotated
 
@@ -42,14 +42,14 @@ class EnKS(SquareRootFilter, LocalizedFilter, Smoother):
         return {"ensemble": members, "smoothed": past[:, 0], "smoothed_anomalies": past}
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         (prior,) = self.prepare(problem, state, self.forecast(problem, state["ensemble"], 1, rng), window, rng)
         # The past ensembles, which are not inflated again, and then the present one.
         means = np.concatenate([state["smoothed"], prior.background.mean[None]])
         X = np.concatenate([state["smoothed_anomalies"], prior.background.anomalies[None]])
         influence = np.zeros(0)
-        if prior.report.y.size:
+        if prior.observations.y.size:
             increments, transformed = self._transform(X, prior)
             means += increments
             influence = self.influence(prior, Ensemble(means[-1], transformed[-1]))
@@ -65,5 +65,7 @@ class EnKS(SquareRootFilter, LocalizedFilter, Smoother):
     def _transform(self, X: Array, prior: Prior) -> tuple[Array, Array]:
         if math.isfinite(self.taper.cutoff):
             return local_transform(X, [prior], self.taper)
-        report, observed = prior.report, prior.observed
-        return transform(X, report.whiten(observed.anomalies), report.whiten(report.y - observed.mean))
+        observations, observed = prior.observations, prior.observed
+        return transform(
+            X, observations.whiten(observed.anomalies), observations.whiten(observations.y - observed.mean)
+        )

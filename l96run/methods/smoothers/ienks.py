@@ -4,18 +4,18 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
-from l96run.errors import SettingError
+from l96run.extension.options import Count, option
+from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, Start, State
 from l96run.methods.ensemble.base import SquareRootFilter, has_observations
 from l96run.methods.ensemble.enkf_n import inflated, refuse_adaptive_inflation
 from l96run.methods.smoothers.base import Smoother
 from l96run.methods.smoothers.iterations import Fit, gauss_newton, in_equal_parts
 from l96run.models import Model
-from l96run.observations import Report
-from l96run.options import Count, option
-from l96run.registry import register
+from l96run.observations import CycleObservations
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 from l96run.stages.inflate import Scaling, background_scaling, centred_noise, inflate
 from l96run.stages.prior import Prior, screened
 from l96run.stages.rotate import rotated
@@ -82,11 +82,13 @@ class IEnKS(SquareRootFilter, Smoother):
         members = start.ensemble(self.members)
         return {"ensemble": members, "lag": np.zeros(()), "smoothed": np.zeros((self.delay, members.shape[1]))}
 
-    def update_start(self, problem: Problem, state: State, report: Report, rng: np.random.Generator) -> State:
-        return {"ensemble": self.step(problem, state, [report], rng)[0]["ensemble"]}
+    def update_start(
+        self, problem: Problem, state: State, observations: CycleObservations, rng: np.random.Generator
+    ) -> State:
+        return {"ensemble": self.step(problem, state, [observations], rng)[0]["ensemble"]}
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         first, priors = self._background(problem, state, window, rng)
         new = slice(len(first) - len(window), None)
@@ -121,17 +123,19 @@ class IEnKS(SquareRootFilter, Smoother):
         return {"ensemble": members, "lag": lag, "smoothed": smoothed[len(window) :]}, estimates
 
     def _background(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[Array, list[Prior]]:
         """Inflate at the window's start, run through it, and screen the new reports."""
         start, cycles = Ensemble.of(state["ensemble"]), int(state["lag"]) + len(window)
-        scaling = background_scaling(problem.inflation, state, [report.H for report in window], self.taper)
+        scaling = background_scaling(problem.inflation, state, [observations.H for observations in window], self.taper)
         white = None if scaling.added is None else centred_noise(start.anomalies.shape, rng)
 
         def attempt(scaling: Scaling, flags: Sequence[Array | None]) -> tuple[Array, list[Prior]]:
             run = _run(problem, inflate(start, scaling, white).members, cycles)
             new = zip(map(Ensemble.of, run[-len(window) :]), window, flags, strict=True)
-            return run, [screened(one, report, problem.robust, scaling.factor, given) for one, report, given in new]
+            return run, [
+                screened(one, observations, problem.robust, scaling.factor, given) for one, observations, given in new
+            ]
 
         run, priors = attempt(scaling, [None] * len(window))
         if has_observations(priors):
@@ -141,7 +145,7 @@ class IEnKS(SquareRootFilter, Smoother):
     def _fit(self, problem: Problem, first: Array, priors: list[Prior]) -> Fit:
         if not has_observations(priors):
             return Fit(first, np.zeros((self.members, self.members)), iterations=0)
-        start, reports = Ensemble.of(first[0]), [prior.report for prior in priors]
+        start, reports = Ensemble.of(first[0]), [prior.observations for prior in priors]
 
         def forecast(weights: Array) -> Array:
             return _run(problem, start.mean + weights @ start.anomalies, len(first) - 1)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.methods.ensemble.enkf_n import hyperprior
 from l96run.methods.ensemble.etkf import decomposition, transform
+from l96run.runtime.arrays import Array
 
 Forecast = Callable[[Array], Array]
 """From w + T to the members at every cycle of the window: [cycle, member, site]."""

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.static import Covariance
+from l96run.runtime.arrays import Array
 
 
 class Control:

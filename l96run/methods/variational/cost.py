@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.methods.variational.control import Control
 from l96run.methods.variational.window import Window
 from l96run.models import Linearisation
+from l96run.runtime.arrays import Array
 
 
 class Unchanged:

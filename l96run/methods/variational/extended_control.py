@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.localization import Localization
 from l96run.covariances.static import Covariance, Homogeneous
+from l96run.geometry.ring import distance
 from l96run.methods.variational.control import Control
 from l96run.observations import Observer
 from l96run.observations.covariance import symmetric_root
 from l96run.observations.operators import Identity
-from l96run.observations.ring import distance
+from l96run.runtime.arrays import Array
 
 
 class TaperRoot:

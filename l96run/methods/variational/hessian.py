@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.lazy import LazyModule
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 
 kernels = LazyModule("l96run.kernels.elimination")
 

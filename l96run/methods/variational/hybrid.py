@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from l96run.arrays import Array
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Boxcar
-from l96run.errors import SettingError
+from l96run.extension.options import Count, Whole, option
+from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, State, StaticMethod
 from l96run.methods.ensemble.base import ensemble_estimates
 from l96run.methods.ensemble.letkf import LETKF
@@ -18,9 +18,9 @@ from l96run.methods.variational.minimisers import gauss_newton
 from l96run.methods.variational.posterior import PROBES_OPTION, Variances, posterior, probes_for
 from l96run.methods.variational.window import Window
 from l96run.models import Model
-from l96run.observations import Observer, Report
-from l96run.options import Count, Whole, option
-from l96run.registry import register
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 from l96run.stages.prior import Prior, inflate_and_screen
 from l96run.stages.screen import Robust, screen
 
@@ -56,7 +56,7 @@ class Hybrid(LETKF, StaticMethod):
         return super().numbers_held(model, stations, steps) + 20.0 * self.members * model.state_size + exact
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         B, H, w = problem.static_b, window[0].H.network, self.ensemble_weight
         assert B is not None
@@ -95,18 +95,22 @@ class Hybrid(LETKF, StaticMethod):
         problem: Problem,
         state: State,
         forecasts: list[Ensemble],
-        window: Sequence[Report],
+        window: Sequence[CycleObservations],
         rng: np.random.Generator,
     ) -> list[Prior]:
         """Reports are screened against the hybrid B."""
 
         def prior_of(
-            background: Ensemble, report: Report, robust: Sequence[Robust], factor: float | Array, flags: Array | None
+            background: Ensemble,
+            observations: CycleObservations,
+            robust: Sequence[Robust],
+            factor: float | Array,
+            flags: Array | None,
         ) -> Prior:
-            H, xb = report.H, background.mean
+            H, xb = observations.H, background.mean
             hbh = H.slope(xb) ** 2 * self._sampled_variance(problem, H, background)
-            used = screen(robust, report, H(xb), hbh, flags)
-            return Prior(background, background.seen_by(used.report.H), used.report, used, hbh, factor)
+            used = screen(robust, observations, H(xb), hbh, flags)
+            return Prior(background, background.seen_by(used.observations.H), used.observations, used, hbh, factor)
 
         return inflate_and_screen(
             forecasts, window, problem.inflation, problem.robust, state, self.taper, rng, prior_of

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.lazy import LazyModule
 from l96run.methods.base import Estimates
 from l96run.methods.variational.cost import Cost, Point
+from l96run.runtime.arrays import Array
+from l96run.runtime.lazy import LazyModule
 
 kernels = LazyModule("l96run.kernels.conjugate_gradient")
 optimize = LazyModule("scipy.optimize")

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.methods.base import Estimates
 from l96run.methods.variational import hessian
 from l96run.methods.variational.cost import Cost, Point
-from l96run.observations import Observer, Report
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
 from l96run.stages.screen import Screened
 
 LARGEST_EXACT = 200
@@ -61,9 +61,9 @@ class Posterior:
             found["influence"] = reported(used.original, self.influence[first + k])
 
 
-def reported(report: Report, values: Array) -> Array:
+def reported(observations: CycleObservations, values: Array) -> Array:
     """Of values for the whole network, those of the stations that reported."""
-    return values if report.y.size == values.size else values[report.H.index]
+    return values if observations.y.size == values.size else values[observations.H.index]
 
 
 def posterior(cost: Cost, point: Point, probes: int, prior: Variances, tolerance: float = 0.05) -> Posterior:

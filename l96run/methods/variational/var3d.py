@@ -2,8 +2,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from l96run.arrays import Array
 from l96run.covariances.static import Covariance, Homogeneous
+from l96run.extension.options import Count, Whole, option
+from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, State, StaticMethod
 from l96run.methods.variational import hessian
 from l96run.methods.variational.control import Control
@@ -19,9 +20,8 @@ from l96run.methods.variational.posterior import (
 )
 from l96run.methods.variational.window import Window
 from l96run.models import Model
-from l96run.observations import Observer, Report
-from l96run.options import Count, Whole, option
-from l96run.registry import register
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
 from l96run.stages.screen import Screened, screen
 
 
@@ -42,19 +42,19 @@ class Var3D(StaticMethod):
         return super().numbers_held(model, stations, steps) + (6.0 * n * (n + stations)) * ((self.probes or 0) >= n)
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        (report,) = window
+        (observations,) = window
         B = problem.static_b
         assert B is not None
         xb = problem.forecast(state["mean"])
-        hbh = B.observed_variance(report.H, xb)
-        used = screen(problem.robust, report, report.H(xb), hbh)
-        is_linear = report.H.operator.is_linear
+        hbh = B.observed_variance(observations.H, xb)
+        used = screen(problem.robust, observations, observations.H(xb), hbh)
+        is_linear = observations.H.operator.is_linear
 
         if is_linear and B.size <= LARGEST_EXACT:  # J is quadratic, so one Newton step ends at its minimum.
             response, constants = used.reusing(B, lambda: self._newton_step(problem, _cost(B, used, xb), used))
-            solution, n = response.dot(used.report.y - used.report.H(xb)), B.size
+            solution, n = response.dot(used.observations.y - used.observations.H(xb)), B.size
             xa, v, residual = xb + solution[:n], solution[n : 2 * n], solution[2 * n :]
             found = constants.copy()
             found["cost_background"], found["cost_observation"] = v.dot(v) / 2, residual.dot(residual) / 2
@@ -69,8 +69,8 @@ class Var3D(StaticMethod):
 
     def _newton_step(self, problem: Problem, cost: Cost, used: Screened) -> tuple[Array, Estimates]:
         """One matrix from the innovation to the increment, v and R^-½ OMA, since each product has a fixed cost."""
-        report, root = used.report, cost.control.factor[:, 0]
-        H, whitener = report.H.jacobian(cost.inputs[0]), report.whiten(np.eye(report.y.size)).T
+        observations, root = used.observations, cost.control.factor[:, 0]
+        H, whitener = observations.H.jacobian(cost.inputs[0]), observations.whiten(np.eye(observations.y.size)).T
         to_v = hessian.gain(root @ (whitener @ H).T) @ whitener
         K = root.T @ to_v
         constants = self._errors(problem, cost, cost.at_background(), used)
@@ -86,7 +86,7 @@ class Var3D(StaticMethod):
             errors = _pointwise(B, cost.window, point)
         else:
             # What will be reused in every cycle is worth more work.
-            is_steady = H.operator.is_linear and used.report.H is H and problem.r_memory is None
+            is_steady = H.operator.is_linear and used.observations.H is H and problem.r_memory is None
             few, tolerance = (16, 1e-3) if is_steady else (4, 0.05)
             prior = Variances(B.variance[None], B.sampled_variance(H)[None])
             errors = posterior(cost, point, probes_for(B.size, self.probes, few), prior, tolerance)

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
 from l96run.covariances.backgrounds import Background
 from l96run.covariances.static import Covariance, Dense, diagonal
-from l96run.errors import SettingError
+from l96run.extension.options import MANY, ONE, Count, NonNegative, Whole, option, usual_spelling
+from l96run.extension.registry import Choice, register
 from l96run.methods.base import Estimates, Problem, Start, State, StaticMethod
 from l96run.methods.variational.control import Control
 from l96run.methods.variational.cost import Cost, Point
@@ -16,9 +17,8 @@ from l96run.methods.variational.posterior import PROBES_OPTION, Variances, poste
 from l96run.methods.variational.var3d import Var3D
 from l96run.methods.variational.window import Window, packed, unpacked
 from l96run.models import Linearisation, Model
-from l96run.observations import Observer, Report
-from l96run.options import MANY, ONE, Count, NonNegative, Whole, option, usual_spelling
-from l96run.registry import Choice, register
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.errors import SettingError
 from l96run.stages.screen import Screened, screen
 
 LARGEST_EXACT_CONTROL = 400
@@ -76,8 +76,8 @@ class Var4D(StaticMethod):
             key = "noise_variance" if config.model.noise_variance else "noise_covariance"
             raise SettingError(f"model.{key}", "'4dvar' would ignore this; set method.model_error_variance: model")
         if self.model_error_variance == "model" and not config.model.has_noise:
-            cure = "set model.noise_variance or model.noise_covariance, or give a number"
-            raise SettingError("method.model_error_variance", f"is 'model', but the model has no noise; {cure}")
+            advice = "set model.noise_variance or model.noise_covariance, or give a number"
+            raise SettingError("method.model_error_variance", f"is 'model', but the model has no noise; {advice}")
 
     @property
     def stride(self) -> int:
@@ -120,11 +120,13 @@ class Var4D(StaticMethod):
     def continues(self, state: State) -> bool:
         return not self.refits or "past_reports" in state
 
-    def update_start(self, problem: Problem, state: State, report: Report, rng: np.random.Generator) -> State:
-        return Var3D(probes=0).update_start(problem, state, report, rng)
+    def update_start(
+        self, problem: Problem, state: State, observations: CycleObservations, rng: np.random.Generator
+    ) -> State:
+        return Var3D(probes=0).update_start(problem, state, observations, rng)
 
     def step(
-        self, problem: Problem, state: State, window: Sequence[Report], rng: np.random.Generator
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         B, model, H, lag = problem.static_b, problem.model, window[0].H.network, int(state["lag"])
         assert B is not None
@@ -150,9 +152,11 @@ class Var4D(StaticMethod):
 
         estimates: list[Estimates] = []
         screened = []
-        for report, x, variance, hbh in zip(window, xb, known.state[lag:], known.observed(H, xb, lag), strict=True):
-            hbh = reported(report, hbh)
-            used = screen(problem.robust, report, report.H(x), hbh)
+        for observations, x, variance, hbh in zip(
+            window, xb, known.state[lag:], known.observed(H, xb, lag), strict=True
+        ):
+            hbh = reported(observations, hbh)
+            used = screen(problem.robust, observations, observations.H(x), hbh)
             screened.append(used)
             estimates.append({"background": x, "background_variance": variance, "hbh": hbh, "qc_flag": used.flags})
 

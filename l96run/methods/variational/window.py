@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from l96run.arrays import Array
-from l96run.observations import Observer, Report
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
 from l96run.stages.screen import Screened
 
 
@@ -19,21 +19,21 @@ class Window:
         shape = cycles, H.positions.size
         self.y, variance = np.zeros(shape), np.full(shape, np.inf)
         for k, used in self._screened:
-            at = (k, used.report.H.index) if used.report.y.size < shape[1] else k
-            self.y[at], variance[at] = used.report.y, used.report.variance
+            at = (k, used.observations.H.index) if used.observations.y.size < shape[1] else k
+            self.y[at], variance[at] = used.observations.y, used.observations.variance
         self.precision = 1 / variance
 
     def weigh(self, values: Array) -> Array:
         """R⁻¹ values."""
         if self.H.correlation is None:
             return self.precision * values
-        return self._by_cycle(values, lambda used, part: used.report.weigh(part))
+        return self._by_cycle(values, lambda used, part: used.observations.weigh(part))
 
     def whiten(self, values: Array) -> Array:
         """R^-½ values."""
         if self.H.correlation is None:
             return np.sqrt(self.precision) * values
-        return self._by_cycle(values, lambda used, part: used.report.whiten(part))
+        return self._by_cycle(values, lambda used, part: used.observations.whiten(part))
 
     def errors(self, white: Array) -> Array:
         """R^½ white, for R without bias compensation."""
@@ -42,19 +42,19 @@ class Window:
     def _by_cycle(self, values: Array, change: Callable[[Screened, Array], Array]) -> Array:
         changed = np.zeros_like(values)
         for k, used in self._screened:
-            changed[..., k, used.report.H.index] = change(used, values[..., k, used.report.H.index])
+            changed[..., k, used.observations.H.index] = change(used, values[..., k, used.observations.H.index])
         return changed
 
 
-def _coloured(report: Report, white: Array) -> Array:
-    H = report.H
-    return np.sqrt(report.variance) * (white if H.correlation is None else white @ H.decorrelator @ H.correlation)
+def _coloured(observations: CycleObservations, white: Array) -> Array:
+    H = observations.H
+    return np.sqrt(observations.variance) * (white if H.correlation is None else white @ H.decorrelator @ H.correlation)
 
 
 def packed(used: Screened) -> Array:
     """A screened report as a state can hold it: y, R as used, and R for the spread, with NaN for no report."""
-    rows = np.full((3, used.report.H.network.positions.size), np.nan)
-    rows[:, used.report.H.index] = used.report.y, used.report.variance, used.for_spread.variance
+    rows = np.full((3, used.observations.H.network.positions.size), np.nan)
+    rows[:, used.observations.H.index] = used.observations.y, used.observations.variance, used.for_spread.variance
     return rows
 
 
@@ -62,4 +62,9 @@ def unpacked(rows: Array, H: Observer) -> Screened:
     kept = ~np.isnan(rows[0])
     y, variance, own_variance = rows[:, kept]
     H = H if kept.all() else H.part(kept)
-    return Screened(Report(H, y, own_variance), Report(H, y, variance), None, bool((variance != own_variance).any()))
+    return Screened(
+        CycleObservations(H, y, own_variance),
+        CycleObservations(H, y, variance),
+        None,
+        bool((variance != own_variance).any()),
+    )

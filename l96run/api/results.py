@@ -1,0 +1,80 @@
+"""What the Python interface returns for a file that l96run wrote."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from l96run.diagnostics.summary import Summary
+from l96run.experiment.run import stored_summary
+from l96run.runtime.arrays import Array
+from l96run.storage.reader import StoredFile, reporting_damage
+
+if TYPE_CHECKING:
+    import xarray
+
+_SHOWN = ("rmse_analysis", "spread_analysis", "rmse_smoothed", "consistency_ratio")
+
+
+class Result(StoredFile):
+    """A nature run, result or sweep. `result["omb"]` and `result.omb` read a dataset as a NumPy array."""
+
+    @cached_property
+    def summary(self) -> Summary:
+        """The keys of `--json`."""
+        self.require("assimilation", "nature")
+        return self.header.labelled(stored_summary(self))
+
+    def runs(self) -> list[Summary]:
+        """Of a sweep: each run's summary and swept values, as `pandas.DataFrame` takes them."""
+        from l96run.storage.sweep_file import StoredSweep
+
+        return StoredSweep(self).rows()
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Every dataset, in memory, with its named axes. A sweep's axes are its swept keys."""
+        import xarray
+
+        with self.open() as file, reporting_damage(self.path):
+            arrays = {name: (_axes(file[name]), _values(file[name]), _meaning(file[name])) for name in self}
+            return xarray.Dataset(arrays, attrs=dict(file.attrs))
+
+    def __getattr__(self, name: str) -> Array:
+        if name in self.__dict__.get("shapes", ()) or ("shapes" in self.__dict__ and name in self.left_out):
+            return self[name]
+        raise AttributeError(f"a Result has no attribute or dataset '{name}'")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *filter(str.isidentifier, self)]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.path}: {', '.join(self._facts())}>"
+
+    def _facts(self) -> list[str]:
+        facts = [self.kind, self.status]
+        if self.kind == "sweep":
+            axes = " x ".join(f"{key} ({len(values)})" for key, values in self.config["sweep"].items())
+            return [*facts, f"{self.header.completed} runs over {axes}"]
+        if self.kind not in ("nature", "assimilation"):
+            return facts
+        facts += [self.config["method"]["name"]] if self.kind == "assimilation" else []
+        facts += [
+            f"{self.header.completed} cycles of {self.config['model']['name']}",
+            f"{self.shapes['station'][0]} stations",
+        ]
+        facts += [f"{key} {self.summary[key]:.3g}" for key in _SHOWN if self.summary.get(key) is not None]
+        return facts + ["diverged"] * bool(self.summary["diverged"])
+
+
+def _axes(dataset: Any) -> tuple[str, ...]:
+    scales = [dataset] if dataset.is_scale else [axis[0] for axis in dataset.dims]
+    return tuple(scale.name[1:] for scale in scales)
+
+
+def _values(dataset: Any) -> Array:
+    return (dataset.asstr() if dataset.dtype.kind == "O" else dataset)[()]
+
+
+def _meaning(dataset: Any) -> dict[str, str]:
+    return {"long_name": dataset.attrs.get("long_name", "")}

@@ -1,5 +1,0 @@
-"""Find a method's settings from the observations alone."""
-
-from l96run.batch.tuning.run import run_tuning
-
-__all__ = ["run_tuning"]

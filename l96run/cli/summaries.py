@@ -1,0 +1,124 @@
+"""Summaries and diagnoses, laid out for reading."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from l96run.cli.text import counted, number, print_command, print_table, print_wrapped, table_width, with_margin
+from l96run.runtime.errors import printable
+
+if TYPE_CHECKING:
+    from l96run.review.diagnosis import Diagnosis
+
+_STATISTICS = {
+    "innovation": ("HBH' + R", "OMB OMB"),
+    "r": ("R", "OMA OMB"),
+    "hbh": ("HBH'", "AMB OMB"),
+    "hah": ("HAH'", "AMB OMA"),
+}
+_SINGLE_NUMBERS = {
+    "rmse_window_end": "RMSE at window ends",
+    "rmse_smoothed": "RMSE of the smoother",
+    "rmse_hidden": "RMSE of the hidden variables",
+    "effective_size": "effective sample size",
+    "consistency_ratio": "consistency ratio",
+    "dfs": "degrees of freedom for signal",
+    "inflation": "mean inflation",
+    "omb_mean": "mean OMB",
+    "omb_autocorrelation": "lag-1 autocorrelation of OMB",
+    "iterations": "iterations per minimisation",
+    "unconverged": "minimisations not converged",
+    "clipped": "observations clipped",
+    "rejected": "observations rejected",
+}
+_BRIEF = {
+    "method": "method",
+    "rmse_analysis": "RMSE",
+    "spread_analysis": "spread",
+    "r_estimated": "R found",
+    "r_assumed": "R assumed",
+    "diverged": "diverged",
+}
+WIDTH = 80
+
+
+def _single_numbers(*summaries: Mapping[str, Any]) -> dict[str, str]:
+    estimated = [key for summary in summaries for key in summary if key.startswith("estimated_")]
+    return _SINGLE_NUMBERS | {key: key.replace("_", " ", 1) for key in estimated}
+
+
+def _value(summary: Mapping[str, Any], key: str) -> str:
+    return with_margin(summary.get(key), summary.get(f"{key}_margin"))
+
+
+def _divergence(summary: Mapping[str, Any]) -> str:
+    return f"from cycle {summary['diverged_from']}" if summary["diverged"] else "no"
+
+
+def print_summary(summary: Mapping[str, Any]) -> None:
+    status = "" if summary["status"] == "complete" else f", {summary['status']}"
+    print(printable(f"{summary['file']}: {summary['method']}, {counted(summary['cycles'], 'cycle')}{status}"), end="")
+    print(f" (averages after cycle {summary['burn_in']})\n")
+    measures = {"rmse": "RMSE", "spread": "spread"} | ({"crps": "CRPS"} if summary.get("crps_analysis") else {})
+    rows = [[stage, *(number(summary[f"{key}_{stage}"]) for key in measures)] for stage in ("background", "analysis")]
+    print_table(["", *measures.values()], rows)
+    print()
+    rows = []
+    for name, (label, product) in _STATISTICS.items():
+        views = (_value(summary, f"{name}_{view}") for view in ("estimated", "assumed", "actual"))
+        rows.append([label, f"<{product}>", *views])
+    print_table(["variance", "from", "estimated", "assumed", "actual"], rows, text_columns=2)
+    print()
+    rows = [
+        [label, _value(summary, key)] for key, label in _single_numbers(summary).items() if summary.get(key) is not None
+    ]
+    print_table(None, [*rows, ["diverged", _divergence(summary)]])
+
+
+def print_diagnoses(diagnoses: Sequence["Diagnosis"]) -> None:
+    if len(diagnoses) == 1:
+        print_summary(diagnoses[0])
+        print("\nVerdict")
+        _print_verdict(diagnoses[0], None)
+        return
+    names, numbers = [one["file"] for one in diagnoses], [f"#{index + 1}" for index in range(len(diagnoses))]
+    across, down = _side_by_side(diagnoses), _row_by_row(diagnoses)
+    layouts = [
+        (labels, header, rows)
+        for labels in (names, numbers)
+        for header, rows in (
+            (["", *labels], across),
+            (["", *_BRIEF.values()], [[label, *row] for label, row in zip(labels, down, strict=True)]),
+        )
+    ]
+    labels, header, rows = next((one for one in layouts if table_width(*one[1:]) <= WIDTH), layouts[-1])
+    print_table(header, rows)
+    for number_of_file, diagnosis in zip(numbers, diagnoses, strict=True):
+        print()
+        print_wrapped(f"Verdict on {f'{number_of_file}, ' * (labels is numbers)}{diagnosis['file']}", width=WIDTH)
+        _print_verdict(diagnosis, WIDTH)
+
+
+def _print_verdict(diagnosis: "Diagnosis", width: int | None) -> None:
+    for finding in diagnosis.findings:
+        print_wrapped(finding.text, "  ", width)
+    if diagnosis.command:
+        print("\n  To try that:")
+        print_command(diagnosis.command, "    ", width)
+
+
+def _row_by_row(diagnoses: Sequence["Diagnosis"]) -> list[list[str]]:
+    return [[number(diagnosis[key]) for key in _BRIEF] for diagnosis in diagnoses]
+
+
+def _side_by_side(diagnoses: Sequence["Diagnosis"]) -> list[list[str]]:
+    labels = {"method": "method", "status": "status", "cycles": "cycles"}
+    for key, name in (("rmse", "RMSE"), ("spread", "spread"), ("crps", "CRPS")):
+        labels |= {f"{key}_{stage}": f"{stage} {name}" for stage in ("background", "analysis")}
+    for key, (name, _) in _STATISTICS.items():
+        labels |= {f"{key}_{view}": f"{name} {view}" for view in ("estimated", "assumed", "actual")}
+    rows = [
+        [label, *(_value(diagnosis, key) for diagnosis in diagnoses)]
+        for key, label in (labels | _single_numbers(*diagnoses)).items()
+        if any(diagnosis.get(key) is not None for diagnosis in diagnoses)
+    ]
+    return [*rows, ["diverged", *map(_divergence, diagnoses)]]

@@ -1,0 +1,153 @@
+"""The per-cycle sums behind a run's summary."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from l96run.diagnostics.segments import Segments
+from l96run.runtime.arrays import Array, Block
+
+DATASETS = (
+    *("truth", "background", "analysis", "background_spread", "analysis_spread"),
+    *("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah", "qc_flag"),
+    *("dfs", "inflation", "window_end", "iterations", "converged", "smoothed", "effective_size"),
+)
+ESTIMATED = "estimated_"
+"""Begins the dataset and the summary key of each estimated option of the model."""
+DESROZIERS = {"innovation": ("omb", "omb"), "r": ("oma", "omb"), "hbh": ("amb", "omb"), "hah": ("amb", "oma")}
+"""Each statistic, and the two innovations whose product estimates it."""
+_AT_STATIONS = ("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah")
+
+
+def summed(names: Iterable[str]) -> list[str]:
+    """Those of a result's datasets that a tally reads."""
+    return [name for name in names if name in DATASETS or name.startswith(ESTIMATED)]
+
+
+def switched_off(block: Block) -> Array | bool:
+    """The reports that were given a huge variance to take their weight away. One would rule every mean."""
+    r = block["r"]
+    if not np.fmax.reduce(r, axis=None) > 1e3 * np.fmin.reduce(r, axis=None):
+        return False
+    usual = np.fmax(np.fmin.reduce(r, axis=1, keepdims=True), block["hbh"])
+    # A report that really is so noisy has an innovation to match, or is small beside the values observed.
+    return (r > 1e3 * np.fmax(usual, block["omb"] ** 2)) & ~(r < 10 * block["observation"] ** 2)
+
+
+def zero_where_silent(block: Block) -> Block:
+    """The block's datasets at stations, ready to be summed, and `present`, which is 1 for a report."""
+    silent = np.isnan(block["omb"]) | switched_off(block)
+    values = {name: block[name] for name in _AT_STATIONS if name in block}
+    if silent.any():
+        values = {name: np.where(silent, 0.0, array) for name, array in values.items()}
+    return values | {"present": 1.0 - silent}
+
+
+def row_sums(array: Array) -> Array:
+    return np.vecdot(array, np.ones(array.shape[1]))  # Several times quicker than `sum` on short rows.
+
+
+class RunningSums:
+    """`size` is the number of variables that can be observed. Any after them are hidden, and scored apart.
+
+    With `has_gaps`, the state is known only where a station reported, and is NaN elsewhere.
+    """
+
+    def __init__(self, cycles: int, burn_in: int, size: int | None = None, has_gaps: bool = False) -> None:
+        self.segments, self._size = Segments(cycles, burn_in), size
+        self._mean_product = _mean_known_product if has_gaps else _mean_product
+        self.carried: dict[str, Array] = {}
+        """All that one block hands to the next. Its arrays are replaced, never changed."""
+
+    def add(self, block: Block) -> dict[str, Array]:
+        """Returns the series by cycle. `segments.add` can replay them, so a summary needs no dataset."""
+        with np.errstate(all="ignore"):  # A run about to overflow has values whose squares already do.
+            series = self.series(block, zero_where_silent(block))
+            self.segments.add(len(block["observation"]), series)
+        return series
+
+    def lagged(self, name: str, rows: Array) -> Array:
+        """For each row the one before it, across blocks."""
+        before = np.concatenate([self.carried.get(name, np.zeros_like(rows[:1])), rows[:-1]])
+        self.carried[name] = rows[-1:].copy()
+        return before
+
+    def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
+        of_state = _state_series(block, self._size, self._mean_product)
+        return of_state | _method_series(block) | _innovation_series(at_stations) | self._lag_series(block, at_stations)
+
+    def earlier(self, name: str, rows: Array, block: Block) -> Array:
+        """The previous cycle's row. Within a window, where both share a background, it is left out as 0."""
+        return self.lagged(name, rows * block["window_end"][:, None] if "window_end" in block else rows)
+
+    def _lag_series(self, block: Block, at_stations: Block) -> dict[str, Array]:
+        return {
+            f"{name}_lagged": np.vecdot(at_stations[name], self.earlier(name, at_stations[name], block))
+            for name in ("omb", "present")
+        }
+
+
+def _mean_product(a: Array, b: Array) -> Array:
+    return np.vecdot(a, b) / a.shape[1]
+
+
+def _mean_known_product(a: Array, b: Array) -> Array:
+    return np.nansum(a * b, axis=1) / np.isfinite(a).sum(axis=1)
+
+
+def _state_series(block: Block, size: int | None, mean_product: Callable[[Array, Array], Array]) -> dict[str, Array]:
+    def mean_square(array: Array) -> Array:
+        return mean_product(array, array)
+
+    inflation, seen = block["inflation"], np.s_[:, :size]
+    series = {
+        "background_variance": mean_square(block["background_spread"][seen]),
+        "spread_analysis": np.sqrt(mean_square(block["analysis_spread"][seen])),
+        "dfs": block["dfs"],
+        "inflation": inflation if inflation.ndim == 1 else row_sums(inflation) / inflation.shape[1],
+    }
+    series["spread_background"] = np.sqrt(series["background_variance"])
+    if "truth" not in block:
+        return series
+    truth = block["truth"][seen]
+    series["truth"], series["truth_square"] = mean_product(truth, np.ones(truth.shape[1])), mean_square(truth)
+    series["background_square_error"] = mean_square(block["background"][seen] - truth)
+    series["rmse_background"] = np.sqrt(series["background_square_error"])
+    series["rmse_analysis"] = np.sqrt(mean_square(block["analysis"][seen] - truth))
+    if block["truth"].shape[1] > truth.shape[1]:
+        series["rmse_hidden"] = np.sqrt(mean_square(block["analysis"][:, size:] - block["truth"][:, size:]))
+    if "smoothed" in block:
+        error = np.sqrt(mean_square(block["smoothed"][seen] - truth))
+        series["smoothed_cycles"], series["rmse_smoothed"] = 1.0 - np.isnan(error), np.nan_to_num(error)
+    if "window_end" in block:
+        series["window_ends"] = block["window_end"]
+        series["rmse_window_end"] = block["window_end"] * series["rmse_analysis"]
+    return series
+
+
+def _method_series(block: Block) -> dict[str, Array]:
+    series = {name: block[name] for name in block if name.startswith(ESTIMATED) and f"{name}_spread" in block}
+    if "effective_size" in block:
+        series["effective_size"] = block["effective_size"]
+    if "qc_flag" in block:
+        series["clipped"], series["rejected"] = (row_sums(block["qc_flag"] == flag) for flag in (1, 2))
+    if "converged" in block:
+        series["windows"] = 1.0 - np.isnan(block["converged"])
+        series["unconverged"] = (block["converged"] == 0).astype(float)
+        series["iterations"] = np.nan_to_num(block["iterations"])
+    return series
+
+
+def _innovation_series(values: Block) -> dict[str, Array]:
+    series = {f"{name}_estimated": np.vecdot(values[a], values[b]) for name, (a, b) in DESROZIERS.items()}
+    series |= {f"{name}_assumed": row_sums(values[name]) for name in ("r", "hbh", "hah")}
+    series["innovation_assumed"] = series["r_assumed"] + series["hbh_assumed"]
+    series |= {name: row_sums(values[name]) for name in ("present", "omb", "observation")}
+    series["observation_square"] = np.vecdot(values["observation"], values["observation"])
+    series["omb_absolute"] = row_sums(np.abs(values["omb"]))
+    if "observation_error" in values:
+        error = values["observation_error"]
+        for name, actual in (("r", error), ("hbh", values["omb"] - error), ("hah", values["oma"] - error)):
+            series[f"{name}_actual"] = np.vecdot(actual, actual)
+        series["innovation_actual"] = series["r_actual"] + series["hbh_actual"]
+    return series

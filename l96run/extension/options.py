@@ -1,0 +1,90 @@
+"""The base of every block of a config: a frozen, validated class whose fields are its YAML keys."""
+
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+
+from l96run.runtime.errors import SettingError, excerpt, suggestion
+
+# The bounds keep squares and products of settings within double precision.
+Real = Annotated[float, Field(ge=-1e100, le=1e100)]
+Positive = Annotated[float, Field(gt=0, le=1e100)]
+NonNegative = Annotated[float, Field(ge=0, le=1e100)]
+Count = Annotated[int, Field(ge=1, le=10**15)]
+Whole = Annotated[int, Field(ge=0, le=10**15)]
+Matrix = tuple[tuple[Real, ...], ...]
+
+ONE, MANY = "<one>", "<many>"
+
+
+def _one_or_many(value: Any) -> str:
+    return MANY if isinstance(value, list | tuple) else ONE
+
+
+# A discriminator makes pydantic report the fault of the form that the user chose, not of both.
+_BY_FORM = Discriminator(_one_or_many)
+PerStation = Annotated[Annotated[Real, Tag(ONE)] | Annotated[tuple[Real, ...], Tag(MANY)], _BY_FORM]
+VariancePerStation = Annotated[
+    Annotated[NonNegative, Tag(ONE)] | Annotated[tuple[NonNegative, ...], Tag(MANY)], _BY_FORM
+]
+PositivePerStation = Annotated[Annotated[Positive, Tag(ONE)] | Annotated[tuple[Positive, ...], Tag(MANY)], _BY_FORM]
+FileOrMatrix = Annotated[Annotated[str, Tag(ONE)] | Annotated[Matrix, Tag(MANY)], _BY_FORM]
+
+
+def option(default: Any, description: str, **limits: Any) -> Any:
+    """A config key with its default (`...` if it is required) and the line that `list` and `init` show."""
+    return Field(default, description=description, **limits)
+
+
+def usual_spelling(word: Any) -> Any:
+    """For a key that takes one of a few words: 'OMB-OMB' is 'omb_omb'."""
+    return word.lower().replace("-", "_") if isinstance(word, str) else word
+
+
+class Options(BaseModel):
+    # Deferred, so that a run pays only for the validators of the classes it uses.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if data is None:
+            return {}
+        if not isinstance(data, dict):
+            return data
+        for key, value in data.items():
+            if key not in cls.model_fields:
+                raise SettingError(str(key), cls.unknown_key(str(key)))
+            if _holds_boolean(value) and not _allows_boolean(cls.model_fields[key].annotation):
+                raise SettingError(key, f"true or false does not fit here (got {excerpt(value)})")
+        return data
+
+    @classmethod
+    def unknown_key(cls, key: str) -> str:
+        return f"unknown key; {suggestion(key, cls.model_fields)}"
+
+    def fill(self, key: str, value: Any) -> None:
+        """In a validator: give an unset key a default that depends on other keys."""
+        if getattr(self, key) is None:
+            self.__dict__[key] = value
+
+    def settings(self) -> dict[str, Any]:
+        """The block as plain YAML values, without the keys that are unset."""
+        values = ((key, getattr(self, key)) for key in type(self).model_fields)
+        return {key: _plain(value) for key, value in values if value is not None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Options):
+        return value.settings()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _holds_boolean(value: Any) -> bool:
+    return isinstance(value, bool) or (isinstance(value, list | tuple) and any(map(_holds_boolean, value)))
+
+
+def _allows_boolean(annotation: Any) -> bool:
+    return annotation is bool or any(map(_allows_boolean, get_args(annotation)))

@@ -1,0 +1,1 @@
+"""Distance, neighbours and interpolation."""

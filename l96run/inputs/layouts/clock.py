@@ -1,0 +1,191 @@
+"""From a file's times, or the order of its rows, to cycles."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from l96run.inputs.formats import obs_seq
+from l96run.inputs.formats.table import is_unnamed
+from l96run.inputs.layouts.names import DAYS, STEP_NAMES, plain, unit_in
+from l96run.inputs.layouts.reading import Reading
+from l96run.runtime.arrays import Array
+
+LAST_CYCLE = 10**12
+_MODEL_UNITS = re.compile(r"(|1|-|none|mtu|tu|dimensionless|non-?dim.*|.*model.*|time.units?|unitless|a\.?u\.?)$")
+_COARSE = 0.1
+"""Of a cycle: a time further than this from its cycle needs good reason to count as rounded."""
+_LATE_START = 1000
+
+
+@dataclass(frozen=True)
+class Times:
+    values: Array
+    role: str
+    """'cycle', 'time', or '' for a first column that only looks like one of them."""
+    name: str
+    units: str = ""
+
+
+def times_in(reading: Reading, roles: dict[str, str]) -> list[Times]:
+    fields = ((role, roles[role], reading.table.fields[roles[role]]) for role in ("cycle", "time") if role in roles)
+    return [Times(field.values.ravel(), role, name, field.units or unit_in(name)) for role, name, field in fields]
+
+
+def cycles_by_order(reading: Reading, count: int, first: float = 1) -> Array:
+    """NaN for a row between cycles."""
+    options = reading.options
+    first = first if options.first_cycle is None else options.first_cycle
+    cycles = first + np.arange(count) / (options.time_step or 1)
+    reading.understood.append(f"no times, so the first row is cycle {first:g}")
+    return np.where(np.abs(cycles - np.rint(cycles)) < 1e-6, np.rint(cycles), np.nan)
+
+
+def cycles_by_time(reading: Reading, columns: list[Times], needed: Array) -> Array:
+    """NaN for a row between cycles, which is an error if it is `needed`. Two columns must agree."""
+    table, cycles = reading.table, np.full(needed.size, np.nan)
+    for times in columns:
+        found = _cycles(reading, times, needed, is_alone=times is columns[-1])
+        if len(columns) > 1 and (differs := np.abs(found - cycles) > 0).any():
+            problem = f"does not match its cycle, at {reading.frame.interval:g} a cycle; remove one column"
+            raise table.fault(f"time {times.values[differs.argmax()]:.12g} {problem}", int(differs.argmax()))
+        cycles = np.where(np.isnan(cycles), found, cycles)
+    if (undated := needed & np.isnan(cycles)).any():
+        raise table.fault("gives no cycle or time; fill it in on every row", int(undated.argmax()))
+    return cycles
+
+
+def _cycles(reading: Reading, times: Times, needed: Array, is_alone: bool) -> Array:
+    options, table = reading.options, reading.table
+    values, index = np.unique(times.values, return_inverse=True)  # A long table repeats each time.
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return np.full(needed.size, np.nan)
+    is_needed = np.bincount(index, needed, values.size) > 0
+    if options.time_step is not None and is_alone:
+        step, meaning = options.time_step, "the file's own units"
+    else:
+        step, meaning = _step(reading, times, known)
+    first = 1 if options.first_cycle is None and times.units == "date" else options.first_cycle
+    origin = 0.0 if first is None else known[0] - first * step
+    with np.errstate(all="ignore"):
+        nearest = np.rint(np.clip((values - origin) / step, -2 * LAST_CYCLE, 2 * LAST_CYCLE))
+        offset = np.abs(values - origin - nearest * step)
+        slack = _rounding(values, step) * (1 if first is None else 2) if times.role != "cycle" else 1e-9
+    between = offset > slack
+    if (~between & (offset > _COARSE * step)).any():
+        between = _doubt_rounding(reading, known, between | (offset > _COARSE * step), between, bool(is_needed.any()))
+    label = times.role or "time"
+    if (between & is_needed).any():
+        row = int((between[index] & needed).argmax())
+        advice = _advice(reading, values[is_needed] - origin, step, times)
+        raise table.fault(
+            f"{label} {times.values[row]:.12g} is between cycles, which are {step:g} apart; {advice}", row
+        )
+    lowest = 0 if first is None else -LAST_CYCLE
+    if (outside := (nearest < lowest) | (nearest > LAST_CYCLE)).any():
+        row = int(outside[index].argmax())
+        advice = "a run starts at 0, and 'first_cycle' under 'file' gives the cycle of the earliest"
+        raise table.fault(f"{label} {times.values[row]:.12g} is out of range; {advice}", row)
+    if first is None and nearest[0] > max(_LATE_START, known.size):
+        problem = f"its earliest {label}, {known[0]:g}, is cycle {nearest[0]:,.0f}"
+        advice = "if it is the first cycle, add 'first_cycle: 1' under 'file'"
+        if plain(times.name) in ("date", "datetime") and not times.units:
+            raise table.fault(f"{problem}; write dates as 2024-01-31 06:00, or give 'first_cycle' and 'time_step'")
+        if "since" in times.units:
+            raise table.fault(f"{problem} after the date in its units; {advice}")
+        reading.warn(f"{problem}, and nothing reports before that; {advice}")
+    column = "the first column" if is_unnamed(times.name) else f"'{times.name}'"
+    reading.understood.append(f"{column} runs from {known[0]:g} to {known[-1]:g} in {meaning}, {step:g} a cycle")
+    return np.where(between, np.nan, nearest)[index]
+
+
+def _step(reading: Reading, times: Times, values: Array) -> tuple[float, str]:
+    """The file's time between cycles, and its unit in words."""
+    frame, table = reading.frame, reading.table
+    unit = times.units.lower().partition(" since")[0].strip()
+    are_whole = bool((values == np.rint(values)).all())
+    if table.format == obs_seq.FORMAT:
+        return obs_seq.SECONDS_A_STEP * frame.every, "seconds, with an hour for each model step"
+    if unit == "days" and "state" in table.fields and "location" in table.fields["state"].dims:
+        return obs_seq.SECONDS_A_STEP * frame.every / 86400, "DART's days, with an hour for each model step"
+    if times.role == "cycle" or unit in ("cycle", "cycles"):
+        return 1, "cycles"
+    if unit in DAYS or unit == "date":
+        if frame.days_per_time_unit is None:
+            raise table.fault(
+                f"'{times.name}' is in {unit if unit != 'date' else 'dates, read as hours'}, but this model's time has "
+                "no length in days; give the file's time between cycles as 'time_step' under 'file'"
+            )
+        unit = "hours" if unit == "date" else unit
+        return float(f"{frame.interval * frame.days_per_time_unit / DAYS[unit]:.13g}"), unit
+    if unit in STEP_NAMES or (plain(times.name) in STEP_NAMES and are_whole):
+        return frame.every, "model steps"
+    if not _MODEL_UNITS.match(unit):
+        reading.warn(
+            f"the unit '{times.units}' is unknown, and taken for model time; 'time_step' under 'file' settles it"
+        )
+    gap = np.diff(values).min() if values.size > 1 else values[0]
+    if times.role or not are_whole or math.isclose(gap, frame.interval):
+        return frame.interval, "model time"
+    if gap != 1:
+        raise table.fault(
+            f"its first column goes up by {gap:g}, which could be cycles, model steps, hours or model time; "
+            f"if each row is a cycle, add 'time_step: {gap:g}' under 'file'"
+        )
+    return 1, "cycles"
+
+
+def _rounding(values: Array, step: float) -> Array:
+    """How far printing, or single precision, may have moved each time."""
+    digits = np.zeros(values.size)
+    for decimals in range(9, -1, -1):
+        digits[np.abs(np.round(values, decimals) - values) <= 1e-14 * np.abs(values)] = 10.0**-decimals
+    # Printing drops trailing zeros, so a coarse-looking time may be as fine as the column's finest.
+    digits = np.where(digits < step, digits, digits[np.isfinite(values)].min())
+    return np.where(digits < step, digits / 2, 0) + np.minimum(2e-7 * np.abs(values), step / 4) + 1e-12 * step
+
+
+def _doubt_rounding(reading: Reading, values: Array, doubtful: Array, between: Array, says: bool) -> Array:
+    """Times that lie on a grid of their own were not rounded: 0.2 and 0.4 are not 0.15 and 0.45."""
+    gaps = np.diff(values, prepend=0)
+    gaps = gaps[gaps > 0]
+    digit = 2 * _rounding(values, np.inf if gaps.size < 2 else 1.01 * gaps.min()).clip(0, gaps.min()).min()
+    if between.any() or gaps.size < 3 or np.allclose(gaps[1:], gaps[1]) or common_step(values) > 1.5 * digit:
+        return doubtful
+    if says:
+        reading.warn("its times have few digits, and were moved to the nearest cycle; print more digits to be sure")
+    return between
+
+
+def common_step(values: Array) -> float:
+    """The longest step of which all are multiples, to about six digits of their smallest gap."""
+    values = np.unique(np.abs(values[np.isfinite(values)]))[:200]
+    gaps = np.diff(values, prepend=0)
+    step = float(gaps.max())
+    tolerance = 1e-4 * float(gaps[gaps > 0].min(initial=step or 1))
+    for gap in gaps.tolist():
+        while gap > tolerance:
+            step, gap = gap, abs(math.remainder(step, gap))
+    return step
+
+
+def _advice(reading: Reading, elapsed: Array, step: float, times: Times) -> str:
+    if times.role == "cycle":
+        return "cycles are whole numbers"
+    frame, gaps = reading.frame, np.diff(elapsed[np.isfinite(elapsed)])
+    spacing = common_step(elapsed)
+    if reading.options.time_step is not None:
+        return f"correct it, or 'time_step', which could be {spacing:.6g}"
+    if gaps.size and np.allclose(gaps / step, np.rint(gaps / step), atol=1e-4) and gaps.size > 1:
+        return "the times are a whole number of cycles apart, so give the earliest one's as 'first_cycle' under 'file'"
+    steps = spacing / step * frame.every
+    if round(steps) >= 1 and math.isclose(steps, round(steps), rel_tol=1e-3):
+        return f"the file's are {spacing:.6g} apart, so set observations.every: {round(steps)}"
+    if gaps.size and spacing > gaps.min() / 2:
+        return (
+            f"the file's are {spacing:.6g} apart, so set model.dt: {steps * frame.dt:.6g} and observations.every: 1, "
+            f"or, if they are in other units, 'time_step: {spacing:.6g}' under 'file'"
+        )
+    return "correct it, model.dt or observations.every"

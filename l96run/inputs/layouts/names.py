@@ -1,0 +1,80 @@
+"""The names that people give to columns, arrays and axes."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from l96run.inputs.formats.table import Table
+
+Synonyms = Mapping[str, tuple[str, ...]]
+"""For each role, the names that stand for it, with the surest first."""
+
+DAYS = {
+    **dict.fromkeys(("d", "day", "days"), 1.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1 / 24),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 1440),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 86400),
+    **dict.fromkeys(("week", "weeks"), 7.0),
+    "milliseconds": 1e-3 / 86400,
+    "nanoseconds": 1e-9 / 86400,
+}
+"""In each unit of time."""
+STEP_NAMES = ("timestep", "time_step", "step", "steps")
+_UNIT_NAMES = tuple(unit for unit in DAYS if len(unit) > 2 and unit != "min")
+WHEN: Synonyms = {
+    "cycle": ("cycle", "cycles"),
+    "time": ("time", "times", "t", "model_time", "datetime", "date", *_UNIT_NAMES, *STEP_NAMES),
+}
+WHERE: Synonyms = {"site": ("site", "sites", "station", "stations", "location", "position")}
+_DEVIATIONS = ("std", "sd", "sigma", "stdev", "stddev", "std_dev", "standard_deviation")
+ERRORS: Synonyms = {
+    "variance": ("variance", "error_variance", "var", "obs_variance", "obs_error_variance", "obs_err_var"),
+    "std": tuple(f"{prefix}{name}" for prefix in ("", "error_", "obs_", "err_") for name in _DEVIATIONS),
+}
+OBSERVED: Synonyms = {"value": ("value", "observation", "obs", "observations", "values", "y"), **ERRORS}
+TRUE: Synonyms = {"value": ("truth", "true", "value", "state", "x")}
+FLAGS = ("qc", "flag", "qc_flag", "quality", "dart_qc")
+_TIME_AXES = re.compile(r"n?_?(time|t|times|cycle|cycles|step|steps|record|date)$|n?member|ens")
+_SPACE_AXES = re.compile(r"n?_?(site|station|location|x|variable|var|grid|state|dim)s?$")
+
+
+def plain(name: str) -> str:
+    """Without case, a group, or a unit: 'Time (h)' and 'time_hours' are 'time'."""
+    word = "_".join(re.sub(r"[(\[].*", "", name).rpartition("/")[2].lower().split())
+    stem, _, unit = word.rpartition("_")
+    return stem.removesuffix("_in") if unit in DAYS and stem.removesuffix("_in") in ("time", "t") else word
+
+
+def unit_in(name: str) -> str:
+    if bracketed := re.search(r"[(\[]([^)\]]*)", name):
+        return bracketed[1].strip().lower()
+    last = re.split("[_ ]", name.lower())[-1]
+    return last if last in DAYS else ""
+
+
+def roles_among(names: Iterable[str], synonyms: Synonyms) -> dict[str, str]:
+    by_plain = {plain(name): name for name in reversed(list(names))}
+    found = {role: next((by_plain[word] for word in words if word in by_plain), "") for role, words in synonyms.items()}
+    return {role: name for role, name in found.items() if name}
+
+
+def roles_of(
+    table: Table, names: Iterable[str], synonyms: Synonyms, given: Mapping[str, int | str] | None
+) -> dict[str, str]:
+    """The field for each role: the one that the user names, or else one with a usual name."""
+    named = {role: table.find(name, f"columns.{role}") for role, name in (given or {}).items()}
+    roles = roles_among((name for name in names if name not in named.values()), synonyms)
+    for pair in (("time", "cycle"), ("variance", "std")):
+        if named.keys() & pair:
+            roles = {role: name for role, name in roles.items() if role not in pair}
+    for role, name in roles.items():
+        if any(other.startswith(f"{name} #") for other in table.fields):
+            raise table.fault(f"the column '{role}' occurs twice; remove or rename one")
+    return {role: name for role, name in (roles | named).items() if role != "std" or "variance" not in roles | named}
+
+
+def time_axis_by_name(dims: tuple[str, ...]) -> int | None:
+    """Of two axes, the one along which rows follow each other."""
+    for axis, name in enumerate(map(str.lower, dims)):
+        if _TIME_AXES.match(name):
+            return axis
+    return next((1 - axis for axis, name in enumerate(dims) if _SPACE_AXES.match(name.lower())), None)

@@ -1,0 +1,79 @@
+"""One step of any method, and after it the stage that all of them share: learning the inflation and R."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from l96run.methods.base import Estimates, Method, Problem, Start, State
+from l96run.observations import CycleObservations
+from l96run.stages.learn import Evidence, updated_r_scale
+from l96run.stages.screen import screen
+
+
+class Assimilator:
+    def __init__(self, method: Method, problem: Problem) -> None:
+        self.method, self.problem = method, problem
+        self.adaptive = problem.adaptive if problem.anderson is None else None
+        """The inflation that is learnt here, and not by the method."""
+        self._learns = problem.adaptive is not None or problem.r_memory is not None
+
+    def start(self, start: Start) -> State:
+        state = self.method.start(self.problem, start)
+        if self.problem.adaptive is not None:
+            state["inflation"] = self.problem.adaptive.first_factor(start.mean.size, self.method.taper)
+        if self.problem.r_memory is not None:
+            state |= {"r_scale": np.ones(()), "r_cycles": np.zeros(())}
+        return state
+
+    def update_start(self, state: State, observations: CycleObservations, rng: np.random.Generator) -> State:
+        """Assimilate observations of time 0, with no forecast, model noise, inflation or learning."""
+        if observations.y.size == 0 or not self.method.uses_observations:
+            return state
+        at_rest = replace(self.problem, steps=0, inflation=(), r_memory=None)
+        return state | self.method.update_start(at_rest, state, observations, rng)
+
+    def step(
+        self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
+    ) -> tuple[State, list[Estimates]]:
+        if not self._learns:
+            return self.method.step(self.problem, state, window, rng)
+        if "r_scale" in state:
+            window = [
+                CycleObservations(observations.H, observations.y, state["r_scale"] * observations.variance)
+                for observations in window
+            ]
+        changes, estimates = self.method.step(self.problem, state, window, rng)
+        following = state | changes
+        for observations, found in zip(window, estimates, strict=True):
+            found["r"] = observations.variance
+            if self.adaptive is not None and state["inflation"].ndim == 0:
+                found["inflation"] = np.max(found["inflation"])  # One factor, before it fades with distance.
+            if self.adaptive is not None or "r_scale" in state:
+                following |= self._learn(following, state, self._evidence(observations, found))
+        return following, estimates
+
+    def _evidence(self, observations: CycleObservations, found: Estimates) -> Evidence:
+        predicted = observations.H(found["background"])
+        used = screen(self.problem.robust, observations, predicted, found["hbh"], found.get("qc_flag"))
+        return Evidence(
+            H=used.observations.H,
+            omb=used.observations.y - used.kept(predicted),
+            amb=used.kept(observations.H(found["analysis"]) - predicted),
+            hbh=used.kept(found["hbh"]),
+            r=used.kept(observations.variance),
+        )
+
+    def _learn(self, latest: State, applied: State, evidence: Evidence) -> State:
+        """The `latest` estimates move with each cycle of a window, all of which ran on the `applied` ones."""
+        learnt: State = {}
+        if evidence.omb.size == 0:
+            return learnt
+        if self.adaptive is not None:
+            taper = self.method.taper
+            learnt["inflation"] = self.adaptive.updated(latest["inflation"], applied["inflation"], evidence, taper)
+        if (memory := self.problem.r_memory) is not None:
+            seen = latest["r_cycles"]
+            learnt["r_scale"] = updated_r_scale(latest["r_scale"], applied["r_scale"], seen, evidence, memory)
+            learnt["r_cycles"] = np.asarray(seen + 1)
+        return learnt

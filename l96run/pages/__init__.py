@@ -1,0 +1,49 @@
+"""One HTML page on stored files. It holds everything that it shows, so it needs no network."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+
+from l96run.pages.sections import comparison_of, sections_of
+from l96run.plots import opened
+from l96run.runtime.errors import InputError, printable
+from l96run.runtime.whole_file import write_whole
+from l96run.storage.draft import reporting_system_errors
+from l96run.storage.reader import StoredFile
+from l96run.version import __version__
+
+
+def reportable(path: Path) -> StoredFile:
+    stored = opened(path)
+    stored.require("assimilation", "nature", "sweep", "tuning")
+    return stored
+
+
+def page_of(files: Sequence[StoredFile], burn_in: int | None = None) -> str:
+    if burn_in is not None and all(stored.kind in ("nature", "sweep", "tuning") for stored in files):
+        raise InputError("--burn-in applies only to the result of a run; remove it")
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("l96run.pages", "page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    sections = sections_of(files, burn_in)
+    comparison = comparison_of(files, burn_in)
+    title = printable(files[0].path.name) if len(files) == 1 else f"{len(files)} files"
+    return environment.get_template("page.html").render(
+        title=title, sections=[comparison, *sections] if comparison else sections, version=__version__
+    )
+
+
+def write_report(files: Sequence[StoredFile], output: Path | None = None, burn_in: int | None = None) -> Path:
+    """Save the page, and return its path. A failure leaves an earlier page as it was."""
+    path = output or files[0].path.with_name(f"{files[0].path.stem}_report.html")
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report's name ends in .html; for a figure alone, use `l96run plot`")
+    content = page_of(files, burn_in).encode()
+    with reporting_system_errors(path):
+        write_whole(path, content)
+    return path

@@ -1,0 +1,202 @@
+"""What a report says of each kind of file."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from l96run.batch.ranking import ranked
+from l96run.config.yaml_writer import one_line, to_yaml
+from l96run.experiment.run import stored_summary
+from l96run.pages.replay import VALUES_ON_A_PAGE, replay_of
+from l96run.pages.tables import Table, comparison_table, ranking_table, run_tables, tuning_tables
+from l96run.plots import KINDS, figure_of
+from l96run.plots.labels import differences, file_labels
+from l96run.plots.parameters import estimated_options
+from l96run.plots.run import Run
+from l96run.plots.style import rendered
+from l96run.plots.sweeps import swept_keys
+from l96run.review.diagnosis import Diagnosis, diagnose_file
+from l96run.review.outside import OutsideResult
+from l96run.runtime.errors import InputError, printable
+from l96run.storage.reader import StoredFile
+from l96run.storage.sweep_file import StoredSweep
+from l96run.storage.thinning import LeftOut
+from l96run.storage.tuning_file import StoredTuning
+
+_MOST_ILLUSTRATED = 12
+_LONGEST_CONFIG = 100_000
+
+
+class Picture(NamedTuple):
+    png: str
+    """In Base64."""
+    kind: str
+    caption: str
+
+
+@dataclass
+class Section:
+    title: str
+    subtitle: str = ""
+    verdict: str = ""
+    mood: str = "neutral"
+    findings: list[str] = field(default_factory=list)
+    suggested: str = ""
+    notes: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    replay: dict[str, Any] | None = None
+    pictures: list[Picture] = field(default_factory=list)
+    config: str = ""
+
+    def illustrate(self, files: Sequence[StoredFile], kind: str, **options: Any) -> None:
+        """A figure that cannot be drawn leaves its reason."""
+        taken = {key: value for key, value in options.items() if key in KINDS[kind].options}
+        try:
+            self.pictures.append(Picture(_png(figure_of(files, kind, **taken)), kind, KINDS[kind].caption))
+        except InputError as error:
+            self.notes.append(printable(f"There is no figure '{kind}'. {error}."))
+
+
+def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Section]:
+    sections = []
+    illustrated = [stored for stored in files if stored.kind in ("assimilation", "nature")][:_MOST_ILLUSTRATED]
+    for stored in files:
+        section = Section(printable(str(stored.path)), config=_config_text(to_yaml(stored.config)))
+        if not stored.header.completed:
+            section.verdict, section.mood = f"holds nothing yet (status: {stored.status})", "bad"
+        elif stored.kind == "sweep":
+            _sweep(section, stored)
+        elif stored.kind == "tuning":
+            _tuning(section, stored)
+        else:
+            _run(section, stored, burn_in)
+            if not stored.rows:
+                section.notes.append("There are no figures: output.every is longer than the run.")
+            elif stored in illustrated:
+                run = Run(stored)
+                section.replay = replay_of(run, VALUES_ON_A_PAGE // len(illustrated))
+                for kind in _kinds(run, bool(section.verdict))[: None if len(files) == 1 else 1]:
+                    section.illustrate([stored], kind, burn_in=burn_in)
+            else:
+                section.notes.append(f"Only the first {len(illustrated)} runs of a report get figures and a replay.")
+        sections.append(section)
+    return sections
+
+
+def comparison_of(files: Sequence[StoredFile], burn_in: int | None) -> Section | None:
+    runs = [stored for stored in files if stored.kind == "assimilation" and stored.header.completed]
+    if len(runs) < 2:
+        return None
+    section = Section("The runs compared")
+    summaries = [_judged(stored, burn_in) for stored in runs]
+    section.tables.append(comparison_table(file_labels(runs), differences(runs), summaries))
+    if diagnosed := [stored for stored, summary in zip(runs, summaries, strict=True) if "verdict" in summary]:
+        section.illustrate(diagnosed, "compare", burn_in=burn_in)
+    return section
+
+
+def _judged(stored: StoredFile, burn_in: int | None) -> Mapping[str, Any]:
+    """The diagnosis, or the summary alone of a file that stores too little for one."""
+    try:
+        return diagnose_file(stored, burn_in)
+    except LeftOut as error:
+        if burn_in is not None:
+            raise
+        return {**stored_summary(stored), "no_verdict": str(error)}
+
+
+def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
+    model, status = stored.config["model"]["name"], stored.status.replace("blew_up", "overflowed")
+    extent = f"{stored.header.completed:,} cycles, {status}"
+    if stored.kind == "nature":
+        section.subtitle = printable(f"A nature run of {model}: {extent}.")
+        return
+    found = _judged(stored, burn_in)
+    origin = "The output of another system" if isinstance(stored, OutsideResult) else f"{found['method']} on {model}"
+    section.subtitle = printable(f"{origin}: {extent}. Means are after cycle {found['burn_in']}.")
+    section.tables = run_tables(found)
+    if not isinstance(found, Diagnosis):
+        section.notes.append(printable(f"There is no verdict. {found['no_verdict']}."))
+        return
+    section.verdict = found["verdict"].replace(",", ", ").replace("_", " ")
+    is_open = found["verdict"] in ("inconclusive", "too_short", "free_run")
+    section.mood = (
+        "bad" if found["diverged"] else "good" if found["verdict"] == "consistent" else "neutral" if is_open else "bad"
+    )
+    section.findings = [printable(finding.text) for finding in found.findings]
+    if found["diverged"] and "diverged" not in found["verdict"]:
+        section.findings.append("The truth shows a divergence that the innovations do not: look at unobserved sites.")
+    section.suggested = printable(found.command or "")
+    section.notes += [printable(f"Note: {note}.") for note in found.notes]
+
+
+def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
+    """Those that suit the file, the most telling first."""
+    state = ["hovmoller", "series"] if run.is_ring else ["phase", "series"] if run.size > 1 else ["series"]
+    parameters = ["parameters"] if estimated_options(run.stored) else []
+    if run.stored.kind == "nature" or not is_diagnosed:
+        return state + parameters
+    if not run.is_ours:
+        return ["overview", *state * ("analysis" in run), "matrices"]
+    has_members = "analysis_ensemble" in run
+    has_b = has_members or "truth" in run or "background_covariance" in run
+    return [
+        "overview",
+        *parameters,
+        *state,
+        "matrices",
+        *["covariance"] * has_b,
+        *["ranks"] * (has_members and "truth" in run),
+    ]
+
+
+def _sweep(section: Section, stored: StoredFile) -> None:
+    sweep = StoredSweep(stored)
+    best = ranked(sweep)[0]
+    section.subtitle = f"A sweep: {stored.header.completed:,} of {sweep.status.size:,} runs are done."
+    if not best.is_sound:
+        section.verdict, section.mood = "no setting got through all its seeds", "bad"
+    elif best.values:
+        section.verdict = printable("best: " + ", ".join(f"{key}={value}" for key, value in best.values.items()))
+        section.mood = "good"
+    section.tables.append(ranking_table(sweep))
+    keys = swept_keys(sweep)
+    if len(keys) > 1:
+        section.illustrate([stored], "heatmap")
+    for key in keys[:4]:
+        section.illustrate([stored], "lines", x=key)
+    if not keys:
+        section.illustrate([stored], "lines")
+
+
+def _tuning(section: Section, stored: StoredFile) -> None:
+    tuning = StoredTuning(stored)
+    section.subtitle = printable(f"A tuning of {stored.header.completed} trials, which wrote {tuning.path.name}.")
+    is_lost = bool(tuning.after["lost"])
+    settings = ", ".join(f"{key}={one_line(value)}" for key, value in tuning.settings.items())
+    section.verdict = "no setting kept the filter on track" if is_lost else printable(f"tuned to {settings}")
+    section.mood = "bad" if is_lost else "neutral" if tuning.undecided else "good"
+    section.findings = list(map(printable, tuning.notes))
+    section.tables = tuning_tables(tuning)
+    section.illustrate([stored], "search")
+    section.config = _config_text(tuning.text)
+
+
+def _config_text(text: str) -> str:
+    if len(text) > _LONGEST_CONFIG:
+        text = text[:_LONGEST_CONFIG] + "\n# ... the rest is too long to show"
+    return "\n".join(map(printable, text.splitlines()))
+
+
+def _png(figure: Figure) -> str:
+    """With 256 colours, it takes a third of the space."""
+    content = io.BytesIO()
+    Image.open(io.BytesIO(rendered(figure, "png", dpi=100))).convert("RGB").quantize(dither=Image.Dither.NONE).save(
+        content, "png"
+    )
+    return base64.b64encode(content.getvalue()).decode()

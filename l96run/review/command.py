@@ -1,0 +1,39 @@
+"""The command that tries a verdict's suggestions."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Any
+
+from l96run.config.yaml_writer import one_line
+from l96run.runtime.errors import printable
+from l96run.storage.reader import StoredFile
+
+
+def rerun_command(stored: StoredFile, suggested: dict[str, Any]) -> str | None:
+    """It repeats the run's own --set values, and writes to a new name beside the result."""
+    if not suggested:
+        return None
+    header = stored.header
+    earlier = {key: value for key, value in header.overrides.items() if key not in suggested}
+    words = ["l96run", "assimilate", _near(header.source) if header.source else "CONFIG"]
+    for path in header.plugin_files:
+        words += ["--plugin", _near(path)]
+    for key, value in (earlier | suggested).items():
+        words += ["--set", f"{key}={one_line(value)}"]
+    return printable(shlex.join([*words, "-o", _near(_unused_name(stored.path))]))
+
+
+def _near(path: str | Path) -> str:
+    """From the working folder, if it lies within it."""
+    absolute = Path(path).absolute()
+    near = str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else absolute)
+    return f"./{near}" if near.startswith("-") else near
+
+
+def _unused_name(result: Path) -> Path:
+    stem, _, count = result.stem.rpartition("_try")
+    stem, number = (stem, int(count) + 1) if stem and count.isdecimal() else (result.stem, 2)
+    while os.path.lexists(path := result.with_name(f"{stem}_try{number}.h5")):
+        number += 1
+    return path

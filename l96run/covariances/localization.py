@@ -6,7 +6,7 @@ import numpy as np
 
 from l96run.extension.options import Positive, option
 from l96run.extension.registry import Component, register
-from l96run.geometry.ring import distance, within_reach
+from l96run.geometry.grid import Grid, as_grid
 from l96run.observations import Observer
 from l96run.runtime.arrays import Array
 
@@ -16,7 +16,7 @@ HALF_WIDTH = math.sqrt(10 / 3)
 
 def parts(rows: int, width: int) -> list[slice]:
     """Slices of a table of distances, small enough for a taper's temporary arrays not to count."""
-    length = max(1, 2**17 // width)
+    length = max(1, 2**17 // max(1, width))
     return [slice(first, first + length) for first in range(0, rows, length)]
 
 
@@ -32,26 +32,29 @@ class Localization(Component):
     def weight(self, r: Array) -> Array:
         raise NotImplementedError
 
-    def between(self, centres: Array, points: Array, size: int) -> Array:
+    def between(self, centres: Array, points: Array, grid: Grid | int) -> Array:
         """The dense matrix of weights."""
-        return self.weight(distance(centres[:, None], points, size))
+        return self.weight(as_grid(grid).distance(centres[:, None], points))
 
-    def neighbours(self, centres: Array, points: Array, size: int) -> tuple[Array, Array]:
+    def neighbours(self, centres: Array, points: Array, grid: Grid | int) -> tuple[Array, Array]:
         """The same in sparse form: index[centre, i] of the points in reach, and their weights."""
-        index = within_reach(centres, points, self.cutoff, size)
+        grid = as_grid(grid)
+        index = grid.within_reach(centres, points, self.cutoff)
         weights = np.empty(index.shape)
         for part in parts(*index.shape):
-            weights[part] = self.weight(distance(centres[part, None], points[index[part]], size))
+            weights[part] = self.weight(grid.distance(centres[part, None], points[index[part]]))
         return index, weights
 
     def near_sites(self, H: Observer) -> tuple[Array, Array]:
         """`neighbours` of each site among the network's stations."""
         network = H.network
-        return network.memo(("near sites", self), lambda: self.neighbours(H.state_positions, network.positions, H.size))
+        return network.memo(("near sites", self), lambda: self.neighbours(H.state_positions, network.positions, H.grid))
 
-    def stations_in_reach(self, size: int, stations: int) -> float:
+    def stations_in_reach(self, grid: Grid | int, stations: int) -> float:
         """About how many stations a site sees."""
-        return min(stations, 2 * self.cutoff * max(1, stations / size) + 1)
+        grid = as_grid(grid)
+        sites = math.prod(min(n, 2 * self.cutoff + 1) for n in grid.shape)
+        return min(stations, sites * max(1, stations / grid.size))
 
 
 class _WithLength(Localization):

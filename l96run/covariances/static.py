@@ -43,8 +43,7 @@ class Covariance:
         def at_stations() -> Array:
             if H.matrix is not None:
                 return (self.root(H.scatter(np.eye(len(H.matrix)))) ** 2).sum(axis=1)
-            i, j, w = H.left, H.right, H.fraction
-            return (1 - w) ** 2 * self.entries(i, i) + 2 * w * (1 - w) * self.entries(i, j) + w**2 * self.entries(j, j)
+            return sum(weight * self.entries(i, j) for i, j, weight in H.corner_pairs())
 
         return H.memo(self, at_stations)
 

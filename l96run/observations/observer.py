@@ -1,11 +1,13 @@
 """The observation operator H of a set of stations."""
 
-from collections.abc import Callable, Hashable
+import itertools
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from l96run.geometry.grid import Grid, as_grid
 from l96run.observations.operators import Operator
 from l96run.runtime.arrays import Array
 
@@ -21,15 +23,18 @@ class Observer:
     def __init__(
         self,
         positions: Array,
-        size: int,
+        grid: Grid | int,
         state_positions: Array,
         operator: Operator,
         correlation: Array | None,
         matrix: Array | None = None,
     ) -> None:
         self.positions = np.asarray(positions, float)
-        self.size = size
+        self.count = len(self.positions)
+        self.grid = as_grid(grid)
+        self.size = self.grid.size
         self.state_positions = state_positions
+        self.state_size = len(state_positions)
         self.operator = operator
         self.correlation = correlation
         """Of the stations' errors; None if they are independent."""
@@ -37,11 +42,12 @@ class Observer:
         """Weights [station, variable] in place of the interpolation. Variables beyond its width have none."""
         self.network = self
         """The observer of all stations, of which this may be a part."""
-        self.index = np.arange(self.positions.size)
+        self.index = np.arange(self.count)
         """Which of the network's stations these are."""
-        self.left = self.positions.astype(np.int64)
-        self.fraction = self.positions - self.left
-        self.on_sites = not self.fraction.any()
+        self.corners, self.weights = self.grid.interpolation(self.positions)
+        """[corner, station]: the variables that each station is interpolated from, and their weights."""
+        self.on_sites = len(self.corners) == 1
+        self.left = self.corners[0]
         self._sees_state = matrix is None and np.array_equal(self.positions, state_positions)
         self.is_identity = self._sees_state and operator.name == "identity"
         self._memo: dict[Hashable, Any] = {}
@@ -49,10 +55,6 @@ class Observer:
 
     def __call__(self, x: Array) -> Array:
         return x if self.is_identity else self.operator.value(self.sample(x))
-
-    @cached_property
-    def right(self) -> Array:
-        return (self.left + 1) % self.size
 
     @cached_property
     def _has_own_sites(self) -> bool:
@@ -67,21 +69,26 @@ class Observer:
             return (np.ascontiguousarray(x[..., None, : self.matrix.shape[1]]) @ self.matrix.T)[..., 0, :]
         if self.on_sites:
             return x.take(self.left, axis=-1)
-        return (1 - self.fraction) * x.take(self.left, axis=-1) + self.fraction * x.take(self.right, axis=-1)
+        return (self.weights * x.take(self.corners, axis=-1)).sum(axis=-2)
 
     def scatter(self, values: Array) -> Array:
         """The adjoint of `sample`."""
         if self._sees_state:
             return values
-        x = np.zeros((*values.shape[:-1], self.state_positions.size))
+        x = np.zeros((*values.shape[:-1], self.state_size))
         if self.matrix is not None:
             x[..., : self.matrix.shape[1]] = values @ self.matrix
         elif self._has_own_sites:
             x[..., self.left] = values
         else:
-            np.add.at(x.T, self.left, ((1 - self.fraction) * values).T)
-            np.add.at(x.T, self.right, (self.fraction * values).T)
+            for corner, weight in zip(self.corners, self.weights, strict=True):
+                np.add.at(x.T, corner, (weight * values).T)
         return x
+
+    def corner_pairs(self) -> Iterator[tuple[Array, Array, Array]]:
+        """(i, j, weight) such that the diagonal of H B Hᵀ is the sum of weight * B[i, j], for a symmetric B."""
+        for a, b in itertools.combinations_with_replacement(range(len(self.corners)), 2):
+            yield self.corners[a], self.corners[b], (1 if a == b else 2) * self.weights[a] * self.weights[b]
 
     def slope(self, x: Array) -> Array:
         """The operator's derivative at each station: H's tangent linear is slope(x) * sample(dx)."""
@@ -89,7 +96,7 @@ class Observer:
 
     def jacobian(self, x: Array) -> Array:
         """The matrix H[station, site] at x."""
-        interpolation = self.memo("matrix", lambda: self.scatter(np.eye(self.positions.size)))
+        interpolation = self.memo("matrix", lambda: self.scatter(np.eye(self.count)))
         return interpolation if self.operator.is_linear else self.slope(x)[:, None] * interpolation
 
     def part(self, keep: Array) -> "Observer":
@@ -98,7 +105,7 @@ class Observer:
         if self._last_part is None or self._last_part[0] != key:
             correlation = None if self.correlation is None else self.correlation[np.ix_(keep, keep)]
             matrix = None if self.matrix is None else self.matrix[keep]
-            part = Observer(self.positions[keep], self.size, self.state_positions, self.operator, correlation, matrix)
+            part = Observer(self.positions[keep], self.grid, self.state_positions, self.operator, correlation, matrix)
             part.network, part.index = self.network, self.index[keep]
             self._last_part = key, part
         return self._last_part[1]
@@ -112,7 +119,7 @@ class Observer:
     @cached_property
     def row_of(self) -> Array:
         """For each station of the network, its place among these stations, or -1."""
-        rows = np.full(self.network.positions.size, -1)
+        rows = np.full(self.network.count, -1)
         rows[self.index] = np.arange(self.index.size)
         return rows
 

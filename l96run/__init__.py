@@ -14,14 +14,17 @@ if TYPE_CHECKING:
     from l96run.covariances.ensemble import Ensemble
     from l96run.extension.options import option
     from l96run.extension.registry import register
+    from l96run.geometry import Grid
     from l96run.methods import Method
     from l96run.methods.ensemble.base import EnsembleFilter
-    from l96run.models import Model, ODEModel
+    from l96run.models import Model
+    from l96run.models.ode import ODEModel
     from l96run.observations.operators import Operator
 
 __all__ = [
     "Ensemble",
     "EnsembleFilter",
+    "Grid",
     "InputError",
     "L96Error",
     "Method",
@@ -51,9 +54,10 @@ _HOMES = {
     ),
     "Ensemble": "covariances.ensemble",
     "EnsembleFilter": "methods.ensemble.base",
+    "Grid": "geometry",
     "Method": "methods",
     "Model": "models",
-    "ODEModel": "models",
+    "ODEModel": "models.ode",
     "Operator": "observations.operators",
     "option": "extension.options",
     "register": "extension.registry",

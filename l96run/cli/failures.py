@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import typer
 
 from l96run.cli.process import discard_output
-from l96run.runtime.errors import InputError, L96Error, printable
+from l96run.runtime.errors import InputError, L96Error, naming_flags, printable
 from l96run.runtime.lazy import resume_collection
 from l96run.runtime.signals import StopSignals
 
@@ -57,7 +57,7 @@ def _exit_code(command: Callable[..., None], arguments: dict[str, Any]) -> int:
     try:
         if arguments.get("as_json") and arguments.get("as_csv"):
             raise InputError("--json and --csv exclude each other; give one")
-        with StopSignals() as signals, signals.interruptible():
+        with StopSignals() as signals, signals.interruptible(), naming_flags():
             try:
                 command(**arguments)
             finally:

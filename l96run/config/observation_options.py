@@ -1,8 +1,8 @@
 """The `observations` block of a config."""
 
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from l96run.config.data_file import FileKey
 from l96run.extension.options import (
@@ -12,6 +12,7 @@ from l96run.extension.options import (
     PerStation,
     Positive,
     VariancePerStation,
+    Whole,
     option,
 )
 from l96run.extension.registry import Choice
@@ -23,6 +24,10 @@ from l96run.runtime.errors import SettingError
 MAX_STEPS_PER_CYCLE = 100_000
 ERROR_KEYS = ("error_variance", "error_correlation_length", "error_covariance")
 _SIMULATION_KEYS = ("bias", "missing_fraction", "outliers")
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, int) else value
 
 
 class ErrorOptions(Options):
@@ -46,6 +51,7 @@ class Assumed(ErrorOptions):
     memory: int | None = option(None, "cycles over which that estimate averages; unset: 200", ge=2, le=10**15)
     factor: Positive | None = option(None, "multiplies that R, also where a file gives it")
     operator: Choice[Operator] | None = option(None, "what the method takes the stations to measure")
+    bias: PerStation | None = option(None, "subtracted before the analysis: a number, or one per station")
 
     @model_validator(mode="after")
     def _memory_applies(self) -> Self:
@@ -66,14 +72,18 @@ class Observations(ErrorOptions):
     network: Choice[Network] | None = option(None, "where the stations are; unset: all")
     operator: Choice[Operator] = option("identity", "applied at each station", validate_default=True)
     bias: PerStation | None = option(None, "added to every observation: a number, or one per station")
-    missing_fraction: float | None = option(None, "the chance that a report is lost", ge=0, le=1)
+    missing_fraction: float | None = option(None, "the chance that an observation is missing", ge=0, le=1)
     outliers: Outliers | None = option(None, "gross errors")
     assumed: Assumed = option(None, "the R that the method uses", validate_default=True)
     file: FileKey = option(None, "your own observations")
     matrix: FileOrMatrix | None = option(None, "a full H instead of a network: a file, or a list of rows")
+    withhold: Annotated[tuple[Whole, ...] | None, BeforeValidator(_listed)] = option(
+        None, "stations, counted from 0, that are monitored and not assimilated"
+    )
 
     @model_validator(mode="after")
     def _simulated_or_read(self) -> Self:
+        self.__dict__["withhold"] = tuple(sorted(set(self.withhold or ()))) or None
         if self.error_covariance is None:
             self.fill("error_correlation_length", 0.0)
         if self.matrix is not None and self.network is not None:

@@ -126,6 +126,8 @@ class Config(Options):
             raise SettingError("inflation", "two adaptive factors would fight each other; keep one")
         if not method.uses_observations and self.observations.assumed != Assumed():
             raise ignored("observations.assumed", "it assimilates nothing; remove it")
+        if not method.uses_observations and self.observations.withhold:
+            raise ignored("observations.withhold", "it assimilates nothing; remove it")
         if not method.screens_reports and (self.robust or self.observations.assumed.adaptive):
             raise ignored("robust" if self.robust else "observations.assumed.adaptive", "remove it")
         self._check_error_law(method)

@@ -12,6 +12,7 @@ from l96run.methods.base import Estimates
 from l96run.observations import CycleObservations, Observer
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import InputError
+from l96run.stages.screen import USED, WITHHELD
 from l96run.storage.layout import ALWAYS_STORED, VARIABLES, variable_of
 
 _SPREADS = {"background_variance": "background_spread", "analysis_variance": "analysis_spread"}
@@ -19,26 +20,25 @@ _SPREADS = {"background_variance": "background_spread", "analysis_variance": "an
 
 def observations_by_cycle(H: Observer, y: Array, variance: Array) -> Iterator[CycleObservations]:
     present = ~np.isnan(y)
-    reports = map(CycleObservations, itertools.repeat(H), y, variance)
+    cycles = map(CycleObservations, itertools.repeat(H), y, variance)
     if present.all():
-        return reports
+        return cycles
     return (
         observations if keep.all() else observations.part(keep)
-        for observations, keep in zip(reports, present, strict=True)
+        for observations, keep in zip(cycles, present, strict=True)
     )
 
 
-def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Estimates]) -> Block:
-    """Every dataset of a result, for the first cycles of `nature`: as many as there are estimates."""
-    count = len(estimates)
-    y = nature["observation"][:count]
-    present = ~np.isnan(y)
-    is_complete = bool(present.all())
+def result_block(
+    H: Observer, nature: Block, y: Array, present: Array, variance: Array, estimates: list[Estimates]
+) -> Block:
+    """Every dataset of a result. `y` is without its assumed bias, and `present` is what the method was given."""
+    count, is_complete = len(estimates), bool(present.all())
 
-    def where_present(values: Array) -> Array:
-        return values if is_complete else np.where(present, values, np.nan)
-
-    block = {"observation": y, "r": where_present(variance[:count])}
+    block = {
+        "observation": nature["observation"],
+        "r": variance if is_complete else np.where(present, variance, np.nan),
+    }
     for key in set().union(*estimates):
         values: list[Any] = [found.get(key) for found in estimates]
         name = _SPREADS.get(key, key)
@@ -56,17 +56,36 @@ def result_block(H: Observer, nature: Block, variance: Array, estimates: list[Es
 
     from_background, from_analysis = H(block["background"]), H(block["analysis"])
     block["omb"], block["oma"] = y - from_background, y - from_analysis
-    block["amb"] = where_present(from_analysis - from_background)
+    amb = from_analysis - from_background
+    block["amb"] = amb if is_complete else np.where(np.isnan(y), np.nan, amb)
     if "influence" in block:
         block["dfs"] = row_sums(block["influence"] if is_complete else np.where(present, block["influence"], 0))
     if "truth" in nature:
-        block["truth"] = nature["truth"][:count]
+        block["truth"] = nature["truth"]
         block["observation_error"] = y - H(block["truth"])
     shapes = {"site": block["analysis"].shape, "station": y.shape, "time": (count,)}
     for name in ALWAYS_STORED["assimilation"]:
         if name not in block:
             block[name] = np.full(shapes["time" if name == "inflation" else VARIABLES[name].axes[-1]], np.nan)
     return block
+
+
+def mark_withheld(H: Observer, block: Block, stations: list[int], variance: Array) -> None:
+    """Fill in what a method leaves empty at stations that it never saw."""
+    seen = np.zeros(variance.shape, bool)
+    seen[:, stations] = ~np.isnan(block["observation"][:, stations])
+    flags = block.get("qc_flag", np.where(np.isnan(block["observation"]), np.nan, USED))
+    block["qc_flag"] = np.where(seen, WITHHELD, flags)
+    block["r"], block["influence"] = np.where(seen, variance, block["r"]), np.where(seen, 0.0, block["influence"])
+    # A station between sites would need the covariance of its neighbours, which no cycle keeps.
+    on_a_site = (H.positions == np.rint(H.positions)).reshape(H.count, -1).all(axis=1) & (H.matrix is None)
+    for name, stage in (("hbh", "background"), ("hah", "analysis")):
+        observed = H.sample(block[f"{stage}_spread"] ** 2) * H.slope(block[stage]) ** 2
+        block[name] = np.where(seen & on_a_site, observed, block[name])
+
+
+def first_rows(block: Block, count: int) -> Block:
+    return {name: values[:count] for name, values in block.items()}
 
 
 def _stacked(rows: list[Any]) -> Array:

@@ -56,14 +56,14 @@ class Instruments:
         if variance is None:  # Only when training beside a table.
             assert plan.table is not None
             variance = plan.table.variance.mean()
-        self.variance = np.full(plan.observing.H.positions.size, variance)
+        self.variance = np.full(plan.observing.H.count, variance)
         self._root = None if errors.correlation is None else symmetric_root(errors.correlation)
         purposes = ("noise", "moving", "missing", "outliers", "outlier_size")
         self._rng = {purpose: stream(plan.config.seed, purpose, period) for purpose in purposes}
 
     def observe(self, truth: Array) -> Array:
         options, H, rng = self._options, self._observing.true_H, self._rng
-        shape = len(truth), H.positions.size
+        shape = len(truth), H.count
         noise = (options.error_distribution or GaussianErrors()).draw(rng["noise"], shape)
         if self._root is not None:
             # Row by row: the rounding of one matrix product depends on how many rows it has.

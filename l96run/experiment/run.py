@@ -60,7 +60,7 @@ def run_to_file(
     if earlier is not None and earlier.path == path and _is_finished(earlier, plan):
         log.info(f"{path} is already finished")
         return _stored_outcome(earlier)
-    check_disk(path, file_size(plan.config, plan.observing.H.positions.size, plan.cycles))
+    check_disk(path, file_size(plan.config, plan.observing.H.count, plan.cycles))
     sums = _new_sums(plan)
     checkpoint = None if earlier is None else _take_up(earlier, plan, sums)
 

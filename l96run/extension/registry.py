@@ -3,6 +3,7 @@
 import contextlib
 import enum
 import functools
+import importlib
 import inspect
 import logging
 import re
@@ -14,7 +15,7 @@ from pydantic_core import core_schema
 
 from l96run.extension.entry_points import unread_entry_points
 from l96run.extension.options import Options
-from l96run.runtime.errors import SettingError, excerpt, suggestion
+from l96run.runtime.errors import SettingError, as_called, excerpt, suggestion
 
 
 class Component(Options):
@@ -57,6 +58,7 @@ class Origin(enum.IntEnum):
 
 _registered: dict[Origin, list[type[Component]]] = {origin: [] for origin in Origin}
 _collectors: list[list[type[Component]]] = []
+_homes: dict[str, dict[str, str]] = {}
 
 
 def spelling(name: str) -> str:
@@ -76,6 +78,11 @@ def register(component: type[C]) -> type[C]:
         (_collectors[-1] if _collectors else _registered[Origin.SESSION]).append(component)
     _table.cache_clear()
     return component
+
+
+def declare(family: str, package: str, homes: dict[str, str]) -> None:
+    """Name the module of each built-in choice, in the order of `list`. A run imports only those that it uses."""
+    _homes.setdefault(family, {}).update({spelling(name): f"{package}.{home}" for name, home in homes.items()})
 
 
 def is_built_in(component: type[Component]) -> bool:
@@ -127,19 +134,27 @@ def _known(family: str) -> dict[str, type[Component]]:
 
 
 def choices(family: str) -> list[type[Component]]:
-    return list(dict.fromkeys(_known(family).values()))
+    homes = _homes.get(family, {})
+    for home in homes.values():
+        importlib.import_module(home)
+    rank = {name: index for index, name in enumerate(homes)}
+    return sorted(dict.fromkeys(_known(family).values()), key=lambda one: rank.get(spelling(one.name), len(rank)))
 
 
 def lookup(family: str, name: Any) -> type[Component]:
-    component = None if name is None else _known(family).get(spelling(str(name)))
-    if component is not None:
-        return component
+    word = "" if name is None else spelling(str(name))
+    if home := _homes.get(family, {}).get(word):
+        importlib.import_module(home)
+    elif word not in _known(family):
+        choices(family)  # It may be an alias, which only its class knows.
+    if word in _known(family):
+        return _known(family)[word]
     names = [choice.name for choice in choices(family)]
     if name is None:
         raise SettingError("name", f"has no value; choose from: {', '.join(names)}")
     hint = suggestion(str(name), names)
     if family in ("model", "method", "operator") and not hint.endswith("?"):
-        hint += "; for one of your own, add --plugin FILE.py"
+        hint += f"; for one of your own, add {as_called('--plugin FILE.py', '@l96run.register or plugins=[FILE]')}"
     raise SettingError("name", f"unknown {family} {excerpt(str(name))}; {hint}")
 
 

@@ -1,26 +1,30 @@
-"""Assimilation methods, one a file, by family. Importing this registers them."""
+"""Assimilation methods, one a file, by family."""
 
-from l96run.methods import free_run
+from l96run.extension.registry import declare
 from l96run.methods.base import Method
-from l96run.methods.ensemble import denkf, enkf, enkf_n, ensrf, etkf, letkf, rhf
-from l96run.methods.kalman import ekf, oi
 
-# isort: split
-from l96run.methods import particle, smoothers, variational
+declare(
+    "method",
+    __name__,
+    {
+        "none": "free_run",
+        "oi": "kalman.oi",
+        "3dvar": "variational.var3d",
+        "4dvar": "variational.var4d",
+        "hybrid": "variational.hybrid",
+        "ekf": "kalman.ekf",
+        "enkf": "ensemble.enkf",
+        "denkf": "ensemble.denkf",
+        "ensrf": "ensemble.ensrf",
+        "etkf": "ensemble.etkf",
+        "enkf_n": "ensemble.enkf_n",
+        "letkf": "ensemble.letkf",
+        "rhf": "ensemble.rhf",
+        "enks": "smoothers.enks",
+        "ienks": "smoothers.ienks",
+        "particle": "particle.bootstrap",
+        "lnetf": "particle.lnetf",
+    },
+)
 
-__all__ = [
-    "Method",
-    "denkf",
-    "ekf",
-    "enkf_n",
-    "enkf",
-    "ensrf",
-    "etkf",
-    "free_run",
-    "letkf",
-    "oi",
-    "particle",
-    "rhf",
-    "smoothers",
-    "variational",
-]
+__all__ = ["Method"]

@@ -1,7 +1,19 @@
-"""Forecast models: a step, its tangent linear and its adjoint. Importing this registers the built-in ones."""
+"""Forecast models: a step, its tangent linear and its adjoint."""
 
-from l96run.models import henon, linear, lorenz05, lorenz63, lorenz96
+from l96run.extension.registry import declare
 from l96run.models.base import Linearisation, Model
-from l96run.models.ode import ODEModel
 
-__all__ = ["Linearisation", "Model", "ODEModel", "henon", "linear", "lorenz05", "lorenz63", "lorenz96"]
+declare(
+    "model",
+    __name__,
+    {
+        "lorenz96": "lorenz96",
+        "lorenz96_two_scale": "lorenz96",
+        "lorenz05": "lorenz05",
+        "lorenz63": "lorenz63",
+        "henon": "henon",
+        "linear": "linear",
+    },
+)
+
+__all__ = ["Linearisation", "Model"]

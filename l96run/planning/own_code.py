@@ -7,8 +7,9 @@ import numpy as np
 from l96run.config.schema import Config
 from l96run.extension.derivatives import central_difference, mismatch
 from l96run.extension.registry import is_built_in
-from l96run.models import Model, ODEModel
+from l96run.models import Model
 from l96run.models.base import typical_sizes
+from l96run.models.ode import ODEModel
 from l96run.observations.operators import SAMPLE_VALUES, Operator
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError

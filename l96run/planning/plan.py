@@ -112,7 +112,8 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
     try_out(config)
     for index, update in enumerate(config.robust):
         with under(f"robust.{index}"):
-            update.check_stations(stations.positions.size)
+            update.check_stations(len(stations.positions))
+    _check_station_lists(config, len(stations.positions))
     observed, table = observing(config, stations, files), stations.table
     outside = _outside_truth(config, files, table, observed) if truth_file and not stored else None
     if stored is not None and stations.matrix is not None:  # Its file may have changed since.
@@ -139,6 +140,16 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
         source, config, cycles, burn_in, observed, files, stored, outside, reuses_observations, table, start_rows,
         stored_b,
     )  # fmt: skip
+
+
+def _check_station_lists(config: Config, count: int) -> None:
+    withheld, bias = config.observations.withhold or (), config.observations.assumed.bias
+    if withheld and withheld[-1] >= count:
+        problem = f"there is no station {withheld[-1]}; the {count} stations are numbered from 0 to {count - 1}"
+        raise SettingError("observations.withhold", problem)
+    if isinstance(bias, tuple) and len(bias) != count:
+        problem = f"has {len(bias)} values for {count} stations; give one number, or one for each"
+        raise SettingError("observations.assumed.bias", problem)
 
 
 def _outside_truth(

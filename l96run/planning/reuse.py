@@ -15,7 +15,8 @@ from l96run.storage.destination import NOT_OF_NATURE
 def of_nature(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings that decide the truth and the observations."""
     kept = {key: value for key, value in settings.items() if key not in NOT_OF_NATURE}
-    return kept | {"observations": {key: value for key, value in kept["observations"].items() if key != "assumed"}}
+    observing = kept["observations"].items()
+    return kept | {"observations": {key: item for key, item in observing if f"observations.{key}" not in NOT_OF_NATURE}}
 
 
 def _stored_observations(stored: StoredNature) -> dict[str, Any]:

@@ -90,8 +90,8 @@ def _require_same_start(stored: StoredFile, analysis: Array) -> None:
 class _VisitedLoop(AssimilationLoop):
     def __init__(self, plan: Plan, ends: set[int], visit: Callable[[Step], None]) -> None:
         super().__init__(plan, open_nature(plan), None)
-        self._plain_step, self._ends, self._visit, self._row = self._assimilator.step, ends, visit, -1
-        self._assimilator.step = self._step  # type: ignore[method-assign]
+        self._plain_step, self._ends, self._visit, self._row = self.estimator.assimilator.step, ends, visit, -1
+        self.estimator.assimilator.step = self._step  # type: ignore[method-assign]
 
     def _step(
         self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator

@@ -1,10 +1,12 @@
 """The failures that a user can meet, each with the exit code of the command line."""
 
 import contextlib
+import contextvars
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 Key = tuple[str | int, ...]
+_on_command_line = contextvars.ContextVar("on_command_line", default=False)
 
 
 class L96Error(Exception):
@@ -70,6 +72,29 @@ def under(key: str) -> Iterator[None]:
         raise SettingError(dotted((key, *error.key)), error.problem) from None
     except InputError as error:
         raise SettingError(key, str(error)) from None
+
+
+@contextlib.contextmanager
+def naming_flags(wanted: bool = True) -> Iterator[None]:
+    """Messages made inside name the command line's flags, and not Python's arguments."""
+    token = _on_command_line.set(wanted)
+    try:
+        yield
+    finally:
+        _on_command_line.reset(token)
+
+
+def as_called(flag: str, argument: str) -> str:
+    """The words for the command line, or those for Python, whichever the user called."""
+    return flag if _on_command_line.get() else argument
+
+
+def named(argument: str, value: object = None) -> str:
+    """An argument, with any value, as the user would write it: '--burn-in 0' or 'burn_in=0'."""
+    flag = "-o" if argument == "output" else f"--{argument.replace('_', '-')}"
+    if value is None:
+        return as_called(flag, argument)
+    return as_called(flag if value is True else f"{flag} {value}", f"{argument}={value!r}")
 
 
 def excerpt(value: object, length: int = 60) -> str:

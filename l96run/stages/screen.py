@@ -15,7 +15,7 @@ from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
-USED, CLIPPED, REJECTED = 0.0, 1.0, 2.0
+USED, CLIPPED, REJECTED, WITHHELD = 0.0, 1.0, 2.0, 3.0
 T = TypeVar("T")
 
 

@@ -14,7 +14,10 @@ from l96run.storage.layout import ALWAYS_STORED
 from l96run.storage.reader import StoredFile
 from l96run.storage.thinning import Thinning
 
-NOT_OF_NATURE = ("burn_in", "initial", "method", "inflation", "robust", "estimate", "output", "observations.assumed")
+NOT_OF_NATURE = (
+    *("burn_in", "initial", "method", "inflation", "robust", "estimate", "output"),
+    *("observations.assumed", "observations.withhold"),
+)
 _THINNING = ("output.datasets", "output.every")
 log = logging.getLogger("l96run")
 

@@ -43,7 +43,7 @@ VARIABLES = {
     "hbh": Variable(_OBSERVED, "assumed variance of the background error at the station"),
     "hah": Variable(_OBSERVED, "assumed variance of the analysis error at the station"),
     "influence": Variable(_OBSERVED, "diagonal of H K"),
-    "qc_flag": Variable(_OBSERVED, "0 used, 1 clipped, 2 rejected"),
+    "qc_flag": Variable(_OBSERVED, "0 used, 1 clipped, 2 rejected, 3 withheld"),
     "dfs": Variable(_SCALAR, "degrees of freedom for signal"),
     "inflation": Variable(_STATE, "factor on the background variance"),  # Without `site` if it is one number.
     "window_end": Variable(_SCALAR, "1 at the last cycle of a window, otherwise 0"),

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from l96run import InputError
-from l96run.models import ODEModel
 from l96run.models.lorenz63 import Lorenz63
 from l96run.models.lorenz96 import Lorenz96
+from l96run.models.ode import ODEModel
 from l96run.observations.operators import Operator
 
 

@@ -1,0 +1,134 @@
+"""A method as it runs: its state, and what turns the next cycles' observations into the rows of a result."""
+
+import numpy as np
+
+from l96run.covariances.static import Homogeneous
+from l96run.experiment.blocks import finite_rows, first_rows, mark_withheld, observations_by_cycle, result_block
+from l96run.experiment.training import TrainingRuns, first_estimate
+from l96run.methods.assimilator import Assimilator
+from l96run.methods.base import Estimates, Problem, State, StaticMethod
+from l96run.planning.plan import Plan
+from l96run.runtime.arrays import Array, Block
+from l96run.runtime.streams import stream
+from l96run.storage.series import Checkpoint
+
+_LARGEST_STORED_MATRIX = 500
+
+
+class Estimator:
+    """Both `assimilate` and `Filter` run this. A truth serves only to place the start, and to be stored."""
+
+    def __init__(self, plan: Plan, initial_truth: Array | None, checkpoint: Checkpoint | None = None) -> None:
+        config, method = plan.config, plan.method
+        self.plan, self.H = plan, plan.observing.H
+        self.problem = Problem(
+            model=config.model,
+            steps=config.observations.every,
+            inflation=config.inflation,
+            robust=config.robust,
+            static_b=method.background.build(TrainingRuns(plan)) if isinstance(method, StaticMethod) else None,
+            r_memory=config.observations.assumed.memory,
+            keep_members=config.output.ensemble,
+            error_law=config.assumed_law,
+        )
+        self.assimilator = self.assimilator_for(self.problem)
+        self.rng = stream(config.seed, "method")
+        self._withheld = list(config.observations.withhold or ())
+        self._at_time_0 = _at_time_0(plan)
+        self.state: State
+        if checkpoint is None:
+            self.state = self.assimilator.start(first_estimate(plan, initial_truth))
+            if self._at_time_0 is not None and method.uses_observations:
+                y, variance = self.assimilated(self._at_time_0), self.assumed_variance(self._at_time_0)
+                observations = next(observations_by_cycle(self.H, y, variance))
+                self.state = self.assimilator.update_start(self.state, observations, self.rng)
+        else:
+            self.state, self.rng.bit_generator.state = checkpoint.state, checkpoint.random_state
+
+    def assimilator_for(self, problem: Problem) -> Assimilator:
+        if not self.plan.config.estimate:
+            return Assimilator(self.plan.method, problem)
+        from l96run.experiment.estimation import EstimatingAssimilator
+
+        return EstimatingAssimilator(self.plan.method, problem, self.H, self.plan.config.estimate)
+
+    def constants(self) -> dict[str, Array]:
+        """The datasets that have no time axis."""
+        constants, B = {}, self.problem.static_b
+        if isinstance(B, Homogeneous):
+            constants["background_covariance_row"] = B.row
+        if B is not None and (B.size <= _LARGEST_STORED_MATRIX or not isinstance(B, Homogeneous)):
+            constants["background_covariance"] = B.matrix
+        if self.H.correlation is not None:
+            constants["r_correlation"] = self.H.correlation
+        if self._at_time_0 is not None:
+            constants["initial_observation"] = self._at_time_0["observation"][0]
+        return constants
+
+    def advance(self, nature: Block, assimilator: Assimilator | None = None) -> Block:
+        """The rows of a result for these cycles, or for those before an overflow."""
+        method, y, variance = self.plan.method, self.assimilated(nature), self.assumed_variance(nature)
+        estimates: list[Estimates] = []
+        window, step, stride, count = [], (assimilator or self.assimilator).step, method.stride, len(y)
+        try:
+            for cycle, observations in enumerate(observations_by_cycle(self.H, y, variance), 1):
+                window.append(observations)
+                if cycle % stride == 0 or cycle == count:
+                    self.state, found = step(self.state, window, self.rng)
+                    estimates += found
+                    window = []
+        except (np.linalg.LinAlgError, FloatingPointError):
+            pass  # How linear algebra meets an overflow. The short block reports it.
+        if not estimates:
+            return {}
+        done = len(estimates)
+        nature, variance = first_rows(nature, done), variance[:done]
+        block = result_block(self.H, nature, self._corrected(nature), ~np.isnan(y[:done]), variance, estimates)
+        if self._withheld:
+            scale = np.nan if self.problem.r_memory is None else self._r_scale(block, variance)
+            mark_withheld(self.H, block, self._withheld, variance * np.where(np.isnan(scale), 1.0, scale))
+        if method.is_windowed:
+            cycle_numbers = np.arange(1, done + 1)
+            block["window_end"] = ((cycle_numbers % stride == 0) | (cycle_numbers == count)).astype(float)
+        return first_rows(block, finite_rows(block["background"], block["analysis"]))
+
+    def assimilated(self, nature: Block) -> Array:
+        """The observations as the method gets them: without their assumed bias, and NaN where withheld."""
+        y = self._corrected(nature)
+        if self._withheld:
+            y = y.copy()
+            y[:, self._withheld] = np.nan
+        return y
+
+    def assumed_variance(self, nature: Block) -> Array:
+        """[cycle, station]. A table's own variances count, unless `assumed` overrules them."""
+        options, per_station = self.plan.config.observations.assumed, self.plan.observing.assumed.variance
+        if "variance" not in nature or options.error_variance is not None or options.error_covariance is not None:
+            variance = np.tile(per_station, (len(nature["observation"]), 1))  # type: ignore[arg-type]
+        else:
+            given = nature["variance"]
+            variance = given if per_station is None else np.where(np.isnan(given), per_station, given)
+        return variance if options.factor is None else options.factor * variance
+
+    def latest_smoothed(self) -> Array:
+        """A smoother's estimates of the cycles whose rows of `smoothed` have yet to arrive."""
+        return self.state["smoothed"][:, : self.plan.config.model.state_size]  # Estimated parameters follow.
+
+    def snapshot(self, done: int) -> Checkpoint:
+        state = {name: np.array(values) for name, values in self.state.items()}
+        return Checkpoint(done, state, dict(self.rng.bit_generator.state))
+
+    def _corrected(self, nature: Block) -> Array:
+        bias = self.plan.config.observations.assumed.bias
+        return nature["observation"] if bias is None else nature["observation"] - np.array(bias)
+
+    @staticmethod
+    def _r_scale(block: Block, variance: Array) -> Array:
+        """The factor on R that each cycle had learnt, or NaN if it assimilated nothing."""
+        return np.fmax.reduce(block["r"] / variance, axis=1, keepdims=True)
+
+
+def _at_time_0(plan: Plan) -> Block | None:
+    if plan.table is None or plan.table.cycle[0] > 0:
+        return None
+    return dict(zip(("observation", "variance"), plan.table.rows(-1, 1), strict=True))

@@ -76,7 +76,9 @@ def mark_withheld(H: Observer, block: Block, stations: list[int], variance: Arra
     seen[:, stations] = ~np.isnan(block["observation"][:, stations])
     flags = block.get("qc_flag", np.where(np.isnan(block["observation"]), np.nan, USED))
     block["qc_flag"] = np.where(seen, WITHHELD, flags)
-    block["r"], block["influence"] = np.where(seen, variance, block["r"]), np.where(seen, 0.0, block["influence"])
+    learnt = np.nan_to_num(np.fmax.reduce(block["r"] / variance, axis=1, keepdims=True), nan=1.0)  # The factor on R.
+    block["r"] = np.where(seen, learnt * variance, block["r"])
+    block["influence"] = np.where(seen, 0.0, block["influence"])
     # A station between sites would need the covariance of its neighbours, which no cycle keeps.
     on_a_site = (H.positions == np.rint(H.positions)).reshape(H.count, -1).all(axis=1) & (H.matrix is None)
     for name, stage in (("hbh", "background"), ("hah", "analysis")):

@@ -85,8 +85,7 @@ class Estimator:
         nature, variance = first_rows(nature, done), variance[:done]
         block = result_block(self.H, nature, self._corrected(nature), ~np.isnan(y[:done]), variance, estimates)
         if self._withheld:
-            scale = np.nan if self.problem.r_memory is None else self._r_scale(block, variance)
-            mark_withheld(self.H, block, self._withheld, variance * np.where(np.isnan(scale), 1.0, scale))
+            mark_withheld(self.H, block, self._withheld, variance)
         if method.is_windowed:
             cycle_numbers = np.arange(1, done + 1)
             block["window_end"] = ((cycle_numbers % stride == 0) | (cycle_numbers == count)).astype(float)
@@ -121,11 +120,6 @@ class Estimator:
     def _corrected(self, nature: Block) -> Array:
         bias = self.plan.config.observations.assumed.bias
         return nature["observation"] if bias is None else nature["observation"] - np.array(bias)
-
-    @staticmethod
-    def _r_scale(block: Block, variance: Array) -> Array:
-        """The factor on R that each cycle had learnt, or NaN if it assimilated nothing."""
-        return np.fmax.reduce(block["r"] / variance, axis=1, keepdims=True)
 
 
 def _at_time_0(plan: Plan) -> Block | None:

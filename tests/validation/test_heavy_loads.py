@@ -86,7 +86,7 @@ def test_no_step_changes_the_state_that_a_checkpoint_holds(monkeypatch, path):
     advance, checked = AssimilationLoop._advance, []
 
     def watched(loop, nature):
-        held = dict(loop._state)
+        held = dict(loop.estimator.state)
         copies = {name: np.array(values) for name, values in held.items()}
         block = advance(loop, nature)
         assert_same_arrays(held, copies)

@@ -49,7 +49,7 @@ def command(
             progress=progress,
         )
     if as_json or as_csv:
-        print_records(ranked_rows(sweep, rank_by), as_json)
+        print_records(ranked_rows(sweep, rank_by), as_json, are_runs=True)
     elif not quiet:
         print_ranking(sweep, rank_by)
     if failed := sweep.status.size - sweep.file.header.completed:

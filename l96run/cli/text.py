@@ -11,6 +11,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from l96run.cli.columns import with_new_keys_last
 from l96run.runtime.errors import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -91,13 +92,14 @@ def print_command(command: str, indent: str, width: int | None = None) -> None:
     print("\n".join(lines).rstrip())
 
 
-def print_records(records: Sequence[Mapping[str, Any]], as_json: bool) -> None:
-    """As JSON lines, or else as CSV."""
+def print_records(records: Sequence[Mapping[str, Any]], as_json: bool, are_runs: bool = False) -> None:
+    """As JSON lines, or else as CSV. `are_runs` is for summaries and diagnoses, whose columns have a set order."""
     if as_json:
         for record in records:
             print(json.dumps(dict(record), allow_nan=False))
         return
     keys = list(dict.fromkeys(key for record in records for key in record))
+    keys = with_new_keys_last(keys) if are_runs else keys
     writer = csv.writer(sys.stdout, lineterminator="\n")
     if records:
         writer.writerow(map(_cell, keys))

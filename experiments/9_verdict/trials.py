@@ -1,8 +1,15 @@
 """Well-tuned set-ups, and the faults that are planted in them. The seed also draws each fault's size."""
 
+import zlib
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
+import l96run
+from l96run.api.functions import configured
+
+CYCLES = 1000
 
 
 def local(name, members=10, length=5):
@@ -17,7 +24,15 @@ def regular(count, **more):
     return {"network": {"name": "regular", "count": count}, **more}
 
 
-SETUPS = {
+def lorenz63(method, every, **more):
+    return {"model": "lorenz63", "method": method, "observations": {"every": every, "error_variance": 2}, **more}
+
+
+def linear(size, a, noise):
+    return {"name": "linear", "size": size, "a": a, "noise_variance": noise}
+
+
+STANDARD = {
     "letkf": {"method": local("letkf"), "inflation": 1.05},
     "ensrf": {"method": local("ensrf"), "inflation": 1.05},
     "etkf": {"method": {"name": "etkf", "members": 24}, "inflation": 1.04},
@@ -28,7 +43,7 @@ SETUPS = {
     "letkf, 20 sites": {"method": local("letkf", length=4), "inflation": 1.07, "observations": regular(20)},
     "ekf, 30 sites": {"method": {"name": "ekf"}, "inflation": 1.12, "observations": regular(30)},
     "oi, 30 sites": {"method": static("oi", 0.4), "observations": regular(30)},
-    "letkf, 30% lost, R = 0.25": {
+    "letkf, 30% missing, R = 0.25": {
         "method": local("letkf", 20, 7),
         "inflation": 1.03,
         "observations": {"missing_fraction": 0.3, "error_variance": 0.25},
@@ -40,13 +55,55 @@ SETUPS = {
         "observations": regular(20, every=3),
     },
 }
+"""Lorenz-96 with 40 sites."""
+SETUPS = STANDARD | {
+    "letkf, adaptive": {"method": local("letkf", 20), "inflation": "adaptive"},
+    "enkf_n": {"method": {"name": "enkf_n", "members": 24, "certainty": 2, "rotate": True}},
+    "ensrf, rtps, 24 sites": {
+        "model": {"size": 24},
+        "method": local("ensrf"),
+        "inflation": {"name": "rtps", "weight": 0.2},
+    },
+    "etkf, Lorenz-63": lorenz63({"name": "etkf", "members": 10}, 10, inflation=1.05),
+    "kf, linear": {"model": linear(10, 0.9, 0.3), "method": "ekf", "inflation": "none"},
+    "letkf, Lorenz-05": {
+        "model": {"name": "lorenz05", "size": 120, "smoothing": 4, "filter_width": 1, "dt": 0.05, "forcing": 12},
+        "method": local("letkf", 15, 12),
+        "inflation": 1.06,
+        "observations": regular(30),
+    },
+}
+"""The verdict and `--verify` were developed on these."""
+HELD_OUT = {
+    "denkf, 60 sites": {"model": {"size": 60}, "method": local("denkf", 15), "inflation": 1.04},
+    "rhf, 24 sites, every 2": {
+        "model": {"size": 24},
+        "method": local("rhf", 20),
+        "inflation": 1.15,
+        "observations": {"every": 2},
+    },
+    "hybrid, 20 sites": {
+        "model": {"size": 20},
+        "method": local("hybrid", 5, 3) | {"ensemble_weight": 0.8, "background": {"variance": 0.05}},
+        "inflation": 1.08,
+    },
+    "enks, F = 10": {
+        "model": {"size": 30, "forcing": 10},
+        "method": {"name": "enks", "members": 28, "lag": 2},
+        "inflation": 1.07,
+    },
+    "4d-letkf": {"method": local("letkf", 20) | {"window": 3}, "inflation": 1.18},
+    "enkf, Lorenz-63": lorenz63({"name": "enkf", "members": 30}, 15, inflation=1.1),
+    "etkf, linear": {"model": linear(8, 0.8, 0.5), "method": {"name": "etkf", "members": 60}, "inflation": 1.05},
+}
+"""Neither was developed on these."""
 ONLY_CLEAN = {
-    "kf, linear": {
+    "kf, unequal R": {
         "model": {"name": "linear", "size": 2, "a": 0.9, "noise_variance": 1},
         "method": "ekf",
         "observations": {"error_variance": [0.05, 1]},
     },
-    "etkf, Lorenz-63": {
+    "etkf, Lorenz-63, every 25": {
         "model": "lorenz63",
         "method": {"name": "etkf", "members": 10},
         "inflation": 1.2,
@@ -60,51 +117,136 @@ ONLY_CLEAN = {
         "initial": {"variance": 0.01},
     },
     "3dvar, 20 sites": {"method": static("3dvar", 0.5), "observations": regular(20)},
-    "letkf, unequal R": SETUPS["letkf"] | {"observations": {"error_variance": [0.1, 1, 4, 1] * 10}},
-    "letkf, 300 cycles": SETUPS["letkf"] | {"cycles": 300},
+    "letkf, unequal R": STANDARD["letkf"] | {"observations": {"error_variance": [0.1, 1, 4, 1] * 10}},
+    "letkf, 300 cycles": STANDARD["letkf"] | {"cycles": 300},
 }
 TOO_LITTLE = ("overconfident", "diverged")
 R, ASSUMED_R = "observations.error_variance", "observations.assumed.error_variance"
+OF_A_STATION = ("stuck station", "drifting station", "biased station", "misplaced station")
+OF_A_NETWORK = (*OF_A_STATION, "persistent errors", "late observations", "wrong operator")
 
 
 class Fault(NamedTuple):
     kind: str
-    changes: dict
+    config: dict
     causes: tuple
     """The codes that name it rightly."""
-    cure: dict | None = None
-    """What the best run sets on top of `changes`. With None, the best run is the set-up without them."""
-    is_curable: bool = True
+    best: dict | None
+    """The run to match: that without the fault, or with the setting that answers it. None if no setting does."""
+    station: int | None = None
+    """The number of the one that is faulty."""
 
 
-def faults(setup, rng):
-    def size(low, high):
-        return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3g}")
+def clean_config(name, seed, cycles=CYCLES):
+    return {"cycles": cycles, "seed": seed} | (SETUPS | HELD_OUT | ONLY_CLEAN)[name]
 
-    method, observations = setup["method"], setup.get("observations", {})
-    r, count = observations.get("error_variance", 1), observations.get("network", {}).get("count", 40)
-    yield Fault("R too small", {ASSUMED_R: r / size(1.5, 10)}, ("r_too_small",))
-    yield Fault("R too large", {ASSUMED_R: r * size(1.5, 10)}, ("r_too_large",))
+
+def changed(config, *changes):
+    """With values by dotted key."""
+    for some in changes:
+        config = configured(config, some).data
+    return config
+
+
+def planted(name, seed, folder, cycles=CYCLES):
+    """Every fault for one set-up. Some configs name data files, which are written to `folder`."""
+    config, rng = clean_config(name, seed, cycles), np.random.default_rng([seed, zlib.crc32(name.encode())])
+    stem = Path(folder).absolute() / f"{zlib.crc32(name.encode()):08x}_{seed}_{cycles}"
+    world = {key: config[key] for key in ("cycles", "seed", "model", "observations") if key in config}
+    nature = l96run.nature(world, output=f"{stem}.h5", resume=True)
+    yield from _of_settings(config, nature, rng)
+    yield from _of_networks(config, nature, rng, stem)
+
+
+def _size(rng, low, high):
+    return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3g}")
+
+
+def _of_settings(config, nature, rng):
+    """Faults that a config can describe."""
+
+    def fault(kind, changes, causes, answer=None):
+        return Fault(kind, changed(config, changes), causes, changed(config, changes, answer) if answer else config)
+
+    method, model, count = config["method"], nature.config["model"], len(nature["station"])
+    method = {"name": method} if isinstance(method, str) else method
+    r = nature.config["observations"]["error_variance"]
+    yield fault("R too small", {ASSUMED_R: r / _size(rng, 1.5, 10)}, ("r_too_small",))
+    yield fault("R too large", {ASSUMED_R: r * _size(rng, 1.5, 10)}, ("r_too_large",))
     variances = [r] * count
-    variances[rng.integers(count)] *= size(4, 25)
-    yield Fault("noisy station", {R: variances, ASSUMED_R: r}, ("noisy_station",), {ASSUMED_R: variances})
-    outliers = {"fraction": size(0.01, 0.1), "variance": r * size(25, 200)}
-    yield Fault("outliers", {"observations.outliers": outliers}, ("heavy_tails",), {"robust": "reject"})
-    key, length = "error_correlation_length", size(1, 4) * 40 / count
+    variances[rng.integers(count)] *= _size(rng, 4, 25)
+    yield fault("noisy station", {R: variances, ASSUMED_R: r}, ("noisy_station",), {ASSUMED_R: variances})
+    outliers = {"fraction": _size(rng, 0.01, 0.1), "variance": r * _size(rng, 25, 200)}
+    yield fault("outliers", {"observations.outliers": outliers}, ("heavy_tails",), {"robust": "reject"})
+    key, length = "error_correlation_length", _size(rng, 1, 4) * model["size"] / count
     changes = {f"observations.{key}": length, f"observations.assumed.{key}": 0}
-    yield Fault("correlated errors", changes, ("correlated",), {f"observations.assumed.{key}": length})
-    yield Fault("bias", {"observations.bias": r**0.5 * size(0.3, 1)}, ("biased",), is_curable=False)
-    if "background" in method:
+    yield fault("correlated errors", changes, ("correlated",), {f"observations.assumed.{key}": length})
+    yield fault("bias", {"observations.bias": r**0.5 * _size(rng, 0.3, 1)}, ("biased",))._replace(best=None)
+    factor = config.get("inflation")
+    if "background" in method and "members" not in method:
         key, variance = "method.background.variance", method["background"]["variance"]
-        yield Fault("too little spread", {key: variance / size(2, 20)}, TOO_LITTLE)
-        yield Fault("too much spread", {key: variance * size(3, 30)}, ("underconfident",))
-        return
-    factor = setup["inflation"]
-    yield Fault("too little spread", {"inflation": factor ** size(0.01, 0.3)}, TOO_LITTLE)
-    yield Fault("too much spread", {"inflation": min(3, factor ** size(3, 12))}, ("underconfident",))
-    wrong = {"model.forcing": 8 - size(0.5, 1.5), "nature.model.forcing": 8}
-    yield Fault("wrong model", wrong, (*TOO_LITTLE, "biased"), {"inflation": factor * (1.35 if r >= 1 else 1.7)})
-    if "localization" in method:
-        yield Fault("sampling error", {"method.localization.length": method["members"] * size(1.2, 4)}, TOO_LITTLE)
-    elif "members" in method:
-        yield Fault("sampling error", {"method.members": round(method["members"] * size(0.3, 0.6))}, TOO_LITTLE)
+        yield fault("too little spread", {key: variance / _size(rng, 2, 20)}, TOO_LITTLE)
+        yield fault("too much spread", {key: variance * _size(rng, 3, 30)}, ("underconfident",))
+    elif isinstance(factor, float):
+        yield fault("too little spread", {"inflation": factor ** _size(rng, 0.01, 0.3)}, TOO_LITTLE)
+        yield fault("too much spread", {"inflation": min(3, factor ** _size(rng, 3, 12))}, ("underconfident",))
+        if "forcing" in model:
+            wrong = {"model.forcing": model["forcing"] - _size(rng, 0.5, 1.5), "nature.model.forcing": model["forcing"]}
+            answer = {"inflation": factor * (1.35 if r >= 1 else 1.7)}
+            yield fault("wrong model", wrong, (*TOO_LITTLE, "biased"), answer)
+    if model["name"] == "lorenz96" and "localization" in method:
+        length = method["members"] * _size(rng, 1.2, 4)
+        yield fault("sampling error", {"method.localization.length": length}, TOO_LITTLE)
+    elif model["name"] == "lorenz96" and "members" in method:
+        members = round(method["members"] * _size(rng, 0.3, 0.6))
+        yield fault("sampling error", {"method.members": members}, TOO_LITTLE)
+
+
+def _of_networks(config, nature, rng, stem):
+    """Faults of real networks, which are written into the observations."""
+    y = nature["observation"]
+    truth = np.vstack([nature["initial_truth"], nature["truth"]])
+    seen = truth[:, nature["station"].astype(int)]
+    (cycles, count), deviation = y.shape, nature.config["observations"]["error_variance"] ** 0.5
+    errors = y - seen[1:]
+    np.save(f"{stem}_truth.npy", truth)
+
+    def fault(kind, values, causes, station=None):
+        path = f"{stem}_{kind.replace(' ', '_')}.npy"
+        np.save(path, np.where(np.isnan(y), np.nan, values))
+        files = {"nature.file": f"{stem}_truth.npy", "observations.file": path, "observations.missing_fraction": None}
+        faulty = changed(config, files)
+        best = None if station is None else changed(faulty, {"observations.withhold": [station]})
+        return Fault(kind, faulty, causes, best, station)
+
+    def at_one_station(kind, values_at):
+        station, values = int(rng.integers(count)), y.copy()
+        values[:, station] = values_at(station)
+        return fault(kind, values, ("faulty_station",), station)
+
+    def stuck(station):
+        """Half of them keep their noise."""
+        start = int(rng.uniform(0.1, 0.6) * cycles)
+        level = seen[start, station] + deviation * rng.standard_normal() + rng.integers(2) * errors[:, station]
+        return np.where(np.arange(cycles) < start, y[:, station], level)
+
+    def offset(low, high):
+        return rng.choice([-1, 1]) * deviation * _size(rng, low, high)
+
+    def misplaced(station):
+        site = (int(nature["station"][station]) + rng.choice([-2, -1, 1, 2])) % truth.shape[1]
+        return truth[1:, site] + errors[:, station]
+
+    yield at_one_station("stuck station", stuck)
+    yield at_one_station("drifting station", lambda station: y[:, station] + np.linspace(0, offset(2, 8), cycles))
+    yield at_one_station("biased station", lambda station: y[:, station] + offset(1.5, 5))
+    yield at_one_station("misplaced station", misplaced)
+
+    memory, lasting = rng.uniform(0.4, 0.9), deviation * rng.standard_normal(y.shape)
+    for k in range(1, cycles):
+        lasting[k] = memory * lasting[k - 1] + (1 - memory**2) ** 0.5 * lasting[k]
+    yield fault("persistent errors", seen[1:] + lasting, ("persistent_errors",))
+    yield fault("late observations", seen[:-1] + errors, ("error_beyond_spread",))
+    scale, gain = np.sqrt(np.mean(seen**2)) * _size(rng, 1.5, 4), _size(rng, 1.08, 1.3) ** rng.choice([-1, 1])
+    measured = scale * np.tanh(seen[1:] / scale) if rng.integers(2) else gain * seen[1:]
+    yield fault("wrong operator", measured + errors, ("unexplained", "biased", "error_beyond_spread"))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from l96run.cli.text import counted, number, print_command, print_table, print_wrapped, table_width, with_margin
+from l96run.cli.text import counted, number, print_table, print_wrapped, table_width, with_margin
 from l96run.runtime.errors import printable
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def _print_verdict(diagnosis: "Diagnosis", width: int | None) -> None:
         print_wrapped(finding.text, "  ", width)
     if diagnosis.command:
         print("\n  To try that:")
-        print_command(diagnosis.command, "    ", width)
+        print(f"    {diagnosis.command}")
 
 
 def _row_by_row(diagnoses: Sequence["Diagnosis"]) -> list[list[str]]:

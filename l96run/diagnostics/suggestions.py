@@ -4,11 +4,11 @@ The steps are sized for Lorenz-96, and lean to the safe side: too much spread co
 """
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from l96run.diagnostics.findings import Suggestion
 from l96run.diagnostics.measures import Measures
 from l96run.diagnostics.setup import Setup
 from l96run.runtime.arrays import Array
@@ -16,15 +16,6 @@ from l96run.runtime.arrays import Array
 _R_KEY = "observations.assumed.error_variance"
 _LONGEST_LIST = 200
 _USUAL_CLIP = {"huber": 2.5, "reject": 4.0}
-
-
-@dataclass(frozen=True)
-class Suggestion:
-    text: str = ""
-    suggested: dict[str, Any] = field(default_factory=dict)
-
-    def __add__(self, other: "Suggestion") -> "Suggestion":
-        return Suggestion(f"{self.text} {other.text}".strip(), self.suggested | other.suggested)
 
 
 def rounded(value: float, digits: int = 2) -> float:

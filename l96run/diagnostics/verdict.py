@@ -4,18 +4,17 @@ A departure is reported only if it is both well beyond sampling error and large 
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from l96run.diagnostics import suggestions
 from l96run.diagnostics.divergence import diverged_from, innovations_diverged_from
+from l96run.diagnostics.findings import Finding, Suggestion
 from l96run.diagnostics.measures import Measures, mean_of
 from l96run.diagnostics.sample import Sample
 from l96run.diagnostics.segments import Estimate, Segments
 from l96run.diagnostics.setup import Setup
-from l96run.diagnostics.suggestions import Suggestion
 from l96run.runtime.arrays import Array, ratio
 
 FEWEST_CYCLES = 40
@@ -30,18 +29,8 @@ BIAS, STATION_BIAS = 0.1, 0.3
 CORRELATION = 0.1
 
 
-@dataclass(frozen=True)
-class Finding:
-    code: str
-    text: str
-    suggested: dict[str, Any] = field(default_factory=dict)
-    """New values by dotted key."""
-
-
 def _finding(code: str, text: str, suggestion: Suggestion | None = None) -> Finding:
-    return (
-        Finding(code, f"{text} {suggestion.text}".strip(), suggestion.suggested) if suggestion else Finding(code, text)
-    )
+    return Finding.of(code, text, suggestion or Suggestion())
 
 
 def _departs(found: Estimate, expected: float, matters: float) -> bool:

@@ -1,12 +1,11 @@
 """The command that tries a verdict's suggestions."""
 
 import os
-import shlex
 from pathlib import Path
 from typing import Any
 
 from l96run.config.yaml_writer import one_line
-from l96run.runtime.errors import printable
+from l96run.runtime.shell import command_line
 from l96run.storage.reader import StoredFile
 
 
@@ -21,7 +20,7 @@ def rerun_command(stored: StoredFile, suggested: dict[str, Any]) -> str | None:
         words += ["--plugin", _near(path)]
     for key, value in (earlier | suggested).items():
         words += ["--set", f"{key}={one_line(value)}"]
-    return printable(shlex.join([*words, "-o", _near(_unused_name(stored.path))]))
+    return command_line([*words, "-o", _near(_unused_name(stored.path))])
 
 
 def _near(path: str | Path) -> str:

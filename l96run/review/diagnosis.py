@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from l96run.diagnostics.ensemble_scores import STAGES, EnsembleScores
+from l96run.diagnostics.findings import Finding, verdict_keys
 from l96run.diagnostics.measures import Measures, measure
 from l96run.diagnostics.running_sums import DESROZIERS, RunningSums, summed
 from l96run.diagnostics.sample import Sampler
@@ -15,7 +16,7 @@ from l96run.diagnostics.segments import Segments
 from l96run.diagnostics.setup import Setup
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES, StationStatistics
 from l96run.diagnostics.summary import Summary, is_optional, summarise
-from l96run.diagnostics.verdict import Case, Finding
+from l96run.diagnostics.verdict import Case
 from l96run.review.command import rerun_command
 from l96run.review.outside import OutsideResult
 from l96run.runtime.arrays import Array, Block
@@ -50,6 +51,11 @@ class Diagnosis(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return f"<Diagnosis of {self['file']}: {self['verdict']}>"
+
+    def revised(self, stored: StoredFile, findings: list[Finding], **keys: Any) -> "Diagnosis":
+        """With the verdict, advice and command of other findings, and with more keys."""
+        summary = self.summary | verdict_keys(findings) | keys
+        return replace(self, summary=summary, findings=findings, command=rerun_command(stored, summary["suggested"]))
 
 
 def scored_from(stored: StoredFile, burn_in: int | None) -> int:
@@ -98,9 +104,7 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     of_run = summarise(sums, str(stored.path), stored.status, setup.method["name"])
     summary = {key: value for key, value in of_run.items() if not is_optional(key)}
     summary |= {key: value if math.isfinite(value) else None for key, value in extras.items()}
-    summary["verdict"] = ",".join(finding.code for finding in findings)
-    summary["advice"] = " ".join(finding.text for finding in findings)
-    summary["suggested"] = {key: value for finding in findings for key, value in finding.suggested.items()}
+    summary |= verdict_keys(findings)
     line, notes = stored.header.labelled(summary | of_run), _notes(stored, sampler, stations, burn_in)
     return Diagnosis(line, findings, arrays, notes, rerun_command(stored, summary["suggested"]))
 

@@ -12,7 +12,7 @@ from l96run.diagnostics.segments import batch_count, batch_half_width
 from l96run.planning.plan import Plan
 from l96run.review.diagnosis import scored_from
 from l96run.review.forecast import finite_or_none, model_at
-from l96run.review.repetition import Progress, Step, plan_of, repeat, spread_ends
+from l96run.review.repetition import Progress, Step, plan_by_station, repeat, spread_ends
 from l96run.runtime.arrays import Array, Block, ratio
 from l96run.runtime.errors import InputError
 from l96run.runtime.threads import computing
@@ -35,7 +35,7 @@ def impact_of(
     `total` is their sum, and `actual` the change that the two forecasts show. Without a truth, they are verified
     against the later observations, except those of the stations in `distrusted`.
     """
-    plan, lead = plan_of(stored, "impact"), DEFAULT_LEAD if lead is None else lead
+    plan, lead = plan_by_station(stored, "impact"), DEFAULT_LEAD if lead is None else lead
     stations, first, cycles = plan.observing.H.positions, scored_from(stored, burn_in), stored.header.completed
     if lead < 1 or (starts is not None and starts < 1):
         raise InputError("the lead and the number of starts must be at least 1")

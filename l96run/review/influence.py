@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from l96run.review.diagnosis import scored_from
-from l96run.review.repetition import Progress, Step, plan_of, repeat, spread_ends
+from l96run.review.repetition import Progress, Step, plan_by_station, repeat, spread_ends
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 from l96run.runtime.threads import computing
@@ -23,7 +23,7 @@ def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progr
     `matrix[i, j]` is the change of H(analysis) at station i for a unit change of station j's report in the same cycle.
     `eigenvalues` are those of a whole analysis, so for a window of all its reports; their sum is its `dfs`.
     """
-    plan = plan_of(stored, "the influence matrix")
+    plan = plan_by_station(stored, "the influence matrix")
     stations, stride = plan.observing.H.positions, plan.method.stride
     if stride * stations.size > _LARGEST_MATRIX:
         raise InputError(f"{stored.path}: has over {_LARGEST_MATRIX:,} reports in a window; shorten method.window")

@@ -38,13 +38,19 @@ class Step:
     """The analyses that other values of the observations would have given, with the same random draws."""
 
 
-def plan_of(stored: StoredFile, purpose: str) -> Plan:
+def plan_by_station(stored: StoredFile, purpose: str) -> Plan:
+    """For a question that redoes an analysis for each station."""
     require_ours(stored, purpose)
     if (count := stored.shapes["station"][0]) > MOST_STATIONS:
         raise InputError(
             f"{stored.path}: has {count:,} stations, and {purpose} redoes an analysis for each; "
             f"the limit is {MOST_STATIONS:,}, so use a smaller model.size or network"
         )
+    return plan_of(stored, purpose)
+
+
+def plan_of(stored: StoredFile, purpose: str) -> Plan:
+    require_ours(stored, purpose)
     plugins.require_loaded(stored.header.plugins, stored.header.plugins, stored.path)
     try:
         plan = plan_assimilation(read_source({key: value for key, value in stored.config.items() if key != "output"}))

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shlex
 import subprocess
 
 import h5py
@@ -98,9 +97,9 @@ def test_a_noisy_station_is_named_and_the_printed_command_cures_it(cli):
     (row,) = csv.DictReader(cli("diagnose", "a.h5", "--csv").out.splitlines())
     assert json.loads(row["suggested"]) == found["suggested"]
 
-    wrapped = cli("diagnose", "a.h5", "a.h5").out.rpartition("To try that:")[2].strip()
-    words = subprocess.check_output(["sh", "-c", f"printf '%s\\0' {wrapped}"], text=True).split("\0")[:-1]
-    assert [" ".join(word.split()) for word in words] == shlex.split(found.command)
+    printed = cli("diagnose", "a.h5", "a.h5").out.rpartition("To try that:")[2].strip()
+    words = subprocess.check_output(["sh", "-c", f"printf '%s\\0' {printed}"], text=True).split("\0")[:-1]
+    assert "'" not in printed  # Single quotes mean nothing to cmd.
     cli(*words[1:])
     assert [l96run.diagnose("a_try2.h5")[key] for key in ("verdict", "seed")] == ["consistent", 3]
 

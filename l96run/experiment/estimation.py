@@ -25,11 +25,11 @@ class EstimatingAssimilator(Assimilator):
         model, spreads = problem.model, {key: one.spread for key, one in estimate.items()}
         limits = np.array([limits_of(model, key, margin=1e-3 * spread) for key, spread in spreads.items()])
         is_localized = method.taper.name != "none"
-        positions = np.arange(model.size if is_localized else 1, dtype=float)
+        positions = model.grid.points()[: None if is_localized else 1]
         self._parameters = Parameters(model, spreads, limits, positions)
         self._floor = np.array([one.floor(is_localized) for one in estimate.values()])
         augmented = Augmented.model_construct(size=model.size, dt=model.dt, inner=model, parameters=self._parameters)
-        self._H = Observer(H.positions, H.size, augmented.positions(), H.operator, H.correlation, H.matrix)
+        self._H = Observer(H.positions, H.grid, augmented.positions(), H.operator, H.correlation, H.matrix)
         super().__init__(method, replace(problem, model=augmented))
 
     def start(self, start: Start) -> State:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from l96run.geometry import Grid
 from l96run.models.base import Model
 from l96run.runtime.arrays import Array
 
@@ -22,11 +23,11 @@ class Parameters:
     def of(self, states: Array) -> Array:
         """[..., option], in the options' own units and within their limits."""
         copies = states[..., self.first :].reshape(*states.shape[:-1], len(self.names), -1)
-        values = self.guess + self.unit / self.positions.size * copies.sum(axis=-1)
+        values = self.guess + self.unit / len(self.positions) * copies.sum(axis=-1)
         return np.minimum(np.maximum(values, self.low), self.high)
 
     def appended(self, states: Array, values: Array) -> Array:
-        copies = ((values - self.guess) / self.unit).repeat(self.positions.size, axis=-1)
+        copies = ((values - self.guess) / self.unit).repeat(len(self.positions), axis=-1)
         return np.concatenate([states[..., : self.first], copies], axis=-1)
 
 
@@ -40,11 +41,19 @@ class Augmented(Model):
     parameters: Parameters
 
     @property
+    def grid(self) -> Grid:
+        return self.inner.grid
+
+    @property
+    def group_velocity(self) -> float:
+        return self.inner.group_velocity
+
+    @property
     def state_size(self) -> int:
-        return self.parameters.first + len(self.parameters.names) * self.parameters.positions.size
+        return self.parameters.first + len(self.parameters.names) * len(self.parameters.positions)
 
     def positions(self) -> Array:
-        return np.concatenate([self.inner.positions(), np.tile(self.parameters.positions, len(self.parameters.names))])
+        return np.concatenate([self.inner.positions(), *[self.parameters.positions] * len(self.parameters.names)])
 
     @property
     def has_noise(self) -> bool:

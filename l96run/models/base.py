@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
-from typing import ClassVar, Protocol, Self
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
-from pydantic import ValidationError, model_validator
+from pydantic import ConfigDict, ValidationError, model_validator
 
 from l96run.extension.options import Count, FileOrMatrix, NonNegative, Positive, option
 from l96run.extension.registry import Component
+from l96run.geometry import Grid
 from l96run.models.noise import CorrelatedNoise
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError
+
+_ring = lru_cache(Grid.ring)
 
 
 class Linearisation(Protocol):
@@ -36,13 +39,15 @@ class Model(Component):
     The last axis of every array is the state. Any axes before it are independent cases.
     """
 
+    # So that a plain `size = 3` sets a default, and `F = 8` a constant.
+    model_config = ConfigDict(ignored_types=(int, float, list, tuple, np.ndarray, Grid))
     family = "model"
     default_name = "lorenz96"
     is_linear: ClassVar[bool] = False
     is_flow: ClassVar[bool] = False
     """Whether it integrates a differential equation, so that one Lyapunov exponent is zero."""
     is_homogeneous: ClassVar[bool] = False
-    """Whether its statistics are the same at every site of the ring."""
+    """Whether its statistics are the same at every site."""
     days_per_time_unit: ClassVar[float | None] = None
     unseen_options: ClassVar[tuple[str, ...]] = ("noise_variance",)
     """Real-valued options on which a forecast does not depend smoothly, so that they cannot be estimated."""
@@ -52,11 +57,40 @@ class Model(Component):
     noise_variance: NonNegative = option(0.0, "Q = this x I, once per cycle")
     noise_covariance: FileOrMatrix | None = option(None, "the whole of Q instead: a file, or a list of rows")
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if isinstance(vars(cls).get("grid"), Grid):  # It is no key of a config, even as `grid: Grid = ...`.
+            cls.__annotations__.pop("grid", None)
+
+    @model_validator(mode="after")
+    def _size_follows_grid(self) -> Self:
+        if not isinstance(grid := self.grid, Grid):
+            raise SettingError(
+                "",
+                f"the attribute 'grid' of '{self.name}' is a {type(grid).__name__}; make it an l96run.Grid, as in "
+                "Grid(shape=(7, 10), periodic=(False, True)), or give it another name",
+            )
+        if grid.size != self.size:
+            if "size" in self.model_fields_set or self.size != Model.model_fields["size"].default:
+                raise SettingError("size", f"is {self.size}, but '{self.name}' has a {grid}; remove this key")
+            self.__dict__["size"] = grid.size
+        return self
+
     @model_validator(mode="after")
     def _one_noise(self) -> Self:
         if self.noise_variance and self.noise_covariance is not None:
             raise SettingError("noise_variance", "noise_covariance already gives the whole of Q; remove one of them")
         return self
+
+    @property
+    def grid(self) -> Grid:
+        """Where the `size` sites lie. A model that names another grid need not repeat its size."""
+        return _ring(self.size)
+
+    @property
+    def group_velocity(self) -> float:
+        """Sites per unit of time at which errors travel along the first axis. A local smoother's taper follows them."""
+        return 0.0
 
     @property
     def state_size(self) -> int:
@@ -69,8 +103,8 @@ class Model(Component):
         return 1
 
     def positions(self) -> Array:
-        """Where on the ring each variable of the state sits."""
-        return np.arange(self.size, dtype=float)
+        """Where on the grid each variable of the state sits."""
+        return self.grid.points()
 
     def scales(self) -> Array:
         """The typical size of each variable of the state, where that of the observable ones is 1."""

@@ -10,6 +10,9 @@ from l96run.models.compiled import CompiledFlow
 from l96run.runtime.arrays import Array
 from l96run.runtime.lazy import LazyModule
 
+_GROUP_VELOCITY = 6.0
+"""At F = 8 (Bocquet 2016)."""
+
 
 class ForcedRing(CompiledFlow):
     days_per_time_unit = 5.0
@@ -35,6 +38,10 @@ class Lorenz96(ForcedRing):
 
     closure: tuple[Real, ...] | None = option(None, "[c0, c1, ...]: subtract c0 + c1 x + ... from dx/dt", max_length=20)
 
+    @property
+    def group_velocity(self) -> float:
+        return _GROUP_VELOCITY
+
     def constants(self) -> list[float]:
         return [self.forcing, *(self.closure or ())]
 
@@ -54,6 +61,10 @@ class TwoScaleLorenz96(ForcedRing):
     time_ratio: Positive = option(10.0, "c, how much faster they are")
     amplitude_ratio: Positive = option(10.0, "b, how much smaller they are")
     max_step: float = option(0.005, "dt is divided into equal RK4 steps no longer than this", ge=1e-9)
+
+    @property
+    def group_velocity(self) -> float:
+        return _GROUP_VELOCITY
 
     @property
     def state_size(self) -> int:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pydantic import ConfigDict
 
 from l96run.extension.derivatives import Function, mismatch
 from l96run.extension.options import Positive, option
@@ -18,8 +17,6 @@ from l96run.runtime.errors import InputError
 class ODEModel(Model):
     """A subclass supplies `tendency`, and gets RK4 with its tangent linear and adjoint."""
 
-    # So that a plain `size = 3` sets a default, and `F = 8` a constant.
-    model_config = ConfigDict(ignored_types=(int, float, list, tuple, np.ndarray))
     is_flow = True
 
     dt: Positive = option(0.05, "RK4 step")

@@ -7,6 +7,7 @@ from support import names
 
 from l96run.config.estimate import estimable
 from l96run.extension.registry import lookup
+from l96run.geometry import Grid
 from l96run.observations import Observer
 
 MODELS = [(name, {}) for name in names("model")] + [
@@ -35,7 +36,8 @@ def test_members_are_independent_and_the_input_is_left_alone(name, options):
     one_by_one = [[model.step(model.step(member)) for member in row] for row in members]
     np.testing.assert_allclose(model.advance(members, 2), one_by_one, rtol=1e-14, atol=1e-15)
     np.testing.assert_array_equal(model.advance(members, 0), given)
-    assert model.positions().shape == model.scales().shape == x.shape == (model.state_size,)
+    assert model.positions().shape[:1] == model.scales().shape == x.shape == (model.state_size,)
+    assert model.grid.size == model.size
 
 
 @every_model
@@ -103,7 +105,7 @@ def test_each_member_can_have_its_own_options(name, options):
 @pytest.mark.parametrize("stations", [range(8), [5, 1], [0, 0.25, 0.5, 7.5]])
 def test_operators_have_their_tangent_and_adjoint(name, stations):
     operator, rng = lookup("operator", name)(), np.random.default_rng(2)
-    H = Observer(np.array(stations), 8, np.arange(8.0), operator, None)
+    H = Observer(np.array(stations), Grid.ring(8), np.arange(8.0), operator, None)
     x, dx, dy = *rng.standard_normal((2, 8)), rng.standard_normal(len(stations))
     np.testing.assert_allclose(H(x), operator.value(textbook.interpolation(stations, 8) @ x), atol=1e-14)
     tangent = H.slope(x) * H.sample(dx)

@@ -16,7 +16,7 @@ def command(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A file from `assimilate`.")],
     lead: Annotated[int | None, typer.Option(min=1, metavar="N", help="Lead in cycles. [default: 4]")] = None,
     starts: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Most analyses to start from. [default: 20000 / reports]")
+        int | None, typer.Option(min=1, metavar="N", help="Most analyses to start from. [default: 20000 / stations]")
     ] = None,
     no_truth: Annotated[bool, typer.Option("--no-truth", help="Verify against later observations.")] = False,
     burn_in: BurnIn = None,

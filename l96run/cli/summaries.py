@@ -25,10 +25,15 @@ _SINGLE_NUMBERS = {
     "inflation": "mean inflation",
     "omb_mean": "mean OMB",
     "omb_autocorrelation": "lag-1 autocorrelation of OMB",
+    "log_likelihood": "mean log-likelihood of OMB",
     "iterations": "iterations per minimisation",
     "unconverged": "minimisations not converged",
     "clipped": "observations clipped",
     "rejected": "observations rejected",
+    "withheld": "observations withheld",
+    "withheld_omb_mean": "  their mean OMB",
+    "withheld_omb_square": "  their mean OMB^2",
+    "withheld_oma_square": "  their mean OMA^2",
 }
 _BRIEF = {
     "method": "method",

@@ -1,16 +1,18 @@
 """The per-cycle sums behind a run's summary."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from l96run.diagnostics.segments import Segments
 from l96run.runtime.arrays import Array, Block
+from l96run.stages.screen import CLIPPED, REJECTED, WITHHELD
 
 DATASETS = (
     *("truth", "background", "analysis", "background_spread", "analysis_spread"),
     *("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah", "qc_flag"),
-    *("dfs", "inflation", "window_end", "iterations", "converged", "smoothed", "effective_size"),
+    *("dfs", "inflation", "window_end", "iterations", "converged", "smoothed", "effective_size", "position"),
 )
 ESTIMATED = "estimated_"
 """Begins the dataset and the summary key of each estimated option of the model."""
@@ -20,23 +22,29 @@ _AT_STATIONS = ("observation", "observation_error", "omb", "oma", "amb", "r", "h
 
 
 def summed(names: Iterable[str]) -> list[str]:
-    """Those of a result's datasets that a tally reads."""
+    """Those of a result's datasets that the running sums read."""
     return [name for name in names if name in DATASETS or name.startswith(ESTIMATED)]
 
 
 def switched_off(block: Block) -> Array | bool:
-    """The reports that were given a huge variance to take their weight away. One would rule every mean."""
+    """The observations that were given a huge variance to take their weight away. One would rule every mean."""
     r = block["r"]
     if not np.fmax.reduce(r, axis=None) > 1e3 * np.fmin.reduce(r, axis=None):
         return False
     usual = np.fmax(np.fmin.reduce(r, axis=1, keepdims=True), block["hbh"])
-    # A report that really is so noisy has an innovation to match, or is small beside the values observed.
+    # An observation that really is so noisy has an innovation to match, or is small beside the values observed.
     return (r > 1e3 * np.fmax(usual, block["omb"] ** 2)) & ~(r < 10 * block["observation"] ** 2)
 
 
-def zero_where_silent(block: Block) -> Block:
-    """The block's datasets at stations, ready to be summed, and `present`, which is 1 for a report."""
+def is_silent(block: Block) -> Array:
+    """[cycle, station]: where an observation is missing, switched off or withheld, and so counts in no statistic."""
     silent = np.isnan(block["omb"]) | switched_off(block)
+    return silent | (block["qc_flag"] == WITHHELD) if "qc_flag" in block else silent
+
+
+def zero_where_silent(block: Block) -> Block:
+    """The block's datasets at stations, ready to be summed, and `present`, which is 1 for an observation."""
+    silent = is_silent(block)
     values = {name: block[name] for name in _AT_STATIONS if name in block}
     if silent.any():
         values = {name: np.where(silent, 0.0, array) for name, array in values.items()}
@@ -50,7 +58,7 @@ def row_sums(array: Array) -> Array:
 class RunningSums:
     """`size` is the number of variables that can be observed. Any after them are hidden, and scored apart.
 
-    With `has_gaps`, the state is known only where a station reported, and is NaN elsewhere.
+    With `has_gaps`, the state is known only where it was observed, and is NaN elsewhere.
     """
 
     def __init__(self, cycles: int, burn_in: int, size: int | None = None, has_gaps: bool = False) -> None:
@@ -60,7 +68,7 @@ class RunningSums:
         """All that one block hands to the next. Its arrays are replaced, never changed."""
 
     def add(self, block: Block) -> dict[str, Array]:
-        """Returns the series by cycle. `segments.add` can replay them, so a summary needs no dataset."""
+        """Returns the series by cycle. `segments.add` can take them again, so a summary needs no dataset."""
         with np.errstate(all="ignore"):  # A run about to overflow has values whose squares already do.
             series = self.series(block, zero_where_silent(block))
             self.segments.add(len(block["observation"]), series)
@@ -74,13 +82,17 @@ class RunningSums:
 
     def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
         of_state = _state_series(block, self._size, self._mean_product)
-        return of_state | _method_series(block) | _innovation_series(at_stations) | self._lag_series(block, at_stations)
+        of_stations = _innovation_series(at_stations) | _likelihood_series(at_stations) | _withheld_series(block)
+        return of_state | _method_series(block) | of_stations | self._lag_series(block, at_stations)
 
     def earlier(self, name: str, rows: Array, block: Block) -> Array:
         """The previous cycle's row. Within a window, where both share a background, it is left out as 0."""
         return self.lagged(name, rows * block["window_end"][:, None] if "window_end" in block else rows)
 
     def _lag_series(self, block: Block, at_stations: Block) -> dict[str, Array]:
+        if "position" in block:  # The stations move, so a slot's last innovation was of another place.
+            omb = at_stations["omb"]
+            return {"omb_background": np.vecdot(omb, at_stations["observation"] - omb)}
         return {
             f"{name}_lagged": np.vecdot(at_stations[name], self.earlier(name, at_stations[name], block))
             for name in ("omb", "present")
@@ -130,7 +142,7 @@ def _method_series(block: Block) -> dict[str, Array]:
     if "effective_size" in block:
         series["effective_size"] = block["effective_size"]
     if "qc_flag" in block:
-        series["clipped"], series["rejected"] = (row_sums(block["qc_flag"] == flag) for flag in (1, 2))
+        series["clipped"], series["rejected"] = (row_sums(block["qc_flag"] == flag) for flag in (CLIPPED, REJECTED))
     if "converged" in block:
         series["windows"] = 1.0 - np.isnan(block["converged"])
         series["unconverged"] = (block["converged"] == 0).astype(float)
@@ -151,3 +163,24 @@ def _innovation_series(values: Block) -> dict[str, Array]:
             series[f"{name}_actual"] = np.vecdot(actual, actual)
         series["innovation_actual"] = series["r_actual"] + series["hbh_actual"]
     return series
+
+
+def _likelihood_series(values: Block) -> dict[str, Array]:
+    """Of each innovation alone, under a Gaussian with the assumed variance."""
+    variance = values["hbh"] + values["r"]
+    if (count := row_sums(values["present"])).min() < variance.shape[1]:
+        variance += 1 - values["present"]
+    misfit = np.vecdot(values["omb"], values["omb"] / variance) + row_sums(np.log(variance))
+    return {"log_likelihood": -(misfit + math.log(2 * math.pi) * count) / 2, "log_likelihood_count": count}
+
+
+def _withheld_series(block: Block) -> dict[str, Array]:
+    if "qc_flag" not in block or not (is_withheld := block["qc_flag"] == WITHHELD).any():
+        return {}
+    omb, oma = (np.where(is_withheld, block[name], 0) for name in ("omb", "oma"))
+    return {
+        "withheld": row_sums(is_withheld),
+        "withheld_omb_mean": row_sums(omb),
+        "withheld_omb_square": np.vecdot(omb, omb),
+        "withheld_oma_square": np.vecdot(oma, oma),
+    }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.diagnostics.running_sums import switched_off
+from l96run.diagnostics.running_sums import is_silent
 from l96run.runtime.arrays import Array, Block
 
 MOST_OBSERVATIONS = 500_000
@@ -42,7 +42,7 @@ class Sampler:
         first, self._to_skip = min(count, self._to_skip), max(0, self._to_skip - count)
         if first == count:
             return
-        silent = (np.isnan(block["omb"]) | switched_off(block))[first:, self.columns]
+        silent = is_silent(block)[first:, self.columns]
         heard = ~silent.all(axis=1)
         for name, parts in self._parts.items():
             parts.append(np.where(silent, np.nan, block[name][first:, self.columns])[heard])

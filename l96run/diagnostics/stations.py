@@ -44,7 +44,7 @@ class StationStatistics:
         for name, product in self._products.items():
             a, b = DESROZIERS.get(name, (name, name))
             product += values[a].T @ values[b]
-        normalised = block["omb"] / np.sqrt(block["hbh"] + block["r"])
+        normalised = np.where(values["present"], block["omb"] / np.sqrt(block["hbh"] + block["r"]), np.nan)
         bounded = normalised[~np.isnan(normalised)].clip(HISTOGRAM_EDGES[0], HISTOGRAM_EDGES[-1])
         self._histogram += np.histogram(bounded, self._histogram.size, (HISTOGRAM_EDGES[0], HISTOGRAM_EDGES[-1]))[0]
 

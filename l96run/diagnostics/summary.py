@@ -40,12 +40,18 @@ NUMBERS = {
     "rmse_smoothed": "time mean of the smoothed estimate's rms error",
     "rmse_hidden": "time mean of the analysis's rms error in the variables that cannot be observed",
     "effective_size": "mean effective sample size of the particles",
+    "log_likelihood": "mean log density of an innovation, with the variance that the method assumed",
+    "withheld": "observations that were monitored and not assimilated",
+    "withheld_omb_mean": "mean innovation of the withheld observations",
+    "withheld_omb_square": "mean square of OMB at the withheld observations",
+    "withheld_oma_square": "mean square of OMA at the withheld observations",
 }
 """The numerical keys of a summary, in order. `file`, `status` and `method` come before them.
 
 After them comes `estimated_<option>`, the time mean, for each option of the model that was estimated.
 """
-_WHOLE = ("cycles", "burn_in", "diverged_from", "unconverged", "clipped", "rejected")
+_WHOLE = ("cycles", "burn_in", "diverged_from", "unconverged", "clipped", "rejected", "withheld")
+_OF_WITHHELD = ("withheld_omb_mean", "withheld_omb_square", "withheld_oma_square")
 
 
 def is_optional(key: str) -> bool:
@@ -81,9 +87,17 @@ def summarise(sums: Segments, file: str | None, status: str, method: str) -> Sum
             "rmse_window_end": sums.mean("rmse_window_end", "window_ends"),
             "rmse_smoothed": sums.mean("rmse_smoothed", "smoothed_cycles"),
             "iterations": sums.mean("iterations", "windows"),
-            **{key: sums.total(key) for key in ("unconverged", "clipped", "rejected")},
+            **{key: sums.total(key) for key in ("unconverged", "clipped", "rejected", "withheld")},
+            **{key: sums.mean(key, "withheld") for key in _OF_WITHHELD},
+            "log_likelihood": _log_likelihood(sums),
         }
     return as_summary(numbers, file, status, method)
+
+
+def _log_likelihood(sums: Segments) -> float:
+    """NaN for a thinned run that an earlier release began, whose first cycles lack it."""
+    is_whole = sums.total("log_likelihood_count") == sums.total("present")
+    return sums.mean("log_likelihood", "present") if is_whole else math.nan
 
 
 def as_summary(numbers: dict[str, Any], file: str | None, status: str, method: str | None) -> Summary:

@@ -17,7 +17,7 @@ from l96run.planning.noise import settle_noise
 from l96run.review.diagnosis import scored_from
 from l96run.review.outside import require_ours
 from l96run.runtime.arrays import Array, ratio
-from l96run.runtime.errors import InputError, SettingError
+from l96run.runtime.errors import InputError, SettingError, named
 from l96run.runtime.streams import FORECAST, stream
 from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile, reporting_damage
@@ -42,19 +42,22 @@ def forecast_errors(
     if not rows.size:
         raise InputError(
             f"{stored.path}: its {max(0, cycles - first)} cycles after the burn-in are too few for a lead of {lead}; "
-            "lower --lead or --burn-in"
+            f"lower {named('lead')} or {named('burn_in')}"
         )
     rows = rows[np.linspace(0, rows.size - 1, min(starts, rows.size)).round().astype(int)]
     size, steps = config.model.size, config.observations.every
     rng, has_members = stream(stored.config["seed"], "method", FORECAST), "analysis_ensemble" in stored
+    options = stored.config["observations"]
+    bias, withheld = np.array(options.get("assumed", {}).get("bias", 0.0)), options.get("withhold", [])
     sums = np.zeros((4, lead + 1))
     with stored.open() as file, computing():
         for row in rows:
             with reporting_damage(stored.path):
                 members = file["analysis_ensemble"][row] if has_members else file["analysis"][row][None]
-                y = file["observation"][row : row + lead + 1]
+                y = file["observation"][row : row + lead + 1] - bias
                 truth = file["truth"][row : row + lead + 1, :size] if "truth" in stored else np.nan
                 problem = Problem(model_at(config, {name: file[name][row] for name in estimated}), steps)
+            y[:, withheld] = np.nan
             means, spread = _forecast(problem, members, lead, rng)
             rmse = np.sqrt(((means[:, :size] - truth) ** 2).mean(axis=1))
             sums += (
@@ -99,7 +102,7 @@ def _config_and_observer(stored: StoredFile) -> tuple[Config, Observer]:
     settle_noise(config, InputFiles())
     model, operator = config.model, config.observations.assumed.operator or config.observations.operator
     matrix = stored.read("observation_matrix", ()) if "observation_matrix" in stored else None
-    return config, Observer(stored["station"], model.size, model.positions(), operator, None, matrix)
+    return config, Observer(stored["station"], model.grid, model.positions(), operator, None, matrix)
 
 
 def _forecast(problem: Problem, members: Array, lead: int, rng: np.random.Generator) -> tuple[Array, Array]:

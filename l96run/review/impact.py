@@ -14,8 +14,10 @@ from l96run.review.diagnosis import scored_from
 from l96run.review.forecast import finite_or_none, model_at
 from l96run.review.repetition import Progress, Step, plan_by_station, repeat, spread_ends
 from l96run.runtime.arrays import Array, Block, ratio
-from l96run.runtime.errors import InputError
+from l96run.runtime.errors import InputError, named
 from l96run.runtime.threads import computing
+from l96run.stages.screen import REJECTED, WITHHELD
+from l96run.storage.header import BLEW_UP
 from l96run.storage.reader import StoredFile
 
 DEFAULT_LEAD = 4
@@ -36,23 +38,28 @@ def impact_of(
     against the later observations, except those of the stations in `distrusted`.
     """
     plan, lead = plan_by_station(stored, "impact"), DEFAULT_LEAD if lead is None else lead
-    stations, first, cycles = plan.observing.H.positions, scored_from(stored, burn_in), stored.header.completed
+    H, first, cycles = plan.observing.H, scored_from(stored, burn_in), stored.header.completed
+    if stored.status == BLEW_UP:
+        raise InputError(
+            f"{stored.path}: overflowed after {cycles} cycles, and the forecasts that lead up to that would swamp "
+            "every station's impact; `l96run diagnose` suggests what to change, or run it again with fewer cycles"
+        )
     if lead < 1 or (starts is not None and starts < 1):
         raise InputError("the lead and the number of starts must be at least 1")
-    count = starts or max(10, _ANALYSES_REDONE // (stations.size * plan.method.stride))
+    count = starts or max(10, _ANALYSES_REDONE // (H.count * plan.method.stride))
     ends = spread_ends(plan, first, cycles - lead, count)
     if not ends.size:
         raise InputError(
             f"{stored.path}: its {max(0, cycles - first)} cycles after the burn-in are too few for a lead of {lead}; "
-            "lower --lead or --burn-in"
+            f"lower {named('lead')} or {named('burn_in')}"
         )
     has_truth = use_truth and "truth" in (*stored, *stored.left_out)
-    distrusted = np.zeros(stations.size, bool) if has_truth else _most_biased(stored, first)
+    distrusted = np.zeros(H.count, bool) if has_truth else _most_biased(stored, first)
     forecasts: dict[int, Array] = {}
     effects = []
 
     def start(step: Step) -> None:
-        states = _states(step, stations.size)
+        states = _states(step, H.count)
         forecasts[step.end + lead] = model_at(plan.config, step.estimates[-1]).advance(
             states, lead * plan.config.observations.every
         )
@@ -63,23 +70,24 @@ def impact_of(
                 at = {name: values[row - offset] for name, values in block.items()}
                 effects += _effects(plan, forecasts.pop(row), at, has_truth, distrusted)
     if not effects:
-        raise InputError(f"{stored.path}: has no observations {lead} cycles after its analyses; try another --lead")
+        raise InputError(f"{stored.path}: has no observations {lead} cycles after its analyses; change {named('lead')}")
     by_start, batches = np.array(effects), max(min(len(effects), 5), batch_count(len(effects)))
     edges = np.arange(batches) * len(effects) // batches
-    margin = batch_half_width(*(np.add.reduceat(part, edges) for part in (by_start, np.ones(by_start.shape))))
-    mean = by_start.mean(axis=0)
-    total, actual = finite_or_none(np.array([mean[1:].sum(), mean[0]]))
+    with np.errstate(all="ignore"):  # A long forecast may overflow, which gives None.
+        margin = batch_half_width(*(np.add.reduceat(part, edges) for part in (by_start, np.ones(by_start.shape))))
+        mean = by_start.mean(axis=0)
+        total, actual = finite_or_none(np.array([mean[1:].sum(), mean[0]]))
     return {
         "file": str(stored.path),
         "lead": lead,
         "starts": len(effects),
         "verified_by": "truth" if has_truth else "observations",
-        "station": stations.tolist(),
+        "station": H.positions.tolist(),
         "impact": finite_or_none(mean[1:]),
         "impact_margin": finite_or_none(margin[1:]),
         "total": total,
         "actual": actual,
-        "distrusted": stations[distrusted].tolist(),
+        "distrusted": H.positions[distrusted].tolist(),
     }
 
 
@@ -89,10 +97,15 @@ def _states(step: Step, stations: int) -> Array:
     predicted = [
         observations.H(found["background"]) for observations, found in zip(step.window, step.estimates, strict=True)
     ]
+    # The station of each observation, or -1 for one that was rejected: it must stay so, or it would enter the gain.
+    used = [
+        np.where(found.get("qc_flag", 0) == REJECTED, -1, observations.H.index)
+        for observations, found in zip(step.window, step.estimates, strict=True)
+    ]
     halves = np.zeros((stations, xa.size))
-    for station in np.unique(np.concatenate([observations.H.index for observations in step.window])):
+    for station in np.setdiff1d(np.concatenate(used), [-1]):
         # A station that agrees with the background adds nothing to the increment, and leaves the gain as it is.
-        values = [np.where(one.H.index == station, y, one.y) for one, y in zip(step.window, predicted, strict=True)]
+        values = [np.where(at == station, y, one.y) for at, y, one in zip(used, predicted, step.window, strict=True)]
         halves[station] = (xa - step.analyses_from(values)[-1]) / 2
     return np.vstack([xa, xb, (xa + xb) / 2 + halves, (xa + xb) / 2 - halves])
 
@@ -103,18 +116,20 @@ def _effects(plan: Plan, forecasts: Array, at: Block, has_truth: bool, distruste
         size = plan.config.model.size
         errors, weights = forecasts[:, :size] - at["truth"][:size], np.ones(size)
     else:
-        used = ~np.isnan(at["observation"]) & ~distrusted & (at.get("qc_flag", 0) != 2)
-        errors, weights = (plan.observing.H(forecasts) - at["observation"])[:, used], 1 / at["r"][used]
+        used = ~np.isnan(at["observation"]) & ~distrusted & ~np.isin(at.get("qc_flag", 0), (REJECTED, WITHHELD))
+        y = at["observation"] - np.array(plan.config.observations.assumed.bias or 0)
+        errors, weights = (plan.observing.H(forecasts) - y)[:, used], 1 / at["r"][used]
     plus, minus = np.split(errors[2:], 2)
     changes = np.vstack([errors[0] - errors[1], plus - minus])
     return [changes @ ((errors[0] + errors[1]) * weights / weights.sum())] if weights.size else []
 
 
 def _most_biased(stored: StoredFile, first: int) -> Array:
-    """A biased station's later reports would vouch for its earlier ones."""
+    """A biased station's later observations would vouch for its earlier ones."""
     sums = np.zeros((3, stored.shapes["station"][0]))
     for block in stored.blocks(["omb"], first // stored.thinning.every, every_cycle=False):
         sums += [np.nansum(part, axis=0) for part in (np.isfinite(block["omb"]), block["omb"], block["omb"] ** 2)]
+    sums[:, stored.config["observations"].get("withhold") or []] = 0
     offset = np.nan_to_num(np.abs(ratio(sums[1], np.sqrt(sums[0] * sums[2]))))
     # Its neighbours take on a smaller offset, which is the harm to be measured.
     return (offset > 0.7 * offset.max()) & (offset > 3 * np.median(offset)) & (offset * np.sqrt(sums[0]) > 5)

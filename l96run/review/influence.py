@@ -7,7 +7,7 @@ import numpy as np
 from l96run.review.diagnosis import scored_from
 from l96run.review.repetition import Progress, Step, plan_by_station, repeat, spread_ends
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError
+from l96run.runtime.errors import InputError, named
 from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile
 
@@ -20,18 +20,18 @@ _LARGEST_MATRIX = 4000
 def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progress | None = None) -> dict[str, Any]:
     """Means over some analyses after the burn-in.
 
-    `matrix[i, j]` is the change of H(analysis) at station i for a unit change of station j's report in the same cycle.
-    `eigenvalues` are those of a whole analysis, so for a window of all its reports; their sum is its `dfs`.
+    `matrix[i, j]` is the change of H(analysis) at station i for a unit change of j's observation in the same cycle.
+    `eigenvalues` are those of a whole analysis, so for a window of all its observations; their sum is its `dfs`.
     """
     plan = plan_by_station(stored, "the influence matrix")
     stations, stride = plan.observing.H.positions, plan.method.stride
-    if stride * stations.size > _LARGEST_MATRIX:
-        raise InputError(f"{stored.path}: has over {_LARGEST_MATRIX:,} reports in a window; shorten method.window")
-    count = max(2, _ANALYSES_REDONE // (stations.size * stride**2))
+    if stride * len(stations) > _LARGEST_MATRIX:
+        raise InputError(f"{stored.path}: has over {_LARGEST_MATRIX:,} observations in a window; shorten method.window")
+    count = max(2, _ANALYSES_REDONE // (len(stations) * stride**2))
     ends = spread_ends(plan, scored_from(stored, burn_in), stored.header.completed, count)
     if not ends.size:
-        raise InputError(f"{stored.path}: has no analysis after the burn-in; lower --burn-in")
-    matrix, spectrum = np.zeros((stations.size, stations.size)), np.zeros(stride * stations.size)
+        raise InputError(f"{stored.path}: has no analysis after the burn-in; lower {named('burn_in')}")
+    matrix, spectrum = np.zeros((len(stations), len(stations))), np.zeros(stride * len(stations))
 
     def add(step: Step) -> None:
         whole, first = _derivative(step), 0

@@ -109,12 +109,12 @@ class _VisitedLoop(AssimilationLoop):
 
         def analyses_from(values: list[Array]) -> list[Array]:
             spare.bit_generator.state = draws
-            reports = [
+            changed = [
                 CycleObservations(observations.H, y, observations.variance)
                 for observations, y in zip(window, values, strict=True)
             ]
             fresh: Any = {name: np.array(array) for name, array in before.items()}
-            return [found["analysis"] for found in self._plain_step(fresh, reports, spare)[1]]
+            return [found["analysis"] for found in self._plain_step(fresh, changed, spare)[1]]
 
         following, estimates = self._plain_step(state, window, rng)
         self._visit(Step(self._row, window, estimates, analyses_from))

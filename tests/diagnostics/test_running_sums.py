@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import scipy.stats
 from support import BASE
 
-from l96run.diagnostics.fit import FitSums
+import l96run
 from l96run.diagnostics.running_sums import RunningSums, summed
 from l96run.diagnostics.summary import summarise
 
@@ -30,13 +31,13 @@ def test_hidden_smoothed_and_estimated_values_have_their_own_keys(rows):
     rows |= {"smoothed": rows["truth"] + 0.5, "effective_size": 2 * ramp}
     rows |= {"estimated_forcing": ramp, "estimated_forcing_spread": ramp}
     found, errors = summary_of(RunningSums(120, 20, size=8), rows), (rows["analysis"] - rows["truth"])[20:]
-    assert list(found)[-4:] == ["rmse_smoothed", "rmse_hidden", "effective_size", "estimated_forcing"]
-    assert list(found.values())[-4:] == pytest.approx([0.5, rms(errors[:, 8:]), 139, 69.5])
+    keys = ["rmse_smoothed", "rmse_hidden", "effective_size", "estimated_forcing"]
+    assert [found[key] for key in keys] == pytest.approx([0.5, rms(errors[:, 8:]), 139, 69.5])
     assert found["rmse_analysis"] == pytest.approx(rms(errors[:, :8]))
     assert found["spread_analysis"] == pytest.approx(rms(rows["analysis_spread"][20:, :8]))
 
 
-def test_a_replayed_tally_goes_on_as_if_it_had_never_stopped(rows):
+def test_sums_taken_up_again_go_on_as_if_they_had_never_stopped(rows):
     first, second = RunningSums(70, 14), RunningSums(9000, 24)
     second.segments.add(70, first.add({name: values[:70] for name, values in rows.items()}))
     second.carried.update(first.carried)
@@ -44,7 +45,7 @@ def test_a_replayed_tally_goes_on_as_if_it_had_never_stopped(rows):
     assert found == summary_of(RunningSums(9000, 24), rows)
 
 
-def test_a_report_that_is_switched_off_rules_no_mean(rows):
+def test_an_observation_that_is_switched_off_rules_no_mean(rows):
     expected = summary_of(RunningSums(120, 20), rows)
     rows["r"][70, np.isfinite(rows["r"][70]).argmax()] = 1e10
     found = summary_of(RunningSums(120, 20), rows)
@@ -52,9 +53,29 @@ def test_a_report_that_is_switched_off_rules_no_mean(rows):
         assert found[key] == pytest.approx(expected[key], rel=0.01)
 
 
-def test_the_scores_that_need_no_truth(rows):
-    sums = FitSums(120, 0)
-    sums.add(rows)
-    omb, assumed = rows["omb"], rows["hbh"] + rows["r"]
-    expected = [omb**2 / assumed + np.log(assumed), rows["oma"] * omb / rows["r"], omb**2]
-    assert [score.value for score in sums.scores().values()] == pytest.approx(list(map(np.nanmean, expected)))
+def test_the_log_likelihood_is_that_of_a_gaussian(rows):
+    densities = scipy.stats.norm.logpdf(rows["omb"], scale=np.sqrt(rows["hbh"] + rows["r"]))
+    assert summary_of(RunningSums(120, 20), rows)["log_likelihood"] == pytest.approx(np.nanmean(densities[20:]))
+
+
+def test_sums_begun_without_the_log_likelihood_give_none(rows):
+    series, sums = RunningSums(70, 14).add({name: values[:70] for name, values in rows.items()}), RunningSums(120, 20)
+    sums.segments.add(70, {name: values for name, values in series.items() if "likelihood" not in name})
+    assert summary_of(sums, {name: values[70:] for name, values in rows.items()})["log_likelihood"] is None
+
+
+def test_withheld_stations_are_summarised_apart(run):
+    config = BASE | {"model": {"size": 12}, "cycles": 120, "burn_in": 20}
+    y = run(**config, observations={"bias": [0] * 3 + [9] + [0] * 8, "missing_fraction": 0.1}).observation
+    withheld = run(**config, observations={"file": y, "withhold": [3]})
+    omb, oma, found = withheld.omb[20:, 3], withheld.oma[20:, 3], l96run.diagnose(withheld)
+    keys = ("withheld", "withheld_omb_mean", "withheld_omb_square", "withheld_oma_square")
+    expected = [np.isfinite(omb).sum(), *map(np.nanmean, (omb, omb**2, oma**2))]
+    assert [found[key] for key in keys] == pytest.approx(expected)
+
+    missing = l96run.diagnose(run(**config, observations={"file": np.where(np.arange(12) == 3, np.nan, y)}))
+    assert missing["withheld"] is None
+    for key in set(missing) - {*keys, "file", "clipped", "rejected"}:
+        assert found[key] == (pytest.approx(missing[key]) if isinstance(missing[key], float) else missing[key]), key
+    for name, values in missing.arrays.items():
+        np.testing.assert_allclose(found.arrays[name], values, err_msg=name)

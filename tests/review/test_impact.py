@@ -79,3 +79,30 @@ def test_what_has_no_impact_says_why(run, cli):
     assert "free run" in cli("impact", run(method="none", cycles=20).path, expect=2).err
     assert "too few for a lead of 30" in cli("impact", run(method="oi", cycles=20).path, "--lead", 30, expect=2).err
     assert "nature run" in cli("impact", l96run.nature({"cycles": 5}, output="n.h5").path, expect=2).err
+
+
+@pytest.mark.parametrize("method", ["ekf", "letkf", "3dvar", {"name": "4dvar", "window": 2}], ids=str)
+def test_a_station_that_is_always_rejected_or_withheld_has_no_impact(run, method):
+    config = {"model": LINEAR, "method": method, "cycles": 24, "burn_in": 0}
+    rejecting = run(**config, observations={"bias": [0, 100, 0]}, robust={"name": "reject", "clip_absolute": 30})
+    assert (rejecting.qc_flag[:, 1] == 2).all()
+    withholding = run(**config, observations={"bias": [0, 100, 0], "withhold": [1]})
+    for use_truth in (True, False):
+        found, same = (impact_of(result, lead=2, use_truth=use_truth) for result in (rejecting, withholding))
+        assert found["impact"][1] == 0
+        assert found["impact"] == pytest.approx(same["impact"], rel=1e-6)
+        assert found["total"] == pytest.approx(found["actual"], rel=1e-6)
+
+
+def test_an_assumed_bias_is_taken_from_the_observations_that_verify(run):
+    config = {"model": LINEAR, "method": "ekf", "cycles": 24, "burn_in": 0}
+    plain, corrected = run(**config), run(**config, observations={"bias": [3, 0, 1], "assumed": {"bias": [3, 0, 1]}})
+    assert impact_of(corrected, use_truth=False)["impact"] == pytest.approx(impact_of(plain, use_truth=False)["impact"])
+    assert l96run.forecast(corrected)["rms_omf"] == pytest.approx(l96run.forecast(plain)["rms_omf"])
+
+
+def test_an_overflowed_run_has_no_impact(run, cli):
+    result = run(**BASE | {"inflation": 1.5}, observations={"network": "block"}, cycles=400, burn_in=0)
+    answer = cli("impact", result.path, expect=2)
+    assert f"overflowed after {result.summary['cycles']} cycles" in answer.err
+    assert "Warning" not in answer.err

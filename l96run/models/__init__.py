@@ -10,6 +10,8 @@ declare(
         "lorenz96": "lorenz96",
         "lorenz96_two_scale": "lorenz96",
         "lorenz05": "lorenz05",
+        "ks": "ks",
+        "qg": "qg",
         "lorenz63": "lorenz63",
         "henon": "henon",
         "linear": "linear",

@@ -49,6 +49,7 @@ class Model(Component):
     is_homogeneous: ClassVar[bool] = False
     """Whether its statistics are the same at every site."""
     days_per_time_unit: ClassVar[float | None] = None
+    how_to_resize: ClassVar[str] = "remove this key, since the size follows from the grid"
     unseen_options: ClassVar[tuple[str, ...]] = ("noise_variance",)
     """Real-valued options on which a forecast does not depend smoothly, so that they cannot be estimated."""
 
@@ -71,8 +72,9 @@ class Model(Component):
                 "Grid(shape=(7, 10), periodic=(False, True)), or give it another name",
             )
         if grid.size != self.size:
-            if "size" in self.model_fields_set or self.size != Model.model_fields["size"].default:
-                raise SettingError("size", f"is {self.size}, but '{self.name}' has a {grid}; remove this key")
+            is_fixed = isinstance(type(self).grid, Grid) and self.size != Model.model_fields["size"].default
+            if "size" in self.model_fields_set or is_fixed:
+                raise SettingError("size", f"is {self.size}, but '{self.name}' has a {grid}; {self.how_to_resize}")
             self.__dict__["size"] = grid.size
         return self
 
@@ -117,11 +119,19 @@ class Model(Component):
     @property
     def Q(self) -> Array:
         """The covariance of one cycle's noise."""
-        return self.noise_variance * np.eye(self.state_size) if self.noise_covariance is None else self._correlated.Q
+        if self.noise_covariance is not None:
+            return self._correlated.Q
+        return self.noise_variance * self.admissible(np.eye(self.state_size))
 
     def noise(self, white: Array) -> Array:
         """One cycle's noise, from independent draws of variance 1."""
-        return math.sqrt(self.noise_variance) * white if self.noise_covariance is None else self._correlated(white)
+        if self.noise_covariance is not None:
+            return self._correlated(white)
+        return math.sqrt(self.noise_variance) * self.admissible(white)
+
+    def admissible(self, changes: Array) -> Array:
+        """Changes of the state, projected on those that the equations allow. `noise_variance` acts only on these."""
+        return changes
 
     def take_noise_covariance(self, Q: Array) -> None:
         """Be given the matrix that `noise_covariance` stands for, once it has been read and checked."""

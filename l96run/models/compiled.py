@@ -1,4 +1,4 @@
-"""A flow whose RK4 steps and their derivatives are compiled kernels; kernels/runge_kutta.py gives their arguments."""
+"""A flow whose steps and their derivatives are compiled kernels; kernels/runge_kutta.py gives their arguments."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -18,11 +18,14 @@ class CompiledFlow(Model):
     is_flow = True
     kernels: ClassVar[Any]
     """The module with `integrate`, `tangent_sweep` and `adjoint_sweep`."""
-    constant_options: ClassVar[tuple[str, ...]]
-    """The options with which the kernels' constants begin."""
+    constant_options: ClassVar[tuple[str, ...]] = ()
+    """The options with which the kernels' constants begin. A list counts as its items."""
+    work_per_step: ClassVar[int] = 10
+    """Roughly the multiplications for each variable, which decides when threads pay."""
 
-    def constants(self) -> list[float]:
-        return [getattr(self, key) for key in self.constant_options]
+    def constants(self) -> Array:
+        values = (getattr(self, key) for key in self.constant_options)
+        return np.hstack([value for value in values if value is not None], dtype=float)
 
     def scratch_shape(self, cases: int) -> tuple[int, int]:
         return RUNGE_KUTTA_ROWS, self.state_size
@@ -45,7 +48,7 @@ class CompiledFlow(Model):
             return super().advance_each(members, steps, options)
         constants = self._compiled.constants.repeat(len(members), axis=0)
         for key, values in options.items():
-            constants[:, self.constant_options.index(key)] = values
+            constants[:, self._columns[key]] = values.reshape(len(members), -1)
         return self._compiled.integrate(members[:, None], 1, steps, constants)[:, 0]
 
     def trajectory(self, inputs: Array, cycles: int, steps: int) -> Array:
@@ -53,6 +56,11 @@ class CompiledFlow(Model):
 
     def linearise(self, inputs: Array, cycles: int, steps: int) -> Linearisation:
         return _Sweeps(self._compiled, inputs, cycles, steps)
+
+    @cached_property
+    def _columns(self) -> dict[str, slice]:
+        ends = np.cumsum([0, *(np.size(getattr(self, key)) for key in self.constant_options)]).tolist()
+        return {key: slice(*ends[index : index + 2]) for index, key in enumerate(self.constant_options)}
 
     @cached_property
     def _compiled(self) -> "_Calls":
@@ -65,7 +73,8 @@ class _Calls:
     def __init__(self, model: CompiledFlow) -> None:
         self.kernels, self.scratch_shape = model.kernels, model.scratch_shape
         self.substeps, self.dt, self.size = model.substeps, model.dt / model.substeps, model.size
-        self.constants, self.n = np.array([model.constants()], float), model.state_size
+        self.constants, self.n = model.constants()[None], model.state_size
+        self.work_per_step = model.work_per_step * self.n
 
     def integrate(self, inputs: Array, cycles: int, steps: int, constants: Array | None = None) -> Array:
         inputs, steps = np.ascontiguousarray(inputs, float), steps * self.substeps
@@ -74,7 +83,7 @@ class _Calls:
             raise ValueError(f"a state of this model has {self.n} variables, not {n}")
         out = np.empty((cases, cycles, n))
         constants = self.constants if constants is None else constants
-        work = 10 * cases * cycles * n * steps
+        work = self.work_per_step * cases * cycles * steps
         if work < WORTH_SHARING:
             scratch = np.empty(self.scratch_shape(cases))
             self.kernels.integrate(inputs, steps, self.dt, self.size, constants, _NO_STAGES, scratch, out)

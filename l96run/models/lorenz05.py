@@ -47,8 +47,9 @@ class Lorenz05(ForcedRing):
                 raise SettingError(key, "would be ignored, since filter_width 1 leaves no short waves; remove it")
         return self
 
-    def constants(self) -> list[float]:
-        return [self.forcing, self.amplitude_ratio or 0.0, self.coupling or 0.0, self.smoothing, self.filter_width]
+    def constants(self) -> Array:
+        short_waves = self.amplitude_ratio or 0.0, self.coupling or 0.0
+        return np.array([self.forcing, *short_waves, self.smoothing, self.filter_width], float)
 
     def scratch_shape(self, cases: int) -> tuple[int, int]:
         margin = max(2 * self.smoothing, self.filter_width)

@@ -34,16 +34,13 @@ class Lorenz96(ForcedRing):
     name = "lorenz96"
     aliases = ("l96", "lorenz95")
     is_homogeneous = True
-    constant_options = ("forcing",)
+    constant_options = ("forcing", "closure")
 
     closure: tuple[Real, ...] | None = option(None, "[c0, c1, ...]: subtract c0 + c1 x + ... from dx/dt", max_length=20)
 
     @property
     def group_velocity(self) -> float:
         return _GROUP_VELOCITY
-
-    def constants(self) -> list[float]:
-        return [self.forcing, *(self.closure or ())]
 
 
 @register

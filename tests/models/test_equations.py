@@ -5,13 +5,17 @@ import pytest
 import textbook
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.fft import dstn, idstn
+from scipy.linalg import expm
 
 from l96run import InputError
 from l96run.extension.registry import lookup
+from l96run.models.ks import KuramotoSivashinsky
 from l96run.models.linear import Linear
 from l96run.models.lorenz05 import Lorenz05
 from l96run.models.lorenz63 import Lorenz63
 from l96run.models.lorenz96 import Lorenz96, TwoScaleLorenz96
+from l96run.models.qg import QuasiGeostrophic
 
 
 @given(st.integers(4, 70), st.floats(-10, 20), st.integers(0, 100))
@@ -91,11 +95,116 @@ def test_model_two_without_smoothing_is_lorenz96():
     np.testing.assert_allclose(model.advance(x, 10), Lorenz96().advance(x, 10), atol=1e-11)
 
 
+def etdrk4(u, h, length, advection, antidiffusion, hyperdiffusion):
+    k = 2 * np.pi / length * np.arange(u.size // 2 + 1)
+    k[-1] *= u.size % 2
+    rate = h * (antidiffusion * k**2 - hyperdiffusion * k**4)
+    # The functions (e^z - 1)/z, (e^z - 1 - z)/z², ... are in the first row of a matrix exponential.
+    E, p1, p2, p3 = expm(np.eye(4, k=1) + rate[:, None, None] * np.diag([1, 0, 0, 0]))[:, 0].T
+    half, Q = expm(np.eye(2, k=1) + rate[:, None, None] * np.diag([0.5, 0]))[:, 0].T * [[1], [h / 2]]
+
+    def N(v):
+        return -0.5j * advection * k * np.fft.rfft(np.fft.irfft(v, u.size) ** 2)
+
+    v = np.fft.rfft(u)
+    a = half * v + Q * N(v)
+    b = half * v + Q * N(a)
+    c = half * a + Q * (2 * N(b) - N(v))
+    v = E * v + h * ((p1 - 3 * p2 + 4 * p3) * N(v) + 2 * (p2 - 2 * p3) * (N(a) + N(b)) + (4 * p3 - p2) * N(c))
+    return np.fft.irfft(v, u.size)
+
+
+@settings(max_examples=30)
+@given(st.integers(4, 140), st.floats(0.01, 0.5), st.tuples(*[st.floats(0.5, 1.5)] * 3))
+def test_ks_is_etdrk4_of_its_equation_at_any_size(size, dt, factors):
+    options = dict(zip(("advection", "antidiffusion", "hyperdiffusion"), factors, strict=True), length=0.8 * size)
+    members = np.random.default_rng(size).standard_normal((9, size))
+    found = KuramotoSivashinsky(size=size, dt=dt, **options).step(members)
+    np.testing.assert_allclose(found[[0, 8]], [etdrk4(u, dt, **options) for u in members[[0, 8]]], atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("steps", "expected"), [(1, [1.01911051, -0.97088074, 0.79305421]), (20, [0.62142346, -0.58794829, 0.84628160])]
+)
+def test_ks_from_the_start_of_kassam_and_trefethen(steps, expected):
+    x = 32 * np.pi * np.arange(1, 129) / 128
+    u = KuramotoSivashinsky().advance(np.cos(x / 16) * (1 + np.sin(x / 16)), steps)
+    np.testing.assert_allclose([u[0], u[63], np.sqrt(np.mean(u**2))], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("size", [32, 33])
+def test_ks_keeps_a_mean_of_zero_from_its_start_and_under_noise(size):
+    model, rng = KuramotoSivashinsky(size=size, length=25, noise_variance=0.01), np.random.default_rng(0)
+    inputs = np.vstack([model.initial_state(rng), model.noise(rng.standard_normal((50, size)))])
+    modes = np.abs(np.fft.rfft(model.trajectory(inputs, 50, 1)))
+    assert modes[:, 0].max() < 1e-10
+    assert (modes[:, -1].max() < 1e-10) == (size == 32)
+    np.testing.assert_allclose(model.noise(np.eye(size)).T @ model.noise(np.eye(size)), model.Q, atol=1e-15)
+
+
+def ocean_step(psi, dt, froude, advection, hyperviscosity, bottom_friction, viscosity, wind):
+    """RK4 on q, as Sakov and Oke state it."""
+    n, h = len(psi), 1 / (len(psi) - 1)
+
+    def at(a, north, east):
+        return a[1 + north : n - 1 + north, 1 + east : n - 1 + east]
+
+    def laplacian(a):
+        return np.pad(at(a, 0, 1) + at(a, 0, -1) + at(a, 1, 0) + at(a, -1, 0) - 4 * at(a, 0, 0), 1) / h**2
+
+    def flux_form(a, b):
+        east, west = (at(a, 0, i) * (at(b, 1, i) - at(b, -1, i)) for i in (1, -1))
+        north, south = (at(a, j, 0) * (at(b, j, 1) - at(b, j, -1)) for j in (1, -1))
+        return east - west - north + south
+
+    def jacobian(a, b):
+        (a_x, a_y), (b_x, b_y) = ((at(f, 0, 1) - at(f, 0, -1), at(f, 1, 0) - at(f, -1, 0)) for f in (a, b))
+        return (a_x * b_y - a_y * b_x + flux_form(a, b) - flux_form(b, a)) / (12 * h**2)
+
+    def stream_function(q):
+        mu = (2 * np.cos(np.pi * h * np.arange(1, n - 1)) - 2) / h**2
+        return np.pad(idstn(dstn(at(q, 0, 0), 1) / (mu + mu[:, None] - froude), 1), 1)
+
+    def tendency(q):
+        psi = stream_function(q)
+        zeta = laplacian(psi)
+        friction = -bottom_friction * zeta + viscosity * laplacian(zeta) - hyperviscosity * laplacian(laplacian(zeta))
+        curl = wind * 2 * np.pi * np.sin(2 * np.pi * h * np.arange(1, n - 1))[:, None]
+        beta = (at(psi, 0, 1) - at(psi, 0, -1)) / (2 * h)
+        return np.pad(at(friction, 0, 0) - beta - advection * jacobian(psi, q) - curl, 1)
+
+    return stream_function(textbook.rk4(tendency, laplacian(psi) - froude * psi, dt))
+
+
+@settings(max_examples=25)
+@given(st.integers(4, 40), st.sampled_from([0, 100, 1600]))
+def test_qg_is_rk4_of_its_equation_at_any_size(points, froude):
+    options = {"dt": 0.7, "froude": froude, "advection": 1e-4, "hyperviscosity": 1e-9, "bottom_friction": 0.1}
+    options |= {"viscosity": 1e-5, "wind": 1.3}
+    psi = np.random.default_rng(points).standard_normal((points, points))  # Its walls must count as 0.
+    found = QuasiGeostrophic(points=points, **options).step(psi.ravel())
+    np.testing.assert_allclose(found, ocean_step(np.pad(psi[1:-1, 1:-1], 1), **options).ravel(), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("cycles", "expected"),
+    [
+        (1, [0.01293475, 0.01916224, 0.01773937]),
+        (10, [0.12921579, 0.19162238, 0.18634348]),
+        (100, [1.19329698, 1.91138861, 1.90975916]),
+    ],
+)
+def test_qg_from_rest(cycles, expected):
+    psi = QuasiGeostrophic().advance(np.zeros(129**2), 4 * cycles).reshape(129, 129)
+    np.testing.assert_allclose([np.sqrt(np.mean(psi**2)), psi[32, 64], psi[32, 8]], expected, atol=1e-8)
+
+
 @pytest.mark.parametrize(
     ("model", "message"),
     [
         ({"name": "lorenz05", "size": 40}, "model.smoothing: 32 is too wide for 40 sites; use at most 10"),
         ({"name": "lorenz05", "filter_width": 1, "coupling": 2}, "model.coupling: would be ignored"),
+        ({"name": "qg", "size": 65}, "model.size: is 65, but 'qg' has a grid of 129 x 129 sites"),
         ({"name": "henon", "noise_variance": 1, "noise_covariance": [[1, 0], [0, 1]]}, "remove one of them"),
     ],
 )

@@ -10,7 +10,10 @@ from l96run.extension.registry import lookup
 from l96run.geometry import Grid
 from l96run.observations import Observer
 
-MODELS = [(name, {}) for name in names("model")] + [
+# The ocean is small, to be quick, and has much advection, to be nonlinear within a few steps of rest.
+IN_PLACE_OF_DEFAULTS = {"qg": {"points": 12, "advection": 3e-3, "viscosity": 1e-4, "bottom_friction": 0.1, "dt": 5}}
+MODELS = [(name, IN_PLACE_OF_DEFAULTS.get(name, {})) for name in names("model")] + [
+    ("ks", {"size": 45, "length": 30, "dt": 0.1}),
     ("lorenz96", {"size": 4}),
     ("lorenz96", {"size": 5, "forcing": -3}),
     ("lorenz96", {"closure": [0.1, 0.5, -0.01, 0.004]}),
@@ -63,7 +66,7 @@ def test_the_tangent_is_linear_and_the_adjoint_its_transpose(name, options):
 @pytest.mark.parametrize(("name", "options"), [case for case in MODELS if lookup("model", case[0]).is_flow])
 def test_a_flow_converges_at_fourth_order(name, options):
     model, x, _ = settled(name, options)
-    dt = model.dt / model.substeps
+    dt = 0.02 if name == "ks" else model.dt / model.substeps  # ETDRK4 has a lower order while its step is stiff.
     coarse, finer, finest = (model.with_options({"dt": dt / parts}).advance(x, parts) for parts in (2, 4, 8))
     assert np.linalg.norm(coarse - finer) / np.linalg.norm(finer - finest) == pytest.approx(16, rel=0.2)
 

@@ -1,5 +1,6 @@
 """The choices of a static B."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator
 from typing import Protocol, Self
@@ -7,9 +8,10 @@ from typing import Protocol, Self
 import numpy as np
 from pydantic import model_validator
 
-from l96run.covariances.static import Covariance, Dense, Homogeneous, diagonal
+from l96run.covariances.static import Covariance, Dense, Homogeneous, Separable, diagonal, from_waves, to_waves
 from l96run.extension.options import Positive, Whole, option
 from l96run.extension.registry import Component, register
+from l96run.geometry import Grid
 from l96run.models import Model
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
@@ -35,8 +37,12 @@ class Background(Component):
     family = "background"
     default_name = "diagonal"
 
+    def numbers_held(self, model: Model) -> float:
+        """Roughly how many doubles its matrices take."""
+        return 0.0
+
     def needs_matrix(self, model: Model) -> bool:
-        return False
+        return self.numbers_held(model) >= model.state_size**2
 
     def check(self, model: Model) -> None:
         """Raise SettingError if it does not suit the model."""
@@ -59,7 +65,7 @@ class Diagonal(Background):
 
 @register
 class Gaussian(Background):
-    """Correlation exp(-r²/2L²), wrapped round the ring."""
+    """Correlation exp(-r²/2L²), wrapped round any periodic axis."""
 
     name = "gaussian"
 
@@ -67,15 +73,35 @@ class Gaussian(Background):
     length: float = option(0.5, "L, in sites", ge=1e-6, le=1e100)
 
     def check(self, model: Model) -> None:
-        _require_ring(model, "name")
+        _require_one_field(model, "name")
+
+    def numbers_held(self, model: Model) -> float:
+        grid = model.grid
+        return 6.0 * sum(n * n for n, wraps in zip(grid.shape, grid.periodic, strict=True) if not wraps)
 
     def build(self, training: Training) -> Covariance:
-        n = training.model.size
-        # Summing over turns of the ring keeps B semidefinite for any length; beyond 2 n it is flat.
+        grid = training.model.grid
+        rows = list(map(self._row, grid.shape, grid.periodic, [self.variance] + [1.0] * (grid.ndim - 1)))
+        if grid.is_periodic:
+            return Homogeneous(functools.reduce(np.multiply.outer, rows).ravel(), grid.shape)
+        return Separable(
+            [Homogeneous(row) if wraps else _toeplitz(row) for row, wraps in zip(rows, grid.periodic, strict=True)]
+        )
+
+    def _row(self, n: int, wraps: bool, variance: float) -> Array:
+        """The covariance of an axis' first point with each."""
+        if not wraps:
+            return variance * np.exp(-0.5 * (np.arange(n) / self.length) ** 2)
+        # Summing over turns of the axis keeps B semidefinite for any length; beyond 2 n it is flat.
         length = min(self.length, 2 * n)
         turns = int(9 * length / n) + 2
         row = np.exp(-0.5 * (np.arange(-turns * n, turns * n) / length) ** 2).reshape(-1, n).sum(axis=0)
-        return Homogeneous(self.variance * row / row[0])
+        return variance * row / row[0]
+
+
+def _toeplitz(row: Array) -> Dense:
+    steps = np.arange(row.size)
+    return Dense(row[np.abs(steps[:, None] - steps)])
 
 
 @register
@@ -88,17 +114,17 @@ class Climatology(Background):
     scale: Positive = option(0.02, "the fraction")
     cycles: int = option(10_000, "length of the free run", ge=2, le=10**9)
 
-    def needs_matrix(self, model: Model) -> bool:
-        return not model.is_homogeneous
+    def numbers_held(self, model: Model) -> float:
+        return 0.0 if _sites_are_alike(model) else 6.0 * model.state_size**2
 
     def build(self, training: Training) -> Covariance:
-        homogeneous = training.model.is_homogeneous
+        homogeneous, grid = _sites_are_alike(training.model), training.model.grid
         blocks = training.free_run(self.cycles)
         first = next(blocks)
         origin = first.mean() if homogeneous else first.mean(axis=0)  # Keeps a large mean from cancelling.
-        mean, moment = _moments((block - origin for block in itertools.chain([first], blocks)), homogeneous)
+        mean, moment = _moments((block - origin for block in itertools.chain([first], blocks)), homogeneous, grid)
         covariance = moment - (mean.mean() ** 2 if homogeneous else np.outer(mean, mean))
-        return _covariance(self.scale * covariance)
+        return _covariance(self.scale * covariance, grid)
 
 
 @register
@@ -112,7 +138,7 @@ class NMC(Background):
     variance: Positive | None = option(None, "or scale it to this mean variance; with neither: 0.2")
     cycles: int = option(2000, "length of the training period", ge=2, le=10**9)
     first_guess_variance: Positive = option(0.25, "the training cycles 3D-Var with B = this x I")
-    homogeneous: bool = option(False, "average along the ring, which needs no n x n matrix")
+    homogeneous: bool = option(False, "average over the sites, which needs no n x n matrix")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -126,17 +152,22 @@ class NMC(Background):
             raise SettingError("variance", "give either 'scale' or 'variance'")
         return self
 
-    def needs_matrix(self, model: Model) -> bool:
-        return not self.homogeneous
+    def numbers_held(self, model: Model) -> float:
+        return 0.0 if self.homogeneous else 6.0 * model.state_size**2
 
     def check(self, model: Model) -> None:
         if self.homogeneous:
-            _require_ring(model, "homogeneous")
+            _require_one_field(model, "homogeneous")
+            if not model.grid.is_periodic:
+                raise SettingError(
+                    "homogeneous", f"the {model.grid} has ends, so its sites are not alike; remove this key"
+                )
 
     def build(self, training: Training) -> Covariance:
-        _, moment = _moments(self._differences(training), self.homogeneous)
+        grid = training.model.grid
+        _, moment = _moments(self._differences(training), self.homogeneous, grid)
         size = moment[0] if self.homogeneous else moment.diagonal().mean()
-        return _covariance(moment * (self.scale if self.variance is None else self.variance / size))
+        return _covariance(moment * (self.scale if self.variance is None else self.variance / size), grid)
 
     def _differences(self, training: Training) -> Iterator[Array]:
         short, long = sorted(self.leads)
@@ -160,27 +191,34 @@ class Stored(Background):
         return training.stored_b()
 
 
-def _require_ring(model: Model, key: str) -> None:
+def _require_one_field(model: Model, key: str) -> None:
     if model.state_size != model.size:
-        raise SettingError(key, f"the state of '{model.name}' is not one ring; use diagonal, climatology or nmc")
+        raise SettingError(
+            key, f"the state of '{model.name}' has more than a variable for each site; use diagonal, climatology or nmc"
+        )
 
 
-def _moments(blocks: Iterable[Array], homogeneous: bool) -> tuple[Array, Array]:
-    """<x> and <x xᵀ>; if homogeneous, only the first row of the second, averaged along the ring."""
+def _sites_are_alike(model: Model) -> bool:
+    return model.is_homogeneous and model.grid.is_periodic
+
+
+def _moments(blocks: Iterable[Array], homogeneous: bool, grid: Grid) -> tuple[Array, Array]:
+    """<x> and <x xᵀ>; if homogeneous, only the first row of the second, averaged over the sites."""
     count, first, second = 0, np.zeros(()), np.zeros(())
     for block in blocks:
-        count, first, n = count + len(block), first + block.sum(axis=0), block.shape[1]
+        count, first = count + len(block), first + block.sum(axis=0)
         if homogeneous:
-            second = second + np.fft.irfft((np.abs(np.fft.rfft(block)) ** 2).sum(axis=0), n) / n
+            power = (np.abs(to_waves(block, grid.shape)) ** 2).sum(axis=0)
+            second = second + from_waves(power, grid.shape) / grid.size
         else:
             second = second + block.T @ block
     return first / count, second / count
 
 
-def _covariance(row_or_matrix: Array) -> Covariance:
+def _covariance(row_or_matrix: Array, grid: Grid) -> Covariance:
     if not np.isfinite(row_or_matrix).all():
         raise SettingError(
             "method.background",
             "its training overflowed or had no variance; reduce model.dt, or use a diagonal B",
         )
-    return Homogeneous(row_or_matrix) if row_or_matrix.ndim == 1 else Dense(row_or_matrix)
+    return Homogeneous(row_or_matrix, grid.shape) if row_or_matrix.ndim == 1 else Dense(row_or_matrix)

@@ -48,7 +48,7 @@ class Localization(Component):
     def near_sites(self, H: Observer) -> tuple[Array, Array]:
         """`neighbours` of each site among the network's stations."""
         network = H.network
-        return network.memo(("near sites", self), lambda: self.neighbours(H.state_positions, network.positions, H.grid))
+        return network.memo(("near sites", self), lambda: self.neighbours(H.state_positions, network.centres, H.grid))
 
     def stations_in_reach(self, grid: Grid | int, stations: int) -> float:
         """About how many stations a site sees."""

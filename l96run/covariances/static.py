@@ -1,5 +1,8 @@
 """A static B, held in the cheapest form that its structure allows."""
 
+import functools
+import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -62,25 +65,58 @@ class Dense(Covariance):
 
 
 class Homogeneous(Covariance):
-    """The same at every site of the ring: one row says it all, and the FFT diagonalises it."""
+    """The same at every site of a periodic grid: one row says it all, and the FFT diagonalises it."""
 
-    def __init__(self, row: Array) -> None:
-        self.size, self.row = row.size, row
+    def __init__(self, row: Array, shape: tuple[int, ...] | None = None) -> None:
+        """`shape` is the grid's, if it has several axes."""
+        self.size, self.row, self._shape = row.size, row, shape or row.shape
         self._deviation = None if row[1:].any() else float(np.sqrt(row[0]))
 
     def entries(self, rows: Array, columns: Array) -> Array:
-        return self.row[(columns - rows) % self.size]
+        starts, ends = np.unravel_index(rows, self._shape), np.unravel_index(columns, self._shape)
+        return self.row.reshape(self._shape)[tuple(end - start for start, end in zip(starts, ends, strict=True))]
 
     def root(self, v: Array) -> Array:
         if self._deviation is not None:
             return self._deviation * v
         if self.size <= _LARGEST_FOR_MATRIX:
             return super().root(v)
-        return np.fft.irfft(self._root_spectrum * np.fft.rfft(v), self.size)
+        return from_waves(self._root_spectrum * to_waves(v, self._shape), self._shape)
 
     @cached_property
     def _root_spectrum(self) -> Array:
-        return np.sqrt(np.fft.rfft(self.row).real.clip(0))
+        return np.sqrt(to_waves(self.row, self._shape).real.clip(0))
+
+
+def to_waves(states: Array, shape: tuple[int, ...]) -> Array:
+    """The Fourier transform of states [..., site] on a periodic grid."""
+    if len(shape) == 1:
+        return np.fft.rfft(states)
+    return np.fft.rfftn(states.reshape(*states.shape[:-1], *shape), axes=range(-len(shape), 0))
+
+
+def from_waves(waves: Array, shape: tuple[int, ...]) -> Array:
+    if len(shape) == 1:
+        return np.fft.irfft(waves, shape[0])
+    return np.fft.irfftn(waves, shape, range(-len(shape), 0)).reshape(*waves.shape[: -len(shape)], -1)
+
+
+class Separable(Covariance):
+    """The Kronecker product of a covariance along each axis of a grid."""
+
+    def __init__(self, factors: Sequence[Covariance]) -> None:
+        self._factors, self._shape = factors, tuple(factor.size for factor in factors)
+        self.size = math.prod(self._shape)
+
+    def entries(self, rows: Array, columns: Array) -> Array:
+        axes = self._factors, np.unravel_index(rows, self._shape), np.unravel_index(columns, self._shape)
+        return functools.reduce(np.multiply, (factor.entries(i, j) for factor, i, j in zip(*axes, strict=True)))
+
+    def root(self, v: Array) -> Array:
+        fields = v.reshape(*v.shape[:-1], *self._shape)
+        for axis, factor in enumerate(self._factors, -len(self._shape)):
+            fields = factor.root(fields.swapaxes(axis, -1)).swapaxes(axis, -1)
+        return fields.reshape(v.shape)
 
 
 def diagonal(variance: float, size: int) -> Homogeneous:

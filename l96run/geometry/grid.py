@@ -54,6 +54,19 @@ class Grid:
     def is_ring(self) -> bool:
         return self.periodic == (True,)
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether no site is nearer to an end than any other."""
+        return all(wraps or n == 1 for n, wraps in zip(self.shape, self.periodic, strict=True))
+
+    @property
+    def limits(self) -> str:
+        """What `contains` asks of coordinates, for a message."""
+        words = [
+            f"below {n}" if wraps else f"at most {n - 1}" for n, wraps in zip(self.shape, self.periodic, strict=True)
+        ]
+        return words[0] if self.ndim == 1 else f"[{', '.join(words)}]"
+
     def points(self, sites: Array | None = None) -> Array:
         """The positions of these sites of a state, or of all."""
         sites = np.arange(self.size) if sites is None else sites
@@ -83,10 +96,13 @@ class Grid:
         return self.join([(gap + n / 2) % n - n / 2 if wraps else gap for gap, n, wraps in axes])
 
     def distance(self, a: Array, b: Array) -> Array:
-        """Euclidean, and the shorter way along a periodic axis, between positions on the grid. They broadcast."""
+        """Euclidean, and the shorter way along a periodic axis, between positions on the grid. They broadcast.
+
+        A coordinate of NaN is everywhere along its axis.
+        """
         gaps = []
         for x, y, n, wraps in zip(self.split(a), self.split(b), self.shape, self.periodic, strict=True):
-            gap = np.abs(x - y)
+            gap = np.fmax(np.abs(x - y), 0.0)
             gaps.append(np.minimum(gap, n - gap) if wraps else gap)
         return gaps[0] if self.ndim == 1 else np.sqrt(functools.reduce(np.add, map(np.square, gaps)))
 
@@ -95,10 +111,12 @@ class Grid:
 
         Rows are filled to equal length with points beyond reach; none is repeated.
         """
-        if not len(points) or reach + 0.5 >= self.diameter:
+        if not len(points) or reach + 0.5 >= self.diameter or np.isnan(centres).any() or np.isnan(points).any():
             return np.tile(np.arange(len(points)), (len(centres), 1))
         if self.is_ring:
             return neighbours.on_ring(centres, points, reach, self.size)
+        if len(points) == self.size and np.array_equal(points, self.points()):
+            return neighbours.in_boxes(self.split(centres), reach, self.shape, self.periodic)
         periods = np.where(self.periodic, self.shape, 0)
         return neighbours.by_tree(centres.reshape(-1, self.ndim), points.reshape(-1, self.ndim), reach, periods)
 
@@ -123,6 +141,12 @@ class Grid:
             else:
                 sites = sites * n + low
         return sites, weights
+
+
+def written(position: Array | Sequence[float] | float) -> str:
+    """A position as a config has it."""
+    coordinates = [f"{x:g}" for x in np.ravel(position)]
+    return coordinates[0] if len(coordinates) == 1 else f"[{', '.join(coordinates)}]"
 
 
 def as_grid(grid: Grid | int) -> Grid:

@@ -19,8 +19,19 @@ def on_ring(centres: Array, points: Array, reach: float, size: int) -> Array:
     return order[(first[:, None] + np.arange(width)) % points.size]
 
 
+def in_boxes(centres: list[Array], reach: float, shape: tuple[int, ...], periodic: tuple[bool, ...]) -> Array:
+    """Among a grid's own sites, which need no search. `centres` has the coordinates along each axis."""
+    index = np.zeros((len(centres[0]), 1), np.int64)
+    for x, n, wraps in zip(centres, shape, periodic, strict=True):
+        width = min(n, int(2 * (reach + _ROUNDING)) + 1)
+        first = np.ceil(x - reach - _ROUNDING).astype(np.int64)
+        along = ((first if wraps else first.clip(0, n - width))[:, None] + np.arange(width)) % n
+        index = (n * index[:, :, None] + along[:, None]).reshape(len(index), index.shape[1] * width)
+    return index
+
+
 def by_tree(centres: Array, points: Array, reach: float, periods: Array) -> Array:
     """For positions [k, axis]. An axis with two ends has the period 0."""
     tree = spatial.KDTree(points, boxsize=periods if periods.any() else None)
     width = tree.query_ball_point(centres, reach + _ROUNDING, return_length=True).max(initial=1)
-    return tree.query(centres, width)[1].reshape(len(centres), width)
+    return np.sort(tree.query(centres, width)[1].reshape(len(centres), width))

@@ -5,11 +5,12 @@ LLVM splits the eight to fit whatever the CPU has.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
@@ -33,12 +34,21 @@ class _LanesModel(models.PrimitiveModel):
 _lanes = _LanesType()
 
 
+def _compiled_for(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Makes an intrinsic. `plain` does the same in NumPy, and stands in for it under NUMBA_DISABLE_JIT=1."""
+    return lambda definition: plain if config.DISABLE_JIT else intrinsic(definition)
+
+
+def _row(array: Array, row: int) -> Array:
+    return array.reshape(-1)[LANES * row : LANES * (row + 1)]
+
+
 def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [arguments[1]])
 
 
-@intrinsic
+@_compiled_for(lambda array, row: _row(array, row).copy())
 def load(typing: Any, array: Any, row: Any) -> Any:
     """array.reshape(-1, LANES)[row] of a contiguous array."""
 
@@ -48,7 +58,7 @@ def load(typing: Any, array: Any, row: Any) -> Any:
     return _lanes(array, types.intp), emit
 
 
-@intrinsic
+@_compiled_for(lambda array, row, value: np.copyto(_row(array, row), value))
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """array[row] = value."""
 
@@ -59,7 +69,7 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, types.intp, _lanes), emit
 
 
-@intrinsic
+@_compiled_for(lambda number: np.full(LANES, number, float))
 def splat(typing: Any, number: Any) -> Any:
     """The number in every lane."""
 
@@ -70,7 +80,7 @@ def splat(typing: Any, number: Any) -> Any:
     return _lanes(types.float64), emit
 
 
-@intrinsic
+@_compiled_for(np.multiply)
 def times(typing: Any, left: Any, right: Any) -> Any:
     """left * right."""
 
@@ -80,7 +90,7 @@ def times(typing: Any, left: Any, right: Any) -> Any:
     return _lanes(_lanes, _lanes), emit
 
 
-@intrinsic
+@_compiled_for(lambda left, right, addend: left * right + addend)
 def times_plus(typing: Any, left: Any, right: Any, addend: Any) -> Any:
     """left * right + addend."""
 

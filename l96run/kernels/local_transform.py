@@ -25,8 +25,12 @@ LIMITS = 2.0 ** np.arange(-6, 8.1, 0.5)
 
 
 class Tiles(NamedTuple):
-    """A tile sees stations[tile, i], with the taper weights[pattern[tile], i, lane]."""
+    """A tile has the sites from starts[tile] to the next start.
 
+    It sees stations[tile, i], with the taper weights[pattern[tile], i, lane].
+    """
+
+    starts: Array
     stations: Array
     pattern: Array
     weights: Array
@@ -56,13 +60,12 @@ def local_transform(
     """The increments of the mean, the new anomalies, and the tiles left undone as too wide in spectrum.
 
     anomalies[k, member, site] is any stack. observed[member, row], innovation[row] and r[row] are a window's
-    reports; a report's row is row_of[cycle, station], or -1.
+    observations; the row of one is row_of[cycle, station], or -1.
     """
     count, members, size = anomalies.shape
-    stations, pattern, weights = tiles
     increments, transformed = np.empty((count, size)), np.empty(anomalies.shape)
-    rows, too_wide = len(row_of) * stations.shape[1], []
-    arguments = anomalies, observed, innovation, r, row_of, stations, pattern, weights, increments, transformed
+    rows, too_wide = len(row_of) * tiles.stations.shape[1], []
+    arguments = anomalies, observed, innovation, r, row_of, *tiles, increments, transformed
 
     def run(first: int, last: int) -> None:
         tools = _tools(threading.get_ident(), members, rows)
@@ -70,7 +73,7 @@ def local_transform(
             too_wide.append(first)
             first += 1
 
-    share(run, len(stations), size * members * members * rows // LANES)
+    share(run, len(tiles.stations), size * members * members * rows // LANES)
     return increments, transformed, too_wide
 
 
@@ -154,11 +157,11 @@ def _expand(matrix: Array, members: int, limit: float, degree: int, series: Arra
 @kernel
 def _transform_tiles(
     first: int, last: int, anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array,
-    stations: Array, pattern: Array, weights: Array, increment: Array, transformed: Array,
+    starts: Array, stations: Array, pattern: Array, weights: Array, increment: Array, transformed: Array,
     degrees: Array, series: Array, rows: Array, y: Array, by_row: Array, vectors: Array, matrix: Array,
 ) -> int:  # fmt: skip
     """Returns the tile at which it stopped: `last`, or one that is too wide."""
-    layers, members, size = anomalies.shape
+    layers, members, _ = anomalies.shape
     taper, weighted_innovation = by_row[0], by_row[1]
     x, inverse, root, drive, square_norm = vectors[0], vectors[2], vectors[3], vectors[4], vectors[5]
     for tile in range(first, last):
@@ -186,8 +189,8 @@ def _transform_tiles(
         if level == LIMITS.size:
             return tile
 
-        start = np.uintp(tile * LANES)
-        lanes = min(LANES, size - tile * LANES)
+        start = np.uintp(starts[tile])
+        lanes = min(LANES, starts[tile + 1] - starts[tile])
         for layer in range(layers):
             before, after = anomalies[layer], transformed[layer]
             for k in range(len(x)):

@@ -2,17 +2,31 @@
 
 import numpy as np
 
-from l96run.geometry.ring import distance
+from l96run.geometry import Grid
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
 # Relative to the largest entry; loose enough for a matrix printed with six digits.
 ROUNDING = 1e-5
+SMALLEST_EIGENVALUE = 1e-10
+"""Of a correlation that is to be inverted."""
 
 
-def exponential_correlation(positions: Array, size: int, length: float) -> Array:
-    """exp(-r / length). Unlike a Gaussian, it is a well-conditioned covariance on every ring."""
-    return np.exp(-distance(positions[:, None], positions, size) / length)
+def exponential_correlation(centres: Array, grid: Grid, length: float) -> Array:
+    """exp(-r / length). An observation with no centre is at no distance from the others, and is independent of them."""
+    correlation = np.exp(-grid.distance(centres[:, None], centres) / length)
+    nowhere = ~grid.contains(centres)
+    correlation[nowhere] = correlation[:, nowhere] = 0
+    np.fill_diagonal(correlation, 1)
+    # It is a covariance on every ring, and between walls. On a cylinder or torus the two ways round can disagree.
+    is_curved = any(grid.periodic) and max(grid.shape) < grid.size
+    if is_curved and (lowest := np.linalg.eigvalsh(correlation)[0]) < -ROUNDING:
+        raise SettingError(
+            "error_correlation_length",
+            f"exp(-r / {length:g}) reaches so far round the {grid} that it is no correlation (it has the eigenvalue "
+            f"{lowest:.2g}); use a shorter length, or give error_covariance",
+        )
+    return correlation
 
 
 def checked_covariance(matrix: Array, count: int, per: str, key: str, source: str) -> Array:

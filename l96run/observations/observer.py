@@ -7,9 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from l96run.geometry.centres import true_centres
 from l96run.geometry.grid import Grid, as_grid
+from l96run.observations.covariance import SMALLEST_EIGENVALUE, exponential_correlation
 from l96run.observations.operators import Operator
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 T = TypeVar("T")
 
@@ -28,6 +31,7 @@ class Observer:
         operator: Operator,
         correlation: Array | None,
         matrix: Array | None = None,
+        correlation_length: float | None = None,
     ) -> None:
         self.positions = np.asarray(positions, float)
         self.count = len(self.positions)
@@ -38,10 +42,13 @@ class Observer:
         self.operator = operator
         self.correlation = correlation
         """Of the stations' errors; None if they are independent."""
+        self.correlation_length = correlation_length
+        """If the correlation follows from the stations' distances, and so changes when they move."""
         self.matrix = matrix
         """Weights [station, variable] in place of the interpolation. Variables beyond its width have none."""
-        self.network = self
-        """The observer of all stations, of which this may be a part."""
+        self._network: Observer | None = None
+        self.moves = False
+        """Whether the positions are those of one cycle."""
         self.index = np.arange(self.count)
         """Which of the network's stations these are."""
         self.corners, self.weights = self.grid.interpolation(self.positions)
@@ -51,10 +58,25 @@ class Observer:
         self._sees_state = matrix is None and np.array_equal(self.positions, state_positions)
         self.is_identity = self._sees_state and operator.name == "identity"
         self._memo: dict[Hashable, Any] = {}
+        self._lasting_memo: dict[Hashable, Any] = {}
         self._last_part: tuple[bytes, Observer] | None = None
 
     def __call__(self, x: Array) -> Array:
         return x if self.is_identity else self.operator.value(self.sample(x))
+
+    @property
+    def network(self) -> "Observer":
+        """The observer of all stations, of which this may be a part."""
+        return self._network or self
+
+    @cached_property
+    def centres(self) -> Array:
+        """The positions as a taper sees them: NaN on each axis along which a row of the matrix has no centre."""
+        if self.matrix is None:
+            return self.positions
+        if self._network is not None:
+            return self._network.centres[self.index]
+        return true_centres(self.matrix, self.state_positions, self.grid)
 
     @cached_property
     def _has_own_sites(self) -> bool:
@@ -70,6 +92,13 @@ class Observer:
         if self.on_sites:
             return x.take(self.left, axis=-1)
         return (self.weights * x.take(self.corners, axis=-1)).sum(axis=-2)
+
+    def average(self, field: Array) -> Array:
+        """A field's mean over the variables that each station sees, whatever the sign and size of its row."""
+        if self.matrix is None:
+            return self.sample(field)
+        shares = self.memo("shares", lambda: np.abs(self.matrix) / np.abs(self.matrix).sum(axis=1, keepdims=True))
+        return shares @ field[: shares.shape[1]]
 
     def scatter(self, values: Array) -> Array:
         """The adjoint of `sample`."""
@@ -102,13 +131,50 @@ class Observer:
     def part(self, keep: Array) -> "Observer":
         """The observer of the stations where `keep` is true. The last one is reused, with its memos."""
         key = keep.tobytes()
-        if self._last_part is None or self._last_part[0] != key:
-            correlation = None if self.correlation is None else self.correlation[np.ix_(keep, keep)]
-            matrix = None if self.matrix is None else self.matrix[keep]
-            part = Observer(self.positions[keep], self.grid, self.state_positions, self.operator, correlation, matrix)
-            part.network, part.index = self.network, self.index[keep]
+        if self._last_part is not None and self._last_part[0] == key:
+            return self._last_part[1]
+        correlation = None if self.correlation is None else self.correlation[np.ix_(keep, keep)]
+        matrix = None if self.matrix is None else self.matrix[keep]
+        part = Observer(self.positions[keep], self.grid, self.state_positions, self.operator, correlation, matrix)
+        part._network, part.index, part.moves = self.network, self.index[keep], self.moves
+        if not self.moves:  # A circle of references would keep each cycle's tables until the garbage collector runs.
             self._last_part = key, part
-        return self._last_part[1]
+        return part
+
+    def at(self, positions: Array) -> "Observer":
+        """The same stations at other positions, as a network of their own. One at NaN must have no observation."""
+        assert self.matrix is None and positions.shape == self.positions.shape
+        if np.isnan(positions).any():  # Spread out, so that they do not widen the taper's tables by crowding.
+            spread = self.grid.points(np.arange(self.count) * self.grid.size // self.count)
+            positions = np.where(np.isnan(positions), spread, positions)
+        correlation, length = self.correlation, self.correlation_length
+        if length:
+            correlation = exponential_correlation(positions, self.grid, length)
+        moved = Observer(positions, self.grid, self.state_positions, self.operator, correlation, None, length)
+        moved.moves, moved._lasting_memo = True, self._lasting_memo
+        return moved
+
+    def of_state(self, state_positions: Array) -> "Observer":
+        """The same stations, for a state that goes on with further variables."""
+        if self._network is not None:
+            return self._network.of_state(state_positions).part(self.row_of >= 0)
+
+        key = "state", state_positions.tobytes()
+
+        def widened() -> Observer:
+            same = self.operator, self.correlation, self.matrix, self.correlation_length
+            H = Observer(self.positions, self.grid, state_positions, *same)
+            H.moves, H._lasting_memo = self.moves, self.lasting_memo(key, dict)
+            return H
+
+        return self.memo(key, widened)
+
+    def lasting_memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute once what depends only on the state's layout and on `key`, wherever the stations move."""
+        memo = self.network._lasting_memo
+        if key not in memo:
+            memo[key] = compute()
+        return memo[key]
 
     def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once what depends only on these stations and on `key`."""
@@ -128,4 +194,9 @@ class Observer:
         """The symmetric inverse root of the correlation, which keeps each result near its own station."""
         assert self.correlation is not None
         values, vectors = np.linalg.eigh(self.correlation)
+        if self.moves and values.min(initial=1) < SMALLEST_EIGENVALUE:  # Those that stay are checked at the start.
+            raise SettingError(
+                "observations.error_correlation_length",
+                "two observations of a cycle share a position, so R is singular; average them, or remove this key",
+            )
         return (vectors / np.sqrt(values)) @ vectors.T

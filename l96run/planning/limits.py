@@ -10,6 +10,7 @@ from pathlib import Path
 
 from l96run.config.observation_options import MAX_STEPS_PER_CYCLE
 from l96run.config.schema import Config
+from l96run.observations.networks import Variables
 from l96run.runtime.errors import InputError, SettingError, SystemFailure
 from l96run.storage.layout import variable_of
 
@@ -60,8 +61,11 @@ def control_group_limits(membership: str, mount: Path) -> Iterator[int]:
 
 def memory_needed(config: Config, stations: int) -> float:
     numbers = 40.0 * (max(config.model.state_size, config.truth_model.state_size) + stations)
+    if config.observations.matrix is not None or isinstance(config.observations.network, Variables):
+        numbers += 5.0 * stations * config.model.state_size
     if config.method is not None:
-        estimated = len(config.estimate or ()) * (config.model.size if config.method.taper else 1)
+        is_localized = config.method.taper.name != "none"  # Then each site has a copy of what is estimated.
+        estimated = len(config.estimate or ()) * (config.model.size if is_localized else 1)
         held = config.method.numbers_held(config.model, stations, config.observations.every)
         numbers += held * (1 + estimated / config.model.state_size)
         numbers += 3 * config.method.stride * numbers_per_cycle(config, stations)

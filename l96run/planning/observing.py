@@ -6,15 +6,15 @@ import numpy as np
 
 from l96run.config.observation_options import ErrorOptions
 from l96run.config.schema import Config
+from l96run.geometry import Grid
+from l96run.geometry.centres import true_centres
 from l96run.observations import Observer, Operator
-from l96run.observations.covariance import exponential_correlation
+from l96run.observations.covariance import SMALLEST_EIGENVALUE, exponential_correlation
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import MAX_CORRELATED_STATIONS
 from l96run.planning.stations import Stations
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError, under
-
-_SMALLEST_EIGENVALUE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,12 @@ class Errors:
     variance: Array | None
     """Per station; None where a table gives one for every observation."""
     correlation: Array | None
+    length: float | None = None
+    """If the correlation follows from the stations' distances."""
+
+    def correlation_at(self, positions: Array, grid: Grid) -> Array | None:
+        """For stations that have moved."""
+        return exponential_correlation(positions, grid, self.length) if self.length else self.correlation
 
 
 @dataclass(frozen=True)
@@ -36,16 +42,18 @@ class Observing:
 
 def observing(config: Config, stations: Stations, files: InputFiles) -> Observing:
     options, model, positions = config.observations, config.model, stations.positions
+    grid, matrix = model.grid, stations.matrix
+    centres = positions if matrix is None else true_centres(matrix, model.positions(), grid)
     with under("observations"):
-        true = _errors(options, Errors(None, None), positions, model.size, files)
-        bias = _per_station(options.bias or 0.0, positions.size, "bias")
+        true = _errors(options, Errors(None, None), centres, grid, files)
+        bias = _per_station(options.bias or 0.0, len(positions), "bias")
     with under("observations.assumed"):
-        assumed = _errors(options.assumed, true, positions, model.size, files)
+        assumed = _errors(options.assumed, true, centres, grid, files)
     if config.method is not None and config.method.uses_observations:
         _require_invertible(config, assumed)
 
     def observer(operator: Operator) -> Observer:
-        return Observer(positions, model.size, model.positions(), operator, assumed.correlation, stations.matrix)
+        return Observer(positions, grid, model.positions(), operator, assumed.correlation, matrix, assumed.length)
 
     H = observer(options.assumed.operator or options.operator)
     return Observing(H, H if options.assumed.operator is None else observer(options.operator), true, assumed, bias)
@@ -57,8 +65,8 @@ def _per_station(value: float | tuple[float, ...], count: int, key: str) -> Arra
     return np.full(count, value)
 
 
-def _errors(options: ErrorOptions, unset: Errors, positions: Array, size: int, files: InputFiles) -> Errors:
-    count, matrix, length = positions.size, options.error_covariance, options.error_correlation_length
+def _errors(options: ErrorOptions, unset: Errors, centres: Array, grid: Grid, files: InputFiles) -> Errors:
+    count, matrix, length = len(centres), options.error_covariance, options.error_correlation_length
     if (length or matrix is not None) and count > MAX_CORRELATED_STATIONS:
         raise SettingError(
             "error_correlation_length" if length else "error_covariance",
@@ -72,8 +80,8 @@ def _errors(options: ErrorOptions, unset: Errors, positions: Array, size: int, f
     if options.error_variance is not None:
         variance = _per_station(options.error_variance, count, "error_variance")
     if length is not None:
-        correlation = exponential_correlation(positions, size, length) if length else None
-    return Errors(variance, correlation)
+        correlation = exponential_correlation(centres, grid, length) if length else None
+    return Errors(variance, correlation, unset.length if length is None else length)
 
 
 def _from_matrix(R: Array) -> Errors:
@@ -100,5 +108,5 @@ def _require_invertible(config: Config, assumed: Errors) -> None:
 
     if assumed.variance is not None and assumed.variance.min() < 1e-100:
         raise fault("error_variance", "R has a variance of 0")
-    if assumed.correlation is not None and np.linalg.eigvalsh(assumed.correlation)[0] < _SMALLEST_EIGENVALUE:
+    if assumed.correlation is not None and np.linalg.eigvalsh(assumed.correlation)[0] < SMALLEST_EIGENVALUE:
         raise fault("error_correlation_length", "R is singular")

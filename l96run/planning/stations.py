@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from l96run.config.schema import Config
+from l96run.geometry.centres import centres_of
+from l96run.geometry.grid import written
 from l96run.inputs.layouts.reading import Frame
+from l96run.observations.networks import Variables
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import check_memory
 from l96run.runtime.arrays import Array
@@ -32,25 +35,29 @@ def frame_of(config: Config) -> Frame:
 
 def stations_of(config: Config, files: InputFiles, stored: Array | None) -> Stations:
     """`stored` is the positions in a nature file with the same network, which may have had another seed."""
-    options, size, described = config.observations, config.model.size, None
+    options, model, network = config.observations, config.model, config.observations.network
+    described = matrix = None
     if options.matrix is not None:
         with under("observations.matrix"):
             matrix = _matrix(options.matrix, config, files)
         check_memory(config, len(matrix))
-        described = Stations(_centres(matrix, config.model.positions(), size), matrix)
-    elif options.network is not None:
+    elif isinstance(network, Variables):
+        matrix = _selection(config, network)
+    elif network is not None:
         with under("observations.network"):
-            count = options.network.station_count(size)
+            count = network.station_count(model.grid)
         check_memory(config, count)
-        described = Stations(
-            options.network.stations(size, stream(config.seed, "network")) if stored is None else stored
-        )
+        if network.moves(model.grid) and options.file is not None:
+            raise SettingError("observations.network", "moves its stations, but 'file' says where they are; remove it")
+        described = Stations(network.stations(model.grid, stream(config.seed, "network")) if stored is None else stored)
+    if matrix is not None:
+        described = Stations(centres_of(matrix, model.positions(), model.grid), matrix)
     if options.file is None:
         assert described is not None
         return described
     with under("observations.file"):
-        wanted = described.positions.size if described else None
-        table = files.observations(options.file, frame_of(config), wanted, options.matrix is not None)
+        wanted = len(described.positions) if described else None
+        table = files.observations(options.file, frame_of(config), wanted, matrix is not None)
     check_memory(config, table.count)
     _settle_variance(config, table)
     return _of_table(config, table, described, files)
@@ -58,22 +65,25 @@ def stations_of(config: Config, files: InputFiles, stored: Array | None) -> Stat
 
 def _of_table(config: Config, table: "ObservationTable", described: Stations | None, files: InputFiles) -> Stations:
     assert config.observations.file is not None
-    path, size, given = config.observations.file.path, config.model.size, table.stations
+    path, grid, given = config.observations.file.path, config.model.grid, table.stations
     if described is None:
-        if table.is_matrix and given is not None and any(np.array_equal(given - k, np.arange(size)) for k in (0, 1)):
+        counts_sites = given is not None and any(np.array_equal(given - k, np.arange(grid.size)) for k in (0, 1))
+        if table.is_matrix and counts_sites:
             given = None
-        positions = np.arange(size) if given is None else given
-        if not ((positions >= 0) & (positions < size)).all():
+        positions = grid.points() if given is None else given
+        if positions.ndim < min(grid.ndim, 2) or not grid.contains(positions).all():
             raise SettingError(
                 "observations.file",
-                f"{path}: labels its columns {positions.min():g} to {positions.max():g}, but the {size} sites count "
-                "from 0; say where the stations are with observations.network",
+                f"{path}: labels its columns {positions.min():g} to {positions.max():g}, but on the {grid} positions "
+                f"count from 0 and are {grid.limits}; say where the stations are with observations.network",
             )
         if table.is_matrix and given is not None:
             files.say(logging.INFO, f"{path}: its labels place the stations at {_listing(given)}, counting from 0")
         return Stations(positions, None, table)
     if table.is_matrix:
-        if given is not None and not any(np.allclose(given - first, described.positions) for first in (0, 1)):
+        is_selection = isinstance(config.observations.network, Variables)
+        comparable = given is not None and given.shape == described.positions.shape and not is_selection
+        if given is not None and comparable and not any(np.allclose(given - k, described.positions) for k in (0, 1)):
             files.say(
                 logging.WARNING,
                 f"{path}: labels its columns {_listing(given)}, but the config puts the stations at "
@@ -82,7 +92,9 @@ def _of_table(config: Config, table: "ObservationTable", described: Stations | N
         return Stations(described.positions, described.matrix, table)
     assert given is not None
     if described.matrix is None:
-        raise SettingError("observations.network", "would be ignored, since 'file' gives each report's site; remove it")
+        raise SettingError(
+            "observations.network", "would be ignored, since 'file' gives each observation's site; remove it"
+        )
     if (given != np.rint(given)).any():
         raise SettingError("observations.file", f"{path}: beside 'matrix' a site is the number of its row, so whole")
     rows = given.astype(int)
@@ -90,7 +102,7 @@ def _of_table(config: Config, table: "ObservationTable", described: Stations | N
 
 
 def _listing(positions: Array) -> str:
-    return ", ".join(f"{position:g}" for position in positions[:4]) + (", ..." if positions.size > 4 else "")
+    return ", ".join(map(written, positions[:4])) + (", ..." if len(positions) > 4 else "")
 
 
 def _matrix(given: str | tuple[tuple[float, ...], ...], config: Config, files: InputFiles) -> Array:
@@ -106,12 +118,15 @@ def _matrix(given: str | tuple[tuple[float, ...], ...], config: Config, files: I
     return matrix
 
 
-def _centres(matrix: Array, positions: Array, size: int) -> Array:
-    """Of each row's absolute weights, with the ring cut open opposite them."""
-    weights, positions = np.abs(matrix), positions[: matrix.shape[1]]
-    middle = np.rint(np.angle(weights @ np.exp(2j * np.pi * positions / size)) * size / (2 * np.pi))
-    offsets = (positions - middle[:, None] + size / 2) % size - size / 2
-    return np.round(middle + np.vecdot(weights, offsets) / weights.sum(axis=1), 12) % size
+def _selection(config: Config, network: Variables) -> Array:
+    """The matrix H that picks the network's variables."""
+    model = config.model
+    with under("observations.network"):
+        chosen = network.chosen(model.size, model.state_size)
+    check_memory(config, len(chosen))
+    matrix = np.zeros((len(chosen), model.state_size))
+    matrix[np.arange(len(chosen)), chosen] = 1
+    return matrix
 
 
 def _settle_variance(config: Config, table: "ObservationTable") -> None:

@@ -47,7 +47,7 @@ class Adaptive(Inflation):
     minimum: Positive = option(1.0, "lower limit")
     maximum: Positive | None = option(None, "upper limit; unset: 3 (anderson: 1e6)")
     prior_sd: Positive | None = option(None, "larger adapts faster, with more noise; unset: 0.04 (anderson: 0.6)")
-    fade: bool | None = option(None, "let the factor fall to 1 away from the stations that report; unset: true")
+    fade: bool | None = option(None, "let the factor fall to 1 away from the stations that observe; unset: true")
     damping: float | None = option(None, "anderson: the part of factor - 1 kept each cycle; unset: 0.9", ge=0, le=1)
 
     @model_validator(mode="after")
@@ -97,14 +97,15 @@ class Adaptive(Inflation):
         """The factor for the next cycle; `evidence.hbh` was inflated by the `applied` one."""
         assert self.prior_sd is not None and self.maximum is not None
         H, omb, r = evidence.H, evidence.omb, evidence.r
-        uninflated = evidence.hbh / (H.sample(applied) if applied.ndim else applied)
+        uninflated = evidence.hbh / (H.average(applied) if applied.ndim else applied)
         if self.estimator == "gaussian":
             terms = np.array([omb * omb / r, uninflated / r, np.ones(r.size)])
             a, b, q = _local_sums(terms, H, taper) if factor.ndim else terms.sum(axis=1)
             excess, noise, count = a - q, q, q
         else:
-            b, noise, count = uninflated.sum(), r.sum(), r.size
-            excess = omb @ omb - noise if self.estimator == "omb_omb" else evidence.amb @ omb
+            weight = r.max() / r  # Each observation counts in units of its own error, whatever its units.
+            b, noise, count = (weight * uninflated).sum(), (weight * r).sum(), r.size
+            excess = omb @ (weight * omb) - noise if self.estimator == "omb_omb" else evidence.amb @ (weight * omb)
         # The observed factor is excess / b, with the variance 2/count ((factor b + noise) / b)².
         # Multiplied through by b², the update stays finite where no observation reaches.
         prior = self.prior_sd**2 * count * b
@@ -131,15 +132,15 @@ class Adaptive(Inflation):
 def _local_sums(terms: Array, H: Observer, taper: Localization) -> Array:
     """Σ w term at each site, for each row of terms."""
     stations, weights = taper.near_sites(H)
-    padded = np.zeros((len(terms), H.network.positions.size))
+    padded = np.zeros((len(terms), H.network.count))
     padded[:, H.index] = terms
     return np.vecdot(padded.take(stations, axis=1), weights)
 
 
 def _reach(H: Observer, taper: Localization) -> Array | float:
-    """The taper's weight for the nearest reporting station, at each site."""
+    """The taper's weight for the nearest station with an observation, at each site."""
     if not math.isfinite(taper.cutoff):
-        return float(H.positions.size > 0)
+        return float(H.count > 0)
 
     def nearest() -> Array:
         stations, weights = taper.near_sites(H)

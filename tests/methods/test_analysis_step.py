@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from l96run.covariances.ensemble import Ensemble
 from l96run.extension.registry import lookup
+from l96run.geometry import Grid
 from l96run.kernels.conjugate_gradient import descend
 from l96run.kernels.elimination import solve_definite
 from l96run.kernels.inverse_root import inverse_root
@@ -23,7 +24,7 @@ from l96run.stages.relax import RelaxToPriorPerturbations, RelaxToPriorSpread
 
 
 def report_of(stations, size, r=1.0, seed=0):
-    H = Observer(np.array(stations, float), size, np.arange(size, dtype=float), Identity(), None)
+    H = Observer(np.array(stations, float), Grid.ring(size), np.arange(size, dtype=float), Identity(), None)
     return CycleObservations(H, np.random.default_rng(seed).standard_normal(len(stations)), np.full(len(stations), r))
 
 

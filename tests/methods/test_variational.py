@@ -24,7 +24,7 @@ def test_gradients_pass_the_taylor_test(kind, operator):
     x, cycles = model.advance(model.initial_state(rng), 100), 1 if kind == "3dvar" else 3
     B, Q = (Dense(root @ root.T) for root in 0.1 * rng.standard_normal((2, 10, 10)))
     correlation = np.exp(-textbook.ring_distance(stations, stations, 10))
-    H = Observer(stations, 10, model.positions(), lookup("operator", operator)(), correlation)
+    H = Observer(stations, model.grid, model.positions(), lookup("operator", operator)(), correlation)
     reports = [
         CycleObservations(H, rng.standard_normal(5), rng.uniform(1, 2, 5)).part(rng.random(5) < 0.8)
         for _ in range(cycles)
@@ -32,7 +32,7 @@ def test_gradients_pass_the_taylor_test(kind, operator):
     control = Control(B, Q if kind == "weak" else None, cycles)
     inputs = np.eye(control.shape[0], 1) * x
     if kind == "hybrid":
-        taper_root = TaperRoot(GaspariCohn(length=1), 10, model.positions())
+        taper_root = TaperRoot(GaspariCohn(length=1), model.grid, model.positions())
         control = ExtendedControl(B, rng.standard_normal((3, 4, 10)), 0.3, taper_root)
         inputs = model.trajectory(inputs, 3, 1)
     linearise = (lambda inputs: model.linearise(inputs, cycles, 2)) if kind in ("strong", "weak") else Unchanged

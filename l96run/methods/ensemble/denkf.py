@@ -32,6 +32,6 @@ class DEnKF(SquareRootFilter, LocalizedFilter):
         """From the gain itself: the members keep a quarter of B even if R is tiny, so H A Hᵀ R⁻¹ is far too large."""
         Y, observations = prior.observed.anomalies, prior.observations
         H = observations.H
-        to_stations = H.memo(("stations", self.taper), lambda: self.taper.between(H.positions, H.positions, H.size))
+        to_stations = H.memo(("stations", self.taper), lambda: self.taper.between(H.centres, H.centres, H.grid))
         HBH = to_stations * (Y.T @ Y) / (len(Y) - 1)
         return solve(HBH + observations.R, HBH).diagonal()

@@ -49,4 +49,4 @@ def tapered_gain(X: Array, Y: Array, observations: CycleObservations, taper: Loc
 
 
 def _weights(H: Observer, taper: Localization, divisor: int) -> list[Array]:
-    return [taper.between(H.positions, points, H.size) / divisor for points in (H.state_positions, H.positions)]
+    return [taper.between(H.centres, points, H.grid) / divisor for points in (H.state_positions, H.centres)]

@@ -7,7 +7,7 @@ from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization, parts
 from l96run.extension.options import Count, option
 from l96run.extension.registry import Choice, register
-from l96run.geometry.ring import distance, within_reach
+from l96run.geometry import Grid
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import LocalizedFilter, SquareRootFilter
 from l96run.methods.ensemble.etkf import transform
@@ -39,7 +39,7 @@ class LETKF(SquareRootFilter, LocalizedFilter):
         return self.window
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
-        n, reach = model.state_size, self.taper.stations_in_reach(model.size, stations)
+        n, reach = model.state_size, self.taper.stations_in_reach(model.grid, stations)
         return self.stride * self.members * (3.0 * n + stations) + n * reach + 20.0 * self.members**2
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
@@ -55,16 +55,19 @@ class LETKF(SquareRootFilter, LocalizedFilter):
 def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple[Array, Array]:
     """The increments[k, site] and the anomalies of any stack X[k, member, site], from the priors' observations."""
     Y, d, r, rows = _observations(priors[0]) if len(priors) == 1 else _observations_of_window(priors)
-    network = priors[0].observations.H.network
-    tiles = network.memo(("tiles", taper), lambda: _tiles(network, taper))
+    H = priors[0].observations.H.network
+    if H.moves:  # The stations of all the cycles make one network.
+        centres = np.concatenate([prior.observations.H.centres for prior in priors])
+        tiles, rows = _tiles(H, centres, taper), np.arange(len(centres))[None]
+    else:
+        tiles = H.memo(("tiles", taper), lambda: _tiles(H, H.centres, taper))
 
     increments, anomalies, too_wide = kernels.local_transform(X, Y, d, r, rows, tiles)
 
     for tile in too_wide:  # A tiny R or a huge spread.
         local, weights = rows[:, tiles.stations[tile]], tiles.weights[tiles.pattern[tile]]
-        first = tile * kernels.LANES
-        for site in range(first, min(first + kernels.LANES, X.shape[2])):
-            weight = np.where(local >= 0, weights[:, site - first], 0)
+        for lane, site in enumerate(range(*tiles.starts[tile : tile + 2])):
+            weight = np.where(local >= 0, weights[:, lane], 0)
             near, here = local[weight > 0], slice(site, site + 1)
             root = np.sqrt(weight[weight > 0] / r[near])
             increments[:, here], anomalies[..., here] = transform(X[..., here], root * Y[:, near], root * d[near])
@@ -72,7 +75,7 @@ def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple
 
 
 def _observations(prior: Prior) -> tuple[Array, Array, Array, Array]:
-    """Y, the innovation and R's diagonal, with independent errors; and rows[cycle, station], a report's place or -1."""
+    """Y, the innovation and R's diagonal, with independent errors; and rows[cycle, station], its place there or -1."""
     observations, observed = prior.observations, prior.observed
     Y, d = observations.decorrelate(observed.anomalies), observations.decorrelate(observations.y - observed.mean)
     return Y, d, observations.variance, observations.H.row_of[None]
@@ -84,17 +87,27 @@ def _observations_of_window(priors: list[Prior]) -> tuple[Array, Array, Array, A
     return np.concatenate(Y, 1), np.concatenate(d), np.concatenate(r), np.where(rows >= 0, rows + offsets[:, None], -1)
 
 
-def _tiles(H: Observer, taper: Localization) -> Any:
+def _tiles(H: Observer, centres: Array, taper: Localization) -> Any:
     """The kernel's tiles. Neighbours that see their stations alike, as on a regular network, share their weights."""
-    spare = -H.state_positions.size % kernels.LANES
-    sites = np.pad(H.state_positions, (0, spare), mode="edge").reshape(-1, kernels.LANES)
-    offsets = (sites - sites[:, :1] + H.size / 2) % H.size - H.size / 2
-    low, high = offsets.min(axis=1), offsets.max(axis=1)
-    centres = (sites[:, 0] + (low + high) / 2) % H.size
-    stations = within_reach(centres, H.positions, taper.cutoff + (high - low).max() / 2, H.size)
+    starts, sites, middles, radius = H.lasting_memo("tiling", lambda: _tiling(H.state_positions, H.grid))
+    stations = H.grid.within_reach(middles, centres, taper.cutoff + radius)
     is_new, weights = np.ones(len(sites), bool), []
     for part in parts(len(sites), stations.shape[1] * kernels.LANES):
-        distances = distance(H.positions[stations[part]][:, :, None], sites[part, None], H.size)
+        distances = H.grid.distance(centres[stations[part]][:, :, None], sites[part, None])
         is_new[part][1:] = (distances[1:] != distances[:-1]).any(axis=(1, 2))
         weights.append(taper.weight(distances[is_new[part]]))
-    return kernels.Tiles(stations, is_new.cumsum() - 1, np.concatenate(weights))
+    return kernels.Tiles(starts, stations, is_new.cumsum() - 1, np.concatenate(weights))
+
+
+def _tiling(positions: Array, grid: Grid) -> tuple[Array, Array, Array, float]:
+    """Where each tile starts in the state, its positions[tile, lane], its middle, and the largest tile's radius.
+
+    A tile ends early where the state jumps to another part of the grid, as it does at the end of a row.
+    """
+    jumps = 1 + np.flatnonzero(grid.distance(positions[:-1], positions[1:]) > kernels.LANES)
+    runs = itertools.pairwise([0, *jumps, len(positions)])
+    starts = np.concatenate([*(np.arange(first, end, kernels.LANES) for first, end in runs), [len(positions)]])
+    sites = positions[np.minimum(starts[:-1, None] + np.arange(kernels.LANES), starts[1:, None] - 1)]
+    offsets = grid.offset(sites[:, :1], sites)
+    middles = grid.wrap(sites[:, 0] + (offsets.min(axis=1) + offsets.max(axis=1)) / 2)
+    return starts, sites, middles, grid.distance(middles[:, None], sites).max()

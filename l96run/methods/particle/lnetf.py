@@ -45,7 +45,7 @@ class LNETF(SquareRootFilter, LocalizedFilter):
     def _weights(self, problem: Problem, prior: Prior) -> Array:
         """[site, member], from the sum of the stations' log-likelihoods, each times its taper."""
         H = prior.observations.H
-        likelihoods = np.zeros((H.network.positions.size, self.members))
+        likelihoods = np.zeros((H.network.count, self.members))
         likelihoods[H.index] = log_likelihoods(problem.error_law, prior.observations, prior.observed.members).T
         stations, taper = self.taper.near_sites(H)
         parts = _parts(len(stations), stations.shape[1] * self.members)

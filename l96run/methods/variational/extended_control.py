@@ -1,13 +1,14 @@
 """B = (1 - w) B_static + w (C ∘ ensemble covariance), through a control with a field for each member."""
 
+import itertools
 import math
 from functools import cached_property
 
 import numpy as np
 
 from l96run.covariances.localization import Localization
-from l96run.covariances.static import Covariance, Homogeneous
-from l96run.geometry.ring import distance
+from l96run.covariances.static import Covariance, Homogeneous, from_waves, to_waves
+from l96run.geometry import Grid
 from l96run.methods.variational.control import Control
 from l96run.observations import Observer
 from l96run.observations.covariance import symmetric_root
@@ -16,26 +17,44 @@ from l96run.runtime.arrays import Array
 
 
 class TaperRoot:
-    """C^½, from a field on the ring to each variable of the state, for the taper's correlation C."""
+    """C^½, from a field of `size` numbers to each variable of the state, for the taper's correlation C.
 
-    def __init__(self, taper: Localization, size: int, state_positions: Array) -> None:
-        sites = np.arange(size, dtype=float)
-        # A taper that reaches round the ring is not quite a correlation, so its negative waves are dropped.
-        row = np.fft.irfft(np.fft.rfft(taper.weight(distance(sites, sites[:1], size))).real.clip(0), size)
-        self._C, self._variables = Homogeneous(row / row[0]), Observer(state_positions, size, sites, Identity(), None)
+    The field lies on a periodic grid, where the FFT gives the root. An axis with ends is lengthened for that, until
+    the taper does not reach from one end to the other by the way round.
+    """
+
+    def __init__(self, taper: Localization, grid: Grid, state_positions: Array) -> None:
+        shape = padded_shape(taper, grid)
+        torus = Grid(shape, True)
+        sites = torus.points()
+        # A taper that reaches round a periodic axis is not quite a correlation, so its negative waves are dropped.
+        row = from_waves(to_waves(taper.weight(torus.distance(sites, sites[:1])), shape).real.clip(0), shape)
+        self._C, self.size = Homogeneous(row / row[0], shape), torus.size
+        self._variables = Observer(state_positions, torus, sites, Identity(), None)
 
     def __call__(self, fields: Array) -> Array:
-        return self._variables.sample(self._C.root(fields[..., : self._C.size]))
+        return self._variables.sample(self._C.root(fields))
 
     def adjoint(self, gradient: Array) -> Array:
-        fields = np.zeros(gradient.shape)
-        fields[..., : self._C.size] = self._C.root(self._variables.scatter(gradient))
-        return fields
+        return self._C.root(self._variables.scatter(gradient))
+
+    def entries(self, rows: Array, columns: Array) -> Array:
+        """C between variables of the state; the arguments broadcast."""
+        corners = list(zip(self._variables.corners, self._variables.weights, strict=True))
+        pairs = itertools.product(corners, repeat=2)
+        return sum(v[rows] * w[columns] * self._C.entries(i[rows], j[columns]) for (i, v), (j, w) in pairs)
 
     @cached_property
     def correlation(self) -> Array:
-        root = self(np.eye(self._C.size))
-        return root.T @ root
+        variables = np.arange(self._variables.count)
+        return self.entries(variables[:, None], variables)
+
+
+def padded_shape(taper: Localization, grid: Grid) -> tuple[int, ...]:
+    """Of the field. A taper several times as long as an axis is nearly flat along it, and gets no more room."""
+    reach = taper.cutoff if math.isfinite(taper.cutoff) else 0
+    axes = zip(grid.shape, grid.periodic, strict=True)
+    return tuple(n if wraps or n == 1 else min(math.ceil(max(n, reach) + reach), 8 * n) for n, wraps in axes)
 
 
 class ExtendedControl(Control):
@@ -45,19 +64,21 @@ class ExtendedControl(Control):
         """`anomalies` is X[cycle, member, site]."""
         self.B, self._taper_root, self._static = B, taper_root, math.sqrt(1 - weight)
         self._X = math.sqrt(weight / (anomalies.shape[1] - 1)) * anomalies
-        self.shape = (1 + anomalies.shape[1], B.size)
+        self.shape = (1 + anomalies.shape[1], max(B.size, taper_root.size))
 
     @property
     def dimension(self) -> int:
         return len(self._X) * self.B.size
 
     def root(self, v: Array) -> Array:
-        from_members = np.einsum("tkj,...kj->...tj", self._X, self._taper_root(v[..., 1:, :]))
-        return self._static * self.B.root(v[..., :1, :]) + from_members
+        from_members = np.einsum("tkj,...kj->...tj", self._X, self._taper_root(v[..., 1:, : self._taper_root.size]))
+        return self._static * self.B.root(v[..., :1, : self.B.size]) + from_members
 
     def root_adjoint(self, gradient: Array) -> Array:
-        of_members = self._taper_root.adjoint(np.einsum("tkj,tj->kj", self._X, gradient))
-        return np.concatenate([self._static * self.B.root(gradient.sum(axis=0, keepdims=True)), of_members])
+        v = np.zeros(self.shape)
+        v[:1, : self.B.size] = self._static * self.B.root(gradient.sum(axis=0, keepdims=True))
+        v[1:, : self._taper_root.size] = self._taper_root.adjoint(np.einsum("tkj,tj->kj", self._X, gradient))
+        return v
 
     @cached_property
     def factor(self) -> Array:

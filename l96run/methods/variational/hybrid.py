@@ -1,4 +1,5 @@
 import functools
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -13,12 +14,13 @@ from l96run.methods.base import Estimates, Problem, State, StaticMethod
 from l96run.methods.ensemble.base import ensemble_estimates
 from l96run.methods.ensemble.letkf import LETKF
 from l96run.methods.variational.cost import Cost
-from l96run.methods.variational.extended_control import ExtendedControl, TaperRoot
+from l96run.methods.variational.extended_control import ExtendedControl, TaperRoot, padded_shape
 from l96run.methods.variational.minimisers import gauss_newton
 from l96run.methods.variational.posterior import PROBES_OPTION, Variances, posterior, probes_for
 from l96run.methods.variational.window import Window
 from l96run.models import Model
 from l96run.observations import CycleObservations, Observer
+from l96run.observations.moving import over_window
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 from l96run.stages.prior import Prior, inflate_and_screen
@@ -53,12 +55,14 @@ class Hybrid(LETKF, StaticMethod):
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         size = self.window * model.state_size
         exact = 8.0 * size * (size + self.window * stations) * ((self.probes or 0) >= size)
-        return super().numbers_held(model, stations, steps) + 20.0 * self.members * model.state_size + exact
+        field = max(model.state_size, math.prod(padded_shape(self.taper, model.grid)))
+        return super().numbers_held(model, stations, steps) + 20.0 * self.members * field + exact
 
     def step(
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        B, H, w = problem.static_b, window[0].H.network, self.ensemble_weight
+        B, w = problem.static_b, self.ensemble_weight
+        H = over_window([observations.H for observations in window])
         assert B is not None
         forecasts = self.forecast(problem, state["ensemble"], len(window), rng)
         priors = self.prepare(problem, state, forecasts, window, rng)
@@ -66,7 +70,7 @@ class Hybrid(LETKF, StaticMethod):
         xb = np.array([prior.background.mean for prior in priors])
         X = np.array([prior.background.anomalies for prior in priors])
         screened = [prior.used for prior in priors]
-        cost = Cost(ExtendedControl(B, X, w, self._taper_root(H)), Window(H, len(window), screened), xb)
+        cost = Cost(ExtendedControl(B, X, w, self._taper_root(window[0].H)), Window(H, len(window), screened), xb)
         limits = self.tolerance, self.max_iterations, self.outer_loops
         minimum = gauss_newton(cost, cost.at_background(), *limits, H.operator.is_linear)
         xa = minimum.point.run.states
@@ -77,7 +81,9 @@ class Hybrid(LETKF, StaticMethod):
         estimates = list(map(functools.partial(self._describe, problem), priors, analyses))
         if probes := probes_for(cost.control.dimension, self.probes, few=8):
             variance = np.array([found["background_variance"] for found in estimates])
-            sampled = np.array([self._sampled_variance(problem, H, prior.background) for prior in priors])
+            sampled = np.array(
+                [self._sampled_variance(problem, prior.observations.H.network, prior.background) for prior in priors]
+            )
             posterior(cost, minimum.point, probes, Variances(variance, sampled)).describe(estimates, screened, xa)
         estimates[-1].update(minimum.estimates(background_rows=1 + self.members))
         return {"ensemble": analyses[-1].members}, estimates
@@ -98,7 +104,7 @@ class Hybrid(LETKF, StaticMethod):
         window: Sequence[CycleObservations],
         rng: np.random.Generator,
     ) -> list[Prior]:
-        """Reports are screened against the hybrid B."""
+        """Observations are screened against the hybrid B."""
 
         def prior_of(
             background: Ensemble,
@@ -119,16 +125,19 @@ class Hybrid(LETKF, StaticMethod):
     def _sampled_variance(self, problem: Problem, H: Observer, background: Ensemble) -> Array:
         """The diagonal of H B Hᵀ, before the operator."""
         assert problem.static_b is not None
-        X, w = background.anomalies, self.ensemble_weight
-        if H.matrix is None:  # Between neighbouring sites the taper is close to 1.
+        X, w, C = background.anomalies, self.ensemble_weight, self._taper_root(H)
+        if H.matrix is None and H.on_sites:
             squares = (H.sample(X) ** 2).sum(axis=0)
+        elif H.matrix is None:
+            pairs = H.memo(("pairs", self.taper), lambda: [(i, j, c * C.entries(i, j)) for i, j, c in H.corner_pairs()])
+            squares = sum(weight * np.vecdot(X[:, i], X[:, j], axis=0) for i, j, weight in pairs)
         else:
             rows = H.scatter(np.eye(len(H.matrix)))
-            squares = sum((self._taper_root(H).adjoint(rows * x) ** 2).sum(axis=1) for x in X)
+            squares = sum((C.adjoint(rows * x) ** 2).sum(axis=1) for x in X)
         return (1 - w) * problem.static_b.sampled_variance(H) + w * squares / (len(X) - 1)
 
     def _taper_root(self, H: Observer) -> TaperRoot:
-        return H.network.memo(("taper root", self.taper), lambda: TaperRoot(self.taper, H.size, H.state_positions))
+        return H.lasting_memo(("taper root", self.taper), lambda: TaperRoot(self.taper, H.grid, H.state_positions))
 
     def _describe(self, problem: Problem, prior: Prior, analysis: Ensemble) -> Estimates:
         """The spreads are those of the hybrid B and of its analysis, which are not the members'."""

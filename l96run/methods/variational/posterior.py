@@ -14,6 +14,7 @@ from l96run.methods.base import Estimates
 from l96run.methods.variational import hessian
 from l96run.methods.variational.cost import Cost, Point
 from l96run.observations import CycleObservations, Observer
+from l96run.observations.moving import over_window
 from l96run.runtime.arrays import Array
 from l96run.stages.screen import Screened
 
@@ -52,9 +53,9 @@ class Posterior:
     """[cycle, station]: the diagonal of H K."""
 
     def describe(self, estimates: Sequence[Estimates], screened: Sequence[Screened], analyses: Array) -> None:
-        """Add to the estimates of the last cycles, which have these reports and analyses."""
+        """Add to the estimates of the last cycles, which have these observations and analyses."""
         first = len(self.influence) - len(screened)
-        hah = self.variances.observed(screened[0].original.H.network, analyses, first)
+        hah = self.variances.observed(over_window([used.original.H for used in screened]), analyses, first)
         for k, (found, used) in enumerate(zip(estimates, screened, strict=True)):
             found["analysis_variance"] = self.variances.state[first + k]
             found["hah"] = reported(used.original, hah[k])
@@ -62,7 +63,7 @@ class Posterior:
 
 
 def reported(observations: CycleObservations, values: Array) -> Array:
-    """Of values for the whole network, those of the stations that reported."""
+    """Of values for the whole network, those of the stations that observed."""
     return values if observations.y.size == values.size else values[observations.H.index]
 
 

@@ -96,7 +96,7 @@ class Var3D(StaticMethod):
 
 def _cost(B: Covariance, used: Screened, xb: Array) -> Cost:
     H = used.original.H.network
-    return Cost(H.memo(("control", B), lambda: Control(B)), Window(H, 1, [used]), xb[None])
+    return Cost(H.lasting_memo(("control", B), lambda: Control(B)), Window(H, 1, [used]), xb[None])
 
 
 def _is_pointwise(B: Covariance, H: Observer) -> bool:

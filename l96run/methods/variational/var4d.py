@@ -18,6 +18,7 @@ from l96run.methods.variational.var3d import Var3D
 from l96run.methods.variational.window import Window, packed, unpacked
 from l96run.models import Linearisation, Model
 from l96run.observations import CycleObservations, Observer
+from l96run.observations.moving import over_window
 from l96run.runtime.errors import SettingError
 from l96run.stages.screen import Screened, screen
 
@@ -128,10 +129,14 @@ class Var4D(StaticMethod):
     def step(
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        B, model, H, lag = problem.static_b, problem.model, window[0].H.network, int(state["lag"])
+        B, model, network, lag = problem.static_b, problem.model, window[0].H.network, int(state["lag"])
         assert B is not None
         cycles = lag + len(window)
-        control = H.memo(("control", B, self.model_error_variance, cycles), lambda: self.control(model, B, cycles))
+        past = [unpacked(rows, network) for rows in state.get("past_reports", ())]
+        earlier = [used.original.H for used in past] or [network] * lag
+        H = over_window(earlier + [observations.H for observations in window])
+        key = "control", B, self.model_error_variance, cycles
+        control = network.lasting_memo(key, lambda: self.control(model, B, cycles))
         inputs = np.zeros(control.shape)
         inputs[0] = state["mean"]
         run = model.linearise(inputs, cycles, problem.steps)
@@ -143,8 +148,7 @@ class Var4D(StaticMethod):
                 control, Window(H, cycles, screened, first), inputs, lambda x: model.linearise(x, cycles, problem.steps)
             )
 
-        # The background of the new cycles is what was known before their reports.
-        past = [unpacked(rows, H) for rows in state.get("past_reports", ())]
+        # The background of the new cycles is what was known before their observations.
         xb, known = run.states[lag:], prior
         if past:
             xb, cost = model.trajectory(state["later_ends"][-1:], len(window), problem.steps), cost_of(past, 0)
@@ -184,8 +188,8 @@ class Var4D(StaticMethod):
         if not self.refits:
             return {"mean": xa[advance - 1] if advance else state["mean"] + control.root(minimum.v)[0], "lag": lag}
         ends = np.vstack([state["mean"], state["later_ends"], xa[-1]])[advance // self.stride :]
-        reports = np.array([*state["past_reports"], *map(packed, screened)])[advance:]
-        return {"mean": ends[0], "lag": lag, "later_ends": ends[1:], "past_reports": reports}
+        past = np.array([*state["past_reports"], *map(packed, screened)])[advance:]
+        return {"mean": ends[0], "lag": lag, "later_ends": ends[1:], "past_reports": past}
 
 
 def _prior_variances(

@@ -1,4 +1,4 @@
-"""A window's reports as arrays [cycle, station], in which a silent or rejected station has no weight."""
+"""A window's observations as arrays [cycle, station], in which a silent or rejected station has no weight."""
 
 from collections.abc import Callable, Sequence
 
@@ -13,10 +13,10 @@ class Window:
     """Values are [..., cycle, station]."""
 
     def __init__(self, H: Observer, cycles: int, screened: Sequence[Screened], first: int = 0) -> None:
-        """H is the network's. The reports are those of consecutive cycles, from the row `first`."""
+        """H is that of `over_window`. The observations are those of consecutive cycles, from the row `first`."""
         self.H, self._screened = H, list(enumerate(screened, first))
         self.is_compensated = any(used.is_compensated for used in screened)
-        shape = cycles, H.positions.size
+        shape = cycles, H.count
         self.y, variance = np.zeros(shape), np.full(shape, np.inf)
         for k, used in self._screened:
             at = (k, used.observations.H.index) if used.observations.y.size < shape[1] else k
@@ -52,15 +52,21 @@ def _coloured(observations: CycleObservations, white: Array) -> Array:
 
 
 def packed(used: Screened) -> Array:
-    """A screened report as a state can hold it: y, R as used, and R for the spread, with NaN for no report."""
-    rows = np.full((3, used.observations.H.network.positions.size), np.nan)
+    """Screened observations as a state can hold them.
+
+    The rows are y, R as used and R for the spread, with NaN for no observation, and any moving stations' coordinates.
+    """
+    H = used.observations.H.network
+    rows = np.full((3, H.count), np.nan)
     rows[:, used.observations.H.index] = used.observations.y, used.observations.variance, used.for_spread.variance
-    return rows
+    return np.vstack([rows, *H.grid.split(H.positions)]) if H.moves else rows
 
 
 def unpacked(rows: Array, H: Observer) -> Screened:
+    if H.moves:
+        H = H.at(H.grid.join(list(rows[3:])))
     kept = ~np.isnan(rows[0])
-    y, variance, own_variance = rows[:, kept]
+    y, variance, own_variance = rows[:3, kept]
     H = H if kept.all() else H.part(kept)
     return Screened(
         CycleObservations(H, y, own_variance),

@@ -10,7 +10,20 @@ from l96run.runtime.errors import InputError, L96Error
 from l96run.version import __version__
 
 if TYPE_CHECKING:
-    from l96run.api.functions import assimilate, diagnose, forecast, impact, load, lyapunov, nature, plot, sweep, tune
+    from l96run.api.filter import Filter
+    from l96run.api.functions import (
+        assimilate,
+        diagnose,
+        forecast,
+        impact,
+        load,
+        lyapunov,
+        model,
+        nature,
+        plot,
+        sweep,
+        tune,
+    )
     from l96run.covariances.ensemble import Ensemble
     from l96run.extension.options import option
     from l96run.extension.registry import register
@@ -24,6 +37,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Ensemble",
     "EnsembleFilter",
+    "Filter",
     "Grid",
     "InputError",
     "L96Error",
@@ -38,6 +52,7 @@ __all__ = [
     "impact",
     "load",
     "lyapunov",
+    "model",
     "nature",
     "option",
     "plot",
@@ -49,11 +64,24 @@ __all__ = [
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
 _HOMES = {
     **dict.fromkeys(
-        ("assimilate", "diagnose", "forecast", "impact", "load", "lyapunov", "nature", "plot", "sweep", "tune"),
+        (
+            "assimilate",
+            "diagnose",
+            "forecast",
+            "impact",
+            "load",
+            "lyapunov",
+            "model",
+            "nature",
+            "plot",
+            "sweep",
+            "tune",
+        ),
         "api.functions",
     ),
     "Ensemble": "covariances.ensemble",
     "EnsembleFilter": "methods.ensemble.base",
+    "Filter": "api.filter",
     "Grid": "geometry",
     "Method": "methods",
     "Model": "models",

@@ -13,7 +13,7 @@ from statistics import mean
 
 from earlier import CYCLE_CASES, compare_with
 from measure import CLOCK, HERE, IMPORTS, L96RUN, YEAR, config, fastest, in_turn, launch, per_cycle, table, timer
-from peer import dapper_python
+from peer import dapper_python, dapyr_python
 
 DAPPER_CASES = {"oi": "3dvar", **{name: name for name in ("3dvar", "ekf", "enkf", "etkf", "ensrf10", "letkf20")}}
 SCALED = {name: CYCLE_CASES[name] for name in ("3dvar_gaussian", "4dvar", "ensrf10", "letkf20")} | {
@@ -57,6 +57,7 @@ def cycle():
 def agreement():
     """Whether the smoothers and deterministic filters give DAPPER's means."""
     print(launch(sys.executable, HERE / "agreement.py", dapper_python(), "means").out)
+    print(launch(sys.executable, HERE / "agreement_lpf.py", dapyr_python()).out)
 
 
 def methods():

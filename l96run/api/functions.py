@@ -1,19 +1,31 @@
 """The Python interface. The command line is a thin layer over it."""
 
-import contextlib
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
+from l96run.api.arguments import (
+    ConfigLike,
+    Overrides,
+    PathLike,
+    Plugins,
+    ProgressLike,
+    configured,
+    reporting,
+    require_counts,
+)
 from l96run.api.results import Result
-from l96run.config.source import Source, read_source
-from l96run.experiment.run import Progress, run_to_file
+from l96run.config.schema import validate
+from l96run.config.source import Source
+from l96run.experiment.run import run_to_file, run_to_image
 from l96run.extension.plugins import load as load_plugins
+from l96run.models import Model
+from l96run.planning.input_files import InputFiles
 from l96run.planning.naming import output_path
+from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan, plan_assimilation, plan_nature
 from l96run.runtime.errors import InputError, excerpt
-from l96run.runtime.progress import drawn_bar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,29 +33,14 @@ if TYPE_CHECKING:
     from l96run.review.diagnosis import Diagnosis
     from l96run.storage.tuning_file import StoredTuning
 
-PathLike = str | os.PathLike[str]
-ConfigLike = PathLike | Mapping[str, Any]
-Overrides = Iterable[str] | Mapping[str, Any] | None
-Plugins = Iterable[PathLike] | PathLike | None
-ProgressLike = Progress | bool | None
-
-
-def configured(config: ConfigLike | None, overrides: Overrides = (), plugins: Plugins = None) -> Source:
-    load_plugins(plugins)
-    source = read_source(config)
-    if isinstance(overrides, Mapping):
-        for key, value in overrides.items():
-            source = source.with_override(str(key), value)
-        return source
-    for assignment in [overrides] if isinstance(overrides, str) else overrides or ():
-        source = source.with_assignment(str(assignment))
-    return source
+Output = PathLike | Literal[False] | None
+_IN_MEMORY = "<memory>"
 
 
 def nature(
     config: ConfigLike | None = None,
     *,
-    output: PathLike | None = None,
+    output: Output = None,
     overrides: Overrides = (),
     force: bool = False,
     resume: bool = False,
@@ -57,14 +54,14 @@ def nature(
 def assimilate(
     config: ConfigLike,
     *,
-    output: PathLike | None = None,
+    output: Output = None,
     overrides: Overrides = (),
     force: bool = False,
     resume: bool = False,
     progress: ProgressLike = None,
     plugins: Plugins = None,
 ) -> Result:
-    """Run one experiment and write its file.
+    """Run one experiment and write its file, or with `output=False` keep it in memory.
 
     `config` is a path or a dict. `overrides` are a dict by dotted key, or texts as for --set. `progress` is True for
     a bar, or is called with the cycles done and their total. Bad input raises InputError; an overflow gives a Result
@@ -76,7 +73,7 @@ def assimilate(
 def sweep(
     config: ConfigLike,
     *,
-    output: PathLike | None = None,
+    output: Output = None,
     overrides: Overrides = (),
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -87,11 +84,27 @@ def sweep(
     plugins: Plugins = None,
 ) -> Result:
     """Run every combination under `sweep:`. The Result has `.runs()` and `.to_xarray()`."""
+    import tempfile
+
     from l96run.batch.runner import run_sweep
 
-    _require_counts(jobs=jobs)
+    require_counts(jobs=jobs)
+    if output is False:
+        _refuse_without_file(keep=keep, force=force, resume=resume)
+        with tempfile.TemporaryDirectory() as folder:  # A sweep's file holds only summaries, so it is small.
+            passing = Path(folder, "sweep.h5")
+            sweep(
+                config,
+                output=passing,
+                overrides=overrides,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=progress,
+                plugins=plugins,
+            )
+            return Result(_IN_MEMORY, passing.read_bytes())
     source, path = configured(config, overrides, plugins), None if output is None else Path(output)
-    with _reporting(progress, "runs") as report:
+    with reporting(progress, "runs") as report:
         done = run_sweep(
             source, path, jobs=jobs, scheduler=scheduler, keep=keep, force=force, resume=resume, progress=report
         )
@@ -115,10 +128,10 @@ def tune(
     from l96run.plots.tuning import save_search
     from l96run.tuning import run_tuning
 
-    _require_counts(jobs=jobs)
+    require_counts(jobs=jobs)
     source, path = configured(config, overrides, plugins), None if output is None else Path(output)
     over, hold = ([keys] if isinstance(keys, str) else list(keys) for keys in (over, hold))
-    with _reporting(progress, "trials") as report:
+    with reporting(progress, "trials") as report:
         tuning = run_tuning(
             source, path, over=over, hold=hold, jobs=jobs, scheduler=scheduler, force=force, progress=report
         )
@@ -140,7 +153,7 @@ def forecast(
     """Forecast error and spread against lead time, with the keys of `forecast --json`."""
     from l96run.review.forecast import forecast_errors
 
-    _require_counts(lead=lead, starts=starts)
+    require_counts(lead=lead, starts=starts)
     load_plugins(plugins)
     return forecast_errors(_loaded(result), lead, starts, burn_in)
 
@@ -157,7 +170,7 @@ def impact(
     """Each station's effect on the forecast error, with the keys of `impact --json`."""
     from l96run.review.impact import impact_of
 
-    _require_counts(lead=lead, starts=starts)
+    require_counts(lead=lead, starts=starts)
     load_plugins(plugins)
     return impact_of(_loaded(result), lead, starts, burn_in, use_truth)
 
@@ -172,7 +185,7 @@ def lyapunov(
     """The Lyapunov spectrum of the truth's model, with the keys of `lyapunov --json`."""
     from l96run.experiment.lyapunov import lyapunov_spectrum
 
-    with _reporting(progress, "cycles") as report:
+    with reporting(progress, "cycles") as report:
         return lyapunov_spectrum(configured(config, overrides, plugins), report)
 
 
@@ -184,38 +197,50 @@ def plot(result: PathLike | Iterable[PathLike], kind: str | None = None, **optio
     return figure_of([opened(os.fspath(one)) for one in results], kind, **options)
 
 
+def model(settings: str | Mapping[str, Any] = "lorenz96", *, plugins: Plugins = None, **options: Any) -> Model:
+    """A model by name, or from a config's `model` block. It has `step`, `tangent` and `adjoint`."""
+    block = {"name": settings} if isinstance(settings, str) else settings
+    if not isinstance(block, Mapping):
+        raise InputError(f"a model is a name or a dict, not {excerpt(settings)}")
+    source = configured({"model": {**block, **options}}, plugins=plugins)
+    with source.locating():
+        config = validate(source.with_absolute_paths())
+        settle_noise(config, InputFiles())
+    return config.model
+
+
 def load(path: PathLike) -> Result:
     """Open a nature, result or sweep file."""
-    return Result(Path(path))
+    return path if isinstance(path, Result) and path.image is not None else Result(Path(path))
 
 
 def _loaded(result: PathLike) -> Result:
     return result if isinstance(result, Result) else load(result)
 
 
-def _require_counts(**arguments: int | None) -> None:
-    for name, value in arguments.items():
-        if value is not None and not (hasattr(value, "__index__") and value >= 1):
-            raise InputError(f"{name}: must be a whole number from 1 (got {excerpt(value)})")
-
-
-def _reporting(progress: ProgressLike, unit: str) -> contextlib.AbstractContextManager[Progress | None]:
-    return drawn_bar(unit) if progress is True else contextlib.nullcontext(progress or None)
-
-
 def _run(
     make_plan: Callable[[Source], Plan],
     source: Source,
-    output: PathLike | None,
+    output: Output,
     force: bool,
     resume: bool,
     progress: ProgressLike,
 ) -> Result:
     plan = make_plan(source)
-    path = output_path(source, plan.header, output)
-    with _reporting(progress, "cycles") as report:
-        outcome = run_to_file(plan, path, force, resume, report)
+    with reporting(progress, "cycles") as report:
+        if output is False:
+            _refuse_without_file(force=force, resume=resume)
+            outcome, image = run_to_image(plan, report)
+            result = Result(_IN_MEMORY, image, source.tables)
+        else:
+            path = output_path(source, plan.header, output)
+            outcome = run_to_file(plan, path, force, resume, report)
+            result = Result(path, given=source.tables)
     outcome.report()
-    result = load(path)
     result.summary = plan.header.with_overrides(source.assignments).labelled(outcome.summary)
     return result
+
+
+def _refuse_without_file(**arguments: bool) -> None:
+    for name in filter(arguments.get, arguments):
+        raise InputError(f"{name}: concerns files, and output=False writes none; give one of the two")

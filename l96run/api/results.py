@@ -1,11 +1,15 @@
 """What the Python interface returns for a file that l96run wrote."""
 
+import os
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from l96run.diagnostics.summary import Summary
 from l96run.experiment.run import stored_summary
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
+from l96run.storage.destination import Destination
 from l96run.storage.reader import StoredFile, reporting_damage
 
 if TYPE_CHECKING:
@@ -37,6 +41,13 @@ class Result(StoredFile):
             arrays = {name: (_axes(file[name]), _values(file[name]), _meaning(file[name])) for name in self}
             return xarray.Dataset(arrays, attrs=dict(file.attrs))
 
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> "Result":
+        """Write a result that is in memory to a file, as `assimilate` would have, and open that."""
+        if self.image is None:
+            raise InputError(f"{self.path}: is a file already; copy that")
+        Destination(Path(path), self.header, force).receive(self.image)
+        return Result(path, given=self.given)
+
     def __getattr__(self, name: str) -> Array:
         if name in self.__dict__.get("shapes", ()) or ("shapes" in self.__dict__ and name in self.left_out):
             return self[name]
@@ -46,6 +57,8 @@ class Result(StoredFile):
         return [*super().__dir__(), *filter(str.isidentifier, self)]
 
     def __fspath__(self) -> str:
+        if self.image is not None:
+            raise InputError(f"{self.path}: is only in memory; give it a file with result.save(path)")
         return str(self.path)
 
     def __repr__(self) -> str:

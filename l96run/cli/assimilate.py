@@ -36,14 +36,15 @@ def command(
 ) -> None:
     """Run the experiment of each config, and print its summary."""
     with importing():
-        from l96run.api.functions import assimilate, configured
+        from l96run.api.arguments import configured
+        from l96run.api.functions import assimilate
 
     if len(configs) == 1:
         with progress_bar("cycles", quiet) as progress:
             options: dict[str, Any] = {"force": force, "resume": resume, "progress": progress, "plugins": plugins}
             result = assimilate(configs[0], output=output, overrides=overrides or (), **options)
         if as_json or as_csv:
-            print_records([result.summary], as_json)
+            print_records([result.summary], as_json, are_runs=True)
         elif not quiet and result.summary["cycles"] > result.summary["burn_in"]:
             print_summary(result.summary)
         raise typer.Exit(Overflow.exit_code if result.status == "blew_up" else 0)
@@ -66,7 +67,7 @@ def command(
                     progress(count, len(configs))
     finally:  # Also after Ctrl-C.
         if as_csv:
-            print_records(lines, as_json)
+            print_records(lines, as_json, are_runs=True)
         elif lines and not quiet:
             _print_runs(lines)
     raise typer.Exit(exit_code)

@@ -17,7 +17,7 @@ def command(
     plugins: Plugin = None,
 ) -> None:
     """Validate a config; print how its files were read, and every default."""
-    from l96run.api.functions import configured
+    from l96run.api.arguments import configured
     from l96run.config.schema import json_schema
     from l96run.config.yaml_writer import to_yaml
     from l96run.extension.plugins import load

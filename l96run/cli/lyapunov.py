@@ -23,7 +23,7 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Lyapunov spectrum, doubling time and Kaplan-Yorke dimension."""
-    from l96run.api.functions import configured
+    from l96run.api.arguments import configured
     from l96run.experiment.lyapunov import lyapunov_spectrum
 
     with progress_bar("cycles", quiet) as progress:

@@ -1,6 +1,7 @@
 """A config before validation: its values, where each came from, and overrides by dotted key."""
 
 import contextlib
+import hashlib
 import os
 import re
 import sys
@@ -15,6 +16,8 @@ from l96run.inputs.formats.table import Table
 from l96run.runtime.errors import InputError, Key, SettingError, dotted, excerpt
 from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input, read_limited
 
+Given = Table | bytes
+"""What a Python caller gives in place of a file: an array, or the bytes of a result in memory."""
 CONFIG_LIMIT = 2**20
 _PATH_KEY = re.compile(r"(^|\.)(file|file\.path|error_covariance|noise_covariance|observations\.matrix)$")
 _ARRAY_KEY = re.compile(r"(^|\.)(observations|nature|initial|background)\.file(\.path)?$")
@@ -44,8 +47,10 @@ class Source:
     overrides: tuple[tuple[Key, Origin], ...] = ()
     assignments: tuple[str, ...] = ()
     """The texts given to --set."""
-    tables: dict[str, Table] = field(default_factory=dict)
+    tables: dict[str, Given] = field(default_factory=dict)
     """The arrays that a Python caller gave in place of files, by the names that stand for them in `data`."""
+    resolved: dict[tuple[Path, str], str] = field(default_factory=dict, compare=False)
+    """Each path as it was first resolved. Derived sources share it, so that a worker elsewhere means the same files."""
 
     def with_assignment(self, text: str) -> "Source":
         key, equals, value_text = text.partition("=")
@@ -58,10 +63,15 @@ class Source:
 
     def with_override(self, key: str, value: Any) -> "Source":
         """As `with_assignment`, from a Python value."""
+        changed = self.with_argument(key, value, f"overrides[{excerpt(key)}]")
+        text = one_line(_plain_copy(value, (key,), {}))
+        return replace(changed, assignments=(*self.assignments, f"{key}={text}"))
+
+    def with_argument(self, key: str, value: Any, name: str) -> "Source":
+        """With a key set from a Python argument, which messages about it then name."""
         tables = dict(self.tables)
-        value = _plain_copy(value, (key,), tables)
-        changed = self.with_value(key, value, Origin(f"overrides[{excerpt(key)}]", Path()))
-        return replace(changed, assignments=(*self.assignments, f"{key}={one_line(value)}"), tables=tables)
+        changed = self.with_value(key, _plain_copy(value, (key,), tables), Origin(name, Path()))
+        return replace(changed, tables=tables)
 
     def with_value(self, key: str, value: Any, origin: Origin) -> "Source":
         """The config with one key replaced; None unsets it."""
@@ -92,7 +102,10 @@ class Source:
             if isinstance(value, str) and is_path_key(key) and value not in self.tables:
                 if not value or "\0" in value:
                     raise self.located(key, "is not a file name")
-                return _absolute(self.origin_of(key).folder / os.path.expanduser(value))
+                folder = self.origin_of(key).folder
+                if (folder, value) not in self.resolved:
+                    self.resolved[folder, value] = _absolute(folder / os.path.expanduser(value))
+                return self.resolved[folder, value]
             return value
 
         return resolve(self.data, ())
@@ -163,7 +176,7 @@ def read_source(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> So
     if config is None:
         return Source({}, Origin("the standard set-up", Path()), "nature")
     if isinstance(config, Mapping):
-        tables: dict[str, Table] = {}
+        tables: dict[str, Given] = {}
         return Source(_plain_copy(config, (), tables), Origin("config", Path()), tables=tables)
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"a config is a path or a dict, not {excerpt(config)}")
@@ -192,10 +205,14 @@ def _absolute(path: Path) -> str:
     return os.path.abspath(Path(os.path.realpath(path.parent), path.name) if ".." in path.parts else path)
 
 
-def _plain_copy(value: Any, key: Key, tables: dict[str, Table]) -> Any:
+def _plain_copy(value: Any, key: Key, tables: dict[str, Given]) -> Any:
     """Python callers also pass tuples, ranges, paths, NumPy values, and arrays in place of files."""
     if len(key) > MAX_DEPTH:
         raise InputError(f"config: is nested deeper than the limit of {MAX_DEPTH} levels")
+    if isinstance(image := getattr(value, "image", None), bytes):  # A result that is only in memory.
+        name = f"<result {hashlib.sha256(image).hexdigest()[:16]}>"
+        tables[name] = image
+        return name
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if _stands_for_a_file(value, key):

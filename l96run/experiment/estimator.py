@@ -1,5 +1,8 @@
 """A method as it runs: its state, and what turns the next cycles' observations into the rows of a result."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from l96run.covariances.static import Homogeneous
@@ -18,7 +21,9 @@ _LARGEST_STORED_MATRIX = 500
 class Estimator:
     """Both `assimilate` and `Filter` run this. A truth serves only to place the start, and to be stored."""
 
-    def __init__(self, plan: Plan, initial_truth: Array | None, checkpoint: Checkpoint | None = None) -> None:
+    def __init__(
+        self, plan: Plan, initial_truth: Array | None, checkpoint: Checkpoint | None = None, keep_members: bool = False
+    ) -> None:
         config, method = plan.config, plan.method
         self.plan, self.H = plan, plan.observing.H
         self.problem = Problem(
@@ -28,7 +33,7 @@ class Estimator:
             robust=config.robust,
             static_b=method.background.build(TrainingRuns(plan)) if isinstance(method, StaticMethod) else None,
             r_memory=config.observations.assumed.memory,
-            keep_members=config.output.ensemble,
+            keep_members=keep_members or config.output.ensemble,
             error_law=config.assumed_law,
         )
         self.assimilator = self.assimilator_for(self.problem)
@@ -52,6 +57,15 @@ class Estimator:
 
         return EstimatingAssimilator(self.plan.method, problem, self.H, self.plan.config.estimate)
 
+    def branch(self) -> Self:
+        """A copy that goes on by itself."""
+        other = copy.copy(self)
+        other.state, other.rng = (
+            {name: np.array(values) for name, values in self.state.items()},
+            copy.deepcopy(self.rng),
+        )
+        return other
+
     def constants(self) -> dict[str, Array]:
         """The datasets that have no time axis."""
         constants, B = {}, self.problem.static_b
@@ -59,6 +73,8 @@ class Estimator:
             constants["background_covariance_row"] = B.row
         if B is not None and (B.size <= _LARGEST_STORED_MATRIX or not isinstance(B, Homogeneous)):
             constants["background_covariance"] = B.matrix
+        if self.H.matrix is not None:
+            constants["observation_matrix"] = self.H.matrix
         if self.H.correlation is not None:
             constants["r_correlation"] = self.H.correlation
         if self._at_time_0 is not None:
@@ -101,6 +117,8 @@ class Estimator:
 
     def assumed_variance(self, nature: Block) -> Array:
         """[cycle, station]. A table's own variances count, unless `assumed` overrules them."""
+        if "assumed_variance" in nature:
+            return nature["assumed_variance"]
         options, per_station = self.plan.config.observations.assumed, self.plan.observing.assumed.variance
         if "variance" not in nature or options.error_variance is not None or options.error_covariance is not None:
             variance = np.tile(per_station, (len(nature["observation"]), 1))  # type: ignore[arg-type]

@@ -1,28 +1,41 @@
 """Write a loop's blocks to a draft, with a checkpoint now and then."""
 
 import functools
+import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from l96run.diagnostics.running_sums import RunningSums
-from l96run.experiment.cycling import NatureLoop
 from l96run.planning.plan import Plan
-from l96run.runtime.arrays import Block
+from l96run.runtime.arrays import Array, Block
 from l96run.runtime.signals import StopSignals
 from l96run.runtime.threads import alongside
 from l96run.storage.draft import Draft
 from l96run.storage.header import INTERRUPTED, write_progress
+from l96run.storage.memory import MemoryDraft
 from l96run.storage.series import Checkpoint, SeriesWriter, SumsWriter, write_checkpoint
 
 Progress = Callable[[int, int], None]
 """Called with the amount done and the total."""
 
 
+class Loop(Protocol):
+    @property
+    def checkpoint(self) -> Checkpoint | None: ...
+
+    def constants(self) -> dict[str, Array]: ...
+
+    def __iter__(self) -> Iterator[Block]: ...
+
+
 class Recorder:
-    def __init__(self, plan: Plan, draft: Draft, sums: RunningSums, resumed_after: int, commit_seconds: float) -> None:
+    def __init__(
+        self, plan: Plan, draft: Draft | MemoryDraft, sums: RunningSums, resumed_after: int, commit_seconds: float
+    ) -> None:
         self._plan, self._draft, self._sums, self._commit_seconds = plan, draft, sums, commit_seconds
         self._unwritten: Checkpoint | None = None
         members = plan.config.method.ensemble_size if plan.config.method else None
@@ -41,7 +54,7 @@ class Recorder:
         """Those that the draft holds."""
         return self._writer.cycles
 
-    def record(self, loop: NatureLoop, signals: StopSignals, progress: Progress | None) -> None:
+    def record(self, loop: Loop, signals: StopSignals, progress: Progress | None) -> None:
         self._writer.write_constants(loop.constants())
         blocks, until_stored, taken = iter(loop), lambda: None, self.cycles
         while taken < self._plan.cycles:
@@ -62,6 +75,12 @@ class Recorder:
     def finish(self) -> None:
         self._writer.complete_layout(self._plan.kind)
         self._write_checkpoint()
+
+    def name_absent_datasets(self) -> None:
+        listed = self._plan.header.thinning.datasets or ()
+        if self.cycles and (absent := [name for name in listed if name not in self._draft.file]):
+            text = f"output.datasets lists {', '.join(absent)}, which this experiment does not have"
+            logging.getLogger("l96run").warning(text)
 
     def _store(self, block: Block, checkpoint: Checkpoint | None) -> None:
         count = len(block["observation"])

@@ -1,25 +1,29 @@
 """One run, from its plan to its file."""
 
 import logging
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import h5py
 
 from l96run.config.schema import default_burn_in
 from l96run.diagnostics.running_sums import RunningSums, summed
 from l96run.diagnostics.summary import Summary, as_summary, summarise
 from l96run.experiment.cycling import AssimilationLoop, NatureLoop
 from l96run.experiment.nature import NatureSource, open_nature
-from l96run.experiment.recorder import Progress, Recorder
+from l96run.experiment.recorder import Loop, Progress, Recorder
 from l96run.extension import plugins
-from l96run.planning.limits import check_disk, file_size
+from l96run.planning.limits import available_memory, check_disk, file_size
 from l96run.planning.plan import Plan
-from l96run.runtime.errors import Interrupted, Overflow
+from l96run.runtime.errors import InputError, Interrupted, Overflow, as_called, named
 from l96run.runtime.signals import StopSignals
 from l96run.runtime.threads import computing
 from l96run.storage.destination import Destination
-from l96run.storage.header import BLEW_UP, COMPLETE, INTERRUPTED, Header, write_overflow
+from l96run.storage.header import BLEW_UP, COMPLETE, INTERRUPTED, Header, write_overflow, write_progress
+from l96run.storage.memory import MemoryDraft
 from l96run.storage.reader import StoredFile, reporting_damage
 from l96run.storage.series import Checkpoint, read_checkpoint
 
@@ -39,9 +43,12 @@ class Outcome:
         """Log what a user must not overlook."""
         summary = self.summary
         if self.overflow:
-            log.error(f"{self.overflow}. {summary['file']} holds the {summary['cycles']} cycles before it")
+            log.error(
+                f"{self.overflow}. {summary['file'] or 'The result'} holds the {summary['cycles']} cycles before it"
+            )
         elif summary["diverged"]:
-            log.warning(f"the filter diverged from cycle {summary['diverged_from']}; `l96run diagnose` suggests a cure")
+            diagnose = as_called("`l96run diagnose`", "l96run.diagnose")
+            log.warning(f"the filter diverged from cycle {summary['diverged_from']}; {diagnose} looks for the cause")
         if summary["unconverged"]:
             log.warning(f"{summary['unconverged']} minimisations did not converge; see the dataset 'converged'")
 
@@ -71,29 +78,73 @@ def run_to_file(
         plan.source.locating(),
     ):
         recorder = Recorder(plan, draft, sums, checkpoint.cycle if checkpoint else 0, CHECKPOINT_SECONDS)
+        starts = [checkpoint]  # It is as large as the ensemble, so only the loop may go on holding it.
+        del checkpoint
         try:
-            with signals.interruptible():
-                loop = (NatureLoop if plan.kind == "nature" else AssimilationLoop)(plan, nature(plan), checkpoint)
-            del checkpoint  # As large as the ensemble.
-            recorder.record(loop, signals, progress)
-            status, overflow = COMPLETE, None
-        except Overflow as error:
-            status, overflow = BLEW_UP, str(error)
-            write_overflow(draft.file, error.is_truth)
+            status, overflow = _recorded(
+                recorder, draft.file, lambda: _loop(plan, nature(plan), starts.pop()), signals, progress
+            )
         except Interrupted:
             recorder.finish()
             destination.publish(draft, INTERRUPTED, recorder.cycles)
             if destination.written_to.exists():
                 done = f"{recorder.cycles} of {plan.cycles} cycles are in {destination.written_to}"
-                log.warning(f"interrupted: {done}; continue with --resume")
+                log.warning(f"interrupted: {done}; continue with {named('resume', True)}")
             raise
-        recorder.finish()
-        if recorder.cycles:
-            _name_absent_datasets(plan, list(draft.file))
         destination.publish(draft, status, recorder.cycles)
+    return _outcome(plan, str(path), status, overflow, recorder.cycles, sums)
+
+
+def run_to_image(plan: Plan, progress: Progress | None = None) -> tuple[Outcome, bytes]:
+    """The bytes of the file that `run_to_file` would write."""
+    if (size := file_size(plan.config, plan.observing.H.count, plan.cycles)) > available_memory() / 2:
+        advice = "give a file, or store less with output.datasets or output.every"
+        raise InputError(f"output: this run would take {size / 1e9:,.1f} GB of memory; {advice}")
+    return _record_in_memory(plan, lambda: _loop(plan, open_nature(plan), None), progress)
+
+
+def image_of(plan: Plan, loop: Loop) -> bytes:
+    """The bytes of a file with cycles that are already computed."""
+    return _record_in_memory(plan, lambda: loop, None)[1]
+
+
+def _record_in_memory(plan: Plan, start: Callable[[], Loop], progress: Progress | None) -> tuple[Outcome, bytes]:
+    draft, sums = MemoryDraft(), _new_sums(plan)
+    plan.header.with_overrides(plan.source.assignments).write(draft.file)
+    with StopSignals() as signals, computing(), plan.source.locating():
+        recorder = Recorder(plan, draft, sums, 0, math.inf)
+        status, overflow = _recorded(recorder, draft.file, start, signals, progress)
+    write_progress(draft.file, status, recorder.cycles)
+    return _outcome(plan, None, status, overflow, recorder.cycles, sums), draft.image()
+
+
+def _loop(plan: Plan, nature: NatureSource, checkpoint: Checkpoint | None) -> Loop:
+    return (NatureLoop if plan.kind == "nature" else AssimilationLoop)(plan, nature, checkpoint)
+
+
+def _recorded(
+    recorder: Recorder, file: h5py.File, start: Callable[[], Loop], signals: StopSignals, progress: Progress | None
+) -> tuple[str, str | None]:
+    """Run to the end or to an overflow. Returns the status, and what overflowed."""
+    status, overflow = COMPLETE, None
+    try:
+        with signals.interruptible():
+            loop = start()
+        recorder.record(loop, signals, progress)
+    except Overflow as error:
+        status, overflow = BLEW_UP, str(error)
+        write_overflow(file, error.is_truth)
+    recorder.finish()
+    recorder.name_absent_datasets()
+    return status, overflow
+
+
+def _outcome(
+    plan: Plan, file: str | None, status: str, overflow: str | None, cycles: int, sums: RunningSums
+) -> Outcome:
     if plan.kind == "nature":
-        return Outcome(_nature_summary(path, status, recorder.cycles), overflow)
-    return Outcome(summarise(sums.segments, str(path), status, plan.method.name), overflow)
+        return Outcome(_nature_summary(file, status, cycles), overflow)
+    return Outcome(summarise(sums.segments, file, status, plan.method.name), overflow)
 
 
 def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSums | None = None) -> Summary:
@@ -110,11 +161,11 @@ def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSum
 
 def stored_summary(stored: StoredFile) -> Summary:
     if stored.kind == "nature":
-        return _nature_summary(stored.path, stored.status, stored.header.completed)
+        return _nature_summary(stored.file_name, stored.status, stored.header.completed)
     config = stored.config
     sums = RunningSums(config["cycles"], config["burn_in"], config["model"].get("size"))
     _sum_stored(stored, stored.header.completed, sums)
-    return summarise(sums.segments, str(stored.path), stored.status, config["method"]["name"])
+    return summarise(sums.segments, stored.file_name, stored.status, config["method"]["name"])
 
 
 def _with_its_origin(plan: Plan) -> Header:
@@ -162,11 +213,6 @@ def _sum_stored(stored: StoredFile, cycles: int, sums: RunningSums) -> None:
                 sums.segments.add(len(next(iter(series.values()))), series)
 
 
-def _name_absent_datasets(plan: Plan, stored: list[str]) -> None:
-    if absent := [name for name in plan.header.thinning.datasets or () if name not in stored]:
-        log.warning(f"output.datasets lists {', '.join(absent)}, which this experiment does not have")
-
-
 def _may_differ(plan: Plan) -> tuple[str, ...]:
     """In a resumed run: the length, and the burn-in if it merely follows from the length."""
     follows = plan.source.data.get("burn_in") is None and plan.burn_in == default_burn_in(plan.cycles)
@@ -177,8 +223,8 @@ def _is_finished(earlier: StoredFile, plan: Plan) -> bool:
     return earlier.status == BLEW_UP or (earlier.status == COMPLETE and earlier.header.completed == plan.cycles)
 
 
-def _nature_summary(path: Path, status: str, cycles: int) -> Summary:
-    return as_summary({"cycles": cycles}, str(path), status, None)
+def _nature_summary(file: str | None, status: str, cycles: int) -> Summary:
+    return as_summary({"cycles": cycles}, file, status, None)
 
 
 def _stored_outcome(stored: StoredFile) -> Outcome:

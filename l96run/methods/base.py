@@ -13,7 +13,7 @@ from l96run.covariances.static import Covariance
 from l96run.extension.options import option
 from l96run.extension.registry import Choice, Component
 from l96run.models import Model
-from l96run.observations import CycleObservations
+from l96run.observations import CycleObservations, Observer
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
 from l96run.runtime.arrays import Array
 from l96run.stages.inflate import Inflation
@@ -27,7 +27,7 @@ State = dict[str, Array]
 class Estimates(TypedDict, total=False):
     """One cycle's results under the names of the result file, with variances in place of spreads.
 
-    `background` and `analysis` are required. Values per station are for those in the cycle's report.
+    `background` and `analysis` are required. Values per station are for those that the cycle has.
     """
 
     background: Array
@@ -162,6 +162,12 @@ class Method(Component):
     ) -> tuple[State, list[Estimates]]:
         """Forecast to each cycle of the window and analyse it: the next state, and estimates per cycle."""
         raise NotImplementedError
+
+    def background_covariance(self, problem: Problem, state: State, H: Observer, members: Array | None) -> Array | None:
+        """B as a matrix, for `Filter.B`, in the step from `state` that had these stations and background members."""
+        if members is None:
+            return None if problem.static_b is None else problem.static_b.matrix
+        return np.atleast_2d(np.cov(members.T, aweights=state.get("weights")))
 
     def update_start(
         self, problem: Problem, state: State, observations: CycleObservations, rng: np.random.Generator

@@ -1,6 +1,7 @@
 """Open a file that l96run wrote, or say what else it is."""
 
 import contextlib
+import io
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -53,10 +54,14 @@ def reporting_damage(path: Path) -> Iterator[None]:
 class StoredFile:
     """A result, nature or sweep file. `file["omb"]` reads a whole dataset; the file is not held open."""
 
-    def __init__(self, path: Path | str) -> None:
+    def __init__(self, path: Path | str, image: bytes | None = None, given: dict[str, Any] | None = None) -> None:
         self.path = Path(path)
+        self.image = image
+        """The file's bytes, if it is only in memory. Then `path` is a label."""
+        self.given = given or {}
+        """What a Python caller gave in place of the files that its config names, for running it again."""
         self._absolute = self.path.absolute()
-        with open_hdf5(self.path) as file, reporting_damage(self.path):
+        with self._opened(self.path) as file, reporting_damage(self.path):
             self.header: Header = read_header(file, str(path))
             self._config_text = file.attrs["config"]
             self.shapes = {name: item.shape for name, item in file.items() if isinstance(item, h5py.Dataset)}
@@ -67,6 +72,10 @@ class StoredFile:
                 for name in filter(self.thinning.keeps, ("time", *ALWAYS_STORED[self.kind])):
                     if self.shapes[name][0] != self.rows:
                         raise ValueError(f"'{name}' has the wrong length")
+
+    @property
+    def file_name(self) -> str | None:
+        return str(self.path) if self.image is None else None
 
     @property
     def kind(self) -> str:
@@ -92,15 +101,15 @@ class StoredFile:
 
     def need(self, *names: str, every_cycle: bool = True) -> None:
         """Say which key to change if the config left out any of these. One that the run never had passes."""
-        faults, cures = [], []
+        faults, remedies = [], []
         if missing := [name for name in dict.fromkeys(names) if name in self.left_out]:
             faults.append(f"lacks {', '.join(missing)}")
-            cures.append(f"add {'it' if len(missing) == 1 else 'them'} to output.datasets (or remove that key)")
+            remedies.append(f"add {'it' if len(missing) == 1 else 'them'} to output.datasets (or remove that key)")
         if every_cycle and self.thinning.every > 1:
             faults.append(f"holds only one cycle in {self.thinning.every}")
-            cures.append("remove output.every")
+            remedies.append("remove output.every")
         if faults:
-            raise LeftOut(f"{self.path}: {' and '.join(faults)}; {' and '.join(cures)}, and run it again")
+            raise LeftOut(f"{self.path}: {' and '.join(faults)}; {' and '.join(remedies)}, and run it again")
 
     def require(self, *kinds: str) -> None:
         if self.kind not in kinds:
@@ -109,10 +118,13 @@ class StoredFile:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[h5py.File]:
-        with open_hdf5(self._absolute) as file:
+        with self._opened(self._absolute) as file:
             if file.attrs.get("config") != self._config_text:
                 raise InputError(f"{self.path}: was replaced by another experiment after it was opened; start again")
             yield file
+
+    def _opened(self, path: Path) -> contextlib.AbstractContextManager[h5py.File]:
+        return open_hdf5(path) if self.image is None else h5py.File(io.BytesIO(self.image), "r")
 
     def keys(self) -> list[str]:
         return list(self.shapes)

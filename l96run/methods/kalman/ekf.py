@@ -46,6 +46,9 @@ class EKF(Method):
         found |= {"background": xb, "analysis": xa, "hbh": hbh, "inflation": factor, "qc_flag": used.flags}
         return {"mean": xa, "covariance": A}, [found]
 
+    def background_covariance(self, problem: Problem, state: State, H: Observer, members: Array | None) -> Array:
+        return self.inflate(problem, state, self.forecast(problem, state["mean"], state["covariance"])[1], H)[0]
+
     def forecast(self, problem: Problem, x: Array, A: Array) -> tuple[Array, Array]:
         """The background and M A Mᵀ."""
         run = problem.model.linearise(x[None], 1, problem.steps)

@@ -1,0 +1,23 @@
+"""A result that is written to memory, with the layout of a file."""
+
+import io
+
+import h5py
+
+
+class MemoryDraft:
+    """Stands for a Draft. Nothing outlives the process, so there is nothing to commit."""
+
+    def __init__(self) -> None:
+        self._stream = io.BytesIO()
+        self.file = h5py.File(self._stream, "w", rdcc_nbytes=0)
+
+    def check(self) -> None:
+        """A write to memory raises its own error at once."""
+
+    def commit(self, to_disk: bool = False) -> None:
+        self.file.flush()
+
+    def image(self) -> bytes:
+        self.file.close()
+        return self._stream.getvalue()

@@ -48,7 +48,7 @@ def checked_array(values: Any, name: str, shape: tuple[int, ...] | None = None, 
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.array(np.ma.filled(np.ma.asarray(values, float), np.nan), order="C")
+        array: Array = np.array(np.ma.filled(np.ma.asarray(values, float), np.nan), order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name}: must be an array of real numbers (got {excerpt(values)})") from None
     if shape is not None and array.shape != shape:

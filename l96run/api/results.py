@@ -46,7 +46,7 @@ class Result(StoredFile):
         if self.image is None:
             raise InputError(f"{self.path}: is a file already; copy that")
         Destination(Path(path), self.header, force).receive(self.image)
-        return Result(path, given=self.given)
+        return Result(Path(path), given=self.given)
 
     def __getattr__(self, name: str) -> Array:
         if name in self.__dict__.get("shapes", ()) or ("shapes" in self.__dict__ and name in self.left_out):

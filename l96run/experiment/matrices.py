@@ -56,8 +56,10 @@ class Analysis:
         def analyse(change: Array) -> Array:
             y = np.where(used, self.observations["observation"], np.nan)
             y[used] += change
-            rows = self.before.branch().advance(self.observations | {"observation": y}, assimilator).get("analysis", ())
-            return rows[-1] if len(rows) == len(y) else np.full(self.block["analysis"].shape[1], np.nan)
+            rows = self.before.branch().advance(self.observations | {"observation": y}, assimilator)
+            if len(rows.get("analysis", ())) < len(y):
+                raise InputError("K: this analysis overflows when an observation is moved, so it has no gain")
+            return rows["analysis"][-1]
 
         return analyse
 

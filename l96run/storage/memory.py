@@ -5,11 +5,20 @@ import io
 import h5py
 
 
+class _Stream(io.BytesIO):
+    def truncate(self, size: int | None = None, /) -> int:
+        """HDF5 also lengthens its file this way, which a BytesIO would not do."""
+        place = self.tell()
+        self.write(bytes(max(0, (size or 0) - self.seek(0, io.SEEK_END))))
+        self.seek(place)
+        return super().truncate(size)
+
+
 class MemoryDraft:
     """Stands for a Draft. Nothing outlives the process, so there is nothing to commit."""
 
     def __init__(self) -> None:
-        self._stream = io.BytesIO()
+        self._stream = _Stream()
         self.file = h5py.File(self._stream, "w", rdcc_nbytes=0)
 
     def check(self) -> None:

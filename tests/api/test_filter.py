@@ -24,6 +24,8 @@ MEMBERS, Y = 3 + rng.standard_normal((12, 8)), 3 + rng.standard_normal((6, 3))
 @pytest.mark.parametrize("mixture", MIXTURES, ids=list(map(label, MIXTURES)))
 def test_it_gives_what_assimilate_gives(mixture):
     config = nested(settings_of(mixture))
+    if config["method"]["name"] in ("oi", "3dvar", "4dvar"):  # Their start is a mean alone.
+        del config["initial"]
     start = l96run.nature(config, output=False)["initial_truth"]
     whole = l96run.assimilate(config, overrides={"initial.file": start}, output=False)
     f, y, analyses = Filter(config, start=start), whole["observation"], []

@@ -7,9 +7,10 @@ from pydantic import BeforeValidator, ValidationError, model_validator
 
 from l96run.config.data_file import FileKey
 from l96run.config.estimate import Estimate, check_estimate
+from l96run.config.initial import Initial
 from l96run.config.observation_options import Assumed, Observations
 from l96run.config.output import Output
-from l96run.extension.options import MANY, ONE, Count, NonNegative, Options, Whole, option
+from l96run.extension.options import MANY, ONE, Count, Options, Whole, option
 from l96run.extension.registry import Choice, choices, split_choice
 from l96run.methods import Method
 from l96run.methods.base import StaticMethod
@@ -50,11 +51,6 @@ class Nature(Options):
     spinup: int | None = option(None, "cycles thrown away; unset: 1460", ge=0, le=10**9)
     model: Choice[Model] | None = option(None, "what differs from `model` in the truth")
     file: FileKey = option(None, "a truth; one of our own files also gives observations, unless others are described")
-
-
-class Initial(Options):
-    variance: NonNegative | None = option(None, "of the first estimate's error; unset: 1")
-    file: FileKey = option(None, "one row (the mean), or one row per member")
 
 
 class Config(Options):

@@ -4,11 +4,16 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from l96run.config.schema import Config
+from l96run.covariances.localization import Localization
+from l96run.observations import Observer
+from l96run.runtime.arrays import Array
 from l96run.stages.inflate import Multiplicative
 
 
-def cautions(config: Config, written: dict[str, Any]) -> Iterator[str]:
+def cautions(config: Config, written: dict[str, Any], H: Observer | None = None) -> Iterator[str]:
     """`written` is the config as the user gave it."""
     method, model = config.method, config.model
     assert method is not None
@@ -30,3 +35,26 @@ def cautions(config: Config, written: dict[str, Any]) -> Iterator[str]:
             f"inflation: the factors {listed} multiply, to {math.prod(factors):.4g}; to try each in turn, write "
             f"'sweep: {{inflation: [{listed}]}}' and use `l96run sweep`"
         )
+    if H is not None and H.matrix is not None and math.isfinite(method.taper.cutoff):
+        yield from _rows_without_a_place(H, H.matrix, method.taper)
+
+
+def _rows_without_a_place(H: Observer, matrix: Array, taper: Localization) -> Iterator[str]:
+    if (nowhere := ~H.grid.contains(H.centres)).any():
+        where = "" if H.grid.ndim == 1 else " along some axis"
+        yield (
+            f"observations.matrix: there is no centre{where} in {_rows(nowhere)}, so no localization{where} either; "
+            "such an observation also acts through chance correlations, and may need more members"
+        )
+    weights = np.abs(matrix)
+    beyond = H.grid.distance(H.centres[:, None], H.state_positions[: weights.shape[1]]) > taper.cutoff
+    if (wide := np.vecdot(weights, beyond) > 0.1 * weights.sum(axis=1)).any():
+        yield (
+            f"observations.matrix: in {_rows(wide)}, over a tenth of the weight lies beyond the taper's reach from the "
+            "row's centre, so those sites get no increment from it; lengthen method.localization.length"
+        )
+
+
+def _rows(which: Array) -> str:
+    first, *others = np.flatnonzero(which)
+    return f"row {first} (from 0)" + (f" and {len(others)} more" if others else "")

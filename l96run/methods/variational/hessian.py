@@ -13,6 +13,7 @@ kernels = LazyModule("l96run.kernels.elimination")
 # Forming G Gᵀ loses about this many units of rounding in the directions that are not observed.
 _WIDEST_TO_FORM = 1e5
 _MOST_LANCZOS_STEPS = 200
+_ROUNDING = 1e-16
 
 
 def halves(G: Array, T: Array) -> tuple[Array, Array]:
@@ -38,13 +39,15 @@ def gain(G: Array) -> Array:
 def power_times(curvature: Callable[[Array], Array], power: float, z: Array, tolerance: float) -> Array:
     """(I + C)^power z, where curvature(z) is C z. NaN if the iteration does not converge.
 
-    Lanczos's iteration stops where conjugate gradients would have shrunk their residual by `tolerance`.
+    Lanczos's iteration stops where the residual of conjugate gradients would be `tolerance` times the part of z that
+    the observations constrain, whose square is zᵀ z - zᵀ (I + C)⁻¹ z. That part may be tiny, as in the hybrid's long
+    control or under a sparse network, and yet it decides the DFS.
     """
     length = math.sqrt(np.vdot(z, z))
     if length == 0:
         return z
     basis, diagonal, beside = [z / length], list[float](), [0.0]
-    pivot, residual = math.inf, 1.0
+    pivot, residual, constrained = math.inf, 1.0, 1.0
     for _ in range(_MOST_LANCZOS_STEPS):
         following = curvature(basis[-1])
         along = float(np.vdot(following, basis[-1]))
@@ -56,8 +59,9 @@ def power_times(curvature: Callable[[Array], Array], power: float, z: Array, tol
         beside.append(math.sqrt(np.vdot(following, following)))
         if not pivot > 0:
             break
+        constrained -= residual * residual / pivot
         residual *= beside[-1] / pivot
-        if residual <= tolerance:
+        if residual <= tolerance * math.sqrt(max(constrained, _ROUNDING)):
             values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
             weights = vectors @ (length * values**power * vectors[0])
             return sum(map(np.multiply, weights, basis), np.zeros(z.shape))

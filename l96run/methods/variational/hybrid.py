@@ -79,7 +79,7 @@ class Hybrid(LETKF, StaticMethod):
         analyses = [Ensemble(mean, ensemble.anomalies) for mean, ensemble in zip(xa, local, strict=True)]
 
         estimates = list(map(functools.partial(self._describe, problem), priors, analyses))
-        if probes := probes_for(cost.control.dimension, self.probes, few=8):
+        if probes := probes_for(cost.control.dimension, self.probes, few=min(2 + 2 * len(window), 8)):
             variance = np.array([found["background_variance"] for found in estimates])
             sampled = np.array(
                 [self._sampled_variance(problem, prior.observations.H.network, prior.background) for prior in priors]
@@ -121,6 +121,11 @@ class Hybrid(LETKF, StaticMethod):
         return inflate_and_screen(
             forecasts, window, problem.inflation, problem.robust, state, self.taper, rng, prior_of
         )
+
+    def background_covariance(self, problem: Problem, state: State, H: Observer, members: Array | None) -> Array:
+        assert problem.static_b is not None and members is not None
+        w, C = self.ensemble_weight, self._taper_root(H).correlation
+        return (1 - w) * problem.static_b.matrix + w * C * np.cov(members.T)
 
     def _sampled_variance(self, problem: Problem, H: Observer, background: Ensemble) -> Array:
         """The diagonal of H B Hᵀ, before the operator."""

@@ -19,6 +19,8 @@ from l96run.runtime.arrays import Array
 from l96run.stages.screen import Screened
 
 LARGEST_EXACT = 200
+USUAL_TOLERANCE = 0.15
+"""Of the solver for a few probes. It leaves an error of under 1%, which is less than their noise."""
 PROBES_OPTION = "vectors that estimate the analysis spread and DFS; 0 skips them; unset: exact if small, else a few"
 
 
@@ -67,7 +69,7 @@ def reported(observations: CycleObservations, values: Array) -> Array:
     return values if observations.y.size == values.size else values[observations.H.index]
 
 
-def posterior(cost: Cost, point: Point, probes: int, prior: Variances, tolerance: float = 0.05) -> Posterior:
+def posterior(cost: Cost, point: Point, probes: int, prior: Variances, tolerance: float = USUAL_TOLERANCE) -> Posterior:
     """At a point of the cost. It is exact if there is a probe for each of the control's dimensions."""
     if probes >= cost.control.dimension:
         return _exact(cost, point)

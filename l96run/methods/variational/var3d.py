@@ -13,6 +13,7 @@ from l96run.methods.variational.minimisers import gauss_newton
 from l96run.methods.variational.posterior import (
     LARGEST_EXACT,
     PROBES_OPTION,
+    USUAL_TOLERANCE,
     Posterior,
     Variances,
     posterior,
@@ -87,7 +88,7 @@ class Var3D(StaticMethod):
         else:
             # What will be reused in every cycle is worth more work.
             is_steady = H.operator.is_linear and used.observations.H is H and problem.r_memory is None
-            few, tolerance = (16, 1e-3) if is_steady else (4, 0.05)
+            few, tolerance = (16, 1e-3) if is_steady else (4, USUAL_TOLERANCE)
             prior = Variances(B.variance[None], B.sampled_variance(H)[None])
             errors = posterior(cost, point, probes_for(B.size, self.probes, few), prior, tolerance)
         errors.describe([found], [used], point.run.states)

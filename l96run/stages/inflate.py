@@ -1,17 +1,19 @@
-"""Fixed inflation of the background."""
+"""Fixed inflation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
-from l96run.extension.options import NonNegative, Positive, option
+from l96run.extension.options import NonNegative, Positive, option, usual_spelling
 from l96run.extension.registry import Component, register
 from l96run.observations import Observer
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 
 @dataclass(slots=True)
@@ -32,7 +34,12 @@ class Inflation(Component):
     family = "inflation"
     default_name = "multiplicative"
     relaxes: ClassVar[bool] = False
-    """Whether it acts on the members after the analysis, which the EKF does not have."""
+    """Whether it moves the analysis members towards the background's, which the EKF does not have."""
+
+    @property
+    def follows_analysis(self) -> bool:
+        """Whether `after_analysis` does anything."""
+        return self.relaxes
 
     def check(self, method: Any) -> None:
         """Raise SettingError if the method cannot honour it."""
@@ -52,12 +59,12 @@ def background_scaling(
     observers: Sequence[Observer],
     taper: Localization,
 ) -> Scaling:
-    """The combined effect of the inflations, taken in order, on a window in which `observers` report."""
+    """The combined effect of the inflations, taken in order, on a window with these `observers`."""
     scaling = Scaling()
     for inflation in inflations:
         scaling = inflation.before_analysis(scaling, state, observers, taper)
     for H in observers:
-        if H.positions.size:
+        if H.count:
             return scaling
     # No analysis would take the spread back, so it would compound through a gap in the record.
     return Scaling(scaling.factor**0, None if scaling.added is None else 0.0)
@@ -78,16 +85,31 @@ def centred_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
 
 @register
 class Multiplicative(Inflation):
-    """Multiply the background variance by a factor."""
+    """Multiply the variance of the background, or of the analysis, by a factor."""
 
     name = "multiplicative"
 
     factor: Positive = option(1.05, "multiplies the variance, so the spread grows by its root")
+    when: Annotated[Literal["prior", "posterior"], BeforeValidator(usual_spelling)] | None = option(
+        None, "prior: before the analysis; posterior: after it; unset: prior"
+    )
+
+    @property
+    def follows_analysis(self) -> bool:
+        return self.when == "posterior"
+
+    def check(self, method: Any) -> None:
+        if self.follows_analysis and method.ensemble_size is None:
+            reason = "carries its covariance linearly, so a factor before the analysis gives the same cycle"
+            raise SettingError("when", f"posterior needs an ensemble. '{method.name}' {reason}; remove this key")
 
     def before_analysis(
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
     ) -> Scaling:
-        return scaling.times(self.factor)
+        return scaling if self.when == "posterior" else scaling.times(self.factor)
+
+    def after_analysis(self, background: Ensemble, analysis: Ensemble) -> Ensemble:
+        return analysis.inflated(self.factor) if self.follows_analysis else analysis
 
 
 @register

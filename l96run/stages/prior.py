@@ -19,16 +19,16 @@ class Prior:
 
     background: Ensemble
     observed: Ensemble
-    """H of the members, at the stations of `report`."""
+    """H of the members, at the stations of `observations`."""
     observations: CycleObservations
     """What is to be assimilated. It may be empty."""
     used: Screened
     hbh: Array
-    """At every station that reported, rejected or not."""
+    """For every observation, rejected or not."""
     factor: float | Array
     """The inflation that `background` has had."""
     coupling: Array | None = None
-    """Left by a serial analysis for Anderson's inflation: γ[report, site in its reach]."""
+    """Left by a serial analysis for Anderson's inflation: γ[observation, site in its reach]."""
 
     def for_spread(self) -> "Prior":
         """The same without bias compensation."""
@@ -62,8 +62,8 @@ def inflate_and_screen(
 ) -> list[Prior]:
     """A window's backgrounds are inflated alike.
 
-    Screening needs the inflated spread, and inflation depends on who reported. So that a rejected report
-    equals a missing one, both are redone for as long as rejections change the inflation.
+    Screening needs the inflated spread, and inflation depends on which stations observe. So that a rejected
+    observation equals a missing one, both are redone for as long as rejections change the inflation.
     """
     scaling = background_scaling(inflations, state, [observations.H for observations in window], taper)
     white = None if scaling.added is None else centred_noise(forecasts[0].anomalies.shape, rng)

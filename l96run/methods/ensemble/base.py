@@ -105,7 +105,7 @@ class EnsembleFilter(Method):
     ) -> list[Ensemble]:
         """What is done to the anomalies after the analysis."""
         for inflation in problem.inflation:
-            if inflation.relaxes and has_observations(priors):
+            if inflation.follows_analysis and has_observations(priors):
                 analyses = list(map(inflation.after_analysis, [prior.background for prior in priors], analyses))
         return analyses
 
@@ -143,7 +143,7 @@ class LocalizedFilter(EnsembleFilter):
         return self.localization
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
-        tables = 12.0 * (model.state_size + stations) * self.taper.stations_in_reach(model.size, stations)
+        tables = 12.0 * (model.state_size + stations) * self.taper.stations_in_reach(model.grid, stations)
         return super().numbers_held(model, stations, steps) + tables
 
 

@@ -38,20 +38,21 @@ class Layout(NamedTuple):
 
 def serial_update(
     mean: Array, anomalies: Array, observed_mean: Array, observed: Array, y: Array, r: Array, stations: Array,
-    layout: Layout, histogram: Tables | None, coupling: Array | None,
+    layout: Layout, histogram: Tables | None, correction: Array | None, coupling: Array | None,
 ) -> Array:  # fmt: skip
     """The analysis anomalies[member, site], and as a last row its mean.
 
-    The `stations` that reported have the forecasts observed_mean + observed[member], and r is R's diagonal.
+    The `stations` that observe have the forecasts observed_mean + observed[member], and r is R's diagonal.
     With the tables of a `histogram` the scalar update is the rank histogram's, and otherwise the square root.
-    `coupling`[report, j, lane], if given, is filled with the taper times |correlation| of station and site.
+    A `correction` is a factor on each regression, at evenly spaced |correlation| from 0 to 1.
+    `coupling`[observation, j, lane], if given, is filled with the taper times |correlation| of station and site.
     """
     members, size = anomalies.shape
     columns, blocks, weights, width = layout
-    joint, scratch = np.empty((members + 1, width)), np.empty((5, members + 2 * TAIL_BINS))
+    joint, scratch = np.empty((members + 1, width)), np.empty((6, members + 2 * TAIL_BINS))
     _update(
-        mean, anomalies, observed_mean, observed, y, r, stations, columns, blocks, weights, histogram, coupling,
-        joint, scratch,
+        mean, anomalies, observed_mean, observed, y, r, stations, columns, blocks, weights, histogram, correction,
+        coupling, joint, scratch,
     )  # fmt: skip
     return joint if width == size else joint[:, :size].copy()
 
@@ -82,15 +83,30 @@ def _rank_histogram_steps(y: Array, squares: float, r: float, tables: Tables, st
 
 
 @helper
+def _correlation(joint: Array, y: Array, squares: float, column: int) -> float:
+    """Its size, between a column and the station."""
+    product = own_squares = 0.0
+    for k in range(y.size - 1):
+        x = joint[k, column]
+        product += x * y[k]
+        own_squares += x * x
+    return min(1.0, abs(product) / math.sqrt(squares * own_squares)) if product else 0.0
+
+
+@helper
 def _record_coupling(joint: Array, y: Array, squares: float, block: int, taper: Array, out: Array) -> None:
     for lane in range(LANES):
-        product = own_squares = 0.0
-        if taper[lane] > 0:
-            for k in range(y.size - 1):
-                x = joint[k, block * LANES + lane]
-                product += x * y[k]
-                own_squares += x * x
-        out[lane] = taper[lane] * min(1.0, abs(product) / math.sqrt(squares * own_squares)) if product else 0.0
+        out[lane] = taper[lane] * _correlation(joint, y, squares, block * LANES + lane) if taper[lane] > 0 else 0.0
+
+
+@helper
+def _correct(joint: Array, y: Array, squares: float, block: int, taper: Array, table: Array, out: Array) -> None:
+    """The taper times the table's factor at each column's correlation."""
+    for lane in range(LANES):
+        r = _correlation(joint, y, squares, block * LANES + lane) if taper[lane] > 0 else 0.0
+        place = r * (table.size - 1) if r > 0 else 0.0  # Also for a NaN, which must not become an index.
+        node = min(int(place), table.size - 2)
+        out[lane] = taper[lane] * (table[node] + (place - node) * (table[node + 1] - table[node]))
 
 
 @helper
@@ -119,15 +135,15 @@ def _join(state: Array, observed: Array, stations: Array, columns: Array, out: A
 @kernel
 def _update(
     mean: Array, anomalies: Array, observed_mean: Array, observed: Array, observation: Array, r: Array,
-    stations: Array, columns: Array, blocks: Array, weights: Array, histogram: Tables | None, coupling: Array | None,
-    joint: Array, scratch: Array,
+    stations: Array, columns: Array, blocks: Array, weights: Array, histogram: Tables | None, correction: Array | None,
+    coupling: Array | None, joint: Array, scratch: Array,
 ) -> None:  # fmt: skip
     """The last row of `joint`, y and `steps` is the mean's. A step is an increment of y over its sum of squares."""
     members, size = anomalies.shape
     for k in range(members):
         _join(anomalies[k], observed[k], stations, columns, joint[k])
     _join(mean, observed_mean, stations, columns, joint[members])
-    y, steps = scratch[0, : members + 1], scratch[1]
+    y, steps, corrected = scratch[0, : members + 1], scratch[1], scratch[2]
     for row in range(stations.size):
         station, squares = stations[row], 0.0
         own = np.uintp(columns[station])
@@ -145,4 +161,8 @@ def _update(
                 break
             if coupling is not None and block * LANES < size:
                 _record_coupling(joint, y, squares, block, weights[station, j], coupling[row, j])
-            _regress(joint, y, steps, block, load(weights[station], j))
+            if correction is None:
+                _regress(joint, y, steps, block, load(weights[station], j))
+            else:
+                _correct(joint, y, squares, block, weights[station, j], correction, corrected)
+                _regress(joint, y, steps, block, load(corrected, 0))

@@ -4,6 +4,7 @@ from l96run.covariances.localization import Localization
 from l96run.extension.options import option
 from l96run.extension.registry import Choice, register
 from l96run.methods.base import Problem
+from l96run.methods.ensemble.base import SquareRootFilter
 from l96run.methods.ensemble.serial import SerialFilter
 from l96run.observations.error_laws import ErrorLaw
 from l96run.runtime.arrays import Array
@@ -13,7 +14,7 @@ kernels = LazyModule("l96run.kernels.rank_histogram")
 
 
 @register
-class RankHistogramFilter(SerialFilter):
+class RankHistogramFilter(SquareRootFilter, SerialFilter):
     """Rank histogram filter: the serial filter with no Gaussian assumption at the station.
 
     A station's prior has the mass 1/(m + 1) between neighbouring sorted members, and in each of two Gaussian

@@ -1,15 +1,19 @@
 """What the serial filters share. They differ only in how an observation changes its own station's forecasts."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization
+from l96run.covariances.sampling_error import FEWEST_MEMBERS, correction_table
+from l96run.extension.options import option
 from l96run.methods.base import Problem, State
 from l96run.methods.ensemble.base import LocalizedFilter
 from l96run.observations import CycleObservations, Observer
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 from l96run.runtime.lazy import LazyModule
 from l96run.stages.prior import Prior
 
@@ -27,6 +31,15 @@ class SerialFilter(LocalizedFilter):
 
     is_serial = True
 
+    sampling_error_correction: bool | None = option(None, "shrink the regressions on weak correlations; unset: false")
+
+    @model_validator(mode="after")
+    def _enough_members(self) -> Self:
+        if self.sampling_error_correction and self.members < FEWEST_MEMBERS:
+            problem = f"needs at least {FEWEST_MEMBERS} members, since with {self.members} every correlation is noise"
+            raise SettingError("sampling_error_correction", f"{problem}; add members, or remove this key")
+        return self
+
     def histogram(self, problem: Problem) -> tuple[Array, Array] | None:
         """The tables of the rank histogram's scalar update, or None for the square root."""
         return None
@@ -38,9 +51,10 @@ class SerialFilter(LocalizedFilter):
         if problem.anderson is not None:
             prior.coupling = np.zeros((observations.y.size, *layout.weights.shape[1:]))
         seen, y = _decorrelated(prior.observed, observations)
+        correction = correction_table(self.members) if self.sampling_error_correction else None
         analysis = kernels.serial_update(
             background.mean, background.anomalies, seen.mean, seen.anomalies, y, observations.variance,
-            observations.H.index, layout, self.histogram(problem), prior.coupling,
+            observations.H.index, layout, self.histogram(problem), correction, prior.coupling,
         )  # fmt: skip
         return [Ensemble(analysis[-1].copy(), analysis[:-1])]
 
@@ -68,13 +82,13 @@ def _layout(H: Observer, taper: Localization) -> Any:
     """The kernel's tapers from each station to the sites, and to the later stations."""
 
     def compute() -> Any:
-        size = width = H.state_positions.size
-        changed, weights = taper.neighbours(H.positions, H.state_positions, H.size)
+        size = width = H.state_size
+        changed, weights = taper.neighbours(H.centres, H.state_positions, H.grid)
         if H.on_sites and H.matrix is None and H.correlation is None and H.operator.name == "identity":
             columns = H.left  # Each forecast is a variable of the state.
         else:
             columns, width = size + H.index, size + H.index.size
-            stations, to_stations = taper.neighbours(H.positions, H.positions, H.size)
+            stations, to_stations = taper.neighbours(H.centres, H.centres, H.grid)
             changed = np.hstack([changed, size + stations])
             weights = np.hstack([weights, to_stations * (stations > H.index[:, None])])
         return kernels.Layout(columns, *kernels.in_blocks(changed, weights), width + -width % kernels.LANES)

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 import textbook
+from scipy.linalg import sqrtm
 from scipy.optimize import least_squares
 from support import assert_same_arrays
 
 import l96run
 from l96run.models.lorenz63 import Lorenz63
+from l96run.models.lorenz96 import Lorenz96
 
 rng = np.random.default_rng(8)
 M = 0.98 * np.linalg.qr(rng.standard_normal((5, 5)))[0] + 0.05 * rng.standard_normal((5, 5))
@@ -35,7 +37,7 @@ def linear(**method):
 def having_seen(result, last_seen):
     """Each cycle's Kalman smoother, given the observations up to the cycle that `last_seen` names. Both from 1."""
     y = result.observation
-    assert np.isnan(y).all(axis=1).any(), "some cycle should have no report"
+    assert np.isnan(y).all(axis=1).any(), "some cycle should have no observation"
     return [textbook.kalman_smoother(*PROBLEM, y[: last_seen(cycle)])[cycle - 1] for cycle in range(1, len(y) + 1)]
 
 
@@ -166,3 +168,57 @@ def test_an_overflow_keeps_the_cycles_before_it(run):
 def test_what_the_ienks_refuses(run, method, config, message):
     with pytest.raises(l96run.InputError, match=message):
         run(method={"name": "ienks", **method}, **config)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"mda": True}, {"certainty": 1.5, "max_iterations": 80}, {"shift": 2, "rotate": True}]
+)
+def test_a_local_ienks_whose_taper_is_flat_is_the_global_one(run, options):
+    method = {"name": "ienks", "members": 12, "window": 3, "shift": 1} | options
+    method |= {} if "mda" in options else {"tolerance": 1e-11}
+    config = {"cycles": 7, "model": {"size": 8}, "observations": {"missing_fraction": 0.3}, "inflation": 1.05}
+    if "mda" in options:  # The global smoother's last step is linear, and the local one runs the model again.
+        config = linear()
+        method |= {"members": 6}
+    tapers = "none", {"name": "boxcar", "length": 9}
+    whole, local = (run(**config | {"method": method | {"localization": taper}}) for taper in tapers)
+    for name in "analysis", "analysis_spread", "smoothed", "inflation":
+        np.testing.assert_allclose(local[name], whole[name], atol=1e-6, err_msg=name)
+
+
+@pytest.mark.parametrize(("drift", "sites"), [(None, 2), (0, 0), (-4, -1)])
+def test_the_local_ienks_follows_its_equations(run, drift, sites):
+    """One window of 0.3 time units, in which Lorenz-96's own drift of 6 moves the taper by 2 sites."""
+    model = Lorenz96(size=12)
+    members = l96run.nature({"cycles": 1, "model": {"size": 12}}).initial_truth + 0.3 * np.random.default_rng(1).normal(
+        size=(6, 12)
+    )
+    stations = [0, 2.5, 3, 7, 8, 11]
+    result = run(
+        cycles=1,
+        model={"size": 12},
+        observations={"every": 6, "network": {"name": "sites", "sites": stations}, "error_variance": 0.25},
+        initial={"file": members},
+        method={"name": "ienks", "members": 6, "window": 1, "max_iterations": 3}
+        | {"localization": {"length": 1.5}, "drift": drift},
+        inflation="none",
+        output={"ensemble": True},
+    )
+    taper = textbook.gaspari_cohn(textbook.ring_distance((np.arange(12) + sites) % 12, stations, 12), 1.5)
+    x, X, w, T = members.mean(axis=0), members - members.mean(axis=0), np.zeros((12, 6)), [np.eye(6)] * 12
+    for _ in range(4):
+        end = model.advance(np.column_stack([x[i] + w[i] @ X[:, i] + T[i] @ X[:, i] for i in range(12)]), 6)
+        seen = 2 * (end @ textbook.interpolation(stations, 12).T - result.observation[0])
+        for i in range(12):
+            Y = np.linalg.solve(T[i], seen - seen.mean(axis=0))
+            C = 5 * np.eye(6) + Y * taper[i] @ Y.T
+            w[i] -= np.linalg.solve(C, Y * taper[i] @ seen.mean(axis=0) + 5 * w[i])
+            T[i] = np.linalg.inv(sqrtm(C / 5))
+    np.testing.assert_allclose(result.analysis_ensemble[0], end, atol=1e-9)
+
+
+def test_a_drift_needs_a_taper_and_one_number_for_each_axis(run):
+    with pytest.raises(l96run.InputError, match=r"method\.drift: moves the taper, and there is none"):
+        run(method={"name": "ienks", "drift": 6})
+    with pytest.raises(l96run.InputError, match=r"method\.drift: needs one number for each axis"):
+        run(method={"name": "ienks", "localization": "gc", "drift": [6, 0]})

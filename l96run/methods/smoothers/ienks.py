@@ -1,3 +1,5 @@
+import functools
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -5,11 +7,13 @@ import numpy as np
 from pydantic import model_validator
 
 from l96run.covariances.ensemble import Ensemble
-from l96run.extension.options import Count, option
-from l96run.extension.registry import register
+from l96run.covariances.localization import Localization
+from l96run.extension.options import Count, PerStation, option
+from l96run.extension.registry import Choice, register
 from l96run.methods.base import Estimates, Problem, Start, State
 from l96run.methods.ensemble.base import SquareRootFilter, has_observations
 from l96run.methods.ensemble.enkf_n import inflated, refuse_adaptive_inflation
+from l96run.methods.smoothers import local_iterations
 from l96run.methods.smoothers.base import Smoother
 from l96run.methods.smoothers.iterations import Fit, gauss_newton, in_equal_parts
 from l96run.models import Model
@@ -26,7 +30,7 @@ class IEnKS(SquareRootFilter, Smoother):
     """Iterative ensemble Kalman smoother: 4D-Var with an ensemble for its B and in place of the adjoint.
 
     The ensemble sits at the start of the window. Only the newest `shift` cycles are fitted, so that no
-    observation counts twice.
+    observation counts twice. With a `localization`, each site has its own weights.
     """
 
     name = "ienks"
@@ -39,6 +43,10 @@ class IEnKS(SquareRootFilter, Smoother):
     max_iterations: Count | None = option(None, "runs of the ensemble per window; unset: 20, or 4 with mda")
     mda: bool = option(False, "in place of minimising, assimilate in `max_iterations` equal parts")
     certainty: float | None = option(None, "find the inflation as enkf_n does; unset: do not", ge=1e-3, le=1e100)
+    localization: Choice[Localization] | None = option(None, "the taper; unset: none")
+    drift: PerStation | None = option(
+        None, "sites per unit of time by which the taper follows the flow, on each axis; unset: 6 for Lorenz-96, else 0"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -48,6 +56,8 @@ class IEnKS(SquareRootFilter, Smoother):
         for key in ("tolerance", "certainty"):
             if self.mda and getattr(self, key) is not None:
                 raise SettingError(key, "belongs to the minimisation, which mda replaces; remove one of the two")
+        if self.drift is not None and not self.is_local:
+            raise SettingError("drift", "moves the taper, and there is none; add method.localization, or remove this")
         self.fill("max_iterations", 4 if self.mda else 20)
         return self
 
@@ -59,8 +69,18 @@ class IEnKS(SquareRootFilter, Smoother):
                 "'ienks' takes the model to be perfect within a window. Use enks or 4dvar, or move the noise to "
                 "nature.model and cover it with additive inflation",
             )
+        if self.drift is not None and np.size(self.drift) != (axes := config.model.grid.ndim):
+            raise SettingError("method.drift", f"needs one number for each axis of the model's grid, which has {axes}")
         if self.certainty is not None:
             refuse_adaptive_inflation(config, "with method.certainty, 'ienks'")
+
+    @property
+    def taper(self) -> Localization:
+        return self.localization or super().taper
+
+    @property
+    def is_local(self) -> bool:
+        return math.isfinite(self.taper.cutoff)
 
     @property
     def stride(self) -> int:
@@ -76,7 +96,9 @@ class IEnKS(SquareRootFilter, Smoother):
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         runs = 7.0 * (self.window + 1) * self.members * model.state_size
-        return super().numbers_held(model, stations, steps) + runs + 12.0 * self.members**2
+        reach = self.window * self.taper.stations_in_reach(model.grid, stations)
+        transforms = model.state_size * (7.0 * self.members**2 + 6 * reach) if self.is_local else 12.0 * self.members**2
+        return super().numbers_held(model, stations, steps) + runs + transforms
 
     def start(self, problem: Problem, start: Start) -> State:
         members = start.ensemble(self.members)
@@ -94,15 +116,14 @@ class IEnKS(SquareRootFilter, Smoother):
         new = slice(len(first) - len(window), None)
         x, X = _split(first)
         fit = self._fit(problem, first, priors)
-        # The last step is small, so it is applied along the background's anomalies instead of by another run.
-        means, anomalies = _split(fit.run + fit.last_step @ X)
+        means, anomalies = _split(fit.members(X))
         influences = list(map(self.influence, priors, map(Ensemble, means[new], anomalies[new])))
         if priors[0].used.is_compensated:  # The reduced R would collapse the ensemble.
             plain = self._fit(problem, first, [prior.for_spread() for prior in priors])
-            anomalies = _split(plain.run + plain.last_step @ X)[1]
+            anomalies = _split(plain.members(X))[1]
         if has_observations(priors):
             for inflation in problem.inflation:
-                for k in range(len(first)) if inflation.relaxes else ():
+                for k in range(len(first)) if inflation.follows_analysis else ():
                     background = Ensemble(x[k], np.sqrt(fit.factor) * X[k])
                     anomalies[k] = inflation.after_analysis(background, Ensemble(means[k], anomalies[k])).anomalies
             if self.rotate:
@@ -118,14 +139,16 @@ class IEnKS(SquareRootFilter, Smoother):
 
         # The next window ends `stride` later, and reaches back as far as `window` allows.
         advance = max(0, len(first) - 1 + self.stride - self.window)
-        members = problem.model.advance(means[0] + anomalies[0], advance * problem.steps)
+        members = means[0] + anomalies[0]
+        for _ in range(advance):
+            members = problem.forecast(members)
         lag = np.array(len(first) - 1.0 - advance)
         return {"ensemble": members, "lag": lag, "smoothed": smoothed[len(window) :]}, estimates
 
     def _background(
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[Array, list[Prior]]:
-        """Inflate at the window's start, run through it, and screen the new reports."""
+        """Inflate at the window's start, run through it, and screen the new observations."""
         start, cycles = Ensemble.of(state["ensemble"]), int(state["lag"]) + len(window)
         scaling = background_scaling(problem.inflation, state, [observations.H for observations in window], self.taper)
         white = None if scaling.added is None else centred_noise(start.anomalies.shape, rng)
@@ -144,21 +167,36 @@ class IEnKS(SquareRootFilter, Smoother):
 
     def _fit(self, problem: Problem, first: Array, priors: list[Prior]) -> Fit:
         if not has_observations(priors):
-            return Fit(first, np.zeros((self.members, self.members)), iterations=0)
-        start, reports = Ensemble.of(first[0]), [prior.observations for prior in priors]
+            return Fit(first, None, iterations=0)
+        start, newest = Ensemble.of(first[0]), [prior.observations for prior in priors]
 
         def forecast(weights: Array) -> Array:
             return _run(problem, start.mean + weights @ start.anomalies, len(first) - 1)
 
         def misfit(run: Array) -> tuple[Array, Array]:
-            new = zip(run[-len(reports) :], reports, strict=True)
+            new = zip(run[-len(newest) :], newest, strict=True)
             seen = Ensemble.of(np.concatenate([one.whiten(one.H(members) - one.y) for members, one in new], axis=1))
             return seen.anomalies, -seen.mean
 
         assert self.max_iterations is not None
+        limits = self.max_iterations, self.tolerance or 1e-3, self.certainty
+        if self.is_local:
+            run = functools.partial(_run, problem, cycles=len(first) - 1)
+            shifts = np.outer(range(len(first))[-len(newest) :], self._drift_per_cycle(problem))
+            neighbours = local_iterations.downstream([one.H for one in newest], self.taper, shifts)
+            local = local_iterations.LocalWindow(start, run, misfit, *neighbours)
+            if self.mda:
+                return local_iterations.in_equal_parts(first, local, self.max_iterations)
+            return local_iterations.gauss_newton(first, local, *limits)
         if self.mda:
             return in_equal_parts(first, forecast, misfit, self.max_iterations)
-        return gauss_newton(first, forecast, misfit, self.max_iterations, self.tolerance or 1e-3, self.certainty)
+        return gauss_newton(first, forecast, misfit, *limits)
+
+    def _drift_per_cycle(self, problem: Problem) -> Array:
+        """On each axis."""
+        model = problem.model
+        velocity = model.group_velocity * np.eye(model.grid.ndim)[0] if self.drift is None else np.ravel(self.drift)
+        return velocity * problem.steps * model.dt
 
 
 def _run(problem: Problem, members: Array, cycles: int) -> Array:

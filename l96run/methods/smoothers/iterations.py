@@ -20,12 +20,16 @@ Misfit = Callable[[Array], tuple[Array, Array]]
 class Fit:
     run: Array
     """The last forecast."""
-    last_step: Array
-    """The change of w + T since that forecast."""
+    last_step: Array | None
+    """The change of w + T since that forecast, if any."""
     iterations: int
     converged: bool = True
     factor: float = 1.0
-    """The EnKF-N's inflation."""
+    """The EnKF-N's inflation; its mean, where each site has one."""
+
+    def members(self, X: Array) -> Array:
+        """The last step is small, so it is applied along the background's anomalies X instead of by another run."""
+        return self.run if self.last_step is None else self.run + self.last_step @ X
 
 
 def gauss_newton(

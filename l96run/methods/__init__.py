@@ -24,6 +24,8 @@ declare(
         "ienks": "smoothers.ienks",
         "particle": "particle.bootstrap",
         "lnetf": "particle.lnetf",
+        "lpf": "particle.lpf",
+        "ensf": "particle.ensf",
     },
 )
 

@@ -122,3 +122,33 @@ class Saturating(Operator):
 
     def slope(self, x: Array) -> Array:
         return 1 - np.tanh(x / self.scale) ** 2
+
+
+@register
+class Arctangent(Operator):
+    """scale arctan(x / scale): nearly flat over most of the attractor."""
+
+    name = "arctan"
+    aliases = ("atan",)
+
+    scale: Positive = option(1.0, "the larger, the nearer to linear")
+
+    def value(self, x: Array) -> Array:
+        return self.scale * np.arctan(x / self.scale)
+
+    def slope(self, x: Array) -> Array:
+        return 1 / (1 + (x / self.scale) ** 2)
+
+
+@register
+class LogAbsolute(Operator):
+    """ln |x|, which hides the sign and is steep near 0."""
+
+    name = "log_abs"
+
+    def value(self, x: Array) -> Array:
+        # An exact 0, as on an ocean's wall, gives a finite value on which the truth and all members agree.
+        return np.log(np.maximum(np.abs(x), np.finfo(float).tiny))
+
+    def slope(self, x: Array) -> Array:
+        return np.divide(1, x, out=np.zeros(x.shape), where=np.abs(x) > np.finfo(float).tiny)

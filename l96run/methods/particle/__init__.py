@@ -1,1 +1,1 @@
-"""Methods that weight their members by the likelihood."""
+"""Methods that use the likelihood itself, and not a Kalman gain."""

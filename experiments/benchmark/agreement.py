@@ -19,6 +19,7 @@ import l96run
 
 HERE = Path(__file__).resolve().parent
 BURN_IN, SHORT, ROUNDS = 100, 12, 3
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 EVERY_4 = {"observations": {"every": 4}}
 LORENZ63 = {"model": "lorenz63", "observations": {"every": 25, "error_variance": 2}}
 SPARSE = {"model": {"size": 80}, "observations": {"every": 2, "network": {"name": "regular", "count": 40}}}
@@ -35,6 +36,14 @@ class Case(NamedTuple):
 def ienks(theirs, **ours):
     method = {"name": "ienks", "members": 25, "window": 2, "shift": 1}
     return method | ours, ("iEnKS", {"upd_a": "Sqrt", "N": 25, "Lag": 2} | theirs)
+
+
+def posterior(factor):
+    return {"inflation": {"factor": factor, "when": "posterior"}}
+
+
+def etkf():
+    return {"name": "etkf", "members": 24}, ("EnKF", {"upd_a": "Sqrt", "N": 24})
 
 
 def denkf():
@@ -55,8 +64,10 @@ def lnetf(members, rotate, taper=("gaspari_cohn", "GC")):
     return ours, ("LNETF", {"N": members, "loc_rad": 5, "taper": taper[1], "rot": rotate})
 
 
-# Without inflation, which DAPPER applies after the analysis and we before it, and without random rotations.
+# Without random rotations. DAPPER inflates after the analysis.
 MEANS = {
+    "etkf, posterior inflation": Case(*etkf(), posterior(1.1)),
+    "denkf, posterior inflation": Case(*denkf(), posterior(1.1)),
     "denkf": Case(*denkf()),
     "enkf_n": Case(*enkf_n(1), allowed=1e-3),
     "enkf_n, certainty 2": Case(*enkf_n(2), allowed=1e-3),
@@ -112,17 +123,16 @@ def both(case, python, folder, variance):
     result, _ = ours(case, folder, case.cycles)
 
     method, options = case.theirs
-    if "inflation" in case.config:
-        options = options | {"infl": case.config["inflation"] ** 0.5}
+    if inflation := case.config.get("inflation"):
+        options = options | {"infl": (inflation["factor"] if isinstance(inflation, dict) else inflation) ** 0.5}
     described = {"method": method, "options": options, "error_variance": result.r[0, 0]}
     described |= {"dt": result.config["model"]["dt"], "every": result.config["observations"]["every"]}
     (folder / "case.json").write_text(json.dumps(described))
     arrays = {"truth": result.truth, "observation": result.observation, "sites": result.station.astype(int)}
     np.savez(folder / "case.npz", start=start, **arrays)
     quiet = {"MPLBACKEND": "agg", "DAPPER_DATA_ROOT": str(folder)}
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     command = [python, HERE / "agreement_dapper.py", folder]
-    subprocess.run(command, check=True, env=os.environ | quiet | one_thread, input="", stdout=subprocess.DEVNULL)
+    subprocess.run(command, check=True, env=os.environ | quiet | ONE_THREAD, input="", stdout=subprocess.DEVNULL)
     return result, dict(np.load(folder / "dapper.npz"))
 
 

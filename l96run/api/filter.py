@@ -58,14 +58,15 @@ class Filter:
             self.analyse(np.full((self.window, self._estimator.H.count), np.nan))
         self._is_due = True
 
-    def analyse(self, y: Any, variance: Any = None) -> Block:
+    def analyse(self, y: Any, variance: Any = None, positions: Any = None) -> Block:
         """Assimilate y[station], or a window y[cycle, station]; NaN is missing. Returns the datasets of a result.
 
-        `variance` gives R's diagonal for these observations, in place of the config's.
+        `variance` gives R's diagonal for these observations, in place of the config's. Stations that move need
+        `positions`, one for each element of y.
         """
         if self._overflow:
             raise Overflow(self._overflow)
-        observations = self._observations(y, variance)
+        observations = self._observations(y, variance, positions)
         is_forecast = self._is_due or self._method.is_windowed
         if not is_forecast:
             self._require_own_forecast()
@@ -106,6 +107,8 @@ class Filter:
     @property
     def stations(self) -> Array:
         """The position of each element of y."""
+        if self._estimator.plan.moves:
+            raise InputError("stations: these move; give each cycle's to analyse(y, positions=...)")
         return self._estimator.H.positions.copy()
 
     @property
@@ -196,7 +199,7 @@ class Filter:
         if self._preview is None:
             ahead = self._estimator.branch()
             with computing():
-                block = ahead.advance(self._observations(np.full((1, ahead.H.count), np.nan), None))
+                block = ahead.advance(self._observations(np.full((1, ahead.H.count), np.nan)))
             if not len(block.get("observation", ())):
                 raise Overflow(f"the forecast of cycle {self._cycles + 1} is not finite")
             self._preview = ahead, block
@@ -235,7 +238,7 @@ class Filter:
                 "or call forecast()"
             )
 
-    def _observations(self, y: Any, variance: Any) -> Block:
+    def _observations(self, y: Any, variance: Any = None, positions: Any = None) -> Block:
         count, table = self._estimator.H.count, self._estimator.plan.table
         values = checked_array(y, "y", may_be_missing=True)
         rows = np.atleast_2d(values)
@@ -254,7 +257,30 @@ class Filter:
             given = table.rows(self._cycles, len(rows))[1]
             usual = np.isnan(given) & (self._estimator.plan.observing.assumed.variance is None)
             block["variance"] = np.where(usual, table.variance.mean(), given)
+        if self._estimator.plan.moves:
+            block["position"] = self._positions(positions, values)
+        elif positions is not None:
+            raise InputError(
+                f"positions: these stations stand still; for {count} that move, give the config "
+                f"observations.network: {{name: tracks, count: {count}}}"
+            )
         return block
+
+    def _positions(self, positions: Any, y: Array) -> Array:
+        H, table, missing = self._estimator.H, self._estimator.plan.table, np.isnan(np.atleast_2d(y))
+        point = H.positions.shape[1:]
+        if positions is not None:
+            given = checked_array(positions, "positions", y.shape + point, may_be_missing=True)
+            given = given.reshape(missing.shape + point)
+        elif table is not None:
+            given = table.block(self._cycles, len(missing))["position"]
+        else:
+            given = np.full(missing.shape + point, np.nan)
+        is_inside = H.grid.contains(given)
+        if not (is_inside | missing).all():
+            raise InputError(f"positions: these stations move, so each observation needs one; they are {H.grid.limits}")
+        given[~is_inside] = np.nan
+        return given
 
     @staticmethod
     def _variance(variance: Any, y: Array) -> Array:

@@ -5,8 +5,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from l96run.diagnostics.summary import Summary
 from l96run.experiment.run import stored_summary
+from l96run.geometry import Grid
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 from l96run.storage.destination import Destination
@@ -39,6 +42,8 @@ class Result(StoredFile):
 
         with self.open() as file, reporting_damage(self.path):
             arrays = {name: (_axes(file[name]), _values(file[name]), _meaning(file[name])) for name in self}
+            if self.header.grid and self.grid.ndim > 1 and self.shapes["site"] == (self.grid.size,):
+                arrays = _on_grid(arrays, self.grid)
             return xarray.Dataset(arrays, attrs=dict(file.attrs))
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> "Result":
@@ -78,6 +83,19 @@ class Result(StoredFile):
         ]
         facts += [f"{key} {self.summary[key]:.3g}" for key in _SHOWN if self.summary.get(key) is not None]
         return facts + ["diverged"] * bool(self.summary["diverged"])
+
+
+def _on_grid(arrays: dict[str, Any], grid: Grid) -> dict[str, Any]:
+    """Each field with the grid's axes in place of `site`. Matrices stay flat."""
+    names = grid.axes
+    changed = {
+        name: (name, np.arange(n), {"long_name": "grid points"}) for name, n in zip(names, grid.shape, strict=True)
+    }
+    changed["axis"] = ("axis", np.array(names), arrays["axis"][2])
+    for name, (axes, values, meaning) in arrays.items():
+        if axes[-1] == "site" and name != "site":
+            changed[name] = ((*axes[:-1], *names), values.reshape(*values.shape[:-1], *grid.shape), meaning)
+    return arrays | changed
 
 
 def _axes(dataset: Any) -> tuple[str, ...]:

@@ -21,6 +21,7 @@ class Output(Options):
         None, "store only these, such as [analysis, truth]; unset: all"
     )
     every: Count | None = option(None, "store only every so many cycles; unset: each")
+    by_station: bool | None = option(None, "a column for each place in observations.file; unset: unless few recur")
 
     @model_validator(mode="after")
     def _one_spelling(self) -> Self:

@@ -98,6 +98,8 @@ class Config(Options):
             if not self.simulates_truth and getattr(self.nature, key) is not None:
                 given = "nature.file supplies the truth" if self.nature.file else "observations.file has no truth"
                 raise SettingError(f"nature.{key}", f"would be ignored, since {given}; remove it")
+        if self.output.by_station is not None and self.observations.file is None:
+            raise SettingError("output.by_station", "would be ignored, since it concerns observations.file; remove it")
         self.__dict__["estimate"] = self.estimate or None
         check_estimate(self.estimate or {}, self.model, self.method)
         if self.method is not None:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from l96run.diagnostics.running_sums import row_sums
+from l96run.experiment.positions import MovingObserver
+from l96run.geometry import Grid
 from l96run.methods.base import Estimates
 from l96run.observations import CycleObservations, Observer
 from l96run.runtime.arrays import Array, Block
@@ -18,9 +20,11 @@ from l96run.storage.layout import ALWAYS_STORED, VARIABLES, variable_of
 _SPREADS = {"background_variance": "background_spread", "analysis_variance": "analysis_spread"}
 
 
-def observations_by_cycle(H: Observer, y: Array, variance: Array) -> Iterator[CycleObservations]:
+def observations_by_cycle(
+    H: Observer, y: Array, variance: Array, positions: Array | None = None
+) -> Iterator[CycleObservations]:
     present = ~np.isnan(y)
-    cycles = map(CycleObservations, itertools.repeat(H), y, variance)
+    cycles = map(CycleObservations, itertools.repeat(H) if positions is None else map(H.at, positions), y, variance)
     if present.all():
         return cycles
     return (
@@ -30,7 +34,7 @@ def observations_by_cycle(H: Observer, y: Array, variance: Array) -> Iterator[Cy
 
 
 def result_block(
-    H: Observer, nature: Block, y: Array, present: Array, variance: Array, estimates: list[Estimates]
+    H: Observer | MovingObserver, nature: Block, y: Array, present: Array, variance: Array, estimates: list[Estimates]
 ) -> Block:
     """Every dataset of a result. `y` is without its assumed bias, and `present` is what the method was given."""
     count, is_complete = len(estimates), bool(present.all())
@@ -60,6 +64,8 @@ def result_block(
     block["amb"] = amb if is_complete else np.where(np.isnan(y), np.nan, amb)
     if "influence" in block:
         block["dfs"] = row_sums(block["influence"] if is_complete else np.where(present, block["influence"], 0))
+    if "position" in nature:
+        block["position"] = nature["position"]
     if "truth" in nature:
         block["truth"] = nature["truth"]
         block["observation_error"] = y - H(block["truth"])
@@ -70,7 +76,7 @@ def result_block(
     return block
 
 
-def mark_withheld(H: Observer, block: Block, stations: list[int], variance: Array) -> None:
+def mark_withheld(H: Observer | MovingObserver, grid: Grid, block: Block, stations: list[int], variance: Array) -> None:
     """Fill in what a method leaves empty at stations that it never saw."""
     seen = np.zeros(variance.shape, bool)
     seen[:, stations] = ~np.isnan(block["observation"][:, stations])
@@ -80,7 +86,7 @@ def mark_withheld(H: Observer, block: Block, stations: list[int], variance: Arra
     block["r"] = np.where(seen, learnt * variance, block["r"])
     block["influence"] = np.where(seen, 0.0, block["influence"])
     # A station between sites would need the covariance of its neighbours, which no cycle keeps.
-    on_a_site = (H.positions == np.rint(H.positions)).reshape(H.count, -1).all(axis=1) & (H.matrix is None)
+    on_a_site = np.all(grid.split(H.positions == np.rint(H.positions)), axis=0) & (H.matrix is None)
     for name, stage in (("hbh", "background"), ("hah", "analysis")):
         observed = H.sample(block[f"{stage}_spread"] ** 2) * H.slope(block[stage]) ** 2
         block[name] = np.where(seen & on_a_site, observed, block[name])

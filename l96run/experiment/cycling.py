@@ -11,7 +11,7 @@ from l96run.methods.smoothers.base import Smoother
 from l96run.planning.limits import numbers_per_cycle
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block, block_length
-from l96run.runtime.errors import Overflow
+from l96run.runtime.errors import Overflow, as_called
 from l96run.storage.series import Checkpoint
 
 SECONDS_PER_BLOCK = 0.25
@@ -33,8 +33,7 @@ class NatureLoop:
             nature.take(min(self._longest, self.done - first))
 
     def constants(self) -> dict[str, Array]:
-        known = {"initial_truth": self._nature.initial_truth, "observation_matrix": self.plan.observing.H.matrix}
-        return {name: values for name, values in known.items() if values is not None}
+        return {} if self._nature.initial_truth is None else {"initial_truth": self._nature.initial_truth}
 
     def __iter__(self) -> Iterator[Block]:
         for block, checkpoint in self._computed():
@@ -70,7 +69,7 @@ class NatureLoop:
 
     def _overflow(self, cycle: int, is_truth: bool) -> Overflow:
         if not is_truth:
-            advice = "`l96run diagnose` finds the cause from the cycles before it"
+            advice = f"{as_called('`l96run diagnose`', 'l96run.diagnose')} looks for the cause in the cycles before it"
             return Overflow(f"the estimate stopped being finite at cycle {cycle}; {advice}")
         is_flow = self.plan.config.truth_model.is_flow
         advice = "reduce model.dt" if is_flow else "check the model's settings and nature.spinup"

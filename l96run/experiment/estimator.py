@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from l96run.covariances.static import Homogeneous
+from l96run.covariances.static import Dense, Homogeneous
 from l96run.experiment.blocks import finite_rows, first_rows, mark_withheld, observations_by_cycle, result_block
+from l96run.experiment.positions import over_cycles
 from l96run.experiment.training import TrainingRuns, first_estimate
 from l96run.methods.assimilator import Assimilator
 from l96run.methods.base import Estimates, Problem, State, StaticMethod
@@ -45,7 +46,7 @@ class Estimator:
             self.state = self.assimilator.start(first_estimate(plan, initial_truth))
             if self._at_time_0 is not None and method.uses_observations:
                 y, variance = self.assimilated(self._at_time_0), self.assumed_variance(self._at_time_0)
-                observations = next(observations_by_cycle(self.H, y, variance))
+                observations = next(observations_by_cycle(self.H, y, variance, self._at_time_0.get("position")))
                 self.state = self.assimilator.update_start(self.state, observations, self.rng)
         else:
             self.state, self.rng.bit_generator.state = checkpoint.state, checkpoint.random_state
@@ -71,14 +72,14 @@ class Estimator:
         constants, B = {}, self.problem.static_b
         if isinstance(B, Homogeneous):
             constants["background_covariance_row"] = B.row
-        if B is not None and (B.size <= _LARGEST_STORED_MATRIX or not isinstance(B, Homogeneous)):
+        if B is not None and (B.size <= _LARGEST_STORED_MATRIX or isinstance(B, Dense)):
             constants["background_covariance"] = B.matrix
-        if self.H.matrix is not None:
-            constants["observation_matrix"] = self.H.matrix
-        if self.H.correlation is not None:
+        if self.H.correlation is not None and not (self.plan.moves and self.H.correlation_length):
             constants["r_correlation"] = self.H.correlation
         if self._at_time_0 is not None:
             constants["initial_observation"] = self._at_time_0["observation"][0]
+            if self.plan.moves:
+                constants["initial_position"] = self._at_time_0["position"][0]
         return constants
 
     def advance(self, nature: Block, assimilator: Assimilator | None = None) -> Block:
@@ -87,7 +88,7 @@ class Estimator:
         estimates: list[Estimates] = []
         window, step, stride, count = [], (assimilator or self.assimilator).step, method.stride, len(y)
         try:
-            for cycle, observations in enumerate(observations_by_cycle(self.H, y, variance), 1):
+            for cycle, observations in enumerate(observations_by_cycle(self.H, y, variance, nature.get("position")), 1):
                 window.append(observations)
                 if cycle % stride == 0 or cycle == count:
                     self.state, found = step(self.state, window, self.rng)
@@ -99,9 +100,10 @@ class Estimator:
             return {}
         done = len(estimates)
         nature, variance = first_rows(nature, done), variance[:done]
-        block = result_block(self.H, nature, self._corrected(nature), ~np.isnan(y[:done]), variance, estimates)
+        H = over_cycles(self.H, nature)
+        block = result_block(H, nature, self._corrected(nature), ~np.isnan(y[:done]), variance, estimates)
         if self._withheld:
-            mark_withheld(self.H, block, self._withheld, variance)
+            mark_withheld(H, self.H.grid, block, self._withheld, variance)
         if method.is_windowed:
             cycle_numbers = np.arange(1, done + 1)
             block["window_end"] = ((cycle_numbers % stride == 0) | (cycle_numbers == count)).astype(float)
@@ -143,4 +145,4 @@ class Estimator:
 def _at_time_0(plan: Plan) -> Block | None:
     if plan.table is None or plan.table.cycle[0] > 0:
         return None
-    return dict(zip(("observation", "variance"), plan.table.rows(-1, 1), strict=True))
+    return plan.table.block(-1, 1)

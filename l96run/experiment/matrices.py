@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from l96run.experiment.estimator import Estimator
+from l96run.experiment.positions import at_cycle
 from l96run.observations import CycleObservations
 from l96run.planning.limits import available_memory
 from l96run.runtime.arrays import Array, Block
@@ -26,7 +27,10 @@ class Analysis:
     def covariance(self) -> Array:
         before, n = self.before, self.block["analysis"].shape[1]
         _require_room("B", n * n)
-        problem, H = replace(before.problem, steps=self.steps), before.H.part(self._used()[-1])
+        problem, H = (
+            replace(before.problem, steps=self.steps),
+            at_cycle(before.H, self.block, -1).part(self._used()[-1]),
+        )
         members = self.block["background_ensemble"][-1] if "background_ensemble" in self.block else None
         B = before.plan.method.background_covariance(problem, before.state, H, members)
         if B is None:
@@ -72,7 +76,7 @@ class Analysis:
         except InputError:
             return None
         xb, omb = self.block["background"][0], self.block["omb"][used]
-        seen = CycleObservations(self.before.H.part(used[0]), omb, self.block["r"][used])
+        seen = CycleObservations(at_cycle(self.before.H, self.block, 0).part(used[0]), omb, self.block["r"][used])
         H = seen.H.jacobian(xb)
         K = np.linalg.solve(H @ B @ H.T + seen.R, H @ B).T
         return K if omb.all() and _agree(K @ omb, analyse(np.zeros(omb.size)) - xb) else None

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from l96run.experiment.positions import over_cycles
 from l96run.models import Model
 from l96run.observations.covariance import symmetric_root
 from l96run.observations.error_laws import GaussianErrors
@@ -18,7 +19,7 @@ class NatureSource(Protocol):
     initial_truth: Array | None
 
     def take(self, count: int) -> Block:
-        """The next cycles: `observation`, any `truth`, and any `variance` that a table gives."""
+        """The next cycles: `observation`, any `truth`, and any `variance` that a table gives, any `position`."""
 
 
 class FreeModelRun:
@@ -59,25 +60,41 @@ class Instruments:
         self.variance = np.full(plan.observing.H.count, variance)
         self._root = None if errors.correlation is None else symmetric_root(errors.correlation)
         purposes = ("noise", "moving", "missing", "outliers", "outlier_size")
+        self._moves, self._table, self._done = plan.moves, plan.table, 0
         self._rng = {purpose: stream(plan.config.seed, purpose, period) for purpose in purposes}
 
-    def observe(self, truth: Array) -> Array:
+    def observe(self, truth: Array) -> Block:
+        """`observation`, and `position` if the stations move."""
         options, H, rng = self._options, self._observing.true_H, self._rng
+        block = {"position": self._positions(len(truth))} if self._moves else {}
         shape = len(truth), H.count
         noise = (options.error_distribution or GaussianErrors()).draw(rng["noise"], shape)
-        if self._root is not None:
+        if self._moves and self._observing.true.length:
+            for draws, positions in zip(noise, block["position"], strict=True):
+                correlation = self._observing.true.correlation_at(np.nan_to_num(positions), H.grid)
+                assert correlation is not None
+                draws[:] = draws @ symmetric_root(correlation)
+        elif self._root is not None:
             # Row by row: the rounding of one matrix product depends on how many rows it has.
             noise = (noise[:, None] @ self._root)[:, 0]
-        y = H(truth) + self._observing.bias + np.sqrt(self.variance) * noise
+        y = over_cycles(H, block)(truth) + self._observing.bias + np.sqrt(self.variance) * noise
         if options.outliers is not None and options.outliers.fraction:
             struck = rng["outliers"].random(shape) < options.outliers.fraction
             y += struck * math.sqrt(options.outliers.variance) * rng["outlier_size"].standard_normal(shape)
         if options.missing_fraction:
             y[rng["missing"].random(shape) < options.missing_fraction] = np.nan
-        silent = options.network and options.network.silent(len(truth), H.size, rng["moving"])
+        silent = options.network and options.network.silent(len(truth), H.grid, rng["moving"])
         if silent is not None:
             y[silent] = np.nan
-        return y
+        return block | {"observation": y}
+
+    def _positions(self, cycles: int) -> Array:
+        if self._options.network is not None:
+            return self._options.network.positions(cycles, self._observing.H.grid, self._rng["moving"])
+        assert self._table is not None  # Training beside a table goes round and round its cycles.
+        rows = (self._done + np.arange(cycles)) % max(1, self._table.last_cycle)
+        self._done += cycles
+        return np.concatenate([self._table.block(row, 1)["position"] for row in rows])
 
 
 class Simulated:
@@ -92,7 +109,7 @@ class Simulated:
 
     def take(self, count: int) -> Block:
         truth = np.ascontiguousarray(self._run.take(count)[:, : self._size])
-        return {"truth": truth, "observation": self.instruments.observe(truth)}
+        return {"truth": truth} | self.instruments.observe(truth)
 
 
 class FromFiles:
@@ -111,11 +128,12 @@ class FromFiles:
         if self._plan.outside is not None:
             block["truth"] = self._plan.outside.states[first : first + count]
         if table is not None:
-            block["observation"], block["variance"] = table.rows(first, count)
+            block |= table.block(first, count)
         elif self._instruments is not None:
-            block["observation"] = self._instruments.observe(block["truth"])
+            block |= self._instruments.observe(block["truth"])
         elif stored is not None:
-            block["observation"] = stored.rows("observation", first, count)
+            names = ("observation", "position") if self._plan.moves else ("observation",)
+            block |= {name: stored.rows(name, first, count) for name in names}
         return block
 
 

@@ -39,14 +39,20 @@ class Recorder:
         self._plan, self._draft, self._sums, self._commit_seconds = plan, draft, sums, commit_seconds
         self._unwritten: Checkpoint | None = None
         members = plan.config.method.ensemble_size if plan.config.method else None
+        H = plan.observing.H
+        is_numbered = plan.moves or H.grid.ndim > 1
         coordinates = {
             "site": np.arange(plan.config.model.state_size),
-            "station": plan.observing.H.positions,
+            "station": np.arange(H.count) if is_numbered else H.positions,
+            "axis": np.arange(H.grid.ndim),
             "member": np.arange(members or 0),
         }
         thinning = plan.header.thinning
-        self._writer = SeriesWriter(draft.file, coordinates, plan.config.interval, plan.cycles, thinning, resumed_after)
+        self._writer = SeriesWriter(
+            draft.file, coordinates, plan.config.interval, plan.cycles, thinning, resumed_after, is_numbered
+        )
         self._sums_writer = None if thinning.is_whole else SumsWriter(draft.file, plan.cycles, resumed_after)
+        self._writer.write_constants(self._layout_constants())
         self._commit(to_disk=False)  # Also finds a full disk before any work is done.
 
     @property
@@ -81,6 +87,16 @@ class Recorder:
         if self.cycles and (absent := [name for name in listed if name not in self._draft.file]):
             text = f"output.datasets lists {', '.join(absent)}, which this experiment does not have"
             logging.getLogger("l96run").warning(text)
+
+    def _layout_constants(self) -> dict[str, Array]:
+        H, constants = self._plan.observing.H, {}
+        if H.matrix is not None:
+            constants["observation_matrix"] = H.matrix
+        if H.grid.ndim > 1:
+            constants["site_position"] = H.state_positions
+        if H.grid.ndim > 1 and not self._plan.moves:
+            constants["station_position"] = H.positions
+        return constants
 
     def _store(self, block: Block, checkpoint: Checkpoint | None) -> None:
         count = len(block["observation"])

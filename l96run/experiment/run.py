@@ -17,7 +17,7 @@ from l96run.experiment.nature import NatureSource, open_nature
 from l96run.experiment.recorder import Loop, Progress, Recorder
 from l96run.extension import plugins
 from l96run.planning.limits import available_memory, check_disk, file_size
-from l96run.planning.plan import Plan
+from l96run.planning.plan import Plan, plan_assimilation
 from l96run.runtime.errors import InputError, Interrupted, Overflow, as_called, named
 from l96run.runtime.signals import StopSignals
 from l96run.runtime.threads import computing
@@ -64,6 +64,9 @@ def run_to_file(
     """Raises Interrupted after a signal, once the file is in order."""
     destination = Destination(path, _with_its_origin(plan), force, _may_differ(plan) if resume else ())
     earlier = destination.resume_point() if resume else None
+    if earlier is not None and earlier.moves != plan.moves:  # An earlier release gave every place a column.
+        plan = plan_assimilation(plan.source, plan.files, earlier.moves)
+        return run_to_file(plan, path, force, resume, progress, nature)
     if earlier is not None and earlier.path == path and _is_finished(earlier, plan):
         log.info(f"{path} is already finished")
         return _stored_outcome(earlier)

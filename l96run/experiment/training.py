@@ -62,8 +62,9 @@ class TrainingRuns:
         state, length = {"mean": nature.initial_truth}, block_length(self.model.state_size)
         for first in range(-_SETTLING_CYCLES, cycles, length):
             analyses = []
-            y = nature.take(min(length, cycles - first))["observation"]
-            for observations in observations_by_cycle(plan.observing.H, y, np.broadcast_to(variance, y.shape)):
+            block = nature.take(min(length, cycles - first))
+            y, variances = block["observation"], np.broadcast_to(variance, block["observation"].shape)
+            for observations in observations_by_cycle(plan.observing.H, y, variances, block.get("position")):
                 state, _ = method.step(problem, state, [observations], rng)
                 analyses.append(state["mean"])
             yield np.array(analyses)[max(0, -first) :]

@@ -51,6 +51,11 @@ class Grid:
         return len(self.shape)
 
     @property
+    def axes(self) -> tuple[str, ...]:
+        """Their names, in the order of `shape`."""
+        return ("z", "y", "x")[-self.ndim :] if self.ndim <= 3 else tuple(f"axis_{k}" for k in range(self.ndim))
+
+    @property
     def is_ring(self) -> bool:
         return self.periodic == (True,)
 

@@ -188,4 +188,4 @@ class StaticMethod(Method):
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         n = model.state_size
-        return 30.0 * (n + stations) + (6.0 * n * n if self.background.needs_matrix(model) else 0)
+        return 30.0 * (n + stations) + self.background.numbers_held(model)

@@ -40,7 +40,7 @@ FILE_LIMIT = 2**28
 class StoredNature:
     file: StoredFile
     initial_truth: Array | None
-    stations: Array
+    stations: Array | None
     matrix: Array | None
     loaded: dict[str, Array] | None = None
     """Its truth and observations, for a worker that cannot see the file."""
@@ -170,14 +170,15 @@ class InputFiles:
         first = b"" if initial_truth is None else initial_truth.tobytes()
         self.digests[path] = _digest(json.dumps(identity, sort_keys=True).encode() + first)
         self.understood.append(f"nature.file {path}: written by l96run; {stored.header.completed:,} cycles")
-        return StoredNature(stored, initial_truth, stored["station"], _optional(stored, "observation_matrix"))
+        return StoredNature(stored, initial_truth, stored.positions, _optional(stored, "observation_matrix"))
 
     def portable(self) -> "InputFiles":
         copy = InputFiles()
         copy.digests, copy._said = self.digests, self._said
         for key, value in self._read.items():
             if isinstance(value, StoredNature):
-                value = replace(value, loaded={name: value.file[name] for name in ("truth", "observation")})
+                names = ("truth", "observation", *["position"] * value.file.moves)
+                value = replace(value, loaded={name: value.file[name] for name in names})
             copy._read[key] = value
         return copy
 

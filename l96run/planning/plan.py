@@ -61,6 +61,12 @@ class Plan:
         return "nature" if self.config.method is None else "assimilation"
 
     @cached_property
+    def moves(self) -> bool:
+        """Whether each cycle has its own positions. Then `observing.H` has only the right count."""
+        network = self.config.observations.network
+        return hasattr(self.table, "position") or (network is not None and network.moves(self.config.model.grid))
+
+    @cached_property
     def nature_settings(self) -> dict[str, Any]:
         """The settings that decide the truth and the observations."""
         return of_nature(self.config.settings())
@@ -72,17 +78,19 @@ class Plan:
         inputs = {path: digest for path, digest in self.files.digests.items() if path in used}
         unused = tuple(f"{key}." for key in NOT_OF_NATURE) if self.kind == "nature" else ()
         code = {key: digest for key, digest in plugins.digests(self.config).items() if not f"{key}.".startswith(unused)}
-        return Header(self.kind, settings, inputs, plugins=code)
+        grid = self.config.model.grid
+        return Header(self.kind, settings, inputs, plugins=code, grid=None if grid.is_ring else grid, moves=self.moves)
 
 
-def plan_assimilation(source: Source, files: InputFiles | None = None) -> Plan:
+def plan_assimilation(source: Source, files: InputFiles | None = None, moves: bool | None = None) -> Plan:
+    """`moves` is for running an experiment again: whether the stations of its file of observations moved."""
     with source.locating():
         config = validate(source.with_absolute_paths()) if not source.data.get("sweep") else None
         if config is None:
             raise SettingError("sweep", "a single run would ignore this; use `l96run sweep`, or --set sweep=null")
         if config.method is None:
             raise SettingError("method", "is required; add a line such as 'method: letkf' (see `l96run list`)")
-        return _plan(source, config, files or InputFiles())
+        return _plan(source, config, files or InputFiles(), moves=moves)
 
 
 def plan_nature(source: Source, files: InputFiles | None = None) -> Plan:
@@ -94,7 +102,9 @@ def plan_nature(source: Source, files: InputFiles | None = None) -> Plan:
         return _plan(source, config, files or InputFiles(), keep_method=False)
 
 
-def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool = True) -> Plan:
+def _plan(
+    source: Source, config: Config, files: InputFiles, keep_method: bool = True, moves: bool | None = None
+) -> Plan:
     files.given = source.tables
     stored, reuses_observations, stored_stations = None, False, None
     if (truth_file := config.nature.file) is not None:
@@ -108,7 +118,7 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
         config = config.model_copy(update={"method": None, "sweep": None})
 
     settle_noise(config, files)
-    stations = stations_of(config, files, stored_stations)
+    stations = stations_of(config, files, stored_stations, moves)
     try_out(config)
     for index, update in enumerate(config.robust):
         with under(f"robust.{index}"):
@@ -131,7 +141,7 @@ def _plan(source: Source, config: Config, files: InputFiles, keep_method: bool =
         start_rows = settle_start(
             config, files, config.simulates_truth or bool(truth and truth.initial_truth is not None)
         )
-        for text in cautions(config, source.data):
+        for text in cautions(config, source.data, observed.H):
             files.say(logging.WARNING, text)
     if isinstance(background := getattr(config.method, "background", None), Stored):
         with under("method.background.file"):
@@ -163,7 +173,7 @@ def _outside_truth(
         rows = None if table is None else table.undated_rows or table.last_cycle
         truth = files.truth(file, frame_of(config), config.model.state_size, rows)
     steps = steps_per_cycle(model, config)
-    warnings = [misalignment(truth, table, observed.true_H)] if table else []
+    warnings = [misalignment(truth, table, observed.true_H)] if table and not hasattr(table, "position") else []
     if model.state_size == config.model.state_size:
         key = "misfit", json.dumps([file.settings(), model.settings(), rows, steps])
         warnings.append(files.once(key, lambda: model_misfit(truth, model, steps)))
@@ -175,6 +185,10 @@ def _outside_truth(
 def steps_per_cycle(truth: Model, config: Config) -> int:
     """For the truth's model, whose step may be finer than the forecast's."""
     model = config.model
+    if truth.size == model.size and truth.grid != model.grid:
+        raise SettingError(
+            "nature.model", f"is on a {truth.grid}, but `model` is on another {model.grid}; make them alike"
+        )
     if truth.size != model.size or model.state_size not in (truth.size, truth.state_size):
         raise SettingError(
             "nature.model",

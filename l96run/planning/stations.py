@@ -33,7 +33,7 @@ def frame_of(config: Config) -> Frame:
     return Frame(model.size, model.dt, config.observations.every, model.days_per_time_unit)
 
 
-def stations_of(config: Config, files: InputFiles, stored: Array | None) -> Stations:
+def stations_of(config: Config, files: InputFiles, stored: Array | None, moves: bool | None = None) -> Stations:
     """`stored` is the positions in a nature file with the same network, which may have had another seed."""
     options, model, network = config.observations, config.model, config.observations.network
     described = matrix = None
@@ -58,6 +58,9 @@ def stations_of(config: Config, files: InputFiles, stored: Array | None) -> Stat
     with under("observations.file"):
         wanted = len(described.positions) if described else None
         table = files.observations(options.file, frame_of(config), wanted, matrix is not None)
+    from l96run.planning.slots import laid_out
+
+    table = laid_out(config, table, moves)
     check_memory(config, table.count)
     _settle_variance(config, table)
     return _of_table(config, table, described, files)

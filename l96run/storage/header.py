@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import h5py
 
 from l96run.config.yaml_reader import parse_stored, parse_yaml
 from l96run.config.yaml_writer import one_line, to_stored
+from l96run.geometry import Grid
 from l96run.runtime.errors import InputError
 from l96run.storage.layout import FORMAT_VERSION
 from l96run.storage.thinning import Thinning
@@ -18,7 +19,7 @@ from l96run.version import __version__
 
 COMPLETE, INTERRUPTED, BLEW_UP = "complete", "interrupted", "blew_up"
 _LIBRARIES = ("numpy", "numba", "scipy", "h5py")
-_OPTIONAL = ("plugins", "overrides", "source", "plugin_files")
+_OPTIONAL = ("plugins", "overrides", "source", "plugin_files", "moves")
 """Attributes in JSON, left out when empty."""
 _NEUTRAL = {"rotate": False, "fade": True}
 """Options that files from before their time lack, each with the value that changes nothing."""
@@ -43,6 +44,10 @@ class Header:
     plugin_files: list[str] = field(default_factory=list)
     overflowed: str | None = None
     """In a run that blew up: 'truth' or 'estimate'. Older files do not say."""
+    grid: Grid | None = None
+    """Unless it is a ring."""
+    moves: bool = False
+    """Whether the axis `station` counts the observations of a cycle, whose places are in the dataset `position`."""
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -94,11 +99,13 @@ class Header:
         """Into a new file, or into the copy that a resumed run goes on with."""
         _record_versions(file)
         file.attrs.update(
-            format_version=1 if self.thinning.is_whole else FORMAT_VERSION,
+            format_version=3 if self.grid or self.moves else 1 if self.thinning.is_whole else 2,
             kind=self.kind,
             config=to_stored(self.config),
             inputs=json.dumps(self.inputs),
         )
+        if self.grid is not None:
+            file.attrs["grid"] = json.dumps(asdict(self.grid))
         for name in _OPTIONAL:
             if value := getattr(self, name):
                 file.attrs[name] = json.dumps(value)
@@ -132,6 +139,7 @@ def read_header(file: h5py.File, name: str) -> Header:
         status=attributes["status"],
         completed=int(attributes["completed"]),
         overflowed=attributes.get("overflowed"),
+        grid=Grid(**json.loads(attributes["grid"])) if "grid" in attributes else None,
         **{name: json.loads(attributes[name]) for name in _OPTIONAL if name in attributes},
     )
 

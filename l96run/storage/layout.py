@@ -8,8 +8,8 @@ import numpy as np
 
 from l96run.runtime.arrays import Array
 
-FORMAT_VERSION = 2
-"""The newest. Only a result that stores less than it computed needs it; any other file has version 1."""
+FORMAT_VERSION = 3
+"""The newest. A file has the lowest that holds it: 2 if it is thinned, and 3 for a grid or moving stations."""
 CHECKPOINT, SUMS = "checkpoint", "tally"
 
 
@@ -25,7 +25,10 @@ AXES = {
     "member": "index of the ensemble member",
     "other_site": "index of the state variable (second axis)",
     "other_station": "position of the station on the ring (second axis)",
+    "axis": "axis of the grid",
 }
+NUMBERED_STATIONS = "number of the station"
+"""The long name of that axis where a position is not one fixed number."""
 
 _STATE, _OBSERVED, _SCALAR = ("time", "site"), ("time", "station"), ("time",)
 VARIABLES = {
@@ -35,6 +38,7 @@ VARIABLES = {
     "background_spread": Variable(_STATE, "assumed standard deviation of the background error"),
     "analysis_spread": Variable(_STATE, "assumed standard deviation of the analysis error"),
     "observation": Variable(_OBSERVED, "observation"),
+    "position": Variable((*_OBSERVED, "axis"), "position of the observation"),  # Without `axis` if there is one.
     "observation_error": Variable(_OBSERVED, "observation minus H(truth)"),
     "omb": Variable(_OBSERVED, "observation minus H(background)"),
     "oma": Variable(_OBSERVED, "observation minus H(analysis)"),
@@ -59,6 +63,9 @@ VARIABLES = {
     "analysis_ensemble": Variable(("time", "member", "site"), "analysis members"),
     "initial_truth": Variable(("site",), "true state at time 0"),
     "initial_observation": Variable(("station",), "observation at time 0"),
+    "initial_position": Variable(("station", "axis"), "position of the observation at time 0"),
+    "station_position": Variable(("station", "axis"), "position of the station"),
+    "site_position": Variable(("site", "axis"), "position of the state variable"),
     "observation_matrix": Variable(("station", "site"), "H, the weight of each site in each observation"),
     "background_covariance": Variable(("site", "other_site"), "static B"),
     "background_covariance_row": Variable(("site",), "first row of a static B that is the same at every site"),

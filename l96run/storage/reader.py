@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from l96run.geometry import Grid
 from l96run.runtime.arrays import Array, Block, block_length
 from l96run.runtime.errors import InputError
 from l96run.runtime.text_files import HDF5_SIGNATURE, open_input
@@ -88,6 +89,19 @@ class StoredFile:
     @property
     def config(self) -> dict[str, Any]:
         return self.header.config
+
+    @property
+    def grid(self) -> Grid:
+        return self.header.grid or Grid.ring(self.config["model"]["size"])
+
+    @property
+    def moves(self) -> bool:
+        return self.header.moves
+
+    @property
+    def positions(self) -> Array | None:
+        """Of the stations, unless they move: then the dataset `position` has those of each cycle."""
+        return None if self.moves else self["station_position" if "station_position" in self else "station"]
 
     @property
     def rows(self) -> int:

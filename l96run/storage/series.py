@@ -8,7 +8,17 @@ import h5py
 import numpy as np
 
 from l96run.runtime.arrays import Array, Block
-from l96run.storage.layout import ALWAYS_STORED, AXES, CHECKPOINT, SUMS, VARIABLES, add_axis, add_variable, variable_of
+from l96run.storage.layout import (
+    ALWAYS_STORED,
+    AXES,
+    CHECKPOINT,
+    NUMBERED_STATIONS,
+    SUMS,
+    VARIABLES,
+    add_axis,
+    add_variable,
+    variable_of,
+)
 from l96run.storage.thinning import Thinning
 
 _CHUNK_NUMBERS = 2**15
@@ -24,7 +34,7 @@ class Checkpoint:
     state: dict[str, Array]
     random_state: dict[str, Any]
     carried: dict[str, Array] = field(default_factory=dict)
-    """What the tally keeps between cycles. Only a thinned result needs it, which cannot tally its rows again."""
+    """What the running sums keep between cycles. Only a thinned result needs it, which cannot sum its rows again."""
 
 
 def read_checkpoint(file: h5py.File) -> Checkpoint | None:
@@ -62,9 +72,11 @@ class SeriesWriter:
         cycles: int,
         thinning: Thinning,
         keep_cycles: int = 0,
+        numbers_stations: bool = False,
     ) -> None:
         """`keep_cycles` of what the file already holds stay. `cycles` only sizes the chunks."""
         self._file, self._coordinates, self._interval, self._thinning = file, coordinates, interval, thinning
+        self._numbers_stations = numbers_stations
         self._planned_rows = cycles // thinning.every
         self._left_out = set(json.loads(file.attrs.get("left_out", "[]")))
         self.cycles = keep_cycles
@@ -85,7 +97,9 @@ class SeriesWriter:
     def _ensure_axes(self, axes: tuple[str, ...]) -> None:
         for axis in axes:
             if axis not in self._file:
-                add_axis(self._file, axis, self._coordinates[axis.removeprefix("other_")], AXES[axis])
+                is_numbered = self._numbers_stations and axis.endswith("station")
+                long_name = NUMBERED_STATIONS if is_numbered else AXES[axis]
+                add_axis(self._file, axis, self._coordinates[axis.removeprefix("other_")], long_name)
 
     def _add_series(self, name: str, row_shape: tuple[int, ...]) -> None:
         if not self._thinning.keeps(name):
@@ -106,7 +120,7 @@ class SeriesWriter:
     def write_constants(self, constants: dict[str, Array]) -> None:
         for name, values in constants.items():
             if name not in self._file:
-                self._ensure_axes(VARIABLES[name].axes)
+                self._ensure_axes(VARIABLES[name].axes[: values.ndim])
                 add_variable(self._file, name, VARIABLES[name], data=values)
 
     def append(self, block: Block) -> None:

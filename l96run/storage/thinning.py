@@ -29,7 +29,12 @@ class Thinning(NamedTuple):
         return self.datasets is None and self.every == 1
 
     def keeps(self, name: str) -> bool:
-        return self.datasets is None or name in self.datasets or name == "time"
+        if self.datasets is None or name in self.datasets or name == "time":
+            return True
+        by_station = (
+            variable.axes[:2] == ("time", "station") for variable in map(VARIABLES.get, self.datasets) if variable
+        )
+        return name == "position" and any(by_station)  # Without it, they would belong nowhere.
 
     def covers(self, other: "Thinning") -> bool:
         """Whether it stores all that the other does."""

@@ -34,7 +34,9 @@ def test_it_gives_what_assimilate_gives(mixture):
         if first % 3 == 0:  # Neither looking nor copying changes anything.
             assert np.isfinite(f.mean).all()
             f = pickle.loads(pickle.dumps(f)) if first else copy.copy(f)
-        analyses.append(f.analyse(y[first : first + f.window])["analysis"])
+        rows = slice(first, first + f.window)
+        positions = whole["position"][rows] if whole.moves else None
+        analyses.append(f.analyse(y[rows], positions=positions)["analysis"])
     np.testing.assert_array_equal(np.concatenate(analyses), whole["analysis"])
     stepped = f.result()
     assert set(whole) - set(stepped) == {"truth", "initial_truth", "observation_error"}

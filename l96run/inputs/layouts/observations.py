@@ -37,6 +37,10 @@ class ObservationTable:
         dense[:, self.cycle[part] - first - 1, self.station[part]] = self.value[part], self.variance[part]
         return dense[0], dense[1]
 
+    def block(self, first: int, count: int) -> dict[str, Array]:
+        """`rows`, under the names that the time loop uses."""
+        return dict(zip(("observation", "variance"), self.rows(first, count), strict=True))
+
 
 def read_observations(reading: Reading, stations: int | None, rows_of_h: bool) -> ObservationTable:
     """`stations` is how many the config describes. With `rows_of_h`, a site is a row of observations.matrix."""

@@ -1,5 +1,6 @@
 """Runs that teach a method something before the scored run: a static B, or a start without a truth."""
 
+import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,11 +14,16 @@ from l96run.methods.base import Problem, Start
 from l96run.methods.variational.var3d import Var3D
 from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan
+from l96run.planning.start import are_alike
 from l96run.runtime.arrays import Array, block_length
+from l96run.runtime.errors import SettingError
 from l96run.runtime.streams import CLIMATE, TRAINING, stream
 
 _SETTLING_CYCLES = 100
 _CLIMATE_CYCLES = 2000
+_NUMBERS_WORTH_A_NOTE = 5e7
+
+log = logging.getLogger("l96run")
 
 
 class TrainingRuns:
@@ -33,17 +39,38 @@ class TrainingRuns:
     def forecast(self, states: Array, cycles: int) -> Array:
         return self.model.advance(states, cycles * self._config.observations.every)
 
-    def free_run(self, cycles: int) -> Iterator[Array]:
-        rng = stream(self._config.seed, "truth", CLIMATE)
-        return FreeModelRun(self.model, self._config.observations.every, rng, self._spinup).blocks(cycles)
+    def free_run(self, cycles: int, spinup: int | None = None) -> Iterator[Array]:
+        rng, spinup = stream(self._config.seed, "truth", CLIMATE), self._spinup if spinup is None else spinup
+        return FreeModelRun(self.model, self._config.observations.every, rng, spinup).blocks(cycles)
 
     def climate(self) -> tuple[Array, float]:
         """The mean state, and the mean variance about it of the observable variables."""
         total, squares, n = np.zeros(self.model.state_size), 0.0, self.model.size
-        for block in self.free_run(_CLIMATE_CYCLES):
+        cycles = self._config.initial.free_run.cycles or _CLIMATE_CYCLES
+        for block in self._run_for_the_start(cycles):
             total, squares = total + block.sum(axis=0), squares + float(np.vdot(block[:, :n], block[:, :n]))
-        mean = total / _CLIMATE_CYCLES
-        return mean, max(0.0, (squares / _CLIMATE_CYCLES - float(mean[:n] @ mean[:n])) / n)
+        mean = total / cycles
+        return mean, max(0.0, (squares / cycles - float(mean[:n] @ mean[:n])) / n)
+
+    def climate_members(self, count: int, rng: np.random.Generator) -> Array:
+        """A state at random from each of `count` equal stretches of a free run."""
+        cycles = self._config.initial.free_run.cycles or max(_CLIMATE_CYCLES, 10 * count)
+        edges = np.arange(count + 1) * cycles // count
+        chosen, members = rng.integers(edges[:-1], edges[1:]), []
+        for block in self._run_for_the_start(int(chosen[-1]) + 1):
+            members.append(block[chosen[chosen < len(block)]])
+            chosen = chosen[chosen >= len(block)] - len(block)
+        return np.concatenate(members)
+
+    def _run_for_the_start(self, cycles: int) -> Iterator[Array]:
+        initial = self._config.initial
+        if cycles * self.model.state_size * self._config.observations.every > _NUMBERS_WORTH_A_NOTE:
+            log.info(f"running the model freely for {cycles:,} cycles, to start from its climate")
+        for block in self.free_run(cycles, initial.free_run.spinup):
+            if initial.climate and not np.isfinite(block[-1]).all():
+                advice = "reduce model.dt" if self.model.is_flow else "check the model's settings"
+                raise SettingError("initial.climate", f"the free run of '{self.model.name}' overflowed; {advice}")
+            yield block
 
     def analyses(self, cycles: int, first_guess: Covariance) -> Iterator[Array]:
         plan, config = self._plan, self._config
@@ -75,13 +102,18 @@ class TrainingRuns:
 
 
 def first_estimate(plan: Plan, truth: Array | None) -> Start:
-    """From initial.file, else about the truth at time 0, else the climate."""
+    """From initial.file or initial.climate, else about the truth at time 0, else about the climate's mean."""
     config, rows, scales = plan.config, plan.start_rows, plan.config.model.scales()
     rng, variance = stream(config.seed, "initial"), config.initial.variance or 0.0
     squares: Any = 1.0 if (scales == 1).all() else scales**2  # Small, fast variables overflow under a large error.
     if rows is not None:
         return Start(rows.mean(axis=0), variance * squares, rng, members=rows if len(rows) > 1 else None)
-    if truth is not None:
+    if config.initial.climate and (count := plan.method.ensemble_size):
+        members = TrainingRuns(plan).climate_members(count, rng)
+        if are_alike(members):
+            log.warning("initial.climate: the model settles to one state, so the members have no spread; remove it")
+        return Start(members.mean(axis=0), 0.0, rng, members)
+    if truth is not None and not config.initial.climate:
         return Start(truth + np.sqrt(variance * squares) * rng.standard_normal(truth.size), variance * squares, rng)
     mean, climate_variance = TrainingRuns(plan).climate()
     return Start(mean, (climate_variance if config.initial.variance is None else variance) * squares, rng)

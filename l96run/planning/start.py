@@ -1,4 +1,4 @@
-"""The estimate at time 0, where a file gives it."""
+"""The estimate at time 0, where a file or the climate gives it."""
 
 import logging
 
@@ -17,6 +17,11 @@ def settle_start(config: Config, files: InputFiles, has_initial_truth: bool) -> 
     """The rows of initial.file. Also gives initial.variance its default, where it is used."""
     initial, method = config.initial, config.method
     assert method is not None
+    if initial.climate:
+        cycles, members = initial.free_run.cycles, method.ensemble_size or 0
+        if cycles is not None and cycles < members:
+            raise SettingError("initial.climate.cycles", f"is too few to draw {members} members from; raise it")
+        return None
     if initial.file is None:
         if has_initial_truth:  # Otherwise the climate's variance is used.
             initial.fill("variance", 1.0)
@@ -51,13 +56,17 @@ def _members(rows: Array, config: Config, path: str, has_spread: bool, files: In
         rows = rows[:members]
     if not has_spread:
         files.say(logging.INFO, f"{path}: has {count} members, and their mean is taken")
-    elif np.ptp(rows, axis=0).max() <= 1e-12 * np.abs(rows).max():
+    elif are_alike(rows):
         files.say(
             logging.WARNING,
             f"{path}: its rows are all alike, so the ensemble has no spread and will ignore the observations; give "
             "one row with initial.variance, or members that differ",
         )
     return rows
+
+
+def are_alike(members: Array) -> bool:
+    return bool(np.ptp(members, axis=0).max() <= 1e-12 * np.abs(members).max())
 
 
 def _is_trajectory(rows: Array, config: Config) -> bool:

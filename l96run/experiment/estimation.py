@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from l96run.config.estimate import Estimate, limits_of
+from l96run.config.estimate import Estimate, limits_of, option_items
 from l96run.methods.assimilator import Assimilator
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.models.augmented import Augmented, Parameters
@@ -22,19 +22,21 @@ _PER_VARIABLE |= {"background_variance", "analysis_variance"}
 
 class EstimatingAssimilator(Assimilator):
     def __init__(self, method: Method, problem: Problem, H: Observer, estimate: dict[str, Estimate]) -> None:
-        model, spreads = problem.model, {key: one.spread for key, one in estimate.items()}
-        limits = np.array([limits_of(model, key, margin=1e-3 * spread) for key, spread in spreads.items()])
-        is_localized = method.taper.name != "none"
-        positions = model.grid.points()[: None if is_localized else 1]
-        self._parameters = Parameters(model, spreads, limits, positions)
-        self._floor = np.array([one.floor(is_localized) for one in estimate.values()])
+        model, is_localized = problem.model, method.taper.name != "none"
+        self._names = list(option_items(model.settings(), estimate))
+        counts = {key: np.size(getattr(model, key)) for key in estimate}
+        spreads = {key: one.spreads(counts[key]) for key, one in estimate.items()}
+        limits = np.array([limits_of(model, key, gap=1e-3 * spread) for key in estimate for spread in spreads[key]])
+        positions = model.grid.points() if is_localized else model.grid.points()[:1]
+        self._parameters = Parameters(model, list(estimate), np.concatenate([*spreads.values()]), limits, positions)
+        self._floor = np.concatenate([one.floors(counts[key], is_localized) for key, one in estimate.items()])
         augmented = Augmented.model_construct(size=model.size, dt=model.dt, inner=model, parameters=self._parameters)
-        self._H = Observer(H.positions, H.grid, augmented.positions(), H.operator, H.correlation, H.matrix)
+        self._positions = augmented.positions()
         super().__init__(method, replace(problem, model=augmented))
 
     def start(self, start: Start) -> State:
         parameters, members = self._parameters, start.ensemble(self.method.ensemble_size or 0)
-        draws = centred_noise((len(members), len(parameters.names)), start.rng)
+        draws = centred_noise((len(members), parameters.count), start.rng)
         members = parameters.appended(members, parameters.guess + parameters.unit * draws / draws.std(axis=0, ddof=1))
         state = super().start(replace(start, mean=parameters.appended(start.mean, parameters.guess), members=members))
         if "ensemble" not in state:
@@ -63,14 +65,13 @@ class EstimatingAssimilator(Assimilator):
         values = mean + (values - mean) * np.divide(
             kept, spread, out=np.ones(mean.size), where=~collapsed & (spread > 0)
         )
-        history = {f"estimated_{name}": value for name, value in zip(parameters.names, mean, strict=True)}
-        history |= {f"estimated_{name}_spread": value for name, value in zip(parameters.names, kept, strict=True)}
+        history = {f"estimated_{name}": value for name, value in zip(self._names, mean, strict=True)}
+        history |= {f"estimated_{name}_spread": value for name, value in zip(self._names, kept, strict=True)}
         state = state | {"ensemble": parameters.appended(state["ensemble"], values)}
         return state, [self._narrowed(found) | history for found in estimates]
 
     def _widened(self, observations: CycleObservations) -> CycleObservations:
-        H = self._H if observations.H is observations.H.network else self._H.part(observations.H.row_of >= 0)
-        return CycleObservations(H, observations.y, observations.variance)
+        return CycleObservations(observations.H.of_state(self._positions), observations.y, observations.variance)
 
     def _narrowed(self, found: Estimates) -> Any:
         n = self._parameters.first

@@ -8,21 +8,30 @@ from l96run.runtime.arrays import Array
 
 
 class Parameters:
-    """Where the options sit in a state.
+    """Where the options sit in a state. An option that is a list counts as one parameter for each of its items.
 
     Each has a copy at every one of `positions`, so that a localized filter corrects it everywhere; its value is the
     mean of the copies. A copy counts from the first guess, in units of the first spread.
     """
 
-    def __init__(self, model: Model, spreads: dict[str, float], limits: Array, positions: Array) -> None:
-        self.names, self.positions, self.first = list(spreads), positions, model.state_size
-        self.guess = np.array([getattr(model, name) for name in spreads], float)
-        self.unit = np.array(list(spreads.values()))
+    def __init__(self, model: Model, keys: list[str], spreads: Array, limits: Array, positions: Array) -> None:
+        self.positions, self.first, self.count = positions, model.state_size, len(spreads)
+        self.guess = np.concatenate([np.ravel(getattr(model, key)) for key in keys], dtype=float)
+        self.unit = spreads
         self.low, self.high = limits.T
+        places = iter(range(self.count))
+        self._places = {
+            key: np.fromiter(places, int, np.size(getattr(model, key))).reshape(np.shape(getattr(model, key)))
+            for key in keys
+        }
+
+    def as_options(self, values: Array) -> dict[str, Array]:
+        """From [member, parameter] to each option's values [member, ...]."""
+        return {key: values[:, places] for key, places in self._places.items()}
 
     def of(self, states: Array) -> Array:
-        """[..., option], in the options' own units and within their limits."""
-        copies = states[..., self.first :].reshape(*states.shape[:-1], len(self.names), -1)
+        """[..., parameter], in the options' own units and within their limits."""
+        copies = states[..., self.first :].reshape(*states.shape[:-1], self.count, -1)
         values = self.guess + self.unit / len(self.positions) * copies.sum(axis=-1)
         return np.minimum(np.maximum(values, self.low), self.high)
 
@@ -50,10 +59,10 @@ class Augmented(Model):
 
     @property
     def state_size(self) -> int:
-        return self.parameters.first + len(self.parameters.names) * len(self.parameters.positions)
+        return self.parameters.first + self.parameters.count * len(self.parameters.positions)
 
     def positions(self) -> Array:
-        return np.concatenate([self.inner.positions(), *[self.parameters.positions] * len(self.parameters.names)])
+        return np.concatenate([self.inner.positions(), *[self.parameters.positions] * self.parameters.count])
 
     @property
     def has_noise(self) -> bool:
@@ -74,6 +83,5 @@ class Augmented(Model):
         values = parameters.of(members)
         if not np.isfinite(values).all():
             return np.full(x.shape, np.nan)
-        options = dict(zip(parameters.names, values.T, strict=True))
-        ends = self.inner.advance_each(members[:, : parameters.first], steps, options)
+        ends = self.inner.advance_each(members[:, : parameters.first], steps, parameters.as_options(values))
         return parameters.appended(ends, values).reshape(x.shape)

@@ -50,7 +50,7 @@ class Model(Component):
     """Whether its statistics are the same at every site."""
     days_per_time_unit: ClassVar[float | None] = None
     how_to_resize: ClassVar[str] = "remove this key, since the size follows from the grid"
-    unseen_options: ClassVar[tuple[str, ...]] = ("noise_variance",)
+    unseen_options: ClassVar[tuple[str, ...]] = ("noise_variance", "noise_covariance")
     """Real-valued options on which a forecast does not depend smoothly, so that they cannot be estimated."""
 
     size: Count = option(40, "sites on the ring")
@@ -162,7 +162,7 @@ class Model(Component):
             x = self.step(x)
         return x
 
-    def with_options(self, options: Mapping[str, float]) -> Self:
+    def with_options(self, options: Mapping[str, Any]) -> Self:
         """The same model with other values for some options."""
         given = {key: getattr(self, key) for key in self.model_fields_set}
         try:
@@ -177,7 +177,7 @@ class Model(Component):
         return other
 
     def advance_each(self, members: Array, steps: int, options: Mapping[str, Array]) -> Array:
-        """Advance each member with its own values of some options."""
+        """Advance each member with its own values of some options, which are arrays [member, ...]."""
         rows = zip(*(values.tolist() for values in options.values()), strict=True)
         models = (self.with_options(dict(zip(options, row, strict=True))) for row in rows)
         return np.array([model.advance(x, steps) for model, x in zip(models, members, strict=True)])

@@ -6,6 +6,7 @@ from support import assert_same_arrays, wrong_model
 
 import l96run
 from l96run import InputError, Model, option, register
+from l96run.config.estimate import option_items, with_items
 from l96run.extension.registry import choices
 from l96run.methods.base import StaticMethod
 
@@ -92,6 +93,51 @@ def test_two_options_at_once(run):
     assert (result.summary["estimated_sigma"], result.summary["estimated_rho"]) == pytest.approx((10, 28), rel=0.02)
 
 
+@pytest.mark.parametrize("method", ["etkf", {"name": "letkf", "members": 20}])
+def test_each_coefficient_of_a_closure_is_found(run, method):
+    result = run(
+        model={"closure": [0, 0, 0]},
+        nature={"model": {"closure": [0.5, 0.3, -0.02]}},
+        estimate={"closure": {"variance": [0.5, 0.1, 1e-3]}},
+        method=method,
+        inflation=1.06,
+        cycles=600,
+        burn_in=400,
+    )
+    errors = np.array([result.summary[f"estimated_closure_{power}"] for power in range(3)]) - [0.5, 0.3, -0.02]
+    assert (np.abs(errors) < [0.15, 0.05, 0.01]).all()
+    assert result.estimated_closure_2_spread.max() <= 1e-3**0.5
+
+
+def test_a_matrix_and_a_number_of_a_plug_in(run):
+    @register
+    class Turn(Model):
+        name = "turn"
+        size = 2
+        push: float = 0.0
+        rows: list = option([[0.5, 0.5], [-0.5, 0.5]], "the matrix")
+
+        def step(self, x):
+            return np.sin(3 * x) @ np.transpose(self.rows) + self.push
+
+    true = {"rows": [[0.6, 0.7], [-0.8, 0.4]], "push": 0.1}
+    result = run(
+        model="turn",
+        nature={"model": true},
+        estimate={"rows": {"variance": 0.1}, "push": {"variance": 0.1}},
+        observations={"error_variance": 1e-4},
+        initial={"variance": 1e-4},
+        method="etkf",
+        inflation=1.2,
+        cycles=100,
+        burn_in=70,
+    )
+    expected = option_items(true, true)
+    assert list(expected) == ["rows_0_0", "rows_0_1", "rows_1_0", "rows_1_1", "push"]
+    assert {name: result.summary[f"estimated_{name}"] for name in expected} == pytest.approx(expected, abs=0.02)
+    assert with_items(Turn(), true, expected) == Turn(**true)
+
+
 def test_an_option_stays_within_its_limits_and_its_first_spread(run):
     seen = []
 
@@ -117,6 +163,8 @@ def test_an_option_stays_within_its_limits_and_its_first_spread(run):
         ({"estimate": {"forcng": {"variance": 1}}}, "did you mean 'forcing'"),
         ({"estimate": {"size": {"variance": 1}}}, "one real number"),
         ({"estimate": {"noise_variance": {"variance": 1}}}, "does not depend on it"),
+        ({"estimate": {"closure": {"variance": 1}}}, "model.closure is unset"),
+        ({"estimate": {"forcing": {"variance": [1, 2]}}}, "forcing.variance: has 2 numbers for an option of 1"),
         ({"estimate": {"forcing": {}}}, "estimate.forcing.variance: is required"),
         ({"estimate": {"forcing": {"variance": 1, "min_spread": 2}}}, "above the first spread"),
     ],

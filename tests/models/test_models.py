@@ -98,8 +98,8 @@ def test_no_steps_change_nothing(name, options):
 def test_each_member_can_have_its_own_options(name, options):
     model, x, _ = settled(name, options)
     for key in estimable(model):
-        values = getattr(model, key) * np.array([0.9, 1.0, 1.05])
-        expected = [type(model)(**options | {key: value}).advance(x, 2) for value in values]
+        values = np.multiply.outer([0.9, 1.0, 1.05], getattr(model, key))
+        expected = [type(model)(**options | {key: value}).advance(x, 2) for value in values.tolist()]
         np.testing.assert_array_equal(model.advance_each(np.tile(x, (3, 1)), 2, {key: values}), expected)
         assert not np.array_equal(expected[0], expected[1])
 

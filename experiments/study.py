@@ -39,6 +39,20 @@ def over_seeds(sweep, key="rmse_analysis"):
     return np.where(sweep.status == "blew_up", np.inf, sweep.numbers[key]).mean(axis=-1)
 
 
+def best_over(sweep, errors, *keys):
+    """The least of `errors` along these swept keys. It says so if a grid ends where the error is still falling."""
+    axes = tuple(list(sweep.axes).index(key) for key in keys)
+    best = errors.min(axis=axes)
+    for key, axis in zip(keys, axes, strict=True):
+        inside = np.take(errors, range(1, errors.shape[axis] - 1), axis).min(axis=axes)
+        for place in np.argwhere(best < inside):
+            edge = np.argmin(errors.min(axis=tuple(set(axes) - {axis}), keepdims=True), axis, keepdims=True)
+            value = sweep.axes[key][edge.reshape(best.shape)[tuple(place)]]
+            ends, within = best[tuple(place)], inside[tuple(place)]
+            print(f"{sweep.file.path.stem} {place}: best at the edge, {key} = {value}: {ends:.3g}, not {within:.3g}")
+    return best
+
+
 def kept_runs(sweep):
     """The files of a sweep run with --keep, in the shape of its grid."""
     runs = np.empty(sweep.status.shape, object)

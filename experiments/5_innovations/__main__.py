@@ -1,6 +1,6 @@
 import numpy as np
 
-from experiments.study import Study, curve, over_seeds
+from experiments.study import Study, best_over, curve, over_seeds
 from l96run.plots.style import log_scale
 
 study = Study(__file__)
@@ -25,5 +25,5 @@ with study.figure("What the innovations reveal", 2, 2) as ((wrong_r, wrong_b), (
     for index, name in enumerate(adaptive.axes["inflation.estimator"]):
         curve(skill, forcings, over_seeds(adaptive)[:, index], name)
         curve(factor, forcings, over_seeds(adaptive, "inflation")[:, index], name)
-    curve(skill, forcings, errors.min(axis=1), "best fixed", "k.--")
+    curve(skill, forcings, best_over(fixed, errors, "inflation.factor"), "best fixed", "k.--")
     curve(factor, forcings, np.take(fixed.axes["inflation.factor"], errors.argmin(axis=1)), "best fixed", "k.--")

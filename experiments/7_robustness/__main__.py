@@ -9,7 +9,7 @@ PANELS = [  # The config, the title, the horizontal axis, and a label for each l
     ("clean", "Efficiency: clean observations", "clip (standard deviations)", ["Huber", "reject"]),
     ("size", "Stability: 5% outliers", "variance of an outlier", PROTECTIONS),
     ("share", "Breakdown: outliers of variance 100", "share of outliers", PROTECTIONS),
-    ("bias", "Bias compensation: F = 6 against 8", "assumed bias", [f"inflation {x}" for x in (1.1, 1.3, 1.6)]),
+    ("bias", "Bias compensation: F = 6 against 8", "assumed bias", [f"inflation {x}" for x in (1.1, 1.3, 1.6, 2.2)]),
 ]
 
 with study.figure("Robustness of the LETKF (first four) and of the EKF on the Hénon map", 2, 3) as panels:

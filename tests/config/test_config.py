@@ -163,7 +163,7 @@ def test_init_runs_well_and_check_is_a_fixed_point(cli, name):
     text = cli("init", name).out
     checked = cli("check", "-", stdin=text).out
     assert cli("check", "-", stdin=checked).out == checked
-    (summary,) = cli("assimilate", "-", "--json", stdin=text).records
+    (summary,) = cli("assimilate", "-", "--json", "--set", "cycles=600", stdin=text).records
     assert summary["method"] == name
     assert name == "none" or summary["rmse_analysis"] < 0.45
 
@@ -171,6 +171,7 @@ def test_init_runs_well_and_check_is_a_fixed_point(cli, name):
 def test_list_describes_every_choice_and_option(cli):
     records = cli("list", "--json").records
     examples = {("example", path.stem) for path in (ROOT / "l96run/examples").glob("*.yaml")}
+    examples |= {("paper", path.stem) for path in (ROOT / "l96run/examples/papers").glob("*.yaml")}
     choices = {(family, name) for family in FAMILIES for name in names(family)}
     assert {(one["family"], one["name"]) for one in records} == choices | examples
     assert all(option["description"] for one in records for option in one["options"].values())

@@ -9,7 +9,7 @@ from l96run.cli.ranking import RankBy
 from l96run.runtime.errors import printable
 
 _KINDS = (
-    "overview, hovmoller, series, phase, update, parameters, matrices, triangle, covariance, ranks, forecast, "
+    "overview, rmse, hovmoller, series, phase, update, parameters, matrices, triangle, covariance, ranks, forecast, "
     "influence, impact; compare for several results; heatmap or lines for a sweep; search for a tuning. "
     "[default: what suits the file]"
 )
@@ -37,6 +37,15 @@ def command(
     lead: Annotated[int | None, typer.Option(min=1, metavar="N", help="For forecast and impact, in cycles.")] = None,
     rank_by: RankBy = None,
     burn_in: BurnIn = None,
+    width: Annotated[
+        float | None, typer.Option(metavar="INCHES", help="Panels move to fit it. [default: what suits the kind]")
+    ] = None,
+    dpi: Annotated[float | None, typer.Option(metavar="N", help="Dots per inch. [default: 120]")] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help='In place of ours; "" for none.')] = None,
+    style: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="One of Matplotlib's styles, or a .mplstyle file. Repeatable."),
+    ] = None,
     quiet: Quiet = False,
 ) -> None:
     """Draw a figure. No display is needed."""
@@ -44,7 +53,8 @@ def command(
 
     skipping = Skipping()
     if stored := list(skipping.each(files, opened)):
-        path = draw(stored, kind, output, site=site, cycle=cycle, x=x, rank_by=rank_by, lead=lead, burn_in=burn_in)
+        content = {"site": site, "cycle": cycle, "x": x, "rank_by": rank_by, "lead": lead, "burn_in": burn_in}
+        path = draw(stored, kind, output, width=width, dpi=dpi, title=title, style=style, **content)
         if not quiet:
             print(printable(str(path)))
     skipping.finish()

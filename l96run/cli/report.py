@@ -19,7 +19,7 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Write one HTML page: verdict, numbers, figures and a replay."""
-    from l96run.pages import reportable, write_report
+    from l96run.pages.report import reportable, write_report
 
     skipping = Skipping()
     if stored := list(skipping.each(files, reportable)):

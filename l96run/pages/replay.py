@@ -42,7 +42,7 @@ def replay_of(run: Run, most_values: int) -> dict[str, Any] | None:
         "cycles": cycles.tolist(),
         "interval": float(stored["time"][0] / stored.cycle_numbers[0]),
         "size": size,
-        "variables": None if run.is_ring else [run.variable(site) for site in range(size)],
+        "variables": None if run.has_field else [run.variable(site) for site in range(size)],
         "stations": positions[: stations.size].tolist(),
         "data": data,
         "note": " ".join(filter(None, notes)),

@@ -15,10 +15,10 @@ from l96run.experiment.run import stored_summary
 from l96run.pages.replay import VALUES_ON_A_PAGE, replay_of
 from l96run.pages.tables import Table, comparison_table, ranking_table, run_tables, tuning_tables
 from l96run.plots import KINDS, figure_of
+from l96run.plots.canvas import rendered
 from l96run.plots.labels import differences, file_labels
 from l96run.plots.parameters import estimated_options
 from l96run.plots.run import Run
-from l96run.plots.style import rendered
 from l96run.plots.sweeps import swept_keys
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.review.outside import OutsideResult
@@ -137,7 +137,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
 
 def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
     """Those that suit the file, the most telling first."""
-    state = ["hovmoller", "series"] if run.is_ring else ["phase", "series"] if run.size > 1 else ["series"]
+    state = ["hovmoller", "series"] if run.has_field else ["phase", "series"] if run.size > 1 else ["series"]
     parameters = ["parameters"] if estimated_options(run.stored) else []
     if run.stored.kind == "nature" or not is_diagnosed:
         return state + parameters

@@ -1,13 +1,12 @@
 """The numbers of a report, as text in rows."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from l96run.batch.ranking import metric_of, ranked
 from l96run.config.yaml_writer import one_line
 from l96run.diagnostics.summary import NUMBERS
-from l96run.plots.style import STATISTICS
+from l96run.review.words import STATISTICS, number, with_interval
 from l96run.runtime.errors import printable
 from l96run.storage.sweep_file import StoredSweep
 from l96run.storage.tuning_file import SCORES, StoredTuning
@@ -23,17 +22,8 @@ class Table(NamedTuple):
     is_folded: bool = False
 
 
-def number(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if value is None or math.isnan(value):
-        return "–"
-    return str(value) if isinstance(value, int) else "overflow" if math.isinf(value) else f"{value:#.4g}".rstrip(".")
-
-
-def _with_margin(summary: Mapping[str, Any], key: str) -> str:
-    value, margin = summary.get(key), summary.get(f"{key}_margin")
-    return number(value) + ("" if value is None or margin is None else f" ± {margin:.2g}")
+def _with_interval(summary: Mapping[str, Any], key: str) -> str:
+    return with_interval(summary.get(key), summary.get(f"{key}_margin"))
 
 
 def run_tables(summary: Mapping[str, Any]) -> list[Table]:
@@ -44,7 +34,7 @@ def run_tables(summary: Mapping[str, Any]) -> list[Table]:
         [
             [
                 stage.replace("window_end", "at window ends"),
-                *(_with_margin(summary, f"{key}_{stage}") for key in ("rmse", "spread")),
+                *(_with_interval(summary, f"{key}_{stage}") for key in ("rmse", "spread")),
             ]
             for stage in stages
         ],
@@ -54,13 +44,13 @@ def run_tables(summary: Mapping[str, Any]) -> list[Table]:
         "Variances per observation: estimated from the innovations, assumed by the method, and actual against the "
         "truth. They agree when the method is well set. ± is half the 95% interval.",
         ["", *views],
-        [[label, *(_with_margin(summary, f"{name}_{view}") for view in views)] for name, label in STATISTICS.items()],
+        [[label, *(_with_interval(summary, f"{name}_{view}") for view in views)] for name, label in STATISTICS.items()],
     )
     everything = Table(
         "All the numbers",
         ["key", "meaning", "value"],
         [
-            [printable(key), NUMBERS.get(key, ""), _with_margin(summary, key)]
+            [printable(key), NUMBERS.get(key, ""), _with_interval(summary, key)]
             for key, value in summary.items()
             if isinstance(value, int | float) and not key.endswith("_margin")
         ],
@@ -88,7 +78,7 @@ def comparison_table(names: list[str], differences: list[str], summaries: Sequen
             name,
             settings,
             summary.get("verdict", "–").replace(",", ", "),
-            *("overflow" if summary["status"] == "blew_up" else _with_margin(summary, key) for key in keys),
+            *("overflow" if summary["status"] == "blew_up" else _with_interval(summary, key) for key in keys),
         ]
         for name, settings, summary in zip(names, differences, summaries, strict=True)
     ]

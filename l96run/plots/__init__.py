@@ -1,5 +1,6 @@
 """Figures from stored files."""
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,8 +8,8 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from l96run.plots import (
-    comparison,
     covariance,
+    errors,
     fields,
     overview,
     parameters,
@@ -19,16 +20,17 @@ from l96run.plots import (
     update,
     worth,
 )
-from l96run.plots.run import SMALLEST_RING
-from l96run.plots.style import check_figure_name, figure_style, save
+from l96run.plots.canvas import Canvas, check_figure_name, save
+from l96run.plots.labels import is_in_memory
+from l96run.plots.run import SMALLEST_FIELD
 from l96run.review.outside import open_any, require_ours
-from l96run.runtime.errors import InputError, excerpt, suggestion
+from l96run.runtime.errors import InputError, excerpt, named, suggestion
 from l96run.storage.reader import StoredFile
 from l96run.storage.tuning_file import record_path
 
 
 class Kind(NamedTuple):
-    draw: Callable[..., Figure]
+    draw: Callable[..., None]
     caption: str
     files: tuple[str, ...] = ("assimilation",)
     options: tuple[str, ...] = ("burn_in",)
@@ -43,6 +45,7 @@ KINDS = {
         overview.overview,
         "In a well set filter the spread follows the error, and the estimated variances meet the assumed ones.",
     ),
+    "rmse": Kind(errors.rmse, "The error at each cycle.", takes_several=True),
     "hovmoller": Kind(fields.hovmoller, "The state at every site, over the last cycles.", _WITH_STATES, ()),
     "series": Kind(fields.series, "Single variables over the last cycles.", _WITH_STATES, ("site",)),
     "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site",)),
@@ -67,7 +70,7 @@ KINDS = {
         statistics.ranks, "Flat is reliable. A U means too little spread, and a dome too much.", takes_outside=False
     ),
     "forecast": Kind(
-        comparison.forecast,
+        errors.forecast,
         "How a forecast's error grows.",
         options=("lead", "burn_in"),
         takes_several=True,
@@ -77,7 +80,7 @@ KINDS = {
     "impact": Kind(
         worth.impact, "Each station's effect on a forecast's error.", options=("lead", "burn_in"), takes_outside=False
     ),
-    "compare": Kind(comparison.compare, "The runs over time, and their means.", takes_several=True),
+    "compare": Kind(errors.compare, "The runs over time, and their means.", takes_several=True),
     "heatmap": Kind(
         sweeps.heatmap, "The score over two settings, averaged over the seeds.", ("sweep",), ("x", "rank_by")
     ),
@@ -86,41 +89,71 @@ KINDS = {
 }
 
 
-def opened(path: Path | str) -> StoredFile:
+_OF_EVERY_KIND = ("width", "dpi", "title", "style", "ax")
+_WHOLE_NUMBERS = {"site": 0, "cycle": 1, "lead": 1, "burn_in": 0}
+"""Each with its least value."""
+
+
+def opened(source: os.PathLike[str] | str) -> StoredFile:
     """A file of ours or another system's output. A config that `tune` wrote stands for the record of its search."""
-    is_tuned = Path(path).suffix in (".yaml", ".yml") and record_path(Path(path)).is_file()
-    return open_any(record_path(Path(path)) if is_tuned else path)
+    if isinstance(source, StoredFile):
+        return source
+    path = Path(source)
+    return open_any(record_path(path) if path.suffix in (".yaml", ".yml") and record_path(path).is_file() else path)
 
 
-def figure_of(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Figure:
+def drawn(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Canvas:
     """One figure of the files. Options that are None are unset."""
     if not files:
         raise InputError("there is nothing to draw; give a result")
-    name = (kind or _usual_kind(files)).lower()
+    name = str(kind or _usual_kind(files)).lower()
     if name not in KINDS:
-        raise InputError(f"--kind: unknown kind {excerpt(name)}; {suggestion(name, KINDS)}")
+        raise InputError(f"{named('kind')}: unknown kind {excerpt(name)}; {suggestion(name, KINDS)}")
     chosen, given = KINDS[name], {key: value for key, value in options.items() if value is not None}
-    for key in given.keys() - chosen.options:
-        raise InputError(f"--{key.replace('_', '-')} does not apply to the kind '{name}'; remove it")
+    canvas = Canvas(**{key: given.pop(key) for key in _OF_EVERY_KIND if key in given})
+    _check_options(name, given)
     if len(files) > 1 and not chosen.takes_several:
-        raise InputError(f"the kind '{name}' shows one file; give one, or use --kind compare")
+        raise InputError(f"the kind '{name}' shows one file; give one, or use {named('kind', 'compare')}")
     for stored in files:
         stored.require(*chosen.files)
         if not chosen.takes_outside:
             require_ours(stored, f"the kind '{name}'")
         if not stored.header.completed:
             raise InputError(f"{stored.path}: holds nothing to draw yet (status: {stored.status})")
-    with figure_style():
-        return chosen.draw(files if chosen.takes_several else files[0], **given)
+    canvas.caption = chosen.caption
+    with canvas.drawing():
+        chosen.draw(canvas, files if chosen.takes_several else files[0], **given)
+    return canvas
+
+
+def _check_options(kind: str, given: dict[str, Any]) -> None:
+    known = sorted({*_OF_EVERY_KIND, *(key for one in KINDS.values() for key in one.options)})
+    for key, value in given.items():
+        if key not in known:
+            raise InputError(f"{excerpt(key)} is no option of a figure; {suggestion(key, known)}")
+        if key not in KINDS[kind].options:
+            raise InputError(f"{named(key)} does not apply to the kind '{kind}'; remove it")
+        if key in _WHOLE_NUMBERS and not (hasattr(value, "__index__") and value >= _WHOLE_NUMBERS[key]):
+            raise InputError(f"{named(key)}: must be a whole number from {_WHOLE_NUMBERS[key]} (got {excerpt(value)})")
+
+
+def figure_of(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Figure:
+    return drawn(files, kind, **options).figure
 
 
 def draw(files: Sequence[StoredFile], kind: str | None, output: Path | None, **options: Any) -> Path:
     """Save one figure, and return its path."""
-    path = output or files[0].path.with_name(f"{files[0].path.stem}_{(kind or _usual_kind(files)).lower()}.png")
+    path = output or usual_output(files[0], f"{(kind or _usual_kind(files)).lower()}.png")
     if output:
         check_figure_name(output)
     save(figure_of(files, kind, **options), path)
     return path
+
+
+def usual_output(stored: StoredFile, ending: str) -> Path:
+    if is_in_memory(stored):
+        raise InputError(f"{stored.path}: is only in memory, so there is no name to go by; give {named('output')}")
+    return stored.path.with_name(f"{stored.path.stem}_{ending}")
 
 
 def _usual_kind(files: Sequence[StoredFile]) -> str:
@@ -131,5 +164,5 @@ def _usual_kind(files: Sequence[StoredFile]) -> str:
     if files[0].kind == "sweep":
         return "heatmap" if len(files[0].config["sweep"].keys() - {"seed"}) > 1 else "lines"
     if files[0].kind == "nature":
-        return "phase" if 1 < files[0].config["model"]["size"] < SMALLEST_RING else "hovmoller"
+        return "phase" if 1 < files[0].config["model"]["size"] < SMALLEST_FIELD else "hovmoller"
     return "overview"

@@ -1,12 +1,15 @@
 """States in space and time. Only the last cycles of a long run are drawn, so that waves stay visible."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run
-from l96run.plots.style import BLUE, GREEN, ORANGE, colour_bar, legend_below, reach_of, signed_image
+from l96run.plots.canvas import Canvas
+from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Observed, Run
+from l96run.plots.style import colour, colour_bar, reach_of, role_look, signed_image, thin
 from l96run.runtime.arrays import Array
+from l96run.stages.screen import REJECTED, WITHHELD
 from l96run.storage.reader import StoredFile
 
 _SERIES_CYCLES = SHOWN_CYCLES // 2
@@ -23,59 +26,83 @@ def space_time(
     axes.set(xlabel=run.time_label, ylabel=place if run.size <= SHOWN_SITES else f"{place}, of {run.size:,}")
 
 
-def hovmoller(stored: StoredFile) -> Figure:
+def hovmoller(canvas: Canvas, stored: StoredFile) -> None:
     run = Run(stored)
-    if not run.is_ring:  # A few variables make no field.
-        return series(stored)
+    if not run.has_field:
+        series(canvas, stored)
+        return
     names = run.states("truth", "analysis")
     groups = [run.shown_sites]
     if run.hidden:  # They are smaller, and need colours of their own.
         groups.append(slice(run.size, run.size + min(run.hidden, SHOWN_SITES)))
-    rows = 3 if len(names) == 2 else 1
-    figure = run.figure("", 7 + 3 * len(groups), 0.6 + 2.3 * rows)
-    for column, sites in zip(figure.subplots(rows, len(groups), squeeze=False).T, groups, strict=True):
-        fields = [run.recent(name, sites) for name in names]
+    rows, columns = 3 if len(names) == 2 else 1, len(groups)
+    run.head(canvas)
+    panels = canvas.panels(rows * columns, columns, 7 / columns + 3, 2.3)
+    for first, sites in enumerate(groups):
+        column, fields = panels[first::columns], [run.recent(name, sites) for name in names]
         centre = float(np.nanmean(fields[0]))
         for axes, name, values in zip(column, names, fields, strict=False):
             space_time(axes, run, values, name, reach_of(fields[0], centre), centre)
         if len(names) == 2:
-            space_time(column[2], run, fields[1] - fields[0], "analysis - truth")
+            space_time(column[2], run, fields[1] - fields[0], "analysis − truth")
         if sites is not run.shown_sites:
             for axes in column:
                 axes.set_ylabel("hidden variable")
-    return figure
 
 
-def series(stored: StoredFile, site: int | None = None) -> Figure:
-    """One site of a ring, or each variable of a small model."""
+def series(canvas: Canvas, stored: StoredFile, site: int | None = None) -> None:
+    """One site of a field, or each variable of a small model."""
     run = Run(stored)
-    sites = [site or 0] if run.is_ring or site is not None else list(range(run.size))
+    sites = [site or 0] if run.has_field or site is not None else list(range(run.size))
     run.check_site(sites[0])
     run.states("analysis", "truth", "smoothed", "background")
-    figure = run.figure(run.variable(sites[0]) if len(sites) == 1 else "", 10, 2.2 + 1.6 * len(sites))
-    panels = figure.subplots(len(sites), sharex=True, squeeze=False)[:, 0]
+    run.head(canvas, run.variable(sites[0]) if len(sites) == 1 else "")
+    panels = canvas.panels(len(sites), 1, 10, 1.6 + 1.6 / len(sites), sharex=True)
     for axes, shown in zip(panels, sites, strict=True):
         draw_series(axes, run, shown)
     panels[-1].set_xlabel(run.time_label)
-    legend_below(figure, max(panels, key=lambda axes: len(axes.lines)))
-    return figure
+    canvas.legend()
 
 
 def draw_series(axes: Axes, run: Run, site: int) -> None:
-    def recent(name: str, column: int = site) -> Array:
-        return run.recent(name, column, _SERIES_CYCLES)
+    def recent(name: str) -> Array:
+        return run.recent(name, site, _SERIES_CYCLES)
 
     time, stage = recent("time"), "analysis" if "analysis" in run else "background"
     marker = "o" if time.size == 1 else "" if run.is_ours else "."  # A value between gaps would not show as a line.
     if stage in run:
         mean = recent(stage)
-        axes.plot(time, mean, color=BLUE, marker=marker, label=stage)
-        if f"{stage}_spread" in run and np.isfinite(spread := recent(f"{stage}_spread")).any():
-            axes.fill_between(time, mean - 2 * spread, mean + 2 * spread, alpha=0.25, lw=0, label="± 2 spreads")
-    if "smoothed" in run:
-        axes.plot(time, recent("smoothed"), color=GREEN, label="smoothed")
-    if "truth" in run:
-        axes.plot(time, recent("truth"), "k--", marker=marker, linewidth=0.9, label="truth")
-    for station in run.stations_at(site):
-        axes.plot(time, recent("observation", station), ".", color=ORANGE, label="observation", zorder=1.5)
+        axes.plot(time, mean, color=colour("analysis"), linestyle="-", marker=marker, label=stage)
+        if f"{stage}_spread" in run:
+            draw_band(axes, time, mean, recent(f"{stage}_spread"))
+    for name in ("smoothed", "truth"):
+        if name in run:
+            axes.plot(time, recent(name), **role_look(name), marker=marker, label=name)
+    draw_observations(axes, time, run.observations_at(site, run.last_rows(_SERIES_CYCLES)))
     axes.set_ylabel(run.variable(site))
+
+
+def draw_band(axes: Axes, time: Array, mean: Array, spread: Array) -> None:
+    if np.isfinite(spread).any():
+        look: Any = {"color": colour("analysis"), "alpha": 0.25, "linewidth": 0}
+        axes.fill_between(time, mean - 2 * spread, mean + 2 * spread, label="± 2 spreads", **look)
+
+
+def draw_observations(axes: Axes, time: Array, observed: Observed, has_bars: bool = False) -> None:
+    """Those that the analysis did not use have marks of their own."""
+    withheld, rejected = observed.qc_flag == WITHHELD, observed.qc_flag == REJECTED
+    used = colour("observation")
+    groups: list[tuple[str, Array, dict[str, Any]]] = [
+        ("observation", ~withheld & ~rejected, {"marker": "o" if has_bars else ".", "color": used}),
+        ("withheld observation", withheld, {"marker": "o", "color": used, "fillstyle": "none"}),
+        ("rejected observation", rejected, {"marker": "x", "color": colour("fault")}),
+    ]
+    for label, chosen, look in groups:
+        if chosen.any():
+            at, values = time[observed.row[chosen]], observed.value[chosen]
+            (marks,) = axes.plot(at, values, linestyle="none", label=label, zorder=1.5, **look)
+            if look["marker"] != ".":
+                marks.set_markersize(0.7 * marks.get_markersize())
+            if has_bars:
+                deviation = observed.deviation[chosen]
+                axes.vlines(at, values - deviation, values + deviation, look["color"], linewidth=thin(), zorder=1.4)

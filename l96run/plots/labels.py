@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from l96run.config.yaml_writer import one_line
+from l96run.review.words import without_shared_folder
 from l96run.runtime.errors import printable
 from l96run.storage.reader import StoredFile
 
@@ -11,9 +12,22 @@ _MOST_KEYS = 4
 _LONGEST_VALUE = 30
 
 
+def is_in_memory(stored: StoredFile) -> bool:
+    return getattr(stored, "image", None) is not None
+
+
+def file_name(stored: StoredFile) -> str:
+    """For a title. A result in memory has none."""
+    return "" if is_in_memory(stored) else printable(stored.path.name)
+
+
 def file_labels(files: Sequence[StoredFile]) -> list[str]:
-    stems = [stored.path.stem for stored in files]
-    return list(map(printable, stems if len(set(stems)) == len(stems) else (str(stored.path) for stored in files)))
+    """All different. A result in memory goes by its place in the list."""
+    names = [f"run {number}" if is_in_memory(stored) else stored.path.stem for number, stored in enumerate(files, 1)]
+    alike = [index for index, name in enumerate(names) if names.count(name) > 1]
+    for index, path in zip(alike, without_shared_folder([str(files[index].path) for index in alike]), strict=True):
+        names[index] = path
+    return [printable(name) + f" ({number})" * (names.count(name) > 1) for number, name in enumerate(names, 1)]
 
 
 def run_labels(files: Sequence[StoredFile]) -> list[str]:

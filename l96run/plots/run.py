@@ -4,25 +4,37 @@ import copy
 import dataclasses
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from l96run.extension.plugins import require_loaded
-from l96run.plots.style import TIME, new_figure
+from l96run.plots.canvas import Canvas
+from l96run.plots.labels import file_name
+from l96run.plots.style import TIME
 from l96run.review.diagnosis import Diagnosis, diagnose_file, scored_from
 from l96run.review.outside import OutsideResult
 from l96run.runtime.arrays import Array, block_length
-from l96run.runtime.errors import InputError
+from l96run.runtime.errors import InputError, named
 from l96run.storage.reader import StoredFile
 
 SHOWN_CYCLES = 300
 SHOWN_SITES = 1000
-SMALLEST_RING = 4
+SMALLEST_FIELD = 4
 RUNAWAY = 10
 """An estimate this many times the size of the truth is on its way to an overflow."""
 _ESTIMATES = ("background", "analysis", "background_spread", "analysis_spread")
+
+
+class Observed(NamedTuple):
+    """An item for each observation. What the file does not store is NaN."""
+
+    row: Array
+    """Counted from the first that was asked for."""
+    value: Array
+    deviation: Array
+    """The assumed standard deviation of its error."""
+    qc_flag: Array
 
 
 class Run:
@@ -39,7 +51,7 @@ class Run:
         self.size: int = stored.config["model"]["size"] if self.is_ours else stored.shapes["site"][0]
         """The variables that can be observed. Hidden ones follow them."""
         self.hidden: int = stored.shapes["site"][0] - self.size
-        self.is_ring = self.size >= SMALLEST_RING
+        self.has_field = self.size >= SMALLEST_FIELD
         self.time_label = TIME if self.is_ours else "cycle"
         self.shown_sites: Any = slice(0, min(self.size, SHOWN_SITES))
         if not self.is_ours:
@@ -54,9 +66,8 @@ class Run:
             return f"overflowed after cycle {self.cycles}" if self.stored.status == "blew_up" else ""
         return f"drawn to cycle {self.cycles}; then the estimate ran away, to {self._peak:.0e}"
 
-    def figure(self, subject: str, width: float, height: float) -> Figure:
-        title = ": ".join(filter(None, [self.stored.path.name, subject]))
-        return new_figure(title, width, height, self.caveat)
+    def head(self, canvas: Canvas, subject: str = "") -> None:
+        canvas.title, canvas.caveat = ": ".join(filter(None, [file_name(self.stored), subject])), self.caveat
 
     def variable(self, site: int) -> str:
         if not self.is_ours:
@@ -65,24 +76,37 @@ class Run:
             return "xyz"[site]
         if site >= self.size:
             return f"hidden variable {site}"
-        return f"x at site {site}" if self.is_ring else f"x{site}" if self.size > 1 else "x"
+        return f"x at site {site}" if self.has_field else f"x{site}" if self.size > 1 else "x"
 
     def check_site(self, site: int) -> None:
         if not 0 <= site < self.size + self.hidden:
             last = self.size + self.hidden - 1
-            raise InputError(f"--site {site}: the sites of {self.stored.path} run from 0 to {last}")
+            raise InputError(f"{named('site', site)}: the sites of {self.stored.path} run from 0 to {last}")
+
+    def row_of(self, cycle: int | None) -> int:
+        """By default the last that is drawn."""
+        stored = self.stored
+        if cycle is None:
+            return self.rows - 1
+        asked = named("cycle", cycle)
+        if not 1 <= cycle <= stored.header.completed:
+            raise InputError(f"{asked}: the cycles of {stored.path} run from 1 to {stored.header.completed}")
+        row = int(np.abs(stored.cycle_numbers - cycle).argmin())
+        if (nearest := stored.cycle_numbers[row]) != cycle:
+            raise InputError(f"{asked}: output.every left it out of {stored.path}; the nearest is {nearest}")
+        return row
 
     def states(self, *names: str) -> list[str]:
         """Those of the datasets that the file has; an error names the key that left them all out."""
         found = [name for name in names if name in self]
         if not found:
             self.stored.need(*names, every_cycle=False)
-            raise InputError(f"{self.stored.path}: holds no states; use --kind overview")
+            raise InputError(f"{self.stored.path}: holds no states; use {named('kind', 'overview')}")
         return found
 
     def recent(self, name: str, columns: Any = None, count: int = SHOWN_CYCLES) -> Array:
         """The last rows of a dataset; of a state, by default its first observable sites."""
-        rows = slice(max(0, self.rows - count), self.rows)
+        rows = self.last_rows(count)
         if len(self.stored.shapes.get(name, ())) == 1:
             return self.stored.read(name, rows)
         return self.stored.read(name, (rows, self.shown_sites if columns is None else columns))
@@ -92,7 +116,7 @@ class Run:
 
     @cached_property
     def observed_sites(self) -> Array:
-        """For each station, the position whose value it reports; NaN if it reports something else."""
+        """For each station, the position whose value it observes; NaN if it observes something else."""
         if not self.is_ours:
             return np.arange(self.size, dtype=float)
         stations = self.stored["station"]
@@ -102,8 +126,21 @@ class Run:
             stations = np.where(((H != 0).sum(axis=1) == 1) & (H.sum(axis=1) == 1), H.argmax(axis=1), np.nan)
         return stations if operator == "identity" else np.full(stations.shape, np.nan)
 
-    def stations_at(self, site: int) -> list[int]:
-        return np.flatnonzero(self.observed_sites == site).tolist() if "observation" in self else []
+    def observations_at(self, site: int, rows: slice) -> "Observed":
+        """Those of the value at this site."""
+        stations = np.flatnonzero(self.observed_sites == site) if "observation" in self else np.zeros(0, int)
+
+        def read(name: str) -> Array:
+            if stations.size and name in self:
+                return self.stored.read(name, (rows, stations))
+            return np.full((len(range(self.stored.rows)[rows]), stations.size), np.nan)
+
+        values = read("observation")
+        found = np.isfinite(values)
+        return Observed(found.nonzero()[0], values[found], np.sqrt(read("r")[found]), read("qc_flag")[found])
+
+    def last_rows(self, count: int) -> slice:
+        return slice(max(0, self.rows - count), self.rows)
 
     def require_no_plugin(self, command: str, keys: Iterable[str]) -> None:
         """For a figure that runs the model again. Drawing never loads a user's code."""

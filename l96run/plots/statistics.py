@@ -1,36 +1,42 @@
 """Figures of a run's second moments."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from l96run.diagnostics.ensemble_scores import STAGES
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
+from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run
-from l96run.plots.style import BLUE, GREEN, GREY, ORANGE, STATISTICS, colour_bar, signed_image
-from l96run.runtime.errors import InputError
+from l96run.plots.style import GREY, colour, colour_bar, ink, role_look, signed_image, whole_ticks
+from l96run.review.words import STATISTICS
+from l96run.runtime.errors import InputError, named
 from l96run.storage.reader import StoredFile
 
 
-def matrices(stored: StoredFile, burn_in: int | None = None) -> Figure:
+def matrices(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
     run = Run(stored)
     arrays = run.diagnosis(burn_in).arrays
     if "r_matrix" not in arrays:
         raise InputError(f"{stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")
-    has_distances = run.is_ring and "separation" in arrays
-    figure = run.figure("estimated from the innovations", 13, 5.8 if has_distances else 3.2)
-    panels = figure.subplots(1 + has_distances, 4, squeeze=False)
-    for (above, *below), (name, label) in zip(panels.T, STATISTICS.items(), strict=True):
-        colour_bar(signed_image(above, arrays[f"{name}_matrix"]), above, "covariance")
-        above.set(title=label, xlabel="station number", ylabel="station number")
-        above.locator_params("x", integer=True, min_n_ticks=1)
-        for axes in below:
-            axes.axhline(0, color=GREY, linewidth=0.6)
-            axes.plot(arrays["separation"], arrays[f"{name}_by_separation"], ".-")
-            axes.set(xlabel="separation (sites)", ylabel="covariance")
-    return figure
+    has_distances = run.has_field and "separation" in arrays
+    run.head(canvas, "estimated from the innovations")
+    pairs = [("innovation", "r"), ("hbh", "hah")] * has_distances  # Each pair is of like size.
+    rows = [list(STATISTICS), [f"{first} by distance" for first, _ in pairs for _ in range(2)]][: 1 + has_distances]
+    panels = canvas.mosaic(rows, 13, [2.5] * len(rows))
+    for name, label in STATISTICS.items():
+        colour_bar(signed_image(panels[name], arrays[f"{name}_matrix"]), panels[name], "covariance")
+        panels[name].set(title=label, xlabel="station number", ylabel="station number")
+        whole_ticks(panels[name])
+    for pair in pairs:
+        axes = panels[f"{pair[0]} by distance"]
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        for name in pair:
+            look = canvas.look(list(STATISTICS).index(name), has_markers=arrays["separation"].size < 50)
+            axes.plot(arrays["separation"], arrays[f"{name}_by_separation"], **look, label=STATISTICS[name])
+        axes.set(xlabel="separation (sites)", ylabel="covariance")
+        canvas.panel_legend(axes)
 
 
-def triangle(stored: StoredFile, burn_in: int | None = None) -> Figure:
+def triangle(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
     """Distances are rms differences, so the right angles appear only if the filter is right.
 
     The analysis is drawn where it falls along the innovation; the legend has its whole distance from the truth.
@@ -38,7 +44,7 @@ def triangle(stored: StoredFile, burn_in: int | None = None) -> Figure:
     run = Run(stored)
     found = run.diagnosis(burn_in)
     if not found["innovation_estimated"]:
-        raise InputError(f"{stored.path}: has no observation after the burn-in; try --burn-in 0")
+        raise InputError(f"{stored.path}: has no observation after the burn-in; try {named('burn_in', 0)}")
     base, has_truth = np.sqrt(found["innovation_estimated"]), found["r_actual"] is not None
     view = "actual" if has_truth else "estimated"
     along = (found[f"hbh_{view}"] - found[f"r_{view}"] + base**2) / (2 * base)
@@ -48,37 +54,38 @@ def triangle(stored: StoredFile, burn_in: int | None = None) -> Figure:
         "truth": (along, np.sqrt(max(found[f"hbh_{view}"] - along**2, 0))),
         "analysis": (found["hbh_estimated"] / base, 0.0),
     }
-    figure = run.figure(f"{view} rms distances in observation space", 9, 4.4)
-    axes = figure.subplots()
-    sides = (("background", "hbh", BLUE), ("observation", "r", ORANGE), ("analysis", "hah", GREEN))
-    for end, name, colour in sides:
+    run.head(canvas, f"{view} rms distances in observation space")
+    axes = canvas.panel(8, 3.4)
+    for end, name in (("background", "hbh"), ("observation", "r"), ("analysis", "hah")):
         length = np.sqrt(max(found[f"{name}_{view}"], 0))
-        axes.plot(*zip(points[end], points["truth"], strict=True), color=colour, label=f"{end} error: {length:.3g}")
-    axes.plot([0, base], [0, 0], color="black", label=f"OMB: {base:.3g}")
-    offsets = {"background": (-8, 6, "right"), "observation": (6, 6, "left"), "truth": (0, 8, "center")}
+        side = zip(points[end], points["truth"], strict=True)
+        axes.plot(*side, **role_look(end), label=f"{end} error: {length:.3g}")
+    axes.plot([0, base], [0, 0], color=ink(), linestyle="-", label=f"OMB: {base:.3g}")
+    # In lines of text above the point. The analysis may lie close to either end, so its name has a line of its own.
+    heights = {"background": (-1.3, "left"), "observation": (-1.3, "right"), "truth": (0.6, "center")}
     for name, point in points.items():
-        dx, dy, side = offsets.get(name, (0, -14, "center"))
-        axes.plot(*point, "ko", markersize=4)
-        axes.annotate(name, point, xytext=(dx, dy), textcoords="offset points", ha=side)
-    axes.margins(0.14, 0.3)
+        lines, alignment = heights.get(name, (-2.5, "center"))
+        offset = {"left": -1, "right": 1, "center": 0}[alignment], lines
+        axes.plot(*point, "o", color=ink(), markersize=4)
+        axes.annotate(name, point, xytext=offset, textcoords="offset fontsize", ha=alignment)
+    axes.update_datalim([(0, -0.16 * base), (0, points["truth"][1] + 0.08 * base)])
+    axes.margins(0.12, 0.05)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="along the innovation", ylabel="across the innovation")
-    figure.legend(loc="outside lower center", ncols=4)
-    return figure
+    canvas.legend()
 
 
-def ranks(stored: StoredFile, burn_in: int | None = None) -> Figure:
+def ranks(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
     run = Run(stored)
     stored.need("truth", "background_ensemble", "analysis_ensemble")
     arrays = run.diagnosis(burn_in).arrays
     if "rank" not in arrays:
         raise InputError(f"{stored.path}: ranks need a truth and the members; run it with output.ensemble: true")
-    figure = run.figure("rank of the truth among the members", 9, 3.8)
-    for axes, stage in zip(figure.subplots(1, 2, sharey=True), STAGES, strict=True):
+    run.head(canvas, "rank of the truth among the members")
+    for axes, stage in zip(canvas.panels(2, 2, 4.5, 2.8, sharey=True), STAGES, strict=True):
         counts = arrays[f"{stage}_rank_histogram"]
-        axes.bar(arrays["rank"], counts / max(counts.sum(), 1), color=BLUE, alpha=0.7)
-        reliable = axes.axhline(1 / counts.size, color="black", linestyle="--")
-        axes.locator_params("x", integer=True)
+        axes.bar(arrays["rank"], counts / max(counts.sum(), 1), color=colour(0), alpha=0.7)
+        axes.axhline(1 / counts.size, color=ink(), linestyle="--", label="a reliable ensemble")
+        whole_ticks(axes)
         axes.set(title=stage, xlabel="members below the truth", ylabel="share of cases")
-    figure.legend([reliable], ["a reliable ensemble"], loc="outside lower center")
-    return figure
+    canvas.legend()

@@ -1,85 +1,91 @@
-"""The look that all figures share."""
+"""The colours, curves, scales and images that all figures share. They follow the rcParams in force."""
 
-import contextlib
-import io
-import textwrap
-import warnings
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
+from matplotlib.colors import to_hex
 
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError, printable
-from l96run.runtime.whole_file import write_whole
-from l96run.storage.draft import reporting_system_errors
 
-FORMATS = (".png", ".pdf", ".svg")
 # The Okabe-Ito palette, which stays distinct with every common colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
-COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "black")
-GREY = "#666666"
-SIGNED, UNSIGNED = "RdBu_r", "cividis"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#8C6D31")
+GREY = "#777777"
+SIGNED = "RdBu_r"
 TIME = "time (model units)"
-STATISTICS = {"innovation": "HBHᵀ + R", "r": "R", "hbh": "HBHᵀ", "hah": "HAHᵀ"}
+_ROLES = ("analysis", "observation", "background", "fault", "smoothed")
+"""In the order of the colour cycle."""
+_DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1.2)))
+_MARKERS = "os^Dv<>ph*"
 
 
-@contextlib.contextmanager
-def figure_style() -> Iterator[None]:
-    settings: Any = {
-        "axes.prop_cycle": cycler(color=COLOURS),
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.titlesize": 10,
-        "font.size": 9,
-        "legend.frameon": False,
-        "lines.linewidth": 1.2,
-        "savefig.dpi": 120,
-        "text.parse_math": False,  # A $ in a file name is a $.
-        "text.usetex": False,
-    }
-    with matplotlib.rc_context(settings), np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+def ink() -> Any:
+    """The colour of text and of the truth: black, except in a dark style."""
+    return matplotlib.rcParams["text.color"]
 
 
-class StyledFigure(Figure):
-    """Keeps its look wherever it is drawn, and shows in a notebook without pyplot."""
-
-    def draw(self, renderer: Any) -> None:
-        with figure_style():  # Tick labels are made only now.
-            super().draw(renderer)
-
-    def _repr_png_(self) -> bytes:
-        return rendered(self, "png", dpi=90)
+def colour(role: str | int) -> str:
+    """Of the colour cycle, by number or by role, such as 'analysis'."""
+    colours = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", [ink()])
+    return to_hex(colours[(_ROLES.index(role) if isinstance(role, str) else role) % len(colours)])
 
 
-def new_figure(title: str, width: float, height: float, caveat: str = "") -> Figure:
-    figure = StyledFigure(figsize=(width, height), layout="constrained")
-    figure.suptitle(textwrap.fill(printable(title), int(10 * width)) + (caveat and f"\n({caveat})"))
-    return figure
+def thin() -> float:
+    """The width of a noisy curve, or of one for reference."""
+    return 0.7 * float(matplotlib.rcParams["lines.linewidth"])
+
+
+def curve_look(index: int, has_markers: bool = False) -> dict[str, Any]:
+    """No two indices look alike, and near ones differ in grey print too. The user's cycle has the last word."""
+    cycle = list(matplotlib.rcParams["axes.prop_cycle"])
+    turn, place = divmod(index, len(cycle))
+    # Each turn through the colours shifts the dashes. Once they are used up, a dash gets more and more dots.
+    dashes = (place + turn) % 5 + turn // 5 * 5
+    dotted = (0, (5, 1.2, *(1, 1.2) * (dashes - len(_DASHES) + 1)))
+    look = {"color": colour(index), "linestyle": _DASHES[dashes] if dashes < len(_DASHES) else dotted}
+    if has_markers:
+        look |= {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 0.7 * matplotlib.rcParams["lines.markersize"]}
+    return look | ({} if turn else {key: value for key, value in cycle[place].items() if key != "color"})
+
+
+def role_look(role: str) -> dict[str, Any]:
+    """Of the truth or an estimate of it."""
+    if role == "truth":
+        return {"color": ink(), "linestyle": "--", "linewidth": thin()}
+    return {"color": colour(role), "linestyle": {"analysis": "-", "background": ":"}.get(role, "-.")}
 
 
 def log_scale(axes: Axes, which: str = "y") -> None:
-    """With plain tick labels: the usual ones are math text, which is switched off."""
+    """With plain numbers for labels, as many as there is room for."""
     axis = axes.yaxis if which == "y" else axes.xaxis
     axes.set(**{f"{which}scale": "log"})
 
     def minor_label(value: float, _: float) -> str:
-        low, high = axis.get_view_interval()
-        leading_digits = "123456789" if high < 5 * low else "25" if high < 1000 * low else ""
+        low, high = sorted(axis.get_view_interval())
+        room = axis.get_tick_space() / np.log10(high / low)  # In labels a decade.
+        leading_digits = "123456789" if room > 16 else "2357" if room > 6 else "25" if room > 2 else ""
         return f"{value:g}" if f"{value:e}"[0] in leading_digits else ""
 
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(minor_label)
 
 
+def whole_ticks(axes: Axes, which: Any = "x") -> None:
+    axes.locator_params(which, integer=True, min_n_ticks=1)
+
+
+def label_left(axes: Axes, label: str) -> None:
+    """The y label of panels that share that axis."""
+    place = axes.get_subplotspec()
+    if place is None or place.is_first_col() or len(axes.get_shared_y_axes().get_siblings(axes)) == 1:
+        axes.set_ylabel(label)
+
+
 def note(axes: Axes, text: str) -> None:
+    """In place of a panel's content."""
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
     axes.set(xticks=[], yticks=[])
 
@@ -90,42 +96,32 @@ def reach_of(values: Array, centre: float = 0.0) -> float:
     return float(np.quantile(finite, 0.995) or finite.max() or 1.0) if finite.size else 1.0
 
 
-def signed_image(axes: Axes, values: Array, reach: float | None = None, centre: float = 0.0, **placing: Any) -> Any:
-    """A field in colours symmetric about `centre`. What is missing is grey."""
-    reach = reach or reach_of(values, centre)
+def signed_scale(reach: float, centre: float = 0.0) -> dict[str, Any]:
+    """Colours symmetric about `centre`. What is missing is grey."""
     colours = matplotlib.colormaps[SIGNED].with_extremes(bad="#BBBBBB")
-    scale = {"cmap": colours, "vmin": centre - reach, "vmax": centre + reach}
-    image = axes.imshow(values, **{"interpolation": "nearest", "aspect": "auto", **scale, **placing})
-    axes.locator_params("y", integer=True, min_n_ticks=1)
+    return {"cmap": colours, "vmin": centre - reach, "vmax": centre + reach}
+
+
+def signed_image(axes: Axes, values: Array, reach: float | None = None, centre: float = 0.0, **placing: Any) -> Any:
+    usual = {"interpolation": "none", "aspect": "auto", "origin": "upper"}
+    image = axes.imshow(values, **usual | signed_scale(reach or reach_of(values, centre), centre) | placing)
+    axes.grid(False)
+    whole_ticks(axes, "y")
     return image
 
 
-def colour_bar(image: Any, beside: Any, label: str) -> None:
-    image.figure.colorbar(image, ax=beside, label=label, pad=0.02)
+def colour_bar(image: Any, beside: Axes | Sequence[Axes], label: str, **options: Any) -> None:
+    count = 1 if isinstance(beside, Axes) else len({round(axes.get_position().y0, 3) for axes in beside})
+    image.figure.colorbar(image, ax=beside, label=label, pad=0.02, aspect=20 * count, **options)
 
 
-def legend_below(figure: Figure, axes: Axes, columns: int = 6) -> None:
-    """One entry for each label."""
-    handles, labels = axes.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+def figure_style() -> Any:
+    from l96run.plots.settings import applied, settings_for
+
+    return applied(settings_for(None, None, None, is_guest=False))
 
 
-def rendered(figure: Figure, file_format: str, **options: Any) -> bytes:
-    content = io.BytesIO()
-    with figure_style():
-        figure.savefig(content, format=file_format, **options)
-    return content.getvalue()
-
-
-def check_figure_name(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path}: a figure's name ends in {', '.join(FORMATS)}")
-
-
-def save(figure: Figure, path: Path) -> None:
-    """A failure leaves an earlier figure as it was."""
-    check_figure_name(path)
-    content = rendered(figure, path.suffix.lower()[1:])
-    with reporting_system_errors(path):
-        write_whole(path, content)
+def new_figure(title: str, width: float, height: float) -> Any:
+    figure = matplotlib.figure.Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(title)
+    return figure

@@ -63,7 +63,7 @@ def test_a_standard_year_makes_one_small_page_with_everything(cli, run):
     assert cli("report", result.path).out == "run0_report.html\n"
     page = Path("run0_report.html").read_text(encoding="utf-8")
     assert len(page.encode()) < 5e6
-    for part in ("Verdict: consistent", f"{result.summary['rmse_analysis']:.4f}", "factor: 1.05", 'max="1459"'):
+    for part in ("Verdict: consistent", f"{result.summary['rmse_analysis']:.3f}", "factor: 1.05", 'max="1459"'):
         assert part in page
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
     assert not re.search(r"https?://|url\(|@import", page)

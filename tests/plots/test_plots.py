@@ -9,6 +9,7 @@ from support import BASE
 
 import l96run
 from l96run.plots import KINDS, draw, figure_of, style
+from l96run.plots.canvas import Canvas
 from l96run.plots.labels import run_labels
 
 GAP = {"observations": {"network": {"name": "block", "count": 20}}}
@@ -128,7 +129,7 @@ def test_a_sweeps_figures_show_lost_runs_and_take_an_x_axis(sweep):
     along_inflation, along_method = (figure_of([sweep], "lines", x=x).axes[0] for x in (None, "method"))
     assert along_inflation.lines[0].get_xydata()[0] == pytest.approx([1, lost])
     assert along_method.lines[0].get_ydata() == pytest.approx(sweep["rmse_analysis"][:, 0].mean(axis=1))
-    assert figure_of([sweep], "lines", rank_by="rmse_background").axes[0].get_ylabel() == "rmse_background"
+    assert figure_of([sweep], "lines", rank_by="rmse_background").axes[0].get_ylabel() == "background RMSE"
     with pytest.raises(l96run.InputError, match="choose from: method, inflation"):
         figure_of([sweep], "lines", x="size")
 
@@ -172,8 +173,8 @@ def test_a_full_disk_leaves_the_earlier_figure(run, monkeypatch):
 
 @pytest.mark.parametrize(("low", "high"), [(0.41, 0.48), (0.55, 1.7), (0.125, 8), (0.06, 6), (1e-6, 10)])
 def test_a_log_axis_has_enough_labels_to_read(low, high):
-    with style.figure_style():
-        axes = style.new_figure("", 4, 4).subplots()
+    with Canvas().drawing() as canvas:
+        axes = canvas.panel(4, 4)
         axes.plot([low, high])
         style.log_scale(axes)
         axes.figure.draw_without_rendering()

@@ -5,7 +5,7 @@ import pytest
 from support import BASE, names
 
 import l96run
-from l96run.pages import page_of
+from l96run.pages.report import page_of
 from l96run.plots import KINDS, figure_of
 
 OF_A_RESULT = [name for name, kind in KINDS.items() if "assimilation" in kind.files]

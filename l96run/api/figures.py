@@ -1,0 +1,88 @@
+"""Figures, the HTML page and exports, from Python."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from l96run.runtime.errors import InputError, excerpt
+from l96run.storage.reader import StoredFile
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from l96run.api.arguments import PathLike
+    from l96run.plots.settings import Style
+
+
+def plot(
+    result: "PathLike | Iterable[PathLike]",
+    kind: str | None = None,
+    *,
+    output: "PathLike | None" = None,
+    width: float | None = None,
+    dpi: float | None = None,
+    title: str | None = None,
+    style: "Style" = None,
+    ax: "Axes | None" = None,
+    **options: Any,
+) -> "Figure":
+    """A figure of one result or a list of them, which is also saved if `output` is given.
+
+    `kind` and the options, such as `site`, are those of `l96run plot`. `width` is in inches. `style` is one of
+    Matplotlib's, a file, a dict of rcParams, or a list of those. A kind with one panel can be drawn into `ax`.
+    """
+    from l96run.plots import figure_of, opened
+    from l96run.plots.canvas import check_figure_name, save
+
+    if output is not None:
+        check_figure_name(_path(output))
+    files = list(map(opened, _listed(result)))
+    figure = figure_of(files, kind, width=width, dpi=dpi, title=title, style=style, ax=ax, **options)
+    if output is not None:
+        save(figure, _path(output))
+    return figure
+
+
+def report(
+    result: "PathLike | Iterable[PathLike]", output: "PathLike | None" = None, *, burn_in: int | None = None
+) -> Path:
+    """Write one HTML page on one result or a list of them, and return its path."""
+    from l96run.pages.report import reportable, write_report
+
+    return write_report(list(map(reportable, _listed(result))), None if output is None else _path(output), burn_in)
+
+
+def export(result: "PathLike", output: "PathLike", *, variables: Iterable[str] | str = (), force: bool = False) -> Path:
+    """Write a run's datasets, or a sweep's table, in the format that the name's ending gives. Returns the path."""
+    (source,) = _listed([result])
+    stored = source if isinstance(source, StoredFile) else StoredFile(Path(source))
+    export_any(stored, _path(output), [variables] if isinstance(variables, str) else list(variables or ()), force)
+    return _path(output)
+
+
+def export_any(stored: StoredFile, path: Path, names: list[str], force: bool) -> list[str]:
+    """Returns the names of what was written."""
+    if stored.kind == "sweep":
+        from l96run.pages.sweep_table import export_sweep
+
+        return export_sweep(stored, path, names, force)
+    from l96run.review.export import export_file
+
+    return export_file(stored, path, names, force)
+
+
+def _listed(results: Any) -> list[Any]:
+    is_one = isinstance(results, str | os.PathLike | StoredFile) or not isinstance(results, Iterable)
+    listed = [results] if is_one else list(results)
+    for one in listed:
+        if not isinstance(one, str | os.PathLike | StoredFile):
+            raise InputError(f"result: must be a Result or a path (got {excerpt(one)})")
+    return listed
+
+
+def _path(output: Any) -> Path:
+    if not isinstance(output, str | os.PathLike):
+        raise InputError(f"output: must be a path (got {excerpt(output)})")
+    return Path(output)

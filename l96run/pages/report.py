@@ -1,0 +1,52 @@
+"""One HTML page on stored files. It holds everything that it shows, so it needs no network."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+
+from l96run.pages.sections import comparison_of, sections_of
+from l96run.plots import opened, usual_output
+from l96run.runtime.errors import InputError, as_called, named, printable
+from l96run.runtime.whole_file import write_whole
+from l96run.storage.draft import reporting_system_errors
+from l96run.storage.reader import StoredFile
+from l96run.version import __version__
+
+
+def reportable(path: Path) -> StoredFile:
+    stored = opened(path)
+    stored.require("assimilation", "nature", "sweep", "tuning")
+    return stored
+
+
+def page_of(files: Sequence[StoredFile], burn_in: int | None = None) -> str:
+    if burn_in is not None and all(stored.kind in ("nature", "sweep", "tuning") for stored in files):
+        raise InputError(f"{named('burn_in')} applies only to the result of a run; remove it")
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("l96run.pages", "page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    sections = sections_of(files, burn_in)
+    comparison = comparison_of(files, burn_in)
+    title = printable(files[0].path.name) if len(files) == 1 else f"{len(files)} files"
+    return environment.get_template("page.html").render(
+        title=title, sections=[comparison, *sections] if comparison else sections, version=__version__
+    )
+
+
+def write_report(files: Sequence[StoredFile], output: Path | None = None, burn_in: int | None = None) -> Path:
+    """Save the page, and return its path. A failure leaves an earlier page as it was."""
+    if not files:
+        raise InputError("there is nothing to report on; give a result")
+    path = output or usual_output(files[0], "report.html")
+    if path.suffix.lower() not in (".html", ".htm"):
+        plot = as_called("`l96run plot`", "l96run.plot")
+        raise InputError(f"{path}: a report's name ends in .html; for a figure alone, use {plot}")
+    content = page_of(files, burn_in).encode()
+    with reporting_system_errors(path):
+        write_whole(path, content)
+    return path

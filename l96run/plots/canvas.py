@@ -1,0 +1,308 @@
+"""Where a kind of figure draws: panels that reflow to the width asked for, or else the user's own axes."""
+
+import contextlib
+import io
+import math
+import numbers
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from l96run.plots.fitting import as_plain_text, height_of, part_tick_labels, widest_legend, wrap
+from l96run.plots.settings import FONT_TYPES, USUAL_FONT_SIZE, Settings, Style, applied, settings_for
+from l96run.plots.style import curve_look
+from l96run.runtime.errors import InputError, excerpt, named, printable
+from l96run.runtime.whole_file import write_whole
+from l96run.storage.draft import reporting_system_errors
+
+FORMATS = (".png", ".pdf", ".svg")
+_LIMITS = {"width": (2, 50), "dpi": (20, 2400)}
+_MOST_PIXELS = 200_000_000
+_PAGE_HEIGHT = 8.2
+_LEAST_PANEL = 2.3, 1.75
+"""Inches across and up, with its labels, at the usual font size."""
+
+
+class StyledFigure(Figure):
+    """Keeps its settings wherever it is drawn, and shows in a notebook without pyplot."""
+
+    settings: Settings
+
+    def draw(self, renderer: Any) -> None:
+        with applied(self._settings_without(FONT_TYPES)):  # Tick labels are made only now.
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # PdfPages writes its fonts when it closes, so a page must keep to the type that it will use then.
+        is_a_page = hasattr(fname, "get_pagecount")
+        with applied(self._settings_without(FONT_TYPES if is_a_page else ())):
+            super().savefig(fname, **options)
+
+    def _settings_without(self, keys: Sequence[str]) -> Settings:
+        return {key: value for key, value in self.settings.items() if key not in keys}
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=self.dpi)
+
+
+class Canvas:
+    """A kind sets `title`, asks once for its panels, draws in them, and names its legends. Sizes are in inches."""
+
+    figure: Figure
+    """Set by the end of `drawing`."""
+
+    def __init__(
+        self,
+        width: float | None = None,
+        dpi: float | None = None,
+        title: str | None = None,
+        style: Style = None,
+        ax: Axes | None = None,
+    ) -> None:
+        _check(ax, width=width, dpi=dpi)
+        self._settings = settings_for(width, dpi, style, is_guest=ax is not None)
+        self._width, self._given_title, self._ax = width, title, ax
+        self._earlier = {} if ax is None else {text: text.get_text() for text in _root(ax).findobj(Text)}
+        self._curves_before = 0 if ax is None else len(ax.get_legend_handles_labels()[1])
+        self._panels: list[Axes] = []
+        self._legends: dict[Axes | None, tuple[Mapping[str, Any], str]] = {}
+        self.title = ""
+        """The user's own title replaces it."""
+        self.caveat = ""
+        """What a reader must know, such as an overflow. It stays under any title."""
+        self.footnote = ""
+        self.caption = ""
+        """For the HTML page, if the kind's usual caption does not suit what was drawn."""
+
+    @contextlib.contextmanager
+    def drawing(self) -> Iterator["Canvas"]:
+        with applied(self._settings):
+            yield self
+            if self._ax is None:
+                self._finish_figure()
+            else:
+                self._finish_axes(self._ax)
+
+    @property
+    def is_one_panel(self) -> bool:
+        """Whether the user gave the axes, so that there can be no more."""
+        return self._ax is not None
+
+    def look(self, index: int, has_markers: bool = False) -> dict[str, Any]:
+        """Of this curve among several. It also differs from those that the user's axes held before."""
+        return curve_look(self._curves_before + index, has_markers)
+
+    def panel(self, width: float = 7.0, height: float = 3.4) -> Axes:
+        return self.panels(1, 1, width, height)[0]
+
+    def panels(
+        self, count: int, columns: int, width: float, height: float, *, is_map: bool = False, **options: Any
+    ) -> list[Axes]:
+        """Row by row, in fewer columns if the figure is narrow. `width` and `height` are the usual ones of a panel.
+
+        The options are those of `Figure.subplots`. The panels of a map keep their proportions.
+        """
+        if self._ax is not None:
+            return [self._users_axes(count)]
+        columns = min(columns, count)
+        total = self._total_width(columns * width)
+        rows = math.ceil(count / min(columns, self._columns_within(total, width)))
+        columns = math.ceil(count / rows)
+        scale = total / columns / width
+        heights = self._heights([height * (scale if is_map else math.sqrt(scale))] * rows)
+        self._new_figure(total, sum(heights), count, is_map)
+        every = list(self.figure.subplots(rows, columns, squeeze=False, **options).flat)
+        for above, spare in zip(every[count - columns :], every[count:], strict=False):
+            spare.remove()
+            above.xaxis.set_tick_params(which="both", labelbottom=True)
+        self._panels = every[:count]
+        return self._panels
+
+    def mosaic(self, rows: list[list[str]], width: float, heights: Sequence[float]) -> dict[str, Axes]:
+        """Named panels as for `subplot_mosaic`, one under another if the figure is narrow. `width` is the figure's."""
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        if self._ax is not None:
+            return {names[0]: self._users_axes(len(names))}
+        total, columns = self._total_width(width), max(len(set(row)) for row in rows)
+        if self._columns_within(total, width / columns) < columns:
+            heights = [next(high for row, high in zip(rows, heights, strict=True) if name in row) for name in names]
+            rows = [[name] for name in names]
+        heights = self._heights([high * math.sqrt(total / width) for high in heights])
+        self._new_figure(total, sum(heights), len(names))
+        panels = self.figure.subplot_mosaic(rows, height_ratios=heights)  # type: ignore[arg-type]
+        self._panels = list(panels.values())
+        return panels
+
+    def legend(self, entries: Mapping[str, Any] | None = None, title: str = "") -> None:
+        """Under the figure. `entries` are handles by label; by default, all that has a label, once each."""
+        self._legends[None] = (_labelled(self._panels) if entries is None else entries, title)
+
+    def panel_legend(self, axes: Axes) -> None:
+        """Over one panel, where it hides nothing."""
+        self._legends[axes] = (_labelled([axes]), "")
+
+    def _users_axes(self, count: int) -> Axes:
+        assert self._ax is not None
+        if count > 1:
+            raise InputError(f"ax: this figure has {count} panels; remove ax, or choose a kind that has one")
+        self.figure, self._panels = _root(self._ax), [self._ax]
+        return self._ax
+
+    def _total_width(self, usual: float) -> float:
+        return self._width or (_users_size() or (usual * max(1, _font_scale()),))[0]
+
+    def _columns_within(self, total: float, usual: float) -> int:
+        return max(1, int(total / (min(usual, _LEAST_PANEL[0]) * _font_scale()) + 1e-9))
+
+    def _heights(self, scaled: list[float]) -> list[float]:
+        """Rows shrink to fit a page, as far as they stay legible."""
+        heights = [max(high, _LEAST_PANEL[1] * _font_scale()) for high in scaled]
+        shrink = min(1, _PAGE_HEIGHT / sum(heights)) if self._width else 1
+        return [max(shrink * high, 0.85 * _LEAST_PANEL[1] * _font_scale()) for high in heights]
+
+    def _new_figure(self, width: float, height: float, count: int, is_map: bool = False) -> None:
+        size = _users_size()
+        self._users_height = size[1] if size and count == 1 and self._width is None else None
+        self.figure = figure = StyledFigure(figsize=(width, height), layout="compressed" if is_map else "constrained")
+        figure.settings = self._settings
+        FigureCanvasAgg(figure)  # It keeps one renderer for all the measuring.
+        dpi = matplotlib.rcParams["savefig.dpi"]
+        if width * height * max(figure.dpi, 0 if dpi == "figure" else dpi) ** 2 > _MOST_PIXELS:
+            raise InputError(f"that is over {_MOST_PIXELS:,} pixels; lower {named('dpi')} or {named('width')}")
+
+    def _heading(self) -> str:
+        title = self.title if self._given_title is None else str(self._given_title)
+        return "\n".join(filter(None, [*map(printable, title.splitlines()), self.caveat and f"({self.caveat})"]))
+
+    def _finish_axes(self, axes: Axes) -> None:
+        own = axes.get_title() if self._given_title is None else ""
+        axes.set_title("\n".join(filter(None, [self._heading(), own])))
+        if self.footnote:
+            axes.set_xlabel(f"{axes.get_xlabel()}\n{self.footnote}")
+        as_plain_text(text for text in self.figure.findobj(Text) if text.get_text() != self._earlier.get(text, ""))
+        for entries, title in self._legends.values():
+            if entries := {**_labelled([axes]), **entries}:
+                axes.legend(entries.values(), entries, title=title or None)
+                legend = axes.get_legend()
+                assert legend is not None
+                as_plain_text([*legend.get_texts(), legend.get_title()])
+                for text in legend.get_texts():
+                    wrap(text, 0.75 * axes.bbox.width)
+        wrap(axes.title, axes.bbox.width)
+        wrap(axes.xaxis.label, axes.bbox.width)
+        part_tick_labels(axes.xaxis)
+
+    def _finish_figure(self) -> None:
+        """The panels keep their height, and the figure grows by what is written around them."""
+        figure = self.figure
+        as_plain_text(text for text in figure.findobj(Text) if text.get_text())
+        _lay_out(figure)
+        # A y label that gains a line moves the panels, so these come first.
+        if sum(wrap(axes.yaxis.label, axes.bbox.height + 0.15 * figure.dpi) for axes in figure.axes):
+            _lay_out(figure)
+        by_row: dict[int, float] = {}
+        for axes in figure.axes:
+            row = axes.get_subplotspec().rowspan.start if axes in self._panels else -1  # type: ignore[union-attr]
+            by_row[row] = max(by_row.get(row, 0), self._fit_panel(axes))
+        added = (sum(by_row.values()) + self._write_around()) / figure.dpi
+        height = figure.get_figheight() + added
+        figure.set_figheight(max(self._users_height, added + self._heights([0])[0]) if self._users_height else height)
+
+    def _fit_panel(self, axes: Axes) -> float:
+        """The height that this adds."""
+        whole, box, slack = self.figure.bbox, axes.bbox, 0.2 * self.figure.dpi
+        centre = (box.x0 + box.x1) / 2
+        room = min(box.width + 2 * slack, 1.9 * min(centre, whole.width - centre))
+        before = axes.get_tightbbox(for_layout_only=True).height  # type: ignore[union-attr]
+        part_tick_labels(axes.xaxis)
+        wrap(axes.xaxis.label, room)
+        room = min(room, box.width + slack)
+        entries = self._legends.get(axes, ({}, ""))[0]
+        if entries:
+            placing: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0, "borderpad": 0.2}
+            placing |= {"title": axes.get_title() or None, "title_fontsize": axes.title.get_fontsize()}
+            placing |= {"handlelength": 1.6, "columnspacing": 0.8, "handletextpad": 0.3}
+            axes.set_title("")
+            widest_legend(lambda n: axes.legend(entries.values(), entries, ncols=n, **placing), len(entries), box.width)
+        wrap(axes.title, room)
+        return max(0, axes.get_tightbbox(for_layout_only=True).height - before)  # type: ignore[union-attr]
+
+    def _write_around(self) -> float:
+        """The title, legend and footnote. Returns their height."""
+        figure, room = self.figure, 0.96 * self.figure.bbox.width
+        entries, title = self._legends.get(None, ({}, ""))
+        texts = [figure.suptitle(heading)] if (heading := self._heading()) else []
+        legend = None
+        if entries:  # Matplotlib would lay a footnote over the legend, so it heads the legend.
+            placing: Any = {"loc": "outside lower center", "title": "\n".join(filter(None, [self.footnote, title]))}
+            legend = widest_legend(
+                lambda n: figure.legend(entries.values(), entries, ncols=n, **placing), len(entries), room
+            )
+        elif self.footnote:
+            texts.append(figure.supxlabel(self.footnote, fontsize="medium"))
+        as_plain_text(texts)
+        for text in texts:
+            wrap(text, room)
+        return sum(height_of(artist) + 0.08 * figure.dpi for artist in (*texts, legend) if artist is not None)
+
+
+def _lay_out(figure: Figure) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "constrained_layout not applied")  # The figure has yet to grow.
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+
+
+def _check(ax: Any, **sizes: Any) -> None:
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax: must be one Matplotlib Axes (got {excerpt(ax)})")
+    for name, (low, high) in _LIMITS.items():
+        value, unit = sizes[name], "inches" if name == "width" else "dots per inch"
+        if value is not None and not (isinstance(value, numbers.Real) and low <= float(value) <= high):
+            raise InputError(f"{named(name)}: must be from {low} to {high} {unit} (got {excerpt(value)})")
+        if value is not None and ax is not None:
+            raise InputError(f"{name}: the figure that holds ax decides this; remove one of the two")
+
+
+def _root(axes: Axes) -> Figure:
+    figure = axes.get_figure(root=True)
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def _labelled(panels: Sequence[Axes]) -> dict[str, Any]:
+    return {label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+
+
+def _font_scale() -> float:
+    return float(matplotlib.rcParams["font.size"]) / USUAL_FONT_SIZE
+
+
+def _users_size() -> Sequence[float] | None:
+    size = matplotlib.rcParams["figure.figsize"]
+    return None if list(size) == list(matplotlib.rcParamsDefault["figure.figsize"]) else size
+
+
+def rendered(figure: Figure, file_format: str, **options: Any) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=file_format, **options)
+    return content.getvalue()
+
+
+def check_figure_name(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a figure's name ends in {', '.join(FORMATS)}")
+
+
+def save(figure: Figure, path: Path) -> None:
+    """A failure leaves an earlier figure as it was."""
+    check_figure_name(path)
+    content = rendered(figure, path.suffix.lower()[1:])
+    with reporting_system_errors(path):
+        write_whole(path, content)

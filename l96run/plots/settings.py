@@ -1,0 +1,124 @@
+"""Matplotlib's settings for a figure: ours, under the user's rcParams, under a chosen style."""
+
+import contextlib
+import functools
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.rcsetup import cycler
+
+from l96run.plots.style import COLOURS
+from l96run.runtime.errors import InputError, excerpt, named, suggestion
+
+Settings = dict[Any, Any]
+OneStyle = str | os.PathLike[str] | Mapping[str, Any]
+Style = OneStyle | Sequence[OneStyle] | None
+
+USUAL_FONT_SIZE = 9
+FONT_TYPES = ("pdf.fonttype", "ps.fonttype")
+_OURS: Settings = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "large",
+    "font.size": USUAL_FONT_SIZE,
+    "image.cmap": "cividis",
+    "legend.columnspacing": 1.2,
+    "legend.frameon": False,
+    "legend.handlelength": 2.4,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.3,
+    "lines.linewidth": 1.2,
+    "savefig.dpi": 120,
+    **dict.fromkeys(FONT_TYPES, 42),  # TrueType. Journals refuse Type 3.
+}
+_WHEN_NARROW: Settings = {"font.size": 8, "figure.titlesize": "medium", "lines.linewidth": 1.0, "lines.markersize": 5}
+_NARROW_BELOW = 5.0
+_RARE_LETTERS = "ᵀ−×²"
+
+
+def settings_for(width: float | None, dpi: float | None, style: Style, is_guest: bool) -> Settings:
+    """What to change of the present rcParams. A guest in the user's own axes brings only its colours."""
+    styled = _of_style(style)
+    ours = _OURS | (_WHEN_NARROW if width and width < _NARROW_BELOW else {})
+    if is_guest:
+        ours = {key: _OURS[key] for key in ("axes.prop_cycle", "image.cmap")}
+    settings = {key: value for key, value in ours.items() if not _is_users(key)}
+    if _is_users("figure.dpi") or "figure.dpi" in styled:
+        settings.pop("savefig.dpi", None)
+    settings |= styled
+    if dpi is not None:
+        settings |= {"figure.dpi": dpi, "savefig.dpi": dpi}
+    with matplotlib.rc_context(settings):
+        font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+        if not all(font.get_char_index(ord(letter)) for letter in _RARE_LETTERS):
+            settings["font.family"] = [*matplotlib.rcParams["font.family"], "DejaVu Sans"]
+    return settings | {"text.usetex": False}  # TeX cannot set the labels' letters, or every file name.
+
+
+def _is_users(key: Any) -> bool:
+    return bool(matplotlib.rcParams[key] != matplotlib.rcParamsDefault[key]) or key in _keys_of_rc_file()
+
+
+@functools.cache
+def _keys_of_rc_file() -> set[str]:
+    """They are the user's choice even where they repeat Matplotlib's default."""
+    return set(matplotlib.rc_params_from_file(matplotlib.matplotlib_fname(), use_default_template=False))
+
+
+def _of_style(style: Style) -> Settings:
+    if style is None:
+        return {}
+    if isinstance(style, list | tuple):
+        return {key: value for one in style for key, value in _of_style(one).items()}
+    if style == "default":
+        given: Mapping[Any, Any] = matplotlib.rcParamsDefault
+        given = {key: given[key] for key in given if key not in FONT_TYPES}
+    elif isinstance(style, Mapping):
+        given = style
+    elif not isinstance(style, str | os.PathLike):
+        raise InputError(f"{named('style')}: must be a name, a file or a dict of rcParams (got {excerpt(style)})")
+    else:
+        given = matplotlib.style.library.get(os.fspath(style)) or _read_style(Path(style))
+    try:
+        # Through `context`, which checks the values and ignores keys that are no matter of style.
+        with warnings.catch_warnings(action="ignore"), matplotlib.style.context(_without_backend(given)):
+            return {key: matplotlib.rcParams[key] for key in _without_backend(given)}
+    except (KeyError, ValueError) as error:
+        raise InputError(f"{named('style')}: {error.args[0]}") from None
+
+
+def _without_backend(given: Mapping[Any, Any]) -> Settings:
+    """Reading that key would start a window system."""
+    return {key: given[key] for key in given if key != "backend"}
+
+
+def _read_style(path: Path) -> Mapping[Any, Any]:
+    if not os.path.isfile(path):
+        known = ["default", *(name for name in matplotlib.style.available if not name.startswith("_"))]
+        raise InputError(
+            f"{named('style')}: {excerpt(str(path))} is no file and none of Matplotlib's styles; "
+            f"{suggestion(str(path), known)}"
+        )
+    try:
+        found = matplotlib.rc_params_from_file(path.absolute(), fail_on_error=True, use_default_template=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read as a Matplotlib style ({error})") from None
+    if not found:
+        raise InputError(f"{path}: sets no rcParams; a style has lines such as 'font.size: 8'")
+    return found
+
+
+@contextlib.contextmanager
+def applied(settings: Settings) -> Iterator[None]:
+    with matplotlib.rc_context(settings), np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield

@@ -1,0 +1,113 @@
+"""What figures and tables call a summary's numbers and a config's keys."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from l96run.diagnostics.running_sums import ESTIMATED
+from l96run.runtime.errors import printable
+from l96run.storage.sweep_file import flat_value
+
+STATISTICS = {"innovation": "HBHᵀ + R", "r": "R", "hbh": "HBHᵀ", "hah": "HAHᵀ"}
+_VIEWS = ("estimated", "assumed", "actual")
+_NUMBERS = {
+    "cycles": "cycles completed",
+    "diverged": "share of runs that diverged",
+    "rmse_background": "background RMSE",
+    "rmse_analysis": "analysis RMSE",
+    "rmse_window_end": "analysis RMSE at window ends",
+    "rmse_smoothed": "smoothed RMSE",
+    "rmse_hidden": "RMSE of the hidden variables",
+    "spread_background": "background spread",
+    "spread_analysis": "analysis spread",
+    "dfs": "degrees of freedom for signal",
+    "inflation": "mean inflation factor",
+    "omb_mean": "mean OMB",
+    **{f"{key}_{view}": f"{view} {name}" for key, name in STATISTICS.items() for view in _VIEWS},
+    "innovation_estimated": "innovation variance",
+    "burn_in": "burn-in (cycles)",
+    "diverged_from": "cycle of divergence",
+    "iterations": "iterations per minimisation",
+    "unconverged": "unconverged minimisations",
+    "clipped": "observations clipped",
+    "rejected": "observations rejected",
+    "effective_size": "effective sample size",
+}
+_KEYS = {
+    "cases": "case",
+    "burn_in": "burn-in (cycles)",
+    "inflation.factor": "inflation factor",
+    "method.window": "window (cycles)",
+    "method.shift": "shift (cycles)",
+    "method.lag": "lag (cycles)",
+    "method.background.variance": "background error variance",
+    "method.background.length": "correlation length of B",
+    "method.background.scale": "scale of B",
+    "model.size": "number of sites",
+    "model.dt": "time step",
+    "model.noise_variance": "model noise variance",
+    "observations.every": "steps between observations",
+    "observations.error_variance": "observation error variance",
+    "observations.assumed.error_variance": "assumed observation error variance",
+    "observations.assumed.factor": "factor on the assumed R",
+    "observations.network.count": "number of stations",
+}
+_OBVIOUS_BLOCKS = ("method.", "model.", "observations.")
+
+
+def number_name(key: str) -> str:
+    """'analysis RMSE' for `rmse_analysis`."""
+    if key.startswith(ESTIMATED):
+        return printable(f"estimated {key.removeprefix(ESTIMATED)}".replace("_", " "))
+    return _NUMBERS.get(key, key.replace("_", " "))
+
+
+def number(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or math.isnan(value):
+        return "–"
+    return str(value) if isinstance(value, int) else "overflow" if math.isinf(value) else f"{value:#.4g}".rstrip(".")
+
+
+def with_interval(value: float | None, half_width: float | None) -> str:
+    """Both end at the second digit of the half-width, as in '0.42 ± 0.10'."""
+    if value is None or half_width is None or not math.isfinite(value + half_width):
+        return number(value)
+    if half_width <= 1e-9 * abs(value):  # No more than rounding.
+        return f"{number(value)} ± 0"
+    last = int(f"{half_width:.1e}".partition("e")[2]) - 1
+    power = int(f"{max(abs(value), half_width):e}".partition("e")[2])
+    power = 0 if -5 < power < 6 else power
+    shown = (f"{round(x, -last) / 10.0**power + 0.0:.{max(0, power - last)}f}" for x in (value, half_width))
+    return "({} ± {})e{}".format(*shown, power) if power else "{} ± {}".format(*shown)
+
+
+def key_name(key: str) -> str:
+    """'localization length' for `method.localization.length`."""
+    if key in _KEYS:
+        return _KEYS[key]
+    key = key.removesuffix(".name").replace("nature.model", "true model").replace("true model.", "true.")
+    block = next((block for block in _OBVIOUS_BLOCKS if key.startswith(block)), "")
+    return printable(key.removeprefix(block).replace(".", " ").replace("_", " "))
+
+
+def key_names(keys: Sequence[str]) -> dict[str, str]:
+    """Keys whose words would be the same stay as they are."""
+    words = [key_name(key) for key in keys]
+    return {key: word if words.count(word) == 1 else printable(key) for key, word in zip(keys, words, strict=True)}
+
+
+def value_names(values: Sequence[Any]) -> list[str]:
+    """Of a swept key. Files lose the folder that they share, which is the author's business."""
+    texts = [str(flat_value(value)) for value in values]
+    if all(isinstance(value, str) and os.path.isabs(value) for value in values):
+        texts = without_shared_folder(texts)
+    return list(map(printable, texts))
+
+
+def without_shared_folder(paths: Sequence[str]) -> list[str]:
+    absolute = list(map(os.path.abspath, paths))
+    shared = os.path.commonpath(list(map(os.path.dirname, absolute)) or [""])
+    return [os.path.relpath(path, shared) for path in absolute]

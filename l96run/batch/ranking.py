@@ -13,8 +13,8 @@ from l96run.runtime.errors import InputError, excerpt, suggestion
 from l96run.storage.sweep_file import FAILED, PENDING, StoredSweep, flat_value
 
 WINDOW_END = "rmse_window_end"
-IDEAL = {"consistency_ratio": 1.0, "omb_mean": 0.0}
-LARGEST_FIRST = ("dfs", "effective_size", "cycles", "diverged_from")
+IDEAL = {"consistency_ratio": 1.0, "omb_mean": 0.0, "withheld_omb_mean": 0.0}
+LARGEST_FIRST = ("dfs", "effective_size", "cycles", "diverged_from", "log_likelihood")
 """Of every other number, the smallest is the best."""
 
 

@@ -4,7 +4,6 @@ import csv
 import json
 import math
 import os
-import re
 import shutil
 import sys
 import textwrap
@@ -13,8 +12,7 @@ from typing import Any
 
 from l96run.cli.columns import with_new_keys_last
 from l96run.runtime.errors import printable
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
+from l96run.runtime.text_files import csv_cell
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -78,20 +76,6 @@ def print_wrapped(text: str, indent: str = "", width: int | None = None) -> None
     print(wrapper.fill(printable(text)))
 
 
-def print_command(command: str, indent: str, width: int | None = None) -> None:
-    """Broken, if there is a `width`, only where a shell joins it again."""
-    lines = [indent]
-    for word in re.findall(r"(?:--?[a-z]+ )?(?:'[^']*'|\"'\"|[^ '])+", command):
-        if width and lines[-1].strip() and len(lines[-1]) + len(word) > width - 2:
-            lines[-1:] = [lines[-1] + "\\", indent + "  "]
-        if width and "=[" in word:  # Within quotes, a list may go on in the next line.
-            *full, word = textwrap.wrap(word, width - len(indent) - 4, break_long_words=False, break_on_hyphens=False)
-            for part in full:
-                lines[-1:] = [lines[-1] + part, indent + "  "]
-        lines[-1] += word + " "
-    print("\n".join(lines).rstrip())
-
-
 def print_records(records: Sequence[Mapping[str, Any]], as_json: bool, are_runs: bool = False) -> None:
     """As JSON lines, or else as CSV. `are_runs` is for summaries and diagnoses, whose columns have a set order."""
     if as_json:
@@ -102,15 +86,5 @@ def print_records(records: Sequence[Mapping[str, Any]], as_json: bool, are_runs:
     keys = with_new_keys_last(keys) if are_runs else keys
     writer = csv.writer(sys.stdout, lineterminator="\n")
     if records:
-        writer.writerow(map(_cell, keys))
-    writer.writerows([_cell(record.get(key)) for key in keys] for record in records)
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, dict):
-        return json.dumps(value)
-    if isinstance(value, str):
-        return "'" * value.lstrip().startswith(_FORMULA_STARTS) + printable(value)
-    return value
+        writer.writerow(map(csv_cell, keys))
+    writer.writerows([csv_cell(record.get(key)) for key in keys] for record in records)

@@ -8,6 +8,7 @@ from l96run.extension.options import Options, Positive, Real, option
 from l96run.runtime.errors import SettingError, excerpt, suggestion
 
 ROLES = ("time", "cycle", "site", "value", "variance", "std")
+Column = int | str
 
 
 def _listed(value: Any) -> Any:
@@ -21,11 +22,17 @@ def _numbers_by_name(value: Any) -> Any:
 class DataFile(Options):
     path: str = option(..., "in any format that holds a table")
     variable: str | tuple[int | str, ...] | None = option(None, "which array, or a list of a table's columns")
-    columns: dict[str, int | str] | None = option(None, f"the file's names for ours: {', '.join(ROLES)}")
+    sheet: str | None = option(None, "which sheet of a workbook")
+    columns: dict[str, Column | tuple[Column, ...]] | None = option(
+        None, f"the file's names for ours: {', '.join(ROLES)}; on a grid, site takes one for each axis"
+    )
     first_cycle: Real | None = option(None, "the cycle of the first row or the earliest time")
     first_site: Literal[0, 1] | None = option(None, "the number of the first site")
+    site_step: Annotated[tuple[Positive, ...] | None, BeforeValidator(_listed)] = option(
+        None, "the file's distance between sites: a number, or one for each axis"
+    )
     time_step: Positive | None = option(None, "the file's time between cycles; without times, its rows a cycle")
-    time_axis: Literal[0, 1] | None = option(None, "which axis of a matrix is time, where nothing else shows it")
+    time_axis: int | None = option(None, "which axis of an array is time, where nothing else shows it", ge=0, le=31)
     missing: Annotated[tuple[Real, ...] | None, BeforeValidator(_listed)] = option(None, "fill values")
     keep: Annotated[dict[str, tuple[Real | str, ...]] | None, BeforeValidator(_numbers_by_name)] = option(
         None, "use only the rows with these values, such as {qc: 0}"
@@ -39,6 +46,8 @@ class DataFile(Options):
                     "write our name first, as in {value: y}" if set(ROLES) & set((self.columns or {}).values()) else ""
                 )
                 raise SettingError(f"columns.{role}", f"unknown key; {hint or suggestion(role, ROLES)}")
+            if role != "site" and isinstance((self.columns or {})[role], tuple):
+                raise SettingError(f"columns.{role}", "takes one column; only 'site' takes one for each axis")
         if self.variable == ():
             raise SettingError("variable", "lists no column; name some, or remove the key")
         return self
@@ -49,8 +58,24 @@ class DataFile(Options):
         block = handler.resolve_ref_schema(described)
         block["type"] = ["object", "string"]
         block["properties"]["missing"] = {"type": ["number", "array"]}
+        block["properties"]["site_step"] = {"type": ["number", "array"]}
         block["properties"]["keep"] = {"type": "object"}
         return described
+
+    @property
+    def roles(self) -> dict[str, Column]:
+        """`columns`, with a list of coordinates as the roles site_0, site_1 and so on."""
+        roles = {role: name for role, name in (self.columns or {}).items() if not isinstance(name, tuple)}
+        listed = (self.columns or {}).get("site")
+        if isinstance(listed, tuple):
+            roles |= {f"site_{axis}" if len(listed) > 1 else "site": name for axis, name in enumerate(listed)}
+        return roles
+
+    @property
+    def named(self) -> list[Column]:
+        """Every field that the keys name."""
+        variables = self.variable if isinstance(self.variable, tuple) else filter(None, [self.variable])
+        return [*variables, *self.roles.values(), *(self.keep or ())]
 
     @property
     def is_bare(self) -> bool:

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import logging
+import math
 import mmap
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,13 +13,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from l96run.config.data_file import DataFile
+from l96run.config.schema import Config
+from l96run.config.source import Given
 from l96run.covariances.static import Covariance, Dense, Homogeneous
-from l96run.extension.options import Matrix
+from l96run.extension.options import Options
+from l96run.geometry import Grid
+from l96run.inputs.formats.content import FILE_LIMIT
 from l96run.inputs.formats.table import Table
 from l96run.inputs.layouts.reading import Frame, Reading
 from l96run.observations.covariance import checked_covariance
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError
+from l96run.runtime.errors import InputError, SystemFailure, under
 from l96run.runtime.lazy import LazyModule
 from l96run.runtime.text_files import HDF5_SIGNATURE, open_input, read_limited
 from l96run.storage.destination import NOT_OF_NATURE
@@ -29,11 +34,15 @@ if TYPE_CHECKING:
     from l96run.inputs.layouts.states import OutsideTruth
 
 # Most runs read no file, and need not import the readers.
-_tables, _observations, _states = (
-    LazyModule(f"l96run.inputs.layouts.{name}") for name in ("opening", "observations", "states")
+_opening, _observations, _states, _numbers, _dates = (
+    LazyModule(f"l96run.inputs.layouts.{name}")
+    for name in ("opening", "observations", "states", "numbers", "shared_dates")
 )
 T = TypeVar("T")
-FILE_LIMIT = 2**28
+MatrixFile = str | Options | Mapping[str, Any]
+"""A path, or a block that also names the array."""
+_LARGEST_LOADED = 2**25
+"""In numbers."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,9 @@ class StoredNature:
     stations: Array | None
     matrix: Array | None
     loaded: dict[str, Array] | None = None
-    """Its truth and observations, for a worker that cannot see the file."""
+    """Its truth and observations, for a worker."""
+    width: int | None = None
+    """How many of its variables the model has, if not all."""
 
     @property
     def cycles(self) -> int:
@@ -51,20 +62,43 @@ class StoredNature:
 
     def rows(self, name: str, first: int, count: int) -> Array:
         rows = slice(first, first + count)
-        return self.file.read(name, rows) if self.loaded is None else self.loaded[name][rows]
+        values = self.file.read(name, rows) if self.loaded is None else self.loaded[name][rows]
+        return np.ascontiguousarray(values[:, : self.width]) if name == "truth" else values
+
+    def for_workers(self, shares_disk: bool) -> "StoredNature":
+        names = ("truth", "observation", *["position"] * self.file.moves)
+        is_large = sum(math.prod(self.file.shapes[name]) for name in names) > _LARGEST_LOADED
+        if self.loaded is not None or (is_large and shares_disk):
+            return self
+        return replace(self, loaded={name: self.file[name] for name in names})
 
 
 class InputFiles:
-    """Once it has been used to plan some runs, `portable()` lets another machine plan them too."""
+    """Once it has been used to plan some runs, `portable()` lets a worker plan them too."""
 
     def __init__(self) -> None:
         self._read: dict[Hashable, Any] = {}
         self._said: set[str] = set()
-        self.given: dict[str, Table] = {}
-        """Arrays that stand for files."""
+        self._contents: dict[str, bytes] = {}
+        self._opened: dict[Hashable, Table] = {}
+        """Tables that were opened for their dates, until they are interpreted."""
+        self._is_sealed = False
+        self.given: dict[str, Given] = {}
+        """Arrays and results in memory that stand for files."""
         self.digests: dict[str, str] = {}
         self.understood: list[str] = []
         """A line on each file, for `check`."""
+
+    def portable(self, shares_disk: bool = False) -> "InputFiles":
+        """A copy that holds all that was read, and opens nothing: the same path may name another file for a worker.
+
+        The one exception, with `shares_disk`, is a nature file too large for every worker to hold.
+        """
+        copy = InputFiles()
+        copy.digests, copy._said, copy._contents, copy._is_sealed = self.digests, self._said, self._contents, True
+        for key, value in self._read.items():
+            copy._read[key] = value.for_workers(shares_disk) if isinstance(value, StoredNature) else value
+        return copy
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._read:
@@ -77,49 +111,85 @@ class InputFiles:
             self._said.add(text)
             logging.getLogger("l96run").log(level, text)
 
-    def _table(self, options: DataFile, width: int, may_be_long: bool) -> Table:
-        path = options.path
-        if path in self.given:
-            self.digests[path] = _digest(path.encode())  # Its name is made from its content.
-            return self.given[path]
-        with open_input(Path(path)) as stream:
-            content = read_limited(stream, path, FILE_LIMIT, "use a shorter period or a smaller ring")
-        self.digests[path] = _digest(content)
-        return _tables.open_table(content, options, width, may_be_long)
+    def _to_open(self, path: str) -> Path:
+        if self._is_sealed:
+            raise SystemFailure(f"{path}: was not read before the runs were handed out, and a worker opens no file")
+        return Path(path)
+
+    def _content(self, path: str) -> bytes:
+        if path not in self._contents:
+            content = self.given.get(path)
+            if not isinstance(content, bytes):
+                with open_input(self._to_open(path)) as stream:
+                    content = read_limited(stream, path, FILE_LIMIT, "use a shorter period or a smaller model")
+            self._contents[path], self.digests[path] = content, _digest(content)
+        return self._contents[path]
+
+    def _reading(self, file: DataFile, frame: Frame, width: int, may_be_long: bool, keeps: bool = False) -> Reading:
+        key, table = (json.dumps(file.settings()), width), self.given.get(file.path)
+        if isinstance(table, Table):
+            self.digests[file.path] = _digest(file.path.encode())  # Its name is made from its content.
+        else:
+            table = self._opened.pop(key, None) or _opening.open_table(
+                self._content(file.path), file, width, may_be_long, frame.grid.ndim
+            )
+            self._opened |= {key: table} if keeps else {}
+        return _opening.start_reading(table, file, frame)
 
     def _interpreted(
-        self, key: str, options: DataFile, frame: Frame, width: int, read: Callable[..., T], *details: Hashable
+        self, key: str, file: DataFile, frame: Frame, width: int, read: Callable[..., T], *details: Hashable
     ) -> T:
         def interpret() -> T:
-            reading = Reading(self._table(options, width, key != "initial"), options, frame)
+            reading = self._reading(file, frame, width, key in ("observations.file", "nature.file"))
             found = read(reading, *details)
             for level, text in reading.remarks:
                 self.say(level, text)
-            parts = "; ".join([reading.table.format, *reading.understood])
-            self.understood.append(f"{key}.file {options.path}: {parts}")
+            if key:
+                self.understood.append(f"{key} {file.path}: {'; '.join([reading.table.format, *reading.understood])}")
             return found
 
-        return self.once((key, json.dumps(options.settings()), frame, *details), interpret)
+        return self.once((key, json.dumps(file.settings()), frame, *details), interpret)
+
+    def frame(self, config: Config) -> Frame:
+        """Into which the config's files must fit."""
+        model, seen, true = config.model, config.observations.file, config.nature.file
+        frame = Frame(model.grid, model.dt, config.observations.every, model.days_per_time_unit)
+        if seen is None or true is None or (true.is_bare and self.is_ours(true.path)):
+            return frame
+
+        def shared_time_0() -> float | None:
+            with under("nature.file"):
+                truth = self._reading(true, frame, model.state_size, True, keeps=True)
+                if not any(field.is_date for field in truth.table.fields.values()):
+                    return None
+            with under("observations.file"):
+                return _dates.shared_time_0(self._reading(seen, frame, model.size, True, keeps=True), truth)
+
+        key = "time 0", json.dumps([seen.settings(), true.settings()]), frame
+        return replace(frame, time_0=self.once(key, shared_time_0))
 
     def observations(self, file: DataFile, frame: Frame, stations: int | None, rows_of_h: bool) -> "ObservationTable":
-        read = _observations.read_observations
-        return self._interpreted("observations", file, frame, stations or frame.size, read, stations, rows_of_h)
+        read, width = _observations.read_observations, stations or frame.grid.size
+        return self._interpreted("observations.file", file, frame, width, read, stations, rows_of_h)
 
     def truth(self, file: DataFile, frame: Frame, width: int, observed_rows: int | None) -> "OutsideTruth":
-        return self._interpreted("nature", file, frame, width, _states.read_truth, width, observed_rows)
+        return self._interpreted("nature.file", file, frame, width, _states.read_truth, width, observed_rows)
 
     def start(self, file: DataFile, frame: Frame, width: int) -> Array:
-        return self._interpreted("initial", file, frame, width, _states.read_start, width)
+        return self._interpreted("initial.file", file, replace(frame, time_0=None), width, _states.read_start, width)
 
-    def matrix(self, path: str, width: int) -> Array:
-        return self.once(
-            ("matrix", path, width), lambda: _states.read_numbers(self._table(DataFile(path=path), width, False), width)
-        )
+    def true_start(self, file: DataFile, frame: Frame, width: int) -> Array:
+        return self._interpreted("nature.start", file, frame, width, _states.read_one_state, width)
 
-    def covariance(self, given: str | Matrix, count: int, per: str) -> Array:
+    def matrix(self, file: MatrixFile, width: int, grid: Grid | None = None, is_square: bool = False) -> Array:
+        """With a `grid`, the array may have its axes in place of a flat one."""
+        frame = Frame(grid or Grid.ring(width), 1, 1, None)
+        return self._interpreted("", _data_file(file), frame, width, _numbers.read_numbers, width, is_square)
+
+    def covariance(self, given: MatrixFile | tuple[Any, ...], count: int, per: str, grid: Grid | None = None) -> Array:
         """From a file or a list of rows, with a row for each of `count` things called `per`."""
-        if isinstance(given, str):
-            return checked_covariance(self.matrix(given, count), count, per, "", given)
+        if not isinstance(given, tuple | list):
+            return checked_covariance(self.matrix(given, count, grid, True), count, per, "", _data_file(given).path)
         if len({len(row) for row in given}) != 1:
             raise InputError(f"has the wrong shape; give {count} rows of {count} numbers")
         return checked_covariance(np.array(given), count, per, "", "the matrix")
@@ -128,37 +198,49 @@ class InputFiles:
         """Whether l96run wrote it. No library looks at it yet, since a damaged file can crash one."""
 
         def look() -> bool:
-            if path in self.given or not Path(path).is_file():  # A pipe can be read only once.
+            if path in self.given:
+                return isinstance(self.given[path], bytes)
+            if not self._to_open(path).is_file():  # A pipe can be read only once.
                 return False
             with open_input(Path(path)) as stream:
                 if stream.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
                     return False
                 with mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
-                    return content.find(b"l96run_version") >= 0
+                    # A copy that xarray saved has our attributes, but it is a netCDF file like any other.
+                    return content.find(b"l96run_version") >= 0 and content.find(b"_NCProperties", 0, 2**22) < 0
 
         return self.once(("ours", path), look)
 
-    def static_b(self, path: str, size: int) -> Covariance:
-        return self.once(("b", path, size), lambda: self._static_b(path, size))
+    def _stored(self, path: str) -> StoredFile:
+        image = self.given.get(path)
+        return StoredFile(path, image) if isinstance(image, bytes) else StoredFile(self._to_open(path))
 
-    def _static_b(self, path: str, size: int) -> Covariance:
-        if not self.is_ours(path):
-            return Dense(self.covariance(path, size, "site"))
-        stored = StoredFile(path)
+    def static_b(self, file: MatrixFile, size: int, grid: Grid | None = None) -> Covariance:
+        named = _data_file(file)
+        key = "b", json.dumps(named.settings()), size, grid
+        return self.once(key, lambda: self._static_b(named, size, grid or Grid.ring(size)))
+
+    def _static_b(self, file: DataFile, size: int, grid: Grid) -> Covariance:
+        path = file.path
+        if not file.is_bare or not self.is_ours(path):
+            return Dense(self.covariance(file, size, "site", grid))
+        stored = self._stored(path)
         name = next((name for name in ("background_covariance_row", "background_covariance") if name in stored), None)
         if name is None:
             raise InputError(f"{path}: holds no static B; only results of oi, 3dvar and 4dvar do")
         values = stored[name]
         if len(values) != size:
             raise InputError(f"{path}: its B has the wrong shape, for {len(values)} sites; the model has {size}")
+        if stored.grid.shape != grid.shape and max(stored.grid.ndim, grid.ndim) > 1:
+            raise InputError(f"{path}: its B is for a {stored.grid}, but the model has a {grid}")
         self.digests[path] = _digest(values.tobytes())
-        return Homogeneous(values) if values.ndim == 1 else Dense(values)
+        return Homogeneous(values, grid.shape if grid.size == size else (size,)) if values.ndim == 1 else Dense(values)
 
     def nature(self, path: str) -> StoredNature:
         return self.once(("nature", path), lambda: self._nature(path))
 
     def _nature(self, path: str) -> StoredNature:
-        stored = StoredFile(path)
+        stored = self._stored(path)
         stored.require("nature", "assimilation")
         stored.need("truth", "observation")
         if "truth" not in stored or not (stored.header.completed or "initial_truth" in stored):
@@ -172,15 +254,10 @@ class InputFiles:
         self.understood.append(f"nature.file {path}: written by l96run; {stored.header.completed:,} cycles")
         return StoredNature(stored, initial_truth, stored.positions, _optional(stored, "observation_matrix"))
 
-    def portable(self) -> "InputFiles":
-        copy = InputFiles()
-        copy.digests, copy._said = self.digests, self._said
-        for key, value in self._read.items():
-            if isinstance(value, StoredNature):
-                names = ("truth", "observation", *["position"] * value.file.moves)
-                value = replace(value, loaded={name: value.file[name] for name in names})
-            copy._read[key] = value
-        return copy
+
+def _data_file(file: MatrixFile) -> DataFile:
+    settings = file.settings() if isinstance(file, Options) else file
+    return DataFile(path=settings) if isinstance(settings, str) else DataFile(**settings)
 
 
 def _optional(stored: StoredFile, name: str) -> Array | None:

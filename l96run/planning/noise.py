@@ -9,4 +9,5 @@ def settle_noise(config: Config, files: InputFiles) -> None:
     for key, model in (("model", config.model), ("nature.model", config.nature.model)):
         if model is not None and model.noise_covariance is not None:
             with under(f"{key}.noise_covariance"):
-                model.take_noise_covariance(files.covariance(model.noise_covariance, model.state_size, "variable"))
+                Q = files.covariance(model.noise_covariance, model.state_size, "variable", model.grid)
+                model.take_noise_covariance(Q)

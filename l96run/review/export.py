@@ -42,14 +42,17 @@ def export_file(stored: StoredFile, path: Path, names: Sequence[str] = (), force
             f"{stored.path}: that is {count:,} numbers, above the limit of {MOST_NUMBERS:,}; choose fewer with "
             "--variable, or read the HDF5 file itself"
         )
-    content = write(stored, names)
+    write_export(path, write(stored, names), force)
+    return names
+
+
+def write_export(path: Path, content: bytes, force: bool) -> None:
     with reporting_system_errors(path):
         if not force and path.is_file() and path.stat().st_size and path.read_bytes() != content:
             raise InputError(
                 f"{path}: exists, and holds something else. Use -o for another name, or --force to replace it"
             )
         write_whole(path, content)
-    return names
 
 
 def _writer(path: Path) -> Callable[[StoredFile, list[str]], bytes]:

@@ -1,11 +1,12 @@
 """From a file's bytes to clean text: the one place that knows about encodings."""
 
 import codecs
+import json
 import re
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
-from l96run.runtime.errors import InputError, SystemFailure
+from l96run.runtime.errors import InputError, SystemFailure, printable
 
 # UTF-32 first, since its mark begins with UTF-16's.
 _MARKS = (
@@ -22,6 +23,7 @@ _BINARY_SIGNATURES = {
     b"PK\x03\x04": "a spreadsheet or zip file",
     b"\x1f\x8b": "gzipped",
 }
+_FORMULA_STARTS = ("=", "+", "-", "@")
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 UNDECODED = "\ufffd"
 """Stands for a byte of an unknown code page. It is harmless in a comment, and no guess is made elsewhere."""
@@ -71,3 +73,14 @@ def _encoding(content: bytes) -> str:
     if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
+
+
+def csv_cell(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula stays text."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, dict):
+        return json.dumps(value)
+    if isinstance(value, str):
+        return "'" * value.lstrip().startswith(_FORMULA_STARTS) + printable(value)
+    return value

@@ -14,7 +14,7 @@ from layouts import MATRICES, REPORTS, saved
 from support import finish, start, write
 
 import l96run
-from l96run.api.functions import configured
+from l96run.api.arguments import configured
 from l96run.planning.plan import plan_assimilation
 
 LAYOUTS = MATRICES | REPORTS

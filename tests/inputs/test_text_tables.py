@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from l96run import InputError
+from l96run import Grid, InputError
 from l96run.config.data_file import DataFile
+from l96run.inputs.layouts.numbers import read_numbers
 from l96run.inputs.layouts.observations import read_observations
 from l96run.inputs.layouts.opening import open_table
 from l96run.inputs.layouts.reading import Frame, Reading
-from l96run.inputs.layouts.states import read_numbers
 
 TABLE = "cycle,site,value\n1,0,1.5\n1,2.5,-0.25\n3,0,100\n"
 VALUES = [[1.5, -0.25], [np.nan, np.nan], [100, np.nan]]
@@ -27,12 +27,14 @@ def as_bytes(content):
 
 def observations(content, interval=0.05):
     file = DataFile(path="t.csv")
-    reading = Reading(open_table(as_bytes(content), file, 40, True), file, Frame(40, interval, 1, 5))
+    reading = Reading(open_table(as_bytes(content), file, 40, True), file, Frame(Grid.ring(40), interval, 1, 5))
     return read_observations(reading, None, False)
 
 
 def read_matrix(content, name, width):
-    return read_numbers(open_table(content, DataFile(path=name), width, False), width)
+    file = DataFile(path=name)
+    reading = Reading(open_table(content, file, width, False), file, Frame(Grid.ring(width), 1, 1, None))
+    return read_numbers(reading, width)
 
 
 def resaved(text):

@@ -20,14 +20,15 @@ def is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line)
 
 
-def split(line: str, delimiter: str) -> list[str]:
+def split(line: str, delimiter: str, strips: bool = True) -> list[str]:
     if '"' in line:
         line = " ".join(line.split()) if delimiter == SPACES else line
         try:
             return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
         except csv.Error:
             return [line]
-    return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
+    cells = line.split(None if delimiter == SPACES else delimiter)
+    return [cell.strip() for cell in cells] if strips else cells
 
 
 def is_missing(cell: str) -> bool:

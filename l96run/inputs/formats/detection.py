@@ -1,46 +1,80 @@
-"""Tell a file's format by its content, and read it."""
+"""The one way in for every file that users bring: tell its format by its content, and read it."""
 
 import importlib
+import io
 from collections.abc import Callable
-from dataclasses import dataclass
+from pathlib import Path
 
-from l96run.inputs.formats.fortran import read_fortran
-from l96run.inputs.formats.isolation import isolated
-from l96run.inputs.formats.obs_seq import is_obs_seq, read_obs_seq
-from l96run.inputs.formats.table import Budget, Table
-from l96run.inputs.formats.text_table import read_text
+import numpy as np
+
+from l96run.inputs.formats.content import Content, Hints, Readable
+from l96run.inputs.formats.table import CIRCLE, Clock, Screen, Table
 from l96run.runtime.errors import InputError
-from l96run.runtime.text_files import HDF5_SIGNATURE, decode
+from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input
+
+__all__ = ["Hints", "read_file", "read_table"]
+
+FORMATS: dict[str, Callable[[bytes], bool]] = {
+    "compressed": lambda head: (
+        head.startswith((b"\x1f\x8b\x08", b"\xfd7zXZ\0")) or head[:3] + head[4:10] == b"BZh1AY&SY"
+    ),
+    "archive": lambda head: head.startswith((b"PK\x03\x04", b"PK\x05\x06")),
+    "numpy_files": lambda head: head.startswith(b"\x93NUMPY"),
+    "hdf5": lambda head: any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)),
+    "netcdf": lambda head: head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")),
+    "matlab": lambda head: head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"),
+    "parquet": lambda head: head.startswith(b"PAR1\x15"),
+    "workbook": lambda head: head.startswith(b"\xd0\xcf\x11\xe0"),
+}
+"""By the first bytes of a file, the module whose `read(content, hints)` reads it. Only that one is imported."""
 
 
-@dataclass(frozen=True)
-class Hints:
-    """What the config already says of a file."""
-
-    width: int
-    """The columns expected. It only helps to tell labels from data."""
-    wanted: frozenset[str] = frozenset()
-    is_header: Callable[[list[str]], bool] | None = None
-    """Recognises the header of a long table."""
+def read_file(path: Path | str, hints: Hints) -> Table:
+    with open_input(Path(path)) as stream:
+        return _read_stream(stream, str(path), hints)
 
 
 def read_table(content: bytes, name: str, hints: Hints) -> Table:
-    if module := _library_format(content):
-        read = importlib.import_module(f"l96run.inputs.formats.{module}").read
-        return isolated(lambda: read(content, name, Budget(name, hints.wanted)), name, len(content))
-    if b"obs_sequence" in content[:24] and b"\0" in content[:8]:
+    return _read_stream(io.BytesIO(content), name, hints)
+
+
+def _read_stream(stream: Readable, name: str, hints: Hints) -> Table:
+    content = Content(stream, name, hints.limit)
+    table = read_content(content, hints)
+    table.digest = content.digest()
+    return table
+
+
+def read_content(content: Content, hints: Hints) -> Table:
+    for module, recognises in FORMATS.items():
+        if recognises(content.head):
+            return importlib.import_module(f"l96run.inputs.formats.{module}").read(content, hints)
+    return _without_signature(content.whole(), content.name, hints)
+
+
+def _without_signature(whole: bytes, name: str, hints: Hints) -> Table:
+    from l96run.inputs.formats.fortran import read_fortran
+    from l96run.inputs.formats.obs_seq import is_obs_seq, read_obs_seq
+    from l96run.inputs.formats.text_table import read_text
+
+    if b"obs_sequence" in whole[:24] and b"\0" in whole[:8]:
         raise InputError(f"{name}: is a binary obs_seq; have DART write text, with write_binary_obs_sequence = .false.")
-    if (table := read_fortran(content, name, hints.width)) is not None:
+    if (table := read_fortran(whole, name, hints.width)) is not None:
         return table
-    text = decode(content, name)
-    return read_obs_seq(text, name) if is_obs_seq(text) else read_text(text, name, hints.width, hints.is_header)
+    text = decode(whole, name)
+    return _declared(read_obs_seq(text, name)) if is_obs_seq(text) else read_text(text, name, hints)
 
 
-def _library_format(content: bytes) -> str | None:
-    if content.startswith((b"\x93NUMPY", b"PK\x03\x04")):
-        return "numpy_files"
-    if any(content.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
-        return "hdf5"
-    if content.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return "netcdf"
-    return "matlab" if content[124:128] in (b"\x00\x01IM", b"\x01\x00MI") else None
+def _declared(table: Table) -> Table:
+    fields = table.fields
+    table.system, table.keeps_order = "DART", True
+    table.roles = {"time": "time", "site": "location", "value": "value", "variance": "variance", "variable": "identity"}
+    fields["time"].clock, fields["time"].units, fields["location"].units = Clock(per_step=3600), "seconds", CIRCLE
+    if "qc" in fields:
+        failed = np.rint(fields["qc"].values) > 3
+        table.screens.append(Screen("qc", failed, "with a QC above 3 are left out, as in DART"))
+    problem = (
+        "its kind is not RAW_STATE_VARIABLE, a value at a point; choose kinds, as in 'keep: {kind: 1}' under 'file'"
+    )
+    table.screens.append(Screen("identity", np.isnan(fields["identity"].values), problem, is_error=True))
+    return table

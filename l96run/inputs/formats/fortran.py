@@ -27,7 +27,7 @@ def read_fortran(content: bytes, name: str, width: int) -> Table | None:
             values = _numbers(np.ascontiguousarray(records[:, size:-size]), order, name, width)
             described = f"Fortran records, {values.itemsize}-byte {'little' if order == '<' else 'big'}-endian"
             dims = ("record", "") if count > 1 else ()
-            return Table(name, described, {ONLY_ARRAY: field_of(values if dims else values[0], dims)})
+            return Table(name, described, {ONLY_ARRAY: field_of(values if dims else values[0], dims)}, has_shapes=False)
         failure = failure or (
             f"{name}: record {(count if is_whole.all() else is_whole.argmin()) + 1} is cut short or differs from the "
             f"first, of {length} bytes; write one record of equal length for each time, and no header"

@@ -1,4 +1,4 @@
-"""Plain HDF5, and the formats built on it: netCDF-4 and MATLAB v7.3."""
+"""Plain HDF5, and MATLAB v7.3, which is built on it. So is netCDF-4, which goes to its own library."""
 
 import io
 from typing import Any
@@ -6,35 +6,58 @@ from typing import Any
 import h5py
 import numpy as np
 
-from l96run.inputs.formats.table import Budget, Field, Table, decoded
+from l96run.inputs.formats import netcdf
+from l96run.inputs.formats.content import Content, Hints, read_within_limit
+from l96run.inputs.formats.in_memory import field_from
+from l96run.inputs.formats.isolation import isolated
+from l96run.inputs.formats.table import Field, Table, field_of
 
-_ATTRIBUTES = ("_FillValue", "missing_value", "valid_min", "valid_max", "valid_range", "scale_factor", "add_offset")
 _BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 
 
-def read(content: bytes, name: str, budget: Budget) -> Table:
-    is_matlab, datasets = content.startswith(b"MATLAB"), {}
+def read(content: Content, hints: Hints) -> Table:
+    return isolated(lambda whole: _table(whole, content.name, hints), content)
+
+
+def _table(whole: bytes, name: str, hints: Hints) -> Table:
+    is_matlab, datasets = whole.startswith(b"MATLAB"), dict[str, h5py.Dataset]()
 
     def collect(path: str, item: Any) -> None:  # Links are not followed, so no other file is opened.
-        if isinstance(item, h5py.Dataset) and not path.startswith("#") and _holds_numbers(item):
+        if isinstance(item, h5py.Dataset):
             datasets[path] = item
 
     def load(path: str) -> Field:
         dataset = datasets[path]
-        attributes = {key: dataset.attrs[key] for key in (*_ATTRIBUTES, "units", "unit") if key in dataset.attrs}
         raw = np.asarray(dataset[()])
-        return decoded(raw.T, attributes, ()) if is_matlab else decoded(raw, attributes, _dimensions(dataset))
+        raw, dims = (raw.T, ()) if is_matlab else (raw, _dimensions(dataset))
+        if raw.dtype.kind not in "fiu":
+            return field_from(raw, f"{name}, '{path}'", dims)
+        keys = (*netcdf.CONVENTIONS, "units", "unit", "calendar")
+        attributes = {key: dataset.attrs[key] for key in keys if key in dataset.attrs}
+        return netcdf.decoded(raw, attributes, dims, hints) if attributes else field_of(raw, dims)
 
-    with h5py.File(io.BytesIO(content), "r") as file:
+    with h5py.File(io.BytesIO(whole), "r") as file:
         file.visititems(collect)
-        fields = budget.read({path: dataset.shape for path, dataset in datasets.items()}, load)
-        return Table(
-            name, "MATLAB v7.3" if is_matlab else "netCDF-4" if "_NCProperties" in file.attrs else "HDF5", fields
-        )
+        is_netcdf = "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in one.attrs for one in datasets.values())
+        if is_netcdf and not any(map(_lies_elsewhere, datasets.values())) and not _has_outside_links(file):
+            return netcdf.table_from(whole, name, hints)
+        shapes = {path: one.shape for path, one in datasets.items() if not path.startswith("#") and _holds_data(one)}
+        fields = read_within_limit(shapes, load, name, hints)
+        return netcdf.with_dart_conventions(Table(name, "MATLAB v7.3" if is_matlab else "HDF5", fields))
 
 
-def _holds_numbers(dataset: h5py.Dataset) -> bool:
-    if dataset.shape is None or dataset.dtype.kind not in "fiu" or dataset.external or dataset.is_virtual:
+def _lies_elsewhere(dataset: h5py.Dataset) -> bool:
+    return bool(dataset.external or dataset.is_virtual)
+
+
+def _has_outside_links(group: h5py.Group) -> bool:
+    found = group.id.links.visit(lambda _, link: link.type != h5py.h5l.TYPE_HARD or None, info=True)
+    return bool(found)
+
+
+def _holds_data(dataset: h5py.Dataset) -> bool:
+    is_text = h5py.check_string_dtype(dataset.dtype) is not None
+    if dataset.shape is None or not (dataset.dtype.kind in "fiu" or is_text) or _lies_elsewhere(dataset):
         return False
     label, kind = (str(dataset.attrs.get(key, "")).encode() for key in ("NAME", "MATLAB_class"))
     return _BARE_DIMENSION not in label and b"char" not in kind and "MATLAB_empty" not in dataset.attrs

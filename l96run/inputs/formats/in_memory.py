@@ -1,50 +1,83 @@
-"""An array, a pandas DataFrame or an xarray object that a Python caller gives in place of a file."""
+"""An array, a dict of them, a pandas DataFrame or an xarray object that a Python caller gives in place of a file."""
 
+import functools
 import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from l96run.inputs.formats.table import Field, Table, field_of
+from l96run.inputs.formats import dates
+from l96run.inputs.formats.table import Field, Table, field_of, text_field
+from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 
 ONLY_ARRAY = "the array"
+_ABSENT = ("None", "nan", "<NA>", "NaT")
 
 
 def table_of(data: Any, name: str, format: str = "array") -> Table:
     if hasattr(data, "data_vars"):
-        return Table(name, "Dataset", {str(key): _field(data[key], name) for key in data.variables})
+        fields = {str(key): field_from(data[key], name) for key in data.variables}
+        return Table(name, "Dataset", fields, attributes=dict(data.attrs))
+    if isinstance(data, Mapping):
+        return Table(name, "dict", {str(key): field_from(item, f"{name}, '{key}'") for key, item in data.items()})
     if hasattr(data, "columns"):
-        is_labelled = data.index.name is not None or data.index.dtype.kind in "fMm"
+        is_labelled = data.index.name is not None or data.index.dtype.kind in "fMm" or hasattr(data.index, "calendar")
         frame = data.reset_index(names=data.index.name or "time") if is_labelled else data
-        return Table(name, "DataFrame", {str(key): _field(frame[key], name) for key in frame}, has_columns=True)
+        return Table(name, "DataFrame", {str(key): field_from(frame[key], name) for key in frame}, has_columns=True)
     if getattr(getattr(data, "dtype", None), "names", None):
-        return Table(name, format, {key: _field(data[key].ravel(), name) for key in data.dtype.names}, has_columns=True)
-    fields = {ONLY_ARRAY: _field(data, name)}
+        fields = {key: field_from(data[key].ravel(), name) for key in data.dtype.names}
+        return Table(name, format, fields, has_columns=True)
+    fields = {ONLY_ARRAY: field_from(data, name)}
     if fields[ONLY_ARRAY].is_text:
-        raise InputError(str(fields[ONLY_ARRAY].source))
-    coordinates = {str(key): _field(values, name) for key, values in getattr(data, "coords", {}).items()}
+        raise InputError(f"{name}: holds values of type {np.asanyarray(data).dtype}; give real numbers")
+    coordinates = {str(key): field_from(values, name) for key, values in getattr(data, "coords", {}).items()}
     return Table(name, format, fields | coordinates)
 
 
-def _field(data: Any, name: str) -> Field:
-    dims, units = tuple(map(str, getattr(data, "dims", ()))), str(getattr(data, "attrs", {}).get("units", ""))
+def field_from(data: Any, name: str, dims: tuple[str, ...] = ()) -> Field:
+    """Of numbers, dates or text."""
+    dims, attributes = dims or tuple(map(str, getattr(data, "dims", ()))), getattr(data, "attrs", {})
     try:
         values = np.asanyarray(data)
     except ValueError:
         raise InputError(f"{name}: has rows of unequal length; make them equal") from None
-    if values.dtype.kind in "Mm":
-        since = values.min() if values.dtype.kind == "M" else np.timedelta64(0, "s")
-        return field_of((values - since) / np.timedelta64(1, "h"), dims, "date" if values.dtype.kind == "M" else "h")
-    if values.dtype.kind not in "fiub":
-        problem = f"{name}: holds values of type {values.dtype}; give real numbers"
-        return Field(values.shape, problem, is_text=True, cells=tuple(map(str, values)) if values.ndim == 1 else ())
-    return field_of(np.ma.filled(values.astype(float), np.nan), dims, units)
+    if values.dtype.kind in "fiub":
+        units = str(attributes.get("units", ""))
+        clock = dates.clock_of(units, attributes.get("calendar"))
+        return field_of(np.ma.filled(values.astype(float), np.nan), dims, units, clock)
+    if values.dtype.kind == "M":
+        return dates.from_datetime64(values, dims)
+    if values.dtype.kind == "m":
+        return field_of(values / np.timedelta64(1, "h"), dims, "h")
+    if values.size and hasattr(values.flat[0], "calendar"):
+        return dates.from_cftime(values, dims)
+    labels = _labels(values)
+    dated = dates.from_text(labels.tolist(), functools.partial(_fault, name)) if labels.ndim == 1 else None
+    if dated is not None:
+        return replace(dated, dims=dims, is_text=True)
+    return text_field(labels, f"{name}: holds values of type {values.dtype}; give real numbers", dims)
+
+
+def _labels(values: Array) -> Array:
+    if values.dtype.kind == "O":
+        cells = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in values.flat)
+        values = np.array(["" if cell in _ABSENT else cell for cell in cells], str).reshape(values.shape)
+    elif values.dtype.kind == "S":
+        values = np.char.decode(values, errors="replace")
+    return np.asarray(np.char.strip(values.astype(str)))
+
+
+def _fault(name: str, row: int, problem: str) -> InputError:
+    return InputError(f"{name}, row {row} (from 0): {problem}")
 
 
 def digest_of(table: Table) -> str:
     digest = hashlib.sha256()
     for key, field in table.fields.items():
-        digest.update(repr((key, field.shape, field.dims, field.units)).encode())
+        described = ((), "") if field.is_text else (field.dims, field.units)
+        digest.update(repr((key, field.shape, *described)).encode())
         digest.update(b"" if field.is_text else field.values.tobytes())
     return digest.hexdigest()[:16]

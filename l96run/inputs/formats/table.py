@@ -1,8 +1,7 @@
 """The labelled table that every format is read into. What its numbers mean is decided later, by the config."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +10,21 @@ import numpy as np
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, excerpt, suggestion
 
-MAX_NUMBERS = 2**25
-"""In one file, so 256 MB as doubles."""
+CIRCLE = "circle"
+"""The unit of places that are shares of the ring, from 0 to 1."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a format knows of a field of times."""
+
+    per_step: float | None = None
+    """The field's time in one model step, where the format fixes it."""
+    epoch: float | None = None
+    """For dates: that of the value 0, in hours since 1970 began."""
+    hours: float = 1.0
+    """In one of the field's units."""
+    calendar: str = "standard"
 
 
 @dataclass
@@ -25,8 +37,9 @@ class Field:
     dims: tuple[str, ...] = ()
     units: str = ""
     is_text: bool = False
-    cells: tuple[str, ...] = ()
-    """Of a column of text, such as the names of stations."""
+    text: Sequence[str] | Array | Callable[[], Sequence[str]] | None = None
+    """The entries as they were written, where the file holds text."""
+    clock: Clock | None = None
 
     @cached_property
     def values(self) -> Array:
@@ -35,28 +48,96 @@ class Field:
             raise InputError(self.source)
         return self.source() if callable(self.source) else self.source
 
+    @cached_property
+    def labels(self) -> Array:
+        """Every entry as text, so that 70001 and KXYZ can name stations in one column."""
+        if self.text is not None:
+            return np.asarray(self.text() if callable(self.text) else self.text, str)
+        numbers, index = np.unique(self.values, return_inverse=True)
+        return np.array(["" if np.isnan(number) else f"{number:.16g}" for number in numbers], str)[index]
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        return tuple(self.labels.tolist()) if self.is_text else ()
+
+    @property
+    def is_date(self) -> bool:
+        return self.clock is not None and self.clock.epoch is not None
+
+    @property
+    def dates(self) -> Array | None:
+        """In hours since 1970 began, if it holds dates."""
+        clock = self.clock
+        return None if clock is None or clock.epoch is None else clock.epoch + clock.hours * self.values
+
     @property
     def extent(self) -> tuple[int, ...]:
         """The shape without its axes of length 1, which MATLAB and netCDF add."""
         return tuple(length for length in self.shape if length != 1)
 
 
-def field_of(values: Array, dims: tuple[str, ...] = (), units: str = "") -> Field:
+def field_of(values: Array, dims: tuple[str, ...] = (), units: str = "", clock: Clock | None = None) -> Field:
     with np.errstate(invalid="ignore", over="ignore"):
-        return Field(values.shape, np.asarray(values, float), dims, units)
+        return Field(values.shape, np.asarray(values, float), dims, units, clock=clock)
+
+
+def text_field(labels: Array, problem: str, dims: tuple[str, ...] = ()) -> Field:
+    """`problem` is the message for whoever wants numbers from it."""
+    return Field(labels.shape, problem, dims, is_text=True, text=labels)
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Rows that the format's own QC keeps from being assimilated, unless `keep` names the field."""
+
+    field: str
+    failed: Array
+    reason: str
+    """Follows 'N observations'; or, for an error, is the whole message."""
+    is_error: bool = False
 
 
 @dataclass
 class Table:
     name: str
     format: str
+    """For messages only. What a layout must know of a format, its reader declares below."""
     fields: dict[str, Field]
+    """One in a group has its path for a name: 'run/y'."""
     has_columns: bool = False
     """Whether the fields are the columns of one table, in order. One with no name is called by its number: '#0'."""
     lines: Array | None = None
     """The line of each row, in a text file."""
     empty_lines: list[int] = field(default_factory=list)
     """Rows of empty cells, which the fields leave out."""
+    attributes: dict[str, Any] = field(default_factory=dict)
+    remarks: list[tuple[int, str]] = field(default_factory=list)
+    """What the reader has to say, each with its level of logging."""
+    digest: str = ""
+    sheet: str | None = None
+    """Of a workbook, the one that was read."""
+    system: str = ""
+    """The assimilation system that writes this format."""
+    roles: dict[str, str] = field(default_factory=dict)
+    """The field for each role, where the format fixes it. 'variable' is the state variable observed, from 1, or 0."""
+    screens: list[Screen] = field(default_factory=list)
+    keeps_order: bool = False
+    """Whether the order of the rows is that in which a serial filter should take the stations."""
+    has_shapes: bool = True
+    """False if the file gives only runs of numbers, and not the shape of the array that was written."""
+    unfit: str = ""
+    """Why it can only be diagnosed, and not assimilated."""
+
+    def group_of(self, name: str) -> "Table":
+        """The fields that belong with this one: those of its group, then those above that they do not hide."""
+        fields: dict[str, str] = {}
+        groups = [] if self.has_columns else name.split("/")[:-1]
+        for depth in range(len(groups), -1, -1):
+            for key in self.fields:
+                *path, last = [key] if self.has_columns else key.split("/")
+                if path == groups[:depth]:
+                    fields.setdefault(last, key)
+        return replace(self, fields={key: self.fields[key] for key in fields.values()})
 
     def where(self, row: int) -> str:
         return f"row {row} (from 0)" if self.lines is None else f"line {self.lines[row]}"
@@ -73,13 +154,11 @@ class Table:
             if not self.has_columns or wanted >= len(names):
                 raise self.fault(f"has no column {wanted} for '{key}'; it has {self.listing()}, counted from 0")
             return names[wanted]
-        for spelt in (
-            str,
-            str.lower,
-            lambda name: name.lower().partition("(")[0].partition("[")[0].strip("/ ").replace("/", "."),
-        ):
+        for spelt in (str, str.lower, _bare, lambda name: _bare(name).partition("@")[0]):
             if matches := [name for name in names if spelt(name) == spelt(wanted)]:
                 return matches[0]
+        if len(matches := [name for name in names if name.lower().endswith(f"/{wanted.lower()}")]) == 1:
+            return matches[0]
         raise self.fault(f"has no {excerpt(wanted)} for '{key}'; {suggestion(wanted, names[:40])}")
 
     def listing(self, names: list[str] | None = None) -> str:
@@ -97,45 +176,5 @@ def is_unnamed(name: str) -> bool:
     return name.startswith("#")
 
 
-class Budget:
-    """Keeps a file that claims huge arrays from filling the memory. The arrays that the user names come first."""
-
-    def __init__(self, name: str, wanted: frozenset[str]) -> None:
-        self._name, self._wanted = name, wanted
-
-    def wants_part_of(self, group: str) -> bool:
-        return any(name.startswith((f"{group}.", f"{group}/")) for name in self._wanted)
-
-    def read(self, shapes: Mapping[str, tuple[int, ...]], read: Callable[[str], Field]) -> dict[str, Field]:
-        fields, left = {}, MAX_NUMBERS
-        for key in sorted(shapes, key=lambda key: (key not in self._wanted, math.prod(shapes[key]))):
-            count = math.prod(shapes[key])
-            if count <= left:
-                fields[key], left = read(key), left - count
-            else:
-                fields[key] = Field(
-                    shapes[key],
-                    f"{self._name}: {excerpt(key)} has {count:,} numbers, which takes the file over the limit of "
-                    f"{MAX_NUMBERS:,}; name it with 'variable', or save a shorter period",
-                )
-        return {key: fields[key] for key in shapes}
-
-
-def decoded(raw: Array, attributes: Mapping[str, Any], dims: tuple[str, ...]) -> Field:
-    """With the conventions of netCDF applied: fill values, valid ranges, packing and units."""
-
-    def numbers(key: str) -> Array:
-        value = np.ravel(attributes.get(key, ()))
-        return value if value.dtype.kind in "fiu" else np.empty(0)
-
-    with np.errstate(all="ignore"):
-        values = np.array(raw, float)
-        for fill in (*numbers("_FillValue"), *numbers("missing_value")):
-            values[(values == fill) | (values == np.asarray(fill).astype(raw.dtype)) & (raw.dtype.kind == "f")] = np.nan
-        for low in (*numbers("valid_min"), *numbers("valid_range")[:1]):
-            values[values < low] = np.nan
-        for high in (*numbers("valid_max"), *numbers("valid_range")[1:]):
-            values[values > high] = np.nan
-        values = values * numbers("scale_factor")[:1].prod() + numbers("add_offset")[:1].sum()
-    units = next(iter(np.ravel(attributes.get("units", attributes.get("unit", "")))), "")
-    return field_of(values, dims, units.decode(errors="replace") if isinstance(units, bytes) else str(units))
+def _bare(name: str) -> str:
+    return name.lower().partition("(")[0].partition("[")[0].strip("/ ").replace("/", ".")

@@ -2,21 +2,25 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
-from l96run.inputs.formats import obs_seq
-from l96run.inputs.formats.table import is_unnamed
+from l96run.inputs.formats.dates import DATE
+from l96run.inputs.formats.table import Clock, is_unnamed
 from l96run.inputs.layouts.names import DAYS, STEP_NAMES, plain, unit_in
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError
 
 LAST_CYCLE = 10**12
 _MODEL_UNITS = re.compile(r"(|1|-|none|mtu|tu|dimensionless|non-?dim.*|.*model.*|time.units?|unitless|a\.?u\.?)$")
 _COARSE = 0.1
 """Of a cycle: a time further than this from its cycle needs good reason to count as rounded."""
 _LATE_START = 1000
+_MOST_SUBSTEPS = 128
+"""Of the additions that a program makes to its time between two rows."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,27 @@ class Times:
     """'cycle', 'time', or '' for a first column that only looks like one of them."""
     name: str
     units: str = ""
+    clock: Clock = Clock()
 
 
 def times_in(reading: Reading, roles: dict[str, str]) -> list[Times]:
-    fields = ((role, roles[role], reading.table.fields[roles[role]]) for role in ("cycle", "time") if role in roles)
-    return [Times(field.values.ravel(), role, name, field.units or unit_in(name)) for role, name, field in fields]
+    """A column named 'cycle' and one named 'time' must agree. Any other second column is used only if it does."""
+
+    def times(role: str) -> Times:
+        name, field = roles[role], reading.table.fields[roles[role]]
+        return Times(field.values.ravel(), role, name, field.units or unit_in(name), field.clock or Clock())
+
+    present = [role for role in ("cycle", "time") if role in roles]
+    is_sure = {role: roles[role].lower() == role or role in reading.options.roles for role in present}
+    if len(present) == 2 and not all(is_sure.values()):
+        main, other = present[::-1] if is_sure["time"] else present
+        try:
+            both = list(map(times, present))
+            cycles_by_time(replace(reading, remarks=[], understood=[]), both, ~np.isnan(times(other).values))
+        except InputError:
+            reading.warn(f"'{roles[other]}' is not used, since it does not give the same cycles as '{roles[main]}'")
+            return [times(main)]
+    return list(map(times, present))
 
 
 def cycles_by_order(reading: Reading, count: int, first: float = 1) -> Array:
@@ -57,22 +77,21 @@ def cycles_by_time(reading: Reading, columns: list[Times], needed: Array) -> Arr
 
 
 def _cycles(reading: Reading, times: Times, needed: Array, is_alone: bool) -> Array:
-    options, table = reading.options, reading.table
+    table = reading.table
     values, index = np.unique(times.values, return_inverse=True)  # A long table repeats each time.
     known = values[np.isfinite(values)]
     if not known.size:
         return np.full(needed.size, np.nan)
     is_needed = np.bincount(index, needed, values.size) > 0
-    if options.time_step is not None and is_alone:
-        step, meaning = options.time_step, "the file's own units"
-    else:
-        step, meaning = _step(reading, times, known)
-    first = 1 if options.first_cycle is None and times.units == "date" else options.first_cycle
-    origin = 0.0 if first is None else known[0] - first * step
+    step, meaning = step_of(reading, times, known, is_alone)
+    moved = origin_of(reading, times, known, step)
+    origin, is_counted = moved or 0.0, moved is None
+    if times.role != "cycle":
+        values = _without_drift(reading, values, origin, step)
     with np.errstate(all="ignore"):
         nearest = np.rint(np.clip((values - origin) / step, -2 * LAST_CYCLE, 2 * LAST_CYCLE))
         offset = np.abs(values - origin - nearest * step)
-        slack = _rounding(values, step) * (1 if first is None else 2) if times.role != "cycle" else 1e-9
+        slack = _rounding(values, step) * (1 if is_counted else 2) if times.role != "cycle" else 1e-9
     between = offset > slack
     if (~between & (offset > _COARSE * step)).any():
         between = _doubt_rounding(reading, known, between | (offset > _COARSE * step), between, bool(is_needed.any()))
@@ -83,43 +102,74 @@ def _cycles(reading: Reading, times: Times, needed: Array, is_alone: bool) -> Ar
         raise table.fault(
             f"{label} {times.values[row]:.12g} is between cycles, which are {step:g} apart; {advice}", row
         )
-    lowest = 0 if first is None else -LAST_CYCLE
+    lowest = 0 if is_counted else -LAST_CYCLE
     if (outside := (nearest < lowest) | (nearest > LAST_CYCLE)).any():
         row = int(outside[index].argmax())
         advice = "a run starts at 0, and 'first_cycle' under 'file' gives the cycle of the earliest"
         raise table.fault(f"{label} {times.values[row]:.12g} is out of range; {advice}", row)
-    if first is None and nearest[0] > max(_LATE_START, known.size):
+    if is_counted and nearest[0] > max(_LATE_START, known.size):
         problem = f"its earliest {label}, {known[0]:g}, is cycle {nearest[0]:,.0f}"
         advice = "if it is the first cycle, add 'first_cycle: 1' under 'file'"
         if plain(times.name) in ("date", "datetime") and not times.units:
             raise table.fault(f"{problem}; write dates as 2024-01-31 06:00, or give 'first_cycle' and 'time_step'")
         if "since" in times.units:
             raise table.fault(f"{problem} after the date in its units; {advice}")
-        reading.warn(f"{problem}, and nothing reports before that; {advice}")
+        reading.warn(f"{problem}, and nothing is observed before that; {advice}")
     column = "the first column" if is_unnamed(times.name) else f"'{times.name}'"
     reading.understood.append(f"{column} runs from {known[0]:g} to {known[-1]:g} in {meaning}, {step:g} a cycle")
     return np.where(between, np.nan, nearest)[index]
 
 
-def _step(reading: Reading, times: Times, values: Array) -> tuple[float, str]:
+def origin_of(reading: Reading, times: Times, known: Array, step: float) -> float | None:
+    """The file's time at cycle 0, unless its times simply count from there."""
+    clock, first = times.clock, reading.options.first_cycle
+    if first is None and clock.epoch is not None and reading.frame.time_0 is not None:
+        return (reading.frame.time_0 - clock.epoch) / clock.hours
+    is_remote = clock.epoch is not None and not 0 <= known[0] / step <= max(_LATE_START, known.size)
+    if first is None and (times.units == DATE or is_remote):  # A date such as 1970 is not the start of the run.
+        first = 1
+    return None if first is None else float(known[0] - first * step)
+
+
+def _without_drift(reading: Reading, values: Array, origin: float, step: float) -> Array:
+    """A time that is summed in single precision drifts, though each gap is right to that precision."""
+    times = values[np.isfinite(values)]
+    if times.size < 3 or not 1e-3 < (times[1] - times[0]) / step < LAST_CYCLE:
+        return values
+    spacing = step / Fraction((times[1] - times[0]) / step).limit_denominator(1000).denominator
+    with np.errstate(all="ignore"):
+        gaps = np.diff(times, prepend=origin) / spacing
+        exact, printed = origin + spacing * np.rint(gaps).cumsum(), _rounding(times, spacing)
+        worst = (np.abs(np.rint(gaps)) * np.abs(times)).cumsum() * _MOST_SUBSTEPS * 2.0**-24
+        drift = np.abs(times - exact)
+        is_drift = (drift <= printed + worst).all() and (np.abs(gaps - np.rint(gaps)) < _COARSE).all()
+        if not is_drift or (drift <= 2 * printed).all() or drift[:3].max() > 1e-3 * spacing + printed[:3].max():
+            return values
+    reading.note(f"its times drift by up to {drift.max():.2g}, as a sum in single precision does; their gaps are used")
+    corrected = values.copy()
+    corrected[np.isfinite(values)] = exact
+    return corrected
+
+
+def step_of(reading: Reading, times: Times, values: Array, is_alone: bool = True) -> tuple[float, str]:
     """The file's time between cycles, and its unit in words."""
-    frame, table = reading.frame, reading.table
+    frame, table, clock = reading.frame, reading.table, times.clock
     unit = times.units.lower().partition(" since")[0].strip()
     are_whole = bool((values == np.rint(values)).all())
-    if table.format == obs_seq.FORMAT:
-        return obs_seq.SECONDS_A_STEP * frame.every, "seconds, with an hour for each model step"
-    if unit == "days" and "state" in table.fields and "location" in table.fields["state"].dims:
-        return obs_seq.SECONDS_A_STEP * frame.every / 86400, "DART's days, with an hour for each model step"
+    if reading.options.time_step is not None and is_alone:
+        return reading.options.time_step, "the file's own units"
+    if clock.per_step is not None:
+        return clock.per_step * frame.every, f"{unit}, with {clock.per_step:g} for each model step"
     if times.role == "cycle" or unit in ("cycle", "cycles"):
         return 1, "cycles"
-    if unit in DAYS or unit == "date":
+    if unit in DAYS or unit == DATE or clock.epoch is not None:
         if frame.days_per_time_unit is None:
             raise table.fault(
-                f"'{times.name}' is in {unit if unit != 'date' else 'dates, read as hours'}, but this model's time has "
+                f"'{times.name}' is in {unit if unit != DATE else 'dates, read as hours'}, but this model's time has "
                 "no length in days; give the file's time between cycles as 'time_step' under 'file'"
             )
-        unit = "hours" if unit == "date" else unit
-        return float(f"{frame.interval * frame.days_per_time_unit / DAYS[unit]:.13g}"), unit
+        days = DAYS.get(unit, clock.hours / 24)
+        return float(f"{frame.interval * frame.days_per_time_unit / days:.13g}"), "hours" if unit == DATE else unit
     if unit in STEP_NAMES or (plain(times.name) in STEP_NAMES and are_whole):
         return frame.every, "model steps"
     if not _MODEL_UNITS.match(unit):

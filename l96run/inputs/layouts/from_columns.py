@@ -5,29 +5,38 @@ import re
 import numpy as np
 
 from l96run.inputs.formats.cells import is_number
-from l96run.inputs.formats.table import Table, is_unnamed
+from l96run.inputs.formats.table import is_unnamed
 from l96run.inputs.layouts.clock import Times, times_in
-from l96run.inputs.layouts.matrix import Matrix, Wanted, axis_by_size, counts, increases, positions
+from l96run.inputs.layouts.empty_cells import with_empty_rows, without_padding
+from l96run.inputs.layouts.matrix import Matrix, Wanted, axis_by_size, counts, fits, increases, positions
 from l96run.inputs.layouts.names import ERRORS, FLAGS, WHEN, plain, roles_of
+from l96run.inputs.layouts.on_grid import as_one_state
 from l96run.inputs.layouts.reading import Reading
 
 
 def from_columns(reading: Reading, wanted: Wanted) -> Matrix:
     table, variable = reading.table, reading.options.variable
     vectors = [name for name, one in table.fields.items() if len(one.extent) <= 1]
-    roles = roles_of(table, vectors, {**WHEN, **ERRORS}, reading.options.columns)
-    if not roles.keys() & WHEN.keys() and vectors and table.fields[vectors[0]].units == "date":
+    roles = roles_of(table, vectors, {**WHEN, **ERRORS}, reading.options.roles)
+    if (reading.options.time_axis or 0) > 1:
+        raise table.fault("is a table, so 'time_axis' is 0 or 1")
+    if not roles.keys() & WHEN.keys() and vectors and table.fields[vectors[0]].is_date:
         roles["time"] = vectors[0]
     flags = [table.find(key, "keep") for key in reading.options.keep or ()]
     others = [name for name in vectors if name not in (*roles.values(), *flags)]
-    prefix = re.compile(re.escape(variable if isinstance(variable, str) else wanted.own_name) + r"_([0-9.]+)( #.*)?$")
-    grouped = {name: float(match[1]) for name in others if (match := prefix.match(name)) and is_number(match[1])}
+    prefix = re.compile(
+        re.escape(variable if isinstance(variable, str) else wanted.own_name) + r"((?:_[0-9.]+)+)( #.*)?$"
+    )
+    places = {name: match[1].split("_")[1:] for name in others if (match := prefix.match(name))}
+    grouped = {
+        name: at for name, at in places.items() if len(at) == reading.frame.grid.ndim and all(map(is_number, at))
+    }
     if isinstance(variable, tuple):
         names = [table.find(name, "variable") for name in variable]
     elif grouped or variable is not None or "value" in roles:
         names = list(grouped) or [roles.get("value") or table.find(variable or "", "variable")]
     else:
-        names = _data_columns(table, others, wanted.width)
+        names = _data_columns(reading, others, wanted.width)
     if not names:
         raise table.fault("holds no rows of numbers")
     if len({table.fields[name].extent for name in names}) > 1 or not set(names) <= set(vectors):
@@ -51,14 +60,13 @@ def from_columns(reading: Reading, wanted: Wanted) -> Matrix:
     elif unused:
         reading.note(f"not used: {table.listing(unused)}")
     if grouped and wanted.own_name in prefix.pattern:
-        matrix.labels = np.array([grouped[name] for name in names]) if set(names) <= grouped.keys() else None
-    elif all(map(is_number, names)):
+        if set(names) <= grouped.keys():
+            matrix.labels = reading.frame.grid.join(list(np.array([grouped[name] for name in names], float).T))
+    elif all(map(is_number, names)) and reading.frame.grid.ndim == 1:
         matrix.labels = positions(np.array([float(name.replace(",", ".").lower().replace("d", "e")) for name in names]))
     if not isinstance(variable, tuple) and not (wanted.takes_labels and matrix.labels is not None):
         _doubt_order(reading, names)
-    if _is_transposed(reading, matrix, wanted):
-        return Matrix(matrix.values.T)
-    return matrix
+    return _turned(reading, matrix, wanted)
 
 
 def _doubt_order(reading: Reading, names: list[str]) -> None:
@@ -73,29 +81,28 @@ def _doubt_order(reading: Reading, names: list[str]) -> None:
         )
 
 
-def _data_columns(table: Table, names: list[str], width: int) -> list[str]:
+def _data_columns(reading: Reading, names: list[str], width: int) -> list[str]:
     """Without labels, flags, and the empty columns at the edges of a spreadsheet."""
+    table = reading.table
     names = [name for name in names if not table.fields[name].is_text or len(names) == width]
-    names = [name for name in names if plain(name) not in FLAGS]
-    for edge in (-1, 0):
-        while len(names) > width and is_unnamed(names[edge]) and np.isnan(table.fields[names[edge]].values).all():
-            del names[edge]
+    names = without_padding(reading, [name for name in names if plain(name) not in FLAGS], width)
     if names[:1] == ["#0"] and not all(map(is_unnamed, names)) and increases(table.fields["#0"].values):
         del names[0]
     return names
 
 
-def _is_transposed(reading: Reading, matrix: Matrix, wanted: Wanted) -> bool:
-    """A text table with a column for each time."""
-    if reading.options.time_axis is not None:
-        if reading.options.time_axis == 1 and (matrix.times or matrix.errors):
-            raise reading.table.fault("has a column of times, so time is not along axis 1; remove 'time_axis'")
-        return reading.options.time_axis == 1
-    if (
-        matrix.times
-        or matrix.errors
-        or reading.options.variable is not None
-        or (wanted.takes_labels and matrix.labels is not None)
-    ):
-        return False
-    return axis_by_size(reading, matrix.values, wanted, is_text=True) == 1
+def _turned(reading: Reading, matrix: Matrix, wanted: Wanted) -> Matrix:
+    """A table may have a column for each time, or the shape of the grid."""
+    options, grid = reading.options, reading.frame.grid
+    if options.time_axis == 1 and (matrix.times or matrix.errors):
+        raise reading.table.fault("has a column of times, so time is not along axis 1; remove 'time_axis'")
+    is_labelled = matrix.times or matrix.errors or (wanted.takes_labels and matrix.labels is not None)
+    if options.time_axis == 0 or (options.time_axis is None and (is_labelled or options.variable is not None)):
+        return matrix
+    if wanted.width == grid.size and (state := as_one_state(matrix.values, grid)) is not None:
+        return Matrix(state)
+    whole = with_empty_rows(reading.table, matrix.values)
+    turned = whole if fits(whole.T, wanted.width) else matrix.values
+    if options.time_axis == 1 or axis_by_size(reading, turned, wanted, is_text=True) == 1:
+        return Matrix(turned.T, is_turned=True)
+    return matrix

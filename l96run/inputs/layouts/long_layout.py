@@ -1,26 +1,37 @@
-"""The long layout: a row for each report, with its time, site and value."""
+"""The long layout: a row for each observation, with its time, site and value."""
 
 import graphlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.inputs.formats import obs_seq
-from l96run.inputs.formats.table import Table
+from l96run.geometry import Grid
+from l96run.geometry.grid import written
+from l96run.inputs.formats.table import Field, Table
 from l96run.inputs.layouts.clock import cycles_by_time, times_in
-from l96run.inputs.layouts.names import WHEN, WHERE, Synonyms, roles_among, roles_of
+from l96run.inputs.layouts.names import (
+    ERRORS,
+    WHEN,
+    WHERE,
+    Synonyms,
+    coordinates_among,
+    holding_numbers,
+    roles_among,
+    roles_of,
+)
+from l96run.inputs.layouts.places import is_place, positions_in
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
-
-_WORST_INCOMING_QC = 3
+from l96run.runtime.errors import InputError
 
 
 @dataclass(frozen=True)
-class Reports:
+class Entries:
     """One entry for each row that holds a value, in order of cycle."""
 
     stations: Array
-    """Their positions. A site that reports twice in a cycle has two stations."""
+    """Their positions. A site that is observed twice in a cycle has two stations."""
     last_cycle: int
     cycle: Array
     station: Array
@@ -28,34 +39,70 @@ class Reports:
     """By role."""
 
 
-def is_long_header(cells: list[str], given: dict[str, int | str] | None, values: Synonyms) -> bool:
-    named = {role: (str(name).lower(),) for role, name in (given or {}).items()}
-    found = roles_among(cells, {**WHEN, **WHERE, **values, **named}).keys()
-    return bool("site" in found and found & values.keys() - {"variance", "std"} and found & WHEN.keys())
+def is_long_header(cells: list[str], given: Mapping[str, int | str], values: Synonyms, axes: int) -> bool:
+    named = {role: (str(name).lower(),) for role, name in given.items()}
+    found = (roles_among(cells, {**WHEN, **WHERE, **values, **named}) | coordinates_among(cells, axes)).keys()
+    return bool(any(map(is_place, found)) and found & values.keys() - ERRORS.keys() and found & WHEN.keys())
 
 
-def long_roles(reading: Reading, values: Synonyms, main: str = "value") -> dict[str, str] | None:
+def long_roles(reading: Reading, values: Synonyms) -> dict[str, str] | None:
     """The field for each role, if the table has this layout."""
     table, options = reading.table, reading.options
     vectors = [name for name, field in table.fields.items() if len(field.extent) <= 1]
-    given = dict(options.columns or {})
-    if isinstance(options.variable, str) and options.variable.lower() in map(str.lower, vectors):
-        given[main] = options.variable
+    given = options.roles
+    if isinstance(options.variable, str) and _dotted(options.variable) in map(_dotted, vectors):
+        given["value"] = options.variable
     elif options.variable is not None:
         return None
-    roles = roles_of(table, vectors, {**WHEN, **WHERE, **values}, given)
-    if not ({main, "site"} <= roles.keys() and roles.keys() & WHEN.keys()):
-        if "site" in roles and table.has_columns:
-            lacking = "time" if main in roles else main
+    roles = _roles(reading, vectors, values, given)
+    has_places = any(map(is_place, roles))
+    if not (has_places and "value" in roles and roles.keys() & WHEN.keys()):
+        if has_places and table.has_columns:
+            lacking = "time" if "value" in roles else "value"
             raise table.fault(
                 f"has a column of sites, but none for '{lacking}'; it has {table.listing()}. "
                 f"Name the column, as in 'columns: {{{lacking}: NAME}}' under 'file'"
             )
         return None
-    extent = table.fields[roles[main]].extent
-    if len(extent) > 1 or any(table.fields[roles[role]].extent != extent for role in roles.keys() & {"site", *WHEN}):
+    extent = table.fields[roles["value"]].extent
+    placing = [name for role, name in roles.items() if is_place(role) or role in WHEN]
+    if len(extent) > 1 or any(table.fields[name].extent != extent for name in placing):
         return None
     return {role: name for role, name in roles.items() if table.fields[name].extent == extent}
+
+
+def _dotted(name: str) -> str:
+    return name.lower().strip("/").replace("/", ".")
+
+
+def _roles(reading: Reading, vectors: list[str], values: Synonyms, given: dict[str, int | str]) -> dict[str, str]:
+    table, axes = reading.table, reading.frame.grid.ndim
+    numeric = holding_numbers(table, vectors)
+    if not any(map(is_place, given)):
+        taken = [table.find(name, f"columns.{role}") for role, name in given.items()]
+        given = given | coordinates_among((name for name in numeric if name not in taken), axes)
+    synonyms = {**WHEN, **({} if any(map(is_place, given)) else WHERE), **values}
+    roles = roles_of(table, numeric, synonyms, given)
+    # A column of words takes a role only for want of another, so that the message can point at its first word.
+    lacking = {role: words for role, words in synonyms.items() if role not in (*roles, *ERRORS)}
+    lacking = {role: words for role, words in lacking.items() if not (role in WHEN and roles.keys() & WHEN.keys())}
+    roles |= roles_among((name for name in vectors if name not in numeric), lacking)
+    declared = {role: name for role, name in table.roles.items() if role in synonyms and name in vectors}
+    return {role: name for role, name in declared.items() if role not in ERRORS} | roles
+
+
+def _is_among(table: Table, key: str, field: Field, allowed: tuple[float | str, ...]) -> Array:
+    words = [word for word in allowed if isinstance(word, str)]
+    try:
+        numbers = field.values
+    except InputError:
+        if field.text is None:
+            raise
+        return np.isin(field.labels, words + [f"{word:.16g}" for word in allowed if not isinstance(word, str)])
+    flags = np.isin(numbers, [word for word in allowed if not isinstance(word, str)])
+    if words and not np.isin(words, field.labels).any():
+        raise table.fault(f"'{key}' holds numbers, so 'keep' needs numbers for it")
+    return flags | np.isin(field.labels, words) if words else flags
 
 
 def kept_rows(reading: Reading, shape: tuple[int, ...]) -> tuple[Array, list[str]]:
@@ -64,59 +111,53 @@ def kept_rows(reading: Reading, shape: tuple[int, ...]) -> tuple[Array, list[str
     for key, allowed in (reading.options.keep or {}).items():
         names.append(table.find(key, "keep"))
         field = table.fields[names[-1]]
-        if field.cells:
-            flags = np.isin(field.cells, [word for word in allowed if isinstance(word, str)])
-        elif any(isinstance(word, str) for word in allowed):
-            raise table.fault(f"'{key}' holds numbers, so 'keep' needs numbers for it")
-        else:
-            flags = np.isin(field.values, allowed).squeeze()
+        flags = _is_among(table, key, field, allowed).squeeze()
         flags = flags.reshape(-1, *[1] * (len(shape) - 1)) if flags.size == shape[0] else flags
         flags = flags.T if flags.shape != shape and flags.T.shape == shape else flags
         if flags.shape not in (shape, (shape[0], 1)):
-            raise table.fault(f"'keep' needs one value of '{key}' for each row or each report; name another field")
+            raise table.fault(f"'keep' needs one value of '{key}' for each row or each value; name another field")
         kept &= flags
     if not kept.all():
         reading.understood.append(f"'keep' leaves out {np.count_nonzero(~kept):,} values")
     return kept, names
 
 
-def read_long(reading: Reading, roles: dict[str, str], main: str = "value", sites: int | None = None) -> Reports:
-    """`sites` is how many there are, if not those of the ring."""
+def read_long(reading: Reading, roles: dict[str, str], numbered: int | None = None) -> Entries:
+    """With `numbered`, a site is one of so many things, such as the rows of H, and no place on the grid."""
     table = reading.table
-    reading.refuse("time_axis", "has a row for each report")
-    columns = {role: table.fields[name].values.ravel() for role, name in roles.items() if role not in {"site", *WHEN}}
-    kept, flags = kept_rows(reading, columns[main].shape)
-    used = [*roles.values(), *flags]
-    if table.format == obs_seq.FORMAT:
-        kept &= _passed_by_dart(reading, flags)
-        used += ["kind", "identity", "qc"]
-    for role, values in columns.items():
-        columns[role] = reading.without_fills(np.where(kept, values, np.nan)) if role == main else values
-    present = ~np.isnan(columns[main])
+    reading.refuse("time_axis", "has a row for each observation")
+    columns = {role: table.fields[roles[role]].values.ravel() for role in roles if role in ("value", *ERRORS)}
+    kept, flags = kept_rows(reading, columns["value"].shape)
+    kept &= _passed(reading, flags, kept & ~np.isnan(columns["value"]))
+    columns["value"] = reading.without_fills(np.where(kept, columns["value"], np.nan))
+    present = ~np.isnan(columns["value"])
     if not present.any():
         raise table.fault("holds no observations" + (" that 'keep' lets through" if flags else ", only missing values"))
-    _name_unused(reading, used, table.fields[roles[main]].extent)
-    site = _sites(reading, table.fields[roles["site"]].values.ravel(), present, sites or reading.frame.size)
+    _name_unused(reading, [*roles.values(), *flags], table.fields[roles["value"]].extent)
+    site = positions_in(reading, roles, present, reading.frame.grid if numbered is None else Grid.ring(numbered))
     cycle = cycles_by_time(reading, times_in(reading, roles), present)
     if (early := present & (cycle < 0)).any():
-        reading.note(f"{early.sum():,} reports before cycle 0 are left out")
+        reading.note(f"{early.sum():,} observations before cycle 0 are left out")
     rows = np.flatnonzero(present & (cycle >= 0))
     if not rows.size:
         raise table.fault("holds no observations from cycle 0 on; raise 'first_cycle'")
-    last, listed = int(np.nanmax(cycle)), site[kept & ~np.isnan(site)]
+    last, is_listed = int(np.nanmax(cycle)), kept & ~np.isnan(site.reshape(len(site), -1)).any(axis=1)
+    positions, place = np.unique(site[is_listed], return_inverse=True, axis=0 if site.ndim > 1 else None)
     rows = rows[np.argsort(cycle[rows], kind="stable")]
+    place = place.ravel()[is_listed.cumsum()[rows] - 1]
     cycle, columns = cycle[rows].astype(np.int64), {role: values[rows] for role, values in columns.items()}
-    stations, station = _stations(table, np.unique(listed), site[rows], cycle, rows, columns)
-    if table.format == obs_seq.FORMAT:
-        order = _file_order(station, cycle, stations.size)
+    stations, station = _stations(table, positions, place, cycle, rows, columns)
+    if table.keeps_order:
+        order = _file_order(station, cycle, len(stations))
         stations, station = stations[order], np.argsort(order)[station]
-    return Reports(stations, last, cycle, station, columns | {"row": rows})
+    return Entries(stations, last, cycle, station, columns | {"row": rows})
 
 
 def _name_unused(reading: Reading, used: list[str], extent: tuple[int, ...]) -> None:
     table = reading.table
+    used = [*used, *table.roles.values(), *(screen.field for screen in table.screens)]
     unused = [name for name, field in table.fields.items() if name not in used and field.extent == extent]
-    if table.format == obs_seq.FORMAT:
+    if table.roles:  # The format chose its columns, so the user need not be asked about them.
         reading.understood += [f"not used: {table.listing(unused)}"] * bool(unused)
         return
     if table.has_columns:  # Not the numbering that pandas adds, nor a column that a trailing comma makes.
@@ -125,63 +166,27 @@ def _name_unused(reading: Reading, used: list[str], extent: tuple[int, ...]) -> 
 
 
 def _has_values(table: Table, name: str) -> bool:
-    return table.fields[name].is_text or not np.isnan(table.fields[name].values).all()
+    return bool((table.fields[name].labels != "").any())
 
 
-def _passed_by_dart(reading: Reading, flags: list[str]) -> Array | bool:
-    fields = reading.table.fields
-    if "qc" not in fields or "qc" in flags:
-        return True
-    passed = ~(np.rint(fields["qc"].values) > _WORST_INCOMING_QC)
-    if not passed.all():
-        count = np.count_nonzero(~passed)
-        reading.note(
-            f"{count:,} reports with a QC above {_WORST_INCOMING_QC} are left out, as in DART; 'keep' chooses others"
-        )
+def _passed(reading: Reading, flags: list[str], present: Array) -> Array:
+    """The format's own QC."""
+    table, passed = reading.table, np.ones(present.size, bool)
+    for screen in table.screens:
+        failed = screen.failed & passed & present
+        if screen.is_error and failed.any():
+            raise table.fault(screen.reason, int(failed.argmax()))
+        if not screen.is_error and screen.field not in flags:
+            passed &= ~screen.failed
+            if failed.any():
+                reading.note(f"{failed.sum():,} observations {screen.reason}; 'keep' chooses others")
     return passed
 
 
-def _sites(reading: Reading, site: Array, present: Array, size: int) -> Array:
-    table, first = reading.table, reading.options.first_site
-    if table.format == obs_seq.FORMAT:
-        reading.refuse("first_site", "gives locations on a circle")
-        identity = table.fields["identity"].values
-        if (other := np.isnan(identity) & present).any():
-            kind = table.fields["kind"].values[other.argmax()]
-            advice = "choose the kinds to use, as in 'keep: {kind: 1}' under 'file'"
-            raise table.fault(
-                f"kind {kind:g} is not {obs_seq.POINT_VALUE}, a value at a point; {advice}", int(other.argmax())
-            )
-        if (off := ~((site >= 0) & (site <= 1)) & present).any():
-            raise table.fault(f"location {site[off.argmax()]:g} is not between 0 and 1", int(off.argmax()))
-        with np.errstate(all="ignore"):
-            short = np.round(site * size, 10)  # The position that was meant, if it has few digits.
-            site = np.where(identity > 0, identity - 1, np.where(short / size == site, short, site * size) % size)
-        first = 0
-    given = site[present]
-    if first is None:
-        first = 1 if given.min() >= 1 and size <= given.max() < size + 1 else 0
-        if given.min() == 1 and not first and (given == np.rint(given)).all():
-            reading.warn(
-                f"its sites run from 1 to {given.max():g}, and are taken to count from 0; if they count from 1, add "
-                "'first_site: 1' under 'file', or else 'first_site: 0'"
-            )
-    if table.format != obs_seq.FORMAT:
-        reading.understood.append(f"sites count from {first}")
-    if (outside := ~((site >= first) & (site < size + first)) & present).any():
-        raise table.fault(
-            f"site {site[outside.argmax()]:g} is out of range; the {size} sites count from {first}. "
-            "Correct it, model.size, or 'first_site' under 'file'",
-            int(outside.argmax()),
-        )
-    return np.where((site >= first) & (site < size + first), site - first, np.nan)
-
-
 def _stations(
-    table: Table, positions: Array, site: Array, cycle: Array, rows: Array, columns: dict[str, Array]
+    table: Table, positions: Array, place: Array, cycle: Array, rows: Array, columns: dict[str, Array]
 ) -> tuple[Array, Array]:
-    """The k-th report of a site within a cycle belongs to that site's k-th station."""
-    place = np.searchsorted(positions, site)
+    """The k-th observation of a site within a cycle belongs to that site's k-th station."""
     if ((np.diff(place) > 0) | (np.diff(cycle) > 0)).all():
         return positions, place
     order = np.lexsort((*columns.values(), place, cycle))
@@ -191,18 +196,19 @@ def _stations(
         same &= (np.diff(values[order]) == 0) | (np.isnan(values[order][1:]) & np.isnan(values[order][:-1]))
     if same.any():
         first, second = order[same.argmax()], order[same.argmax() + 1]
-        problem = f"site {site[second]:g} at cycle {cycle[second]} repeats {table.where(rows[first])}; remove one"
+        site = written(positions[place[second]])
+        problem = f"site {site} at cycle {cycle[second]} repeats {table.where(rows[first])}; remove one"
         raise table.fault(problem, int(rows[second]))
-    order, rank = np.lexsort((place, cycle)), np.empty(site.size, np.int64)
-    index = np.arange(site.size)
+    order, rank = np.lexsort((place, cycle)), np.empty(place.size, np.int64)
+    index = np.arange(place.size)
     rank[order] = index - np.maximum.accumulate(np.where(np.append(False, again), 0, index))
-    counts = np.ones(positions.size, np.int64)
+    counts = np.ones(len(positions), np.int64)
     np.maximum.at(counts, place, rank + 1)
-    return positions.repeat(counts), (np.cumsum(counts) - counts)[place] + rank
+    return positions.repeat(counts, axis=0), (np.cumsum(counts) - counts)[place] + rank
 
 
 def _file_order(station: Array, cycle: Array, count: int) -> Array:
-    """An order of the stations that every cycle keeps, as a serial filter needs; else that of first reports."""
+    """An order of the stations that every cycle keeps, as a serial filter needs; else that of first observations."""
     first_observation = np.full(count, station.size)
     np.minimum.at(first_observation, station, np.arange(station.size))
     by_first = np.argsort(first_observation, kind="stable")

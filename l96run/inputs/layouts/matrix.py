@@ -33,6 +33,8 @@ class Matrix:
     """`variance` or `std`, in a shape that broadcasts."""
     at_time_0: Array | None = None
     """The row that our own files keep apart."""
+    is_turned: bool = False
+    """Whether its rows are the columns of a table."""
 
 
 def counts(values: Array) -> bool:
@@ -43,19 +45,28 @@ def positions(labels: Array) -> Array | None:
     return None if counts(labels) else labels
 
 
-def axis_by_size(reading: Reading, values: Array, wanted: Wanted, is_text: bool = False) -> int:
-    def fits(rows: Array) -> bool:
-        return rows.shape[1] == wanted.width or (
-            rows.shape[1] == wanted.width + 1 and len(rows) > 1 and increases(rows[:, 0])
-        )
+def has_times(rows: Array, width: int) -> bool:
+    """Whether it has one column more than `width`, and the first rises. A wholly empty row needs no time."""
+    if rows.shape[1] != width + 1:
+        return False
+    first = rows[~np.isnan(rows).all(axis=1), 0]
+    return first.size > 1 and increases(first)
 
+
+def fits(rows: Array, width: int) -> bool:
+    return rows.shape[1] == width or has_times(rows, width)
+
+
+def axis_by_size(reading: Reading, values: Array, wanted: Wanted, is_text: bool = False) -> int:
     if values.shape == (wanted.width,) * 2 and wanted.width > 1:
         reading.warn(
             f"is {wanted.width} x {wanted.width}, so either its rows or its columns could be the {wanted.noun}; the "
             "columns are taken. 'time_axis: 0' under 'file' confirms that, and 'time_axis: 1' takes the rows"
         )
-    has_times = [one.shape[1] == wanted.width + 1 and len(one) > 3 and fits(one) for one in (values, values.T)]
-    axis = has_times.index(True) if any(has_times) else int(fits(values.T) and not fits(values))
+    is_timed = [len(one) > 3 and has_times(one, wanted.width) for one in (values, values.T)]
+    axis = (
+        is_timed.index(True) if any(is_timed) else int(fits(values.T, wanted.width) and not fits(values, wanted.width))
+    )
     if axis and values.shape[1] > 1:
         reading.understood.append("time along axis 1")
         if is_text:

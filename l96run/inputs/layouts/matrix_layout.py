@@ -1,40 +1,25 @@
 """The matrix layout: a row for each time or member, and a column for each station or site."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from l96run.inputs.formats.table import field_of, is_unnamed
+from l96run.inputs.formats.table import is_unnamed
 from l96run.inputs.layouts.clock import Times
 from l96run.inputs.layouts.from_array import from_array
 from l96run.inputs.layouts.from_columns import from_columns
 from l96run.inputs.layouts.long_layout import kept_rows
-from l96run.inputs.layouts.matrix import Matrix, Wanted, increases
+from l96run.inputs.layouts.matrix import Matrix, Wanted, has_times, increases
 from l96run.inputs.layouts.reading import Reading
-
-
-def with_numbered_columns(reading: Reading) -> None:
-    """Where the keys number the columns of an array, make it a table of them."""
-    table, options = reading.table, reading.options
-    listed = options.variable if isinstance(options.variable, tuple) else ()
-    matrices = [one for one in table.fields.values() if len(one.extent) == 2]
-    if any(isinstance(name, int) for name in (*listed, *(options.columns or {}).values())) and len(matrices) == 1:
-        values = matrices[0].values.squeeze()
-        columns = values if options.time_axis == 1 else values.T
-        fields = {f"#{index}": field_of(column) for index, column in enumerate(columns)}
-        reading.table = replace(table, fields=fields, has_columns=True)
-        reading.options = options.model_copy(update={"time_axis": None})
 
 
 def read_matrix(reading: Reading, wanted: Wanted) -> Matrix:
     table = reading.table
-    reading.refuse("first_site", "is a matrix, whose columns are in the order of the " + wanted.noun)
+    for key in ("first_site", "site_step"):
+        reading.refuse(key, "is a matrix, whose columns are in the order of the " + wanted.noun)
     if "site" in (reading.options.columns or {}):
-        raise table.fault("'columns.site' needs a row for each report, with its time and value; name those too")
+        raise table.fault("'columns.site' needs a row for each observation, with its time and value; name those too")
     is_tabular = table.has_columns or isinstance(reading.options.variable, tuple)
     matrix = from_columns(reading, wanted) if is_tabular else from_array(reading, wanted)
-    rows, columns = matrix.values.shape
-    if columns == wanted.width + 1 and not matrix.times and increases(matrix.values[:, 0]) and rows > 1:
+    if not matrix.times and has_times(matrix.values, wanted.width):
         name = next(iter(table.fields)) if table.has_columns else "#0"
         matrix.times, matrix.values = [Times(matrix.values[:, 0], "", name)], matrix.values[:, 1:]
         matrix.labels = None
@@ -53,7 +38,7 @@ def _check_width(reading: Reading, matrix: Matrix, wanted: Wanted) -> None:
         steps, few_sites = np.diff(values[:, 0]), np.unique(values[:, 1]).size <= rows / 2
         if (steps >= 0).all() and (steps == 0).mean() > 0.4 and steps.any() and few_sites:
             raise table.fault(
-                "has no header that is known, but looks like a row for each report; start with the line "
+                "has no header that is known, but looks like a row for each observation; start with the line "
                 "'cycle,site,value', or add 'columns: {cycle: 0, site: 1, value: 2}' under 'file'"
             )
     if columns != wanted.width and not (wanted.takes_labels and matrix.labels is not None):

@@ -25,6 +25,7 @@ WHEN: Synonyms = {
     "time": ("time", "times", "t", "model_time", "datetime", "date", *_UNIT_NAMES, *STEP_NAMES),
 }
 WHERE: Synonyms = {"site": ("site", "sites", "station", "stations", "location", "position")}
+_AXIS_NAMES = (("z", "y", "x"), ("level", "row", "column"), ("level", "row", "col"), ("lev", "lat", "lon"))
 _DEVIATIONS = ("std", "sd", "sigma", "stdev", "stddev", "std_dev", "standard_deviation")
 ERRORS: Synonyms = {
     "variance": ("variance", "error_variance", "var", "obs_variance", "obs_error_variance", "obs_err_var"),
@@ -38,8 +39,8 @@ _SPACE_AXES = re.compile(r"n?_?(site|station|location|x|variable|var|grid|state|
 
 
 def plain(name: str) -> str:
-    """Without case, a group, or a unit: 'Time (h)' and 'time_hours' are 'time'."""
-    word = "_".join(re.sub(r"[(\[].*", "", name).rpartition("/")[2].lower().split())
+    """Without case, a group, ODB's table or a unit: 'Time (h)' and 'time_hours' are 'time'."""
+    word = "_".join(re.sub(r"[(\[@].*", "", name).rpartition("/")[2].lower().split())
     stem, _, unit = word.rpartition("_")
     return stem.removesuffix("_in") if unit in DAYS and stem.removesuffix("_in") in ("time", "t") else word
 
@@ -57,6 +58,23 @@ def roles_among(names: Iterable[str], synonyms: Synonyms) -> dict[str, str]:
     return {role: name for role, name in found.items() if name}
 
 
+def coordinates_among(names: Iterable[str], axes: int) -> dict[str, str]:
+    """The roles site_0, site_1 and so on, if there is a name for each axis of a grid. The last axis is x."""
+    names, roles = list(names), [f"site_{axis}" for axis in range(axes)]
+    numbered = [[f"{stem}_{axis}" for axis in range(axes)] for stem in (*WHERE["site"], "axis")]
+    prefixed = [[f"{stem}_{axis}" for axis in _AXIS_NAMES[0][-axes:]] for stem in WHERE["site"]]
+    for words in (*numbered, *prefixed, *(usual[-axes:] for usual in _AXIS_NAMES), "ijk"[:axes]):
+        found = roles_among(names, {role: (word,) for role, word in zip(roles, words, strict=False)})
+        if len(found) == axes > 1:
+            return found
+    return {}
+
+
+def holding_numbers(table: Table, names: Iterable[str]) -> list[str]:
+    """Dates count as numbers."""
+    return [name for name in names if not table.fields[name].is_text or table.fields[name].is_date]
+
+
 def roles_of(
     table: Table, names: Iterable[str], synonyms: Synonyms, given: Mapping[str, int | str] | None
 ) -> dict[str, str]:
@@ -72,9 +90,13 @@ def roles_of(
     return {role: name for role, name in (roles | named).items() if role != "std" or "variance" not in roles | named}
 
 
+def is_time_axis(name: str) -> bool:
+    return bool(_TIME_AXES.match(name.lower()))
+
+
 def time_axis_by_name(dims: tuple[str, ...]) -> int | None:
     """Of two axes, the one along which rows follow each other."""
-    for axis, name in enumerate(map(str.lower, dims)):
-        if _TIME_AXES.match(name):
+    for axis, name in enumerate(dims):
+        if is_time_axis(name):
             return axis
     return next((1 - axis for axis, name in enumerate(dims) if _SPACE_AXES.match(name.lower())), None)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from l96run.inputs.layouts.clock import cycles_by_order, cycles_by_time
-from l96run.inputs.layouts.long_layout import Reports, long_roles, read_long
+from l96run.inputs.layouts.empty_cells import leaves_cells_blank, row_places
+from l96run.inputs.layouts.long_layout import Entries, long_roles, read_long
 from l96run.inputs.layouts.matrix import Matrix, Wanted
-from l96run.inputs.layouts.matrix_layout import read_matrix, with_numbered_columns
+from l96run.inputs.layouts.matrix_layout import read_matrix
 from l96run.inputs.layouts.names import OBSERVED
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
@@ -44,41 +45,41 @@ class ObservationTable:
 
 def read_observations(reading: Reading, stations: int | None, rows_of_h: bool) -> ObservationTable:
     """`stations` is how many the config describes. With `rows_of_h`, a site is a row of observations.matrix."""
-    with_numbered_columns(reading)
     if "observation_matrix" in reading.table.fields and not rows_of_h:
         raise reading.table.fault("was observed through a matrix H; give that as observations.matrix too")
     undated = None
     if roles := long_roles(reading, OBSERVED):
-        reading.understood.append("a row for each report")
-        reports = read_long(reading, roles, sites=stations if rows_of_h else None)
-        positions: Array | None = reports.stations
+        reading.understood.append("a row for each observation")
+        entries = read_long(reading, roles, stations if rows_of_h else None)
+        positions: Array | None = entries.stations
     else:
         reading.understood.append("a matrix of times by stations")
         advice = (
             "set model.size or observations.network to match, or list the columns to use as 'variable' under 'file'"
         )
         wanted = Wanted(
-            stations or reading.frame.size, "stations", advice, "observation", takes_labels=stations is None
+            stations or reading.frame.grid.size, "stations", advice, "observation", takes_labels=stations is None
         )
         matrix = read_matrix(reading, wanted)
-        reports, positions = observations_in(reading, matrix), matrix.labels
-        undated = None if matrix.times else reports.last_cycle + 1 - int(min(1, reports.cycle[0]))
-    value, variance = reports.columns["value"], _variance(reading, reports)
+        entries, positions = observations_in(reading, matrix), matrix.labels
+        undated = None if matrix.times else entries.last_cycle + 1 - int(min(1, entries.cycle[0]))
+    value, variance = entries.columns["value"], _variance(reading, entries)
     table = ObservationTable(
-        positions, reports.stations.size, not roles, reports.last_cycle, reports.cycle, reports.station, value,
+        positions, len(entries.stations), not roles, entries.last_cycle, entries.cycle, entries.station, value,
         variance, undated,
     )  # fmt: skip
     _describe(reading, table)
     return table
 
 
-def observations_in(reading: Reading, matrix: Matrix) -> Reports:
+def observations_in(reading: Reading, matrix: Matrix) -> Entries:
     table, present = reading.table, ~np.isnan(matrix.values)
     if matrix.times:
         cycles = cycles_by_time(reading, matrix.times, present.sum(axis=1) > 0)
         refuse_repeats(reading, cycles)
+        last = 0
     else:
-        cycles = _counting_empty_rows(reading, len(present))
+        cycles, last = _counting_empty_rows(reading, matrix)
     if left_out := np.count_nonzero(present[~(cycles >= 0)]):
         reading.note(f"{left_out:,} values lie between cycles or before cycle 0, and are left out")
     order = np.argsort(cycles, kind="stable")
@@ -93,7 +94,7 @@ def observations_in(reading: Reading, matrix: Matrix) -> Reports:
         seen = np.flatnonzero(~np.isnan(matrix.at_time_0))
         cycle, station = np.append(0 * seen, cycle), np.append(seen, station)
         columns = {"value": np.append(matrix.at_time_0[seen], columns["value"]), "row": np.append(0 * seen, row)}
-    return Reports(np.arange(present.shape[1]), int(np.nanmax(cycles)), cycle, station, columns)
+    return Entries(np.arange(present.shape[1]), max(last, int(np.nanmax(cycles))), cycle, station, columns)
 
 
 def refuse_repeats(reading: Reading, cycles: Array) -> None:
@@ -102,34 +103,36 @@ def refuse_repeats(reading: Reading, cycles: Array) -> None:
         first, second = order[again.argmax() : again.argmax() + 2]
         raise reading.table.fault(
             f"cycle {cycles[first]:g} repeats {reading.table.where(first)}; a matrix has one row for each time. For a "
-            "row for each report, name its columns time, site and value, or give 'columns' under 'file'",
+            "row for each observation, name its columns time, site and value, or give 'columns' under 'file'",
             second,
         )
 
 
-def _counting_empty_rows(reading: Reading, count: int) -> Array:
-    """Without times, a row of empty cells must keep its place, or all later rows would move."""
-    table = reading.table
-    if not table.empty_lines or table.lines is None or table.lines.size != count:
-        return cycles_by_order(reading, count)
-    reading.warn(
-        f"line {table.empty_lines[0]} has only empty cells, and counts as a cycle in which nothing reports; if it is "
-        "no cycle, remove it. A column of times settles this"
-    )
-    places = np.arange(count) + np.searchsorted(table.empty_lines, table.lines)
-    return cycles_by_order(reading, places[-1] + 1)[places]
+def _counting_empty_rows(reading: Reading, matrix: Matrix) -> tuple[Array, int]:
+    """Each row's cycle, and the last cycle. A row of empty cells must keep its place, or all later rows would move."""
+    table, count = reading.table, len(matrix.values)
+    places, total = (np.arange(count), count) if matrix.is_turned else row_places(table, count)
+    if total > places[-1] + 1 and not leaves_cells_blank(table):  # Then those at the end are a spreadsheet's padding.
+        total = places[-1] + 1
+    if total > count:
+        reading.warn(
+            f"line {table.empty_lines[0]} has only empty cells, and counts as a cycle with no observation; if it is "
+            "no cycle, remove it. A column of times settles this"
+        )
+    cycles = cycles_by_order(reading, total)
+    return cycles[places], int(np.nanmax(cycles, initial=0))
 
 
-def _variance(reading: Reading, reports: Reports) -> Array:
-    role = "std" if "std" in reports.columns else "variance"
-    given = reports.columns.get(role, np.full(reports.cycle.size, np.nan))
+def _variance(reading: Reading, entries: Entries) -> Array:
+    role = "std" if "std" in entries.columns else "variance"
+    given = entries.columns.get(role, np.full(entries.cycle.size, np.nan))
     given = np.where(np.isin(given, reading.options.missing or ()), np.nan, given)
     with np.errstate(all="ignore"):
         variance = given * given if role == "std" else given
     if (wrong := (given <= 0) | (variance < 1e-100) | (variance > 1e100)).any():
         problem = f"{role} {given[wrong.argmax()]:g} must be above 0 and finite; correct it, or leave it empty"
-        raise reading.table.fault(problem, int(reports.columns["row"][wrong.argmax()]))
-    if role in reports.columns:
+        raise reading.table.fault(problem, int(entries.columns["row"][wrong.argmax()]))
+    if role in entries.columns:
         reading.understood.append(
             "R from its standard deviations, squared" if role == "std" else "R from its variances"
         )
@@ -141,7 +144,7 @@ def _describe(reading: Reading, table: ObservationTable) -> None:
         raise reading.table.fault(
             "has no time after 0, so there is no cycle to run; check 'first_cycle' and 'time_step'"
         )
-    reporting = table.cycle[np.append(True, np.diff(table.cycle) > 0)]
+    observed = table.cycle[np.append(True, np.diff(table.cycle) > 0)]
     scored, interval = np.count_nonzero(table.cycle), reading.frame.interval
     missing = 1 - scored / (table.last_cycle * table.count)
     reading.understood += [
@@ -149,15 +152,15 @@ def _describe(reading: Reading, table: ObservationTable) -> None:
         f"{table.count:,} stations",
         f"{missing:.1%} missing",
     ]
-    if not reporting[0]:
-        reading.note(f"its {table.cycle.size - scored} reports at time 0 update the start, and are not scored")
-    gap = int(np.gcd.reduce(np.diff(reporting)))
-    if gap > 1 and reporting.size > 2 and reading.options.time_step is None:
+    if not observed[0]:
+        reading.note(f"its {table.cycle.size - scored} observations at time 0 update the start, and are not scored")
+    gap = int(np.gcd.reduce(np.diff(observed)))
+    if gap > 1 and observed.size > 2 and reading.options.time_step is None:
         reading.warn(
-            f"it reports only in one cycle of {gap}. If that is a cycle, set observations.every: "
+            f"it has observations only in one cycle of {gap}. If that is a cycle, set observations.every: "
             f"{gap * reading.frame.every}; if its times are in other units, give 'time_step' under 'file'"
         )
-    if table.last_cycle - reporting[-1] > max(10, table.last_cycle // 10):
+    if table.last_cycle - observed[-1] > max(10, table.last_cycle // 10):
         reading.note(
-            f"nothing reports after cycle {reporting[-1]} of {table.last_cycle}; 'cycles: {reporting[-1]}' ends there"
+            f"nothing is observed after cycle {observed[-1]} of {table.last_cycle}; 'cycles: {observed[-1]}' ends there"
         )

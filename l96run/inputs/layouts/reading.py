@@ -6,26 +6,28 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from l96run.config.data_file import DataFile
+from l96run.geometry import Grid
 from l96run.inputs.formats.table import Table, is_unnamed
+from l96run.inputs.layouts.fills import customary_fills
 from l96run.inputs.layouts.names import FLAGS, plain
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
-_CUSTOMARY_FILLS = np.array(
-    [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 888888, 32767, 32768]
-)
-_ALWAYS_FILL = 1e8
-"""From here on, any value made of nines or a power of ten is a mark, as are the defaults of netCDF."""
-
 
 @dataclass(frozen=True)
 class Frame:
-    """The ring and the cycles into which a file must fit."""
+    """The grid and the cycles into which a file must fit."""
 
-    size: int
+    grid: Grid
     dt: float
     every: int
     days_per_time_unit: float | None
+    time_0: float | None = None
+    """Its date, in hours since 1970 began, where two files with dates must agree on it."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid, Grid):
+            object.__setattr__(self, "grid", Grid.ring(self.grid))
 
     @property
     def interval(self) -> float:
@@ -62,16 +64,7 @@ class Reading:
         """With NaN for the declared fill values, and for customary ones far outside the data."""
         for fill in self.options.missing or ():
             values = np.where(np.abs(values - fill) <= (1e-3 if abs(fill) > 1e30 else 1e-7) * abs(fill), np.nan, values)
-        size = np.abs(values)
-        if not (size >= _CUSTOMARY_FILLS[0]).any():
-            return values
-        is_fill = size >= _CUSTOMARY_FILLS[0]
-        is_fill[is_fill] = _is_customary(size[is_fill])
-        data = values[~is_fill & np.isfinite(values)]
-        if data.size:
-            low, centre, high = np.quantile(data, [0.01, 0.5, 0.99])
-            is_fill &= np.abs(values - centre) > 5 * max(high - centre, centre - low, abs(centre) / 10)
-        if is_fill.any():
+        if (is_fill := customary_fills(values)).any():
             first = np.unravel_index(is_fill.argmax(), values.shape)
             count = f"it and {is_fill.sum() - 1:,} more are" if is_fill.sum() > 1 else "it is"
             self.warn(
@@ -84,10 +77,3 @@ class Reading:
             first = np.unravel_index(is_huge.argmax(), values.shape)
             raise self.table.fault(f"{values[first]:g} is too large; mark a missing value as NaN", int(first[0]))
         return values
-
-
-def _is_customary(size: Array) -> Array:
-    with np.errstate(all="ignore"):
-        near_power = np.abs(size / 10 ** np.rint(np.log10(size)) - 1) < 0.0032
-    is_listed = np.isin(size.clip(0, 1e38).astype(np.float32), _CUSTOMARY_FILLS.astype(np.float32))
-    return is_listed | (size >= _ALWAYS_FILL) & (near_power | (size >= 1e30) | (size == 2**31 - 1)) & np.isfinite(size)

@@ -1,6 +1,7 @@
 """One of our own files as `nature.file`: what a config inherits from it, and what must agree."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from l96run.config.observation_options import ERROR_KEYS
@@ -33,19 +34,46 @@ def with_stored_observations(source: Source, stored: StoredNature) -> tuple[Conf
     if ours.keys() & {"network", "matrix"}:
         inherited = {key: value for key, value in inherited.items() if key not in ("network", "matrix")}
     config = validate(data | {"observations": inherited | ours})
+    every = _interval(stored) / config.model.dt
+    follows = "every" not in ours or stored.file.shapes["site"][0] > config.model.state_size
+    if follows and math.isclose(every, round(every), rel_tol=1e-9) and round(every) != theirs["every"]:
+        theirs = theirs | {"every": round(every)}  # The same cycles, in this model's steps.
+        config = validate(data | {"observations": inherited | {"every": round(every)} | ours})
     return config, "file" not in theirs and of_nature(config.settings())["observations"] == theirs
 
 
-def check_stored_nature(config: Config, stored: StoredNature) -> None:
-    theirs, path, size = stored.file.config, stored.file.path, stored.file.shapes["site"][0]
+def _interval(stored: StoredNature) -> float:
+    return stored.file.config["model"]["dt"] * stored.file.config["observations"]["every"]
+
+
+def fitted_to(config: Config, stored: StoredNature) -> StoredNature:
+    """As this model sees it. A two-scale truth keeps its fast variables from a model of the slow ones."""
+    model, size = config.model, stored.file.shapes["site"][0]
     if config.nature.model is not None:
         raise SettingError("nature.model", "would be ignored, since nature.file supplies the truth; remove it")
-    if (theirs["model"]["size"], size) != (config.model.size, config.model.state_size):
+    if stored.file.config["model"]["size"] != model.size or model.state_size not in (model.size, size):
         raise SettingError(
             "nature.file",
-            f"{path} has a state of size {size}, but the model's is {config.model.state_size}; "
+            f"{stored.file.path} has a state of size {size}, but the model's is {model.state_size}; "
             "set model.size to match, or make a new nature run",
         )
+    if stored.file.header.grid not in (None, model.grid) or stored.file.grid.shape != model.grid.shape:
+        problem = f"{stored.file.path} is on a {stored.file.grid}, but the model has another, a {model.grid}"
+        raise SettingError("nature.file", f"{problem}; use the model that made it, or make a new nature run")
+    _check_interval(config, stored)
+    if model.state_size == size:
+        return stored
+    start = None if stored.initial_truth is None else stored.initial_truth[: model.size]
+    return replace(stored, initial_truth=start, width=model.size)
+
+
+def check_stored_nature(config: Config, stored: StoredNature) -> None:
+    if fitted_to(config, stored) is not stored:
+        raise SettingError("nature.file", "has a state of another size")
+
+
+def _check_interval(config: Config, stored: StoredNature) -> None:
+    theirs, path = stored.file.config, stored.file.path
     dt, every = theirs["model"]["dt"], theirs["observations"]["every"]
     if not math.isclose(dt * every, config.interval, rel_tol=1e-9):
         raise SettingError(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import l96run
-from l96run.api.functions import configured
+from l96run.api.arguments import configured
 
 CYCLES = 1000
 

@@ -40,12 +40,16 @@ def command(
         _print(found, rows)
 
 
-def _cells(station: float, impact: float, margin: float | None) -> list[str]:
+def _cells(station: float | list[float], impact: float, margin: float | None) -> list[str]:
+    from l96run.diagnostics.network import written
+
     is_harmful = margin is not None and impact > margin
-    return [f"{station:g}", f"{impact:+.2e}", "-" if margin is None else f"{margin:.1e}", "harmful" * is_harmful]
+    return [written(station), f"{impact:+.2e}", "-" if margin is None else f"{margin:.1e}", "harmful" * is_harmful]
 
 
 def _print(found: dict[str, Any], rows: list[dict[str, Any]]) -> None:
+    from l96run.diagnostics.network import written
+
     forecasts = f"{counted(found['starts'], 'forecast')} of {counted(found['lead'], 'cycle')}"
     print(f"{printable(found['file'])}: mean of {forecasts}\n")
     if found["total"] is None or found["actual"] is None:
@@ -57,7 +61,7 @@ def _print(found: dict[str, Any], rows: list[dict[str, Any]]) -> None:
         cells[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [["...", "", "", "--csv lists all"]]
     sums = [["sum", f"{found['total']:+.2e}", "", ""], ["actual", f"{found['actual']:+.2e}", "", ""]]
     print_table(["station", "impact", "±", ""], cells + sums)
-    left_out = ", ".join(f"{station:g}" for station in found["distrusted"])
+    left_out = ", ".join(written(station) for station in found["distrusted"])
     against = "the truth" if found["verified_by"] == "truth" else "the later observations"
     against += f", without those at {left_out}, which look biased" * bool(left_out)
     print()

@@ -1,4 +1,4 @@
-"""Whether a filter lost the truth: its error stayed large for the climate, and far above what it assumed."""
+"""Whether a filter diverged: its error stayed large for the climate, and far above what it assumed."""
 
 import math
 
@@ -18,10 +18,13 @@ USUAL_CLIMATE = 13.0
 """In assumed variances of an innovation, for a file that holds no observations. That of the standard set-up."""
 
 
-def diverged_from(sums: Segments) -> int | None:
-    """The cycle at which it began, judged by the truth where there is one."""
-    if "truth" not in sums:
-        return innovations_diverged_from(sums)
+def diverged_from(sums: Segments, overflowed: bool = False) -> int | None:
+    """The cycle at which it began, judged by the truth where there is one. Every output gives this one."""
+    onset = _truth_diverged_from(sums) if "truth" in sums else innovations_diverged_from(sums)
+    return sums.cycles + 1 if overflowed and onset is None else onset
+
+
+def _truth_diverged_from(sums: Segments) -> int | None:
     if sums.cycles < FEWEST_CYCLES:
         return None
     error = sums.running("background_square_error", "cycles", AVERAGING_CYCLES)
@@ -32,7 +35,7 @@ def diverged_from(sums: Segments) -> int | None:
 
 
 def _worse_than_climate_from(sums: Segments, climate: float) -> int | None:
-    """A filter with a wide spread is lost too, if the climate's mean would have been the better estimate."""
+    """A filter with a wide spread has diverged too, if the climate's mean would have been the better estimate."""
     # A free run makes no increments, and a truth that decays has less variance than the observations' errors.
     level = math.sqrt(max(climate, 2 * sums.mean("r_assumed", "present")))
     if not (sums.mean("rmse_analysis") > 1.05 * level and abs(sums.total("hbh_estimated")) > 0):
@@ -48,6 +51,8 @@ def innovations_diverged_from(sums: Segments) -> int | None:
     assumed = sums.running("innovation_assumed", "present", AVERAGING_CYCLES)
     # A wrong R makes innovations large as well, but leaves them uncorrelated in time.
     persistent = sums.running("omb_lagged", "present_lagged", AVERAGING_CYCLES)
+    if "omb_background" in sums:  # Stations that move: a diverged background errs against its own anomaly.
+        persistent = -2 * sums.running("omb_background", "present", AVERAGING_CYCLES)
     climate = _variance(sums, "observation", "present")
     if math.isnan(sums["innovation_assumed"].sum()):  # As from another system, or a method without a spread.
         assumed = np.fmax(sums.running("r_assumed", "present", AVERAGING_CYCLES), variance - persistent)
@@ -55,11 +60,27 @@ def innovations_diverged_from(sums: Segments) -> int | None:
         climate = USUAL_CLIMATE * float(np.nanmedian(assumed))
     is_white = (persistent < 0.2 * variance) & (variance < climate)
     share = np.where((variance > 2 * assumed) & ~is_white, ratio(variance - assumed, climate), 0)
-    # Innovations understate a loss, so a run that ends in a long one counts as badly lost.
+    # Innovations understate a divergence, so a run that ends in a long one counts as far off.
     ending = share[sums.last_cycles() > sums.cycles - AVERAGING_CYCLES]
     if ending.size and (ending > CLIMATE_SHARE).all():
         share[-1] = 1
     return _onset(sums, share)
+
+
+def start_error(sums: Segments) -> tuple[float, float] | None:
+    """For a run that began far from the observations and never caught up: its first error variance, found and assumed.
+
+    Such a run says nothing of whether its settings would hold a filter that had a better start.
+    """
+    onset, observed = innovations_diverged_from(sums), np.flatnonzero(sums["present"])
+    if not observed.size or (onset or sums.cycles) > AVERAGING_CYCLES:
+        return None
+    square, r, assumed = (
+        sums[name][observed[0]] / sums["present"][observed[0]]
+        for name in ("innovation_estimated", "r_assumed", "hbh_assumed")
+    )
+    is_far = np.fmax(square - r, assumed) > 2 * CLIMATE_SHARE * _variance(sums, "observation", "present")
+    return (float(square - r), float(assumed)) if is_far else None
 
 
 def _variance(sums: Segments, name: str, per: str) -> float:
@@ -70,12 +91,12 @@ def _variance(sums: Segments, name: str, per: str) -> float:
 def _onset(sums: Segments, share: Array) -> int | None:
     """From the unexpected error variance of each segment, as a share of the climate's.
 
-    A sparse network has passing bursts of error. Diverged means lost for long, or badly lost for a while.
+    A sparse network has passing bursts of error. Diverged means off the truth for long, or far off for a while.
     """
-    lost, badly_lost = share > CLIMATE_SHARE, share[sums.first_scored :] > 3 * CLIMATE_SHARE
-    scored = lost[sums.first_scored :]
-    if not scored.size or not (scored.mean() >= 0.4 or badly_lost.mean() >= 0.05 or badly_lost[-1]):
+    off, far_off = share > CLIMATE_SHARE, share[sums.first_scored :] > 3 * CLIMATE_SHARE
+    scored = off[sums.first_scored :]
+    if not scored.size or not (scored.mean() >= 0.4 or far_off.mean() >= 0.05 or far_off[-1]):
         return None
     first = sums.first_scored + int(scored.argmax())
-    tracking = np.flatnonzero(~lost[:first])
+    tracking = np.flatnonzero(~off[:first])
     return int(sums.last_cycles()[tracking[-1]]) + 1 if tracking.size else 1

@@ -17,7 +17,7 @@ class Outliers(NamedTuple):
     is_gross: Array
     """[cycle, station]"""
     share: float
-    """Of gross values, among the reports with calm surroundings."""
+    """Of gross values, among the observations with calm surroundings."""
     are_real: bool
 
 
@@ -29,10 +29,10 @@ def median(values: Array) -> Array:
     return np.take_along_axis(np.sort(values, axis=0), middle, axis=0)[0]
 
 
-def find_outliers(omb: Array, oma: Array) -> Outliers:
+def find_outliers(omb: Array, oma: Array, neighbours: Array) -> Outliers:
     """An instrument fails whatever the filter does. A background error builds up, and shows at the neighbours too."""
     before = np.nan_to_num(np.roll(oma, 1, axis=0))
-    # What a lost filter carries over from the last cycle would hide the outliers.
+    # What a diverged filter carries over from the last cycle would hide the outliers.
     carried = np.clip(np.nan_to_num(ratio(np.nansum(omb * before), np.sum(before * before))), 0, 1)
     news = omb - carried * before
     news = np.abs(news - median(news))
@@ -43,7 +43,7 @@ def find_outliers(omb: Array, oma: Array) -> Outliers:
         return Outliers(is_gross, 0.0, False)
 
     square = np.where(is_present, np.minimum(size, 1e6) ** 2, 1)
-    beside = np.roll(square, 1, axis=1) + np.roll(square, -1, axis=1) if square.shape[1] > 1 else 0 * square
+    beside = square[:, neighbours[0]] + square[:, neighbours[1]] if square.shape[1] > 1 else 0 * square
     unrest = beside + sum(np.roll(square + beside, lag, axis=0) for lag in (1, 2)) + np.roll(square, 3, axis=0)
     is_calm = is_present & (unrest <= np.median(unrest[is_present]))
     count, calm = int((is_gross & is_calm).sum()), int(is_calm.sum())

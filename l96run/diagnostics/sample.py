@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from l96run.diagnostics.running_sums import is_silent
+from l96run.geometry import Grid
+from l96run.geometry.nearest import adjacent
 from l96run.runtime.arrays import Array, Block
 
 MOST_OBSERVATIONS = 500_000
@@ -14,7 +16,7 @@ _FIELDS = ("observation", "omb", "oma", "r", "hbh")
 
 @dataclass(frozen=True)
 class Sample:
-    """Arrays [cycle, station], with NaN for no report. Neighbours on the ring are neighbouring columns."""
+    """Arrays [cycle, column], with NaN for no observation. A column is a station that has any."""
 
     observation: Array
     omb: Array
@@ -24,15 +26,23 @@ class Sample:
     window_end: Array
     """[cycle, 1]: whether the next background is a forecast from this analysis."""
     columns: Array
-    """The place of each column among the run's stations."""
+    """The number of each column's station."""
+    neighbours: Array
+    """[4, column]: the columns around each, the closer ones first."""
+    moves: bool
+    """Whether a column is only a slot, whose observations are of another place in each cycle."""
 
 
 class Sampler:
-    """Add the scored cycles in order. Those in which nothing reports are left out."""
+    """Add the scored cycles in order. Those with no observation are left out."""
 
-    def __init__(self, cycles: int, stations: Array) -> None:
-        length = min(cycles, max(_FEWEST_CYCLES_KEPT, MOST_OBSERVATIONS // max(stations.size, 1)))
-        self.columns = np.argsort(stations, kind="stable")[: MOST_OBSERVATIONS // max(length, 1)]
+    def __init__(self, cycles: int, grid: Grid, count: int, positions: Array | None) -> None:
+        """Stations that move have no `positions`, and are taken to lie in a row."""
+        length = min(cycles, max(_FEWEST_CYCLES_KEPT, MOST_OBSERVATIONS // max(count, 1)))
+        self._moves = positions is None
+        self._grid, self._positions = (Grid.ring(count), np.arange(count)) if positions is None else (grid, positions)
+        in_order = np.lexsort(self._grid.split(self._positions)[::-1])
+        self.columns = in_order[: MOST_OBSERVATIONS // max(length, 1)]
         self.cycles, self._to_skip = length, cycles - length
         self._parts: dict[str, list[Array]] = {name: [np.empty((0, self.columns.size))] for name in _FIELDS}
         self._ends = [np.empty((0, 1), bool)]
@@ -50,4 +60,13 @@ class Sampler:
 
     def sample(self) -> Sample:
         fields = {name: np.concatenate(parts) for name, parts in self._parts.items()}
-        return Sample(**fields, window_end=np.concatenate(self._ends), columns=self.columns)
+        is_heard = ~np.isnan(fields["omb"]).all(axis=0)
+        kept = is_heard if is_heard.any() else ~is_heard
+        columns = self.columns[kept]
+        return Sample(
+            **{name: values.compress(kept, axis=1) for name, values in fields.items()},
+            window_end=np.concatenate(self._ends),
+            columns=columns,
+            neighbours=adjacent(self._grid, self._positions[columns]),
+            moves=self._moves,
+        )

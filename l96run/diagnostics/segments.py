@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
 
 
 def batch_half_width(sums: Array, counts: Array) -> Array:
-    """The 95% margin of Σ sums / Σ counts from batches along the first axis.
+    """The 95% half-width of Σ sums / Σ counts from batches along the first axis.
 
     Batches much longer than the series' memory are nearly independent, so this respects correlation in time.
     """
@@ -31,6 +31,11 @@ def batch_half_width(sums: Array, counts: Array) -> Array:
     residuals = sums - ratio(sums.sum(axis=0), total) * counts
     t = np.interp(batches - 1, list(_T_95), list(_T_95.values()))
     return t * ratio(np.sqrt((residuals**2).sum(axis=0) * batches / (batches - 1)), total)
+
+
+def means(terms: Array, axis: int | None = 0) -> Array:
+    """Without NaN, and quiet where nothing is left."""
+    return ratio(np.nansum(terms, axis=axis), np.count_nonzero(terms == terms, axis=axis))
 
 
 def batch_count(cycles: int) -> int:

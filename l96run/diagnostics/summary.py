@@ -20,7 +20,7 @@ _VIEWS = {
 }
 NUMBERS = {
     "cycles": "cycles completed",
-    "diverged": "1 if the filter lost the truth or overflowed",
+    "diverged": "1 if the filter diverged or overflowed",
     "rmse_background": "time mean of the background's rms error",
     "rmse_analysis": "time mean of the analysis's rms error",
     "spread_background": "time mean of the background's rms spread",
@@ -61,9 +61,7 @@ def is_optional(key: str) -> bool:
 
 def summarise(sums: Segments, file: str | None, status: str, method: str) -> Summary:
     with np.errstate(all="ignore"):
-        onset = diverged_from(sums)
-        if status == "blew_up" and onset is None:
-            onset = sums.cycles + 1
+        onset = diverged_from(sums, status == "blew_up")
         per_cycle = (
             "rmse_background",
             "rmse_analysis",

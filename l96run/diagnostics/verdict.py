@@ -1,41 +1,52 @@
 """What the innovations say about a filter, in plain words, with the settings to change.
 
-A departure is reported only if it is both well beyond sampling error and large enough to matter.
+A deviation counts only if it is both well beyond sampling error and large enough to matter. A setting is suggested
+only if the evidence tells its cause from the others; what remains is `unexplained`.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from l96run.diagnostics import suggestions
-from l96run.diagnostics.divergence import diverged_from, innovations_diverged_from
+from l96run.diagnostics import spread, suggestions
+from l96run.diagnostics.divergence import diverged_from, innovations_diverged_from, start_error
 from l96run.diagnostics.findings import Finding, Suggestion
-from l96run.diagnostics.measures import Measures, mean_of
+from l96run.diagnostics.measures import INTERVALS, Measures, mean_of
 from l96run.diagnostics.sample import Sample
 from l96run.diagnostics.segments import Estimate, Segments
 from l96run.diagnostics.setup import Setup
+from l96run.diagnostics.suggestions import to_be_tested
+from l96run.diagnostics.suspects import Suspect
+from l96run.diagnostics.truth import with_the_truth
 from l96run.runtime.arrays import Array, ratio
 
 FEWEST_CYCLES = 40
 CYCLES_TO_CLEAR = 80
-MARGINS = 1.5
-"""How many 95% margins a departure must exceed. Several things are tested, so one margin would cry wolf."""
 R_FACTOR = 1.2
 WIDEST_HALF_WIDTH = 0.17
 SHORTFALL, EXCESS = 0.3, -0.21
 BIAS, STATION_BIAS = 0.1, 0.3
 """In standard deviations of the innovation."""
 CORRELATION = 0.1
+"""Of the observations' errors, between neighbours or from one cycle to the next."""
+SYSTEMATIC = 0.25
+"""The share of what persists in the innovations that a line in the background's value may account for."""
 
 
-def _finding(code: str, text: str, suggestion: Suggestion | None = None) -> Finding:
-    return Finding.of(code, text, suggestion or Suggestion())
-
-
-def _departs(found: Estimate, expected: float, matters: float) -> bool:
+def _deviates(found: Estimate, expected: float, matters: float) -> bool:
     gap = abs(found.value - expected)
-    return gap > matters and gap > MARGINS * found.margin
+    return gap > matters and gap > INTERVALS * found.margin
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:5]) + f" and {len(items) - 5} more" * (len(items) > 5)
+
+
+def _of_spread(is_short: bool, reason: str, suggestion: Suggestion) -> Finding:
+    code = "overconfident" if is_short else "underconfident"
+    return Finding.of(code, f"{code.capitalize()} in the background: {reason}.", suggestion)
 
 
 def _odds(share: float) -> float:
@@ -58,120 +69,197 @@ class Case:
         if self.setup.method["name"] == "none":
             return [Finding("free_run", "This is a free run, so there is no filter to judge.")]
         if self.setup.overflowed == "truth":
-            suggestion = "The method is not at fault: reduce the truth's dt, or check its model's settings."
-            return [
-                Finding("diverged", f"Diverged: the truth overflowed by cycle {self.sums.cycles + 1}. {suggestion}")
-            ]
-        loss = self._loss()
+            advice = "The method is not at fault: reduce the truth's dt, or check its model's settings."
+            return [Finding.of("diverged", f"{self._onset}: the truth overflowed.", Suggestion(advice))]
+        return with_the_truth(self._of_innovations(), self.sums, self.setup)
+
+    def _of_innovations(self) -> list[Finding]:
+        has_diverged = bool(self.setup.overflowed) or innovations_diverged_from(self.sums) is not None
         if self.found.cycles < FEWEST_CYCLES:
             text = f"Too short to judge: it takes {FEWEST_CYCLES} observed cycles after the burn-in. Raise cycles."
-            return [self._diverged(loss, [])] if loss else [Finding("too_short", text)]
+            return [self._diverged([])] if has_diverged else [Finding("too_short", text)]
+        if faulty := self._faulty_stations():  # One such station distorts every other statistic.
+            return faulty + ([self._diverged(faulty)] if has_diverged else [])
 
-        causes = self._tails() + self._observation_errors() + self._correlation() + self._screening(bool(loss))
-        causes += self._collapse() + self._convergence()
-        if loss:
-            return [*causes, self._diverged(loss, causes), *self._bias(by_station=False)]
-        findings = causes + self._bias(by_station=True) + self._gain(causes)
+        causes = self._tails() + self._persistent_errors() + self._observation_errors() + self._correlation()
+        causes += self._screening(has_diverged) + self._collapse() + self._convergence()
+        if has_diverged:
+            return [*causes, self._diverged(causes), *self._bias(by_station=False)]
+        biases = self._bias(by_station=True)
+        findings = causes + biases
+        # Most faults let the next innovations be foreseen, as a wrong spread does, so they are mended first.
+        if all(one.code in ("heavy_tails", "unconverged") and not one.suggested for one in causes):
+            findings += self._local_trouble() or self._response() or self._spread(bool(causes), bool(biases))
         return findings or [self._all_clear()]
 
-    def _loss(self) -> str | None:
-        if self.setup.overflowed:
-            return f"Diverged: the state overflowed at cycle {self.sums.cycles + 1}."
-        if (onset := innovations_diverged_from(self.sums)) is not None:
-            return f"Diverged from cycle {onset}: overconfident, it no longer follows the observations."
-        if (onset := diverged_from(self.sums)) is not None:
-            return f"Diverged from cycle {onset}: the truth shows that it is lost, more than the innovations do."
-        return None
+    @property
+    def _onset(self) -> str:
+        onset = diverged_from(self.sums, bool(self.setup.overflowed))
+        return f"Diverged from cycle {onset}" if onset else "Far overconfident, though the truth shows no divergence"
 
-    def _diverged(self, loss: str, causes: list[Finding]) -> Finding:
-        setup, cured = self.setup, {cause.code for cause in causes if cause.suggested}
+    def _diverged(self, causes: list[Finding]) -> Finding:
+        setup, answered = self.setup, {cause.code for cause in causes if cause.suggested}
+        codes = {cause.code for cause in causes}
+        seen = "the state overflowed" if setup.overflowed else "it no longer follows the observations"
         if setup.overflowed and self.sums.cycles < 5:
+            closer = "Start closer" if "climate" in setup.config.get("initial", {}) else "Reduce initial.variance"
             suggestion = Suggestion(
-                "That is too soon for the filter's settings to matter: reduce initial.variance or model.dt."
+                f"So soon, the likely cause is the start or the step. {closer}, or reduce model.dt."
             )
-        elif "collapsed" in {cause.code for cause in causes} or cured & {"overscreened", "unconverged"}:
+        elif {"collapsed", "faulty_station"} & codes or answered & {"overscreened", "unconverged"}:
             suggestion = Suggestion()
+        elif setup.is_ours and not setup.has_static_b and (start := start_error(self.sums)):
+            seen += ". It started far off and never caught up, so the start may be at fault, not the settings"
+            suggestion = spread.closer_start(setup, *start)
+            if not suggestion.suggested:
+                suggestion += Suggestion("Or help it to catch up.") + spread.more_spread(setup, self.found, True)
+        elif self.found.mean.value**2 > self.found.variance.value / 2:
+            suggestion = Suggestion("Most of that is a bias, which more spread would only follow.")
         elif setup.has_static_b:
-            suggestion = (
-                self._new_b()[1] if self.found.cycles >= FEWEST_CYCLES else Suggestion("Check method.background.")
-            )
+            suggestion = self._new_b()[1] if self.found.cycles >= FEWEST_CYCLES else to_be_tested(setup)
         elif setup.overflowed and not self._was_overconfident():
-            suggestion = Suggestion("Until then it followed the observations.") + suggestions.after_runaway_spread(
-                setup
-            )
+            suggestion = Suggestion("Until then it followed the observations.") + spread.after_runaway_spread(setup)
         else:
-            before = Suggestion(
-                "Before that it had lost the observations, with too little spread." * bool(setup.overflowed)
-            )
-            suggestion = before + suggestions.more_spread(setup, self.found, is_lost=not cured)
-        return _finding("diverged", loss, suggestion)
+            before = "Before that it had left the observations, with too little spread." * bool(setup.overflowed)
+            suggestion = Suggestion(before) + spread.more_spread(setup, self.found, has_diverged=not answered)
+        return Finding.of("diverged", f"{self._onset}: {seen}.", suggestion)
+
+    def _is_faulty(self, suspect: Suspect) -> bool:
+        return suspect.is_stuck or (not suspect.rivals and self.setup.network.has_peers(self._number(suspect.column)))
+
+    def _faulty_stations(self) -> list[Finding]:
+        faulty = list(filter(self._is_faulty, self.found.suspects))
+        if not faulty:
+            return []
+        text = f"Faulty station: {_listed([f'{self._name(one.column)} {one.evidence}' for one in faulty])}."
+        text += " A stuck, drifting, biased or misplaced instrument does that." * (not faulty[0].is_stuck)
+        suggestion = suggestions.withholding(self.setup, [self._number(one.column) for one in faulty])
+        return [Finding.of("faulty_station", text, suggestion)]
+
+    def _local_trouble(self) -> list[Finding]:
+        """A suspect that cannot be told from its neighbours, or from a background that is poor just there."""
+        if not self.found.suspects:
+            return []
+        worst = self.found.suspects[0]
+        text = (
+            f"Unexplained: {self._name(worst.column)} {worst.evidence}. It may be faulty, but so may a neighbour, or "
+            "the background may be poor there."
+        )
+        trials = (suggestions.withholding(self.setup, [self._number(one)]) for one in (worst.column, *worst.rivals))
+        return [Finding.of("unexplained", text, to_be_tested(self.setup, *trials))]
+
+    @property
+    def _beyond_the_mean(self) -> float:
+        """The variance that persists in the innovations; or, if that cannot be seen, that was not assumed."""
+        found = self.found
+        unforeseen = found.variance.value - 1 - found.mean.value**2
+        return unforeseen if math.isnan(found.persistent.value) else found.persistent.value
+
+    def _response(self) -> list[Finding]:
+        """A background error covaries with the background by no more than its own variance. A wrong operator does."""
+        found, excess = self.found, self.found.variance.value - 1
+        is_large = found.response_variance > max(2 * BIAS**2, SYSTEMATIC * self._beyond_the_mean)
+        covariance = ratio(found.response_variance, abs(found.response.value))
+        if not (is_large and covariance > excess > 0 and _deviates(found.response, 0, 0)):
+            return []
+        text = (
+            f"Unexplained: the innovations follow the value observed, which varies {1 + found.response.value:.2f} "
+            "times as much as the background has it. A wrong operator or calibration does that, as does a wrong model."
+        )
+        return [Finding.of("unexplained", text, to_be_tested(self.setup))]
+
+    @property
+    def _errors_persist(self) -> bool:
+        """An R that is plainly too large makes innovations persist too, so that is mended first."""
+        found = self.found
+        is_clear = found.error_memory > 1.5 * CORRELATION and _deviates(found.persistent, 0, 0)
+        return is_clear and found.persistent.value > 0 and self._r_factor >= 1
+
+    def _persistent_errors(self) -> list[Finding]:
+        if not self._errors_persist:
+            return []
+        correlation = self.found.persistent.value / (self.found.variance.value - self.found.mean.value**2)
+        text = (
+            f"Persistent errors: innovations correlate by {correlation:.2f} from one cycle to the next, and it is the "
+            "observations' errors that last, which the method takes to be independent."
+        )
+        advice = Suggestion("That is no sign of too little spread. Assimilating them less often may help.")
+        return [Finding.of("persistent_errors", text, advice + to_be_tested(self.setup))]
 
     def _was_overconfident(self) -> bool:
         recent = np.s_[-30:]
         size = self.sample.omb[recent] ** 2 / (self.sample.r[recent] + np.nan_to_num(self.sample.hbh[recent]))
         # The last cycles are wild whatever the cause.
-        return bool(mean_of(np.minimum(size[:-3], 25)).value > 1.8 * max(1, self._r_factor()))
+        return bool(mean_of(np.minimum(size[:-3], 25)).value > 1.8 * max(1, self._r_factor))
 
     def _tails(self) -> list[Finding]:
         outliers = self.found.outliers
         if not outliers.are_real or self.setup.assumes_heavy_tails:
             return []
         text = f"Heavy tails: {outliers.share:.1%} of the observations are outliers, beyond 4 standard deviations."
-        return [_finding("heavy_tails", text, suggestions.against_outliers(self.setup, outliers.share))]
+        suggestion = suggestions.against_outliers(self.setup, outliers.share)
+        if self.sample.moves:
+            text += " With stations that move, bursts of background error look the same."
+            suggestion = to_be_tested(self.setup, suggestion)
+        return [Finding.of("heavy_tails", text, suggestion)]
 
+    @cached_property
     def _r_factor(self) -> float:
         """The true R over the assumed one; 1 unless it is clearly something else."""
         found = self.found
         factor = found.r_factor.nearest_to(1)
         # The smaller outliers cannot be told from ordinary errors.
         least = 2 if found.outliers.are_real else R_FACTOR
-        is_wrong = factor > 0 and not 1 / least < factor < least and abs(factor - 1) > MARGINS * found.r_factor.margin
+        is_wrong = factor > 0 and not 1 / least < factor < least and abs(factor - 1) > INTERVALS * found.r_factor.margin
         is_known = np.isfinite(self.sample.r).any() and found.cycles >= FEWEST_CYCLES
         return factor if is_wrong and is_known and not self.setup.has_robust("bias_compensation") else 1.0
 
     def _observation_errors(self) -> list[Finding]:
-        factor, noisy, sample = self._r_factor(), self.found.noisy, self.sample
+        factor, noisy, sample = self._r_factor, self.found.noisy, self.sample
         if (factor == 1 and not noisy) or not np.isfinite(sample.r).any():
             return self._noisy(Suggestion("Give it a larger R, or leave it out.")) if noisy else []
-        factors = np.full(self.setup.stations.size, factor)
+        factors = np.full(self.setup.network.is_used.size, factor)
         factors[sample.columns[list(noisy)]] = list(noisy.values())
         is_steady = not (np.fmax.reduce(sample.r) > 1.01 * np.fmin.reduce(sample.r)).any()
-        suggestion = suggestions.new_r(self.setup, self.stations["r_assumed"], is_steady, factors if noisy else factor)
+        assumed = self.stations.get("r_assumed", sample.r.ravel())
+        suggestion = suggestions.new_r(self.setup, assumed, is_steady, factors if noisy else factor)
         findings = self._noisy(suggestion) if noisy else []
         if factor != 1:
             size, mood = ("small", "overconfident") if factor > 1 else ("large", "underconfident")
             text = f"R is assumed too {size}: the errors have {factor:.2g} times its variance, so the filter is {mood}."
-            findings.append(_finding(f"r_too_{size}", text, None if noisy else suggestion))
+            findings.append(Finding.of(f"r_too_{size}", text, Suggestion() if noisy else suggestion))
         return findings
 
     def _noisy(self, suggestion: Suggestion) -> list[Finding]:
         worst = sorted(self.found.noisy.items(), key=lambda item: -item[1])
         scale = 1 if np.isfinite(self.sample.r).any() else self.found.r_factor.second
-        named = [f"{self._name(self.sample.columns[column])} ({factor / scale:.2g} times)" for column, factor in worst]
-        rest = f" and {len(named) - 5} more" if len(named) > 5 else ""
-        text = f"Noisy station: the errors have more variance than assumed at {', '.join(named[:5])}{rest}."
-        return [_finding("noisy_station", text, suggestion)]
+        named = [f"{self._name(column)} has {factor / scale:.2g} times" for column, factor in worst]
+        text = f"Noisy station: {_listed(named)} the assumed error variance."
+        return [Finding.of("noisy_station", text, suggestion)]
 
-    def _name(self, index: int) -> str:
-        return f"station {self.setup.names[index]}" if self.setup.names else f"station {self.setup.stations[index]:g}"
+    def _number(self, column: int) -> int:
+        return int(self.sample.columns[column])
+
+    def _name(self, column: int) -> str:
+        return self.setup.network.name(self._number(column))
 
     def _correlation(self) -> list[Finding]:
         assumed, found = self.setup.neighbour_correlation, self.found.r_correlation
         estimate = found.nearest_to(assumed)
-        if not _departs(Estimate(estimate, found.margin), assumed, CORRELATION):
+        if not _deviates(Estimate(estimate, found.margin), assumed, CORRELATION):
             return []
         text = f"Correlated errors: neighbouring stations correlate by {estimate:.2f}, but {assumed:.2f} is assumed."
-        return [_finding("correlated", text, suggestions.new_correlation(self.setup, estimate))]
+        return [Finding.of("correlated", text, suggestions.new_correlation(self.setup, estimate))]
 
-    def _screening(self, is_lost: bool) -> list[Finding]:
+    def _screening(self, has_diverged: bool) -> list[Finding]:
         share = self.sums.mean("clipped", "present") + self.sums.mean("rejected", "present")
         suggestion = suggestions.wider_clip(self.setup)
-        # A lost filter screens most reports, whatever its clip.
-        if not share > 0.3 or (not suggestion.suggested and (is_lost or self._r_factor() > 1)):
+        # A diverged filter screens most observations, whatever its clip.
+        if not share > 0.3 or (not suggestion.suggested and (has_diverged or self._r_factor > 1)):
             return []
         text = f"{share:.0%} of the observations were clipped or rejected."
         return [
-            _finding(
+            Finding.of(
                 "overscreened",
                 text,
                 suggestion if suggestion.text else Suggestion("Raise the robust clip or efficiency."),
@@ -185,34 +273,40 @@ class Case:
         if not self.setup.has_particles or not size.size or not ((size < 2).mean() > 0.1 or is_spent):
             return []
         text = "The particles collapsed: nearly all the weight fell on one of them, or on its copies."
-        return [_finding("collapsed", text, suggestions.more_particles(self.setup))]
+        return [Finding.of("collapsed", text, spread.more_particles(self.setup))]
 
     def _convergence(self) -> list[Finding]:
         missed, windows = self.sums.total("unconverged"), self.sums.total("windows")
         if not missed > 0.1 * windows:
             return []
         text = f"{missed:.0f} of {windows:.0f} minimisations did not converge."
-        return [_finding("unconverged", text, suggestions.shorter_window(self.setup))]
+        return [Finding.of("unconverged", text, suggestions.shorter_window(self.setup))]
 
     def _bias(self, by_station: bool) -> list[Finding]:
-        suggestion = "Correct the observations; if it is the model that is biased, "
-        suggestion += (
-            "try robust: bias_compensation." if self.setup.is_ours and not self.setup.has_particles else "correct that."
-        )
-        if _departs(self.found.mean, 0, BIAS * math.sqrt(self.found.variance.value)):
-            offset = self.sums.mean("omb", "present")
-            return [Finding("biased", f"Biased: the observations lie {offset:+.2g} from the background. {suggestion}")]
+        found, setup = self.found, self.setup
+        where = " in observations.assumed.bias" * setup.is_ours
+        advice = Suggestion(f"If it is the instruments, give their bias{where}; a biased model looks the same.")
+        advice += to_be_tested(setup)
+        # The filter takes on a bias until the model pulls it back as fast, and OMB shows only the rest.
+        shown = 1 if self.sample.moves else 1 / (1 + max(found.gain, 0) * found.memory / max(1 - found.memory, 0.02))
+        if _deviates(found.mean, 0, min(BIAS, STATION_BIAS * shown) * math.sqrt(found.variance.value)):
+            mean, half_width = self.sums.estimate(self.sums["omb"], self.sums["present"])
+            text = f"Biased: the mean OMB is {mean:+.3g}{f' ± {half_width:.2g}' * math.isfinite(half_width)}, "
+            return [Finding.of("biased", text + "which understates a bias that the analysis has taken on.", advice)]
+        if not by_station or self.sample.moves:
+            return []
         stations = self.stations
         means = stations["omb_mean"]
-        # With many stations, one of them passes the usual margin by chance.
-        margins = (2 + math.log10(means.size) / 2) * stations["omb_mean_margin"]
-        biased = np.abs(means) > np.maximum(STATION_BIAS * np.sqrt(stations["innovation_estimated"]), margins)
+        # With many stations, one of them lies outside the usual interval by chance.
+        half_widths = (2 + math.log10(means.size) / 2) * stations["omb_mean_margin"]
+        biased = np.abs(means) > np.maximum(STATION_BIAS * np.sqrt(stations["innovation_estimated"]), half_widths)
         biased &= stations["reports"] >= 5 * FEWEST_CYCLES
-        if not (by_station and biased.any()):
+        if not biased.any():
             return []
         worst = int(np.where(biased, np.abs(means), 0).argmax())
-        text = f"Biased: {biased.sum()} of the stations, most of all {self._name(worst)}, by {means[worst]:+.2g}."
-        return [Finding("biased", f"{text} {suggestion}")]
+        name = setup.network.name(worst)
+        text = f"Biased: {biased.sum()} of the stations, most of all {name}, by {means[worst]:+.2g}."
+        return [Finding.of("biased", text, advice)]
 
     def _is_fed_from_gaps(self) -> bool:
         """Whether errors keep flowing in from unobserved sites, which a static B cannot correct."""
@@ -221,71 +315,79 @@ class Case:
         return is_plain and setup.coverage < 1 and found.r_factor.first < 0.85 * found.r_factor.second
 
     def _new_b(self) -> tuple[float, Suggestion]:
-        """The factor on a static B, and the cure. It allows for a correction of R."""
-        found, r_factor = self.found, self._r_factor()
+        """The factor on a static B, and the suggestion. It allows for a correction of R."""
+        found, r_factor = self.found, self._r_factor
         if not found.gain > 0:
-            return 1.0, Suggestion("Check method.background.")
-        best, least = suggestions.best_gain(found), 1.15
+            return 1.0, to_be_tested(self.setup)
+        best, least = spread.best_gain(found), 1.15
         if self._is_fed_from_gaps():
             # Innovations then persist at any size of B, and a large one shocks the unobserved sites.
             best, least = min(0.7, 0.25 + 1.2 * (1 - found.memory)), 1.7
             best = best if found.memory > 0.85 else max(best, found.gain)
         factor = _odds(best) / _odds(found.gain) * r_factor
         if 1 / (least if r_factor == 1 else 1.7) < factor < (least if r_factor == 1 else 1.7):
-            text = "Another size of B would not help: observe more sites, or use a method whose B follows the flow."
-            return 1.0, Suggestion(text * (r_factor == 1))
-        return factor, suggestions.scaled_b(self.setup, factor)
+            text = "This run shows no better size of B. It may take more stations, or a B that follows the flow."
+            return 1.0, Suggestion(text) + to_be_tested(self.setup)
+        return factor, spread.scaled_b(self.setup, factor)
 
-    def _gain(self, causes: list[Finding]) -> list[Finding]:
-        """A wrong R changes the size of the innovations. A wrong gain lets the next ones be foreseen."""
+    def _spread(self, has_other_fault: bool, is_biased: bool) -> list[Finding]:
         found, setup = self.found, self.setup
-        is_disturbed = any(cause.suggested and not cause.code.startswith("r_too") for cause in causes)
-        if is_disturbed or setup.has_robust("bias_compensation") or any(one.code == "collapsed" for one in causes):
+        if setup.has_robust("bias_compensation"):
             return []
-        shortfall, variance = found.shortfall, found.variance
-        has_sizes = np.isfinite(self.sample.hbh).any() and np.isfinite(self.sample.r).any() and not causes
         if self._is_fed_from_gaps():
-            sign, reason = 0, "a static B cannot correct the unobserved sites, so its size must be a compromise"
-        elif shortfall.value > max(SHORTFALL, MARGINS * shortfall.margin):
-            sign, reason = 1, f"the next innovations ask for increments {1 + shortfall.value:.2g} times as large"
-        elif shortfall.value < min(EXCESS - shortfall.margin / 2, -MARGINS * shortfall.margin):
-            sign, reason = -1, f"the next innovations take back {min(1, -shortfall.value):.0%} of each increment"
-        elif has_sizes and _departs(variance, 1, 0.25 + found.mean.value**2 if variance.value > 1 else 0.35):
-            sign, reason = (
-                np.sign(variance.value - 1),
-                f"innovations have {variance.value:.2g} times the assumed variance",
-            )
-        else:
+            factor, suggestion = self._new_b()
+            reason = "a static B cannot correct the unobserved sites, so its size must be a compromise"
+            return [] if factor == 1 else [_of_spread(factor > 1, reason, suggestion)]
+        is_short, reason = self._wrong_spread(is_alone=not has_other_fault)
+        offset = found.mean.value**2
+        is_systematic = offset + found.response_variance > SYSTEMATIC * (offset + self._beyond_the_mean)
+        if not reason or (is_short and is_biased and is_systematic):
             return []
-
         if setup.has_static_b:
             factor, suggestion = self._new_b()
-            if factor == 1 and (causes or sign == 0):
-                return []
-            sign = np.sign(factor - 1) or sign
+            is_short = is_short if factor == 1 else factor > 1
         else:
-            suggestion = (
-                suggestions.more_spread(setup, found, is_lost=False)
-                if sign > 0
-                else suggestions.less_spread(setup, found)
-            )
-            if not suggestion.text and setup.listed("inflation"):
+            suggestion = spread.more_spread(setup, found, False) if is_short else spread.less_spread(setup, found)
+            if not (is_short or suggestion.suggested) and spread.is_only_cautious(setup, found):
                 return []
-        code = "overconfident" if sign > 0 else "underconfident"
-        return [_finding(code, f"{code.capitalize()} in the background: {reason}.", suggestion)]
+        if is_short and (doubt := self._doubt()):
+            return [Finding.of("unexplained", f"Unexplained: {reason}, {doubt}.", to_be_tested(setup, suggestion))]
+        return [_of_spread(is_short, reason, suggestion)]
+
+    def _wrong_spread(self, is_alone: bool) -> tuple[bool, str]:
+        """Whether it is too small, and the sign of that; no words if there is none."""
+        shortfall, variance = self.found.shortfall, self.found.variance
+        if shortfall.value > max(SHORTFALL, INTERVALS * shortfall.margin):
+            return True, "each analysis falls short, so that the next innovations point the same way"
+        if shortfall.value < min(EXCESS - shortfall.margin / 2, -INTERVALS * shortfall.margin):
+            return False, "each analysis overshoots, so that the next innovations point the other way"
+        has_sizes = is_alone and np.isfinite(self.sample.hbh).any() and np.isfinite(self.sample.r).any()
+        if has_sizes and _deviates(variance, 1, 0.25 + self.found.mean.value**2 if variance.value > 1 else 0.35):
+            return variance.value > 1, f"the innovations have {variance.value:.2g} times the assumed variance"
+        return False, ""
+
+    def _doubt(self) -> str:
+        """Why what looks like too little spread may be something else; nothing if it is that."""
+        found = self.found
+        if math.isnan(found.persistent.value):
+            return "and with no station seen twice running, too small an R looks the same as too little spread"
+        is_sized = np.isfinite(self.sample.hbh).any() and np.isfinite(self.sample.r).any()
+        if is_sized and found.variance.value - 1 < found.persistent.value / 2 - found.variance.margin:
+            return "yet they are no larger than assumed, as they would be with too little spread"
+        return ""
 
     def _all_clear(self) -> Finding:
         found = self.found
         tune = "`l96run tune` compares settings." if self.setup.is_ours else "only another run can show a better one."
         if self._is_fed_from_gaps():
-            text = "the innovations persist, as they do with a static B of any size when sites are unobserved"
-            return Finding("inconclusive", f"Inconclusive: {text}. One run cannot tell the best size; {tune}")
+            text = "the innovations persist, as is usual with a static B when sites are unobserved"
+            return Finding.of("inconclusive", f"Inconclusive: {text}.", to_be_tested(self.setup))
         if not np.isfinite(self.sample.r).any():
             text = "the innovations show no fault, but without the assumed R their size cannot be judged"
             return Finding("inconclusive", f"Inconclusive: {text}. Add R to the file.")
-        margin = float(ratio(found.variance.margin, found.variance.value))
-        if found.cycles < CYCLES_TO_CLEAR or not margin < WIDEST_HALF_WIDTH:
-            text = f"no fault shows, but {found.reports} reports in {found.cycles} cycles could hide one"
+        half_width = float(ratio(found.variance.margin, found.variance.value))
+        if found.cycles < CYCLES_TO_CLEAR or not half_width < WIDEST_HALF_WIDTH:
+            text = f"no fault shows, but {found.observations} observations in {found.cycles} cycles could hide one"
             return Finding("inconclusive", f"Inconclusive: {text}. Raise cycles.")
         text = "the innovations match the assumed errors, within sampling error or too closely to matter"
         return Finding("consistent", f"Consistent: {text}. That does not mean optimal; {tune}")

@@ -11,7 +11,7 @@ from l96run.storage.reader import StoredFile
 
 def rerun_command(stored: StoredFile, suggested: dict[str, Any]) -> str | None:
     """It repeats the run's own --set values, and writes to a new name beside the result."""
-    if not suggested:
+    if not suggested or stored.file_name is None:
         return None
     header = stored.header
     earlier = {key: value for key, value in header.overrides.items() if key not in suggested}

@@ -10,8 +10,9 @@ import numpy as np
 from l96run.diagnostics.ensemble_scores import STAGES, EnsembleScores
 from l96run.diagnostics.findings import Finding, verdict_keys
 from l96run.diagnostics.measures import Measures, measure
+from l96run.diagnostics.network import Network
 from l96run.diagnostics.running_sums import DESROZIERS, RunningSums, summed
-from l96run.diagnostics.sample import Sampler
+from l96run.diagnostics.sample import Sample, Sampler
 from l96run.diagnostics.segments import Segments
 from l96run.diagnostics.setup import Setup
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES, StationStatistics
@@ -19,8 +20,8 @@ from l96run.diagnostics.summary import Summary, is_optional, summarise
 from l96run.diagnostics.verdict import Case
 from l96run.review.command import rerun_command
 from l96run.review.outside import OutsideResult
-from l96run.runtime.arrays import Array, Block
-from l96run.runtime.errors import InputError
+from l96run.runtime.arrays import Array, Block, ratio
+from l96run.runtime.errors import InputError, named
 from l96run.runtime.threads import computing
 from l96run.storage.header import BLEW_UP, COMPLETE
 from l96run.storage.reader import StoredFile
@@ -72,15 +73,14 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     names = [*summed([*stored, *stored.left_out]), "influence"]
     stored.need(*names)
     burn_in, cycles = scored_from(stored, burn_in), stored.header.completed
-    setup = _setup(stored)
+    grid, positions, count = stored.grid, stored.positions, stored.shapes["station"][0]
+    is_ours, overflowed = not isinstance(stored, OutsideResult), stored.status == BLEW_UP
     # A finished run is cut into the same segments as while it ran, so that the summaries agree exactly.
     planned = stored.config["cycles"] if stored.status in (COMPLETE, BLEW_UP) else cycles
-    running = (
-        RunningSums(planned, burn_in, setup.size) if setup.is_ours else RunningSums(planned, burn_in, has_gaps=True)
-    )
-    stations = StationStatistics(max(0, cycles - burn_in), setup.stations, setup.size)
-    judged = min(burn_in, max(0, cycles - _CYCLES_BEFORE_OVERFLOW)) if setup.overflowed else burn_in
-    sampler = Sampler(max(0, cycles - judged), setup.stations)
+    running = RunningSums(planned, burn_in, grid.size) if is_ours else RunningSums(planned, burn_in, has_gaps=True)
+    stations = StationStatistics(max(0, cycles - burn_in), grid, count, positions)
+    judged = min(burn_in, max(0, cycles - _CYCLES_BEFORE_OVERFLOW)) if overflowed else burn_in
+    sampler = Sampler(max(0, cycles - judged), grid, count, positions)
     members = [name for stage in STAGES if (name := f"{stage}_ensemble") in stored and "truth" in stored]
     scores = EnsembleScores(stored.shapes["member"][0]) if len(members) == len(STAGES) else None
 
@@ -94,14 +94,14 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
             for reader in (running, stations, sampler):
                 reader.add(block)
             if scores is not None:
-                scores.add(_observable(block, ["truth", *members], setup.size))
+                scores.add(_observable(block, ["truth", *members], grid.size))
         sums, sample = running.segments, sampler.sample()
         arrays = stations.arrays() | _running_means(sums, stored) | (scores.arrays() if scores else {})
-        found = measure(sample)
+        found, setup = measure(sample), _setup(stored, sums, sample, arrays)
         findings = Case(sums, sample, found, arrays, setup).verdict()
         extras = _extras(sums, found) | (scores.scores() if scores else {f"crps_{key}": math.nan for key in STAGES})
 
-    of_run = summarise(sums, str(stored.path), stored.status, setup.method["name"])
+    of_run = summarise(sums, stored.file_name if is_ours else str(stored.path), stored.status, setup.method["name"])
     summary = {key: value for key, value in of_run.items() if not is_optional(key)}
     summary |= {key: value if math.isfinite(value) else None for key, value in extras.items()}
     summary |= verdict_keys(findings)
@@ -116,10 +116,14 @@ def _observable(block: Block, names: list[str], size: int) -> Block:
 def _notes(stored: StoredFile, sampler: Sampler, stations: StationStatistics, burn_in: int) -> list[str]:
     notes = list(stored.notes) if isinstance(stored, OutsideResult) else []
     cycles, count = stored.header.completed, stored.shapes["station"][0]
-    if not stations.has_matrices:
+    if stored.moves:
+        notes.append("the stations move, so nothing is said station by station, nor of what persists at one")
+    elif not stations.has_matrices:
         notes.append(f"matrices and separations are skipped above {LARGEST_FOR_MATRICES} stations ({count:,})")
     if cycles <= burn_in:
-        notes.append(f"it ended after {cycles} cycles, within the burn-in; --burn-in 0 averages what there is")
+        notes.append(
+            f"it ended after {cycles} cycles, within the burn-in; {named('burn_in', 0)} averages what there is"
+        )
     elif sampler.cycles < cycles - burn_in or sampler.columns.size < count:
         part = f"the last {sampler.cycles:,} cycles of {sampler.columns.size:,} stations"
         notes.append(f"the verdict looks for divergence and bias in the whole run, and for other faults in {part}")
@@ -153,11 +157,17 @@ def _running_means(sums: Segments, stored: StoredFile) -> dict[str, Array]:
     return arrays
 
 
-def _setup(stored: StoredFile) -> Setup:
-    positions, size = stored["station"], stored.config["model"]["size"]
+def _setup(stored: StoredFile, sums: Segments, sample: Sample, arrays: dict[str, Array]) -> Setup:
+    is_used = arrays["reports"] > 0 if "reports" in arrays else np.ones(stored.shapes["station"], bool)
+    is_used[sample.columns] = True  # Before an overflow, the sample reaches into the burn-in.
     if isinstance(stored, OutsideResult):
-        return Setup(stored.config, positions, size, is_ours=False, names=stored.station_names)
-    order = np.argsort(positions, kind="stable")
-    correlation = stored["r_correlation"][order, np.roll(order, 1)].mean() if "r_correlation" in stored else 0
-    overflowed = (stored.header.overflowed or "estimate") if stored.status == BLEW_UP else None
-    return Setup(stored.config, positions, size, float(correlation), overflowed)
+        network = Network(stored.grid, stored.positions, is_used, stored.station_names)
+        return Setup(stored.config, network, is_ours=False)
+    pairs = sample.columns, sample.columns[sample.neighbours[0]]
+    return Setup(
+        stored.config,
+        Network(stored.grid, stored.positions, is_used),
+        neighbour_correlation=float(stored["r_correlation"][pairs].mean()) if "r_correlation" in stored else 0.0,
+        overflowed=(stored.header.overflowed or "estimate") if stored.status == BLEW_UP else None,
+        mean_inflation=float(ratio(sums["inflation"].sum(), sums.cycles)),
+    )

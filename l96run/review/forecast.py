@@ -1,12 +1,14 @@
 """Forecasts from a result's stored analyses, verified against its truth and observations."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from l96run.config.estimate import option_items, with_items
 from l96run.config.schema import Config, validate
 from l96run.diagnostics.running_sums import ESTIMATED
+from l96run.experiment.positions import over_cycles
 from l96run.extension import plugins
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import forecast_members
@@ -32,8 +34,9 @@ def forecast_errors(
     """Lists by lead, from 0: `rmse` against the truth, `rms_omf` against the observations, and `spread`."""
     require_ours(stored, "a forecast")
     config, H = _config_and_observer(stored)
-    estimated = [f"estimated_{option}" for option in stored.config.get("estimate", ())]
-    stored.need("analysis", "observation", "truth", "window_end", *estimated)
+    unknown = stored.config.get("estimate", ())
+    estimated = [ESTIMATED + name for name in option_items(stored.config["model"], unknown)]
+    stored.need("analysis", "observation", "truth", "window_end", "position", *estimated)
     first, cycles = scored_from(stored, burn_in), stored.header.completed
     lead = min(DEFAULT_LEAD, max(1, (cycles - first) // 2)) if lead is None else lead
     rows = np.arange(first, max(first, cycles - lead))
@@ -56,19 +59,16 @@ def forecast_errors(
                 members = file["analysis_ensemble"][row] if has_members else file["analysis"][row][None]
                 y = file["observation"][row : row + lead + 1] - bias
                 truth = file["truth"][row : row + lead + 1, :size] if "truth" in stored else np.nan
-                problem = Problem(model_at(config, {name: file[name][row] for name in estimated}), steps)
+                places = {"position": file["position"][row : row + lead + 1]} if stored.moves else {}
+                problem = Problem(model_at(config.model, unknown, {name: file[name][row] for name in estimated}), steps)
             y[:, withheld] = np.nan
             means, spread = _forecast(problem, members, lead, rng)
             rmse = np.sqrt(((means[:, :size] - truth) ** 2).mean(axis=1))
-            sums += (
-                rmse,
-                spread,
-                np.where(np.isnan(y), 0, (y - H(means)) ** 2).sum(axis=1),
-                (~np.isnan(y)).sum(axis=1),
-            )
+            squares = np.where(np.isnan(y), 0, (y - over_cycles(H, places)(means)) ** 2)
+            sums += rmse, spread, squares.sum(axis=1), (~np.isnan(y)).sum(axis=1)
     interval = config.interval
     return {
-        "file": str(stored.path),
+        "file": stored.file_name,
         "starts": int(rows.size),
         "lead": list(range(lead + 1)),
         "time": [round(k * interval, 12) for k in range(lead + 1)],
@@ -78,13 +78,10 @@ def forecast_errors(
     }
 
 
-def model_at(config: Config, row: Mapping[str, Any]) -> Model:
+def model_at(model: Model, estimated: Iterable[str], row: Mapping[str, Any]) -> Model:
     """With the values that one cycle estimated for its options."""
-    names = (
-        name for name in row if name.startswith(ESTIMATED) and name.removeprefix(ESTIMATED) in config.model.settings()
-    )
-    values = {name.removeprefix(ESTIMATED): float(row[name]) for name in names}
-    return config.model.with_options(values) if values else config.model
+    items = {name.removeprefix(ESTIMATED): float(value) for name, value in row.items() if name.startswith(ESTIMATED)}
+    return with_items(model, estimated, items) if items else model
 
 
 def _config_and_observer(stored: StoredFile) -> tuple[Config, Observer]:
@@ -102,7 +99,10 @@ def _config_and_observer(stored: StoredFile) -> tuple[Config, Observer]:
     settle_noise(config, InputFiles())
     model, operator = config.model, config.observations.assumed.operator or config.observations.operator
     matrix = stored.read("observation_matrix", ()) if "observation_matrix" in stored else None
-    return config, Observer(stored["station"], model.grid, model.positions(), operator, None, matrix)
+    positions = (
+        model.grid.points(np.arange(1)) if stored.positions is None else stored.positions
+    )  # Each cycle has its own.
+    return config, Observer(positions, model.grid, model.positions(), operator, None, matrix)
 
 
 def _forecast(problem: Problem, members: Array, lead: int, rng: np.random.Generator) -> tuple[Array, Array]:

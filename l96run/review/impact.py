@@ -60,9 +60,9 @@ def impact_of(
 
     def start(step: Step) -> None:
         states = _states(step, H.count)
-        forecasts[step.end + lead] = model_at(plan.config, step.estimates[-1]).advance(
-            states, lead * plan.config.observations.every
-        )
+        forecasts[step.end + lead] = model_at(
+            plan.config.model, plan.config.estimate or (), step.estimates[-1]
+        ).advance(states, lead * plan.config.observations.every)
 
     with computing():
         for offset, block in repeat(stored, plan, ends, start, int(ends[-1]) + lead, progress):
@@ -78,7 +78,7 @@ def impact_of(
         mean = by_start.mean(axis=0)
         total, actual = finite_or_none(np.array([mean[1:].sum(), mean[0]]))
     return {
-        "file": str(stored.path),
+        "file": stored.file_name,
         "lead": lead,
         "starts": len(effects),
         "verified_by": "truth" if has_truth else "observations",

@@ -44,7 +44,7 @@ def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progr
         for _ in repeat(stored, plan, ends, add, int(ends[-1]), progress):
             pass
     return {
-        "file": str(stored.path),
+        "file": stored.file_name,
         "analyses": int(ends.size),
         "station": stations,
         "matrix": matrix / (ends.size * stride),

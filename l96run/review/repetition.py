@@ -5,7 +5,7 @@ That needs nothing of a method but its `step`, so it holds for every method, a p
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,11 @@ class Step:
 def plan_by_station(stored: StoredFile, purpose: str) -> Plan:
     """For a question that redoes an analysis for each station."""
     require_ours(stored, purpose)
+    if stored.moves:
+        raise InputError(
+            f"{stored.path}: its stations move, and {purpose} is by station; use a fixed network, or for a table of "
+            "observations set output.by_station: true"
+        )
     if (count := stored.shapes["station"][0]) > MOST_STATIONS:
         raise InputError(
             f"{stored.path}: has {count:,} stations, and {purpose} redoes an analysis for each; "
@@ -52,12 +57,19 @@ def plan_by_station(stored: StoredFile, purpose: str) -> Plan:
 def plan_of(stored: StoredFile, purpose: str) -> Plan:
     require_ours(stored, purpose)
     plugins.require_loaded(stored.header.plugins, stored.header.plugins, stored.path)
+    if any(name.startswith(("<array", "<result")) and name not in stored.given for name in stored.header.inputs):
+        raise InputError(
+            f"{stored.path}: {purpose} runs its experiment again, but an input was an array given in Python, which "
+            "is not stored; use the Result that `assimilate` returned, or save the array as a file and name that"
+        )
+    source = read_source({key: value for key, value in stored.config.items() if key != "output"})
     try:
-        plan = plan_assimilation(read_source({key: value for key, value in stored.config.items() if key != "output"}))
+        plan = plan_assimilation(replace(source, tables=stored.given), moves=stored.moves)
     except InputError as error:
         raise InputError(f"{stored.path}: {purpose} runs its experiment again, which fails: {error}") from None
     plugins.require_same(stored.header.plugins, plan.config, stored.path)
-    if changed := [path for path, digest in plan.header.inputs.items() if stored.header.inputs.get(path) != digest]:
+    files = {path: digest for path, digest in plan.header.inputs.items() if path not in stored.given}
+    if changed := [path for path, digest in files.items() if stored.header.inputs.get(path) != digest]:
         raise InputError(f"{stored.path}: its input {changed[0]} has changed since; run the experiment again")
     if not plan.method.uses_observations:
         raise InputError(f"{stored.path}: is a free run, so no observation has any effect; choose another method")
@@ -78,7 +90,7 @@ def repeat(
     done = 0
     for block in _VisitedLoop(plan, set(ends.tolist()), visit):
         if done == 0:
-            _require_same_start(stored, block["analysis"][0])
+            require_same_start(stored, block["analysis"][0])
         yield done, block
         done += len(block["analysis"])
         if progress is not None:
@@ -87,7 +99,7 @@ def repeat(
             return
 
 
-def _require_same_start(stored: StoredFile, analysis: Array) -> None:
+def require_same_start(stored: StoredFile, analysis: Array) -> None:
     is_stored = "analysis" in stored and stored.thinning.every == 1
     if is_stored and not np.allclose(analysis, stored.read("analysis", 0), rtol=1e-3, atol=1e-3):
         raise InputError(f"{stored.path}: its config no longer gives its analyses; run the experiment again")

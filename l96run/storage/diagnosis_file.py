@@ -3,10 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from l96run.runtime.arrays import Array
 from l96run.storage.destination import Destination
 from l96run.storage.header import COMPLETE, Header
-from l96run.storage.layout import AXES, Variable, add_axis, add_variable
+from l96run.storage.layout import AXES, NUMBERED_STATIONS, Variable, add_axis, add_variable
 
 _AXES = AXES | {
     "separation": "distance between two stations, in sites",
@@ -21,6 +23,7 @@ _BY_SUFFIX = {
     "_rank_histogram": Variable(("rank",), "count"),
     "_histogram": Variable(("normalised_omb",), "count"),
     "_margin": Variable(("station",), "half-width of the 95% interval"),
+    "_position": Variable(("station", "axis"), "in grid points"),
     "reports": Variable(("station",), "count after the burn-in"),
     "": Variable(("station",), "time mean"),
 }
@@ -30,8 +33,11 @@ def save_diagnosis(path: Path, of: Header, burn_in: int, arrays: dict[str, Array
     header = replace(of, kind="diagnosis", config=of.config | {"burn_in": burn_in})
     destination = Destination(path, header, force)
     with destination.drafting() as draft:
+        if is_numbered := "station_position" in arrays:
+            add_axis(draft.file, "axis", np.arange(arrays["station_position"].shape[1]), AXES["axis"])
         for name in _AXES.keys() & arrays.keys():
-            add_axis(draft.file, name, arrays[name], _AXES[name])
+            long_name = NUMBERED_STATIONS if is_numbered and name.endswith("station") else _AXES[name]
+            add_axis(draft.file, name, arrays[name], long_name)
         for name in arrays.keys() - _AXES.keys():
             suffix = next(suffix for suffix in _BY_SUFFIX if name.endswith(suffix))
             axes, meaning = _BY_SUFFIX[suffix]

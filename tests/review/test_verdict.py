@@ -48,11 +48,11 @@ def test_a_late_divergence_is_found_without_the_truth(run):
     result = run(method="letkf", inflation=1.013, seed=21)
     if not result.summary["diverged"]:
         pytest.skip("another CPU's rounding has kept this run on the truth")
-    expected = l96run.diagnose(result)["advice"]
+    expected = l96run.diagnose(result)["suggested"]
     with h5py.File(result.path, "r+") as file:
         del file["truth"], file["observation_error"]
     blind = l96run.diagnose(result.path)
-    assert (blind["verdict"], blind["advice"], blind["rmse_analysis"]) == ("diverged", expected, None)
+    assert (blind["verdict"], blind["suggested"], blind["rmse_analysis"]) == ("diverged", expected, None)
     assert blind["suggested"]["inflation"] > 1.04
 
 

@@ -1,8 +1,7 @@
 import json
 import logging
-import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +9,9 @@ from l96run.cli.flags import ConfigFile, Force, Json, Plugin, Quiet, Set
 from l96run.cli.progress import progress_bar
 from l96run.cli.sweep import Jobs, Scheduler
 from l96run.cli.text import number, print_table, print_wrapped
+from l96run.cli.verification import score_text, setting_text
 from l96run.runtime.errors import printable
+from l96run.runtime.shell import command_line
 
 if TYPE_CHECKING:
     from l96run.storage.tuning_file import StoredTuning
@@ -39,7 +40,7 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Find the inflation, localization, R and B from the observations alone."""
-    from l96run.api.functions import configured
+    from l96run.api.arguments import configured
     from l96run.tuning import run_tuning
 
     source = configured(config, overrides or (), plugins)
@@ -70,19 +71,15 @@ def print_tuning(tuning: "StoredTuning") -> None:
 
     first, last = tuning.scored_cycles
     print(printable(f"{tuning.path}: {tuning.file.header.completed} trials, scored on cycles {first} to {last}"))
-    rows = [[key, _setting(tuning.given[key]), _setting(value)] for key, value in tuning.settings.items()]
+    rows = [
+        [key, setting_text(key, tuning.given[key]), setting_text(key, value)] for key, value in tuning.settings.items()
+    ]
     rows.append(["", "", ""])
     rows += [[label, number(tuning.before[key]), number(tuning.after[key])] for key, label in SCORES.items()]
     print()
     print_table(["", "before", "after"], rows)
     print()
-    for note in tuning.notes:
+    for note in [score_text(tuning.lead or 1), *tuning.notes]:
         print_wrapped(note)
     print(printable(f"The search is drawn in {tuning.figure_path}. To run the tuned config:"))
-    print(printable(f"  l96run assimilate {shlex.quote(str(tuning.path))}"))
-
-
-def _setting(value: Any) -> str:
-    if isinstance(value, list):
-        return f"{min(value):g} to {max(value):g}"
-    return "none" if value is None else f"{value:g}"
+    print(f"  {command_line(['l96run', 'assimilate', str(tuning.path)])}")

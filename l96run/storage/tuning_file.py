@@ -15,14 +15,16 @@ from l96run.storage.reader import StoredFile, reporting_damage
 
 Scores = dict[str, Any]
 SCORES = {
+    "omf_square": "mean OMF²",
     "omb_square": "mean OMB²",
     "consistency_ratio": "consistency ratio",
     "r_ratio": "estimated / assumed R",
-    "lost": "lost",
+    "lost": "diverged",
 }
 _OF_A_TRIAL = {
     "omb_square": "mean square innovation; NaN after an overflow",
-    "margin": "half-width of the 95% interval of its difference from the chosen trial's",
+    "omf_square": "the score: mean square of observation minus forecast; NaN after an overflow",
+    "margin": "half-width of the 95% interval of its score's difference from the chosen trial's",
     "lost": "1 if the innovations show a divergence",
     "long": "1 if it used all the scored cycles, 0 in the first survey",
     "chosen": "1 for the tuned settings",
@@ -39,6 +41,8 @@ class Findings:
     undecided: list[str]
     scored_cycles: list[int]
     notes: list[str]
+    lead: int | None = None
+    """The cycles of the forecast that is scored. None in the files of releases that scored OMB²."""
 
 
 def record_path(config: Path) -> Path:
@@ -73,6 +77,16 @@ class StoredTuning(Findings):
     def config(self) -> dict[str, Any]:
         """What the tuned file says. Its paths lead from that file's folder."""
         return parse_yaml(self.text, str(self.path))[0]
+
+    @property
+    def score(self) -> str:
+        """The column of `trials` that the search lowered."""
+        return "omb_square" if self.lead is None else "omf_square"
+
+    @property
+    def searched(self) -> list[str]:
+        """The keys of `settings` that are columns of `trials`."""
+        return [key for key in self.settings if key in self.trials]
 
     @property
     def figure_path(self) -> Path:

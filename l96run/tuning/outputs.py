@@ -1,6 +1,7 @@
 """The tuned config, and the rules for the files that a tuning writes."""
 
 import contextlib
+import hashlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,17 +9,19 @@ from typing import Any
 
 from l96run.config.source import Source
 from l96run.config.yaml_writer import one_line, to_yaml
+from l96run.inputs.formats.in_memory import digest_of
+from l96run.inputs.formats.table import Table
+from l96run.inputs.formats.writing import as_file, suffix_for
 from l96run.planning.naming import output_path
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError, L96Error
+from l96run.runtime.errors import InputError, L96Error, named
 from l96run.runtime.whole_file import write_whole
 from l96run.storage.destination import Destination
 from l96run.storage.draft import reporting_system_errors
 from l96run.storage.header import COMPLETE, Header
 from l96run.storage.reader import StoredFile
 from l96run.storage.tuning_file import Findings, StoredTuning, figure_path, record_path, write_tuning
-from l96run.tuning.given_arrays import array_path, as_file
 from l96run.tuning.parameters import Settings, with_settings
 
 
@@ -33,12 +36,19 @@ def tuned_text(source: Source, given: Settings, changed: Settings, path: Path) -
     tuned = with_settings(source, changed)
     if "file" in (tuned.data.get("output") or {}):  # Its result must not compete with the untuned one's.
         tuned = with_settings(tuned, {"output.file": None})
-    saved = {name: array_path(path, table).name for name, table in tuned.tables.items()}
+    saved = {name: _array_path(path, table).name for name, table in tuned.tables.items()}
     data = _relative(tuned.data, tuned.with_absolute_paths(), os.path.realpath(path.parent), saved)
     lines = ["# Tuned from the observations by `l96run tune`." + " Before, it had:" * bool(changed)]
     for key in changed:
         lines.append(f"#   {key}: {'unset' if given[key] is None else one_line(given[key])}"[:120])
     return "\n".join([*lines, to_yaml({key: value for key, value in data.items() if value != {}})])
+
+
+def _array_path(config: Path, table: Table | bytes) -> Path:
+    """For an array, or the bytes of a result, that a Python caller gave. It is named after its content."""
+    if isinstance(table, bytes):
+        return config.with_name(f"{config.stem}_{hashlib.sha256(table).hexdigest()[:12]}.h5")
+    return config.with_name(f"{config.stem}_{digest_of(table)}{suffix_for(table)}")
 
 
 def _relative(written: Any, absolute: Any, folder: str, saved: dict[str, str]) -> Any:
@@ -51,9 +61,11 @@ def _relative(written: Any, absolute: Any, folder: str, saved: dict[str, str]) -
         return saved[written]
     if not isinstance(written, str) or written == absolute or os.path.isabs(os.path.expanduser(written)):
         return written
-    path = os.path.relpath(
-        os.path.join(os.path.realpath(os.path.dirname(absolute)), os.path.basename(absolute)), folder
-    )
+    target = os.path.join(os.path.realpath(os.path.dirname(absolute)), os.path.basename(absolute))
+    try:
+        path = os.path.relpath(target, folder)
+    except ValueError:  # On Windows no relative path leads to another drive.
+        return target
     return os.path.join(".", path) if path.startswith("~") else path
 
 
@@ -85,7 +97,8 @@ class Outputs:
                 if self._force or not path.exists() or not path.stat().st_size:
                     continue
                 if earlier is None or (path == self.config and path.read_bytes() != earlier):
-                    raise InputError(f"{path}: exists; use -o for another name, or --force to replace it")
+                    ways = f"{named('output')} for another name, or {named('force', True)} to replace it"
+                    raise InputError(f"{path}: exists; use {ways}")
 
     def write(self, text: str, findings: Findings, trials: dict[str, Array]) -> StoredTuning:
         self._refuse_other_content()
@@ -94,6 +107,6 @@ class Outputs:
             self._destination.publish(draft, COMPLETE, len(trials["lost"]))
         with reporting_system_errors(self.config):
             for table in self._arrays.values():
-                write_whole(array_path(self.config, table), as_file(table))
+                write_whole(_array_path(self.config, table), table if isinstance(table, bytes) else as_file(table))
             write_whole(self.config, text.encode())
         return StoredTuning(StoredFile(self._record))

@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from l96run.config.source import Origin, Source
+from l96run.diagnostics.findings import Settings
 from l96run.extension.registry import is_built_in
 from l96run.planning.input_files import InputFiles
 from l96run.planning.plan import Plan, plan_assimilation
-from l96run.runtime.errors import InputError, excerpt, suggestion
-
-Settings = dict[str, Any]
-"""Values by dotted key."""
+from l96run.runtime.errors import InputError, excerpt, named, suggestion
 
 ASSUMED = "observations.assumed"
 LENGTH = "method.localization.length"
-_STANDARD_CYCLE = 0.05
-_SMALLEST_RING = 10
+WITHHOLD = "observations.withhold"
+BIAS = f"{ASSUMED}.bias"
+_FEWEST_SITES = 10
 _DESCRIBE_THE_DATA = (
     "seed",
     "cycles",
@@ -47,10 +46,22 @@ class Parameter:
     limits: tuple[float, float] = (-math.inf, math.inf)
     safer: int = 0
     """The direction, if any, that leads away from divergence."""
+    spread: int = 0
+    """The direction, if any, that gives the background more variance."""
     halvings: int = 1
     is_variance: bool = False
     """Then only its ratio to R shapes the analysis."""
     is_whole: bool = False
+
+    @property
+    def is_on(self) -> bool:
+        """Not so for a factor of 1 or a variance of 0, from which no step leads away."""
+        return self.can_move(self.given)
+
+    @property
+    def first(self) -> float:
+        """The value from which to take steps."""
+        return self.given if self.given is not None and self.is_on else self.rungs[0]
 
     def can_move(self, value: float | None) -> bool:
         return value is not None and (self.origin is None or value > self.origin)
@@ -75,6 +86,16 @@ class Parameter:
             return value
         finest = self.step / 2**self.halvings * (1 if self.origin is None else value - self.origin)
         return round(value, -math.floor(math.log10(finest / 5)))
+
+
+_IN_PLACE_OF_INFLATION = (
+    Parameter("method.certainty", None, (0.5, 1.0, 2.0), limits=(0.05, 8), safer=-1, spread=-1),
+    Parameter("method.jitter", None, (0.7, 1.4, 2.8), math.log(1.6), safer=1, spread=1),
+    Parameter("method.effective_share", None, (0.3, 0.5, 0.8), 0.3, limits=(0.05, 0.95), safer=1, spread=1),
+    Parameter("method.eps_beta", None, (0.01, 0.05, 0.25), spread=1, is_variance=True),
+    Parameter("method.model_error_variance", None, (0.003, 0.03, 0.3), spread=1, is_variance=True),
+)
+_LEFT_OFF = (".minimum", ".model_error_variance")
 
 
 @dataclass(frozen=True)
@@ -105,6 +126,18 @@ def with_settings(source: Source, settings: Settings) -> Source:
     return source
 
 
+def as_overrides(source: Source, settings: Settings) -> Settings:
+    """With the keys that must change along with them, so that they work as values of --set."""
+    overrides = dict(settings)
+    for key, value in settings.items():
+        block, _, option = key.rpartition(".")
+        if key == LENGTH and value_at(source.data, f"{block}.name") == "none":
+            overrides[f"{block}.name"] = "gaspari_cohn"
+        if option == "minimum" and value_at(source.data, f"{block}.initial") is not None:
+            overrides[f"{block}.initial"] = value
+    return overrides
+
+
 def value_at(settings: Any, key: str) -> Any:
     for part in key.split("."):
         if isinstance(settings, list) and part.isdecimal() and int(part) < len(settings):
@@ -114,31 +147,36 @@ def value_at(settings: Any, key: str) -> Any:
     return settings
 
 
-def plan_with(source: Source, settings: Settings, files: InputFiles) -> Plan:
+def plan_with(source: Source, settings: Settings, files: InputFiles, moves: bool) -> Plan:
     """Without warnings, which would be about settings that the user never wrote."""
     log = logging.getLogger("l96run")
     level = log.level
     log.setLevel(logging.ERROR)
     try:
-        return plan_assimilation(with_settings(source, settings), files)
+        return plan_assimilation(with_settings(source, settings), files, moves)
     finally:
         log.setLevel(level)
 
 
+def replanned(plan: Plan, settings: Settings) -> Plan:
+    return plan_with(plan.source, settings, plan.files, plan.moves)
+
+
 def is_valid(plan: Plan, settings: Settings) -> bool:
     try:
-        plan_with(plan.source, settings, plan.files)
+        replanned(plan, settings)
     except InputError:
         return False
     return True
 
 
 def find_parameters(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tuple[list[Parameter], AssumedR | None]:
-    own = [*_inflations(plan), *_localization(plan), *_size_of_b(plan), *_own_spread(plan)]
+    """Those of `tune`, which neither puts a floor under an adaptive inflation nor weakens a strong constraint."""
+    own = [one for one in _own_parameters(plan) if one.is_on or not one.key.endswith(_LEFT_OFF)]
     assumed = _assumed_r(plan)
-    keys = [one.key for one in (*own, assumed) if one is not None]
+    keys = [*(one.key for one in (*own, assumed) if one is not None), WITHHOLD]
 
-    def named(name: str) -> set[str]:
+    def meant(name: str) -> set[str]:
         name = (
             ASSUMED if name.startswith(("observations.error_", f"{ASSUMED}.error_")) and "length" not in name else name
         )
@@ -146,35 +184,35 @@ def find_parameters(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tup
 
     held = set[str]()
     for name in hold:
-        if not named(name):
-            raise InputError(f"--hold: {excerpt(name)} would not be tuned anyway; {suggestion(name, keys)}")
-        held |= named(name)
+        if not meant(name):
+            raise InputError(f"{named('hold')}: {excerpt(name)} would not be tuned anyway; {suggestion(name, keys)}")
+        held |= meant(name)
     for name in over:
-        if named(name) & held:
-            raise InputError(f"{excerpt(name)} is given to both --over and --hold; remove one")
-    others = [_other(plan, key) for key in dict.fromkeys(over) if not named(key) or key == "method"]
+        if meant(name) & held:
+            raise InputError(f"{excerpt(name)} is given to both {named('over')} and {named('hold')}; remove one")
+    others = [_other(plan, key) for key in dict.fromkeys(over) if not meant(key) or key == "method"]
     parameters = [parameter for parameter in (*own, *others) if parameter.key not in held]
     return parameters, None if assumed is None or assumed.key in held else assumed
 
 
-def _least_inflation(plan: Plan) -> float:
-    """Below 1 plus this, a filter may last for years and then diverge, which no short trial shows."""
-    config = plan.config
-    if config.model.is_linear or config.model.has_noise:
-        return 0.002
-    unobserved = 1 - plan.observing.H.positions.size / config.model.size
-    least = np.interp(unobserved, (0, 0.5), (0.02, 0.05))
-    members = plan.method.ensemble_size
-    if members and not hasattr(plan.method, "localization"):  # Short of rank, it survives only some of its starts.
-        least = max(least, np.interp(members / config.model.size, (0.6, 1), (0.055, 0.02)))
-    return round(float(least) * min(1, config.interval / _STANDARD_CYCLE), 4)
+def offered_parameters(plan: Plan) -> list[Parameter]:
+    """Those of `diagnose --verify`. A lone factor has the key `inflation`, as users write it."""
+    is_lone = all(one.settings().keys() == {"name", "factor"} for one in plan.config.inflation)
+    return [
+        replace(one, key="inflation") if is_lone and one.key == "inflation.factor" else one
+        for one in _own_parameters(plan)
+    ]
+
+
+def _own_parameters(plan: Plan) -> list[Parameter]:
+    return [*_inflations(plan), *_localization(plan), *_size_of_b(plan), *_of_the_method(plan)]
 
 
 def _inflations(plan: Plan) -> Iterator[Parameter]:
-    config, method, least = plan.config, plan.method, _least_inflation(plan)
-    factor = Parameter("inflation.factor", None, (1.04, 1.16, 1.45), origin=1.0, limits=(1 + least, 30), safer=1)
+    config, method = plan.config, plan.method
+    factor = Parameter("inflation.factor", None, (1.04, 1.16, 1.45), origin=1.0, limits=(1.002, 30), safer=1, spread=1)
     if not config.inflation:
-        finds_its_own = getattr(method, "certainty", None) is not None or hasattr(method, "jitter")
+        finds_its_own = any(one.safer for one in _of_the_method(plan))
         if method.carries_covariance and not finds_its_own:
             yield factor
         return
@@ -185,23 +223,31 @@ def _inflations(plan: Plan) -> Iterator[Parameter]:
         block, options = f"inflation.{place}" if isinstance(written, list) else "inflation", one.settings()
         if not is_built_in(type(one)):
             continue
-        if one.name == "multiplicative":
-            limits = factor.limits if len(places) == 1 else (1.001, 30)
-            yield replace(factor, key=f"{block}.factor", given=options["factor"], limits=limits)
+        if one.name in ("multiplicative", "adaptive"):
+            option = "factor" if "factor" in options else "minimum"
+            yield replace(factor, key=f"{block}.{option}", given=options[option])
         elif one.name == "additive":
-            yield Parameter(f"{block}.variance", options["variance"], (0.001, 0.01, 0.1), safer=1, is_variance=True)
+            rungs = 0.001, 0.01, 0.1
+            yield Parameter(f"{block}.variance", options["variance"], rungs, safer=1, spread=1, is_variance=True)
         elif one.relaxes:
             limits = (0.02, 1 if one.name == "rtpp" else 2)
-            yield Parameter(f"{block}.weight", options["weight"], (0.25, 0.5, 0.9), 0.4, limits=limits, safer=1)
+            yield Parameter(f"{block}.weight", options["weight"], (0.25, 0.5, 0.9), 0.4, 0, limits, safer=1, spread=1)
+
+
+def shortest_useful_length(plan: Plan) -> float:
+    """In sites. A shorter localization would leave the sites between stations almost untouched."""
+    grid = plan.config.model.grid
+    return max(2.0, (grid.size / plan.observing.H.count) ** (1 / grid.ndim))
 
 
 def _localization(plan: Plan) -> Iterator[Parameter]:
-    taper, size = plan.method.settings().get("localization"), plan.config.model.size
-    if not isinstance(taper, dict) or size < _SMALLEST_RING:
+    size = plan.config.model.size
+    if "localization" not in type(plan.method).model_fields or size < _FEWEST_SITES:
         return
-    if "length" in taper or taper["name"] == "none":
-        stretch = 2 if taper["name"] == "boxcar" else 1
-        rungs = tuple(stretch * length for length in (2.0, 3.2, 5.12))
+    taper = plan.method.settings().get("localization") or {"name": "none"}
+    if isinstance(taper, dict) and ("length" in taper or taper["name"] == "none"):
+        shortest = shortest_useful_length(plan) * (2 if taper["name"] == "boxcar" else 1)
+        rungs = tuple(shortest * 1.6**power for power in range(3))
         yield Parameter(LENGTH, taper.get("length"), rungs, math.log(1.6), limits=(0.3, size), safer=-1)
 
 
@@ -213,15 +259,14 @@ def _size_of_b(plan: Plan) -> Iterator[Parameter]:
         if isinstance(given := background.get(name), float):
             usual = 0.25 if name == "variance" else 0.02 if background["name"] == "climatology" else 1.0
             rungs = tuple(usual * factor for factor in (0.1, 0.3, 1, 4, 16))
-            yield Parameter(f"method.background.{name}", given, rungs, halvings=2, is_variance=True)
+            yield Parameter(f"method.background.{name}", given, rungs, spread=1, halvings=2, is_variance=True)
 
 
-def _own_spread(plan: Plan) -> Iterator[Parameter]:
-    """What some methods have in place of an inflation."""
-    if isinstance(given := plan.method.settings().get("certainty"), float):
-        yield Parameter("method.certainty", given, (0.5, 1.0, 2.0), limits=(0.05, 8), safer=-1)
-    if isinstance(given := plan.method.settings().get("jitter"), float):
-        yield Parameter("method.jitter", given, (0.7, 1.4, 2.8), math.log(1.6), safer=1)
+def _of_the_method(plan: Plan) -> Iterator[Parameter]:
+    settings = plan.method.settings()
+    for one in _IN_PLACE_OF_INFLATION:
+        if isinstance(given := settings.get(one.key.removeprefix("method.")), float):
+            yield replace(one, given=given)
 
 
 def _assumed_r(plan: Plan) -> AssumedR | None:
@@ -241,22 +286,21 @@ def _assumed_r(plan: Plan) -> AssumedR | None:
 
 
 def _other(plan: Plan, key: str) -> Parameter:
+    flag = named("over", key)
     if f"{key}.".startswith(tuple(f"{name}." for name in _DESCRIBE_THE_DATA)) and not key.startswith(f"{ASSUMED}."):
         raise InputError(
-            f"--over {key}: describes the data, which tuning takes as given; "
+            f"{flag}: describes the data, which tuning takes as given; "
             f"name a key under model, method, inflation, robust or {ASSUMED}"
         )
     value = value_at(plan.header.config, key)
     if value is None:
         known = [name for name, one in plan.header.identity.items() if type(one) in (int, float)]
         if is_valid(plan, {key: 1}) or is_valid(plan, {key: 0.5}):
-            raise InputError(f"--over {key}: is unset; give it a first value, with --set {key}=...")
+            raise InputError(f"{flag}: is unset; give it a first value in the config")
         known = [name for name in known if not name.startswith(_DESCRIBE_THE_DATA)]
-        raise InputError(f"--over: this config has no number at {excerpt(key)}; {suggestion(key, known)}")
+        raise InputError(f"{named('over')}: this config has no number at {excerpt(key)}; {suggestion(key, known)}")
     if type(value) not in (int, float):
-        raise InputError(
-            f"--over {key}: is not a number (got {excerpt(value)}); to compare choices, use `l96run sweep`"
-        )
+        raise InputError(f"{flag}: is not a number (got {excerpt(value)}); to compare choices, use `l96run sweep`")
     if isinstance(value, int) and not is_valid(plan, {key: value + 0.5}):
         return Parameter(key, value, step=math.log(1.5) if value else 2, origin=0.0 if value else None, is_whole=True)
     if is_valid(plan, {key: -abs(value) or -1e-3}):

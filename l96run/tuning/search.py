@@ -1,7 +1,7 @@
-"""The search: a survey with short trials, a compass search with long ones, and a step back from the edge.
+"""The search: a survey with short trials, a compass search with long ones, and a choice that holds from other starts.
 
-It lowers the mean OMB², which is the forecast's error plus a constant. That cannot find R, which comes from
-OMA OMB in between. The trials are chosen in rounds, so the answer does not depend on the number of workers.
+The score cannot find R, which comes from OMA OMB in between. The trials are chosen in rounds, so the answer does not
+depend on the number of workers.
 """
 
 import itertools
@@ -10,10 +10,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from l96run.tuning.parameters import AssumedR, Parameter, Settings
-from l96run.tuning.trial import Fit
+from l96run.tuning.scores import Fit
 
 _MOST_ROUNDS = 12
 _R_ROUNDS = 6
+_MOST_RETRIES = 6
+_IMPOSSIBLE = 3
+"""Times `Fit.r_ceiling`, which errors that persist in time can pass, but not by so much."""
 _CLEARANCE = 0.5
 """In steps: how far the chosen settings keep from any that diverged."""
 _PRICE_OF_A_STEP = 0.02
@@ -22,13 +25,13 @@ _PRICE_OF_A_STEP = 0.02
 Evaluate = Callable[[Sequence[Settings], bool], list[Fit | None]]
 """The fits of some settings in long trials, or else short ones; None for settings that are not valid."""
 Move = dict[int, float]
-"""Steps, by the index of the dial."""
+"""Steps, by the index of the parameter."""
 
 
 @dataclass(frozen=True)
 class Point:
     values: tuple[float | None, ...]
-    """One for each dial."""
+    """One for each parameter."""
     r_factor: float = 1.0
 
     def changed(self, values: dict[int, float]) -> "Point":
@@ -43,6 +46,9 @@ class Search:
         self.compared: dict[Point, Fit] = {}
         """The long trials since R was last changed for the search."""
         self.left_the_edge = False
+        self.unsteady: set[Point] = set()
+        """Those that failed when they were retried from other starts."""
+        self.is_steady = True
         self._holds_r = False
 
     def settings(self, point: Point) -> Settings:
@@ -53,7 +59,7 @@ class Search:
         return settings | ({self.assumed.key: self.assumed.times(point.r_factor)} if self.assumed else {})
 
     def fit(self, point: Point, is_long: bool = True) -> Fit:
-        return self._fits([point], is_long).get(point, Fit({}))
+        return self._fits([point], is_long).get(point, Fit())
 
     def _fits(self, points: Sequence[Point], is_long: bool = True) -> dict[Point, Fit]:
         found = self._evaluate([self.settings(point) for point in points], is_long)
@@ -64,40 +70,46 @@ class Search:
         self.compared |= fits
         return fits
 
-    def run(self) -> None:
+    def survey(self) -> None:
         for _ in range(3):
             r_before = self.best.r_factor
             self._survey()
             self._settle_r(is_long=False, tolerance=0.15)
             if 0.5 < self.best.r_factor / r_before < 2:
                 break
-        self._fits([self.given, self.best])  # Side by side, since the first is needed in the end.
+
+    def descend(self) -> None:
         self._descend(dict.fromkeys(range(len(self.parameters)), 1.0))
-        if self._settle_r(is_long=True, tolerance=0.15):
+        for _ in range(_R_ROUNDS):
+            r_before = self.best.r_factor
+            if not self._settle_r(is_long=True, tolerance=0.15):
+                break
             self.compared = {}
+            if 0.5 < self.best.r_factor / r_before < 2:
+                break
+            self._descend(dict.fromkeys(range(len(self.parameters)), 1.0))
         self._refine()
-        self._leave_the_edge()
-        self._settle_r(is_long=True, tolerance=0.02)
 
     def run_at(self, r_factor: float) -> None:
         """Begin again, with an R that is known by other means."""
         self.best, self.compared, self._holds_r = replace(self.given, r_factor=r_factor), {}, True
-        self.run()
+        self.survey()
+        self.descend()
 
     def _survey(self) -> None:
-        """Two dials at a time, such as the inflation and the length: each alone may find nothing but lost runs."""
+        """Two parameters at a time, such as the inflation and the length: along each alone, all runs may diverge."""
         self.best = self._moved(self.best.changed(dict(self._switched_on())), dict.fromkeys(self._guarded, 0.0))
         rungs = {index: self._rungs(parameter) for index, parameter in enumerate(self.parameters) if parameter.rungs}
         for first in range(0, len(rungs), 2):
             indices = list(rungs)[first : first + 2]
             grid = (dict(pairs) for pairs in itertools.product(*([(i, rung) for rung in rungs[i]] for i in indices)))
             fits = self._fits([self.best, *map(self.best.changed, grid)], is_long=False)
-            self.best = min(fits, key=lambda point: fits[point].error, default=self.best)
-        if self.fit(self.best, is_long=False).is_lost:  # Among lost runs the score has no slope to follow.
+            self.best = min(fits, key=lambda point: fits[point].score, default=self.best)
+        if self.fit(self.best, is_long=False).is_diverged:  # Among runs that diverge the score has no slope to follow.
             ways = [self._guarded, *([index] for index in self._guarded)]
             safer = [self._safer(self.best, way, steps) for way in ways for steps in (1.5, 3, 4.5, 6)]
             fits = self._fits([self.best, *safer], is_long=False)
-            self.best = min(fits, key=lambda point: fits[point].error, default=self.best)
+            self.best = min(fits, key=lambda point: fits[point].score, default=self.best)
 
     def _switched_on(self) -> Iterator[tuple[int, float]]:
         """A first value for each guard against divergence that is off, such as a factor of 1."""
@@ -107,19 +119,18 @@ class Search:
 
     def _rungs(self, parameter: Parameter) -> list[float]:
         scale = self.best.r_factor * self.assumed.size if parameter.is_variance and self.assumed else 1
-        return [parameter.moved(scale * rung, 0) for rung in parameter.rungs]
+        rungs = [parameter.moved(scale * rung, 0) for rung in parameter.rungs]
+        is_far = parameter.safer < 0 and parameter.is_on and parameter.steps_between(rungs[-1], parameter.first) > 1.5
+        return rungs + [parameter.first] * is_far  # The user's length may know the model's scale better.
 
-    def _moved(self, point: Point, move: Move, past_limits: bool = False) -> Point:
-        parameters = {
-            i: replace(self.parameters[i], limits=Parameter.limits) if past_limits else self.parameters[i] for i in move
-        }
-        movable = ((i, parameters[i], value) for i in move if (value := point.values[i]) is not None)
+    def _moved(self, point: Point, move: Move) -> Point:
+        movable = ((i, self.parameters[i], value) for i in move if (value := point.values[i]) is not None)
         return point.changed(
             {i: parameter.moved(value, move[i]) for i, parameter, value in movable if parameter.can_move(value)}
         )
 
     def _directions(self) -> list[Move]:
-        """Each dial alone, and the valley in which more inflation pays for a longer localization."""
+        """Each parameter alone, and the valley in which more inflation pays for a longer localization."""
         lines: list[Move] = [{index: 1} for index in range(len(self.parameters))]
         if len({self.parameters[index].safer for index in self._guarded}) > 1:
             lines.append(dict.fromkeys(self._guarded, 1))
@@ -135,10 +146,10 @@ class Search:
                 for way in self._directions()
             }
             fits = self._compare([self.best, *moves])
-            here = fits.get(self.best, Fit({}))
+            here = fits.get(self.best, Fit())
             better = [point for point, way in moves.items() if point in fits and self._helps(way, fits[point], here)]
             if better:
-                self.best = min(better, key=lambda point: fits[point].error)
+                self.best = min(better, key=lambda point: fits[point].score)
                 last, stride = moves[self.best], 2 * stride if moves[self.best] == last else 1
             elif stride > 1:
                 stride = 1
@@ -146,7 +157,7 @@ class Search:
                 return
 
     def _helps(self, way: Move, fit: Fit, here: Fit) -> bool:
-        """Other dials must gain about one standard error, or they would wander where the score is flat."""
+        """Other parameters must gain about one standard error, or they would wander where the score is flat."""
         excess = fit.excess_over(here)
         is_strict = way.keys() - self._guarded and not math.isnan(excess.margin)
         return excess.value < (-excess.margin / 2 if is_strict else 0)
@@ -166,49 +177,65 @@ class Search:
         fits = self._compare([self._moved(self.best, {index: sign * step}) for sign in (1, -1)])
         return not any(fit.is_worse_than(self.fit(self.best)) for fit in fits.values())
 
-    def _leave_the_edge(self) -> None:
-        """The lowest error often lies next to divergence, where other observations would push the filter over."""
-        lowest, reference = self.best, self.fit(self.best)
-        below_limits: set[Point] = set()
-        for _ in range(_MOST_ROUNDS if self._guarded and not reference.is_lost else 0):
-            fallen = [point for point, fit in self.compared.items() if fit.falls_off(reference)]
-            held = [point for point in self.compared if point not in fallen and point not in below_limits]
-            clear = [point for point in held if not any(self._is_near(point, other) for other in fallen)]
-            self.left_the_edge, count = lowest not in clear, len(self.compared)
-            price = {point: self._price(point, lowest) for point in held}
-            self.best = min(clear, key=price.__getitem__, default=lowest)
-            # Its riskier neighbours must hold too.
-            probes = self._beside(self.best, -_CLEARANCE, past_limits=True) if clear else []
-            below_limits |= set(probes) - set(self._beside(self.best, -_CLEARANCE))
-            # A trial among fallen ones survived by luck, but its safer neighbours may be clear.
-            lucky = [point for point in sorted(price, key=price.__getitem__) if point not in clear]
-            for point in lucky:
-                if clear and price[point] >= price[self.best]:
-                    break
-                safer = [*self._beside(point, _CLEARANCE), self._safer(point, self._guarded, _CLEARANCE / 2)]
-                if untried := [one for one in safer if one not in self.compared]:
-                    probes += untried
-                    break
-            self._compare(probes)
-            if len(self.compared) == count:
+    def choose(self, holds: Callable[[Settings], bool]) -> None:
+        """The lowest score often lies next to divergence, where another start would push the filter over.
+
+        This takes the cheapest point that is clear of every trial that diverged, and that `holds` when it is retried.
+        """
+        lowest, first_choice = self.best, None
+        while self._guarded and len(self.unsteady) < _MOST_RETRIES and (point := self._cheapest_clear(lowest)):
+            self.best = point
+            self._settle_r(is_long=True, tolerance=0.02)
+            first_choice = first_choice or self.best
+            if holds(self.settings(self.best)):
+                self.left_the_edge = bool(self.unsteady) or not self._is_clear(lowest, self._fallen(lowest))
                 return
+            self.unsteady.add(point)
+        self.best, self.is_steady = first_choice or lowest, first_choice is None
+        self._settle_r(is_long=True, tolerance=0.02)
 
-    def _beside(self, point: Point, steps: float, past_limits: bool = False) -> list[Point]:
+    def _cheapest_clear(self, lowest: Point) -> Point | None:
+        for _ in range(0 if self.fit(lowest).is_diverged else 2 * _MOST_ROUNDS):
+            fallen = self._fallen(lowest)
+            for point in sorted(
+                (one for one in self.compared if one not in fallen), key=lambda one: self._price(one, lowest)
+            ):
+                # A clear point's riskier neighbours must hold too. Any other's safer neighbours may be clear.
+                is_clear = self._is_clear(point, fallen)
+                neighbours = self._beside(point, -_CLEARANCE if is_clear else _CLEARANCE)
+                count = len(self.compared)
+                self._compare(neighbours)
+                if len(self.compared) > count:
+                    break
+                if is_clear:
+                    return point
+            else:
+                break
+        return None
+
+    def _fallen(self, lowest: Point) -> list[Point]:
+        reference = self.fit(lowest)
+        return [point for point, fit in self.compared.items() if fit.falls_off(reference)]
+
+    def _is_clear(self, point: Point, fallen: list[Point]) -> bool:
+        clearances = dict.fromkeys(self.unsteady, 0.0) | dict.fromkeys(fallen, _CLEARANCE)
+        return not any(self._is_near(point, other, steps) for other, steps in clearances.items())
+
+    def _beside(self, point: Point, steps: float) -> list[Point]:
         """Each guard moved alone, and all together."""
-        ways = [*([index] for index in self._guarded), self._guarded]
-        return [self._safer(point, way, steps, past_limits) for way in ways]
+        return [self._safer(point, way, steps) for way in (*([index] for index in self._guarded), self._guarded)]
 
-    def _safer(self, point: Point, indices: list[int], steps: float, past_limits: bool = False) -> Point:
-        return self._moved(point, {index: steps * self.parameters[index].safer for index in indices}, past_limits)
+    def _safer(self, point: Point, indices: list[int], steps: float) -> Point:
+        return self._moved(point, {index: steps * self.parameters[index].safer for index in indices})
 
     def _price(self, point: Point, lowest: Point) -> float:
         """The error, less a small reward for each step to the safe side, which settles near ties."""
         steps = self._steps(lowest, point) or {}
         safety = sum(self.parameters[index].safer * count for index, count in steps.items())
-        return self.compared[point].error - _PRICE_OF_A_STEP * safety * self.compared[lowest].forecast_variance
+        return self.compared[point].score - _PRICE_OF_A_STEP * safety * self.fit(lowest).forecast_variance
 
     def _steps(self, start: Point, end: Point) -> Move | None:
-        """None if a dial is off at one of them."""
+        """None if a parameter is off at one of them."""
         steps = {}
         for index, (parameter, here, there) in enumerate(zip(self.parameters, start.values, end.values, strict=True)):
             if here != there:
@@ -217,30 +244,41 @@ class Search:
                 steps[index] = round(parameter.steps_between(here, there), 6)
         return steps
 
-    def _is_near(self, point: Point, fallen: Point) -> bool:
+    def _is_near(self, point: Point, fallen: Point, clearance: float) -> bool:
         steps = self._steps(fallen, point)
         if steps is None or any(count and not self.parameters[index].safer for index, count in steps.items()):
             return False
         safety = [self.parameters[index].safer * count for index, count in steps.items()]
         # One that is far to the safe side fell for another reason, such as far too much inflation.
-        return min(safety, default=0) >= -1 and max(safety, default=0) < 1.1 * _CLEARANCE
+        return min(safety, default=0) >= -1 and max(safety, default=0) < clearance + 0.05
 
-    def rescaled(self, factor: float) -> Point:
-        """The best point with R multiplied. Variances go with it, so that the analysis stays much the same."""
-        values = zip(self.parameters, self.best.values, strict=True)
+    def rescaled(self, factor: float, point: Point | None = None) -> Point:
+        """A point, or else the best, with R multiplied. Variances go with it, so the analysis stays much the same."""
+        point = point or self.best
+        values = zip(self.parameters, point.values, strict=True)
         scaled = tuple(value * factor if value and parameter.is_variance else value for parameter, value in values)
-        return Point(scaled, self.best.r_factor * factor)
+        return Point(scaled, point.r_factor * factor)
+
+    def take_r(self, factor: float) -> None:
+        """Multiply R by a factor that is known by other means."""
+        self.best, self._holds_r = self.rescaled(factor), True
 
     def _settle_r(self, is_long: bool, tolerance: float) -> bool:
         """Whether R changed."""
         first = self.best
         for _ in range(_R_ROUNDS if self.assumed and not self._holds_r else 0):
             fit = self.fit(self.best, is_long)
-            if not 0 < fit.r_factor < math.inf or abs(fit.r_factor - 1) <= tolerance:
+            factor = max(1, fit.r_ceiling) if is_impossible_r(fit) else fit.r_factor
+            if not 0 < factor < math.inf or abs(factor - 1) <= tolerance:
                 break
-            point = self.rescaled(fit.r_factor)
+            point = self.rescaled(factor)
             after = self.fit(point, is_long)
-            if after.error == math.inf or (is_long and not fit.is_lost and after.falls_off(fit)):
+            if after.score == math.inf or (is_long and not fit.is_diverged and after.falls_off(fit)):
                 break
             self.best = point
         return self.best != first
+
+
+def is_impossible_r(fit: Fit) -> bool:
+    """A filter that has diverged takes its own error for R, though the observations vary too smoothly to hold that."""
+    return fit.r_factor > 1 and fit.r_factor > _IMPOSSIBLE * fit.r_ceiling

@@ -1,33 +1,35 @@
-"""One trial: a run that is given the observations and nothing else, and its scores."""
+"""One trial: a run that is given the observations and a start, and what it returns."""
 
-import math
+import functools
+import tempfile
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from l96run.batch.natures import SharedNature
+from l96run.config.initial import Initial
 from l96run.config.source import Source
-from l96run.diagnostics.divergence import innovations_diverged_from
-from l96run.diagnostics.running_sums import RunningSums, row_sums
-from l96run.diagnostics.segments import Estimate, batch_count, batch_half_width
-from l96run.experiment.cycling import AssimilationLoop
+from l96run.diagnostics.findings import Finding
+from l96run.experiment.cycling import AssimilationLoop, NatureLoop
 from l96run.experiment.nature import NatureSource
+from l96run.experiment.run import run_to_file
 from l96run.planning.input_files import InputFiles
 from l96run.planning.plan import Plan
-from l96run.runtime.arrays import Array, Block, block_length, ratio
+from l96run.review.diagnosis import diagnose_file
+from l96run.runtime.arrays import Array, Block, block_length
 from l96run.runtime.errors import Overflow
 from l96run.runtime.threads import computing
+from l96run.storage.reader import StoredFile
 from l96run.tuning.parameters import Settings, plan_with
+from l96run.tuning.scores import Fit, Scorer, decorrelation_lead, wild_size
 
-_CLIFF = 1.0
-"""A rise of the forecast's error variance by this share of itself."""
-_GROSS = 4.0
-"""In assumed standard deviations. Where the config screens reports, those beyond it do not count towards R."""
+_CYCLES_FOR_SCALE = 500
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Opening:
-    """Where a trial begins: at an estimate after some cycle, or else at the model's climate."""
+    """Where a trial begins: around an estimate after some cycle, or else at the model's climate."""
 
     cycle: int = 0
     estimate: Array | None = None
@@ -37,129 +39,113 @@ class Opening:
 @dataclass(frozen=True)
 class Trial:
     settings: Settings
-    opening: Opening
+    opening: Opening | None
+    """None for the config's own start, as `assimilate` makes it."""
     burn_in: int
     cycles: int
     """Both count from time 0, wherever the trial begins."""
 
 
 @dataclass(frozen=True)
-class Fit:
-    sums: dict[str, Array]
-    """Over batches of the scored cycles; empty after an overflow."""
-    is_lost: bool = True
-    ending: Opening | None = None
-
-    def mean(self, name: str, per: str) -> float:
-        return float(ratio(self.sums[name].sum(), self.sums[per].sum())) if self.sums else math.nan
-
-    @property
-    def error(self) -> float:
-        """The mean OMB²: R, which no setting changes, plus the forecast's error variance at the stations."""
-        error = self.mean("error", "weight")
-        return error if math.isfinite(error) else math.inf
-
-    @property
-    def r_factor(self) -> float:
-        return self.mean("r_factor", "counted")
-
-    @property
-    def forecast_variance(self) -> float:
-        """The part of `error` that is not R, by the share that the method assumes."""
-        return self.error * self.mean("hbh", "assumed")
-
-    def excess_over(self, other: "Fit") -> Estimate:
-        """Both saw the same observation errors, so the difference is far more certain than either."""
-        if math.inf in (self.error, other.error):
-            return Estimate(0.0 if self.error == other.error else self.error - other.error, 0.0)
-        margin = float(batch_half_width(self.sums["error"] - other.sums["error"], self.sums["weight"]))
-        return Estimate(self.error - other.error, margin)
-
-    def is_worse_than(self, other: "Fit") -> bool:
-        excess = self.excess_over(other)
-        return excess.value > excess.margin or (self.is_lost and not other.is_lost)
-
-    def falls_off(self, other: "Fit") -> bool:
-        """Whether it loses its way, at least for a while, where the other does not."""
-        return self.is_lost or self.error - other.error > _CLIFF * other.forecast_variance
+class Outcome:
+    fit: Fit
+    lead: int
+    openings: list[Opening] = field(default_factory=list)
+    """Its analyses at the job's `marks`, and at its end."""
+    truth_overflow: str | None = None
 
 
-class _TrialSums(RunningSums):
-    def __init__(self, cycles: int, burn_in: int, screens: bool) -> None:
-        super().__init__(cycles, burn_in)
-        self._screens = screens
+@dataclass(frozen=True)
+class Diagnosing:
+    """A request for the plain verdict on a run with these settings."""
 
-    def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
-        is_present = ~np.isnan(block["observation"])
-        omb, oma, hbh = (np.where(is_present, block[name], 0) for name in ("omb", "oma", "hbh"))
-        hbh, r = np.nan_to_num(hbh), np.where(is_present, block["r"], 1)
-        # Reports that are noisier than the rest count less, whatever the factor on R.
-        typical = np.exp(row_sums(np.log(r)) / np.maximum(row_sums(is_present), 1))
-        weight = is_present / (1 + r / typical[:, None])
-        counted = at_stations["present"] * (omb * omb < _GROSS**2 * (r + hbh) if self._screens else 1)
-        return super().series(block, at_stations) | {
-            "error": np.vecdot(weight, omb * omb),
-            "weight": row_sums(weight),
-            "hbh": np.vecdot(weight, hbh),
-            "assumed": np.vecdot(weight, r + hbh),
-            "r_factor": np.vecdot(counted * oma, omb / r),
-            "counted": row_sums(counted),
-        }
-
-    def batches(self) -> dict[str, Array]:
-        segments = self.segments
-        count, batches = (
-            segments["cycles"].size - segments.first_scored,
-            batch_count(segments.cycles - segments.burn_in),
-        )
-        starts = np.arange(batches) * count // batches
-        names = ("error", "weight", "hbh", "assumed", "r_factor", "counted")
-        return {name: np.add.reduceat(segments[name][segments.first_scored :], starts) for name in names}
+    settings: Settings
+    burn_in: int
 
 
-class _WithoutTruth:
-    """The observations after an opening, whose estimate the start is drawn around."""
+class _FromOpening:
+    """The observations after an opening. A simulated truth stays with them, so that the loop can see it overflow."""
 
-    def __init__(self, nature: NatureSource, opening: Opening, width: int) -> None:
-        self._nature, self.initial_truth = nature, opening.estimate
-        for first in range(0, opening.cycle, block_length(width)):
-            nature.take(min(block_length(width), opening.cycle - first))
+    def __init__(self, nature: NatureSource, opening: Opening | None, plan: Plan) -> None:
+        self._nature, self._keeps_truth = nature, plan.config.simulates_truth
+        self.initial_truth = nature.initial_truth if opening is None else opening.estimate
+        skipped, length = opening.cycle if opening else 0, block_length(plan.config.model.state_size)
+        for first in range(0, skipped, length):
+            nature.take(min(length, skipped - first))
 
     def take(self, count: int) -> Block:
-        return {name: values for name, values in self._nature.take(count).items() if name != "truth"}
+        block = self._nature.take(count)
+        return {name: values for name, values in block.items() if name != "truth" or self._keeps_truth}
 
 
 @dataclass(frozen=True)
 class TrialJob:
     source: Source
     files: InputFiles
-    cycles: int
-    """The most that any trial uses."""
+    moves: bool
+    batch_length: int
+    marks: tuple[int, ...] = ()
+    """The cycles after which other trials may want to begin."""
     nature: SharedNature = field(default_factory=SharedNature)
 
-    def __call__(self, trial: Trial) -> Fit:
-        observed = replace(plan_with(self.source, {}, self.files), cycles=self.cycles)
-        plan = _opened(plan_with(self.source, trial.settings, self.files), trial)
-        sums = _TrialSums(plan.cycles, plan.burn_in, screens=bool(plan.config.robust))
+    def __call__(self, task: Trial | Diagnosing) -> Outcome | list[Finding]:
+        plan = plan_with(self.source, task.settings, self.files, self.moves)
+        if isinstance(task, Diagnosing):
+            return self._diagnosed(plan, task.burn_in)
         with computing(), plan.source.locating():
-            nature = _WithoutTruth(self.nature(observed), trial.opening, plan.config.model.state_size)
-            try:
-                for block in AssimilationLoop(plan, nature, None):
-                    sums.add(block)
-            except Overflow:
-                return Fit({})
-            ending = Opening(trial.cycles, block["analysis"][-1], float(np.mean(block["analysis_spread"][-1] ** 2)))
-            return Fit(sums.batches(), innovations_diverged_from(sums.segments) is not None, ending)
+            return self._tried(_opened(plan, task), task)
+
+    @functools.cached_property
+    def _given(self) -> Plan:
+        return plan_with(self.source, {}, self.files, self.moves)
+
+    @functools.cached_property
+    def _lead(self) -> int:
+        return decorrelation_lead(self._given)
+
+    @functools.cached_property
+    def _wild(self) -> Array:
+        return wild_size(self.nature(self._given).take(min(self._given.cycles, _CYCLES_FOR_SCALE))["observation"])
+
+    def _tried(self, plan: Plan, trial: Trial) -> Outcome:
+        done, openings = trial.cycles - plan.cycles, []
+        scorer = Scorer(plan, done, self._lead, self.batch_length, self._wild)
+        try:
+            for block in AssimilationLoop(plan, _FromOpening(self.nature(self._given), trial.opening, plan), None):
+                scorer.add({name: values for name, values in block.items() if name != "truth"})
+                first, done = done, done + len(block["analysis"])
+                for cycle in (cycle for cycle in sorted({*self.marks, trial.cycles}) if first < cycle <= done):
+                    row = cycle - first - 1
+                    variance = float(np.mean(block["analysis_spread"][row] ** 2))
+                    openings.append(Opening(cycle, block["analysis"][row].copy(), variance))
+        except Overflow as error:
+            return Outcome(Fit(), self._lead, truth_overflow=self._truth_overflow() if error.is_truth else None)
+        return Outcome(scorer.fit(), self._lead, openings)
+
+    def _truth_overflow(self) -> str | None:
+        """In the words of a nature run, whose cycles count from time 0."""
+        try:
+            for _ in NatureLoop(self._given, self.nature(self._given), None):
+                pass
+        except Overflow as error:
+            return str(error)
+        return None
+
+    def _diagnosed(self, plan: Plan, burn_in: int) -> list[Finding]:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "trial.h5")
+            run_to_file(plan, path, nature=lambda _: self.nature(self._given))
+            stored = StoredFile(path)
+            return diagnose_file(stored, burn_in if burn_in < stored.header.completed else None).findings
 
 
 def _opened(plan: Plan, trial: Trial) -> Plan:
     opening, config, table = trial.opening, plan.config, plan.table
-    if plan.start_rows is None:
-        config = config.model_copy(update={"initial": config.initial.model_copy(update={"variance": opening.variance})})
-    if table is not None and opening.cycle:  # Reports of time 0 lie behind it.
-        later = slice(np.searchsorted(table.cycle, 1), None)
-        table = replace(
-            table, **{name: getattr(table, name)[later] for name in ("cycle", "station", "value", "variance")}
-        )
+    if opening is None:
+        return replace(plan, cycles=trial.cycles, burn_in=trial.burn_in)
+    if opening.estimate is not None or not config.initial.climate:
+        config = config.model_copy(update={"initial": Initial(variance=opening.variance)})
+    if table is not None and opening.cycle:  # Observations of time 0 lie behind it.
+        table = replace(table, cycle=table.cycle.clip(1))
     cycles, burn_in = trial.cycles - opening.cycle, trial.burn_in - opening.cycle
-    return replace(plan, config=config, table=table, cycles=cycles, burn_in=burn_in)
+    return replace(plan, config=config, table=table, cycles=cycles, burn_in=burn_in, start_rows=None)

@@ -1,97 +1,78 @@
-"""Runs the trials that a search asks for, and remembers them."""
+"""Runs the trials that `tune` and `diagnose --verify` ask for, and remembers them."""
 
+import contextlib
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
 
+from l96run.batch.pool import open_workers
 from l96run.batch.workers import Workers
+from l96run.diagnostics.findings import Finding
+from l96run.diagnostics.segments import batch_count
 from l96run.experiment.run import Progress
+from l96run.planning.limits import memory_needed
 from l96run.planning.plan import Plan
-from l96run.runtime.errors import InputError, SystemFailure
-from l96run.tuning.parameters import ASSUMED, Settings, is_valid, value_at
-from l96run.tuning.trial import Fit, Opening, Trial
-
-_OBSERVATIONS_WANTED = 60_000
-_CYCLES_WANTED = 500, 3000
-_PILOT_CYCLES = 100
-_SHORT_BURN_IN, _SHORT_CYCLES = 50, 250
-_USUAL_TRIALS = 45
-_PILOT: Settings = {
-    "method": {"name": "letkf", "members": 20, "localization": {"length": 2.5}},
-    "robust": None,
-}
-_LEARNING_R = {f"{ASSUMED}.adaptive": True, f"{ASSUMED}.memory": 20}
-_PILOT_INFLATIONS = (1.1, 1.4, {"name": "rtps", "weight": 0.6})
-_GAUSSIAN = {f"{ASSUMED}.error_distribution": "gaussian"}
-
-
-def cycles_used(plan: Plan) -> int:
-    """More would make tuning slower, and hardly better."""
-    wanted = _OBSERVATIONS_WANTED // max(1, plan.observing.H.positions.size)
-    return min(plan.cycles, min(max(wanted, _CYCLES_WANTED[0]), _CYCLES_WANTED[1]) + max(0, plan.burn_in - 200))
+from l96run.runtime.errors import InputError, Overflow, SystemFailure
+from l96run.tuning.parameters import is_valid
+from l96run.tuning.scores import Fit
+from l96run.tuning.trial import Diagnosing, Opening, Outcome, Trial, TrialJob
 
 
 class TrialRunner:
     def __init__(self, plan: Plan, workers: Workers, progress: Progress | None) -> None:
-        self._plan, self._workers, self._progress = plan, workers, progress
-        self.cycles = cycles_used(plan)
-        self._pilot_cycles = min(_PILOT_CYCLES, self.cycles // 10)
-        self.burn_in = max(2 * self._pilot_cycles, min(plan.burn_in, self.cycles // 2))
-        self.opening = Opening()
-        self.trials: dict[tuple[str, bool], tuple[Trial, Fit]] = {}
-        self.pilot: Settings | None = None
-        self.pilot_error = math.inf
-        self._done = 0
+        self.plan, self._workers, self._progress = plan, workers, progress
+        self.usual_count = 0
+        """A guess at the number of trials, for the progress bar."""
+        self.count = 0
+        self.lead = 0
+        """The cycles of the forecast that is scored, once a trial has run."""
+        self._outcomes: dict[Hashable, Outcome] = {}
 
-    def open_at(self, opening: Opening) -> None:
-        self.opening, self.trials = opening, {}
+    def fits(self, trials: Sequence[Trial]) -> list[Fit | None]:
+        """None for settings that are not valid."""
+        new = {_key(trial): trial for trial in trials if _key(trial) not in self._outcomes}
+        new = {key: trial for key, trial in new.items() if is_valid(self.plan, trial.settings)}
+        for key, outcome in zip(new, self._run(list(new.values())), strict=True):
+            if outcome.truth_overflow:
+                raise Overflow(f"{outcome.truth_overflow}. No setting of the method can help", is_truth=True)
+            self._outcomes[key], self.lead = outcome, outcome.lead
+        return [self._outcomes[key].fit if key in self._outcomes else None for key in map(_key, trials)]
 
-    def own_opening(self) -> Opening:
-        """That of a run with no truth to start from."""
-        return Opening(variance=self._written_variance())
+    def openings(self, trial: Trial) -> list[Opening]:
+        """Of a trial that has run."""
+        return self._outcomes[_key(trial)].openings
 
-    def _written_variance(self) -> float | None:
-        is_written = value_at(self._plan.source.data, "initial.variance") is not None
-        return self._plan.config.initial.variance if is_written else None
+    def findings(self, request: Diagnosing) -> list[Finding]:
+        return self._run([request])[0]
 
-    def pilot_opening(self) -> Opening | None:
-        """A start as good as one drawn around the truth, from a cautious filter on the first observations."""
-        plan, cycles = self._plan, self._pilot_cycles
-        settings = _PILOT | ({} if plan.config.assumed_law.name == "gaussian" else _GAUSSIAN)
-        pilots = [settings | {"inflation": inflation} for inflation in _PILOT_INFLATIONS]
-        if not is_valid(plan, pilots[0]):
-            return None
-        fits = self.run([Trial(pilot | _LEARNING_R, Opening(), cycles * 2 // 3, cycles) for pilot in pilots])
-        self.pilot, fit = min(zip(pilots, fits, strict=True), key=lambda pair: pair[1].error)
-        self.pilot_error = fit.error
-        if plan.start_rows is not None or fit.ending is None:
-            return None
-        return replace(fit.ending, variance=max(self._written_variance() or 1.0, fit.ending.variance or 0.0))
-
-    def trial(self, settings: Settings, is_long: bool) -> Trial:
-        first = self.opening.cycle
-        burn_in = min(self.burn_in, first + _SHORT_BURN_IN) if first else self.burn_in
-        if is_long or self.cycles - self.burn_in < 2 * _SHORT_CYCLES:
-            return Trial(settings, self.opening, self.burn_in, self.cycles)
-        return Trial(settings, self.opening, burn_in, burn_in + _SHORT_CYCLES)
-
-    def evaluate(self, candidates: Sequence[Settings], is_long: bool) -> list[Fit | None]:
-        trials = [self.trial(settings, is_long) for settings in candidates]
-        keys = [(json.dumps(trial.settings), trial.cycles == self.cycles) for trial in trials]
-        new = {key: trial for key, trial in zip(keys, trials, strict=True) if key not in self.trials}
-        new = {key: trial for key, trial in new.items() if is_valid(self._plan, trial.settings)}
-        self.trials |= zip(new, zip(new.values(), self.run(list(new.values())), strict=True), strict=True)
-        return [self.trials[key][1] if key in self.trials else None for key in keys]
-
-    def run(self, trials: list[Trial]) -> list[Fit]:
-        fits: dict[int, Fit] = {}
-        for done in self._workers.run(trials):
+    def _run(self, tasks: Sequence[Trial | Diagnosing]) -> list[Any]:
+        results, planned = {}, self.count + len(tasks)
+        for done in self._workers.run(tasks):
             if done is not None:
                 if done.failure is not None:
                     raise (InputError if done.is_bad_input else SystemFailure)(done.failure)
-                fits[done.index] = done.result
-                self._done += 1
-            if self._progress is not None:  # The total is a guess, until the search ends.
-                self._progress(self._done, max(_USUAL_TRIALS, math.ceil(1.1 * (self._done + len(trials) - len(fits)))))
-        return [fits[index] for index in range(len(trials))]
+                results[done.index] = done.result
+                self.count += 1
+            if self._progress is not None:
+                self._progress(self.count, max(self.usual_count, math.ceil(1.1 * planned)))
+        return [results[index] for index in range(len(tasks))]
+
+
+def _key(trial: Trial) -> Hashable:
+    return json.dumps(trial.settings, sort_keys=True), trial.opening, trial.burn_in, trial.cycles
+
+
+@contextlib.contextmanager
+def running_trials(
+    plan: Plan, scored: int, marks: Sequence[int], jobs: int | None, scheduler: str | None, progress: Progress | None
+) -> Iterator[TrialRunner]:
+    """`scored` is the number of cycles over which most trials are compared. For `marks`, see TrialJob."""
+    files, batch_length = plan.files.portable(shares_disk=scheduler is None), -(-scored // batch_count(scored))
+    job = TrialJob(plan.source, files, plan.moves, batch_length, tuple(marks))
+    memory = memory_needed(plan.config, plan.observing.H.count)
+    with contextlib.closing(open_workers(job, jobs, scheduler, memory)) as workers:
+        runner = TrialRunner(plan, workers, progress)
+        yield runner
+    if progress is not None:
+        progress(runner.count, runner.count)

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import l96run
-from l96run.plots.style import figure_style, new_figure
+from l96run.plots.canvas import Canvas
+from l96run.plots.style import curve_look
 from l96run.storage.sweep_file import StoredSweep
 
 
@@ -27,10 +28,10 @@ class Study:
 
     @contextlib.contextmanager
     def figure(self, title, rows, columns, **options):
-        with figure_style():
-            figure = new_figure(title, 4.2 * columns, 0.3 + 3.4 * rows)
-            yield figure.subplots(rows, columns, **options)
-            figure.savefig(self.folder / "figure.png", dpi=90)
+        with Canvas(title=title).drawing() as canvas:
+            panels = np.array(canvas.panels(rows * columns, columns, 4.2, 3.4, **options)).reshape(rows, columns)
+            yield panels.squeeze()[()]
+        canvas.figure.savefig(self.folder / "figure.png", dpi=90)
         print(self.folder / "figure.png")
 
 
@@ -61,9 +62,11 @@ def kept_runs(sweep):
     return runs
 
 
-def curve(axes, x, y, label, style=".-", **options):
+def curve(axes, x, y, label, style=None, **options):
     """Draw one line, with a gap where a run overflowed, and print its numbers."""
     print(f"{axes.get_title()}; {label}:", ", ".join(f"{a:.3g}: {b:.3g}" for a, b in zip(x, y, strict=True)))
-    (line,) = axes.plot(x, np.where(np.isfinite(y), y, np.nan), style, label=label, **options)
+    if style is None:  # Unlike the panel's other curves.
+        options = curve_look(len(axes.get_legend_handles_labels()[1]), has_markers=True) | options
+    (line,) = axes.plot(x, np.where(np.isfinite(y), y, np.nan), style or "", label=label, **options)
     axes.legend()
     return line

@@ -10,20 +10,9 @@ from l96run.runtime.errors import InputError, L96Error
 from l96run.version import __version__
 
 if TYPE_CHECKING:
+    from l96run.api.figures import export, plot, report
     from l96run.api.filter import Filter
-    from l96run.api.functions import (
-        assimilate,
-        diagnose,
-        forecast,
-        impact,
-        load,
-        lyapunov,
-        model,
-        nature,
-        plot,
-        sweep,
-        tune,
-    )
+    from l96run.api.functions import assimilate, diagnose, forecast, impact, load, lyapunov, model, nature, sweep, tune
     from l96run.covariances.ensemble import Ensemble
     from l96run.extension.options import option
     from l96run.extension.registry import register
@@ -48,6 +37,7 @@ __all__ = [
     "__version__",
     "assimilate",
     "diagnose",
+    "export",
     "forecast",
     "impact",
     "load",
@@ -57,45 +47,44 @@ __all__ = [
     "option",
     "plot",
     "register",
+    "report",
     "sweep",
     "tune",
 ]
 
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
-_HOMES = {
-    **dict.fromkeys(
-        (
-            "assimilate",
-            "diagnose",
-            "forecast",
-            "impact",
-            "load",
-            "lyapunov",
-            "model",
-            "nature",
-            "plot",
-            "sweep",
-            "tune",
-        ),
-        "api.functions",
+_NAMES_BY_MODULE = {
+    "api.figures": ("export", "plot", "report"),
+    "api.filter": ("Filter",),
+    "api.functions": (
+        "assimilate",
+        "diagnose",
+        "forecast",
+        "impact",
+        "load",
+        "lyapunov",
+        "model",
+        "nature",
+        "sweep",
+        "tune",
     ),
-    "Ensemble": "covariances.ensemble",
-    "EnsembleFilter": "methods.ensemble.base",
-    "Filter": "api.filter",
-    "Grid": "geometry",
-    "Method": "methods",
-    "Model": "models",
-    "ODEModel": "models.ode",
-    "Operator": "observations.operators",
-    "option": "extension.options",
-    "register": "extension.registry",
+    "covariances.ensemble": ("Ensemble",),
+    "extension.options": ("option",),
+    "extension.registry": ("register",),
+    "geometry": ("Grid",),
+    "methods": ("Method",),
+    "methods.ensemble.base": ("EnsembleFilter",),
+    "models": ("Model",),
+    "models.ode": ("ODEModel",),
+    "observations.operators": ("Operator",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'l96run' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"l96run.{_HOMES[name]}"), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(importlib.import_module(f"l96run.{module}"), name)
+    raise AttributeError(f"module 'l96run' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:

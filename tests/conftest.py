@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 import l96run
-from l96run.cli import app
+from l96run.cli import COMMANDS, make_app
 from l96run.config.yaml_writer import to_yaml
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
@@ -57,7 +57,12 @@ def cli():
                 with open("c.yaml", "w") as file:
                     file.write(to_yaml(argument))
         words = ["c.yaml" if isinstance(argument, dict) else str(argument) for argument in arguments]
-        result = CliRunner().invoke(app, words, input=stdin, catch_exceptions=False)
+        result = CliRunner().invoke(
+            make_app([word for word in words[:1] if word in COMMANDS] or COMMANDS),
+            words,
+            input=stdin,
+            catch_exceptions=False,
+        )
         assert result.exit_code == expect, result.stderr
         return Answer(result.exit_code, result.stdout, result.stderr)
 

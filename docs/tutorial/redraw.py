@@ -14,7 +14,7 @@ from pathlib import Path
 from PIL import Image
 from typer.testing import CliRunner
 
-from l96run.cli import app
+from l96run.cli import make_app
 
 HERE = Path(__file__).resolve().parent
 CHAPTERS = sorted(HERE.glob("[0-9]*.md"))
@@ -35,7 +35,7 @@ def run(command):
     if not command.startswith("l96run "):
         return subprocess.run(["bash", "-c", command], check=True, capture_output=True, text=True).stdout
     words, _, target = command.partition(" > ")
-    result = CliRunner().invoke(app, shlex.split(words)[1:], catch_exceptions=False)
+    result = CliRunner().invoke(make_app(), shlex.split(words)[1:], catch_exceptions=False)
     assert result.exit_code == 0, f"{command}\n{result.stderr}"
     if target:
         Path(target).write_text(result.stdout, encoding="utf-8")

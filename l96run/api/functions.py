@@ -28,8 +28,6 @@ from l96run.planning.plan import Plan, plan_assimilation, plan_nature
 from l96run.runtime.errors import InputError, excerpt
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from l96run.review.diagnosis import Diagnosis
     from l96run.storage.tuning_file import StoredTuning
 
@@ -189,14 +187,6 @@ def lyapunov(
         return lyapunov_spectrum(configured(config, overrides, plugins), report)
 
 
-def plot(result: PathLike | Iterable[PathLike], kind: str | None = None, **options: Any) -> "Figure":
-    """A figure of one result or a list of them. `kind` and the options, such as `site`, are those of `l96run plot`."""
-    from l96run.plots import figure_of, opened
-
-    results = [result] if isinstance(result, str | os.PathLike) else result
-    return figure_of([opened(os.fspath(one)) for one in results], kind, **options)
-
-
 def model(settings: str | Mapping[str, Any] = "lorenz96", *, plugins: Plugins = None, **options: Any) -> Model:
     """A model by name, or from a config's `model` block. It has `step`, `tangent` and `adjoint`."""
     block = {"name": settings} if isinstance(settings, str) else settings
@@ -236,8 +226,7 @@ def _run(
             path = output_path(source, plan.header, output)
             outcome = run_to_file(plan, path, force, resume, report)
             result = Result(path, given=source.tables)
-    outcome.report()
-    result.summary = plan.header.with_overrides(source.assignments).labelled(outcome.summary)
+    result.summary = outcome.announced(plan)
     return result
 
 

@@ -1,30 +1,21 @@
 """The command line: parse, call, print. Each command imports what it needs only when it runs."""
 
+import importlib
+import sys
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
-from l96run.cli import (
-    assimilate,
-    check,
-    diagnose,
-    export,
-    forecast,
-    impact,
-    init,
-    listing,
-    lyapunov,
-    nature,
-    plot,
-    report,
-    sweep,
-    tune,
-)
 from l96run.cli.failures import guarded
 from l96run.cli.process import run_as_process
+from l96run.runtime.errors import InputError
 from l96run.version import __version__
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+COMMANDS = (
+    *("init", "check", "list", "nature", "assimilate", "sweep", "tune", "lyapunov"),
+    *("diagnose", "plot", "report", "forecast", "impact", "export"),
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -33,7 +24,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -42,15 +32,30 @@ def _root(
     """Data-assimilation experiments on Lorenz-96.
 
     \b
-    To start:  l96run init letkf > a.yaml && l96run assimilate a.yaml && l96run diagnose
+    To start:
+      l96run init letkf > a.yaml
+      l96run assimilate a.yaml
+      l96run diagnose
     """
 
 
-_ON_CONFIGS = (init, check, listing, nature, assimilate, sweep, tune, lyapunov)
-_ON_RESULTS = (diagnose, plot, report, forecast, impact, export)
-for _module in _ON_CONFIGS + _ON_RESULTS:
-    app.command("list" if _module is listing else _module.__name__.rpartition(".")[2])(guarded(_module.command))
+def _run() -> None:
+    raise InputError(
+        "there is no command 'run'; use `l96run assimilate CONFIG` for one run, or `l96run sweep CONFIG` for many"
+    )
+
+
+def make_app(commands: Iterable[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})(_root)
+    for name in commands:
+        module = importlib.import_module(f"l96run.cli.{'listing' if name == 'list' else name}")
+        app.command(name)(guarded(module.command))
+    anything = {"allow_extra_args": True, "ignore_unknown_options": True}
+    app.command("run", hidden=True, add_help_option=False, context_settings=anything)(guarded(_run))
+    return app
 
 
 def main() -> None:
-    run_as_process(lambda: app(prog_name="l96run"))
+    called = [name for name in sys.argv[1:2] if name in COMMANDS]  # Describing the others would slow every start.
+    run_as_process(lambda: make_app(called or COMMANDS)(prog_name="l96run"))

@@ -37,17 +37,20 @@ def command(
     """Run the experiment of each config, and print its summary."""
     with importing():
         from l96run.api.arguments import configured
-        from l96run.api.functions import assimilate
+        from l96run.experiment.run import run_to_file
+        from l96run.planning.naming import output_path
+        from l96run.planning.plan import plan_assimilation
 
     if len(configs) == 1:
+        plan = plan_assimilation(configured(configs[0], overrides or (), plugins))
+        path = output_path(plan.source, plan.header, output)
         with progress_bar("cycles", quiet) as progress:
-            options: dict[str, Any] = {"force": force, "resume": resume, "progress": progress, "plugins": plugins}
-            result = assimilate(configs[0], output=output, overrides=overrides or (), **options)
+            summary = run_to_file(plan, path, force, resume, progress).announced(plan)
         if as_json or as_csv:
-            print_records([result.summary], as_json, are_runs=True)
-        elif not quiet and result.summary["cycles"] > result.summary["burn_in"]:
-            print_summary(result.summary)
-        raise typer.Exit(Overflow.exit_code if result.status == "blew_up" else 0)
+            print_records([summary], as_json, are_runs=True)
+        elif not quiet and summary["cycles"] > summary["burn_in"]:
+            print_summary(summary)
+        raise typer.Exit(Overflow.exit_code if summary["status"] == "blew_up" else 0)
 
     from l96run.batch.configs import run_configs
 

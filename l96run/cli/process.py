@@ -20,15 +20,15 @@ def run_as_process(app: Callable[[], object]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Or it reads every installed package's metadata.
     pause_collection()
-    received: list[int] = []
-    atexit.register(_die_of, received)  # First in, so that it comes after the libraries' own tidying.
+    exit_codes: list[int] = []
+    atexit.register(_end, exit_codes)  # First in, so that it comes after the libraries' own tidying.
     try:
         try:
             app()
         finally:
             sys.stdout.flush()
     except SystemExit as ending:
-        received += [number for code, number in _SIGNAL_OF.items() if code == ending.code]
+        exit_codes += [ending.code] if isinstance(ending.code, int) else []
         raise
     except OSError as error:  # From --help or --version; a command reports its own.
         discard_output(sys.stdout)
@@ -50,8 +50,14 @@ def _open_closed_streams() -> None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
 
 
-def _die_of(received: list[int]) -> None:
-    """A shell stops its loop only if the program died of the signal. An exit code of 130 is not enough."""
-    for number in received if os.name == "posix" else ():
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
+def _end(exit_codes: list[int]) -> None:
+    for code in exit_codes:
+        # A shell stops its loop only if the program died of the signal. An exit code of 130 is not enough.
+        if code in _SIGNAL_OF and os.name == "posix":
+            signal.signal(_SIGNAL_OF[code], signal.SIG_DFL)
+            signal.raise_signal(_SIGNAL_OF[code])
+        # Taking the libraries apart costs a tenth of a short run. Our files are closed, but a plug-in's may not be.
+        registry = sys.modules.get("l96run.extension.registry")
+        if code == 0 and registry is not None and not registry.has_had_plug_ins():
+            sys.stderr.flush()
+            os._exit(0)

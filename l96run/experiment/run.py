@@ -52,6 +52,11 @@ class Outcome:
         if summary["unconverged"]:
             log.warning(f"{summary['unconverged']} minimisations did not converge; see the dataset 'converged'")
 
+    def announced(self, plan: Plan) -> Summary:
+        """The line of --json, once `report` has been made."""
+        self.report()
+        return plan.header.with_overrides(plan.source.assignments).labelled(self.summary)
+
 
 def run_to_file(
     plan: Plan,

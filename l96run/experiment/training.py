@@ -11,7 +11,6 @@ from l96run.covariances.static import Covariance
 from l96run.experiment.blocks import observations_by_cycle
 from l96run.experiment.nature import FreeModelRun, Simulated
 from l96run.methods.base import Problem, Start
-from l96run.methods.variational.var3d import Var3D
 from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan
 from l96run.planning.start import are_alike
@@ -73,6 +72,8 @@ class TrainingRuns:
             yield block
 
     def analyses(self, cycles: int, first_guess: Covariance) -> Iterator[Array]:
+        from l96run.methods.variational.var3d import Var3D
+
         plan, config = self._plan, self._config
         truth_model = config.truth_model
         if plan.stored is not None:

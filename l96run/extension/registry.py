@@ -35,7 +35,8 @@ class Component(Options):
     def unknown_key(cls, key: str) -> str:
         users = [other.name for other in choices(cls.family) if key in other.model_fields]
         if users:
-            return f"'{cls.name}' would ignore this key, which belongs to {', '.join(users)}; remove it"
+            advice = f"remove it, or set the {cls.family}'s name to {users[0]}"
+            return f"'{cls.name}' would ignore this key, which belongs to {', '.join(users)}; {advice}"
         if not cls.model_fields:
             return f"'{cls.name}' has no options; remove this key"
         return super().unknown_key(key)
@@ -97,6 +98,10 @@ def collecting() -> Iterator[list[type[Component]]]:
         yield _collectors[-1]
     finally:
         _collectors.pop()
+
+
+def has_had_plug_ins() -> bool:
+    return any(_registered[origin] for origin in Origin if origin is not Origin.BUILT_IN)
 
 
 def registered(origin: Origin) -> tuple[type[Component], ...]:
@@ -166,8 +171,12 @@ def split_choice(base: type[Component], value: Any) -> tuple[type[Component], di
         value = {}
     options = dict(value) if isinstance(value, dict) else {"name": value}
     if "name" not in options and base.default_name is None:
-        names = ", ".join(choice.name for choice in choices(base.family))
-        raise SettingError("", f"needs a 'name', one of: {names}")
+        every = choices(base.family)
+        names = [one.name for one in every if set(options) <= set(one.model_fields)] or [one.name for one in every]
+        raise SettingError(
+            "",
+            f"needs a 'name' too; set that to {names[0]}" + f", or one of: {', '.join(names[1:])}" * (len(names) > 1),
+        )
     return lookup(base.family, options.pop("name", base.default_name)), options
 
 

@@ -29,6 +29,8 @@ def kernel(function: Callable[..., Any], module: str | None = None) -> Any:
     """A loop that Python calls. `module` is where it was put together, if that is not where it is written."""
     compiled = numba.njit(**_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
+        # Kernels use no extension of Numba, and the search for those reads every installed package's metadata.
+        compiled._compilation_chain_init_hook = lambda: None
         try:
             compiled._cache = _SafeCache(function, module or function.__module__)
         except RuntimeError:  # No folder is writable, so each process compiles for itself.

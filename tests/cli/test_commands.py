@@ -81,3 +81,27 @@ def test_commands_import_only_what_they_need(arguments, unwanted):
     imported = set(Path("modules").read_text().split())
     assert "typer" in imported
     assert not imported & unwanted
+
+
+@pytest.mark.parametrize(
+    ("words", "pointer"),
+    [
+        (["run", "a.yaml", "-o", "x.h5"], "l96run assimilate CONFIG"),
+        (["check", {"method": "oi"}, "--set", "observations.network.count=20"], "to regular"),
+        (
+            ["check", {"method": "oi", "observations": {"network": "all"}}, "--set", "observations.network.count=20"],
+            "to regular",
+        ),
+    ],
+)
+def test_a_wrong_turn_points_to_the_right_one(cli, words, pointer):
+    assert pointer in cli(*words, expect=2).err
+
+
+def test_a_run_imports_only_what_it_uses():
+    config = write("a.yaml", {"method": "etkf", "cycles": 2})
+    _, err = finish(start("assimilate", config, env={"PYTHONVERBOSE": "1"}))
+    imported = re.findall(r"^import '(l96run\.[\w.]+)'", err, re.MULTILINE)
+    unused = "variational|particle|letkf|kalman|lorenz05|qg|plots|pages|tuning|batch|review|netcdf|text_table|cli.sweep"
+    assert "l96run.methods.ensemble.etkf" in imported
+    assert [name for name in imported if re.search(unused, name)] == []

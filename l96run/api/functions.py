@@ -1,6 +1,5 @@
 """The Python interface. The command line is a thin layer over it."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal

@@ -21,7 +21,8 @@ def run_as_process(app: Callable[[], object]) -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Or it reads every installed package's metadata.
     pause_collection()
     exit_codes: list[int] = []
-    atexit.register(_end, exit_codes)  # First in, so that it comes after the libraries' own tidying.
+    is_alone = atexit._ncallbacks() <= 1  # That of logging. Any other belongs to a tool that watches this process.
+    atexit.register(_end, exit_codes, is_alone)  # First in, so that it comes after the libraries' own tidying.
     try:
         try:
             app()
@@ -50,7 +51,7 @@ def _open_closed_streams() -> None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
 
 
-def _end(exit_codes: list[int]) -> None:
+def _end(exit_codes: list[int], is_alone: bool) -> None:
     for code in exit_codes:
         # A shell stops its loop only if the program died of the signal. An exit code of 130 is not enough.
         if code in _SIGNAL_OF and os.name == "posix":
@@ -58,6 +59,6 @@ def _end(exit_codes: list[int]) -> None:
             signal.raise_signal(_SIGNAL_OF[code])
         # Taking the libraries apart costs a tenth of a short run. Our files are closed, but a plug-in's may not be.
         registry = sys.modules.get("l96run.extension.registry")
-        if code == 0 and registry is not None and not registry.has_had_plug_ins():
+        if code == 0 and is_alone and registry is not None and not registry.has_had_plug_ins():
             sys.stderr.flush()
             os._exit(0)

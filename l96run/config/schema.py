@@ -10,7 +10,7 @@ from l96run.config.estimate import Estimate, check_estimate
 from l96run.config.initial import Initial
 from l96run.config.observation_options import Assumed, Observations
 from l96run.config.output import Output
-from l96run.extension.options import MANY, ONE, Count, Options, Whole, option
+from l96run.extension.options import BLOCK, MANY, ONE, Count, Options, Whole, option
 from l96run.extension.registry import Choice, choices, split_choice
 from l96run.methods import Method
 from l96run.methods.base import StaticMethod
@@ -51,6 +51,7 @@ class Nature(Options):
     spinup: int | None = option(None, "cycles thrown away; unset: 1460", ge=0, le=10**9)
     model: Choice[Model] | None = option(None, "what differs from `model` in the truth")
     file: FileKey = option(None, "a truth; one of our own files also gives observations, unless others are described")
+    start: FileKey = option(None, "one state, from which the truth is simulated; spinup is then 0 unless given")
 
 
 class Config(Options):
@@ -92,9 +93,9 @@ class Config(Options):
     def _nothing_is_ignored(self) -> Self:
         for key in ("inflation", "robust"):
             self.__dict__[key] = tuple(item for item in getattr(self, key) if item.name != "none")
-        if self.simulates_truth:
+        if self.simulates_truth and self.nature.start is None:
             self.nature.fill("spinup", DEFAULT_SPINUP)
-        for key in ("spinup",) if self.nature.file else ("spinup", "model"):
+        for key in ("spinup", "start") if self.nature.file else ("spinup", "start", "model"):
             if not self.simulates_truth and getattr(self.nature, key) is not None:
                 given = "nature.file supplies the truth" if self.nature.file else "observations.file has no truth"
                 raise SettingError(f"nature.{key}", f"would be ignored, since {given}; remove it")
@@ -207,7 +208,7 @@ def validate(data: dict[str, Any]) -> Config:
         return Config.model_validate(data)
     except ValidationError as failure:
         fault = failure.errors()[0]
-    key = tuple(part for part in fault["loc"] if part not in (ONE, MANY))
+    key = tuple(part for part in fault["loc"] if part not in (ONE, MANY, BLOCK))
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, SettingError):
         raise SettingError(dotted(key + cause.key), cause.problem)

@@ -19,8 +19,8 @@ from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input, read_l
 Given = Table | bytes
 """What a Python caller gives in place of a file: an array, or the bytes of a result in memory."""
 CONFIG_LIMIT = 2**20
-_PATH_KEY = re.compile(r"(^|\.)(file|file\.path|error_covariance|noise_covariance|observations\.matrix)$")
-_ARRAY_KEY = re.compile(r"(^|\.)(observations|nature|initial|background)\.file(\.path)?$")
+_PATH_KEY = re.compile(r"(^|\.)(file|error_covariance|noise_covariance|observations\.matrix|nature\.start)(\.path)?$")
+_ARRAY_KEY = re.compile(r"(^|\.)((observations|nature|initial|background)\.file|nature\.start)(\.path)?$")
 
 
 def is_path_key(key: Key) -> bool:
@@ -156,7 +156,7 @@ def _assigned(node: Any, parts: list[str], value: Any, path: Key) -> tuple[Any, 
     if head == "0" and rest and path in (("inflation",), ("robust",)):
         return _assigned(node, rest, value, path)
     if isinstance(node, str):
-        node = {"path" if path[-1:] == ("file",) else "name": node}
+        node = {"path" if is_path_key(path) else "name": node}
     elif isinstance(node, int | float) and path[:1] == ("inflation",) and not isinstance(path[1:] and path[-1], str):
         node = {"factor": node}
     elif node is not None and not isinstance(node, dict):

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from l96run.covariances.static import Covariance, Dense, Homogeneous, Separable, diagonal, from_waves, to_waves
-from l96run.extension.options import Positive, Whole, option
+from l96run.extension.options import MatrixFile, Positive, Whole, option
 from l96run.extension.registry import Component, register
 from l96run.geometry import Grid
 from l96run.models import Model
@@ -185,7 +185,7 @@ class Stored(Background):
 
     name = "file"
 
-    file: str = option(..., ".npy, a table, or an earlier result with a static B")
+    file: MatrixFile = option(..., ".npy, a table, or an earlier result with a static B")
 
     def build(self, training: Training) -> Covariance:
         return training.stored_b()

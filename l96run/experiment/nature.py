@@ -25,9 +25,11 @@ class NatureSource(Protocol):
 class FreeModelRun:
     """A model left to itself, with its noise."""
 
-    def __init__(self, model: Model, steps: int, rng: np.random.Generator, spinup: int) -> None:
+    def __init__(
+        self, model: Model, steps: int, rng: np.random.Generator, spinup: int, start: Array | None = None
+    ) -> None:
         self._model, self._steps, self._rng = model, steps, rng
-        self.state = model.initial_state(rng)
+        self.state = model.initial_state(rng) if start is None else start.copy()
         for _ in self.blocks(spinup):
             if not np.isfinite(self.state).all():
                 break
@@ -103,7 +105,8 @@ class Simulated:
     def __init__(self, plan: Plan, model: Model, spinup: int, period: int = SCORED) -> None:
         config = plan.config
         self._size = config.model.state_size  # A two-scale truth keeps its fast variables to itself.
-        self._run = FreeModelRun(model, steps_per_cycle(model, config), stream(config.seed, "truth", period), spinup)
+        rng, start = stream(config.seed, "truth", period), plan.true_start if period == SCORED else None
+        self._run = FreeModelRun(model, steps_per_cycle(model, config), rng, spinup, start)
         self.instruments = Instruments(plan, period)
         self.initial_truth: Array | None = self._run.state[: self._size]
 

@@ -14,7 +14,7 @@ Count = Annotated[int, Field(ge=1, le=10**15)]
 Whole = Annotated[int, Field(ge=0, le=10**15)]
 Matrix = tuple[tuple[Real, ...], ...]
 
-ONE, MANY = "<one>", "<many>"
+ONE, MANY, BLOCK = "<one>", "<many>", "<block>"
 
 
 def _one_or_many(value: Any) -> str:
@@ -28,7 +28,6 @@ VariancePerStation = Annotated[
     Annotated[NonNegative, Tag(ONE)] | Annotated[tuple[NonNegative, ...], Tag(MANY)], _BY_FORM
 ]
 PositivePerStation = Annotated[Annotated[Positive, Tag(ONE)] | Annotated[tuple[Positive, ...], Tag(MANY)], _BY_FORM]
-FileOrMatrix = Annotated[Annotated[str, Tag(ONE)] | Annotated[Matrix, Tag(MANY)], _BY_FORM]
 
 
 def option(default: Any, description: str, **limits: Any) -> Any:
@@ -72,6 +71,26 @@ class Options(BaseModel):
         """The block as plain YAML values, without the keys that are unset."""
         values = ((key, getattr(self, key)) for key in type(self).model_fields)
         return {key: _plain(value) for key, value in values if value is not None}
+
+
+class ArrayInFile(Options):
+    path: str = option(..., "a file of several arrays")
+    variable: str | None = option(None, "which array")
+    sheet: str | None = option(None, "which sheet of a workbook")
+
+
+def _path_block_or_rows(value: Any) -> str:
+    return BLOCK if isinstance(value, dict | ArrayInFile) else _one_or_many(value)
+
+
+MatrixFile = Annotated[
+    Annotated[str, Tag(ONE)] | Annotated[ArrayInFile, Tag(BLOCK)],
+    Discriminator(lambda value: BLOCK if isinstance(value, dict | ArrayInFile) else ONE),
+]
+FileOrMatrix = Annotated[
+    Annotated[str, Tag(ONE)] | Annotated[ArrayInFile, Tag(BLOCK)] | Annotated[Matrix, Tag(MANY)],
+    Discriminator(_path_block_or_rows),
+]
 
 
 def _plain(value: Any) -> Any:

@@ -21,9 +21,9 @@ from l96run.planning.input_files import InputFiles, StoredNature
 from l96run.planning.noise import settle_noise
 from l96run.planning.observing import Observing, observing
 from l96run.planning.own_code import try_out
-from l96run.planning.reuse import check_stored_nature, of_nature, same_stations, with_stored_observations
+from l96run.planning.reuse import fitted_to, of_nature, same_stations, with_stored_observations
 from l96run.planning.start import settle_start
-from l96run.planning.stations import frame_of, stations_of
+from l96run.planning.stations import stations_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import Key, SettingError, under
 from l96run.storage.destination import NOT_OF_NATURE
@@ -50,6 +50,7 @@ class Plan:
     table: "ObservationTable | None"
     start_rows: Array | None
     stored_b: Covariance | None
+    true_start: Array | None = None
 
     @property
     def method(self) -> Method:
@@ -112,7 +113,7 @@ def _plan(
             stored = files.nature(truth_file.path) if truth_file.is_bare and files.is_ours(truth_file.path) else None
     if stored is not None:
         config, reuses_observations = with_stored_observations(source, stored)
-        check_stored_nature(config, stored)
+        stored = fitted_to(config, stored)
         stored_stations = same_stations(config, stored)
     if not keep_method:
         config = config.model_copy(update={"method": None, "sweep": None})
@@ -128,6 +129,10 @@ def _plan(
     outside = _outside_truth(config, files, table, observed) if truth_file and not stored else None
     if stored is not None and stations.matrix is not None:  # Its file may have changed since.
         reuses_observations &= np.array_equal(stations.matrix, stored.matrix)  # type: ignore[arg-type]
+    true_start = None
+    if config.nature.start is not None:
+        with under("nature.start"):
+            true_start = files.true_start(config.nature.start, files.frame(config), config.truth_model.state_size)
     if config.simulates_truth:
         steps_per_cycle(config.truth_model, config)
     truth = stored or outside
@@ -145,10 +150,10 @@ def _plan(
             files.say(logging.WARNING, text)
     if isinstance(background := getattr(config.method, "background", None), Stored):
         with under("method.background.file"):
-            stored_b = files.static_b(background.file, config.model.state_size)
+            stored_b = files.static_b(background.file, config.model.state_size, config.model.grid)
     return Plan(
         source, config, cycles, burn_in, observed, files, stored, outside, reuses_observations, table, start_rows,
-        stored_b,
+        stored_b, true_start,
     )  # fmt: skip
 
 
@@ -171,7 +176,7 @@ def _outside_truth(
     assert file is not None
     with under("nature.file"):
         rows = None if table is None else table.undated_rows or table.last_cycle
-        truth = files.truth(file, frame_of(config), config.model.state_size, rows)
+        truth = files.truth(file, files.frame(config), config.model.state_size, rows)
     steps = steps_per_cycle(model, config)
     warnings = [misalignment(truth, table, observed.true_H)] if table and not hasattr(table, "position") else []
     if model.state_size == config.model.state_size:

@@ -6,7 +6,6 @@ import numpy as np
 
 from l96run.config.schema import Config
 from l96run.planning.input_files import InputFiles
-from l96run.planning.stations import frame_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError, under
 
@@ -28,7 +27,7 @@ def settle_start(config: Config, files: InputFiles, has_initial_truth: bool) -> 
         return None
     has_spread = bool(method.carries_covariance or method.ensemble_size)
     with under("initial.file"):
-        rows = files.start(initial.file, frame_of(config), config.model.state_size)
+        rows = files.start(initial.file, files.frame(config), config.model.state_size)
         if len(rows) > 1:
             rows = _members(rows, config, initial.file.path, has_spread, files)
     if len(rows) == 1 and has_spread:

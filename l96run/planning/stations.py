@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from l96run.config.schema import Config
+from l96run.extension.options import FileOrMatrix
 from l96run.geometry.centres import centres_of
 from l96run.geometry.grid import written
-from l96run.inputs.layouts.reading import Frame
 from l96run.observations.networks import Variables
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import check_memory
@@ -26,11 +26,6 @@ class Stations:
     positions: Array
     matrix: Array | None = None
     table: "ObservationTable | None" = None
-
-
-def frame_of(config: Config) -> Frame:
-    model = config.model
-    return Frame(model.size, model.dt, config.observations.every, model.days_per_time_unit)
 
 
 def stations_of(config: Config, files: InputFiles, stored: Array | None, moves: bool | None = None) -> Stations:
@@ -55,9 +50,10 @@ def stations_of(config: Config, files: InputFiles, stored: Array | None, moves: 
     if options.file is None:
         assert described is not None
         return described
+    frame = files.frame(config)
     with under("observations.file"):
         wanted = len(described.positions) if described else None
-        table = files.observations(options.file, frame_of(config), wanted, matrix is not None)
+        table = files.observations(options.file, frame, wanted, matrix is not None)
     from l96run.planning.slots import laid_out
 
     table = laid_out(config, table, moves)
@@ -108,11 +104,11 @@ def _listing(positions: Array) -> str:
     return ", ".join(map(written, positions[:4])) + (", ..." if len(positions) > 4 else "")
 
 
-def _matrix(given: str | tuple[tuple[float, ...], ...], config: Config, files: InputFiles) -> Array:
+def _matrix(given: FileOrMatrix, config: Config, files: InputFiles) -> Array:
     model = config.model
-    if not isinstance(given, str) and len({len(row) for row in given}) != 1:
+    if isinstance(given, tuple) and len({len(row) for row in given}) != 1:
         raise InputError(f"needs a row of {model.size} numbers for each station")
-    matrix = files.matrix(given, model.size) if isinstance(given, str) else np.array(given)
+    matrix = np.array(given) if isinstance(given, tuple) else files.matrix(given, model.size, model.grid)
     if matrix.shape[1] not in (model.size, model.state_size):
         advice = "transpose it" if len(matrix) == model.size else "correct it, or model.size"
         raise InputError(f"has rows of {matrix.shape[1]} numbers, but the model has {model.size} sites; {advice}")

@@ -5,8 +5,6 @@ twice it gives n x. Numba has no FFT, and NumPy's costs more to call than a whol
 The method is Stockham's: one pass for each prime factor of n, each of which joins shorter transforms.
 """
 
-import numpy as np
-
 from l96run.kernels.compiler import helper
 from l96run.kernels.lanes import load, splat, store, times, times_plus
 from l96run.runtime.arrays import Array
@@ -18,7 +16,7 @@ def hartley(values: Array, cos: Array, sin: Array, spare: Array, out: Array) -> 
     n, passes, length = cos.size, 0, 1
     while length < n:
         passes, length = passes + 1, length * _least_factor(n // length)
-    source, length = values, np.intp(1)  # A plain 1 would have the passes compiled twice.
+    source, length = values, length // n  # It is 1, but the literal would have the passes compiled twice.
     for left in range(passes, 0, -1):
         target, radix = out if left % 2 else spare, _least_factor(n // length)
         if radix == 2:

@@ -1,19 +1,25 @@
 """What a model must supply, and the runs over many steps that follow from it."""
 
+import inspect
 import math
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
-from typing import Any, ClassVar, Protocol, Self
+from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 from pydantic import ConfigDict, ValidationError, model_validator
 
+from l96run.extension.derivatives import typical_sizes
 from l96run.extension.options import Count, FileOrMatrix, NonNegative, Positive, option
 from l96run.extension.registry import Component
 from l96run.geometry import Grid
+from l96run.models.arguments import ARGUMENTS, Unchecked, as_states, checked, checked_steps
 from l96run.models.noise import CorrelatedNoise
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError
+
+if TYPE_CHECKING:
+    from l96run.models.linearisation import Lineariser
 
 _ring = lru_cache(Grid.ring)
 
@@ -34,7 +40,7 @@ class Linearisation(Protocol):
 
 
 class Model(Component):
-    """A model needs `step`. The EKF and `lyapunov` also need `tangent`, and 4D-Var `adjoint`.
+    """A model needs `step`. Its `tangent` and `adjoint` follow from that, unless it has its own.
 
     The last axis of every array is the state. Any axes before it are independent cases.
     """
@@ -62,6 +68,31 @@ class Model(Component):
         super().__init_subclass__(**keywords)
         if isinstance(vars(cls).get("grid"), Grid):  # It is no key of a config, even as `grid: Grid = ...`.
             cls.__annotations__.pop("grid", None)
+        for name in ARGUMENTS:
+            function = inspect.getattr_static(cls, name)
+            if inspect.isfunction(function) and not hasattr(function, "unchecked"):
+                setattr(cls, name, checked(name, function))
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return super().__getstate__() | {"__dict__": self._without_caches()}
+
+    def __copy__(self) -> Self:
+        other = super().__copy__()
+        object.__setattr__(other, "__dict__", self._without_caches())
+        return other
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return Component.__deepcopy__(self.__copy__(), memo)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            getattr(self, key) == getattr(other, key) for key in type(self).model_fields
+        )
+
+    def _without_caches(self) -> dict[str, Any]:
+        """A cached property is tied to this object and its options, and may hold what cannot be pickled."""
+        cached = {name for name in self.__dict__ if isinstance(getattr(type(self), name, None), cached_property)}
+        return {name: value for name, value in self.__dict__.items() if name not in cached - {"_correlated"}}
 
     @model_validator(mode="after")
     def _size_follows_grid(self) -> Self:
@@ -146,20 +177,26 @@ class Model(Component):
         """A random state from which the spin-up starts."""
         return rng.standard_normal(self.state_size)
 
+    @partial(checked, "step")
     def step(self, x: Array) -> Array:
-        raise NotImplementedError
+        """The state one `dt` later, or each of a stack of states."""
+        raise InputError(f"the model '{self.name}' has no step(self, x); write one")
 
+    @partial(checked, "tangent")
     def tangent(self, x: Array, dx: Array) -> Array:
-        """M dx, where M is the derivative of `step` at the single state x."""
-        raise InputError(f"the model '{self.name}' has no tangent linear; use a method that needs none")
+        """M dx, where M is the derivative of `step` at the state x."""
+        return dx @ self.lineariser.jacobian(x).T
 
+    @partial(checked, "adjoint")
     def adjoint(self, x: Array, dy: Array) -> Array:
         """Mᵀ dy."""
-        raise InputError(f"the model '{self.name}' has no adjoint; use a method that needs none")
+        return dy @ self.lineariser.jacobian(x)
 
     def advance(self, x: Array, steps: int) -> Array:
-        for _ in range(steps):
-            x = self.step(x)
+        """The state after `steps` steps."""
+        x, step = as_states(self, x), self.unchecked.step
+        for _ in range(checked_steps(steps)):
+            x = step(x)
         return x
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
@@ -191,14 +228,25 @@ class Model(Component):
         return states
 
     def linearise(self, inputs: Array, cycles: int, steps: int) -> Linearisation:
-        return _StepByStep(self, inputs, cycles, steps)
+        return self.lineariser.run(inputs, cycles, steps)
+
+    @cached_property
+    def lineariser(self) -> "Lineariser":
+        from l96run.models.linearisation import Lineariser
+
+        return Lineariser(self)
+
+    @cached_property
+    def unchecked(self) -> Unchecked:
+        return Unchecked(self)
+
+    def defining_function(self, x: Array) -> Array:
+        """The least of the model's code that shows all its physics, at one state."""
+        return self.unchecked.step(x)
 
     def writes(self, function: str) -> bool:
         """Whether a plug-in supplies this function itself."""
         return not getattr(type(self), function).__module__.startswith("l96run.")
-
-    def derivative(self, x: Array) -> "StepDerivative":
-        return StepDerivative(self, x)
 
     def sample_states(self) -> Array:
         """Four unlike states from a short run, on which to try out the model's code."""
@@ -209,54 +257,3 @@ class Model(Component):
                 later = self.advance(states[-1].copy(), 8)
                 states.append(later if np.abs(later).max() < 1e8 * (1 + np.abs(states[0]).max()) else states[-1])
         return states + 0.05 * typical_sizes(np.array(states)) * rng.standard_normal((4, self.state_size))
-
-
-def typical_sizes(states: Array) -> Array:
-    """Of each variable; never 0."""
-    sizes = np.abs(states).max(axis=0)
-    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
-
-
-class StepDerivative:
-    """The derivative of one step at one state. A model may keep in it what repeated sweeps would work out again."""
-
-    def __init__(self, model: Model, x: Array) -> None:
-        self.model, self.x = model, x
-
-    def tangent(self, dx: Array) -> Array:
-        return self.model.tangent(self.x, dx)
-
-    def adjoint(self, dy: Array) -> Array:
-        return self.model.adjoint(self.x, dy)
-
-
-class _StepByStep:
-    def __init__(self, model: Model, inputs: Array, cycles: int, steps: int) -> None:
-        self._kicked = len(inputs) > 1
-        self._visited: list[list[StepDerivative]] = [[] for _ in range(cycles)]
-        self.states = np.empty((cycles, model.state_size))
-        x = inputs[0]
-        for cycle, visited in enumerate(self._visited):
-            for _ in range(steps):
-                visited.append(model.derivative(x))
-                x = model.step(x)
-            self.states[cycle] = x = x + inputs[cycle + 1] if self._kicked else x
-
-    def tangent(self, changes: Array) -> Array:
-        dx, results = changes[..., 0, :], []
-        for cycle, visited in enumerate(self._visited):
-            for step in visited:
-                dx = step.tangent(dx)
-            if self._kicked:
-                dx = dx + changes[..., cycle + 1, :]
-            results.append(dx)
-        return np.stack(results, axis=-2)
-
-    def adjoint(self, forcing: Array) -> Array:
-        gradient, at_kicks = np.zeros(forcing.shape[1]), []
-        for visited, force in zip(self._visited[::-1], forcing[::-1], strict=True):
-            gradient = gradient + force
-            at_kicks.append(gradient)
-            for step in visited[::-1]:
-                gradient = step.adjoint(gradient)
-        return np.array([gradient, *at_kicks[::-1]] if self._kicked else [gradient])

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from l96run.models.arguments import as_states, checked_steps
 from l96run.models.base import Linearisation, Model
 from l96run.runtime.arrays import Array
 from l96run.runtime.threads import WORTH_SHARING, share
@@ -41,7 +42,8 @@ class CompiledFlow(Model):
         return np.array([run.adjoint(row) for row in dy.reshape(-1, 1, x.size)]).reshape(dy.shape)
 
     def advance(self, x: Array, steps: int) -> Array:
-        return self._compiled.integrate(x.reshape(-1, 1, x.shape[-1]), 1, steps).reshape(x.shape)
+        x = as_states(self, x)
+        return self._compiled.integrate(x.reshape(-1, 1, x.shape[-1]), 1, checked_steps(steps)).reshape(x.shape)
 
     def advance_each(self, members: Array, steps: int, options: Mapping[str, Array]) -> Array:
         if not set(options) <= set(self.constant_options):
@@ -73,7 +75,7 @@ class _Calls:
     def __init__(self, model: CompiledFlow) -> None:
         self.kernels, self.scratch_shape = model.kernels, model.scratch_shape
         self.substeps, self.dt, self.size = model.substeps, model.dt / model.substeps, model.size
-        self.constants, self.n = model.constants()[None], model.state_size
+        self.constants, self.n = np.array([model.constants()], float), model.state_size
         self.work_per_step = model.work_per_step * self.n
 
     def integrate(self, inputs: Array, cycles: int, steps: int, constants: Array | None = None) -> Array:
@@ -104,6 +106,8 @@ class _Sweeps:
     def __init__(self, calls: _Calls, inputs: Array, cycles: int, steps: int) -> None:
         self._kernels, self._input_shape = calls.kernels, inputs.shape
         n, steps = inputs.shape[1], steps * calls.substeps
+        if n != calls.n:
+            raise ValueError(f"a state of this model has {calls.n} variables, not {n}")
         stages, scratch = np.empty((cycles * steps, 4, n)), np.empty(calls.scratch_shape(1))
         self._arguments = steps, calls.dt, calls.size, calls.constants, stages, scratch
         out = np.empty((1, cycles, n))

@@ -1,10 +1,12 @@
 """The matrix of a step's derivative, from the step alone.
 
-In general that takes a run for each variable. But where a step reaches only a few sites along the ring, variables
+In general that takes a run for each variable. But where a step reaches only a few sites across the grid, variables
 far apart can be changed in one run, and the cost grows with n and not n². One more direction, a random one, tests
 each matrix, so a short cut that fails at some state is dropped there.
 """
 
+import logging
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,56 +16,82 @@ from l96run.extension.derivatives import (
     IMAGINARY_STEP,
     REAL_STEP,
     Function,
+    carries_complex_numbers,
     central_difference,
     mismatch,
-    takes_complex_step,
+    note_finite_differences,
+    rounding_error,
+    typical_sizes,
 )
-from l96run.models.base import typical_sizes
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 
-_LARGEST_DENSE_BAND = 200
+_LARGEST_DENSE_STENCIL = 200
 _LARGEST_FULL = 5000
 _NUMBERS_AT_ONCE = 2**15
+_ROUNDING_OF_DOUBLES = 1e-13
+"""The most that a step's many operations in double precision are expected to add up to."""
 
 
-class _Band:
-    """Entries whose row is `first` to `last` sites from their column, round the ring."""
+class _Stencil:
+    """Entries whose row lies within a box about their column. Every axis is taken as periodic."""
 
-    def __init__(self, n: int, first: int, last: int) -> None:
-        width, self.columns = last - first + 1, np.arange(n)[:, None]
-        starts = np.linspace(0, n, n // width, endpoint=False).astype(int)
-        self.run_of = (np.arange(n) - starts.repeat(np.diff(starts, append=n)))[:, None]
-        """For each variable, the run that changes it; any other that it changes is a whole band away."""
-        self.pattern = (np.arange(self.run_of.max() + 1) == self.run_of).T
-        self.rows = (self.columns + np.arange(first, last + 1)) % n
+    def __init__(self, shape: tuple[int, ...], boxes: list[range]) -> None:
+        run_of, rows = np.zeros(1, int), np.zeros((1, 1), int)
+        for n, box in zip(shape, boxes, strict=True):
+            starts = np.linspace(0, n, n // len(box), endpoint=False).astype(int)
+            turns = np.arange(n) - starts.repeat(np.diff(starts, append=n))
+            reached = (np.arange(n)[:, None] + box) % n
+            run_of = (run_of[:, None] * (turns.max() + 1) + turns).ravel()
+            rows = (rows[:, None, :, None] * n + reached[:, None]).reshape(run_of.size, -1)
+        self.run_of = run_of[:, None]
+        """For each variable, the run that changes it; any other that it changes is a whole box away."""
+        self.rows, self.pattern = rows, np.arange(run_of.max() + 1)[:, None] == run_of
 
     def matrix(self, changes: Array, sizes: Array) -> Any:
         entries, n = changes[self.run_of, self.rows] / sizes[:, None], sizes.size
-        if n > _LARGEST_DENSE_BAND:
+        if n > _LARGEST_DENSE_STENCIL:
             from scipy.sparse import csc_array
 
             return csc_array((entries.ravel(), self.rows.ravel(), np.arange(n + 1) * entries.shape[1]), shape=(n, n))
         M = np.zeros((n, n))
-        M[self.rows, self.columns] = entries
+        M[self.rows, np.arange(n)[:, None]] = entries
         return M
 
 
 class Jacobian:
-    """Called with a state, it gives M[i, j] = d step_i / d x_j, dense or sparse."""
+    """Called with a state, it gives M[i, j] = d step_i / d x_j, dense or sparse. `shape` is that of the grid."""
 
-    def __init__(self, step: Function, samples: Array, what: str) -> None:
-        self._step, self._what, self._typical = step, what, typical_sizes(samples)
-        rng = np.random.default_rng(0)
+    def __init__(self, step: Function, samples: Array, shape: tuple[int, ...], what: str) -> None:
+        self._step, self._sample, self._shape, self._what = step, samples[-1], shape, what
+        self._typical, rng = typical_sizes(samples), np.random.default_rng(0)
         self._probe = rng.standard_normal(samples.shape[1])
-        self.is_exact = takes_complex_step(step, samples, self._typical * rng.standard_normal(samples.shape), what)
-        self._band = self._found_band(samples[-1])
+        self.is_exact = carries_complex_numbers(step, samples, self._typical * rng.standard_normal(samples.shape))
+        self._real_step, self._tolerance = REAL_STEP, AGREEMENT / 10
+        if self.is_exact:
+            return
+        if mismatch(step(samples.copy()), step(samples.copy())) > 1e-5:
+            raise InputError(
+                f"{what} gives another result each time, so it has no derivative; "
+                "leave the random part to model.noise_variance, or use an ensemble method"
+            )
+        rounding = rounding_error(step, samples)
+        if rounding <= _ROUNDING_OF_DOUBLES:
+            note_finite_differences(what)
+            return
+        # The usual difference would be mostly rounding. This step balances that against truncation.
+        self._real_step, self._tolerance = rounding ** (1 / 3), max(100 * rounding ** (2 / 3), self._tolerance)
+        logging.getLogger("l96run").warning(
+            f"{what} is rounded to about {rounding:.0e} of its size, as in single precision, so its derivative is good "
+            f"to only about {rounding ** (2 / 3):.0e}, and a minimiser may stop early; compute in double precision "
+            "(np.float64, or network.double() in PyTorch), or write tangent(x, dx) and adjoint(x, dy)"
+        )
 
     def __call__(self, x: Array) -> Any:
         n, sizes = x.size, np.maximum(np.abs(x), self._typical)
-        if self._band is not None:
-            changes, expected, tolerance = self._changes(x, sizes * self._band.pattern, sizes * self._probe)
-            M = self._band.matrix(changes, sizes)
+        if self._stencil is not None:
+            changes, expected, tolerance = self._changes(x, sizes * self._stencil.pattern, sizes * self._probe)
+            M = self._stencil.matrix(changes, sizes)
             if not mismatch(M @ (sizes * self._probe) / sizes, expected / sizes) > tolerance:
                 return M
         if n > _LARGEST_FULL:
@@ -83,18 +111,26 @@ class Jacobian:
             changes, rough = ends[:-2].imag / IMAGINARY_STEP, (ends[-2] - ends[-1]).real / (2 * REAL_STEP)
             if not mismatch(changes[-1] / self._typical, rough / self._typical) > AGREEMENT:
                 return changes[:-1], changes[-1], 1e-13
-        changes = central_difference(self._in_parts, x, directions)
-        return changes[:-1], changes[-1], AGREEMENT / 10
+        changes = central_difference(self._in_parts, x, directions, self._real_step)
+        return changes[:-1], changes[-1], self._tolerance
 
     def _in_parts(self, states: Array) -> Array:
         length = max(1, _NUMBERS_AT_ONCE // states.shape[1])  # Small enough for the CPU's cache.
         return np.concatenate([self._step(states[first : first + length]) for first in range(0, len(states), length)])
 
-    def _found_band(self, x: Array) -> _Band | None:
-        n = x.size
-        columns = np.unique(np.r_[0:3, n // 2 : n // 2 + 3, n - 1] % n)
-        directions = self._typical * (np.arange(n) == columns[:, None])
-        tried, rows = self._changes(x, directions, self._typical * self._probe)[0].nonzero()
-        offsets = (rows - columns[tried] + n // 2) % n - n // 2
-        first, last = int(offsets.min(initial=0)), int(offsets.max(initial=0))
-        return _Band(n, first, last) if 2 * (last - first + 1) <= n else None
+    @cached_property
+    def _stencil(self) -> _Stencil | None:
+        """From how far a change reaches at a few sites, at the grid's ends and in its middle."""
+        x, shape = self._sample, self._shape
+        tried = [np.r_[0:3, n // 2 : n // 2 + 3, n - 1] % n for n in shape]
+        columns = np.unique(np.ravel_multi_index(tried, shape))
+        directions = self._typical * (np.arange(x.size) == columns[:, None])
+        changed, rows = self._changes(x, directions, self._typical * self._probe)[0].nonzero()
+        boxes = []
+        for n, row, column in zip(
+            shape, *(np.unravel_index(at, shape) for at in (rows, columns[changed])), strict=True
+        ):
+            offsets = (row - column + n // 2) % n - n // 2
+            box = range(offsets.min(initial=0), offsets.max(initial=0) + 1)
+            boxes.append(box if 2 * len(box) <= n else range(n))
+        return None if tuple(map(len, boxes)) == shape else _Stencil(shape, boxes)

@@ -1,15 +1,13 @@
 """A model given by its differential equation alone."""
 
-import warnings
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from l96run.extension.derivatives import Function, mismatch
+from l96run.extension.derivatives import Function
 from l96run.extension.options import Positive, option
-from l96run.models.base import Model, StepDerivative
-from l96run.models.jacobian import Jacobian
+from l96run.models.arguments import for_many
+from l96run.models.base import Model
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 
@@ -35,18 +33,8 @@ class ODEModel(Model):
             end, stage = end + weight * slope, start + reach * slope
         return (end + dt / 6 * f(stage)).reshape(x.shape)
 
-    def tangent(self, x: Array, dx: Array) -> Array:
-        return _times(self._jacobian(x), dx)
-
-    def adjoint(self, x: Array, dy: Array) -> Array:
-        return _times(self._jacobian(x).T, dy)
-
-    def derivative(self, x: Array) -> StepDerivative:
-        return _KeptMatrix(self, x)
-
-    @property
-    def has_exact_derivatives(self) -> bool:
-        return self._jacobian.is_exact
+    def defining_function(self, x: Array) -> Array:
+        return super().defining_function(x) if self.writes("step") else self._of_one(x.copy())
 
     def _of_one(self, x: Array) -> Array:
         slope = np.asarray(self.tendency(x))
@@ -58,57 +46,6 @@ class ODEModel(Model):
             )
         return slope
 
-    def _one_by_one(self, states: Array) -> Array:
-        return np.array([self._of_one(x).copy() for x in states])
-
     @cached_property
     def _of_many(self) -> Function:
-        """The quickest way of calling `tendency` on states [case, variable] that gives what one by one gives.
-
-        np.roll without an axis, or x.mean(), would mix the members of an ensemble and raise no error.
-        """
-
-        def as_rows(states: Array) -> Array:
-            return np.asarray(self.tendency(states))
-
-        def as_columns(states: Array) -> Array:  # For code such as: x, y, z = state.
-            return np.asarray(self.tendency(states.T)).T
-
-        states = self.sample_states()
-        states = states[:3] if self.state_size == 4 else states  # A square could pass the wrong way round.
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            expected = self._one_by_one(states.copy())
-            for form in as_rows, as_columns:
-                try:
-                    found = form(states.copy())
-                except Exception:  # Code for one state can fail on many in any way.
-                    continue
-                if found.shape == states.shape and mismatch(found, expected) < 1e-13:
-                    return form
-        return self._one_by_one
-
-    @cached_property
-    def _jacobian(self) -> Jacobian:
-        return Jacobian(self.step, self.sample_states(), f"the tendency of '{self.name}'")
-
-
-class _KeptMatrix(StepDerivative):
-    """4D-Var sweeps over one run many times. A tangent or adjoint that the user wrote comes first."""
-
-    model: ODEModel
-
-    @cached_property
-    def _matrix(self) -> Any:
-        return self.model._jacobian(self.x)
-
-    def tangent(self, dx: Array) -> Array:
-        return super().tangent(dx) if self.model.writes("tangent") else _times(self._matrix, dx)
-
-    def adjoint(self, dy: Array) -> Array:
-        return super().adjoint(dy) if self.model.writes("adjoint") else _times(self._matrix.T, dy)
-
-
-def _times(M: Any, vectors: Array) -> Array:
-    """M along the last axis, in a form that a sparse M takes too."""
-    return M @ vectors if vectors.ndim == 1 else (M @ vectors.reshape(-1, M.shape[1]).T).T.reshape(vectors.shape)
+        return for_many(self._of_one, self.tendency, self.sample_states())

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from l96run.config.schema import Config
-from l96run.extension.derivatives import central_difference, mismatch
+from l96run.extension.derivatives import REAL_STEP, central_difference, mismatch, rounding_error, typical_sizes
 from l96run.extension.registry import is_built_in
 from l96run.models import Model
-from l96run.models.base import typical_sizes
-from l96run.models.ode import ODEModel
+from l96run.models.arguments import as_written
 from l96run.observations.operators import SAMPLE_VALUES, Operator
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import SettingError
+from l96run.runtime.errors import InputError, SettingError
 
 _DERIVATIVE_TOLERANCE = 1e-5
 _IDENTITY_TOLERANCE = 1e-9
@@ -59,13 +58,15 @@ def _try_model(key: str, model: Model, many_at_once: bool) -> None:
     if type(model).step is Model.step:
         raise SettingError(key, f"{name} has no step(self, x); write one, or derive from ODEModel and write a tendency")
     x = _shaped(key, f"initial_state of {name}", np.asarray(model.initial_state(np.random.default_rng(0))), shape)
-    once = _shaped(key, f"step of {name}", model.step(x.astype(float)), shape).copy()
-    if not many_at_once or (isinstance(model, ODEModel) and not model.writes("step")):
+    step = as_written(model, "step")
+    once = _shaped(key, f"step of {name}", step(x.astype(float)), shape).copy()
+    if not many_at_once or not model.writes("step"):
         return
     states = model.sample_states()
-    together = _shaped(key, f"step of {name}, given {len(states)} states,", model.step(states.copy()), states.shape)
-    is_random = not np.array_equal(once, model.step(x.astype(float)), equal_nan=True)
-    if not is_random and mismatch(together, np.array([model.step(state.copy()) for state in states])) > 1e-6:
+    together = _shaped(key, f"step of {name}, given {len(states)} states,", step(states.copy()), states.shape).copy()
+    is_random = not np.array_equal(once, step(x.astype(float)), equal_nan=True)
+    error = mismatch(together, np.array([model.step(state) for state in states]))
+    if not is_random and error > 1e-6 and error > 30 * rounding_error(model.unchecked.step, states):
         raise SettingError(
             key,
             f"step of {name} mixes the members of an ensemble; the state is the last axis of x, "
@@ -86,33 +87,42 @@ def _try_operator(key: str, operator: Operator) -> None:
 
 
 def _check_model(key: str, model: Model) -> Iterator[str]:
-    name, is_automatic = f"'{model.name}'", isinstance(model, ODEModel)
-    has_tangent, has_adjoint = (is_automatic or model.writes(function) for function in ("tangent", "adjoint"))
+    name, tangent, adjoint = f"'{model.name}'", as_written(model, "tangent"), as_written(model, "adjoint")
     if not (model.writes("tangent") or model.writes("adjoint")):
-        if isinstance(model, ODEModel) and model.has_exact_derivatives:  # If not, it has said so itself.
-            yield f"the tangent and adjoint of {name} follow from its tendency, exact to rounding"
+        yield from _automatic_derivatives(model)
         return
     states, rng = model.sample_states(), np.random.default_rng(1)
     sizes, tangent_errors, adjoint_errors = typical_sizes(states), [], []
+    rounding = rounding_error(model.unchecked.step_many, states)  # In single precision, no test can be as strict.
+    rough, exact = max(_DERIVATIVE_TOLERANCE, 100 * rounding ** (2 / 3)), max(_IDENTITY_TOLERANCE, 300 * rounding)
     for x in states:
         dx, dy = sizes * rng.standard_normal((5, x.size)), rng.standard_normal(x.size) / sizes
-        change = np.array([central_difference(model.step, x, direction) for direction in dx])
-        if has_tangent:
+        change = central_difference(model.unchecked.step_many, x, dx, max(REAL_STEP, rounding ** (1 / 3)))
+        if model.writes("tangent"):
             # The EKF gives it many changes at once, and 4D-Var one.
-            many = _shaped(key, f"tangent of {name}, given 5 changes,", model.tangent(x.copy(), dx.copy()), dx.shape)
-            one = _shaped(key, f"tangent of {name}", model.tangent(x.copy(), dx[0].copy()), x.shape)
-            if mismatch(many[0], one) > _IDENTITY_TOLERANCE:
+            many = _shaped(key, f"tangent of {name}, given 5 changes,", tangent(x.copy(), dx.copy()), dx.shape).copy()
+            one = _shaped(key, f"tangent of {name}", tangent(x.copy(), dx[0].copy()), x.shape)
+            if mismatch(many[0], one) > exact:
                 raise SettingError(key, f"tangent of {name} mixes the rows of dx; work along its last axis (axis=-1)")
             tangent_errors.append(mismatch(many / sizes, change / sizes))
             change = many
-        if has_adjoint:
-            gradient = _shaped(key, f"adjoint of {name}", model.adjoint(x.copy(), dy.copy()), x.shape)
+        if model.writes("adjoint"):
+            gradient = _shaped(key, f"adjoint of {name}", adjoint(x.copy(), dy.copy()), x.shape)
             adjoint_errors.append(mismatch(dx @ gradient, change @ dy))
     if model.writes("tangent"):
-        yield _judged(key, f"the tangent of {name}", "finite differences of its step", tangent_errors)
+        yield _judged(key, f"the tangent of {name}", "finite differences of its step", tangent_errors, rough)
     if model.writes("adjoint"):
-        tolerance = _IDENTITY_TOLERANCE if model.writes("tangent") else _DERIVATIVE_TOLERANCE
+        tolerance = exact if model.writes("tangent") else rough
         yield _judged(key, f"the adjoint of {name}", "the identity <M dx, dy> = <dx, Mᵀ dy>", adjoint_errors, tolerance)
+
+
+def _automatic_derivatives(model: Model) -> Iterator[str]:
+    try:
+        if not model.lineariser.has_tangent and model.lineariser.jacobian.is_exact:  # If not, it has said so itself.
+            source = "step" if model.writes("step") else "tendency"
+            yield f"the tangent and adjoint of '{model.name}' follow from its {source}, exact to rounding"
+    except InputError as error:  # An ensemble method needs none.
+        yield str(error)
 
 
 def _check_slope(key: str, operator: Operator) -> Iterator[str]:
@@ -130,6 +140,6 @@ def _judged(key: str, what: str, test: str, errors: list[float], tolerance: floa
         raise SettingError(
             key,
             f"{what} is wrong: it differs from {test} by {error:.1e} of its size, where a right one gives under "
-            f"{tolerance:.0e}; correct it, or remove it (an ODEModel and an Operator work out their own)",
+            f"{tolerance:.0e}; correct it, or remove it and it will be worked out for you",
         )
     return f"{what} agrees with {test} to {error:.0e}"

@@ -23,9 +23,6 @@ def counter():
         def step(self, x):
             return x + 1
 
-        def tangent(self, x, dx):
-            return dx
-
 
 @pytest.mark.parametrize(
     ("climate", "first", "stretch"),

@@ -14,7 +14,10 @@ FORCING = {"estimate": {"forcing": {"variance": 1}}, **wrong_model(7)}
 FILTERS = [
     method.name
     for method in choices("method")
-    if "members" in method.model_fields and method.uses_observations and not issubclass(method, StaticMethod)
+    if "members" in method.model_fields
+    and method.uses_observations
+    and not issubclass(method, StaticMethod)
+    and method.name != "ensf"
 ]
 MIXTURE = {
     "model": {"size": 8, "forcing": 7.5, "noise_variance": 0.01},

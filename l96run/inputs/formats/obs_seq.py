@@ -1,100 +1,130 @@
-"""DART's text observation sequence, with locations on a circle."""
+"""DART's observation sequence, as text or binary, with any kind of location."""
 
+import functools
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from l96run.inputs.formats.table import Table, field_of
+from l96run.inputs.formats.content import Content, Hints, unread
+from l96run.inputs.formats.obs_seq_binary import is_binary, read_binary_records
+from l96run.inputs.formats.obs_seq_records import DEFINITION, Records, damaged
+from l96run.inputs.formats.obs_seq_text import read_text_records
+from l96run.inputs.formats.table import CIRCLE, Clock, Field, Screen, Table, field_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, excerpt
 
-FORMAT = "DART obs_seq"
+FORMAT, SYSTEM = "DART obs_seq", "DART"
 SECONDS_A_STEP = 3600
 """DART's low-order models call one step an hour, whatever its length."""
 MISSING = -888888.0
 POINT_VALUE = "RAW_STATE_VARIABLE"
-_HEADER = re.compile(
-    r"\s*obs_sequence\s+obs_(?:type|kind)_definitions\s+\d+\s(.*?)num_copies:\s*(\d{1,6})\s+num_qc:\s*(\d{1,6})\s+"
-    r"num_obs:\s*(\d{1,12})\s+max_num_obs:\s*\d+[^\n]*\n(.*?)first:\s*(-?\d{1,12})\s+last:\s*-?\d+",
-    re.DOTALL,
-)
-_RECORD = re.compile(r"^ *OBS\b", re.MULTILINE)
+_WORST_INCOMING_QC = 3
 _INCOMING_QC = re.compile("QC|qc|Quality Control|QUALITY CONTROL")
+_VERTICALS = {"height": ((-1, 3), 1), "pressure": ((2,), 0.01), "level": ((1, 4), 1)}
+"""DART's codes for each, and the factor to metres or hPa. At the surface, -1, the value is the elevation."""
 
 
-def is_obs_seq(text: str) -> bool:
-    return text[:200].lstrip().startswith("obs_sequence")
-
-
-def read_obs_seq(text: str, name: str) -> Table:
+def read(content: Content, hints: Hints) -> Table:
     """A row for each record, in time order. `identity` is the variable observed, from 1, or else 0."""
-    starts = [match.start() for match in _RECORD.finditer(text)]
-    header = _HEADER.match(text[: min(*starts[:1], len(text), 200_000)].replace("\t", " "))
-    labels = [line.strip() for line in header[5].split("\n") if line.strip()] if header else []
-    if header is None or len(labels) != int(header[2]) + int(header[3]):
-        raise InputError(f"{name}: the header of this obs_seq is incomplete; copy the file again")
-    if len(starts) != int(header[4]) or not starts:
-        raise InputError(f"{name}: has {len(starts)} records, and its header says {header[4]}; copy the file again")
-    records = [text[start:end] for start, end in zip(starts, [*starts[1:], len(text)], strict=True)]
-    lines = text.count("\n", 0, starts[0]) + 1 + np.cumsum([0, *(record.count("\n") for record in records[:-1])])
-    rows = np.array(
-        [_record(record, len(labels), f"{name}, line {line}") for record, line in zip(records, lines, strict=True)]
-    )
-    order = _chain(rows[:, -6], int(header[6]), name)
-    rows = rows[order]
-    location, kind, seconds, days, variance = rows[:, -5:].T
-    types = dict(re.findall(r"(\d+)[ ]+(\w+)", header[1]))
-    points = [float(number) for number, label in types.items() if label == POINT_VALUE]
-    columns = {
-        "time": 86400 * days + seconds,
-        "location": location,
-        "kind": kind,
-        "identity": np.where(kind < 0, -kind, np.where(np.isin(kind, points), 0, np.nan)),
-        "variance": variance,
-    }
-    for key, values in zip(_column_names(labels, int(header[2])), rows.T, strict=False):
-        columns.setdefault(key, np.where(values == MISSING, np.nan, values))
-    if "value" not in columns:
-        raise InputError(f"{name}: has no copy named 'observations'; give an obs_seq.out or obs_seq.final")
-    return Table(name, FORMAT, {key: field_of(values) for key, values in columns.items()}, True, lines[order])
+    name = content.name
+
+    def copies_wanted(header: Records) -> int:
+        keys = list(_column_names(header))[: len(header.copies)]
+        if "value" not in keys:
+            raise InputError(f"{name}: has no copy named 'observations'; give an obs_seq.out or obs_seq.final")
+        return max(index + 1 for index, key in enumerate(keys) if key == "value" or not hints.skips(key))
+
+    records = (read_binary_records if is_binary(content.head) else read_text_records)(content.read, name, copies_wanted)
+    width = records.copies_read + len(records.qc)
+    rows = np.frombuffer(records.numbers).reshape(-1, width + records.location_size + len(DEFINITION))
+    if len(rows) != records.count:
+        raise damaged(name, f"has {len(rows)} records, and its header says {records.count}")
+    if not len(rows):
+        raise InputError(f"{name}: holds no observations")
+    order = _chain(rows[:, -len(DEFINITION)], records.first, name)
+    columns = [np.where(column == MISSING, np.nan, column)[order] for column in rows.T]
+    with np.errstate(all="ignore"):
+        fields = _definitions(records, dict(zip(DEFINITION, columns[-len(DEFINITION) :], strict=True)))
+        fields |= _places(records.location, columns[width : -len(DEFINITION)])
+    skipped = [None] * (len(records.copies) - records.copies_read)
+    copies = [*columns[: records.copies_read], *skipped, *columns[records.copies_read : width]]
+    for key, values in zip(_column_names(records), copies, strict=True):
+        fields.setdefault(key, unread((len(rows),), key, name) if values is None else field_of(values))
+    lines = np.array(records.lines)[order] if records.lines else None
+    return _declared(Table(name, FORMAT, fields, True, lines), records.location)
 
 
-def _record(record: str, count: int, place: str) -> list[float]:
-    """Its values, then: next record, location, kind, seconds, days, variance."""
-    words = record.replace("OBS", "OBS ", 1).replace(",", " ").split()
-    definition = words[count + 5 : count + 9]
-    if definition[:1] == ["obdef"] and definition[1:2] != ["loc1d"] and definition[1:]:
-        raise InputError(f"{place}: has a location of type {excerpt(definition[1])}; only loc1d lies on a ring")
-    try:
-        if len(words) < count + 13 or (definition[0], definition[3]) != ("obdef", "kind"):
-            raise ValueError
-        numbers = (*words[2 : count + 2], words[count + 3], definition[2], words[count + 9], *words[-3:])
-        return [float(word.replace("D", "E")) for word in numbers]
-    except ValueError:
-        raise InputError(
-            f"{place}: this record is incomplete, or holds a word for a number; copy the file again"
-        ) from None
-
-
-def _chain(following: Array, first: int, name: str) -> list[int]:
-    order, key = list[int](), float(first)
-    while 1 <= key <= following.size and len(order) < following.size:
+def _chain(following: Array, first: int, name: str) -> Array:
+    links, order, key = following.tolist(), list[int](), float(first)
+    while 1 <= key <= len(links) and len(order) < len(links):
         order.append(int(key) - 1)
-        key = following[order[-1]]
-    if key != -1 or len(order) != following.size:
-        raise InputError(f"{name}: its links from record to record break after {len(order)}; copy the file again")
-    return order
+        key = links[order[-1]]
+    if key != -1 or len(order) != len(links):
+        raise damaged(name, f"its links from record to record break after {len(order)}")
+    return np.array(order)
 
 
-def _column_names(labels: list[str], copies: int) -> Iterator[str]:
-    for index, label in enumerate(labels):
-        if index < copies and "observation" in label:
-            yield "value"
-        elif index >= copies and label.startswith("DART"):
-            yield "dart_qc"
-        else:
-            yield "qc" if index >= copies and _INCOMING_QC.search(label) else "_".join(label.lower().split())
+def _column_names(records: Records) -> Iterator[str]:
+    for label in records.copies:
+        yield "value" if "observation" in label else "_".join(label.lower().split())
+    for label in records.qc:
+        other = "qc" if _INCOMING_QC.search(label) else "_".join(label.lower().split())
+        yield "dart_qc" if label.startswith("DART") else other
+
+
+def _definitions(records: Records, given: dict[str, Array]) -> dict[str, Field]:
+    kind = given["kind"]
+    points = [number for number, label in records.types.items() if label == POINT_VALUE]
+    fields = {
+        "time": field_of(86400 * given["days"] + given["seconds"], units="seconds", clock=Clock(SECONDS_A_STEP)),
+        "kind": field_of(kind),
+        "type": Field(kind.shape, "'type' holds names", is_text=True, text=functools.partial(_names, records, kind)),
+        "identity": field_of(np.where(kind < 0, -kind, np.where(np.isin(kind, points), 0, np.nan))),
+        "variance": field_of(given["variance"]),
+    }
+    return fields | ({"channel": field_of(given["channel"])} if np.isfinite(given["channel"]).any() else {})
+
+
+def _names(records: Records, kind: Array) -> list[str]:
+    """A negative kind is the value of one variable of the state."""
+    identity = POINT_VALUE if records.location == "loc1d" else "IDENTITY"
+    return [identity if one < 0 else records.types.get(one) or f"kind {one:g}" for one in kind.tolist()]
+
+
+def _places(tag: str, parts: list[Array]) -> dict[str, Field]:
+    """Angles become degrees. The tag of a binary file is a guess, so the values must bear it out."""
+    if tag == "loc1d" and len(parts) == 1:
+        return {"location": field_of(parts[0], units=CIRCLE)}
+    count, places = len(parts), dict[str, Array]()
+    if tag in ("loc3d", "loc3a", "loc1c", "loc1d") and count in (2, 4):
+        *parts, vertical, code = parts
+        for key, (codes, factor) in _VERTICALS.items():
+            if (has := np.isin(code, codes)).any():
+                places[key] = np.where(has, factor * vertical, np.nan)
+    is_round = tag in ("loc3d", "loc2s") and len(parts) == 2 and not (np.abs(parts[1]) > np.pi / 2 + 1e-6).any()
+    if is_round:
+        places |= {"longitude": np.degrees(parts[0]), "latitude": np.degrees(parts[1])}
+    elif tag in ("loc3d", "loc3a", "loc2a") and len(parts) >= 2:  # An azimuth and a radius.
+        places |= {"x": parts[1] * np.cos(parts[0]), "y": parts[1] * np.sin(parts[0])}
+    else:
+        places |= dict(zip(("x", "y", "height"), parts, strict=False))
+    return {key: field_of(values) for key, values in places.items()}
+
+
+def _declared(table: Table, location: str) -> Table:
+    fields = table.fields
+    table.system, table.keeps_order = SYSTEM, True
+    if "location" not in fields or fields["location"].units != CIRCLE:
+        table.unfit = f"has locations of type {excerpt(location)}; only loc1d lies on a ring"
+        return table
+    table.roles = {"time": "time", "site": "location", "value": "value", "variance": "variance", "variable": "identity"}
+    if "qc" in fields:
+        failed = np.rint(fields["qc"].values) > _WORST_INCOMING_QC
+        table.screens.append(Screen("qc", failed, f"with a QC above {_WORST_INCOMING_QC} are left out, as in DART"))
+    problem = f"its kind is not {POINT_VALUE}, a value at a point; choose kinds, as in 'keep: {{kind: 1}}' under 'file'"
+    table.screens.append(Screen("identity", np.isnan(fields["identity"].values), problem, is_error=True))
+    return table
 
 
 def obs_seq_text(seconds: Array, sites: Array, size: int, copies: dict[str, Array], variance: Array) -> Iterator[str]:
@@ -110,3 +140,17 @@ def obs_seq_text(seconds: Array, sites: Array, size: int, copies: dict[str, Arra
         kind = -int(site) - 1 if site.is_integer() else 1
         yield f" OBS {key}\n" + "".join(f" {value!r}\n" for value in (*values, 0.0))
         yield f"{links}\nobdef\nloc1d\n {site / size!r}\nkind\n {kind}\n {rest} {days}\n {r!r}\n"
+
+
+def is_obs_seq(text: str) -> bool:
+    return text[:200].lstrip().startswith("obs_sequence")
+
+
+def read_obs_seq(text: str, name: str) -> Table:
+    import io
+
+    table = read(Content(io.BytesIO(text.encode()), name, 2**40), Hints(0))
+    if table.unfit:
+        raise table.fault(table.unfit)
+    table.screens = []
+    return table

@@ -12,7 +12,19 @@ from l96run.version import __version__
 if TYPE_CHECKING:
     from l96run.api.figures import export, plot, report
     from l96run.api.filter import Filter
-    from l96run.api.functions import assimilate, diagnose, forecast, impact, load, lyapunov, model, nature, sweep, tune
+    from l96run.api.functions import (
+        assimilate,
+        diagnose,
+        explore,
+        forecast,
+        impact,
+        load,
+        lyapunov,
+        model,
+        nature,
+        sweep,
+        tune,
+    )
     from l96run.covariances.ensemble import Ensemble
     from l96run.extension.options import option
     from l96run.extension.registry import register
@@ -37,6 +49,7 @@ __all__ = [
     "__version__",
     "assimilate",
     "diagnose",
+    "explore",
     "export",
     "forecast",
     "impact",
@@ -59,6 +72,7 @@ _NAMES_BY_MODULE = {
     "api.functions": (
         "assimilate",
         "diagnose",
+        "explore",
         "forecast",
         "impact",
         "load",

@@ -1,5 +1,6 @@
 """The Python interface. The command line is a thin layer over it."""
 
+import importlib.util
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -24,9 +25,10 @@ from l96run.planning.input_files import InputFiles
 from l96run.planning.naming import output_path
 from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan, plan_assimilation, plan_nature
-from l96run.runtime.errors import InputError, excerpt
+from l96run.runtime.errors import InputError, L96Error, excerpt
 
 if TYPE_CHECKING:
+    from l96run.api.panel import Panel
     from l96run.review.diagnosis import Diagnosis
     from l96run.storage.tuning_file import StoredTuning
 
@@ -184,6 +186,15 @@ def lyapunov(
 
     with reporting(progress, "cycles") as report:
         return lyapunov_spectrum(configured(config, overrides, plugins), report)
+
+
+def explore(config: ConfigLike, *, overrides: Overrides = (), plugins: Plugins = None) -> "Panel":
+    """For a notebook: sliders for the config's settings, beside a run that each move repeats. It writes no file."""
+    if importlib.util.find_spec("ipywidgets") is None:
+        raise L96Error("explore needs ipywidgets; run `pip install ipywidgets`, and restart Jupyter")
+    from l96run.api.panel import Panel
+
+    return Panel(configured(config, overrides, plugins))
 
 
 def model(settings: str | Mapping[str, Any] = "lorenz96", *, plugins: Plugins = None, **options: Any) -> Model:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from l96run.config.schema import Config
 from l96run.extension.registry import Component, choices
 from l96run.planning.plan import Plan
@@ -45,7 +47,7 @@ def _numbers(component: Component, block: str, prefix: str = "") -> Iterator[Con
         if name in _OF_THE_SOLVER or type(value) not in (int, float):
             continue
         key, label = f"{block}.{name}", prefix + name.replace("_", " ")
-        bounds = type(component).model_json_schema()["properties"][name]
+        bounds = TypeAdapter(type(component).model_fields[name].rebuild_annotation()).json_schema()
         bounds = bounds.get("anyOf", [bounds])[0]
         low, high = bounds.get("minimum", 0), bounds.get("maximum", bounds.get("exclusiveMaximum", float("inf")))
         if isinstance(value, int):

@@ -98,9 +98,9 @@ def _widget(control: Control) -> Any:
         return widgets.IntSlider(min=control.low, max=control.high, **common)
     if control.is_logarithmic:
         low, high = math.log10(control.low), math.log10(control.high)
-        return widgets.FloatLogSlider(min=low, max=high, step=(high - low) / 100, readout_format=".3~g", **common)
+        return widgets.FloatLogSlider(min=low, max=high, step=(high - low) / 100, readout_format=".3g", **common)
     step = 10.0 ** math.floor(math.log10((control.high - control.low) / 40))
-    return widgets.FloatSlider(min=control.low, max=control.high, step=step, readout_format=".3~g", **common)
+    return widgets.FloatSlider(min=control.low, max=control.high, step=step, readout_format=".3g", **common)
 
 
 def _as_html(text: str) -> str:

@@ -14,6 +14,7 @@ from l96run.config.yaml_reader import MAX_DEPTH, parse_yaml
 from l96run.config.yaml_writer import one_line
 from l96run.inputs.formats.table import Table
 from l96run.runtime.errors import InputError, Key, SettingError, dotted, excerpt
+from l96run.runtime.shell import command_line
 from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input, read_limited
 
 Given = Table | bytes
@@ -186,7 +187,8 @@ def read_source(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> So
         content = stream.read(len(HDF5_SIGNATURE))
         if content == HDF5_SIGNATURE:
             raise InputError(
-                f"{name}: is an HDF5 file, and a config is YAML text. If it is a result, use `l96run diagnose {name}`; "
+                f"{name}: is an HDF5 file, and a config is YAML text. If it is a result, use "
+                f"`{command_line(['l96run', 'diagnose', name])}`; "
                 "if it is data, name it in a config as observations.file or nature.file"
             )
         content += read_limited(stream, name, CONFIG_LIMIT, "put large tables in files of their own")

@@ -80,8 +80,8 @@ def run_to_file(
     checkpoint = None if earlier is None else _take_up(earlier, plan, sums)
 
     with (
+        StopSignals() as signals,  # First, or a signal could leave an empty draft behind.
         destination.drafting(afresh=checkpoint is None) as draft,
-        StopSignals() as signals,
         computing(),
         plan.source.locating(),
     ):

@@ -197,11 +197,22 @@ class _FromRegistry:
         forms: list[dict[str, Any]] = [{"enum": [component.name for component in components]}]
         for component in components:
             form = component.model_json_schema()
+            form = _written_out(form, form.pop("$defs", {}))
             form["properties"] = {"name": {"const": component.name}, **form["properties"]}
             if component.name != component.default_name:
                 form["required"] = ["name", *form.get("required", [])]
             forms.append(form)
         return {"anyOf": forms}
+
+
+def _written_out(node: Any, definitions: dict[str, Any]) -> Any:
+    """A JSON Schema with each reference replaced by its definition, so that it can stand inside another."""
+    if isinstance(node, list):
+        return [_written_out(item, definitions) for item in node]
+    if not isinstance(node, dict):
+        return node
+    meant = definitions[node["$ref"].rpartition("/")[2]] if "$ref" in node else {}
+    return {key: _written_out(item, definitions) for key, item in (meant | node).items() if key != "$ref"}
 
 
 Choice = Annotated[C, _FromRegistry()]

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from l96run.config.source import Source
+from l96run.runtime.errors import as_called
+from l96run.runtime.shell import command_line
 from l96run.storage.header import Header
 
 RESULTS = Path("results")
@@ -71,7 +73,9 @@ def _with_fingerprint(config: Path) -> str:
 
 def _warn_of_another_format(path: Path, kind: str) -> None:
     if path.suffix.lower() in _OTHER_FORMATS and kind in ("nature", "assimilation", "sweep"):
-        way = "add --csv for a table" if kind == "sweep" else f"then use `l96run export FILE.h5 -o {path}`"
+        export = f"`{command_line(['l96run', 'export', 'FILE.h5', '-o', str(path)])}`"
+        way = f"then use {as_called(export, 'l96run.export')}"
+        way = as_called("add --csv for a table", way) if kind == "sweep" else way
         logging.getLogger("l96run").warning(
             f"{path} will be an HDF5 file, whatever its name says; write to a name that ends in .h5, and {way}"
         )

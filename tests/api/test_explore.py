@@ -31,9 +31,9 @@ def test_every_slider_changes_the_experiment(method, monkeypatch):
 def test_it_draws_and_says_what_cannot_run(model):
     panel = l96run.explore({"model": model, "method": {"name": "4dvar", "shift": 3}, "cycles": 60})
     picture, verdict = panel.children[1].children
-    first = picture.value
+    first = bytes(picture.value)
     panel.sliders["observations.error_variance"].value = 0.1
-    assert picture.value.startswith(b"\x89PNG") and picture.value != first
+    assert first.startswith(b"\x89PNG") and bytes(picture.value) != first
     assert panel.result.config["observations"]["assumed"]["error_variance"] == 1
     panel.sliders["method.window"].value = 2
     assert "at most the window" in verdict.value

@@ -26,6 +26,25 @@ def ring_distance(a, b, size):
     return np.minimum(gap, size - gap)
 
 
+def grid_points(shape):
+    return np.array(list(np.ndindex(*shape)), float)
+
+
+def grid_gaps(a, b, shape, periodic):
+    """[a, b, axis], between lists of coordinates."""
+    gaps = np.abs(a[:, None] - b[None])
+    return np.where(periodic, np.minimum(gaps, shape - gaps), gaps)
+
+
+def grid_distance(a, b, shape, periodic):
+    return np.linalg.norm(grid_gaps(a, b, shape, periodic), axis=-1)
+
+
+def grid_interpolation(stations, shape, periodic):
+    """For periodic axes of at least two points."""
+    return (1 - grid_gaps(stations, grid_points(shape), shape, periodic)).clip(0).prod(axis=-1)
+
+
 def gaspari_cohn(r, length):
     z = r / (np.sqrt(10 / 3) * length)
     inner = -(z**5) / 4 + z**4 / 2 + 5 * z**3 / 8 - 5 * z**2 / 3 + 1

@@ -79,6 +79,10 @@ class Observer:
         return true_centres(self.matrix, self.state_positions, self.grid)
 
     @cached_property
+    def has_centre(self) -> Array:
+        return self.grid.contains(self.centres)
+
+    @cached_property
     def _has_own_sites(self) -> bool:
         """Whether each station stands on a site, and no other does."""
         return self.on_sites and np.bincount(self.left).max(initial=0) <= 1

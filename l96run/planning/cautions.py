@@ -9,14 +9,17 @@ import numpy as np
 from l96run.config.schema import Config
 from l96run.covariances.localization import Localization
 from l96run.observations import Observer
+from l96run.planning.clocks import clock_caution
 from l96run.runtime.arrays import Array
 from l96run.stages.inflate import Multiplicative
 
 
-def cautions(config: Config, written: dict[str, Any], H: Observer | None = None) -> Iterator[str]:
+def cautions(config: Config, written: dict[str, Any], H: Observer) -> Iterator[str]:
     """`written` is the config as the user gave it."""
     method, model = config.method, config.model
     assert method is not None
+    if text := clock_caution(config):
+        yield text
     finds_its_own = getattr(method, "certainty", None) is not None
     usual = method.tuned.get("inflation")
     if (
@@ -35,20 +38,19 @@ def cautions(config: Config, written: dict[str, Any], H: Observer | None = None)
             f"inflation: the factors {listed} multiply, to {math.prod(factors):.4g}; to try each in turn, write "
             f"'sweep: {{inflation: [{listed}]}}' and use `l96run sweep`"
         )
-    if H is not None and H.matrix is not None and math.isfinite(method.taper.cutoff):
+    if H.matrix is not None and math.isfinite(method.taper.cutoff):
         yield from _rows_without_a_place(H, H.matrix, method.taper)
 
 
 def _rows_without_a_place(H: Observer, matrix: Array, taper: Localization) -> Iterator[str]:
-    if (nowhere := ~H.grid.contains(H.centres)).any():
-        where = "" if H.grid.ndim == 1 else " along some axis"
+    if not H.has_centre.all():
         yield (
-            f"observations.matrix: there is no centre{where} in {_rows(nowhere)}, so no localization{where} either; "
-            "such an observation also acts through chance correlations, and may need more members"
+            f"observations.matrix: there is no centre in {_rows(~H.has_centre)}, so no taper can be placed on it; it "
+            "is assimilated after the others, by a square-root update in which the taper localizes B instead"
         )
     weights = np.abs(matrix)
     beyond = H.grid.distance(H.centres[:, None], H.state_positions[: weights.shape[1]]) > taper.cutoff
-    if (wide := np.vecdot(weights, beyond) > 0.1 * weights.sum(axis=1)).any():
+    if (wide := H.has_centre & (np.vecdot(weights, beyond) > 0.1 * weights.sum(axis=1))).any():
         yield (
             f"observations.matrix: in {_rows(wide)}, over a tenth of the weight lies beyond the taper's reach from the "
             "row's centre, so those sites get no increment from it; lengthen method.localization.length"

@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from l96run.config.estimate import option_items
 from l96run.config.observation_options import MAX_STEPS_PER_CYCLE
 from l96run.config.schema import Config
 from l96run.observations.networks import Variables
@@ -65,7 +66,8 @@ def memory_needed(config: Config, stations: int) -> float:
         numbers += 5.0 * stations * config.model.state_size
     if config.method is not None:
         is_localized = config.method.taper.name != "none"  # Then each site has a copy of what is estimated.
-        estimated = len(config.estimate or ()) * (config.model.size if is_localized else 1)
+        estimated = len(option_items(config.model.settings(), config.estimate or ()))
+        estimated *= config.model.size if is_localized else 1
         held = config.method.numbers_held(config.model, stations, config.observations.every)
         numbers += held * (1 + estimated / config.model.state_size)
         numbers += 3 * config.method.stride * numbers_per_cycle(config, stations)

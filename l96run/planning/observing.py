@@ -56,6 +56,12 @@ def observing(config: Config, stations: Stations, files: InputFiles) -> Observin
         return Observer(positions, grid, model.positions(), operator, assumed.correlation, matrix, assumed.length)
 
     H = observer(options.assumed.operator or options.operator)
+    if getattr(config.method, "needs_centres", False) and not H.has_centre.all():
+        raise SettingError(
+            "observations.matrix",
+            f"row {H.has_centre.argmin()} (from 0) has no centre, and this method can localize only around one; use "
+            "letkf, enks or hybrid, or remove method.localization",
+        )
     return Observing(H, H if options.assumed.operator is None else observer(options.operator), true, assumed, bias)
 
 

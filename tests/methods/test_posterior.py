@@ -112,3 +112,12 @@ def test_probes_estimate_what_is_exact_with_enough_of_them(run, method, size, se
     for name in STATISTICS:
         assert few[name][12:].mean() == pytest.approx(exact[name][12:].mean(), rel=0.03)
     assert 0 < (few.analysis_spread / exact.analysis_spread)[12:].std() < 0.1
+
+
+@pytest.mark.parametrize(
+    "observations", [{}, {"network": {"name": "regular", "count": 30}}, {"error_correlation_length": 2}]
+)
+def test_a_large_hybrid_has_the_exact_dfs_on_average(run, observations):
+    common = {"cycles": 8, "model": {"size": 204}, "inflation": 1.05, "initial": {"variance": 0.05}}
+    few, exact = (run(method={"name": "hybrid", "probes": k}, observations=observations, **common) for k in (None, 204))
+    assert few.dfs.mean() == pytest.approx(exact.dfs.mean(), rel=0.03)

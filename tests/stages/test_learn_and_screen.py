@@ -7,7 +7,8 @@ import l96run
 from l96run.extension.registry import choices
 from l96run.stages.screen import Huber, Reject
 
-ASSIMILATING = [name for name in names("method") if name != "none"]
+# The mixtures screen lpf and ensf, which take milliseconds a cycle.
+ASSIMILATING = [name for name in names("method") if name not in ("none", "lpf", "ensf")]
 OUTLIERS = {"outliers": {"fraction": 0.05, "variance": 100}}
 
 

@@ -8,6 +8,7 @@ from l96run.methods.kalman.gain import solve
 from l96run.models import Model
 from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
+from l96run.stages.centreless import centred_part, has_centreless
 from l96run.stages.prior import Prior
 
 
@@ -30,6 +31,10 @@ class DEnKF(SquareRootFilter, LocalizedFilter):
 
     def influence(self, prior: Prior, analysis: Ensemble) -> Array:
         """From the gain itself: the members keep a quarter of B even if R is tiny, so H A Hᵀ R⁻¹ is far too large."""
+        if has_centreless([prior], self.taper):  # Those had a square-root update.
+            influence = super().influence(prior, analysis)
+            influence[prior.observations.H.has_centre] = self.influence(centred_part(prior), analysis)
+            return influence
         Y, observations = prior.observed.anomalies, prior.observations
         H = observations.H
         to_stations = H.memo(("stations", self.taper), lambda: self.taper.between(H.centres, H.centres, H.grid))

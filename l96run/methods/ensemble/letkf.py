@@ -15,6 +15,7 @@ from l96run.models import Model
 from l96run.observations import Observer
 from l96run.runtime.arrays import Array
 from l96run.runtime.lazy import LazyModule
+from l96run.stages.centreless import has_centreless, in_two_passes
 from l96run.stages.prior import Prior
 
 kernels = LazyModule("l96run.kernels.local_transform")
@@ -54,6 +55,8 @@ class LETKF(SquareRootFilter, LocalizedFilter):
 
 def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple[Array, Array]:
     """The increments[k, site] and the anomalies of any stack X[k, member, site], from the priors' observations."""
+    if has_centreless(priors, taper):
+        return _with_centreless(X, priors, taper)
     Y, d, r, rows = _observations(priors[0]) if len(priors) == 1 else _observations_of_window(priors)
     H = priors[0].observations.H.network
     if H.moves:  # The stations of all the cycles make one network.
@@ -72,6 +75,18 @@ def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple
             root = np.sqrt(weight[weight > 0] / r[near])
             increments[:, here], anomalies[..., here] = transform(X[..., here], root * Y[:, near], root * d[near])
     return increments, anomalies
+
+
+def _with_centreless(X: Array, priors: list[Prior], taper: Localization) -> tuple[Array, Array]:
+    means = np.zeros(X[:, 0].shape)  # Only those of the priors, which come last, are observed.
+    means[-len(priors) :] = [prior.background.mean for prior in priors]
+
+    def analyse(parts: list[Prior]) -> list[Ensemble]:
+        increments, anomalies = local_transform(X, parts, taper)
+        return list(map(Ensemble, means + increments, anomalies))
+
+    analyses = in_two_passes(analyse, list(map(Ensemble, means, X)), priors, taper)
+    return np.array([one.mean for one in analyses]) - means, np.array([one.anomalies for one in analyses])
 
 
 def _observations(prior: Prior) -> tuple[Array, Array, Array, Array]:

@@ -1,5 +1,4 @@
 import functools
-import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -8,13 +7,14 @@ from pydantic import model_validator
 
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Boxcar
+from l96run.covariances.taper_root import TaperRoot
 from l96run.extension.options import Count, Whole, option
 from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, State, StaticMethod
 from l96run.methods.ensemble.base import ensemble_estimates
 from l96run.methods.ensemble.letkf import LETKF
 from l96run.methods.variational.cost import Cost
-from l96run.methods.variational.extended_control import ExtendedControl, TaperRoot, padded_shape
+from l96run.methods.variational.extended_control import ExtendedControl
 from l96run.methods.variational.minimisers import gauss_newton
 from l96run.methods.variational.posterior import PROBES_OPTION, Variances, posterior, probes_for
 from l96run.methods.variational.window import Window
@@ -55,8 +55,8 @@ class Hybrid(LETKF, StaticMethod):
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         size = self.window * model.state_size
         exact = 8.0 * size * (size + self.window * stations) * ((self.probes or 0) >= size)
-        field = max(model.state_size, math.prod(padded_shape(self.taper, model.grid)))
-        return super().numbers_held(model, stations, steps) + 20.0 * self.members * field + exact
+        fields = TaperRoot.numbers_held(self.taper, model, self.members)
+        return super().numbers_held(model, stations, steps) + fields + exact
 
     def step(
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
@@ -70,7 +70,9 @@ class Hybrid(LETKF, StaticMethod):
         xb = np.array([prior.background.mean for prior in priors])
         X = np.array([prior.background.anomalies for prior in priors])
         screened = [prior.used for prior in priors]
-        cost = Cost(ExtendedControl(B, X, w, self._taper_root(window[0].H)), Window(H, len(window), screened), xb)
+        cost = Cost(
+            ExtendedControl(B, X, w, TaperRoot.of(self.taper, window[0].H)), Window(H, len(window), screened), xb
+        )
         limits = self.tolerance, self.max_iterations, self.outer_loops
         minimum = gauss_newton(cost, cost.at_background(), *limits, H.operator.is_linear)
         xa = minimum.point.run.states
@@ -124,13 +126,13 @@ class Hybrid(LETKF, StaticMethod):
 
     def background_covariance(self, problem: Problem, state: State, H: Observer, members: Array | None) -> Array:
         assert problem.static_b is not None and members is not None
-        w, C = self.ensemble_weight, self._taper_root(H).correlation
+        w, C = self.ensemble_weight, TaperRoot.of(self.taper, H).correlation
         return (1 - w) * problem.static_b.matrix + w * C * np.cov(members.T)
 
     def _sampled_variance(self, problem: Problem, H: Observer, background: Ensemble) -> Array:
         """The diagonal of H B Hᵀ, before the operator."""
         assert problem.static_b is not None
-        X, w, C = background.anomalies, self.ensemble_weight, self._taper_root(H)
+        X, w, C = background.anomalies, self.ensemble_weight, TaperRoot.of(self.taper, H)
         if H.matrix is None and H.on_sites:
             squares = (H.sample(X) ** 2).sum(axis=0)
         elif H.matrix is None:
@@ -140,9 +142,6 @@ class Hybrid(LETKF, StaticMethod):
             rows = H.scatter(np.eye(len(H.matrix)))
             squares = sum((C.adjoint(rows * x) ** 2).sum(axis=1) for x in X)
         return (1 - w) * problem.static_b.sampled_variance(H) + w * squares / (len(X) - 1)
-
-    def _taper_root(self, H: Observer) -> TaperRoot:
-        return H.lasting_memo(("taper root", self.taper), lambda: TaperRoot(self.taper, H.grid, H.state_positions))
 
     def _describe(self, problem: Problem, prior: Prior, analysis: Ensemble) -> Estimates:
         """The spreads are those of the hybrid B and of its analysis, which are not the members'."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from l96run.geometry import Grid
 from l96run.methods.base import Estimates
 from l96run.methods.variational import hessian
 from l96run.methods.variational.cost import Cost, Point
@@ -106,7 +107,7 @@ def _probed(cost: Cost, point: Point, prior: Variances, count: int, tolerance: f
         return carried(hessian.power_times(functools.partial(cost.curvature, point), power, z, tolerance))
 
     state, sampled, coupled = _Regression(), _Regression(), np.zeros(window.y.shape)
-    for z in _probes(cost.control.shape, count):
+    for z in _probes(cost.control.shape, count, H.grid):
         before, after = carried(z), solved(-0.5, z)
         state.add(before[0], after[0])
         if not H.is_identity:
@@ -115,10 +116,14 @@ def _probed(cost: Cost, point: Point, prior: Variances, count: int, tolerance: f
             coupled += _coupled(cost, point, after, after)
     variance = state.variance(prior.state)
     variances = Variances(variance, variance if H.is_identity else sampled.variance(prior.sampled))
-    influence = _influence(cost, point, variances) if H.correlation is None else coupled
+    if H.correlation is None:
+        influence = _influence(cost, point, variances)
+    else:  # The plain sum errs by much the same factor as the plain sum for the variance does.
+        influence = coupled * (state if H.is_identity else sampled).correction(variances.sampled)
     if window.is_compensated:  # Joseph's form: what is left of the background's errors, and the observations'.
         noises = (window.weigh(window.errors(white)) for white in _probes(window.y.shape, count))
-        sources = [*_probes(cost.control.shape, count), *(cost.pulled_back(point.run, point.slope, e) for e in noises)]
+        pulled_back = (cost.pulled_back(point.run, point.slope, noise) for noise in noises)
+        sources = [*_probes(cost.control.shape, count, H.grid), *pulled_back]
         variances = functools.reduce(Variances.__add__, (Variances.of(H, solved(-1, z)) for z in sources))
     return Posterior(variances, influence)
 
@@ -137,18 +142,24 @@ def _products(one: Array, other: Array) -> Array:
     return np.einsum("ijk,ijk->jk", one, other)
 
 
-def _probes(shape: tuple[int, ...], count: int) -> Iterator[Array]:
-    """Each element is ±1 in one probe and 0 in the others, and its neighbours are in other probes.
+def _probes(shape: tuple[int, ...], count: int, grid: Grid | None = None) -> Iterator[Array]:
+    """Each element is ±1 in one probe and 0 in the others, and its neighbours on the grid are in other probes.
 
-    So only correlations over `count` sites and more disturb the estimate, and they do so with random signs.
+    So only correlations between the distant sites of one probe disturb the estimate, and they do so with random signs.
     """
-    signs = _signs(shape)
+    signs, turns = _signs(shape), _turns(shape, count, grid)
     for probe in range(count):
-        z = np.zeros(shape)
-        for row in range(shape[0]):
-            turn = slice((probe + row) % count, None, count)
-            z[row, turn] = signs[row, turn]
-        yield z
+        yield np.where(turns == probe, signs, 0.0)
+
+
+@functools.lru_cache(maxsize=2)
+def _turns(shape: tuple[int, ...], count: int, grid: Grid | None) -> Array:
+    """The probe that each element is in. On several axes the sites of a probe form a slanted lattice."""
+    turns = np.arange(shape[1])
+    if grid is not None:
+        axes = [x for x, n in zip(grid.split(grid.points()), grid.shape, strict=True) if n > 1]
+        turns[: grid.size] = sum(round(count ** (k / len(axes))) * x for k, x in enumerate(reversed(axes)))
+    return ((turns - np.arange(shape[0])[:, None]) % count).astype(np.min_scalar_type(count))
 
 
 @functools.lru_cache(maxsize=2)
@@ -167,6 +178,10 @@ class _Regression:
         self._before = self._before + before * before
         self._both = self._both + before * after
         self._after = self._after + after * after
+
+    def correction(self, variance: Array) -> Array:
+        """The factor from the probes' plain sum of squares to this variance."""
+        return np.divide(variance, self._after, out=np.zeros(variance.shape), where=self._after > 0)
 
     def variance(self, prior: Array) -> Array:
         carried_over = self._both / np.maximum(self._before, np.finfo(float).tiny)

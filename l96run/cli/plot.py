@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,8 @@ from l96run.cli.ranking import RankBy
 from l96run.runtime.errors import printable
 
 _KINDS = (
-    "overview, rmse, hovmoller, series, phase, update, parameters, matrices, triangle, covariance, ranks, forecast, "
+    "overview, rmse, hovmoller, map, series, phase, update, window, cost, increment, "
+    "parameters, matrices, triangle, covariance, ranks, forecast, "
     "influence, impact; compare for several results; heatmap or lines for a sweep; search for a tuning. "
     "[default: what suits the file]"
 )
@@ -28,9 +30,12 @@ def command(
         typer.Option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg. [default: <file>_<kind>.png]"),
     ] = None,
     site: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="For series, phase and update. [default: 0]")
+        str | None,
+        typer.Option(metavar="N", help="For series, phase, update, window and increment. On a grid also as Y,X."),
     ] = None,
-    cycle: Annotated[int | None, typer.Option(min=1, metavar="N", help="For update. [default: the last]")] = None,
+    cycle: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="For map, update, window, cost and increment.")
+    ] = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="KEY", help="For lines and heatmap: the swept key along the x axis.")
     ] = None,
@@ -53,7 +58,8 @@ def command(
 
     skipping = Skipping()
     if stored := list(skipping.each(files, opened)):
-        content = {"site": site, "cycle": cycle, "x": x, "rank_by": rank_by, "lead": lead, "burn_in": burn_in}
+        place = None if site is None else [int(x) if re.fullmatch(r"\s*\d{1,18}\s*", x) else x for x in site.split(",")]
+        content = {"site": place, "cycle": cycle, "x": x, "rank_by": rank_by, "lead": lead, "burn_in": burn_in}
         path = draw(stored, kind, output, width=width, dpi=dpi, title=title, style=style, **content)
         if not quiet:
             print(printable(str(path)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from l96run.plots.run import SHOWN_SITES, Run
+from l96run.plots.stations import Stations
 from l96run.runtime.arrays import Array
 
 VALUES_ON_A_PAGE = 480_000
@@ -20,6 +21,7 @@ def replay_of(run: Run, most_values: int) -> dict[str, Any] | None:
     names = [name for name in _STATES if name in run]
     if not {"truth", "background", "analysis"} & set(names):
         return None
+    run.observed_sites = Stations(run).variables
     stations = np.flatnonzero(run.observed_sites < size)[: 2 * SHOWN_SITES] if run.is_ours else run.shown_sites
     positions = run.observed_sites[stations] if run.is_ours else np.arange(size)
     stations = stations if "observation" in run else stations[:0]

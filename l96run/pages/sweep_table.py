@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from l96run.batch.ranking import Score, metric_of, ranked
+from l96run.review.export import write_export
 from l96run.review.words import key_names, number_name, value_names, with_interval
-from l96run.runtime.errors import InputError, as_called, excerpt, named, printable, suggestion
-from l96run.runtime.whole_file import write_whole
-from l96run.storage.draft import reporting_system_errors
+from l96run.runtime.errors import InputError, as_called, excerpt, suggestion
+from l96run.runtime.text_files import csv_cell
 from l96run.storage.reader import StoredFile
 from l96run.storage.sweep_file import StoredSweep
 
@@ -52,13 +52,6 @@ def export_sweep(stored: StoredFile, path: Path, metrics: Sequence[str] = (), fo
     settings = settings_of(StoredSweep(stored), metrics)
     write_export(path, writers[path.suffix.lower()](settings).encode(), force)
     return settings.metrics
-
-
-def write_export(path: Path, content: bytes, force: bool) -> None:
-    with reporting_system_errors(path):
-        if not force and path.is_file() and path.stat().st_size and path.read_bytes() != content:
-            raise InputError(f"{path}: exists, and holds something else; {named('force', True)} replaces it")
-        write_whole(path, content)
 
 
 def settings_of(sweep: StoredSweep, metrics: Sequence[str] = ()) -> Settings:
@@ -124,7 +117,3 @@ def _csv(settings: Settings) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
     return text.getvalue()
-
-
-def csv_cell(value: Any) -> Any:
-    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value) if isinstance(value, str) else value

@@ -1,5 +1,6 @@
 """Figures from stored files."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +12,8 @@ from l96run.plots import (
     covariance,
     errors,
     fields,
+    increment,
+    maps,
     overview,
     parameters,
     phase,
@@ -18,6 +21,7 @@ from l96run.plots import (
     sweeps,
     tuning,
     update,
+    variational,
     worth,
 )
 from l96run.plots.canvas import Canvas, check_figure_name, save
@@ -47,9 +51,27 @@ KINDS = {
     ),
     "rmse": Kind(errors.rmse, "The error at each cycle.", takes_several=True),
     "hovmoller": Kind(fields.hovmoller, "The state at every site, over the last cycles.", _WITH_STATES, ()),
+    "map": Kind(
+        maps.maps, "The state and the stations at one cycle.", _WITH_STATES, ("site", "cycle"), takes_outside=False
+    ),
     "series": Kind(fields.series, "Single variables over the last cycles.", _WITH_STATES, ("site",)),
     "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site",)),
     "update": Kind(update.update, "One analysis at one site.", options=("site", "cycle")),
+    "window": Kind(
+        variational.window,
+        "In each window the analysis is drawn from the background towards the observations.",
+        options=("site", "cycle"),
+        takes_outside=False,
+    ),
+    "cost": Kind(
+        variational.cost,
+        "If B and R are right, the cost at the minimum is half the number of observations.",
+        options=("cycle", "burn_in"),
+        takes_outside=False,
+    ),
+    "increment": Kind(
+        increment.increment, "What one observation does to every site.", options=("site", "cycle"), takes_outside=False
+    ),
     "parameters": Kind(
         parameters.parameters,
         "The model's options that were estimated with the state.",
@@ -63,7 +85,8 @@ KINDS = {
     "triangle": Kind(statistics.triangle, "Truth, background, observation and analysis at their rms distances."),
     "covariance": Kind(
         covariance.covariance,
-        "The covariance of the background errors. A good B looks like the actual one.",
+        "The covariance of the background errors.",
+        options=("burn_in", "site"),
         takes_outside=False,
     ),
     "ranks": Kind(
@@ -90,7 +113,7 @@ KINDS = {
 
 
 _OF_EVERY_KIND = ("width", "dpi", "title", "style", "ax")
-_WHOLE_NUMBERS = {"site": 0, "cycle": 1, "lead": 1, "burn_in": 0}
+_WHOLE_NUMBERS = {"cycle": 1, "lead": 1, "burn_in": 0}
 """Each with its least value."""
 
 
@@ -164,5 +187,8 @@ def _usual_kind(files: Sequence[StoredFile]) -> str:
     if files[0].kind == "sweep":
         return "heatmap" if len(files[0].config["sweep"].keys() - {"seed"}) > 1 else "lines"
     if files[0].kind == "nature":
-        return "phase" if 1 < files[0].config["model"]["size"] < SMALLEST_FIELD else "hovmoller"
+        shape = files[0].grid.shape
+        if sum(length > 1 for length in shape) > 1:
+            return "map"
+        return "phase" if 1 < math.prod(shape) < SMALLEST_FIELD else "hovmoller"
     return "overview"

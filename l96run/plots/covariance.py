@@ -3,26 +3,51 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from l96run.covariances.static import Homogeneous
 from l96run.plots.canvas import Canvas
-from l96run.plots.run import Run
+from l96run.plots.fields import draw_bars
+from l96run.plots.maps import Plane
+from l96run.plots.run import Run, Site
 from l96run.plots.style import GREY, colour_bar, reach_of, signed_image, whole_ticks
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError
+from l96run.runtime.errors import InputError, named
 from l96run.storage.reader import StoredFile
 
 _SHOWN_SITES = 400
 _ACTUAL = "actual background errors"
 
 
-def covariance(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
+def covariance(canvas: Canvas, stored: StoredFile, burn_in: int | None = None, site: Site = None) -> None:
+    """On a map, of every site with one."""
     run = Run(stored)
-    size = min(run.size, _SHOWN_SITES)
-    panels = _static(stored, size) | _mean_products(run, run.first_scored(burn_in), size)
+    if site is not None and not run.is_map:
+        raise InputError(f"{named('site')} applies to the covariance only on a grid of two axes or more; remove it")
+    site = run.site(site, may_be_hidden=False)
+    size = run.size if run.is_map else min(run.size, _SHOWN_SITES)
+    rows = slice(site, site + 1) if run.is_map else slice(0, size)
+    panels = _static(run, rows, size) | _mean_products(run, run.first_scored(burn_in), rows, size)
     if not panels:
         stored.need("background", "truth")
         raise InputError(f"{stored.path}: holds no B and no truth; run an ensemble with output.ensemble: true")
-    run.head(canvas, "" if size == run.size else f"the first {size} sites")
     canvas.caption = _caption(panels)
+    if run.is_map:
+        _on_maps(canvas, run, site, panels)
+    else:
+        _as_matrices(canvas, run, size, panels)
+
+
+def _on_maps(canvas: Canvas, run: Run, site: int, panels: dict[str, Array]) -> None:
+    plane, position = Plane(run, site), run.grid.points(np.array([site]))[0]
+    run.head(canvas, f"covariance with {run.place(position)}")
+    reach = max(np.abs(row).max() for row in panels.values())
+    for axes, (title, (row,)) in zip(plane.panels(canvas, len(panels), 3), panels.items(), strict=True):
+        plane.draw(axes, row, "covariance", reach)
+        plane.mark_site(axes, position, "the site")
+        axes.set_title(title)
+
+
+def _as_matrices(canvas: Canvas, run: Run, size: int, panels: dict[str, Array]) -> None:
+    run.head(canvas, "" if size == run.size else f"the first {size} sites")
     *images, profile = canvas.panels(len(panels) + 1, 4, 4.1, 3.3)
     reach = max(map(reach_of, panels.values()))  # One scale, or a B that is too small would look right.
     for axes, (title, matrix) in zip(images, panels.items(), strict=True):
@@ -57,24 +82,21 @@ def _by_separation(canvas: Canvas, axes: Axes, run: Run, panels: dict[str, Array
 
 
 def _variances(canvas: Canvas, axes: Axes, run: Run, panels: dict[str, Array]) -> None:
-    width = 0.8 / len(panels)
-    for index, (title, matrix) in enumerate(panels.items()):
-        places = np.arange(run.size) + (index + 0.5) * width - 0.4
-        axes.bar(places, matrix.diagonal(), width, color=canvas.look(index)["color"], label=title)
-    axes.set_xticks(range(run.size), map(run.variable, range(run.size)))
+    draw_bars(canvas, axes, run, {title: matrix.diagonal() for title, matrix in panels.items()})
     axes.set_ylabel("variance")
 
 
-def _static(stored: StoredFile, size: int) -> dict[str, Array]:
-    if "background_covariance" in stored:
-        return {"static B": stored.read("background_covariance", (slice(0, size), slice(0, size)))}
-    if "background_covariance_row" in stored:
-        sites = np.arange(size)
-        return {"static B": stored["background_covariance_row"][np.abs(sites[:, None] - sites)]}
+def _static(run: Run, rows: slice, size: int) -> dict[str, Array]:
+    if "background_covariance" in run:
+        return {"static B": run.stored.read("background_covariance", (rows, slice(0, size)))}
+    if "background_covariance_row" in run:
+        row, sites = run.stored["background_covariance_row"], np.arange(size)
+        B = Homogeneous(row, run.grid.shape if row.size == run.size else None)
+        return {"static B": B.entries(sites[rows, None], sites)}
     return {}
 
 
-def _mean_products(run: Run, first: int, size: int) -> dict[str, Array]:
+def _mean_products(run: Run, first: int, rows: slice, size: int) -> dict[str, Array]:
     if "background" not in run:
         return {}
     sums: dict[str, Array] = {}
@@ -85,5 +107,5 @@ def _mean_products(run: Run, first: int, size: int) -> dict[str, Array]:
             samples["mean ensemble B"] = anomalies.reshape(-1, size) / np.sqrt(anomalies.shape[1] - 1)
         if "truth" in block:
             samples[_ACTUAL] = mean - block["truth"][:, :size]
-        sums = {name: sums.get(name, 0) + rows.T @ rows for name, rows in samples.items()}
+        sums = {name: sums.get(name, 0) + values[:, rows].T @ values for name, values in samples.items()}
     return {name: total / (run.cycles - first) for name, total in sums.items()}

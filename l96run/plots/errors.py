@@ -162,7 +162,7 @@ def forecast(canvas: Canvas, files: Sequence[StoredFile], lead: int | None = Non
     canvas.title = "Forecast error growth"
     axes, entries, quantities = canvas.panel(8, 3.8), {}, {}
     for index, (run, label) in enumerate(zip(runs, run_labels(files), strict=True)):
-        run.require_no_plugin("forecast", ("model", "observations.operator", "observations.assumed.operator"))
+        run.require_no_plugin(("model", "observations.operator", "observations.assumed.operator"), "forecast")
         errors = forecast_errors(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
         curves = {"rmse": "RMSE"} if "truth" in run else {"rms_omf": "rms observation − forecast"}
         curves |= {"spread": "spread"} if "analysis_ensemble" in run else {}

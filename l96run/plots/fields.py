@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from l96run.plots.canvas import Canvas
-from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Observed, Run
+from l96run.plots.maps import centre_of, maps
+from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run, Site
+from l96run.plots.stations import Observed, Stations
 from l96run.plots.style import colour, colour_bar, reach_of, role_look, signed_image, thin
 from l96run.runtime.arrays import Array
 from l96run.stages.screen import REJECTED, WITHHELD
@@ -28,8 +30,8 @@ def space_time(
 
 def hovmoller(canvas: Canvas, stored: StoredFile) -> None:
     run = Run(stored)
-    if not run.has_field:
-        series(canvas, stored)
+    if run.is_map or not run.has_field:
+        (maps if run.is_map else series)(canvas, stored)
         return
     names = run.states("truth", "analysis")
     groups = [run.shown_sites]
@@ -40,7 +42,7 @@ def hovmoller(canvas: Canvas, stored: StoredFile) -> None:
     panels = canvas.panels(rows * columns, columns, 7 / columns + 3, 2.3)
     for first, sites in enumerate(groups):
         column, fields = panels[first::columns], [run.recent(name, sites) for name in names]
-        centre = float(np.nanmean(fields[0]))
+        centre = centre_of(fields[0])
         for axes, name, values in zip(column, names, fields, strict=False):
             space_time(axes, run, values, name, reach_of(fields[0], centre), centre)
         if len(names) == 2:
@@ -50,11 +52,10 @@ def hovmoller(canvas: Canvas, stored: StoredFile) -> None:
                 axes.set_ylabel("hidden variable")
 
 
-def series(canvas: Canvas, stored: StoredFile, site: int | None = None) -> None:
+def series(canvas: Canvas, stored: StoredFile, site: Site = None) -> None:
     """One site of a field, or each variable of a small model."""
     run = Run(stored)
-    sites = [site or 0] if run.has_field or site is not None else list(range(run.size))
-    run.check_site(sites[0])
+    sites = [run.site(site)] if run.has_field or site is not None else list(range(run.size))
     run.states("analysis", "truth", "smoothed", "background")
     run.head(canvas, run.variable(sites[0]) if len(sites) == 1 else "")
     panels = canvas.panels(len(sites), 1, 10, 1.6 + 1.6 / len(sites), sharex=True)
@@ -78,8 +79,17 @@ def draw_series(axes: Axes, run: Run, site: int) -> None:
     for name in ("smoothed", "truth"):
         if name in run:
             axes.plot(time, recent(name), **role_look(name), marker=marker, label=name)
-    draw_observations(axes, time, run.observations_at(site, run.last_rows(_SERIES_CYCLES)))
+    draw_observations(axes, time, Stations(run).observations(run.last_rows(_SERIES_CYCLES), site))
     axes.set_ylabel(run.variable(site))
+
+
+def draw_bars(canvas: Canvas, axes: Axes, run: Run, states: dict[str, Array]) -> None:
+    """For a model of a few variables."""
+    width = 0.8 / len(states)
+    for index, (label, values) in enumerate(states.items()):
+        places = np.arange(run.size) + (index + 0.5) * width - 0.4
+        axes.bar(places, values[: run.size], width, color=canvas.look(index)["color"], label=label)
+    axes.set_xticks(range(run.size), map(run.variable, range(run.size)))
 
 
 def draw_band(axes: Axes, time: Array, mean: Array, spread: Array) -> None:

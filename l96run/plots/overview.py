@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 from l96run.plots.canvas import Canvas
 from l96run.plots.errors import draw_errors, thinned
 from l96run.plots.fields import draw_series, space_time
+from l96run.plots.maps import Plane, centre_of
 from l96run.plots.parameters import draw_parameter, estimated_options
 from l96run.plots.phase import draw_phase
 from l96run.plots.run import SHOWN_SITES, Run
+from l96run.plots.stations import Stations
 from l96run.plots.style import GREY, colour, ink, log_scale, note, thin
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.review.words import STATISTICS
@@ -24,22 +26,28 @@ def overview(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> 
     diagnosis = whole if is_whole else run.diagnosis(burn_in)
     extras = ["effective_size"] * ("effective_size" in run) + estimated_options(stored)
     run.head(canvas, f"{diagnosis['method']}, {stored.header.completed} cycles".removeprefix("unknown, "))
-    has_phase = not run.has_field and run.size > 1 and "analysis" in run and "background" in run
+    state = ["field"] * 3
+    if "analysis" in run and "background" in run:
+        has_phase = run.size > 1 and not run.has_field
+        state = ["map", "error map", "rms map"] if run.is_map else ["phase", *state[1:]] if has_phase else state
     rows = [
         ["errors"] * 3,
         *([f"extra {name}"] * 3 for name in extras),
-        ["phase" if has_phase else "field", "field", "field"],
+        state,
         ["desroziers", "histogram", "inflation"],
     ]
-    panels = canvas.mosaic(rows, 11, [2.3, *[1.8] * len(extras), 2.5, 2.4])
+    panels = canvas.mosaic(rows, 11, [2.3, *[1.8] * len(extras), 2.9 if "map" in state else 2.5, 2.4])
     draw_errors(canvas, panels["errors"], run, burn_in)
     for name in extras:
         _extra(panels[f"extra {name}"], run, name)
-    _state(panels, run)
+    if "map" in state:
+        _maps(panels, run, diagnosis["burn_in"])
+    else:
+        _state(panels, run)
     _desroziers(panels["desroziers"], diagnosis)
     _histogram(panels["histogram"], diagnosis)
     _inflation(panels["inflation"], run, diagnosis)
-    for name in panels.keys() - {"phase"}:
+    for name in panels.keys() - {"phase", "map", "error map", "rms map"}:
         canvas.panel_legend(panels[name])
     canvas.footnote = printable(re.sub("`(.*?)`", r"‘\1’", whole["advice"]))
 
@@ -56,7 +64,7 @@ def _extra(axes: Axes, run: Run, name: str) -> None:
 
 def _state(panels: dict[str, Axes], run: Run) -> None:
     axes, reference = panels["field"], "truth" if "truth" in run else "background"
-    if "analysis" not in run or reference not in run:
+    if "analysis" not in run or reference not in run or run.is_map:
         space_time(axes, run, run.recent("omb", slice(0, SHOWN_SITES)), "OMB")
         axes.set_ylabel("station number")
     elif run.has_field:
@@ -69,6 +77,21 @@ def _state(panels: dict[str, Axes], run: Run) -> None:
         if "phase" in panels:
             draw_phase(panels["phase"], run, 0, run.size - 1)
             panels["phase"].set_title("Phase portrait")
+
+
+def _maps(panels: dict[str, Axes], run: Run, burn_in: int) -> None:
+    plane, row, reference = Plane(run), run.rows - 1, "truth" if "truth" in run else "background"
+    analysis, other = (run.stored.read(name, row) for name in ("analysis", reference))
+    plane.draw(panels["map"], analysis, "analysis", centre=centre_of(analysis[plane.sites]))
+    plane.draw(panels["error map"], analysis - other, f"analysis − {reference}")
+    plane.mark_stations(panels["error map"], Stations(run).observations(slice(row, row + 1)))
+    blocks = run.drawn_part().blocks(("analysis", reference), burn_in)
+    squares = sum(np.square(block["analysis"] - block[reference]).sum(axis=0) for block in blocks)
+    plane.draw_unsigned(panels["rms map"], np.sqrt(squares / (run.rows - burn_in)), f"rms analysis − {reference}")
+    last = f"Cycle {run.cycles}"
+    titles = last, last + ", with its stations" * bool(panels["error map"].lines), "After the burn-in"
+    for name, title in zip(("map", "error map", "rms map"), titles, strict=True):
+        panels[name].set_title(", ".join(filter(None, [title, plane.level])))
 
 
 def _desroziers(axes: Axes, diagnosis: Diagnosis) -> None:

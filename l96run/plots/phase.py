@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from l96run.plots.canvas import Canvas
-from l96run.plots.run import Run
+from l96run.plots.run import Run, Site
+from l96run.plots.stations import Stations
 from l96run.plots.style import GREY, colour, thin
 from l96run.runtime.errors import InputError, named
 from l96run.storage.reader import StoredFile
@@ -15,15 +16,14 @@ _ATTRACTOR_CYCLES = 5000
 _ESTIMATED_CYCLES = 150
 
 
-def phase(canvas: Canvas, stored: StoredFile, site: int | None = None) -> None:
+def phase(canvas: Canvas, stored: StoredFile, site: Site = None) -> None:
     """Each pair among three variables, from `site` on."""
     run = Run(stored)
     if run.size < 2:
         advice = f"use {named('kind', 'series')}"
         raise InputError(f"{stored.path}: a phase portrait needs two variables, and it has one; {advice}")
-    run.check_site(site or 0)
     run.states("truth", "analysis")
-    sites = [((site or 0) + step) % (run.size + run.hidden) for step in range(min(run.size, 3))]
+    sites = [(run.site(site) + step) % (run.size + run.hidden) for step in range(min(run.size, 3))]
     pairs = list(itertools.combinations(sites, 2))
     run.head(canvas, "phase portrait")
     panels = canvas.panels(len(pairs), 3, 2.7 + 3.5 / len(pairs), 3.2)
@@ -39,7 +39,7 @@ def draw_phase(axes: Axes, run: Run, across: int, up: int) -> None:
     is_smooth = path.shape[1] > 2 and np.abs(np.diff(path, 2)).mean() < 0.5 * np.abs(np.diff(path)).mean()
     axes.plot(*path, "-" if is_smooth else ".", color=GREY, linewidth=0.6 * thin(), markersize=2, label=whole)
     last = f", last {_ESTIMATED_CYCLES} cycles" if run.rows > _ESTIMATED_CYCLES else ""
-    x, y = (run.observations_at(site, run.last_rows(_ESTIMATED_CYCLES)) for site in (across, up))
+    x, y = (Stations(run).observations(run.last_rows(_ESTIMATED_CYCLES), site) for site in (across, up))
     both, of_x, of_y = np.intersect1d(x.row, y.row, return_indices=True)
     if both.size:
         axes.plot(

@@ -2,39 +2,30 @@
 
 import copy
 import dataclasses
-from collections.abc import Iterable
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from l96run.extension.plugins import require_loaded
+from l96run.geometry import Grid
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import file_name
 from l96run.plots.style import TIME
 from l96run.review.diagnosis import Diagnosis, diagnose_file, scored_from
+from l96run.review.one_analysis import OneAnalysis
 from l96run.review.outside import OutsideResult
 from l96run.runtime.arrays import Array, block_length
-from l96run.runtime.errors import InputError, named
+from l96run.runtime.errors import InputError, as_called, excerpt, named
 from l96run.storage.reader import StoredFile
 
+Site = int | Sequence[int] | None
 SHOWN_CYCLES = 300
 SHOWN_SITES = 1000
 SMALLEST_FIELD = 4
 RUNAWAY = 10
 """An estimate this many times the size of the truth is on its way to an overflow."""
 _ESTIMATES = ("background", "analysis", "background_spread", "analysis_spread")
-
-
-class Observed(NamedTuple):
-    """An item for each observation. What the file does not store is NaN."""
-
-    row: Array
-    """Counted from the first that was asked for."""
-    value: Array
-    deviation: Array
-    """The assumed standard deviation of its error."""
-    qc_flag: Array
 
 
 class Run:
@@ -49,9 +40,12 @@ class Run:
         self.is_ours = not isinstance(stored, OutsideResult)
         """Of another system only the values at its stations are known, so those stand for the sites."""
         self.size: int = stored.config["model"]["size"] if self.is_ours else stored.shapes["site"][0]
-        """The variables that can be observed. Hidden ones follow them."""
+        """The sites. Hidden variables follow them."""
         self.hidden: int = stored.shapes["site"][0] - self.size
         self.has_field = self.size >= SMALLEST_FIELD
+        self.grid = stored.grid if self.is_ours else Grid(self.size, periodic=False)
+        self.long_axes = [axis for axis, length in enumerate(self.grid.shape) if length > 1] or [0]
+        self.is_map = len(self.long_axes) > 1
         self.time_label = TIME if self.is_ours else "cycle"
         self.shown_sites: Any = slice(0, min(self.size, SHOWN_SITES))
         if not self.is_ours:
@@ -76,25 +70,65 @@ class Run:
             return "xyz"[site]
         if site >= self.size:
             return f"hidden variable {site}"
+        if self.is_map:
+            return f"value at {self.place(self.grid.points(np.array([site]))[0])}"
         return f"x at site {site}" if self.has_field else f"x{site}" if self.size > 1 else "x"
 
-    def check_site(self, site: int) -> None:
-        if not 0 <= site < self.size + self.hidden:
-            last = self.size + self.hidden - 1
-            raise InputError(f"{named('site', site)}: the sites of {self.stored.path} run from 0 to {last}")
+    def place(self, position: Array) -> str:
+        if not self.is_map:
+            return f"site {self.along(position):.4g}"
+        return ", ".join(f"{self.grid.axes[axis]} = {position[axis]:.4g}" for axis in self.long_axes)
+
+    def along(self, positions: Array) -> Array:
+        """The coordinate on a grid that is a line."""
+        return self.grid.split(positions)[self.long_axes[-1]]
+
+    @property
+    def middle(self) -> int:
+        if not self.has_field:
+            return 0
+        return int(np.ravel_multi_index([length // 2 for length in self.grid.shape], self.grid.shape))
+
+    def site(self, given: Site, may_be_hidden: bool = True) -> int:
+        """Its number in the state, from that number or from coordinates. A map's site 0 may be on a wall."""
+        if given is None:
+            return self.middle if self.is_map else 0
+        coordinates = np.ravel(np.array(given, object)).tolist()
+        limits = (self.size + self.hidden * may_be_hidden,) if len(coordinates) == 1 else self.grid.shape
+        are_whole = len(coordinates) == len(limits) and all(hasattr(x, "__index__") for x in coordinates)
+        if not (are_whole and all(0 <= x < limit for x, limit in zip(coordinates, limits, strict=True))):
+            known = f"from 0 to {self.size + self.hidden * may_be_hidden - 1}"
+            if self.grid.ndim > 1:
+                last = tuple(length - 1 for length in self.grid.shape)
+                known += f", or as {','.join(self.grid.axes)} up to {','.join(map(str, last))}"
+            got = excerpt(",".join(map(str, coordinates)))
+            raise InputError(f"{named('site')}: the sites of {self.stored.path} run {known} (got {got})")
+        return int(np.ravel_multi_index(coordinates, limits))
 
     def row_of(self, cycle: int | None) -> int:
         """By default the last that is drawn."""
         stored = self.stored
         if cycle is None:
             return self.rows - 1
-        asked = named("cycle", cycle)
-        if not 1 <= cycle <= stored.header.completed:
-            raise InputError(f"{asked}: the cycles of {stored.path} run from 1 to {stored.header.completed}")
+        self._check_cycle(cycle)
         row = int(np.abs(stored.cycle_numbers - cycle).argmin())
         if (nearest := stored.cycle_numbers[row]) != cycle:
-            raise InputError(f"{asked}: output.every left it out of {stored.path}; the nearest is {nearest}")
+            raise InputError(
+                f"{named('cycle', cycle)}: output.every left it out of {stored.path}; the nearest is {nearest}"
+            )
         return row
+
+    def _check_cycle(self, cycle: int) -> None:
+        if not 1 <= cycle <= (last := self.stored.header.completed):
+            raise InputError(f"{named('cycle', cycle)}: the cycles of {self.stored.path} run from 1 to {last}")
+
+    def analysis_again(self, canvas: Canvas, cycle: int, purpose: str) -> OneAnalysis:
+        self._check_cycle(cycle)
+        self.require_no_plugin(self.stored.header.plugins)
+        analysis = OneAnalysis(self.stored, cycle, purpose)
+        if not analysis.is_as_stored:
+            canvas.footnote = "The experiment was run again for this, and rounding has taken it off the stored run."
+        return analysis
 
     def states(self, *names: str) -> list[str]:
         """Those of the datasets that the file has; an error names the key that left them all out."""
@@ -114,42 +148,18 @@ class Run:
     def history(self, name: str) -> Array:
         return self.stored.read(name, slice(0, self.rows))
 
-    @cached_property
-    def observed_sites(self) -> Array:
-        """For each station, the position whose value it observes; NaN if it observes something else."""
-        if not self.is_ours:
-            return np.arange(self.size, dtype=float)
-        stations = self.stored["station"]
-        operator = self.stored.config["observations"]["operator"]["name"]
-        if "observation_matrix" in self:
-            H = self.stored["observation_matrix"]
-            stations = np.where(((H != 0).sum(axis=1) == 1) & (H.sum(axis=1) == 1), H.argmax(axis=1), np.nan)
-        return stations if operator == "identity" else np.full(stations.shape, np.nan)
-
-    def observations_at(self, site: int, rows: slice) -> "Observed":
-        """Those of the value at this site."""
-        stations = np.flatnonzero(self.observed_sites == site) if "observation" in self else np.zeros(0, int)
-
-        def read(name: str) -> Array:
-            if stations.size and name in self:
-                return self.stored.read(name, (rows, stations))
-            return np.full((len(range(self.stored.rows)[rows]), stations.size), np.nan)
-
-        values = read("observation")
-        found = np.isfinite(values)
-        return Observed(found.nonzero()[0], values[found], np.sqrt(read("r")[found]), read("qc_flag")[found])
-
     def last_rows(self, count: int) -> slice:
         return slice(max(0, self.rows - count), self.rows)
 
-    def require_no_plugin(self, command: str, keys: Iterable[str]) -> None:
+    def require_no_plugin(self, keys: Iterable[str], command: str | None = None) -> None:
         """For a figure that runs the model again. Drawing never loads a user's code."""
         try:
             require_loaded(self.stored.header.plugins, keys, self.stored.path)
         except InputError:
+            advice = f"`l96run {command} --plugin FILE.py` prints the numbers"
+            advice = as_called(advice if command else "in Python, import it and call l96run.plot", "import it first")
             raise InputError(
-                f"{self.stored.path}: this figure would run its plug-in, which `plot` never loads; "
-                f"`l96run {command} --plugin FILE.py` prints the numbers"
+                f"{self.stored.path}: this figure would run its plug-in, which `plot` never loads; {advice}"
             ) from None
 
     def first_scored(self, burn_in: int | None) -> int:

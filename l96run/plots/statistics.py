@@ -6,6 +6,7 @@ from l96run.diagnostics.ensemble_scores import STAGES
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run
+from l96run.plots.stations import Stations
 from l96run.plots.style import GREY, colour, colour_bar, ink, role_look, signed_image, whole_ticks
 from l96run.review.words import STATISTICS
 from l96run.runtime.errors import InputError, named
@@ -14,6 +15,7 @@ from l96run.storage.reader import StoredFile
 
 def matrices(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
     run = Run(stored)
+    Stations(run).require_fixed("a covariance between stations")
     arrays = run.diagnosis(burn_in).arrays
     if "r_matrix" not in arrays:
         raise InputError(f"{stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")

@@ -113,15 +113,3 @@ def signed_image(axes: Axes, values: Array, reach: float | None = None, centre: 
 def colour_bar(image: Any, beside: Axes | Sequence[Axes], label: str, **options: Any) -> None:
     count = 1 if isinstance(beside, Axes) else len({round(axes.get_position().y0, 3) for axes in beside})
     image.figure.colorbar(image, ax=beside, label=label, pad=0.02, aspect=20 * count, **options)
-
-
-def figure_style() -> Any:
-    from l96run.plots.settings import applied, settings_for
-
-    return applied(settings_for(None, None, None, is_guest=False))
-
-
-def new_figure(title: str, width: float, height: float) -> Any:
-    figure = matplotlib.figure.Figure(figsize=(width, height), layout="constrained")
-    figure.suptitle(title)
-    return figure

@@ -23,24 +23,24 @@ def save_search(tuning: StoredTuning) -> None:
 
 def search(canvas: Canvas, stored: StoredFile) -> None:
     tuning = StoredTuning(stored)
-    trials, count = tuning.trials, 1 + len(tuning.settings)
+    trials, count = tuning.trials, 1 + len(tuning.searched)
     canvas.title = f"{tuning.path.name}: the search"
     panels = canvas.panels(count, _COLUMNS, max(3.0, 8 / count), 2.4, sharey=True)
-    is_long, score = trials["long"] == 1, trials["omb_square"]
+    is_long, score = trials["long"] == 1, trials[tuning.score]
     low, high = _score_range(score[is_long], trials["margin"][is_long])
     order = np.arange(1.0, score.size + 1)
 
-    for axes, key in zip(panels, ("trial", *tuning.settings), strict=True):
+    for axes, key in zip(panels, ("trial", *tuning.searched), strict=True):
         x = order if key == "trial" else trials[key]
-        _draw_trials(axes, x, trials, high)
+        _draw_trials(axes, x, score, trials, high)
         axes.set_xlabel(key_name(key) + " (undecided)" * (key in tuning.undecided))
         axes.set_ylim(low, high + 0.05 * (high - low))
         shown = x[is_long & np.isfinite(x)]
-        if key != "trial" and shown.min() > 0 and shown.max() > 8 * shown.min():
+        if key != "trial" and shown.size and shown.min() > 0 and shown.max() > 8 * shown.min():
             log_scale(axes, "x")
         else:
             axes.locator_params(axis="x", nbins=4)
-        label_left(axes, SCORES["omb_square"])
+        label_left(axes, SCORES[tuning.score])
     canvas.legend()
 
 
@@ -53,9 +53,9 @@ def _score_range(score: Array, margin: Array) -> tuple[float, float]:
     return max(below, low - rise) - 0.05 * rise, low + rise
 
 
-def _draw_trials(axes: Axes, x: Array, trials: dict[str, Array], top: float) -> None:
+def _draw_trials(axes: Axes, x: Array, score: Array, trials: dict[str, Array], top: float) -> None:
     """Only the long trials, whose scores can be compared."""
-    score, is_long, lost = trials["omb_square"], trials["long"] == 1, trials["lost"] == 1
+    is_long, lost = trials["long"] == 1, trials["lost"] == 1
     within, chosen = is_long & ~lost & (score <= top), trials["chosen"] == 1
     bars: Any = np.nan_to_num(trials["margin"][within])
     label = "trial, with the 95% interval of its difference from the chosen"

@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 
 from l96run.plots.canvas import Canvas
-from l96run.plots.run import Run
+from l96run.plots.run import Run, Site
+from l96run.plots.stations import Stations
 from l96run.plots.style import colour, role_look
 from l96run.stages.screen import REJECTED, WITHHELD
 from l96run.storage.reader import StoredFile
 
 
-def update(canvas: Canvas, stored: StoredFile, site: int = 0, cycle: int | None = None) -> None:
+def update(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | None = None) -> None:
     """Each curve is the Gaussian with the stored mean and spread."""
     run = Run(stored)
-    run.check_site(site)
+    site = run.site(site)
     stored.need("background", "analysis", "background_spread", "analysis_spread", "observation", "r", every_cycle=False)
     run.states("analysis")
     row = run.row_of(cycle)
@@ -22,7 +23,7 @@ def update(canvas: Canvas, stored: StoredFile, site: int = 0, cycle: int | None 
     def at(name: str) -> float:
         return float(stored.read(name, (row, site)))
 
-    observed = run.observations_at(site, slice(row, row + 1))
+    observed = Stations(run).observations(slice(row, row + 1), site)
     unused = [{WITHHELD: "withheld ", REJECTED: "rejected "}.get(flag, "") for flag in observed.qc_flag]
     curves = [
         ("", "background", at("background"), at("background_spread")),

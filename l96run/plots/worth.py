@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from l96run.plots.canvas import Canvas
+from l96run.plots.maps import Plane
 from l96run.plots.run import Run
-from l96run.plots.style import GREY, colour, colour_bar, signed_image, thin, whole_ticks
+from l96run.plots.stations import Stations
+from l96run.plots.style import GREY, colour, colour_bar, reach_of, signed_image, signed_scale, thin, whole_ticks
 from l96run.review.impact import impact_of
 from l96run.review.influence import influence_of
 from l96run.review.repetition import MOST_STATIONS
@@ -15,10 +17,12 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
 from l96run.storage.reader import StoredFile
 
+_MOST_DOTS = 3000
+
 
 def influence(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
     run = Run(stored)
-    if not run.is_ours or stored.header.plugins or stored.shapes["station"][0] > MOST_STATIONS:
+    if not run.is_ours or stored.moves or stored.header.plugins or stored.shapes["station"][0] > MOST_STATIONS:
         _stored_influence(canvas, run, burn_in)
         return
     found = influence_of(run.drawn_part(), run.first_scored(burn_in))
@@ -27,7 +31,7 @@ def influence(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) ->
     colour_bar(signed_image(matrix, found["matrix"]), matrix, "H K")
     matrix.set(title="The influence matrix", xlabel="observing station", ylabel="analysed station")
     whole_ticks(matrix)
-    _by_station(diagonal, found["station"], found["matrix"].diagonal())
+    _by_station(diagonal, run, found["station"], found["matrix"].diagonal())
     values = found["eigenvalues"]
     spectrum.plot(np.arange(1, values.size + 1), values, ".-")
     spectrum.axhline(0.5, color=GREY, linestyle=":", label="observations and background weigh the same")
@@ -41,41 +45,82 @@ def influence(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) ->
 
 def _stored_influence(canvas: Canvas, run: Run, burn_in: int | None) -> None:
     """The whole matrix comes from running the experiment again. Its diagonal is in the file."""
-    arrays = run.diagnosis(burn_in).arrays
-    if not np.isfinite(arrays["influence"]).any():
+    if Stations(run).move:
+        run.stored.need("influence", "position", every_cycle=False)
+        rows = run.last_rows(max(1, _MOST_DOTS // run.stored.shapes["station"][0]))
+        rows = slice(
+            max(rows.start, min(run.first_scored(burn_in) // run.stored.thinning.every, run.rows - 1)), run.rows
+        )
+        positions, values = (np.concatenate(run.stored.read(name, rows)) for name in ("position", "influence"))
+        run.head(canvas, f"the influence of each observation of the last {rows.stop - rows.start} stored cycles")
+    else:
+        values = run.diagnosis(burn_in).arrays["influence"]
+        positions = np.asarray(run.stored.positions)
+        run.head(canvas, "the stored influence; the whole matrix needs a run that can be repeated")
+    if not np.isfinite(values).any():
         raise InputError(f"{run.stored.path}: holds no influence, which needs R and the analysis spread")
-    run.head(canvas, "the stored influence; the whole matrix needs a run that can be repeated")
-    _by_station(canvas.panel(8, 3.6), arrays["station"], arrays["influence"])
+    _by_station(_panel(canvas, run), run, positions, values)
 
 
-def _by_station(axes: Axes, stations: Array, values: Array) -> None:
-    axes.plot(stations, values, ".")
-    axes.axhline(0, color=GREY, linewidth=0.6)
-    axes.set(title="Each station's influence on itself", xlabel="position of the station", ylabel="diagonal of H K")
+def _panel(canvas: Canvas, run: Run) -> Axes:
+    return Plane(run).panels(canvas, 1, 1)[0] if _is_flat_map(run) else canvas.panel(8, 3.6)
+
+
+def _is_flat_map(run: Run) -> bool:
+    return len(run.long_axes) == 2
+
+
+def _across(axes: Axes, run: Run, positions: Array) -> Array:
+    """Where stations go along the x axis, which this labels. Three axes are too many, so there it is the first."""
+    axis = run.long_axes[0]
+    axes.set_xlabel(f"{run.grid.axes[axis]} of the station" if run.is_map else "position of the station")
     whole_ticks(axes)
+    return run.grid.split(positions)[axis]
+
+
+def _by_station(axes: Axes, run: Run, positions: Array, values: Array) -> None:
+    axes.set_title("Each station's influence on itself")
+    if _is_flat_map(run):
+        Plane(run).scatter(axes, positions, values, "diagonal of H K", vmin=min(0, np.nanmin(values)))
+        return
+    axes.plot(_across(axes, run, positions), values, ".")
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    axes.set_ylabel("diagonal of H K")
 
 
 def impact(canvas: Canvas, stored: StoredFile, lead: int | None = None, burn_in: int | None = None) -> None:
     run = Run(stored)
-    run.require_no_plugin("impact", stored.header.plugins)
+    run.require_no_plugin(stored.header.plugins, "impact")
+    Stations(run).require_fixed("the impact of each station")
     found = impact_of(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
     if found["total"] is None or found["actual"] is None:
         raise InputError(f"{stored.path}: some forecast overflowed; lower {named('lead')}")
     stations, values, intervals = (np.array(found[key], float) for key in ("station", "impact", "impact_margin"))
     run.head(canvas, f"impact on forecasts of {found['lead']} cycles")
-    axes = canvas.panel(9, 3.8)
+    axes, quantity = _panel(canvas, run), "change of the MSE"
     helps, harms = values < -intervals, values > intervals
-    for chosen, shade, marker, label in (
-        (helps, colour(0), "v", "helps"),
-        (harms, colour("fault"), "^", "harms"),
-        (~helps & ~harms, GREY, "o", "not sure"),
-    ):
-        if chosen.any():
-            look: Any = {"fmt": marker, "color": shade, "markersize": 4, "elinewidth": thin(), "label": label}
-            axes.errorbar(stations[chosen], values[chosen], intervals[chosen], **look)
-    axes.axhline(0, color=GREY, linewidth=0.6)
+    groups = [
+        (chosen, shade, marker, label)
+        for chosen, shade, marker, label in (
+            (helps, colour(0), "v", "helps"),
+            (harms, colour("fault"), "^", "harms"),
+            (~helps & ~harms, GREY, "o", "not sure"),
+        )
+        if chosen.any()
+    ]
     against = "the truth" if found["verified_by"] == "truth" else "later observations"
-    axes.set_title(f"Against {against}: sum {found['total']:.3g}, actual {found['actual']:.3g}. Bars: 95% intervals")
-    axes.set(xlabel="position of the station", ylabel="change of the MSE")
-    whole_ticks(axes)
-    canvas.legend()
+    axes.set_title(f"Against {against}: sum {found['total']:.3g}, actual {found['actual']:.3g}")
+    if _is_flat_map(run):
+        plane, scale = Plane(run), signed_scale(reach_of(values))
+        for index, (chosen, _, marker, label) in enumerate(groups):
+            bar = quantity if index == 0 else None
+            plane.scatter(axes, stations[chosen], values[chosen], bar, marker=marker, edgecolors=GREY, **scale)
+            axes.plot([], [], marker, color=GREY, fillstyle="none", label=label)
+    else:
+        across = _across(axes, run, stations)
+        for chosen, shade, marker, label in groups:
+            look: Any = {"fmt": marker, "color": shade, "markersize": 4, "elinewidth": thin(), "label": label}
+            axes.errorbar(across[chosen], values[chosen], intervals[chosen], **look)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.set_ylabel(quantity)
+    canvas.legend(title="by the 95% interval")

@@ -1,0 +1,98 @@
+"""Where a run's observations are, whether or not its stations move."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from l96run.plots.run import Run
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import InputError, named
+
+
+class Observed(NamedTuple):
+    """An item for each observation. What the file does not store is NaN."""
+
+    row: Array
+    """Counted from the first that was asked for."""
+    position: Array
+    value: Array
+    """Without its assumed bias, as the analysis took it."""
+    deviation: Array
+    """The assumed standard deviation of its error."""
+    qc_flag: Array
+
+
+class Stations:
+    def __init__(self, run: Run) -> None:
+        self._run, self._stored = run, run.stored
+        options = run.stored.config["observations"]
+        self.see_the_state = not run.is_ours or options["operator"]["name"] == "identity"
+        """Whether an observation is a value of the state, and so can be drawn on it."""
+        self._bias = np.broadcast_to((options.get("assumed") or {}).get("bias") or 0.0, run.stored.shapes["station"])
+        self.move = run.is_ours and run.stored.moves
+
+    @cached_property
+    def variables(self) -> Array:
+        """For each fixed station, the one variable that it observes; NaN if it mixes several."""
+        run, stored = self._run, self._stored
+        if not run.is_ours:
+            return np.arange(run.size, dtype=float)
+        if "observation_matrix" in stored:
+            H = stored["observation_matrix"]
+            return np.where(((H != 0).sum(axis=1) == 1) & (H.sum(axis=1) == 1), H.argmax(axis=1), np.nan)
+        return self._sites_at(self.positions(slice(0, 1))[0])
+
+    def positions(self, rows: slice) -> Array:
+        """[row, station] on the grid. NaN for an empty slot, a hidden variable or a matrix's mixture of sites."""
+        run, stored = self._run, self._stored
+        if self.move and "position" in stored:
+            return stored.read("position", rows)
+        if self.move or not run.is_ours or "observation_matrix" in stored:
+            sites = np.full(stored.shapes["station"], np.nan) if self.move else self.variables
+            fixed = run.grid.points(np.where(sites < run.size, sites, 0).astype(int))
+            fixed[~(sites < run.size)] = np.nan
+        else:
+            fixed = np.asarray(stored.positions)
+        return np.broadcast_to(fixed, (self._count(rows), *fixed.shape))
+
+    def observations(self, rows: slice, site: int | None = None) -> Observed:
+        """All of them, or those of the value at one site."""
+        positions = self.positions(rows)
+        wanted = np.full(positions.shape[:2], "observation" in self._run)
+        if site is not None:
+            wanted &= self.see_the_state & ((self._sites_at(positions) if self.move else self.variables) == site)
+        columns = np.flatnonzero(wanted.any(axis=0))
+
+        def read(name: str) -> Array:
+            if columns.size and name in self._run:
+                return self._stored.read(name, (rows, columns))
+            return np.full((len(wanted), columns.size), np.nan)
+
+        values = read("observation") - self._bias[columns]
+        found = wanted[:, columns] & np.isfinite(values)
+        place, deviation = positions[:, columns][found], np.sqrt(read("r")[found])
+        return Observed(found.nonzero()[0], place, values[found], deviation, read("qc_flag")[found])
+
+    def require_fixed(self, subject: str) -> None:
+        if self.move:
+            advice = f"{named('kind', 'influence')} shows each observation where it was"
+            raise InputError(f"{self._stored.path}: its stations move, and {subject} needs fixed ones; {advice}")
+
+    def observed_site(self) -> int:
+        """The run's usual site, or the nearest to it whose value a fixed station observes."""
+        run = self._run
+        sites = np.zeros(0) if self.move else self.variables[self.variables < run.size]
+        if not sites.size:
+            return run.site(None)
+        points = run.grid.points(np.append(sites, run.site(None)).astype(int))
+        return int(sites[run.grid.distance(points[:-1], points[-1]).argmin()])
+
+    def _sites_at(self, positions: Array) -> Array:
+        sites, is_whole = 0.0, True
+        for x, length in zip(self._run.grid.split(positions), self._run.grid.shape, strict=True):
+            sites, is_whole = sites * length + x, is_whole & (x == np.rint(x))
+        return np.where(is_whole, sites, np.nan)
+
+    def _count(self, rows: slice) -> int:
+        return len(range(self._stored.rows)[rows])

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from l96run.config.source import Origin, Source
-from l96run.runtime.errors import InputError, Key, dotted, excerpt
+from l96run.runtime.errors import InputError, Key, as_called, dotted, excerpt, named
+from l96run.runtime.shell import command_line
 from l96run.storage.sweep_file import CASES
 
 _EXAMPLE = "{var: {method: 3dvar}, kalman: {method: ekf, inflation: 1.1}}"
@@ -18,10 +19,11 @@ class Setting(NamedTuple):
 
 def require_sweepable(key: str, source: Source, instead: str) -> None:
     if key.split(".")[0] == "sweep" or key in ("output", "output.file"):
-        raise InputError("cannot be swept; --keep names each run's file after its values")
+        raise InputError(f"cannot be swept; {named('keep', True)} names each run's file after its values")
     for overridden, origin in source.overrides:
         if f"{dotted(overridden)}.".startswith(f"{key}."):
-            raise InputError(f"would overrule {origin.label}; use --set '{instead}' instead")
+            way = as_called(command_line(["--set", instead]), f"the override {instead}")
+            raise InputError(f"would overrule {origin.label}; use {way} instead")
 
 
 def read_cases(source: Source, block: dict[str, Any]) -> tuple[dict[str, Any], dict[str, list[Setting]]]:

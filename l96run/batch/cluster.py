@@ -1,5 +1,6 @@
 """Workers of a Dask scheduler. Inputs and results travel over its connections, not over a shared disk."""
 
+import asyncio
 import contextlib
 import itertools
 import logging
@@ -12,12 +13,12 @@ from collections.abc import Generator, Sequence
 from typing import Any
 
 from l96run.batch.workers import TICK_SECONDS, Done, Job, Payload, attempt
-from l96run.extension import plugins
-from l96run.runtime.errors import InputError, SystemFailure
+from l96run.runtime.errors import InputError, SystemFailure, named
 from l96run.version import __version__
 
 CONNECT_SECONDS = 10
 _QUEUED = 2  # For each thread, so that it never idles while a result travels.
+_DASK_LOGS = ("distributed", "distributed.client")
 
 
 def _unpack(packed: bytes, version: str) -> Job:
@@ -34,11 +35,11 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask; run: pip install 'dask[distributed]'") from None
+        raise InputError(f'{named("scheduler")} needs Dask; run: pip install "dask[distributed]"') from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler {address}: {error}; write it as tcp://host:8786") from None
+        raise InputError(f"{named('scheduler', address)}: {error}; write it as tcp://host:8786") from None
     except OSError:
         raise SystemFailure(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from None
     if not client.nthreads():
@@ -60,11 +61,23 @@ class Cluster:
         self._keys = (f"l96run-{name}-{number}" for name in [uuid.uuid4().hex] for number in itertools.count())
         self._known_threads: dict[str, int] = {}
         self._asked_at = -TICK_SECONDS
+        self._log_levels: dict[str, int] = {}
 
     def run(self, tasks: Sequence[Any]) -> Generator[Done | None, None, None]:
+        try:
+            yield from self._run(tasks)
+        except (Exception, asyncio.CancelledError):
+            if self._client is None or self._client.status == "running":
+                raise
+            raise self._disconnected() from None
+
+    def _disconnected(self) -> SystemFailure:
+        return SystemFailure(f"the Dask scheduler at {self._address} no longer answers; start it again")
+
+    def _run(self, tasks: Sequence[Any]) -> Generator[Done | None, None, None]:
         suspects = []
         for index, future in self._finishing(tasks, range(len(tasks)), _QUEUED):
-            if future is not None and _lost_its_workers(future):
+            if future is not None and _outlived_its_workers(future):
                 suspects.append(index)
             else:
                 yield future and _collected(index, future)
@@ -74,6 +87,8 @@ class Cluster:
     def close(self) -> None:
         with contextlib.suppress(Exception):
             self._client.close(timeout=1)
+        for name, level in self._log_levels.items():
+            logging.getLogger(name).setLevel(level)
 
     def _finishing(
         self, tasks: Sequence[Any], indices: Sequence[int], per_thread: int
@@ -97,6 +112,8 @@ class Cluster:
                 continue
             if future.status in ("lost", "pending"):  # Its worker died holding the result; it runs again.
                 future.add_done_callback(finished.put)
+            elif future.status == "cancelled":
+                raise self._disconnected()
             elif self._client.status == "running":
                 index, worker = running.pop(future)
                 load[worker] -= 1
@@ -105,9 +122,13 @@ class Cluster:
 
     def _threads(self) -> dict[str, int]:
         """By worker."""
-        self._client = self._client or _connect(self._address)
+        if self._client is None:
+            self._client = _connect(self._address)
+            for name in _DASK_LOGS:  # They tell of a scheduler's death with tracebacks, and we do in a line.
+                self._log_levels[name] = logging.getLogger(name).level
+                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         if self._client.status != "running":
-            raise SystemFailure(f"lost the Dask scheduler at {self._address}; restart it, and run this again")
+            raise self._disconnected()
         if time.monotonic() - self._asked_at >= TICK_SECONDS:
             with contextlib.suppress(OSError):  # The client's status will tell.
                 self._known_threads = self._client.nthreads()
@@ -116,9 +137,7 @@ class Cluster:
 
     def _submit(self, index: int, task: Any, worker: str) -> Any:
         if self._shared is None or self._shared.status == "error":
-            import cloudpickle  # type: ignore[import-untyped]  # Dask's own, which can send a notebook's classes.
-
-            payload = cloudpickle.dumps(Payload(plugins.loaded(with_classes=True), pickle.dumps(self._job)))
+            payload = pickle.dumps(Payload(self._job))
             # A task, since scattered data would die with the worker that held it.
             self._shared = self._client.submit(_unpack, payload, __version__, key=next(self._keys))
         return self._client.submit(
@@ -127,7 +146,7 @@ class Cluster:
         )  # fmt: skip
 
 
-def _lost_its_workers(future: Any) -> bool:
+def _outlived_its_workers(future: Any) -> bool:
     from distributed import KilledWorker
 
     return future.status == "error" and isinstance(future.exception(), KilledWorker)

@@ -6,12 +6,13 @@ import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from l96run.config.source import Source
 from l96run.diagnostics.summary import Summary
 from l96run.experiment.run import run_to_file
 from l96run.extension import plugins
+from l96run.planning.input_files import InputFiles
 from l96run.planning.naming import RESULTS, chosen_path, distinct_stems, output_path, usual_name
 from l96run.planning.plan import plan_assimilation
 from l96run.runtime.errors import InputError, L96Error, Overflow
@@ -26,19 +27,25 @@ class Ended(NamedTuple):
     line: Summary | None = None
 
 
+class _Task(NamedTuple):
+    name: str
+    source: Source
+    files: InputFiles | None = None
+
+
 @dataclass(frozen=True)
 class _Job:
-    names: list[str]
-    sources: list[Source]
     folder: Path | None
     force: bool
     resume: bool
 
-    def __call__(self, index: int) -> Ended:
-        source = self.sources[index]
-        with _naming(self.names[index]):
+    def __call__(self, task: _Task | Ended) -> Ended:
+        if isinstance(task, Ended):
+            return task
+        source = task.source
+        with _naming(task.name):
             try:
-                plan = plan_assimilation(source)
+                plan = plan_assimilation(source, task.files)
                 path = _known_path(source, self.folder) or output_path(source, plan.header, None)
                 path = output_path(source, plan.header, self.folder / path.name if self.folder else path)
                 outcome = run_to_file(plan, path, self.force, self.resume)
@@ -49,13 +56,40 @@ class _Job:
         return Ended(Overflow.exit_code if outcome.overflow else 0, line)
 
 
+class _WithTheirFiles(Sequence[_Task | Ended]):
+    """A worker opens no input, so each task brings its own. They are read only as their turn comes."""
+
+    def __init__(self, tasks: list[_Task]) -> None:
+        self._tasks = tasks
+        self._ready: dict[int, _Task | Ended] = {}
+
+    def __len__(self) -> int:
+        return len(self._tasks)
+
+    def __getitem__(self, index: Any) -> Any:
+        if index not in self._ready:
+            task, files = self._tasks[index], InputFiles()
+            with _naming(task.name):
+                try:
+                    task.source.with_absolute_paths()
+                    if task.source.resolved:  # It names a file.
+                        plan_assimilation(task.source, files)
+                    self._ready[index] = task._replace(files=files.portable(shares_disk=True))
+                except Exception as error:
+                    self._ready[index] = _failed(error)
+        return self._ready[index]
+
+    def forget(self, index: int) -> None:
+        del self._ready[index]
+
+
 def run_configs(
     names: Sequence[str], read: Callable[[str], Source], folder: Path | None, jobs: int, force: bool, resume: bool
 ) -> Generator[Ended, None, None]:
     """First the configs that cannot be read, then the others in the order given."""
     if folder is not None and (folder.is_file() or (folder.suffix and not folder.is_dir())):
         raise InputError(f"-o {folder}: several configs need a file each; name a folder for them, or leave -o out")
-    job, writers = _Job([], [], folder, force, resume), dict[str, str]()
+    job, tasks, writers = _Job(folder, force, resume), list[_Task](), dict[str, str]()
     names = _each_once(names)
     for name, stem in zip(names, distinct_stems(list(map(Path, names))), strict=True):
         try:
@@ -67,9 +101,8 @@ def run_configs(
         except L96Error as error:
             yield _failed(error)
         else:
-            job.names.append(name)
-            job.sources.append(source)
-    yield from map(job, range(len(job.names))) if jobs == 1 else _in_workers(job, jobs)
+            tasks.append(_Task(name, source))
+    yield from map(job, tasks) if jobs == 1 else _in_workers(job, tasks, jobs)
 
 
 def _each_once(names: Sequence[str]) -> list[str]:
@@ -87,14 +120,15 @@ def _known_path(source: Source, folder: Path | None) -> Path | None:
     return usual if folder else chosen_path(source) or usual
 
 
-def _in_workers(job: _Job, jobs: int) -> Iterator[Ended]:
+def _in_workers(job: _Job, tasks: list[_Task], jobs: int) -> Iterator[Ended]:
     from l96run.batch.pool import open_workers
 
     early: dict[int, Ended] = {}
-    given = 0
+    given, loaded = 0, _WithTheirFiles(tasks)
     with contextlib.closing(open_workers(job, jobs)) as workers:
-        for done in filter(None, workers.run(range(len(job.names)))):
-            early[done.index] = done.result or _failed(L96Error(f"{job.names[done.index]}: {done.failure}"))
+        for done in filter(None, workers.run(loaded)):
+            loaded.forget(done.index)
+            early[done.index] = done.result or _failed(L96Error(f"{tasks[done.index].name}: {done.failure}"))
             while given in early:
                 yield early.pop(given)
                 given += 1

@@ -1,4 +1,4 @@
-"""What a worker does in a sweep. It needs no access to the config or its data files."""
+"""What a worker does in a sweep. It opens neither the config nor its data files."""
 
 import tempfile
 from dataclasses import dataclass, field

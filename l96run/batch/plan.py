@@ -1,16 +1,25 @@
 """Validate every run of a sweep before the first one starts."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from l96run.batch.grid import Grid, read_grid
 from l96run.batch.natures import nature_key
+from l96run.config.schema import validate
 from l96run.config.source import Source
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import file_size, memory_needed
 from l96run.planning.plan import plan_assimilation
-from l96run.runtime.errors import InputError
+from l96run.runtime.errors import InputError, SettingError
 from l96run.storage.header import Header
+
+_CASES = (
+    ". To give each method its own settings, sweep over 'cases', as in "
+    "sweep: {cases: {var: {method: 3dvar}, kalman: {method: ekf, inflation: 1.1}}}"
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,10 @@ def plan_sweep(source: Source) -> SweepPlan:
         try:
             plan = plan_assimilation(grid.source(run), files)
         except InputError as error:
-            raise InputError(f"{error} (in the run with {', '.join(grid.assignments(run))})") from None
+            advice = ""
+            with contextlib.suppress(InputError):  # The run's settings cannot even be put together.
+                advice = _CASES if _suits_another_method(grid, run) else ""
+            raise InputError(f"{error} (in the run with {', '.join(grid.assignments(run))}){advice}") from None
         stations = plan.observing.H.positions.size
         common = _shared(common, plan.header.config) if run else plan.header.config
         for key, digest in plan.header.plugins.items():
@@ -56,6 +68,28 @@ def plan_sweep(source: Source) -> SweepPlan:
     header = Header("sweep", config, files.digests, plugins=plugins).with_overrides(source.assignments)
     filled = _overlaid(common, config)
     return SweepPlan(grid, files, header, methods, order, memory, disk, sorted(storage_keys), filled)
+
+
+def _suits_another_method(grid: Grid, run: int) -> bool:
+    """Whether this run's method refuses a key that all the swept methods share, and that another accepts."""
+
+    def fault(source: Source) -> SettingError | None:
+        try:
+            validate(source.with_absolute_paths())
+        except SettingError as error:
+            return error
+        return None
+
+    key = next((key for key in ("method", "method.name") if key in grid.axes), None)
+    if key is None:
+        return False
+    source = grid.source(run)
+    error = fault(source)
+    if error is None or source.origin_of(error.key) is grid.origins[key]:
+        return False
+    axis, place = list(grid.axes).index(key), list(np.unravel_index(run, grid.shape))
+    others = (np.ravel_multi_index([*place[:axis], k, *place[axis + 1 :]], grid.shape) for k in range(grid.shape[axis]))
+    return any(fault(grid.source(int(other))) is None for other in others)
 
 
 def _shared(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:

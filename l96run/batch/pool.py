@@ -2,7 +2,7 @@
 
 from l96run.batch.workers import Job, Workers
 from l96run.planning.limits import available_memory
-from l96run.runtime.errors import InputError
+from l96run.runtime.errors import InputError, named
 from l96run.runtime.threads import available_cores
 
 _IDLE_WORKER_BYTES = 3e8
@@ -12,7 +12,9 @@ def open_workers(job: Job, jobs: int | None = None, scheduler: str | None = None
     """They start at the first task; close them. `memory` is what the largest task needs, in bytes."""
     if scheduler is not None:
         if jobs is not None:
-            raise InputError("--jobs counts local workers, but --scheduler uses the cluster's; give one")
+            raise InputError(
+                f"{named('jobs')} counts local workers, but {named('scheduler')} uses the cluster's; give one"
+            )
         from l96run.batch.cluster import Cluster
 
         return Cluster(job, scheduler)

@@ -11,13 +11,14 @@ import pickle
 import signal
 import sys
 import threading
+import types
 from collections import Counter, deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from l96run.batch.workers import TICK_SECONDS, Done, Job, Payload, attempt
-from l96run.extension import plugins
+from l96run.runtime.errors import named
 
 ATTEMPTS = 3
 _SECONDS_TO_SAVE = 2.0
@@ -25,12 +26,30 @@ _START_METHOD = "fork" if sys.platform == "linux" else "spawn"  # A fork skips t
 _PIPE_BYTES = 4096
 _QUEUED = 2  # A second task waits in the pipe, so that a worker never idles while results are written.
 
+log = logging.getLogger("l96run")
 
-def _serve(job: Job, pipe: Connection, is_first: bool) -> None:
+
+def _start_method() -> str:
+    """A program that has chosen to spawn, as one that uses a GPU does, is not forked."""
+    return "spawn" if multiprocessing.get_start_method(allow_none=True) == "spawn" else _START_METHOD
+
+
+class _ToParent(logging.Handler):
+    def __init__(self, pipe: Connection) -> None:
+        super().__init__()
+        self._pipe = pipe
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(OSError):
+            self._pipe.send((record.levelno, record.getMessage()))
+
+
+def _serve(job: Job, pipe: Connection, level: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears Ctrl-C too, and stops us.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if not is_first:
-        logging.getLogger("l96run").setLevel(logging.WARNING)  # One notice of compiling is enough.
+    log.setLevel(level)
+    if isinstance(job, Payload):  # A spawned worker has none of its parent's handlers.
+        log.handlers, log.propagate = [_ToParent(pipe)], False
     threading.Thread(target=_follow_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
@@ -44,14 +63,25 @@ def _follow_parent() -> None:
     os._exit(1)
 
 
+@contextlib.contextmanager
+def _without_main() -> Iterator[None]:
+    """A spawned process first runs the main script again, if it finds one. Ours need nothing from it."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
 class _Worker:
     def __init__(self, job: Job, is_first: bool) -> None:
-        context: Any = multiprocessing.get_context(_START_METHOD)
-        if _START_METHOD != "fork":
-            job = Payload(plugins.loaded(), pickle.dumps(job))
+        context: Any = multiprocessing.get_context("spawn" if isinstance(job, Payload) else "fork")
+        level = max(log.getEffectiveLevel(), 0 if is_first else logging.WARNING)  # One notice of compiling is enough.
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(job, theirs, is_first), daemon=True)
-        self.process.start()
+        self.process = context.Process(target=_serve, args=(job, theirs, level), daemon=True)
+        with _without_main() if isinstance(job, Payload) else contextlib.nullcontext():
+            self.process.start()
         theirs.close()
         self.indices: deque[int] = deque()
 
@@ -66,11 +96,19 @@ class _Worker:
         self.process.join()
         self.pipe.close()
 
+    def cause_of_death(self) -> str:
+        code = self.process.exitcode
+        if code == -9:  # As the system ends a process that takes too much.
+            return f"if memory ran out, lower {named('jobs')}"
+        return f"the last time of signal {-code}" if code < 0 else f"the last time with exit code {code}"
+
 
 class Processes:
     def __init__(self, job: Job, count: int) -> None:
-        self._job, self._count = job, count
+        self._job, self._count = job if _start_method() == "fork" else Payload(job), count
         self._workers: list[_Worker] = []
+        self._too_large = -1
+        """The waiting task that was last found not to fit the pipe."""
 
     def run(self, tasks: Sequence[Any]) -> Generator[Done | None, None, None]:
         waiting, deaths = deque(range(len(tasks))), Counter[int]()
@@ -85,12 +123,15 @@ class Processes:
                     worker.stop()
                     deaths.update(list(worker.indices)[:1])
                     if worker.indices and deaths[worker.indices[0]] >= ATTEMPTS:
-                        failure = f"its worker died {ATTEMPTS} times; if memory ran out, lower --jobs"
+                        failure = f"its worker died {ATTEMPTS} times; {worker.cause_of_death()}"
                         yield Done(worker.indices.popleft(), failure=failure)
                     waiting.extendleft(reversed(worker.indices))
                 else:
-                    worker.indices.popleft()
-                    yield done
+                    if isinstance(done, Done):
+                        worker.indices.popleft()
+                        yield done
+                    else:
+                        log.log(*done)
             yield None
 
     def _hand_out(self, waiting: deque[int], tasks: Sequence[Any]) -> None:
@@ -101,10 +142,12 @@ class Processes:
             self._workers.append(_Worker(self._job, is_first=not self._workers))
             self._workers[-1].give(waiting.popleft(), tasks)
         for worker in self._workers:
-            has_room = len(waiting) > self._count and len(worker.indices) < _QUEUED
-            # A task too large for the pipe would block us, while the worker blocks on sending its result.
-            if has_room and len(pickle.dumps(tasks[waiting[0]])) < _PIPE_BYTES:
-                worker.give(waiting.popleft(), tasks)
+            if len(waiting) > self._count and len(worker.indices) < _QUEUED and waiting[0] != self._too_large:
+                # A task too large for the pipe would block us, while the worker blocks on sending its result.
+                if len(pickle.dumps(tasks[waiting[0]])) < _PIPE_BYTES:
+                    worker.give(waiting.popleft(), tasks)
+                else:
+                    self._too_large = waiting[0]
 
     def close(self) -> None:
         for worker in self._workers:

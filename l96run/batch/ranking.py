@@ -9,7 +9,7 @@ import numpy as np
 from l96run.diagnostics.running_sums import ESTIMATED
 from l96run.diagnostics.summary import NUMBERS, Summary
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError, excerpt, suggestion
+from l96run.runtime.errors import InputError, excerpt, named, suggestion
 from l96run.storage.sweep_file import FAILED, PENDING, StoredSweep, flat_value
 
 WINDOW_END = "rmse_window_end"
@@ -36,7 +36,7 @@ class Score:
 
 def check_rank_key(key: str) -> None:
     if key not in NUMBERS and not key.startswith(ESTIMATED):
-        raise InputError(f"--rank-by: {excerpt(key)} is no number of a summary; {suggestion(key, NUMBERS)}")
+        raise InputError(f"{named('rank_by')}: {excerpt(key)} is no number of a summary; {suggestion(key, NUMBERS)}")
 
 
 def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
@@ -50,7 +50,9 @@ def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
         is_absent = rank_by not in sweep.numbers or np.isnan(values_of(sweep, rank_by)).all()
         if is_absent and (rank_by not in sweep.numbers or (sweep.status == "complete").any()):
             known = [key for key, values in sweep.numbers.items() if np.isfinite(values).any()]
-            raise InputError(f"--rank-by: no run in {sweep.file.path} has {rank_by}; choose from: {', '.join(known)}")
+            raise InputError(
+                f"{named('rank_by')}: no run in {sweep.file.path} has {rank_by}; choose from: {', '.join(known)}"
+            )
         return rank_by
     has_truth, has_windows = (np.isfinite(sweep.numbers[key]) for key in ("rmse_analysis", WINDOW_END))
     if has_windows.any() and (has_truth & ~has_windows & (sweep.status == "complete")).any():

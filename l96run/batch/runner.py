@@ -18,9 +18,9 @@ from l96run.experiment.run import Progress
 from l96run.planning.limits import check_disk
 from l96run.planning.naming import output_path
 from l96run.planning.plan import plan_assimilation
-from l96run.runtime.errors import InputError, Interrupted
+from l96run.runtime.errors import InputError, Interrupted, SystemFailure, named
 from l96run.runtime.signals import StopSignals
-from l96run.storage.destination import Destination
+from l96run.storage.destination import Destination, remove_empty_drafts
 from l96run.storage.draft import Draft
 from l96run.storage.header import COMPLETE, INTERRUPTED, write_progress
 from l96run.storage.reader import StoredFile
@@ -41,21 +41,21 @@ def run_sweep(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> StoredSweep:
-    plan = plan_sweep(source)
+    plan, keeping = plan_sweep(source), named("keep", True)
     for key in plan.storage_keys if not keep else ():
-        raise source.located(("output", key), "a sweep stores only summaries; add --keep, or remove this key")
+        raise source.located(("output", key), f"a sweep stores only summaries; add {keeping}, or remove this key")
     path = output_path(source, plan.header, output)
     destination = Destination(path, plan.header, force)
     earlier = destination.resume_point() if resume else None
     keep_in = path.with_name(f"{path.stem}_runs") if keep else None
-    files = plan.files.portable() if scheduler else plan.files
+    files = plan.files.portable(shares_disk=scheduler is None)
     job = SweepJob(plan.grid, files, keep_in, force, is_remote=scheduler is not None)
     workers = open_workers(job, jobs, scheduler, plan.memory)
 
     runs, axes = plan.order, plan.grid.axes
     if earlier is not None:
         if (earlier["run_file"].flat[0] != "") != keep:
-            raise InputError(f"{path}: was started {'without' if keep else 'with'} --keep; resume it the same way")
+            raise InputError(f"{path}: was started {'without' if keep else 'with'} {keeping}; resume it the same way")
         if list(StoredSweep(earlier).axes) != list(axes) or StoredSweep(earlier).axes.get(CASES) != axes.get(CASES):
             raise InputError(f"{path}: has its swept keys or cases in another order; restore that order to resume")
         is_left = np.isin(StoredSweep(earlier).status.ravel(), (PENDING, FAILED))
@@ -66,21 +66,33 @@ def run_sweep(
     if keep_in is not None:
         check_disk(keep_in, plan.disk * len(runs) / len(plan.grid))
 
-    with destination.drafting() as draft, StopSignals() as signals, contextlib.closing(workers):
+    with StopSignals() as signals, destination.drafting() as draft, _tidying(keep_in), contextlib.closing(workers):
         if earlier is None:
             kept = [str(job.kept_file(run)) if keep else "" for run in range(len(plan.grid))]
             create_sweep_layout(draft.file, axes_of(plan.header.config["sweep"]), plan.methods, kept)
         recorder = _Recorder(draft, job, finished=len(plan.grid) - len(runs))
         try:
             recorder.record(workers.run(runs), runs, signals, progress)
-        except Interrupted:
+        except (Interrupted, SystemFailure):
             recorder.commit()
             destination.publish(draft, INTERRUPTED, recorder.finished)
-            done = f"{recorder.finished} of {len(plan.grid)} runs are in {destination.written_to}"
-            log.warning(f"interrupted: {done}; continue with --resume")
+            if recorder.finished or destination.written_to == path:
+                done = f"{recorder.finished} of {len(plan.grid)} runs are in {destination.written_to}"
+                log.warning(f"interrupted: {done}; continue with {named('resume', True)}")
             raise
         destination.publish(draft, COMPLETE if recorder.finished == len(plan.grid) else INTERRUPTED, recorder.finished)
+    if not destination.written_to.exists():
+        raise SystemFailure(f"{len(runs)} runs failed, which is all of them; {path} still holds the earlier sweep")
     return StoredSweep(StoredFile(destination.written_to))
+
+
+@contextlib.contextmanager
+def _tidying(keep_in: Path | None) -> Iterator[None]:
+    """A worker that had to be killed cannot remove its own draft."""
+    try:
+        yield
+    finally:
+        remove_empty_drafts(keep_in.glob("*.h5.*.partial") if keep_in else ())
 
 
 class _Recorder:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from l96run.extension import plugins
-from l96run.runtime.errors import InputError, L96Error
+from l96run.runtime.errors import InputError, L96Error, as_called, naming_flags
 from l96run.runtime.threads import use_one_thread
 
 TICK_SECONDS = 0.2
@@ -32,19 +32,21 @@ class Workers(Protocol):
 
 
 class Payload:
-    """A job with the plug-ins that it needs, for a worker that has seen neither."""
+    """A job with the plug-ins and classes that it needs, for a worker that has seen none of them."""
 
-    def __init__(self, shipment: plugins.Shipment, packed_job: bytes) -> None:
-        self._shipment, self._packed_job = shipment, packed_job
+    def __init__(self, job: Job) -> None:
+        self._shipment, self._packed_job = plugins.loaded(with_classes=True), pickle.dumps(job)
+        self._names_flags = bool(as_called("flags", ""))
         self._job: Job | None = None
 
     def __call__(self, task: Any) -> Any:
         plugins.install(self._shipment)  # Each time, since a Dask worker also serves other clients.
         self._job = self._job or pickle.loads(self._packed_job)
-        return self._job(task)
+        with naming_flags(self._names_flags):
+            return self._job(task)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Payload, (self._shipment, self._packed_job)  # Without what the job has cached since.
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_job": None}  # Without what the job has cached since.
 
 
 def attempt(job: Job, index: int, task: Any) -> Done:

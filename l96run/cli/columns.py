@@ -1,7 +1,5 @@
 """The order of the columns in a CSV of runs. Scripts count them, so a new one goes after all the others."""
 
-from collections.abc import Iterable
-
 _STATISTICS = ("innovation", "r", "hbh", "hah")
 _RELEASED = {
     *("file", "status", "method", "cycles", "diverged", "rmse_background", "rmse_analysis", "spread_background"),
@@ -15,7 +13,10 @@ _RELEASED = {
 """The keys of a summary or diagnosis that come before the swept keys, the seed and the --set values."""
 
 
-def with_new_keys_last(keys: Iterable[str]) -> list[str]:
+def with_new_keys_last(keys: list[str]) -> list[str]:
+    """Those of any other kind of record stay as they are."""
+    if not {"file", "status", "method", "diverged"} <= set(keys):
+        return keys
     from l96run.config.schema import Config
     from l96run.diagnostics.running_sums import ESTIMATED
     from l96run.storage.sweep_file import CASES

@@ -5,7 +5,7 @@ import typer
 from l96run.cli.flags import ConfigFile, Csv, Force, Json, Output, Plugin, Quiet, Resume, Set
 from l96run.cli.progress import progress_bar
 from l96run.cli.ranking import RankBy, print_ranking
-from l96run.cli.text import print_records
+from l96run.cli.text import counted, print_records
 from l96run.runtime.errors import SystemFailure
 
 Jobs = Annotated[
@@ -49,8 +49,8 @@ def command(
             progress=progress,
         )
     if as_json or as_csv:
-        print_records(ranked_rows(sweep, rank_by), as_json, are_runs=True)
+        print_records(ranked_rows(sweep, rank_by), as_json)
     elif not quiet:
         print_ranking(sweep, rank_by)
     if failed := sweep.status.size - sweep.file.header.completed:
-        raise SystemFailure(f"{failed} runs failed; --resume tries them again")
+        raise SystemFailure(f"{counted(failed, 'run')} failed; --resume tries {'it' if failed == 1 else 'them'} again")

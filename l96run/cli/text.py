@@ -77,13 +77,13 @@ def print_wrapped(text: str, indent: str = "", width: int | None = None) -> None
 
 
 def print_records(records: Sequence[Mapping[str, Any]], as_json: bool, are_runs: bool = False) -> None:
-    """As JSON lines, or else as CSV. `are_runs` is for summaries and diagnoses, whose columns have a set order."""
+    """As JSON lines, or else as CSV."""
     if as_json:
         for record in records:
             print(json.dumps(dict(record), allow_nan=False))
         return
     keys = list(dict.fromkeys(key for record in records for key in record))
-    keys = with_new_keys_last(keys) if are_runs else keys
+    keys = with_new_keys_last(keys)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     if records:
         writer.writerow(map(csv_cell, keys))

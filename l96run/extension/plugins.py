@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from l96run.extension.options import Options
 from l96run.extension.plugin_source import Importer, PluginSource, read_plugin
 from l96run.extension.registry import Component, Origin, collecting, offer, registered
-from l96run.runtime.errors import InputError, L96Error
+from l96run.runtime.errors import InputError, L96Error, as_called
 
 VARIABLE = "L96RUN_PLUGINS"
 PathLike = str | os.PathLike[str]
@@ -28,7 +28,8 @@ class Shipment(NamedTuple):
     """The plug-ins in use, in a form that can be sent to a worker."""
 
     sources: tuple[PluginSource, ...] = ()
-    classes: tuple[type[Component], ...] = ()
+    classes: bytes | None = None
+    """Those that a script or notebook registered itself, pickled by value."""
 
 
 def load(paths: Iterable[PathLike] | PathLike | None = None) -> None:
@@ -48,26 +49,34 @@ def _read_listed(path: str) -> PluginSource:
 
 
 def loaded(with_classes: bool = False) -> Shipment:
-    """`with_classes` adds what a script or notebook registered itself. Only Dask's pickler can send that."""
-    return Shipment(_sources, registered(Origin.SESSION) if with_classes else ())
+    if not with_classes:
+        return Shipment(_sources)
+    from l96run.extension.sent_classes import packed
+
+    return Shipment(_sources, packed(registered(Origin.SESSION)))
 
 
 def install(shipment: Shipment) -> None:
     """Make these the plug-ins in use. Files that are in use already do not run again."""
-    global _sources
     with _lock:
-        if shipment.classes:
-            offer(Origin.SESSION, shipment.classes)
-        if shipment.sources == _sources:
-            return
-        _sources = ()
-        _digest_of.clear()
-        offer(Origin.FILE, ())
-        _importer.serve(_modules(shipment.sources))
-        found = {component: source.digest for source in shipment.sources for component in _run(source)}
-        _digest_of.update(found)
-        offer(Origin.FILE, found)
-        _sources = shipment.sources
+        if shipment.sources != _sources:
+            _install_files(shipment.sources)
+        if shipment.classes is not None:  # After the files, from whose classes they may derive.
+            from l96run.extension.sent_classes import unpacked
+
+            offer(Origin.SESSION, unpacked(shipment.classes))
+
+
+def _install_files(sources: tuple[PluginSource, ...]) -> None:
+    global _sources
+    _sources = ()
+    _digest_of.clear()
+    offer(Origin.FILE, ())
+    _importer.serve(_modules(sources))
+    found = {component: source.digest for source in sources for component in _run(source)}
+    _digest_of.update(found)
+    offer(Origin.FILE, found)
+    _sources = sources
 
 
 def _modules(sources: Iterable[PluginSource]) -> dict[str, tuple[str, str]]:
@@ -135,8 +144,9 @@ def require_loaded(stored: Mapping[str, str], keys: Iterable[str], file: object)
     for key in keys:
         if key in stored and stored[key] not in _digest_of.values():
             found = f"{', '.join(one.path for one in _sources)} is another, or has changed; give" if _sources else "add"
+            way = as_called("--plugin FILE.py", "plugins=[FILE]")
             raise InputError(
-                f"{file}: its {key} came from a plug-in (digest {stored[key]}); {found} that file as --plugin FILE.py"
+                f"{file}: its {key} came from a plug-in (digest {stored[key]}); {found} that file as {way}"
             )
 
 

@@ -1,5 +1,6 @@
 """The data files that configs name, each read once."""
 
+import contextlib
 import hashlib
 import json
 import logging
@@ -65,6 +66,14 @@ class StoredNature:
         values = self.file.read(name, rows) if self.loaded is None else self.loaded[name][rows]
         return np.ascontiguousarray(values[:, : self.width]) if name == "truth" else values
 
+    def noise_files(self) -> list[str]:
+        """Those with the Q of the models that made it."""
+        config = self.file.config
+        named = (
+            model.get("noise_covariance") for model in (config["model"], config.get("nature", {}).get("model", {}))
+        )
+        return [_data_file(file).path for file in named if isinstance(file, str | dict)]
+
     def for_workers(self, shares_disk: bool) -> "StoredNature":
         names = ("truth", "observation", *["position"] * self.file.moves)
         is_large = sum(math.prod(self.file.shapes[name]) for name in names) > _LARGEST_LOADED
@@ -95,9 +104,13 @@ class InputFiles:
         The one exception, with `shares_disk`, is a nature file too large for every worker to hold.
         """
         copy = InputFiles()
-        copy.digests, copy._said, copy._contents, copy._is_sealed = self.digests, self._said, self._contents, True
+        copy.digests, copy._said, copy._contents = dict(self.digests), self._said, dict(self._contents)
         for key, value in self._read.items():
             copy._read[key] = value.for_workers(shares_disk) if isinstance(value, StoredNature) else value
+            for path in value.noise_files() if isinstance(value, StoredNature) else ():
+                with contextlib.suppress(InputError):  # Only a run that trains its B on that model will miss it.
+                    copy._content(path)
+        copy._is_sealed = True
         return copy
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -113,7 +126,7 @@ class InputFiles:
 
     def _to_open(self, path: str) -> Path:
         if self._is_sealed:
-            raise SystemFailure(f"{path}: was not read before the runs were handed out, and a worker opens no file")
+            raise SystemFailure(f"{path}: could not be read before the runs began, and a worker opens no file")
         return Path(path)
 
     def _content(self, path: str) -> bytes:

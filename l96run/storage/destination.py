@@ -3,11 +3,11 @@
 import contextlib
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from l96run.runtime.errors import InputError, L96Error
-from l96run.storage.draft import Draft, drafts_of, is_live, remove_draft, reporting_system_errors
+from l96run.runtime.errors import InputError, L96Error, named
+from l96run.storage.draft import Draft, drafts_of, is_live, remove_draft, remove_if_dead, reporting_system_errors
 from l96run.storage.header import INTERRUPTED, Header, write_progress
 from l96run.storage.journal import committed_content, is_cut_short
 from l96run.storage.layout import ALWAYS_STORED
@@ -33,7 +33,7 @@ class Destination:
             if self._target.exists() and not self._target.is_file():
                 raise InputError(f"{path}: is a folder or a device; name a file, such as results/run.h5")
         if any(os.path.realpath(used) == str(self._target) for used in header.inputs):
-            raise InputError(f"{path}: is an input of this run; choose another output with -o")
+            raise InputError(f"{path}: is an input of this run; choose another output with {named('output')}")
         self._refuse_other_content()
 
     def _objection(self, stored: StoredFile) -> str | None:
@@ -66,8 +66,8 @@ class Destination:
         except InputError:
             objection = "exists, and is not a readable l96run file"
         if objection:
-            extend = "--resume to add cycles, " if ": cycles is" in objection else ""
-            raise InputError(f"{self.path}: {objection}. Use {extend}-o for another name, or --force to replace it")
+            extend = f"{named('resume', True)} to add cycles, " if ": cycles is" in objection else ""
+            raise InputError(f"{self.path}: {objection}. Use {extend}{another_name_or_force('replace it')}")
 
     def _drafts(self) -> Iterator[StoredFile]:
         for path in drafts_of(self._target):
@@ -94,7 +94,7 @@ class Destination:
         if others and not candidates and not self._force:
             raise InputError(
                 f"{others[0].path}: this unfinished run {self._objection(others[0])}. "
-                "Use its config, -o for another name, or --force to start anew"
+                f"Use its config, {another_name_or_force('start anew')}"
             )
         self._resumed = max(candidates, key=lambda stored: stored.header.completed, default=None)
         return self._resumed
@@ -136,6 +136,7 @@ class Destination:
             was_resumed = self._resumed is not None and other.path == self._resumed.path
             if superseded and (was_resumed or is_live(other.path) is False):
                 remove_draft(other.path)
+        remove_empty_drafts(path for path in drafts_of(self._target) if path != draft.path)
 
     def _surpasses_existing(self, completed: int) -> bool:
         with contextlib.suppress(InputError):
@@ -154,6 +155,24 @@ class Destination:
             os.replace(draft, self._target)
         else:
             draft.unlink()
+
+
+def another_name_or_force(purpose: str) -> str:
+    return f"{named('output')} for another name, or {named('force', True)} to {purpose}"
+
+
+def remove_empty_drafts(drafts: Iterable[Path]) -> None:
+    """Those of runs that were killed before they had stored anything."""
+    for draft in drafts:
+        remove_if_dead(draft, _is_empty)
+
+
+def _is_empty(draft: Path) -> bool:
+    """A damaged one is not, since somebody may want to look at it."""
+    try:
+        return next(committed_content(draft), None) is None or StoredFile(draft).header.completed == 0
+    except (OSError, L96Error):
+        return False
 
 
 def _holds_work(draft: Path) -> bool:

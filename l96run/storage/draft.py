@@ -8,12 +8,12 @@ import errno
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import h5py
 
-from l96run.runtime.errors import SystemFailure
+from l96run.runtime.errors import SystemFailure, named
 from l96run.storage.journal import JournaledFile, journal_of
 
 try:
@@ -34,19 +34,22 @@ def reporting_system_errors(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        advice = "free some space or choose another -o" if is_full else "choose another place with -o"
-        raise SystemFailure(f"cannot write {path}: {error.strerror or error}; {advice}") from None
+        advice = "free some space or choose another" if is_full else "choose another place with"
+        raise SystemFailure(f"cannot write {path}: {error.strerror or error}; {advice} {named('output')}") from None
 
 
 class Draft:
     def __init__(self, target: Path, content: Iterable[bytes] | None = None) -> None:
         """An HDF5 file beside `target`: empty, or with the content of another."""
         target.parent.mkdir(parents=True, exist_ok=True)
-        self.path = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.partial")
-        self._stream = JournaledFile(self.path)
         self._file: h5py.File | None = None
+        self._create(target)
         try:
             self._lock()
+            while not self.path.exists():  # Before it was locked, another run took it for a dead run's.
+                self.discard()
+                self._create(target)
+                self._lock()
             for block in content or ():
                 self._stream.write(block)
                 self._stream.check()
@@ -55,6 +58,10 @@ class Draft:
         except BaseException:
             self.discard()
             raise
+
+    def _create(self, target: Path) -> None:
+        self.path = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.partial")
+        self._stream = JournaledFile(self.path)
 
     @property
     def file(self) -> h5py.File:
@@ -122,6 +129,18 @@ def is_live(draft: Path) -> bool | None:
     except OSError:
         return None
     return False
+
+
+def remove_if_dead(draft: Path, is_worthless: Callable[[Path], bool]) -> None:
+    with contextlib.suppress(OSError):
+        if fcntl is None and is_worthless(draft):  # Windows refuses to remove a file that is open.
+            draft.unlink()
+            remove_draft(draft)
+        elif locks_are_used():
+            with open(draft, "r+b") as stream:
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if is_worthless(draft):
+                    remove_draft(draft)
 
 
 def remove_draft(draft: Path) -> None:

@@ -70,7 +70,7 @@ def test_cases_meet_other_axes_set_and_paths(cli, run):
         ({"cases": {"a": {"method": "ekf", "inflaton": 1}}}, (), "line 8: inflaton: unknown key"),
         ({"cases": CASES, "inflation": [1.1]}, (), "since inflation is swept too"),
         ({"cases": {"a": {"output": {"file": "x.h5"}}}}, (), "cannot be swept"),
-        ({"cases": CASES}, ("--set", "inflation=1.2"), "use --set 'sweep.cases.kalman.inflation=...'"),
+        ({"cases": CASES}, ("--set", "inflation=1.2"), "use --set sweep.cases.kalman.inflation=..."),
         ({"cases": CASES}, ("--set", "sweep.cases.kalmann.inflation=1.2"), "there is no case 'kalmann'"),
         ({"cases": CASES}, ("--rank-by", "rmse_analisis"), "did you mean 'rmse_analysis'"),
     ],

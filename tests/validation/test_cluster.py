@@ -31,12 +31,14 @@ def dask(tmp_path):
     """Starts a process of a cluster on loopback."""
     started = []
 
-    def launch(*arguments, before=""):
+    def launch(*arguments, before="", cwd=None):
         program = f"{before}\nfrom dask.__main__ import main; main()"
         command = [sys.executable, "-c", program, *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-        started.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | {"TMPDIR": str(tmp_path)}))
+        environment = os.environ | {"TMPDIR": str(tmp_path)}
+        started.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, env=environment, cwd=cwd))
         return started[-1]
 
+    launch.started = started
     yield launch
     for process in started:
         process.kill()
@@ -96,3 +98,23 @@ def test_a_plug_in_is_sent_to_the_workers_of_a_tuning(cli, dask, address):
     words = "tune", config | {"method": "oi"}, "--plugin", "code/decay.py", "--json"
     (local,), (remote,) = cli(*words, "--jobs", 1).records, cli(*words, "--scheduler", address).records
     assert remote == local
+
+
+def test_a_worker_with_another_file_of_the_same_name(cli, dask, address):
+    Path("other").mkdir()
+    for folder, seed in ((".", 1), ("other", 2)):
+        np.savetxt(f"{folder}/y.csv", l96run.nature({"model": {"size": 6}, "cycles": 40, "seed": seed}).observation)
+    dask("worker", address, *WORKER, cwd="other")
+    config = {"model": {"size": 6}, "method": "oi", "observations": {"file": "y.csv"}}
+    for words in (("sweep", config | {"sweep": {"seed": [1, 2]}}), ("tune", config, "-o", "tuned.yaml")):
+        assert cli(*words, "--json", "--scheduler", address).records == cli(*words, "--json", "--jobs", 1).records
+
+
+def test_a_killed_scheduler_ends_the_sweep_in_order(dask, address):
+    dask("worker", address, *WORKER)
+    config = write("a.yaml", BASE | {"cycles": 300, "sweep": {"seed": {"from": 1, "to": 300}}})
+    process = start("sweep", config, "-o", "x.h5", "--scheduler", address)
+    seen = wait_until(finished_runs)
+    dask.started[0].kill()
+    assert "no longer answers" in finish(process, 1)[1]
+    assert seen <= l96run.load("x.h5").header.completed < 300

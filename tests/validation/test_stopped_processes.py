@@ -44,3 +44,18 @@ def test_kills_cost_only_the_work_since_the_checkpoint(run):
     assert int(err.split("resuming after cycle ")[1].split()[0]) > 2000
     assert_same_arrays(l96run.load("x.h5"), run(**config))
     assert not list(Path().glob("*partial*"))
+
+
+def test_a_stopped_sweep_leaves_no_draft_of_a_kept_run(cli):
+    slow = (  # The signal comes while a worker's draft is new, and the worker has to be killed.
+        "import time, l96run.storage.header as header\n"
+        "write = header.Header.write\n"
+        "header.Header.write = lambda self, file: time.sleep(100) if self.kind != 'sweep' else write(self, file)"
+    )
+    config = write("a.yaml", {"method": "oi", "cycles": 5, "sweep": {"seed": [1, 2]}})
+    process = start("sweep", config, "-o", "x.h5", "--keep", "--jobs", 1, before=slow)
+    wait_until(lambda: list(Path().glob("x_runs/*.partial")))
+    process.terminate()
+    finish(process, -signal.SIGTERM)
+    assert not list(Path().rglob("*partial*"))
+    assert len(cli("sweep", config, "-o", "x.h5", "--keep", "--resume", "--json").records) == 2

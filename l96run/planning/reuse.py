@@ -67,11 +67,6 @@ def fitted_to(config: Config, stored: StoredNature) -> StoredNature:
     return replace(stored, initial_truth=start, width=model.size)
 
 
-def check_stored_nature(config: Config, stored: StoredNature) -> None:
-    if fitted_to(config, stored) is not stored:
-        raise SettingError("nature.file", "has a state of another size")
-
-
 def _check_interval(config: Config, stored: StoredNature) -> None:
     theirs, path = stored.file.config, stored.file.path
     dt, every = theirs["model"]["dt"], theirs["observations"]["every"]

@@ -5,15 +5,13 @@ import io
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from l96run.inputs.formats.content import Content, Hints, Readable
-from l96run.inputs.formats.table import CIRCLE, Clock, Screen, Table
-from l96run.runtime.errors import InputError
+from l96run.inputs.formats.table import Table
 from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input
 
 __all__ = ["Hints", "read_file", "read_table"]
 
+_BLANK = b"\xef\xbb\xbf \t\r\n"
 FORMATS: dict[str, Callable[[bytes], bool]] = {
     "compressed": lambda head: (
         head.startswith((b"\x1f\x8b\x08", b"\xfd7zXZ\0")) or head[:3] + head[4:10] == b"BZh1AY&SY"
@@ -24,6 +22,7 @@ FORMATS: dict[str, Callable[[bytes], bool]] = {
     "netcdf": lambda head: head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")),
     "matlab": lambda head: head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"),
     "parquet": lambda head: head.startswith(b"PAR1\x15"),
+    "obs_seq": lambda head: head.startswith(b"obs_sequence", 4) or head.lstrip(_BLANK).startswith(b"obs_sequence"),
     "workbook": lambda head: head.startswith(b"\xd0\xcf\x11\xe0"),
 }
 """By the first bytes of a file, the module whose `read(content, hints)` reads it. Only that one is imported."""
@@ -54,27 +53,11 @@ def read_content(content: Content, hints: Hints) -> Table:
 
 def _without_signature(whole: bytes, name: str, hints: Hints) -> Table:
     from l96run.inputs.formats.fortran import read_fortran
-    from l96run.inputs.formats.obs_seq import is_obs_seq, read_obs_seq
     from l96run.inputs.formats.text_table import read_text
 
-    if b"obs_sequence" in whole[:24] and b"\0" in whole[:8]:
-        raise InputError(f"{name}: is a binary obs_seq; have DART write text, with write_binary_obs_sequence = .false.")
     if (table := read_fortran(whole, name, hints.width)) is not None:
         return table
     text = decode(whole, name)
-    return _declared(read_obs_seq(text, name)) if is_obs_seq(text) else read_text(text, name, hints)
-
-
-def _declared(table: Table) -> Table:
-    fields = table.fields
-    table.system, table.keeps_order = "DART", True
-    table.roles = {"time": "time", "site": "location", "value": "value", "variance": "variance", "variable": "identity"}
-    fields["time"].clock, fields["time"].units, fields["location"].units = Clock(per_step=3600), "seconds", CIRCLE
-    if "qc" in fields:
-        failed = np.rint(fields["qc"].values) > 3
-        table.screens.append(Screen("qc", failed, "with a QC above 3 are left out, as in DART"))
-    problem = (
-        "its kind is not RAW_STATE_VARIABLE, a value at a point; choose kinds, as in 'keep: {kind: 1}' under 'file'"
-    )
-    table.screens.append(Screen("identity", np.isnan(fields["identity"].values), problem, is_error=True))
-    return table
+    if text[:1000].lstrip().startswith("obs_sequence"):  # Its signature was in another encoding.
+        return read_table(text.lstrip().encode(), name, hints)
+    return read_text(text, name, hints)

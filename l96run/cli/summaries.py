@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from l96run.cli.text import counted, number, print_table, print_wrapped, table_width, with_margin
+from l96run.cli.verification import print_verification
 from l96run.runtime.errors import printable
 
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
 def print_diagnoses(diagnoses: Sequence["Diagnosis"]) -> None:
     if len(diagnoses) == 1:
         print_summary(diagnoses[0])
+        _print_verification(diagnoses[0])
         print("\nVerdict")
         _print_verdict(diagnoses[0], None)
         return
@@ -98,9 +100,15 @@ def print_diagnoses(diagnoses: Sequence["Diagnosis"]) -> None:
     labels, header, rows = next((one for one in layouts if table_width(*one[1:]) <= WIDTH), layouts[-1])
     print_table(header, rows)
     for number_of_file, diagnosis in zip(numbers, diagnoses, strict=True):
+        _print_verification(diagnosis)
         print()
         print_wrapped(f"Verdict on {f'{number_of_file}, ' * (labels is numbers)}{diagnosis['file']}", width=WIDTH)
         _print_verdict(diagnosis, WIDTH)
+
+
+def _print_verification(diagnosis: "Diagnosis") -> None:
+    if "verification" in diagnosis:
+        print_verification(diagnosis["verification"])
 
 
 def _print_verdict(diagnosis: "Diagnosis", width: int | None) -> None:

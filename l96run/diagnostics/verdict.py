@@ -5,7 +5,7 @@ only if the evidence tells its cause from the others; what remains is `unexplain
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,11 @@ def _of_spread(is_short: bool, reason: str, suggestion: Suggestion) -> Finding:
     return Finding.of(code, f"{code.capitalize()} in the background: {reason}.", suggestion)
 
 
+def _saying_once(sentence: str, findings: list[Finding]) -> list[Finding]:
+    earlier = [one for one in findings if sentence in one.text][:-1]
+    return [replace(one, text=one.text.replace(f" {sentence}", "")) if one in earlier else one for one in findings]
+
+
 def _odds(share: float) -> float:
     share = min(max(share, 1e-6), 0.995)
     return share / (1 - share)
@@ -71,7 +76,7 @@ class Case:
         if self.setup.overflowed == "truth":
             advice = "The method is not at fault: reduce the truth's dt, or check its model's settings."
             return [Finding.of("diverged", f"{self._onset}: the truth overflowed.", Suggestion(advice))]
-        return with_the_truth(self._of_innovations(), self.sums, self.setup)
+        return with_the_truth(_saying_once(self.setup.to_test, self._of_innovations()), self.sums, self.setup)
 
     def _of_innovations(self) -> list[Finding]:
         has_diverged = bool(self.setup.overflowed) or innovations_diverged_from(self.sums) is not None
@@ -183,7 +188,7 @@ class Case:
             f"Persistent errors: innovations correlate by {correlation:.2f} from one cycle to the next, and it is the "
             "observations' errors that last, which the method takes to be independent."
         )
-        advice = Suggestion("That is no sign of too little spread. Assimilating them less often may help.")
+        advice = Suggestion("That is no sign of too little spread.")
         return [Finding.of("persistent_errors", text, advice + to_be_tested(self.setup))]
 
     def _was_overconfident(self) -> bool:
@@ -292,7 +297,7 @@ class Case:
         if _deviates(found.mean, 0, min(BIAS, STATION_BIAS * shown) * math.sqrt(found.variance.value)):
             mean, half_width = self.sums.estimate(self.sums["omb"], self.sums["present"])
             text = f"Biased: the mean OMB is {mean:+.3g}{f' ± {half_width:.2g}' * math.isfinite(half_width)}, "
-            return [Finding.of("biased", text + "which understates a bias that the analysis has taken on.", advice)]
+            return [Finding.of("biased", text + "and the analysis may have taken on more.", advice)]
         if not by_station or self.sample.moves:
             return []
         stations = self.stations

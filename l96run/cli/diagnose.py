@@ -1,16 +1,24 @@
 import contextlib
 import logging
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from l96run.cli.failures import Skipping
-from l96run.cli.flags import BurnIn, Csv, Force, Json, Quiet
+from l96run.cli.flags import BurnIn, Csv, Force, Json, Plugin, Quiet
+from l96run.cli.progress import progress_bar
 from l96run.cli.ranking import RankBy, print_ranking
 from l96run.cli.summaries import print_diagnoses
+from l96run.cli.sweep import Jobs, Scheduler
+from l96run.cli.systems import By, Columns, Join, Keep, print_by_type
 from l96run.cli.text import print_records
 from l96run.runtime.errors import InputError, L96Error
+
+if TYPE_CHECKING:
+    from l96run.review.diagnosis import Diagnosis
+    from l96run.storage.reader import StoredFile
 
 
 def command(
@@ -27,6 +35,16 @@ def command(
         typer.Option("-o", "--output", metavar="FILE", help="Save one result's matrices and series, as HDF5."),
     ] = None,
     rank_by: RankBy = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Run the experiment again for each candidate; suggest only what helped.")
+    ] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    plugins: Plugin = None,
+    by: By = None,
+    join: Join = False,
+    columns: Columns = None,
+    keep: Keep = None,
     force: Force = False,
     as_json: Json = False,
     as_csv: Csv = False,
@@ -34,42 +52,69 @@ def command(
 ) -> None:
     """Skill, innovation statistics and a verdict."""
     from l96run.batch.ranking import ranked_rows
-    from l96run.review.diagnosis import diagnose_file
-    from l96run.review.outside import open_any
+    from l96run.inputs.layouts.innovations.choices import Choices
+    from l96run.review.outside import open_any, sources_of
+    from l96run.review.systems import DiagnosisByType, diagnose_any
     from l96run.storage.diagnosis_file import save_diagnosis
     from l96run.storage.sweep_file import StoredSweep
 
-    files = files or [_newest_result()]
-    if output is not None and (len(files) > 1 or output.resolve() == files[0].resolve()):
+    choices, files = Choices.of(by, join, columns, keep), files or [_newest_result()]
+    sources = sources_of(files, choices)
+    if output is not None and (len(sources) > 1 or output.resolve() in map(Path.resolve, files)):
         raise InputError("-o saves the statistics of one result to a new file; give one result, and another name")
-    diagnoses, sweeps = [], []
+    for flag, value in {"--jobs": jobs, "--scheduler": scheduler, "--plugin": plugins or None}.items():
+        if value is not None and not verify:
+            raise InputError(f"{flag} is only for --verify; add that, or remove it")
+    diagnoses, others, sweeps = [], [], []
 
-    def read(path: Path) -> list[dict[str, Any]]:
-        stored = open_any(path)
-        if stored.kind == "sweep" and burn_in is None and output is None:
+    def read(source: Path | list[Path]) -> list[dict[str, Any]]:
+        stored = open_any(source, choices, burn_in)
+        if stored.kind == "sweep" and burn_in is None and output is None and not verify:
             sweeps.append(StoredSweep(stored))
             return ranked_rows(sweeps[-1], rank_by) if as_json or as_csv else []
-        diagnosis = diagnose_file(stored, burn_in)
+        diagnosis = diagnose_any(stored, burn_in)
+        label = diagnosis.label if isinstance(diagnosis, DiagnosisByType) else stored.path
         for note in diagnosis.notes:
-            logging.getLogger("l96run").info(f"{path}: {note}")
+            logging.getLogger("l96run").info(f"{label}: {note}")
+        if verify:
+            diagnosis = _verified(stored, diagnosis, jobs, scheduler, plugins, quiet)
         if output is not None:
             save_diagnosis(output, stored.header, diagnosis["burn_in"], diagnosis.arrays, force)
-        diagnoses.append(diagnosis)
-        return [diagnosis.summary]
+        if isinstance(diagnosis, DiagnosisByType) and not (diagnosis.is_one_series and len(sources) > 1):
+            others.append(diagnosis)
+        else:
+            diagnoses.append(diagnosis)
+        return [{key: value for key, value in diagnosis.items() if as_json or key != "verification"}]
 
     skipping = Skipping()
-    records = [record for some in skipping.each(files, read) for record in some]
-    if rank_by is not None and diagnoses and not sweeps:
+    records = [record for some in skipping.each(sources, read) for record in some]
+    if rank_by is not None and (diagnoses or others) and not sweeps:
         raise InputError("--rank-by orders the settings of a sweep, and no file is one; leave it out")
     if as_json or as_csv:
         print_records(records, as_json)
     else:
-        if diagnoses:
-            print_diagnoses(diagnoses)
-        for index, sweep in enumerate(sweeps):
-            print(end="\n" if index or diagnoses else "")
-            print_ranking(sweep, rank_by)
+        parts = [partial(print_diagnoses, diagnoses)] if diagnoses else []
+        parts += [partial(print_by_type, other) for other in others]
+        for index, part in enumerate([*parts, *(partial(print_ranking, sweep, rank_by) for sweep in sweeps)]):
+            print(end="\n" if index else "")
+            part()
     skipping.finish()
+
+
+def _verified(
+    stored: "StoredFile",
+    diagnosis: "Diagnosis",
+    jobs: int | None,
+    scheduler: str | None,
+    plugins: list[Path] | None,
+    quiet: bool,
+) -> "Diagnosis":
+    from l96run.extension.plugins import load
+    from l96run.tuning.verification import verified
+
+    load(plugins)
+    with progress_bar("trials", quiet) as progress:
+        return verified(stored, diagnosis, jobs=jobs, scheduler=scheduler, progress=progress)
 
 
 def _newest_result() -> Path:

@@ -68,13 +68,13 @@ def test_innovations_alone_are_enough(cli):
     assert "without the assumed R" in cli("diagnose", "quiet.csv").out
 
 
-def test_a_lost_filter_shows_in_its_innovations_alone(run, cli):
+def test_a_diverged_filter_shows_in_its_innovations_alone(run, cli):
     result = run(method={"name": "etkf", "members": 5}, inflation=1.05, cycles=200)
     np.savez("lost.npz", omb=result.omb, oma=result.oma)
     assert cli("diagnose", "lost.npz", "--json").records[0]["verdict"] == "diverged"
 
 
-def test_of_darts_reports_only_the_assimilated_count(cli):
+def test_of_darts_observations_only_the_assimilated_count(cli):
     rows = table()
     rows = pandas.concat([rows.assign(qc=0.0), rows[:300].assign(qc=7.0, observation=50.0)]).sort_values("time")
     copies = {
@@ -100,23 +100,24 @@ def test_of_darts_reports_only_the_assimilated_count(cli):
     answer = cli("diagnose", "obs_seq.final", "--json")
     assert_as_ours(answer.records[0], "consistency_ratio", "r_actual")
     assert "location 0.125 " in answer.records[0]["advice"]
-    assert "300 reports are left out" in answer.err
+    assert "300 observations are left out: outlier" in answer.err
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("time,station,value\n1,0,2\n", "needs time, station, omb and oma"),
-        ("omb,oma,r\n1,0.5,1\n2,1,1\n", "has no time column"),
+        ("time,station,value\n1,0,2\n", "needs omb, or observation and background"),
         ("time,station,omb,oma\n1,0,2,1\n1,0,2,1\n", "line 3: repeats line 2"),
         ("time,station,omb,oma\n1,0,2,-1\n2,0,3,-2\n", "opposite signs"),
-        ("time,station,omb,oma\n1,0,2,1\n,0,3,2\n", "line 3: has no time"),
         ("time,station,omb,oma\n1,0,2,1\n2,0,x,2\n", "line 3"),
-        ("time,station,omb,oma,r\n1,0,2,1,0\n", "R of 0"),
-        ("time,station,omb,oma\n1,0,,\n", "no assimilated report"),
-        ("time,station,omb,oma\n" + "".join(f"{k},{k},2,1\n" for k in range(3000)), "3,000 times and 3,000 stations"),
+        ("time,station,omb,oma,r,std\n1,0,2,1,4,2\n2,0,3,1,4,4\n", "line 3: 'std' is 4, but the root of 'r' is 2"),
+        ("time,station,omb,oma,amb\n1,0,2.5,1.1,1.4\n2,0,3.5,1.1,-2.4\n", "line 3: 'amb' is -2.4, but 'omb' less"),
+        ("omb,y,background\n0.25,280.1,280.35\n-1.5,281.75,280.25\n", "line 2: 'omb' is 0.25, but 'y' less"),
+        ("time,station,omb,oma,qc\n1,0,2,1,1\n", "not assimilated, by 'qc'. --keep COLUMN=VALUE"),
+        ("time,station,omb,omb\n1,0,2,1\n", "'omb' occurs twice"),
+        ("time,station,omb,oma\n1,0,,\n", "no observation to diagnose; 1 observation is left out: no OMB"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_table_that_cannot_be_used_says_why(cli, text, message):
     with open("bad.csv", "w") as file:

@@ -140,17 +140,3 @@ def obs_seq_text(seconds: Array, sites: Array, size: int, copies: dict[str, Arra
         kind = -int(site) - 1 if site.is_integer() else 1
         yield f" OBS {key}\n" + "".join(f" {value!r}\n" for value in (*values, 0.0))
         yield f"{links}\nobdef\nloc1d\n {site / size!r}\nkind\n {kind}\n {rest} {days}\n {r!r}\n"
-
-
-def is_obs_seq(text: str) -> bool:
-    return text[:200].lstrip().startswith("obs_sequence")
-
-
-def read_obs_seq(text: str, name: str) -> Table:
-    import io
-
-    table = read(Content(io.BytesIO(text.encode()), name, 2**40), Hints(0))
-    if table.unfit:
-        raise table.fault(table.unfit)
-    table.screens = []
-    return table

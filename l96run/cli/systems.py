@@ -1,0 +1,74 @@
+"""The flags for another system's output, and its table of types."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from l96run.cli.summaries import print_diagnoses
+from l96run.cli.text import counted, number, print_table, print_wrapped, with_margin
+from l96run.runtime.errors import printable
+
+if TYPE_CHECKING:
+    from l96run.review.systems import DiagnosisByType
+
+By = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--by", metavar="COLUMN", help="Split another system's types further: channel, or pressure=100,500,1000."
+    ),
+]
+Join = Annotated[bool, typer.Option("--join", help="Take another system's files as one series, a cycle each.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--columns", metavar="OURS=THEIRS", help="Name a table's columns, as in omb=departure. Repeatable."),
+]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option("--keep", metavar="COLUMN=VALUES", help="Use only the rows with these values: qc=0,1. Repeatable."),
+]
+_COLUMNS = {
+    "omb_mean": "mean OMB",
+    "omb_rms": "rms OMB",
+    "total_spread_background": "expected",
+    "oma_rms": "rms OMA",
+    "r_estimated": "R found",
+    "r_assumed": "R assumed",
+    "omb_autocorrelation": "lag 1",
+}
+
+
+def print_by_type(diagnosis: "DiagnosisByType") -> None:
+    """One type from fixed stations is also shown as a result of ours is."""
+    if not (diagnosis.is_one_series and list(diagnosis["types"]) == ["all"]):
+        system = "" if diagnosis["method"] == "unknown" else f"{diagnosis['method']}, "
+        used = f"{diagnosis['count']:,} of {diagnosis['in_file']:,} observations used"
+        print(printable(f"{diagnosis.label}: {system}{counted(diagnosis['cycles'], 'cycle')}, {used}"), end="\n\n")
+        for key, title, count in (("types", "type", "used"), ("evaluated", "evaluated only", "count")):
+            if diagnosis[key]:
+                _print_entries(diagnosis[key], title, count)
+                print()
+    if diagnosis.is_one_series:
+        print_diagnoses([diagnosis])
+        return
+    print("Verdict")
+    for text in filter(None, [*(finding.text for finding in diagnosis.findings), diagnosis.outlook]):
+        print_wrapped(text, "  ")
+
+
+def _print_entries(entries: Mapping[str, Mapping[str, Any]], title: str, count: str) -> None:
+    """Columns that no type has are left out."""
+    keys = [key for key in _COLUMNS if any(entry[key] is not None for entry in entries.values())]
+    rows = [
+        [
+            name,
+            entry["verdict"],
+            f"{entry['count']:,}",
+            *(
+                with_margin(entry[key], entry["omb_mean_margin"]) if key == "omb_mean" else number(entry[key])
+                for key in keys
+            ),
+        ]
+        for name, entry in entries.items()
+    ]
+    print_table([title, "verdict", count, *(_COLUMNS[key] for key in keys)], rows, text_columns=2)

@@ -1,0 +1,41 @@
+"""An order of scattered places in which consecutive ones are neighbours, and any stretch is a compact block."""
+
+import numpy as np
+
+from l96run.runtime.arrays import Array, Block
+
+_LEVELS = 16
+
+
+def along_curve(rows: Block) -> Array:
+    """A number to sort the rows by. Without a place it is that of the station, or else the same for all."""
+    if "longitude" in rows and "latitude" in rows and np.isfinite(rows["latitude"]).any():
+        shrink = np.nanmean(np.cos(np.radians(rows["latitude"])))
+        return _hilbert(shrink * unwrapped(rows["longitude"]), rows["latitude"])
+    if "x" in rows and "y" in rows:
+        return _hilbert(rows["x"], rows["y"])
+    return np.nan_to_num(rows.get("x", rows.get("station", np.zeros(rows["cycle"].size))))
+
+
+def unwrapped(longitude: Array) -> Array:
+    """With the cut in the widest gap, so that no region is torn in two. The west is negative where it can be."""
+    longitude = (longitude + 180) % 360 - 180
+    taken = np.unique(np.floor(longitude[np.isfinite(longitude)]))
+    if taken.size < 2 or np.diff(taken).max() <= max(taken[0] + 360 - taken[-1], 30):
+        return longitude
+    return np.where(longitude < taken[np.diff(taken).argmax() + 1], longitude + 360, longitude)
+
+
+def _hilbert(x: Array, y: Array) -> Array:
+    """The distance along a Hilbert curve through the square that holds the points."""
+    x, y = (np.nan_to_num(values - np.fmin.reduce(values)) for values in (x, y))
+    side = max(x.max(), y.max()) or 1.0
+    x, y = ((values / side * (2**_LEVELS - 1)).astype(np.int64) for values in (x, y))
+    distance = np.zeros(x.size, np.int64)
+    for level in reversed(range(_LEVELS)):
+        right, up = (x >> level) & 1, (y >> level) & 1
+        distance = 4 * distance + ((3 * right) ^ up)
+        # In the two lower quadrants the curve is mirrored in a diagonal.
+        flip = -right
+        x, y = np.where(up, x, y ^ flip), np.where(up, y, x ^ flip)
+    return distance

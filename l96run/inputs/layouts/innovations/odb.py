@@ -1,0 +1,69 @@
+"""An export of an ODB file, whose columns are called name@table."""
+
+import numpy as np
+
+from l96run.inputs.formats.table import Table
+from l96run.inputs.layouts.innovations.choices import Choices
+from l96run.inputs.layouts.innovations.dates import hours_of
+from l96run.inputs.layouts.innovations.sheet import Sheet
+from l96run.inputs.layouts.innovations.tables import guessed_sheet
+from l96run.inputs.layouts.names import plain
+from l96run.runtime.arrays import Array
+
+_STATUS = ("datum_status", "datum_status.active", "datum_status.passive", "datum_status.rejected")
+COLUMNS = (*_STATUS, "datum_status.blacklisted", "andate", "antime", "latlon_rad", "vertco_type", "vertco_reference_1")
+_SAME_MEANING = (
+    *("date", "time", "statid", "varno", "lat", "lon"),
+    *("obsvalue", "fg_depar", "an_depar", "obs_error", "final_obs_error", "fg_error"),
+)
+"""Other usual names mislead here: `type`, for one, is that of the archive."""
+_VERTICALS = {"pressure": (1, 0.01), "height": (2, 1 / 9.80665), "channel": (3, 1.0)}
+"""The `vertco_type` of each, and the factor to hPa or from a geopotential to metres."""
+_ACTIVE, _PASSIVE, _REJECTED, _BLACKLISTED = 1, 2, 4, 8
+
+
+def is_odb(table: Table) -> bool:
+    names = {plain(name): name for name in table.fields}
+    return "fg_depar" in names and ("@" in names["fg_depar"] or bool(names.keys() & {"varno", *_STATUS}))
+
+
+def odb_sheet(table: Table, choices: Choices) -> Sheet:
+    names = {plain(name): name for name in reversed(table.fields)}
+    sheet = guessed_sheet(table, choices, [name for name in table.fields if plain(name) in _SAME_MEANING])
+    sheet.system, sheet.has_window = "ODB", True
+
+    def column(name: str) -> Array:
+        return sheet.numbers(names[name])
+
+    if {"date", "time"} <= sheet.roles.keys() and not sheet.table.fields[sheet.roles["date"]].is_date:
+        sheet.derive("date", hours_of(*(sheet.numbers(sheet.roles[role]) for role in ("date", "time"))), is_date=True)
+        del sheet.roles["time"]
+    if {"andate", "antime"} <= names.keys() and "cycle" not in sheet.roles:
+        sheet.derive("cycle", hours_of(column("andate"), column("antime")), is_date=True)
+    if "latlon_rad" in names:
+        for role in sheet.roles.keys() & {"latitude", "longitude"}:
+            angle = sheet.numbers(sheet.roles[role])
+            sheet.derive(role, np.where(column("latlon_rad") == 1, np.degrees(angle), angle))
+    if {"vertco_type", "vertco_reference_1"} <= names.keys():
+        for role, (code, factor) in _VERTICALS.items():
+            if role not in choices.columns and (has := column("vertco_type") == code).any():
+                sheet.derive(role, np.where(has, factor * column("vertco_reference_1"), np.nan))
+    elif "vertco_reference_1" in names:
+        sheet.roles.setdefault("level", names["vertco_reference_1"])
+    _screen(sheet, names)
+    return sheet
+
+
+def _screen(sheet: Sheet, names: dict[str, str]) -> None:
+    """The status is one bit field, or a column for each of its bits."""
+    bits = {"active": _ACTIVE, "passive": _PASSIVE, "rejected": _REJECTED, "blacklisted": _BLACKLISTED}
+    if name := names.get("datum_status"):
+        status = np.nan_to_num(sheet.numbers(name)).clip(0, 2**31).astype(np.int64)
+    elif name := names.get("datum_status.active"):
+        parts = {bit: names[key] for word, bit in bits.items() if (key := f"datum_status.{word}") in names}
+        status = np.sum([bit * (sheet.numbers(part) == 1) for bit, part in parts.items()], axis=0)
+    else:
+        sheet.notes.append("there is no datum_status, so every row counts as assimilated")
+        return
+    sheet.is_evaluated = status & sum(bits.values()) == _PASSIVE
+    sheet.reject(name, (status & _ACTIVE == 0) & ~sheet.is_evaluated, "datum_status not active")

@@ -1,0 +1,95 @@
+"""Anyone's table, or arrays of time by station, read by the usual names."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from l96run.inputs.formats.table import Table, is_unnamed
+from l96run.inputs.layouts.innovations.choices import Choices
+from l96run.inputs.layouts.innovations.roles import NAMES, in_words
+from l96run.inputs.layouts.innovations.sheet import Sheet
+from l96run.inputs.layouts.names import plain, roles_among, time_axis_by_name
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import named
+
+UNKNOWN = "unknown"
+_NEEDED = "is not from l96run, and another system's output needs omb, or observation and background"
+
+
+def table_sheet(table: Table, choices: Choices) -> Sheet:
+    sheet = guessed_sheet(table, choices, list(table.fields))
+    roles = sheet.roles
+    if "used" in roles:
+        _screen(sheet, roles["used"], lambda flag: flag > 0)
+    elif "flag" in roles and plain(roles["flag"]) == "dart_qc":
+        screen_as_dart(sheet, roles["flag"])
+    elif "flag" in roles and roles["flag"] not in (sheet.find(name, "keep") for name in choices.keep):
+        _screen(sheet, roles["flag"], lambda flag: flag == 0)
+    sheet.notes.append("read " + ", ".join(f"'{name}' as {in_words(role)}" for role, name in roles.items()))
+    taken = {*roles.values(), *(sheet.find(name, key) for key in ("keep", "by") for name in getattr(choices, key))}
+    if unused := [name for name in table.fields if name not in taken and not is_unnamed(name)]:
+        sheet.notes.append(f"not used: {table.listing(unused)}")
+    if len(sheet.shape) == 2:
+        _number_axes(sheet)
+    return sheet
+
+
+def guessed_sheet(table: Table, choices: Choices, candidates: list[str]) -> Sheet:
+    taken = {table.find(name, named("columns")) for name in choices.columns.values() if name is not None}
+    candidates = [name for name in candidates if name not in taken]
+    roles = roles_among(candidates, NAMES)
+    for role, name in roles.items():
+        if role not in choices.columns and any(other.startswith(f"{name} #") for other in table.fields):
+            raise table.fault(f"the column '{role}' occurs twice; remove or rename one")
+    y = next((name for name in candidates if plain(name) == "y"), None)
+    if "x" in roles and y and (roles.get("observation") != y or not roles.keys() & {"background", "truth"}):
+        roles = {role: name for role, name in roles.items() if name != y} | {"y": y}
+    given = {role: table.find(name, named("columns")) for role, name in choices.columns.items() if name is not None}
+    known = {role: name for role, name in (roles | given).items() if choices.columns.get(role, "") is not None}
+    if "omb" not in known and not known.keys() >= {"observation", "background"}:
+        example = named("columns", "omb=NAME")
+        raise table.fault(f"{_NEEDED}. It has {table.listing()}; {example} names a column")
+    sheet = Sheet(table, UNKNOWN, roles, known.get("omb") or known["background"], has_window=False, is_guessed=True)
+    sheet.apply(choices)
+    if len(sheet.shape) == 2:
+        sheet.usual_axis = 1 - _time_axis(sheet)
+    return sheet
+
+
+def screen_as_dart(sheet: Sheet, name: str) -> None:
+    """0 and 2 were assimilated, 1 and 3 only evaluated, and any other code is a reason for neither."""
+    reasons = {4: "failed forward operator", 5: "type not chosen", 6: "incoming QC too high"}
+    reasons |= {7: "outlier", 8: "failed vertical conversion"}
+    code = sheet.numbers(name)
+    sheet.is_evaluated = np.isin(code, (1, 3))
+    for number, reason in reasons.items():
+        sheet.reject(name, code == number, f"{reason} (DART QC {number})")
+    sheet.reject(name, ~np.isin(code, range(9)), "unknown DART QC")
+
+
+def _screen(sheet: Sheet, name: str, passes: Callable[[Array], Array]) -> None:
+    if sheet.has_words(name):
+        labels, index = sheet.categories(name)
+        truths = {"true": 1.0, "t": 1.0, "yes": 1.0, "false": 0.0, "f": 0.0, "no": 0.0}
+        flag = np.array([truths.get(label.lower(), np.nan) for label in labels])[index]
+    else:
+        flag = sheet.numbers(name)
+    sheet.reject(name, ~passes(flag), f"not assimilated, by '{name}'")
+
+
+def _time_axis(sheet: Sheet) -> int:
+    name = next((sheet.roles[role] for role in ("cycle", "time", "date") if role in sheet.roles), None)
+    times = sheet.table.fields[name] if name else None
+    if times and len(times.dims) == 1 and times.dims[0] in sheet.dims:
+        return sheet.dims.index(times.dims[0])
+    if (axis := time_axis_by_name(sheet.dims)) is not None:
+        return axis
+    return int(times.extent != sheet.shape[:1] if times else sheet.shape[1] > sheet.shape[0])
+
+
+def _number_axes(sheet: Sheet) -> None:
+    places = np.indices(sheet.shape, float)
+    if not sheet.roles.keys() & {"cycle", "time", "date"}:
+        sheet.derive("cycle", places[1 - sheet.usual_axis])
+    if "station" not in sheet.roles:
+        sheet.derive("station", places[sheet.usual_axis])

@@ -1,0 +1,63 @@
+"""What the page says of another system's output."""
+
+from l96run.pages.tables import Table
+from l96run.review.outside import OutsideResult
+from l96run.review.systems import DiagnosisByType
+from l96run.review.words import number, with_interval
+from l96run.runtime.errors import printable
+
+_COLUMNS = {
+    "omb_mean": "mean OMB",
+    "omb_rms": "rms OMB",
+    "total_spread_background": "expected rms",
+    "oma_rms": "rms OMA",
+    "r_estimated": "estimated R",
+    "r_assumed": "assumed R",
+    "hbh_estimated": "estimated HBHᵀ",
+    "hbh_assumed": "assumed HBHᵀ",
+    "omb_autocorrelation": "lag-1 autocorrelation",
+}
+_CAPTIONS = {
+    "types": "Means over the observations used, in each type's units. ± is half the 95% confidence interval.",
+    "evaluated": "Observations that were compared with the model, but not assimilated.",
+}
+
+
+def subtitle(found: DiagnosisByType) -> str:
+    system = "another system" if found["method"] == "unknown" else found["method"]
+    cycles = f"{found['cycles']:,} cycle{'s' * (found['cycles'] != 1)}"
+    return f"The output of {system}: {cycles}, with {found['count']:,} of {found['in_file']:,} observations used."
+
+
+def type_tables(found: DiagnosisByType) -> list[Table]:
+    tables = []
+    for part, caption in _CAPTIONS.items():
+        entries = found[part]
+        keys = [key for key in _COLUMNS if any(entry[key] is not None for entry in entries.values())]
+        rows = [
+            [
+                printable(name),
+                entry["verdict"].replace(",", ", ").replace("_", " "),
+                f"{entry['count']:,}",
+                *(
+                    with_interval(entry[key], entry[f"{key}_margin"]) if key == "omb_mean" else number(entry[key])
+                    for key in keys
+                ),
+            ]
+            for name, entry in entries.items()
+        ]
+        header = ["type", "verdict", "count", *(_COLUMNS[key] for key in keys)]
+        tables += [Table(caption, header, rows, 2, is_folded=len(rows) > 60)] if rows else []
+    return tables
+
+
+def type_kinds(stored: OutsideResult, burn_in: int | None) -> list[str]:
+    """Those that there is something to draw for."""
+    every = [sums for record in stored.collection(burn_in).types.values() for sums in (record.used, record.evaluated)]
+    has = {
+        "types": not stored.is_one_series and any(sums.count_of("omb") for sums in every),
+        "evolution": stored.header.completed > 1 or any(len(sums.by_time) > 1 for sums in every),
+        "profile": any(len(sums.by_level) > 1 for sums in every),
+        "omb_map": any(len(sums.by_place) > 1 for sums in every),
+    }
+    return [kind for kind, is_there in has.items() if is_there]

@@ -1,0 +1,195 @@
+"""Figures of another system's output, type by type."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from l96run.diagnostics.systems.bins import Bins
+from l96run.diagnostics.systems.curve import unwrapped
+from l96run.diagnostics.systems.sums import TypeSums
+from l96run.plots.canvas import Canvas
+from l96run.plots.labels import file_name
+from l96run.plots.style import GREY, colour, colour_bar, ink, log_scale, reach_of, signed_scale, thin, whole_ticks
+from l96run.review.diagnosis import scored_from
+from l96run.review.outside import OutsideResult
+from l96run.runtime.arrays import Array, ratio
+from l96run.runtime.errors import InputError, named, printable
+from l96run.storage.reader import StoredFile
+
+KINDS = ("types", "evolution", "profile", "omb_map")
+_MOST_ROWS, _MOST_PANELS = 30, 9
+_CELLS_ACROSS, _OBSERVATIONS_A_CELL = 60, 3
+_LATEST_DATE = 24 * 365 * 500
+"""In hours from 1970, either way."""
+
+
+def kind_for(kind: str, stored: StoredFile, canvas: Canvas) -> str:
+    """The kind to draw. Those made for our own results need fixed stations, and know nothing of types."""
+    if not isinstance(stored, OutsideResult):
+        if kind in KINDS:
+            raise InputError(f"{stored.path}: the kind '{kind}' is for another system's output; use overview")
+        return kind
+    if kind == "overview" and not stored.is_one_series:
+        return "types"
+    if kind not in KINDS and not stored.has_arrays:
+        raise InputError(
+            f"{stored.label}: the kind '{kind}' needs OMB and OMA from fixed stations; use {', '.join(KINDS)}"
+        )
+    if kind not in KINDS and stored.type_count > 1:
+        canvas.caveat = f"{stored.type_count} types together"
+    return kind
+
+
+def _chosen(
+    canvas: Canvas, stored: OutsideResult, burn_in: int | None, most: int, has: Callable[[TypeSums], object], what: str
+) -> dict[str, TypeSums]:
+    """The types that have what the figure needs; of too many, those with the most observations."""
+    scored_from(stored, burn_in)
+    types = {
+        printable(name) + ("" if sums.is_assimilated else " (evaluated)"): sums
+        for name, record in stored.collection(burn_in).types.items()
+        for sums in (record.used, record.evaluated)
+        if sums.count and has(sums)
+    }
+    if not types:
+        raise InputError(f"{stored.label}: has no {what} to draw")
+    largest = sorted(types, key=lambda name: -types[name].count)[:most]
+    if len(types) > most:
+        canvas.caveat = f"the largest {most} of {len(types)} types; {named('keep')} chooses others"
+    return {name: sums for name, sums in types.items() if name in largest}
+
+
+def types(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
+    """Types have their own units, so each statistic is shown against the size that it should have."""
+    chosen = _chosen(canvas, stored, burn_in, _MOST_ROWS, lambda sums: sums.count_of("omb"), "OMB")
+    canvas.title = f"{file_name(stored)}: statistics by type"
+    rows, every = np.arange(len(chosen)), list(chosen.values())
+
+    def relative(name: str, scales: list[float]) -> Array:
+        """[2, type]: the estimates and their half-widths."""
+        return np.asarray(ratio(np.transpose([sums.cautious(name) for sums in every]), scales))
+
+    ratios = {
+        "OMB variance": ("background", "s", "innovation"),
+        "R, from OMA OMB": ("observation", "o", "r"),
+    }
+    found = {
+        label: relative(
+            f"{key}_estimated", [sums.mean(f"{key}_assumed") * (sums.mean("r_assumed") > 0) for sums in every]
+        )
+        for label, (_, _, key) in ratios.items()
+    }
+    found = {label: values for label, values in found.items() if (np.isfinite(values[0]) & (values[0] > 0)).any()}
+    counts, bias, *sizes = canvas.panels(2 + bool(found), 3, 3.4, 1.2 + 0.22 * len(chosen), sharey=True)
+    counts.barh(rows, [sums.count for sums in every], color=GREY, height=0.6)
+    counts.set(xlabel="observations", yticks=rows, yticklabels=list(chosen), ylim=(len(chosen) - 0.5, -0.5))
+    counts.locator_params("x", nbins=3, integer=True)
+    mean, width = relative("omb", [sums.mean("innovation_estimated") ** 0.5 for sums in every])
+    bias.axvline(0, color=ink(), linewidth=thin())
+    bias.errorbar(mean, rows, xerr=width, fmt="D", markersize=4, color=colour("analysis"))
+    bias.set(xlabel="mean OMB / rms OMB")
+    for axes in sizes:
+        axes.axvline(1, color=ink(), linewidth=thin())
+        for number, (label, (value, width)) in enumerate(found.items()):
+            role, marker, _ = ratios[label]
+            value = np.where(np.isfinite(value) & (value > 0), value, np.nan)
+            place, reach = rows + 0.24 * (number - (len(found) - 1) / 2), [np.minimum(width, 0.75 * value), width]
+            axes.errorbar(value, place, xerr=reach, fmt=marker, markersize=4, color=colour(role), label=label)
+        log_scale(axes, "x")
+        axes.set(xlabel="found / assumed")
+    canvas.footnote = "Bars are 95% confidence intervals."
+    canvas.legend()
+
+
+def _curves(bins: Bins) -> dict[str, tuple[Array, dict[str, object]]]:
+    curves: dict[str, tuple[Array, dict[str, object]]] = {
+        "rms OMB": (np.sqrt(bins.means("innovation_estimated")), {"color": colour("background"), "marker": "s"}),
+        "expected: root of HBHᵀ + R": (np.sqrt(bins.means("innovation_assumed")), {"color": ink(), "linestyle": "--"}),
+        "rms OMA": (np.sqrt(bins.means("oma_square")), {"color": colour("analysis"), "marker": "o"}),
+        "root of the assumed R": (np.sqrt(bins.means("r_assumed")), {"color": colour("observation"), "linestyle": ":"}),
+        "mean OMB": (bins.means("omb"), {"color": colour("fault"), "marker": "^"}),
+    }
+    marks = {"markersize": 3 if len(bins) <= 40 else 0, "linewidth": thin()}
+    return {
+        label: (values, look | marks | ({"marker": "_"} if len(bins) == 1 and "marker" not in look else {}))
+        for label, (values, look) in curves.items()
+        if np.isfinite(values).any() and (label == "mean OMB" or np.nanmax(values) > 0)
+    }
+
+
+def _panels(canvas: Canvas, chosen: dict[str, TypeSums], width: float, height: float, **options: bool) -> list[Axes]:
+    scale = 1.6 if len(chosen) == 1 else 1
+    panels = canvas.panels(len(chosen), 2 if len(chosen) == 4 else 3, scale * width, scale * height, **options)
+    for axes, name in zip(panels, chosen, strict=True):
+        axes.set_title("" if name == "all" else name)
+    return panels
+
+
+def evolution(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
+    """Cycle by cycle; or, of a single cycle, through its window."""
+    is_series = stored.header.completed > 1
+    chosen = _chosen(
+        canvas, stored, burn_in, _MOST_PANELS, lambda sums: is_series or len(sums.by_time), "series and no dates"
+    )
+    canvas.title = f"{file_name(stored)}: statistics against time"
+    for axes, sums in zip(_panels(canvas, chosen, 3.5, 2.3), chosen.values(), strict=True):
+        bins = sums.by_cycle if is_series else sums.by_time
+        hours = bins.means("date")
+        is_dated = bool((np.abs(hours) < _LATEST_DATE).all()) and (not is_series or bool((np.diff(hours) > 0).all()))
+        time = (3600 * hours).astype("datetime64[s]") if is_dated else bins.means("cycle") if is_series else hours
+        for label, (values, look) in _curves(bins).items():
+            axes.plot(time, values, label=label, **look)
+        axes.axhline(0, color=GREY, linewidth=thin())
+        if is_dated:
+            axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        else:
+            whole_ticks(axes)
+        axes.set(xlabel="time (UTC)" if is_dated else "cycle" if is_series else "hours", ylabel="in its units")
+    canvas.legend()
+
+
+def profile(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
+    chosen = _chosen(canvas, stored, burn_in, _MOST_PANELS, lambda sums: len(sums.by_level), "pressure or height")
+    canvas.title = f"{file_name(stored)}: statistics in the vertical"
+    units = {} if stored.config["method"]["name"] == "unknown" else {"pressure": " (hPa)", "height": " (m)"}
+    for axes, sums in zip(_panels(canvas, chosen, 3.0, 2.8), chosen.values(), strict=True):
+        for label, (values, look) in _curves(sums.by_level).items():
+            axes.plot(values, sums.by_level.means("level"), label=label, **look)
+        axes.axvline(0, color=GREY, linewidth=thin())
+        axes.set(xlabel="in its units", ylabel=f"{sums.vertical}{units.get(str(sums.vertical), '')}")
+        axes.yaxis.set_inverted(sums.vertical == "pressure")
+    canvas.legend()
+
+
+def omb_map(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
+    chosen = _chosen(canvas, stored, burn_in, _MOST_PANELS, lambda sums: len(sums.by_place), "longitude and latitude")
+    canvas.title = f"{file_name(stored)}: mean OMB"
+    for axes, sums in zip(_panels(canvas, chosen, 3.7, 2.3), chosen.values(), strict=True):
+        west, south, means = _cells(sums.by_place)
+        image = axes.pcolormesh(west, south, means, rasterized=True, **signed_scale(reach_of(means)))
+        colour_bar(image, axes, "mean OMB")
+        axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
+        axes.grid(False)
+    canvas.footnote = "Grey cells have no observation."
+
+
+def _cells(bins: Bins) -> tuple[Array, Array, Array]:
+    """The edges and the means [latitude, longitude] of cells that are large enough to see, and to mean something."""
+    bins = copy.deepcopy(bins)
+    while True:
+        west, south = bins.corners
+        west = unwrapped(west + bins.width / 2) - bins.width / 2
+        across = max(np.ptp(west), np.ptp(south)) / bins.width
+        is_sparse = bins.totals("omb")[1].mean() < _OBSERVATIONS_A_CELL and across > _CELLS_ACROSS / 3
+        if across <= _CELLS_ACROSS and not is_sparse:
+            break
+        bins.widen()
+    column, row = (np.rint((edge - edge.min()) / bins.width).astype(int) for edge in (west, south))
+    totals = np.zeros((2, row.max() + 1, column.max() + 1))
+    np.add.at(totals, (slice(None), row, column), bins.totals("omb"))
+    x, y = (edge.min() + bins.width * np.arange(index.max() + 2) for edge, index in ((west, column), (south, row)))
+    return x, y.clip(-90, 90), ratio(*totals)

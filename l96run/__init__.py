@@ -10,11 +10,11 @@ from l96run.runtime.errors import InputError, L96Error
 from l96run.version import __version__
 
 if TYPE_CHECKING:
+    from l96run.api.diagnosing import diagnose
     from l96run.api.figures import export, plot, report
     from l96run.api.filter import Filter
     from l96run.api.functions import (
         assimilate,
-        diagnose,
         explore,
         forecast,
         impact,
@@ -67,11 +67,11 @@ __all__ = [
 
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
 _NAMES_BY_MODULE = {
+    "api.diagnosing": ("diagnose",),
     "api.figures": ("export", "plot", "report"),
     "api.filter": ("Filter",),
     "api.functions": (
         "assimilate",
-        "diagnose",
         "explore",
         "forecast",
         "impact",

@@ -26,7 +26,7 @@ def main(config):
     settings = read_source(config).data | {"cycles": 30, "initial": {"variance": 0.05}}
     result = l96run.assimilate(settings | {"output": {"ensemble": True}}, output="members.h5")
     members, sites = result.read("background_ensemble", -1), result["station"]
-    taper = plan_assimilation(read_source(settings)).method.taper.between(sites, sites, sites.size)
+    taper = plan_assimilation(read_source(settings)).method.taper.between(sites, sites, l96run.Grid.ring(sites.size))
     square = np.ones((600, 600))
     peak = 2 * 600**3 / min(timeit.repeat(lambda: square @ square, repeat=30, number=1))
     print(json.dumps({"operations": operations(members - members.mean(axis=0), taper), "peak": peak}))

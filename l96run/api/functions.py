@@ -29,7 +29,6 @@ from l96run.runtime.errors import InputError, L96Error, excerpt
 
 if TYPE_CHECKING:
     from l96run.api.panel import Panel
-    from l96run.review.diagnosis import Diagnosis
     from l96run.storage.tuning_file import StoredTuning
 
 Output = PathLike | Literal[False] | None
@@ -136,14 +135,6 @@ def tune(
         )
     save_search(tuning)
     return tuning
-
-
-def diagnose(result: PathLike, *, burn_in: int | None = None) -> "Diagnosis":
-    """Skill, innovation statistics and a verdict, for a Result, its path, or another system's innovations."""
-    from l96run.review.diagnosis import diagnose_file
-    from l96run.review.outside import open_any
-
-    return diagnose_file(result if isinstance(result, Result) else open_any(Path(result)), burn_in)
 
 
 def forecast(

@@ -47,7 +47,7 @@ def command(
         with progress_bar("cycles", quiet) as progress:
             summary = run_to_file(plan, path, force, resume, progress).announced(plan)
         if as_json or as_csv:
-            print_records([summary], as_json, are_runs=True)
+            print_records([summary], as_json)
         elif not quiet and summary["cycles"] > summary["burn_in"]:
             print_summary(summary)
         raise typer.Exit(Overflow.exit_code if summary["status"] == "blew_up" else 0)
@@ -70,7 +70,7 @@ def command(
                     progress(count, len(configs))
     finally:  # Also after Ctrl-C.
         if as_csv:
-            print_records(lines, as_json, are_runs=True)
+            print_records(lines, as_json)
         elif lines and not quiet:
             _print_runs(lines)
     raise typer.Exit(exit_code)

@@ -76,7 +76,7 @@ def print_wrapped(text: str, indent: str = "", width: int | None = None) -> None
     print(wrapper.fill(printable(text)))
 
 
-def print_records(records: Sequence[Mapping[str, Any]], as_json: bool, are_runs: bool = False) -> None:
+def print_records(records: Sequence[Mapping[str, Any]], as_json: bool) -> None:
     """As JSON lines, or else as CSV."""
     if as_json:
         for record in records:

@@ -11,11 +11,13 @@ from l96run.storage.header import COMPLETE, Header
 from l96run.storage.layout import AXES, NUMBERED_STATIONS, Variable, add_axis, add_variable
 
 _AXES = AXES | {
+    "type": "type of observation",
     "separation": "distance between two stations, in sites",
     "normalised_omb": "OMB in assumed standard deviations; the outer bins hold all beyond them",
     "rank": "members below the truth",
 }
 _BY_SUFFIX = {
+    "_by_type": Variable(("type",), "over the observations of each type"),
     "_matrix": Variable(("station", "other_station"), "Desroziers matrix"),
     "_by_separation": Variable(("separation",), "Desroziers covariance by distance"),
     "_running": Variable(("time",), "running mean per observation"),

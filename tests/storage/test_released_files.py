@@ -37,7 +37,7 @@ def test_version_2():
         thin = l96run.assimilate(thin.config | {"cycles": cycles}, output="result.h5", resume=True)
         whole = l96run.assimilate(config | {"cycles": cycles})
         np.testing.assert_allclose(thin.analysis, whole.analysis[2::3], atol=1e-9)
-        assert thin.summary == pytest.approx(whole.summary | {"file": "result.h5"})
+        assert thin.summary == pytest.approx(whole.summary | {"file": "result.h5", "log_likelihood": None})
 
 
 def test_a_released_config_is_still_the_same_experiment():

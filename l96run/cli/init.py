@@ -11,7 +11,8 @@ def command(
         str | None, typer.Argument(metavar="[METHOD]", help="See `l96run list`. [default: letkf]")
     ] = None,
     example_name: Annotated[
-        str | None, typer.Option("--example", metavar="NAME", help="Print one of `l96run list examples` instead.")
+        str | None,
+        typer.Option("--example", metavar="NAME", help="Print one of `l96run list examples` or `list papers` instead."),
     ] = None,
     plugins: Plugin = None,
 ) -> None:

@@ -17,6 +17,7 @@ _FAMILIES = (
     "operator",
     "distribution",
     "example",
+    "paper",
 )
 
 
@@ -25,7 +26,7 @@ def command(
     as_json: Json = False,
     plugins: Plugin = None,
 ) -> None:
-    """The registered methods, models and so on, with their options; and the examples."""
+    """The registered methods, models and so on, with their options; the examples; and the papers' set-ups."""
     from l96run.config.yaml_writer import one_line
     from l96run.extension.plugins import load
 
@@ -40,7 +41,7 @@ def command(
     for index, record in enumerate(records):
         if index == 0 or record["family"] != records[index - 1]["family"]:
             print("\n" * (index > 0) + record["family"])
-        print(f"  {record['name']:<19} {record['description']}")
+        print(f"  {record['name']:<{24 if record['family'] == 'paper' else 19}} {record['description']}")
         for key, option in record["options"].items():
             default = (
                 "(required)" if option["required"] else "" if option["default"] is None else one_line(option["default"])
@@ -49,12 +50,12 @@ def command(
 
 
 def _records(family: str) -> list[dict[str, Any]]:
-    from l96run.config.examples import example_headlines
+    from l96run.config.examples import FOLDERS, example_headlines
     from l96run.config.template import described_options
     from l96run.extension.registry import choices
 
-    if family == "example":
-        found: list[tuple[str, str, dict[str, Any]]] = [(*pair, {}) for pair in example_headlines().items()]
+    if family in FOLDERS:
+        found: list[tuple[str, str, dict[str, Any]]] = [(*pair, {}) for pair in example_headlines(family).items()]
     else:
         found = [(choice.name, choice.headline(), described_options(choice)) for choice in choices(family)]
     return [{"family": family, "name": name, "description": line, "options": options} for name, line, options in found]

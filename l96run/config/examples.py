@@ -1,4 +1,4 @@
-"""The example configs that ship in the package."""
+"""The configs that ship in the package: examples that teach, and the set-ups of papers."""
 
 import re
 from pathlib import Path
@@ -6,19 +6,26 @@ from pathlib import Path
 from l96run.config.yaml_writer import one_line
 from l96run.runtime.errors import InputError, excerpt, suggestion
 
-_FOLDER = Path(__file__).parent.parent / "examples"
+_EXAMPLES = Path(__file__).parent.parent / "examples"
+FOLDERS = {"example": _EXAMPLES, "paper": _EXAMPLES / "papers"}
 
 
-def example_headlines() -> dict[str, str]:
+def example_headlines(family: str) -> dict[str, str]:
     """By name: the first sentence of each one's opening comment."""
-    firsts = {path.stem: path.read_text("utf-8").splitlines()[0] for path in sorted(_FOLDER.glob("*.yaml"))}
+    firsts = {path.stem: path.read_text("utf-8").splitlines()[0] for path in sorted(FOLDERS[family].glob("*.yaml"))}
     return {name: re.split(r"(?<=\.) ", line.removeprefix("# "))[0] for name, line in firsts.items()}
+
+
+def example_paths() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_EXAMPLES.rglob("*.yaml"))}
 
 
 def example(name: str) -> str:
     """Its text, which runs from any folder."""
-    names, stem = example_headlines(), name.lower().removesuffix(".yaml").replace("-", "_")
-    if stem not in names:
-        raise InputError(f"--example: unknown example {excerpt(name)}; {suggestion(name, names)}")
-    text = (_FOLDER / f"{stem}.yaml").read_text("utf-8")
-    return re.sub(r"(?<=file: )\w+\.csv", lambda found: one_line(str(_FOLDER / found[0])), text)
+    paths, stem = example_paths(), name.lower().removesuffix(".yaml").replace("-", "_")
+    if stem not in paths:
+        papers = [one for one, path in paths.items() if path.parent == FOLDERS["paper"] and stem in one]
+        hint = f"did you mean {' or '.join(map(repr, papers))}?" if 0 < len(papers) <= 4 else suggestion(name, paths)
+        raise InputError(f"--example: unknown example {excerpt(name)}; {hint}")
+    text = paths[stem].read_text("utf-8")
+    return re.sub(r"(?<=file: )\w+\.csv", lambda found: one_line(str(_EXAMPLES / found[0])), text)

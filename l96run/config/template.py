@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from l96run.config.examples import example_paths
 from l96run.config.schema import DEFAULT_CYCLES, validate
 from l96run.config.yaml_writer import one_line
 from l96run.extension.options import Options
@@ -38,6 +39,8 @@ def template(name: str) -> str:
         settings: dict[str, Any] = {"cycles": DEFAULT_CYCLES} | method.tuned
         config = validate(settings | {"method": {"name": method.name, **settings.get("method", {})}})
     except SettingError as error:
+        if error.key == ("name",) and name in example_paths():
+            raise InputError(f"{name!r} is an example and not a method; use `l96run init --example {name}`") from None
         raise InputError(error.problem if error.key == ("name",) else str(error)) from None
     lines = [
         f"# {method.headline()}",

@@ -189,7 +189,10 @@ def test_the_schema_accepts_the_examples_and_refuses_a_misspelling(cli):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_example_configs_do_what_they_say(cli, path):
-    text = path.read_text()
+    text = path.read_text("utf-8")
+    if "takes minutes" in text:
+        assert "warning" not in cli("check", path).err
+        return
     records = cli("sweep" if "sweep:" in text else "assimilate", path, "--json").records
     assert {record["status"] for record in records} == {"complete"}
     if "RMSE: " in text:

@@ -55,7 +55,7 @@ def test_the_commands_on_a_page_work(cli, page):
 
 
 def test_the_configs_and_python_in_the_docs_work(cli, capsys):
-    for page in PAGES:
+    for page in (page for page in PAGES if page.parent.name != "tutorial"):  # See test_tutorial.
         for text in blocks(page, "yaml") if page.name not in NEED_FILES else ():
             assert "cycles: " in cli("check", "-", stdin=text).out
         for code in blocks(page, "python"):

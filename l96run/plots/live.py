@@ -27,10 +27,14 @@ class LiveFigure:
         panels = self._canvas.figure.subplot_mosaic("SSS;EED", gridspec_kw=layout)
         self._state, self._errors, self._statistics = (panels[name] for name in "SED")
         self._is_field = grid.size >= _FEWEST_SITES_OF_A_FIELD
-        if grid.ndim == 2:
-            self._map = self._state.imshow(np.zeros(grid.shape), SIGNED, origin="lower")
+        long_axes = [axis for axis, length in enumerate(grid.shape) if length > 1]
+        self._is_map = len(long_axes) > 1
+        if self._is_map:
+            middle = (slice(None) if axis in long_axes[-2:] else n // 2 for axis, n in enumerate(grid.shape))
+            self._plane = np.arange(grid.size).reshape(grid.shape)[tuple(middle)]
+            self._map = self._state.imshow(np.zeros(self._plane.shape), SIGNED, origin="lower")
             self._bar = self._canvas.figure.colorbar(self._map, ax=self._state)
-            self._state.set(xlabel=grid.axes[1], ylabel=grid.axes[0])
+            self._state.set(xlabel=grid.axes[long_axes[-1]], ylabel=grid.axes[long_axes[-2]])
             self._state.set_title("The last cycle", loc="left")
         else:
             self._truth = self._state.plot([], color=ink(), label="truth")[0]
@@ -63,7 +67,7 @@ class LiveFigure:
 
     def png(self, stored: StoredFile, diagnosis: Diagnosis) -> bytes:
         if stored.rows:
-            (self._show_map if self._grid.ndim == 2 else self._show_state)(stored)
+            (self._show_map if self._is_map else self._show_state)(stored)
         time, series = diagnosis.arrays["time"], diagnosis.arrays
         self._rmse.set_data(time, series["rmse_analysis_series"])
         self._spread.set_data(time, series["spread_analysis_series"])
@@ -81,8 +85,8 @@ class LiveFigure:
 
     def _show_map(self, stored: StoredFile) -> None:
         reference = "truth" if "truth" in stored else "background"
-        error = (stored.read("analysis", -1) - stored.read(reference, -1))[: self._grid.size]
-        self._map.set(data=error.reshape(self._grid.shape), clim=(-reach_of(error), reach_of(error)))
+        error = (stored.read("analysis", -1) - stored.read(reference, -1))[self._plane]
+        self._map.set(data=error, clim=(-reach_of(error), reach_of(error)))
         self._bar.set_label(f"analysis − {reference}")
 
     def _show_state(self, stored: StoredFile) -> None:

@@ -14,6 +14,17 @@ TUTORIAL = runpy.run_path(str(ROOT / "docs/tutorial/redraw.py"))
 # By result: a key of its diagnosis, and the number that the chapter gives for it.
 NUMBERS = {
     "room": {"spread_analysis": "0.894"},
+    "equal": {"spread_analysis": "1.414"},
+    "one": {"rmse_analysis": "5.1"},
+    "hundred": {"rmse_analysis": "3.6"},
+    "scaled": {"rmse_analysis": "0.41"},
+    "oi": {"rmse_analysis": "0.41"},
+    "smug": {"spread_analysis": "0.308", "rmse_analysis": "2.1"},
+    "learning": {"r_assumed": "1.0", "rmse_analysis": "0.21"},
+    "tuned_strong": {"rmse_window_end": "0.47"},
+    "bare": {"rmse_analysis": "0.19"},
+    "fixed": {"rmse_analysis": "1.3"},
+    "flowing": {"rmse_analysis": "0.32"},
     "var": {"rmse_analysis": "0.41", "rmse_background": "0.44"},
     "walk": {"spread_analysis": "0.786", "rmse_analysis": "0.786"},
     "inflated": {"rmse_analysis": "0.22"},
@@ -37,6 +48,7 @@ VERDICTS = {
     **dict.fromkeys(("plain", "small", "strict"), "diverged"),
     "doubting": "r_too_large",
     "biased": "biased",
+    "station": "faulty_station",
     "wary": "heavy_tails",
     "mine": "consistent",
 }
@@ -44,9 +56,8 @@ VERDICTS = {
 
 @pytest.mark.parametrize("chapter", TUTORIAL["CHAPTERS"], ids=lambda chapter: chapter.stem)
 def test_a_chapter_does_what_it_says(chapter):
-    for command in TUTORIAL["commands"](chapter):
-        TUTORIAL["run"](command)
-    assert TUTORIAL["figures"](chapter)
+    assert list(TUTORIAL["follow"](chapter))
+    assert chapter.read_text(encoding="utf-8").count("<details>") >= 3
     for name in TUTORIAL["figures"](chapter):
         assert Path(name).read_bytes().startswith(b"\x89PNG")
     for result in Path().glob("*.h5"):
@@ -57,8 +68,14 @@ def test_a_chapter_does_what_it_says(chapter):
             assert VERDICTS[result.stem] in l96run.diagnose(result)["verdict"].split(","), result
 
 
+def test_the_hall_is_corrected_by_the_room():
+    """Without the runs on Lorenz-96 that follow it."""
+    next(TUTORIAL["follow"](ROOT / "docs/tutorial/10-unobserved.md"))
+    assert l96run.load("hall.h5").analysis[0] == pytest.approx([21.6, 15.96])
+
+
 def test_every_claim_belongs_to_a_command():
-    commands = " ".join(command for chapter in TUTORIAL["CHAPTERS"] for command in TUTORIAL["commands"](chapter))
+    commands = " ".join(chapter.read_text(encoding="utf-8") for chapter in TUTORIAL["CHAPTERS"])
     assert [name for name in NUMBERS | VERDICTS if f"-o {name}.h5" not in commands] == []
 
 

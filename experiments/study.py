@@ -6,8 +6,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 import l96run
+from experiments.climbing import at_an_edge, climb, settings_at
 from l96run.plots.canvas import Canvas
 from l96run.plots.style import curve_look
 from l96run.storage.sweep_file import StoredSweep
@@ -25,6 +27,22 @@ class Study:
         output = self.folder / f"results/{name}.h5"
         self.command("sweep", name, "--force", "-o", output, *options)
         return StoredSweep(l96run.load(output))
+
+    def tuned(self, name, cases, *ladders):
+        """For each case, which is a dict of the method's options: the least error, and the settings that give it."""
+        config = yaml.safe_load((self.folder / f"{name}.yaml").read_text(encoding="utf-8"))
+        place, found = tuple(ladder.values.index(ladder.first) for ladder in ladders), []
+        for case in cases:
+            error, place = climb(config | {"method": config["method"] | case}, ladders, place)
+            found.append((error, settings_at(ladders, place)))
+            print(
+                name,
+                case,
+                f"{error:.3f}",
+                found[-1][1],
+                *(f"{key} is at an edge" for key in at_an_edge(ladders, place)),
+            )
+        return found
 
     @contextlib.contextmanager
     def figure(self, title, rows, columns, **options):
@@ -67,6 +85,6 @@ def curve(axes, x, y, label, style=None, **options):
     print(f"{axes.get_title()}; {label}:", ", ".join(f"{a:.3g}: {b:.3g}" for a, b in zip(x, y, strict=True)))
     if style is None:  # Unlike the panel's other curves.
         options = curve_look(len(axes.get_legend_handles_labels()[1]), has_markers=True) | options
-    (line,) = axes.plot(x, np.where(np.isfinite(y), y, np.nan), style or "", label=label, **options)
+    (line,) = axes.plot(x, np.where(np.isfinite(y), y, np.nan), *[style] * bool(style), label=label, **options)
     axes.legend()
     return line

@@ -1,28 +1,22 @@
-import numpy as np
+from experiments.climbing import INFLATION, LENGTH, VARIANCE, Ladder
+from experiments.study import Study, curve
 
-from experiments.study import Study, best_over, curve, over_seeds
-from l96run.plots.style import BLUE, GREEN, ORANGE
-
+MODEL_ERROR = Ladder("method.model_error_variance", tuple(2.0**power for power in range(-12, 2)), 2.0**-5)
+NOISE = MODEL_ERROR._replace(key="inflation.variance")
 study = Study(__file__)
 
 
-def best_of(axes, name, label, colour):
-    """By window length, each score at the setting that is best for it."""
-    sweep = study.sweep(name)
-    everywhere, at_ends = over_seeds(sweep), over_seeds(sweep, "rmse_window_end")
-    at_ends = np.where(np.isnan(at_ends), everywhere, at_ends)  # A filter's every cycle is a window's end.
-    for errors, where, style in ((at_ends, "window ends", ".-"), (everywhere, "all cycles", ".:")):
-        best = best_over(sweep, errors, *list(sweep.axes)[1:-1])
-        curve(axes, sweep.axes["method.window"], best, f"{label}, {where}", style, color=colour)
+def by_window(axes, name, label, windows, *ladders):
+    found = study.tuned(name, [{"window": window} for window in windows], *ladders)
+    curve(axes, windows, [error for error, _ in found], label)
 
 
 with study.figure("Windows, each tuned", 1, 2) as (perfect, wrong):
     for axes, title in ((perfect, "Perfect model"), (wrong, "Forecast F = 6, truth F = 8")):
-        axes.set(title=title, xlabel="window (cycles of 6 hours)", ylabel="analysis RMSE")
+        axes.set(title=title, xlabel="window (cycles of 6 hours)", ylabel="analysis RMSE at window ends")
         axes.locator_params("x", integer=True)
-    best_of(perfect, "4dvar", "4D-Var", BLUE)
-    best_of(perfect, "letkf", "4D-LETKF", GREEN)
-    best_of(wrong, "strong", "strong", BLUE)
-    best_of(wrong, "weak", "weak", ORANGE)
-    sweep = study.sweep("letkf_wrong_model")
-    curve(wrong, [1], [best_over(sweep, over_seeds(sweep), *list(sweep.axes)[:-1])], "LETKF", "o", color=GREEN)
+    by_window(perfect, "4dvar", "4D-Var", (1, 2, 4, 8, 12, 16), VARIANCE)
+    by_window(perfect, "letkf", "4D-LETKF", (1, 2, 4, 8, 12, 16), INFLATION, LENGTH)
+    by_window(wrong, "4dvar_wrong_model", "strong", (1, 2, 4, 8, 12), VARIANCE)
+    by_window(wrong, "4dvar_wrong_model", "weak", (1, 2, 4, 8, 12), VARIANCE, MODEL_ERROR)
+    by_window(wrong, "letkf_wrong_model", "LETKF", (1,), NOISE, LENGTH)

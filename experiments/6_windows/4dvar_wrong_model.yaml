@@ -1,0 +1,3 @@
+model: {forcing: 6}
+nature: {model: {forcing: 8}}
+method: {name: 4dvar, probes: 0}

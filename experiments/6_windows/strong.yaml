@@ -1,7 +1,0 @@
-model: {forcing: 6}
-nature: {model: {forcing: 8}}
-method: {name: 4dvar, probes: 0}
-sweep:
-  method.window: [1, 2, 4, 8, 12]
-  method.background.variance: [0.1, 0.3, 0.6, 1, 3, 10, 30]
-  seed: {from: 1, to: 3}

@@ -1,6 +1,7 @@
 """The Python interface. The command line is a thin layer over it."""
 
 import importlib.util
+import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -127,11 +128,15 @@ def tune(
     from l96run.tuning import run_tuning
 
     require_counts(jobs=jobs)
-    source, path = configured(config, overrides, plugins), None if output is None else Path(output)
-    over, hold = ([keys] if isinstance(keys, str) else list(keys) for keys in (over, hold))
+    if not isinstance(output, str | os.PathLike | None):
+        raise InputError(
+            f"output: tune's result is a config file, so it cannot be {excerpt(output)}; give a name such as "
+            "'tuned.yaml', or leave it out to write to results/"
+        )
+    source = configured(config, overrides, plugins)
     with reporting(progress, "trials") as report:
         tuning = run_tuning(
-            source, path, over=over, hold=hold, jobs=jobs, scheduler=scheduler, force=force, progress=report
+            source, output, over=over, hold=hold, jobs=jobs, scheduler=scheduler, force=force, progress=report
         )
     save_search(tuning)
     return tuning

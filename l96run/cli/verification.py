@@ -12,15 +12,11 @@ def print_verification(record: dict[str, Any]) -> None:
         print_wrapped(f"Nothing was tried: {record['skipped']}.")
         return
     print(f"Tried, in {record['trials']} runs")
-    rows = [_row(_label(one["settings"]), one) for one in record["tried"]]
+    rows = [_row(f"{index:4}  {_label(one['settings'])}", one) for index, one in enumerate(record["tried"])]
     if record["suggested"]:
-        rows.append(_row("all that is suggested", record["suggested"] | {"is_suggested": False}))
-    print_table(["  change", "", "mean OMF²", "gain"], rows, text_columns=2)
-    print_wrapped(
-        f"{score_text(record['lead'])} Each gain is over the same run without the change, which may hold changes "
-        "from earlier rows, and has its 95% confidence interval.",
-        "  ",
-    )
+        rows.append(_row("      all that is suggested", record["suggested"] | {"is_suggested": False}))
+    print_table([" row  change", "", "made to row", "mean OMF²", "gain", ""], rows, text_columns=2)
+    print_wrapped(f"{score_text(record['lead'])} A gain is the fall in OMF², with its 95% confidence interval.", "  ")
 
 
 def score_text(lead: int) -> str:
@@ -35,14 +31,19 @@ def setting_text(key: str, value: Any) -> str:
 
 
 def _label(settings: dict[str, Any]) -> str:
-    return ", ".join(f"{key}: {setting_text(key, value)}" for key, value in settings.items())
+    return ", ".join(f"{key}: {setting_text(key, value)}" for key, value in settings.items()) or "as given"
 
 
 def _row(label: str, tried: dict[str, Any]) -> list[str]:
-    outcome = "suggested" if tried["is_suggested"] else "diverged" if tried["diverged"] else ""
-    if tried["omf_square"] is None:
-        return [f"  {label}", "overflowed", "-", "-"]
-    gain = "no overflow" if tried["gain"] is None else f"{tried['gain']:+.3g}"
-    if tried["gain"] is not None and tried["gain_margin"] is not None:
-        gain += f" ± {tried['gain_margin']:.2g}"
-    return [f"  {label}", outcome, number(tried["omf_square"]), gain]
+    outcome = "overflowed" if tried["omf_square"] is None else "diverged" * tried["diverged"]
+    gain = "" if tried["gain"] is None else f"{tried['gain']:+.1%}"
+    margin = f"± {tried['gain_margin']:.1%}" if tried["gain_margin"] else ""
+    made_to = "" if tried["made_to"] is None else str(tried["made_to"])
+    return [
+        label,
+        "suggested" if tried["is_suggested"] else outcome,
+        made_to,
+        number(tried["omf_square"]),
+        gain,
+        margin,
+    ]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l96run.covariances.localization import parts
+from l96run.geometry.nearest import distance_to_nearest
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, Overflow
@@ -137,13 +137,8 @@ def _unseen_share(plan: Plan) -> float:
     H = plan.observing.H
     if H.matrix is not None or plan.moves:
         return 0.0
-    reach, sites = _OUT_OF_SIGHT * shortest_useful_length(plan), H.grid.points()
-    near = H.grid.within_reach(sites, H.positions, reach)
-    seen = (
-        (H.grid.distance(sites[part, None], H.positions[near[part]]) <= reach).any(axis=1).sum()
-        for part in parts(*near.shape)
-    )
-    return 1 - sum(seen) / len(sites)
+    distances = distance_to_nearest(H.grid, H.grid.points(), H.positions)
+    return float(np.mean(distances > _OUT_OF_SIGHT * shortest_useful_length(plan)))
 
 
 def trial_table(tuner: Tuner) -> dict[str, Array]:

@@ -92,7 +92,7 @@ _IN_PLACE_OF_INFLATION = (
     Parameter("method.certainty", None, (0.5, 1.0, 2.0), limits=(0.05, 8), safer=-1, spread=-1),
     Parameter("method.jitter", None, (0.7, 1.4, 2.8), math.log(1.6), safer=1, spread=1),
     Parameter("method.effective_share", None, (0.3, 0.5, 0.8), 0.3, limits=(0.05, 0.95), safer=1, spread=1),
-    Parameter("method.eps_beta", None, (0.01, 0.05, 0.25), spread=1, is_variance=True),
+    Parameter("method.eps_beta", None, (0.005, 0.025, 0.125), limits=(1e-6, 1), spread=1),
     Parameter("method.model_error_variance", None, (0.003, 0.03, 0.3), spread=1, is_variance=True),
 )
 _LEFT_OFF = (".minimum", ".model_error_variance")

@@ -1,6 +1,5 @@
 """A cautious LETKF, which gives `tune`'s trials a start without the truth, and a second opinion on R."""
 
-import math
 from dataclasses import dataclass, replace
 
 from l96run.tuning.parameters import ASSUMED, Settings, shortest_useful_length
@@ -43,7 +42,7 @@ def run_pilot(runner: TrialRunner, span: Span) -> Pilot | None:
     trials = [Trial(pilot | _LEARNING_R, climate, cycles * 2 // 3, cycles) for pilot in pilots]
     fits = [fit or Fit() for fit in runner.fits(trials)]
     fit, settings, trial = min(zip(fits, pilots, trials, strict=True), key=lambda found: found[0].score)
-    if fit.score == math.inf:
+    if not fit.by_batch:
         return None
     ending = runner.openings(trial)[-1]
     opening = replace(ending, variance=max(start_variance(plan), ending.variance or 0.0))

@@ -1,7 +1,7 @@
 """A whole tuning: from a config to the tuned config, and the record of the search."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 from l96run.config.source import Source
@@ -24,8 +24,8 @@ def run_tuning(
     source: Source,
     output: str | os.PathLike[str] | None = None,
     *,
-    over: Sequence[str] = (),
-    hold: Sequence[str] = (),
+    over: Iterable[str] = (),
+    hold: Iterable[str] = (),
     jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,

@@ -12,6 +12,7 @@ from l96run.planning.plan import Plan
 from l96run.runtime.threads import computing
 from l96run.tuning.parameters import Settings, value_at
 from l96run.tuning.scores import Fit
+from l96run.tuning.search import Failures
 from l96run.tuning.trial import Opening, Trial
 from l96run.tuning.trial_runner import TrialRunner
 
@@ -67,9 +68,9 @@ class Schedule:
         return Trial(settings, self.own, max(plan.burn_in, self.span.burn_in if self.own else 0), plan.cycles)
 
     def holds_from_its_own_start(self, settings: Settings) -> bool:
-        return self._hold(settings, [self.as_assimilated(self.fixed | settings)])
+        return not any(self._failures(settings, [self.as_assimilated(self.fixed | settings)]))
 
-    def holds(self, settings: Settings) -> bool:
+    def retry(self, settings: Settings) -> Failures:
         """From the config's own start, and from starts like it at later cycles, each to the end of the record."""
         plan, searched = self.runner.plan, self.trial(settings)
         self.runner.fits([searched])
@@ -78,11 +79,12 @@ class Schedule:
             for one in self.runner.openings(searched)[:-1]
         ]
         others = [Trial(searched.settings, one, one.cycle + self.span.pilot_cycles, plan.cycles) for one in starts]
-        return self._hold(settings, [self.as_assimilated(searched.settings), *others])
+        return self._failures(settings, [self.as_assimilated(searched.settings), *others])
 
-    def _hold(self, settings: Settings, retries: list[Trial]) -> bool:
+    def _failures(self, settings: Settings, retries: list[Trial]) -> Failures:
         reference, *fits = (fit or Fit() for fit in self.runner.fits([self.trial(settings), *retries]))
-        return not any(fit.falls_off(reference) or fit.is_worse_than(reference, _SLOW_START) for fit in fits)
+        is_slow = any(fit.is_worse_than(reference, _SLOW_START) for fit in fits)
+        return Failures(sum(fit.falls_off(reference) for fit in fits), is_slow)
 
 
 def written_variance(plan: Plan) -> float | None:

@@ -24,7 +24,8 @@ _LONGEST_LEAD = 10
 _FREE_CYCLES = 300
 _WILD = 10
 """In median deviations of the observations. A larger OMF counts as this one, so that a few cannot rule the score."""
-_BY_BATCH = ("count", "weight", "omf", "omf_square")
+_TINY = 1e-300
+_BY_BATCH = ("count", "weight", "omf", "omf_square", "omb_misfit", "omf_misfit")
 
 
 def decorrelation_lead(plan: Plan) -> int:
@@ -79,18 +80,28 @@ class Fit:
         """The factor that would put down to R all the change of the observations from one cycle to the next."""
         return self.mean("step_square", "steps")
 
-    def excess_over(self, other: "Fit") -> Estimate:
-        """On the observations that both scored. Their errors cancel, so this is far more certain than either score."""
+    def log_ratio(self, other: "Fit") -> Estimate:
+        """Of the scores, on the observations that both scored. Their errors cancel, so it is far surer than either.
+
+        It is the mean over batches, in which a passing burst of error counts for less than a steady difference.
+        """
         if math.inf in (self.score, other.score):
             return Estimate(0.0 if self.score == other.score else self.score - other.score, 0.0)
         batches = min(len(fit.by_batch["count"]) for fit in (self, other))
         own, theirs = ({name: sums[:batches] for name, sums in fit.by_batch.items()} for fit in (self, other))
         shared = (own["count"] == theirs["count"]) & (own["count"] > 0) & self.is_assimilated & other.is_assimilated
-        excess = ratio(own["omf_square"], own["weight"]) * theirs["weight"] - theirs["omf_square"]
-        sums, weights = (
-            np.where(shared, terms, 0).sum(axis=1)[shared.any(axis=1)] for terms in (excess, theirs["weight"])
+        reweighted = ratio(own["omf_square"], own["weight"]) * theirs["weight"]
+        top, bottom, weights = (
+            np.where(shared, terms, 0).sum(axis=1)[shared.any(axis=1)]
+            for terms in (reweighted, theirs["omf_square"], theirs["weight"])
         )
+        sums = weights * np.log((top + _TINY) / (bottom + _TINY))
         return Estimate(float(ratio(sums.sum(), weights.sum())), float(batch_half_width(sums, weights)))
+
+    def excess_over(self, other: "Fit") -> Estimate:
+        """The same comparison, as a difference of the scores."""
+        found, level = self.log_ratio(other), math.sqrt(self.score * other.score)
+        return Estimate(level * found.value, level * found.margin) if math.isfinite(level) else found
 
     def is_worse_than(self, other: "Fit", share: float = 0.0) -> bool:
         """Beyond sampling error, and by more than a `share` of the other's forecast error variance."""
@@ -158,7 +169,8 @@ class Scorer:
             "omb_square": weight * omb * omb,
             "oma_omb": weight * oma * omb,
             "assumed": weight * (r + hbh),
-            "misfit": misfit,
+            "omb_misfit": misfit,
+            "omf_misfit": omf * omf / (r + hbh),
             "counted": is_counted,
             "r_factor": is_counted * oma * omb / r,
             "steps": has_step,

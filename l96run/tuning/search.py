@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from l96run.tuning.parameters import AssumedR, Parameter, Settings
 from l96run.tuning.scores import Fit
@@ -26,6 +27,13 @@ Evaluate = Callable[[Sequence[Settings], bool], list[Fit | None]]
 """The fits of some settings in long trials, or else short ones; None for settings that are not valid."""
 Move = dict[int, float]
 """Steps, by the index of the parameter."""
+
+
+class Failures(NamedTuple):
+    """Of some settings, when they were retried from other starts."""
+
+    divergences: int = 0
+    is_slow_to_settle: bool = False
 
 
 @dataclass(frozen=True)
@@ -177,21 +185,22 @@ class Search:
         fits = self._compare([self._moved(self.best, {index: sign * step}) for sign in (1, -1)])
         return not any(fit.is_worse_than(self.fit(self.best)) for fit in fits.values())
 
-    def choose(self, holds: Callable[[Settings], bool]) -> None:
+    def choose(self, retry: Callable[[Settings], Failures]) -> None:
         """The lowest score often lies next to divergence, where another start would push the filter over.
 
-        This takes the cheapest point that is clear of every trial that diverged, and that `holds` when it is retried.
+        This takes the cheapest point that is clear of every trial that diverged, and that holds when it is retried.
+        If none does, it takes the one that failed least.
         """
-        lowest, first_choice = self.best, None
+        lowest, retried = self.best, dict[Point, Failures]()
         while self._guarded and len(self.unsteady) < _MOST_RETRIES and (point := self._cheapest_clear(lowest)):
             self.best = point
             self._settle_r(is_long=True, tolerance=0.02)
-            first_choice = first_choice or self.best
-            if holds(self.settings(self.best)):
+            retried[self.best] = retry(self.settings(self.best))
+            if not any(retried[self.best]):
                 self.left_the_edge = bool(self.unsteady) or not self._is_clear(lowest, self._fallen(lowest))
                 return
             self.unsteady.add(point)
-        self.best, self.is_steady = first_choice or lowest, first_choice is None
+        self.best, self.is_steady = min(retried, key=retried.__getitem__, default=lowest), not retried
         self._settle_r(is_long=True, tolerance=0.02)
 
     def _cheapest_clear(self, lowest: Point) -> Point | None:

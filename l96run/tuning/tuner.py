@@ -25,13 +25,8 @@ class Tuner:
     """Of the given and the chosen settings, as `assimilate` would run them."""
 
     def __init__(self, runner: TrialRunner, span: Span, parameters: list[Parameter], assumed: AssumedR | None) -> None:
-        self.runner, self.plan, self.span, self._parameters, self._assumed = (
-            runner,
-            runner.plan,
-            span,
-            parameters,
-            assumed,
-        )
+        self.runner, self.plan, self.span = runner, runner.plan, span
+        self._parameters, self._assumed = parameters, assumed
         self.faulty: list[int] = []
         self.opinion: Opinion | None = None
         self.runaway_r: float | None = None
@@ -82,7 +77,7 @@ class Tuner:
         if self._assumed and is_impossible_r(fit) and not (self.opinion and self.opinion.gave_r):
             self.runaway_r = search.best.r_factor * fit.r_factor
             search.run_at(1.0)
-        search.choose(self.schedule.holds)
+        search.choose(self.schedule.retry)
 
     def _keep_what_is_no_worse(self) -> None:
         """The first of: the search's choice; the given settings with its R; with its stations alone; as they were."""

@@ -17,7 +17,7 @@ from l96run.tuning import run_tuning
 from l96run.tuning.outputs import tuned_text
 from l96run.tuning.parameters import AssumedR, Parameter, find_parameters
 from l96run.tuning.scores import Fit
-from l96run.tuning.search import Search
+from l96run.tuning.search import Failures, Search
 
 R, FACTOR, LENGTH = "observations.assumed.error_variance", "inflation.factor", "method.localization.length"
 B = "method.background.variance"
@@ -121,6 +121,29 @@ def test_arrays_are_saved_beside_it(form):
     np.testing.assert_array_equal(l96run.assimilate(tuning).observation, l96run.assimilate(config).observation)
 
 
+def test_a_file_on_another_drive_keeps_its_whole_path(monkeypatch):
+    def across_drives(path, start):
+        raise ValueError("path is on mount 'C:', start on mount 'D:'")
+
+    monkeypatch.setattr(os.path, "relpath", across_drives)
+    text = tuned_text(read_source({"observations": {"file": "y.npy"}}), {}, {}, Path("out/t.yaml"))
+    assert parse_yaml(text, "t")[0]["observations"]["file"] == os.path.realpath("y.npy")
+
+
+def test_it_takes_a_nature_run_in_memory_but_must_write_a_file():
+    config = QUICK | {"nature": {"file": l96run.nature(SMALL, output=False)}}
+    with pytest.raises(l96run.InputError, match="output: tune's result is a config file"):
+        l96run.tune(config, output=False)
+    assert not list(Path().iterdir())
+    assert l96run.assimilate(tune(config, hold=[B])).summary["status"] == "complete"
+
+
+def test_a_truth_that_overflows_is_named_as_the_cause():
+    model = {"name": "linear", "size": 3, "a": 0.9}
+    with pytest.raises(l96run.L96Error, match="the truth .* No setting of the method can help"):
+        tune({"cycles": 400, "model": model, "nature": {"model": {"a": 50}, "spinup": 0}, "method": "oi"})
+
+
 def test_nothing_else_is_overwritten():
     Path("tuned.yaml").write_text("mine")
     with pytest.raises(l96run.InputError, match="tuned.yaml: exists"):
@@ -195,12 +218,12 @@ def made_up_fit(factor, r_factor, is_diverged):
     return Fit(by_batch, {name: one.sum(axis=0) for name, one in by_batch.items()}, np.ones(1, bool), is_diverged)
 
 
-def searched(fit, given=None, assumed=None, holds=lambda settings: True):
+def searched(fit, given=None, assumed=None, divergences=lambda factor: 0):
     parameter = Parameter(FACTOR, given, (1.04, 1.16, 1.45), origin=1.0, limits=(1.002, 30), safer=1)
     search = Search([parameter], assumed, lambda candidates, is_long: [fit(one, is_long) for one in candidates])
     search.survey()
     search.descend()
-    search.choose(holds)
+    search.choose(lambda settings: Failures(divergences(settings[FACTOR])))
     return search.settings(search.best), search
 
 
@@ -228,5 +251,7 @@ def test_a_choice_that_fails_from_another_start_gives_way_to_the_next_safer():
         return made_up_fit(settings[FACTOR], 1, settings[FACTOR] < 1.02)
 
     assert searched(fit)[0][FACTOR] < 1.05
-    assert 1.07 < searched(fit, holds=lambda settings: settings[FACTOR] > 1.07)[0][FACTOR] < 1.1
-    assert not searched(fit, holds=lambda settings: False)[1].is_steady
+    assert 1.07 < searched(fit, divergences=lambda factor: factor < 1.07)[0][FACTOR] < 1.1
+    found, search = searched(fit, divergences=lambda factor: 1 + (factor < 1.07))
+    assert 1.07 < found[FACTOR] < 1.1
+    assert not search.is_steady

@@ -2,6 +2,7 @@
 
 import itertools
 
+import pytest
 from matplotlib.text import Text
 
 SMALLEST_FONT = 6
@@ -40,3 +41,16 @@ def faults(figure):
         if axes.get_label() != "<colorbar>" and any(axes.bbox.size / figure.dpi < SMALLEST_PANEL):
             found.append(f"squeezed: {axes.get_ylabel()!r} is {axes.bbox.size / figure.dpi} inches")
     return found
+
+
+@pytest.fixture
+def unfitted(monkeypatch):
+    """For tests of what a figure holds. Fitting its texts takes most of the time."""
+    monkeypatch.setattr("l96run.plots.canvas._lay_out", lambda _: None)
+    monkeypatch.setattr("l96run.plots.canvas.Canvas._fit_panel", lambda *_: 0)
+
+
+@pytest.fixture
+def blank_pictures(unfitted, monkeypatch):
+    """For tests of a page's text."""
+    monkeypatch.setattr("l96run.pages.sections.rendered", lambda *_, **__: b"")

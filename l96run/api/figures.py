@@ -74,7 +74,11 @@ def export_any(stored: StoredFile, path: Path, names: list[str], force: bool) ->
 
 
 def _listed(results: Any) -> list[Any]:
-    is_one = isinstance(results, str | os.PathLike | StoredFile) or not isinstance(results, Iterable)
+    is_one = (
+        isinstance(results, str | os.PathLike | StoredFile)
+        or hasattr(results, "keys")
+        or not isinstance(results, Iterable)
+    )
     listed = [results] if is_one else list(results)
     for one in listed:
         if not isinstance(one, str | os.PathLike | StoredFile):

@@ -2,53 +2,157 @@
 
 import base64
 import math
+from collections.abc import Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
+from matplotlib.colors import to_hex
 
+from l96run.plots.errors import rms_by_row
+from l96run.plots.maps import Plane, map_fields
 from l96run.plots.run import SHOWN_SITES, Run
 from l96run.plots.stations import Stations
+from l96run.plots.style import SIGNED, UNSIGNED
 from l96run.runtime.arrays import Array
+from l96run.stages.screen import WITHHELD
 
-VALUES_ON_A_PAGE = 480_000
-"""As single-precision numbers in Base64 they take 2.6 MB. A standard year has 350,000."""
+BYTES_ON_A_PAGE = 1_920_000
+"""In Base64 they take 2.6 MB. A standard year has 1,400,000."""
 _STATES = ("truth", "background", "analysis", "smoothed", "background_spread", "analysis_spread")
+_MOST_STATIONS = 2 * SHOWN_SITES
+_LONGEST_MAP_SIDE = 72
+_SHADES = 255
+"""A map's value is one byte, and the last stands for a missing one."""
+
+Replay = dict[str, Any]
 
 
-def replay_of(run: Run, most_values: int) -> dict[str, Any] | None:
-    """Every cycle if they fit in `most_values`, and otherwise every few."""
-    stored, size = run.stored, min(run.size, SHOWN_SITES)
-    names = [name for name in _STATES if name in run]
-    if not {"truth", "background", "analysis"} & set(names):
-        return None
-    run.observed_sites = Stations(run).variables
-    stations = np.flatnonzero(run.observed_sites < size)[: 2 * SHOWN_SITES] if run.is_ours else run.shown_sites
-    positions = run.observed_sites[stations] if run.is_ours else np.arange(size)
-    stations = stations if "observation" in run else stations[:0]
-    frames = max(2, most_values // (size * len(names) + stations.size))
-    stride = math.ceil(run.rows / frames)
-    rows = slice((run.rows - 1) % stride, run.rows, stride)
-    data = {name: _packed(stored.read(name, (rows, run.shown_sites))) for name in names}
-    if stations.size:
-        data["observation"] = _packed(stored.read("observation", (rows, stations)))
-    cycles = stored.cycle_numbers[rows]
-    notes = [
+def can_replay(run: Run) -> bool:
+    return any(name in run for name in _STATES[:3])
+
+
+def replays_of(runs: Sequence[Run]) -> list[Replay]:
+    """Every cycle if they fit on a page. Otherwise every few, and the same ones in all runs."""
+    stride = math.ceil(sum(run.cycles * _bytes_a_cycle(run) for run in runs) / BYTES_ON_A_PAGE)
+    return [_replay(run, stride) for run in runs]
+
+
+def _bytes_a_cycle(run: Run) -> int:
+    stations, move = min(run.stored.shapes["station"][0], _MOST_STATIONS), Stations(run).move
+    if run.is_map:
+        return 4 * _coarse_sites(Plane(run))[0].size + 8 * stations
+    return 4 * (min(run.size, SHOWN_SITES) * sum(name in run for name in _STATES) + stations * (1 + move))
+
+
+def _replay(run: Run, stride: int) -> Replay:
+    step = math.ceil(stride / run.stored.thinning.every)
+    rows = slice(min(step, run.rows) - 1, run.rows, step)
+    cycles = run.stored.cycle_numbers[rows]
+    content, notes = (_maps if run.is_map else _curves)(run, rows)
+    notes += [
         f"It shows one cycle in {cycles[1] - cycles[0]}." if cycles.size > 1 and cycles[1] - cycles[0] > 1 else "",
-        f"It shows the first {size:,} of {run.size:,} sites." if size < run.size else "",
-        "" if run.is_ours else "The values are those at the stations, in the order of their positions.",
         "The hidden variables are left out." if run.hidden else "",
-        "Observations that are not the value at one place are left out." if np.isnan(run.observed_sites).any() else "",
-        f"The run is {run.caveat}." if run.rows < stored.rows else "",
+        f"The run is {run.caveat}." if run.rows < run.stored.rows else "",
     ]
-    return {
+    return content | {
         "cycles": cycles.tolist(),
-        "interval": float(stored["time"][0] / stored.cycle_numbers[0]),
-        "size": size,
-        "variables": None if run.has_field else [run.variable(site) for site in range(size)],
-        "stations": positions[: stations.size].tolist(),
-        "data": data,
+        "last_cycle": run.cycles,
+        "interval": float(run.stored["time"][0] / run.stored.cycle_numbers[0]),
+        "scores": [[label, _packed(values)] for label, values in _scores(run, rows).items()],
         "note": " ".join(filter(None, notes)),
     }
+
+
+def _scores(run: Run, rows: slice) -> dict[str, Array]:
+    """Over all sites, also those that are not shown."""
+
+    def rms(*names: str) -> Array:
+        parts = (([run.stored.read(name, (part, slice(run.size))) for name in names]) for part in run.in_blocks(rows))
+        return np.concatenate([rms_by_row(first - sum(others)) for first, *others in parts])
+
+    scores = {}
+    for stage in ("background", "analysis"):
+        if stage in run and "truth" in run:
+            scores[f"{stage} RMSE"] = rms(stage, "truth")
+        if f"{stage}_spread" in run:
+            scores[f"{stage} spread"] = rms(f"{stage}_spread")
+    return scores
+
+
+def _curves(run: Run, rows: slice) -> tuple[Replay, list[str]]:
+    size, stations = min(run.size, SHOWN_SITES), Stations(run)
+    data = {name: run.stored.read(name, (rows, run.shown_sites)) for name in _STATES if name in run}
+    data = {name: values for name, values in data.items() if np.isfinite(values).any()}
+    places = run.along(stations.positions(rows))
+    columns = np.flatnonzero((places < size).any(axis=0))[:_MOST_STATIONS] if run.is_ours else run.shown_sites
+    columns = columns if stations.see_the_state and "observation" in run else columns[:0]
+    places = places[: None if stations.move else 1, columns] if run.is_ours else np.arange(columns.size)
+    withheld = (stations.read("qc_flag", rows, columns) == WITHHELD).any(axis=0)
+    if columns.size:
+        data["observation"] = stations.values(rows, columns)
+    is_any_elsewhere = (
+        not stations.see_the_state or "observation_matrix" in run and columns.size < len(stations.variables)
+    )
+    notes = [
+        "A band reaches two spreads to each side, and should hold the truth 95% of the time."
+        * any(name.endswith("_spread") for name in data),
+        f"It shows the first {size:,} of {run.size:,} sites." if size < run.size else "",
+        "" if run.is_ours else "The values are those at the stations, in the order of their positions.",
+        "Observations that are not the value at one place are left out." if is_any_elsewhere else "",
+    ]
+    curves = [name for name in ("truth", "observation", "background", "analysis", "smoothed") if name in data]
+    return {
+        "size": size,
+        "variables": None if run.has_field else [run.variable(site) for site in range(size)],
+        "places": _packed(places),
+        "withheld": withheld.tolist(),
+        "data": {name: _packed(values) for name, values in data.items()},
+        "switches": curves + ["withheld"] * bool(withheld.any()),
+    }, notes
+
+
+def _coarse_sites(plane: Plane) -> tuple[Array, int]:
+    step = math.ceil(max(plane.sites.shape) / _LONGEST_MAP_SIDE)
+    return plane.sites[::step, ::step], step
+
+
+def _maps(run: Run, rows: slice) -> tuple[Replay, list[str]]:
+    plane, stations = Plane(run), Stations(run)
+    sites, step = _coarse_sites(plane)
+    maps = []
+    for field in map_fields(run, rows, sites):
+        low, high = field.limits
+        shades = np.rint((_SHADES - 1) * ((field.values - low) / (high - low)).clip(0, 1))
+        colours = matplotlib.colormaps[SIGNED if field.is_signed else UNSIGNED].resampled(_SHADES)
+        maps.append(
+            {
+                "label": field.label,
+                "limits": [low, high],
+                "colours": [to_hex(colours(shade)) for shade in range(_SHADES)],
+                "shades": base64.b64encode(np.nan_to_num(shades, nan=_SHADES).astype(np.uint8).tobytes()).decode(),
+            }
+        )
+    columns = np.arange(min(run.stored.shapes["station"][0], _MOST_STATIONS))
+    is_present = np.isfinite(stations.values(rows, columns))
+    across, up = (np.where(is_present, x / step, np.nan) for x in plane.project(stations.positions(rows)[:, columns]))
+    withheld = (stations.read("qc_flag", rows, columns) == WITHHELD).any(axis=0)
+    up_name, across_name = (run.grid.axes[axis] for axis in plane.axes)
+    height, width = plane.sites.shape
+    notes = [
+        f"{across_name} runs across and {up_name} upwards, over {width} × {height} points.",
+        f"The maps are at {plane.level}." if plane.level else "",
+        f"They show one point in {step} along each axis." if step > 1 else "",
+    ]
+    return {
+        "maps": maps,
+        "shape": sites.shape,
+        "proportion": plane.proportion,
+        "across": _packed(across),
+        "up": _packed(up),
+        "withheld": withheld.tolist(),
+        "switches": ["observation"] * bool(np.isfinite(across).any()) + ["withheld"] * bool(withheld.any()),
+    }, notes
 
 
 def _packed(values: Array) -> str:

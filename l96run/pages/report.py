@@ -1,41 +1,50 @@
 """One HTML page on stored files. It holds everything that it shows, so it needs no network."""
 
+import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
 
-from l96run.pages.sections import comparison_of, sections_of
-from l96run.plots import opened, usual_output
-from l96run.runtime.errors import InputError, as_called, named, printable
+from l96run.pages.folders import folder_remover
+from l96run.pages.sections import sections_of
+from l96run.plots import check_value, opened, usual_output
+from l96run.plots.labels import file_name
+from l96run.runtime.errors import InputError, as_called, named
 from l96run.runtime.whole_file import write_whole
 from l96run.storage.draft import reporting_system_errors
 from l96run.storage.reader import StoredFile
 from l96run.version import __version__
 
+_CODE = re.compile(r"(?<![^\s(])`([^`]+)`(?!\w)")
+"""As messages mark a command or a key."""
 
-def reportable(path: Path) -> StoredFile:
+
+def reportable(path: os.PathLike[str] | str) -> StoredFile:
     stored = opened(path)
     stored.require("assimilation", "nature", "sweep", "tuning")
     return stored
 
 
 def page_of(files: Sequence[StoredFile], burn_in: int | None = None) -> str:
-    if burn_in is not None and all(stored.kind in ("nature", "sweep", "tuning") for stored in files):
-        raise InputError(f"{named('burn_in')} applies only to the result of a run; remove it")
+    if burn_in is not None:
+        check_value("burn_in", burn_in)
+        if all(stored.kind in ("nature", "sweep", "tuning") for stored in files):
+            raise InputError(f"{named('burn_in')} applies only to the result of a run; remove it")
+    without_folders = folder_remover(files)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("l96run.pages", "page"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=lambda value: without_folders(value) if type(value) is str else value,  # Markup is ours.
     )
+    environment.filters["split_at_code"] = _CODE.split
+    title = (file_name(files[0]) or "a run in memory") if len(files) == 1 else f"{len(files)} files"
     sections = sections_of(files, burn_in)
-    comparison = comparison_of(files, burn_in)
-    title = printable(files[0].path.name) if len(files) == 1 else f"{len(files)} files"
-    return environment.get_template("page.html").render(
-        title=title, sections=[comparison, *sections] if comparison else sections, version=__version__
-    )
+    return environment.get_template("page.html").render(title=title, sections=sections, version=__version__)
 
 
 def write_report(files: Sequence[StoredFile], output: Path | None = None, burn_in: int | None = None) -> Path:

@@ -1,27 +1,24 @@
 """What a report says of each kind of file."""
 
 import base64
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from matplotlib.figure import Figure
-from PIL import Image
-
 from l96run.batch.ranking import ranked
 from l96run.config.yaml_writer import one_line, to_yaml
 from l96run.experiment.run import stored_summary
-from l96run.pages.replay import VALUES_ON_A_PAGE, replay_of
-from l96run.pages.tables import Table, comparison_table, ranking_table, run_tables, tuning_tables
-from l96run.plots import KINDS, figure_of
+from l96run.pages.replay import Replay, can_replay, replays_of
+from l96run.pages.tables import Table, comparison_table, ranking_table, run_tables, tuning_tables, verdict_words
+from l96run.plots import KINDS, drawn
 from l96run.plots.canvas import rendered
-from l96run.plots.labels import differences, file_labels
+from l96run.plots.labels import differences, file_labels, file_names
 from l96run.plots.parameters import estimated_options
 from l96run.plots.run import Run
 from l96run.plots.sweeps import swept_keys
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.review.outside import OutsideResult
+from l96run.review.words import key_names, value_names, without_folders
 from l96run.runtime.errors import InputError, printable
 from l96run.storage.reader import StoredFile
 from l96run.storage.sweep_file import StoredSweep
@@ -37,6 +34,7 @@ class Picture(NamedTuple):
     """In Base64."""
     kind: str
     caption: str
+    command: str
 
 
 @dataclass
@@ -49,7 +47,8 @@ class Section:
     suggested: str = ""
     notes: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-    replay: dict[str, Any] | None = None
+    replays: dict[str, Replay] = field(default_factory=dict)
+    """By the name of the run. They share one slider."""
     pictures: list[Picture] = field(default_factory=list)
     config: str = ""
 
@@ -57,16 +56,21 @@ class Section:
         """A figure that cannot be drawn leaves its reason."""
         taken = {key: value for key, value in options.items() if key in KINDS[kind].options}
         try:
-            self.pictures.append(Picture(_png(figure_of(files, kind, **taken)), kind, KINDS[kind].caption))
+            canvas = drawn(files, kind, **taken)
         except InputError as error:
             self.notes.append(printable(f"There is no figure '{kind}'. {error}."))
+            return
+        png = base64.b64encode(rendered(canvas.figure, "png", dpi=100)).decode()
+        flags = "".join(f" --{key.replace('_', '-')} {value}" for key, value in taken.items() if value is not None)
+        self.pictures.append(Picture(png, kind, canvas.caption, f"l96run plot --kind {kind}{flags}"))
 
 
 def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Section]:
-    sections = []
+    """With several files, what compares them comes first."""
+    sections, replayed = [], {}
     illustrated = [stored for stored in files if stored.kind in ("assimilation", "nature")][:_MOST_ILLUSTRATED]
-    for stored in files:
-        section = Section(printable(str(stored.path)), config=_config_text(to_yaml(stored.config)))
+    for stored, name in zip(files, file_names(files), strict=True):
+        section = Section(name, config=_config_text(to_yaml(without_folders(stored.config))))
         if not stored.header.completed:
             section.verdict, section.mood = f"holds nothing yet (status: {stored.status})", "bad"
         elif stored.kind == "sweep":
@@ -79,16 +83,21 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Sectio
                 section.notes.append("There are no figures: output.every is longer than the run.")
             elif stored in illustrated:
                 run = Run(stored)
-                section.replay = replay_of(run, VALUES_ON_A_PAGE // len(illustrated))
+                replayed |= {name: run} if can_replay(run) else {}
                 for kind in _kinds(run, bool(section.verdict))[: None if len(files) == 1 else 1]:
                     section.illustrate([stored], kind, burn_in=burn_in)
             else:
                 section.notes.append(f"Only the first {len(illustrated)} runs of a report get figures and a replay.")
         sections.append(section)
-    return sections
+    replays = dict(zip(replayed, replays_of(list(replayed.values())), strict=True))
+    if len(replays) > 1:
+        sections.insert(0, Section("The runs, cycle by cycle", replays=replays))
+    elif replays:
+        next(section for section in sections if section.title in replays).replays = replays
+    return [*filter(None, [_comparison(files, burn_in)]), *sections]
 
 
-def comparison_of(files: Sequence[StoredFile], burn_in: int | None) -> Section | None:
+def _comparison(files: Sequence[StoredFile], burn_in: int | None) -> Section | None:
     runs = [stored for stored in files if stored.kind == "assimilation" and stored.header.completed]
     if len(runs) < 2:
         return None
@@ -123,13 +132,13 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
     if not isinstance(found, Diagnosis):
         section.notes.append(printable(f"There is no verdict. {found['no_verdict']}."))
         return
-    section.verdict = found["verdict"].replace(",", ", ").replace("_", " ")
+    section.verdict = verdict_words(found["verdict"])
     is_open = found["verdict"] in ("inconclusive", "too_short", "free_run")
     section.mood = (
         "bad" if found["diverged"] else "good" if found["verdict"] == "consistent" else "neutral" if is_open else "bad"
     )
     section.findings = [printable(finding.text) for finding in found.findings]
-    if found["diverged"] and "diverged" not in found["verdict"]:
+    if found["diverged"] and not {"diverged", "error_beyond_spread"} & set(found["verdict"].split(",")):
         section.findings.append("The truth shows a divergence that the innovations do not: look at unobserved sites.")
     section.suggested = printable(found.command or "")
     section.notes += [printable(f"Note: {note}.") for note in found.notes]
@@ -137,7 +146,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
 
 def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
     """Those that suit the file, the most telling first."""
-    state = ["hovmoller", "series"] if run.has_field else ["phase", "series"] if run.size > 1 else ["series"]
+    state = ["map" if run.is_map else "hovmoller" if run.has_field else "phase"] * (run.size > 1) + ["series"]
     parameters = ["parameters"] if estimated_options(run.stored) else []
     if run.stored.kind == "nature" or not is_diagnosed:
         return state + parameters
@@ -149,7 +158,9 @@ def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
         "overview",
         *parameters,
         *state,
-        "matrices",
+        *["window"] * ("window_end" in run),
+        *["cost"] * ("cost_observation" in run),
+        "influence" if run.stored.moves else "matrices",
         *["covariance"] * has_b,
         *["ranks"] * (has_members and "truth" in run),
     ]
@@ -162,7 +173,9 @@ def _sweep(section: Section, stored: StoredFile) -> None:
     if not best.is_sound:
         section.verdict, section.mood = "no setting got through all its seeds", "bad"
     elif best.values:
-        section.verdict = printable("best: " + ", ".join(f"{key}={value}" for key, value in best.values.items()))
+        names = (value_names(sweep.axes[key])[index] for key, index in zip(best.values, best.place, strict=True))
+        keys_in_words = key_names(list(best.values)).values()
+        section.verdict = "the best setting is " + ", ".join(map("{} = {}".format, keys_in_words, names))
         section.mood = "good"
     section.tables.append(ranking_table(sweep))
     keys = swept_keys(sweep)
@@ -177,10 +190,10 @@ def _sweep(section: Section, stored: StoredFile) -> None:
 def _tuning(section: Section, stored: StoredFile) -> None:
     tuning = StoredTuning(stored)
     section.subtitle = printable(f"A tuning of {stored.header.completed} trials, which wrote {tuning.path.name}.")
-    is_lost = bool(tuning.after["lost"])
+    has_diverged = bool(tuning.after["lost"])
     settings = ", ".join(f"{key}={one_line(value)}" for key, value in tuning.settings.items())
-    section.verdict = "no setting kept the filter on track" if is_lost else printable(f"tuned to {settings}")
-    section.mood = "bad" if is_lost else "neutral" if tuning.undecided else "good"
+    section.verdict = "no setting kept the filter on track" if has_diverged else printable(f"tuned to {settings}")
+    section.mood = "bad" if has_diverged else "neutral" if tuning.undecided else "good"
     section.findings = list(map(printable, tuning.notes))
     section.tables = tuning_tables(tuning)
     section.illustrate([stored], "search")
@@ -191,12 +204,3 @@ def _config_text(text: str) -> str:
     if len(text) > _LONGEST_CONFIG:
         text = text[:_LONGEST_CONFIG] + "\n# ... the rest is too long to show"
     return "\n".join(map(printable, text.splitlines()))
-
-
-def _png(figure: Figure) -> str:
-    """With 256 colours, it takes a third of the space."""
-    content = io.BytesIO()
-    Image.open(io.BytesIO(rendered(figure, "png", dpi=100))).convert("RGB").quantize(dither=Image.Dither.NONE).save(
-        content, "png"
-    )
-    return base64.b64encode(content.getvalue()).decode()

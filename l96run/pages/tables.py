@@ -6,12 +6,20 @@ from typing import Any, NamedTuple
 from l96run.batch.ranking import metric_of, ranked
 from l96run.config.yaml_writer import one_line
 from l96run.diagnostics.summary import NUMBERS
+from l96run.pages.sweep_table import Settings, text_rows
 from l96run.review.words import STATISTICS, number, with_interval
 from l96run.runtime.errors import printable
 from l96run.storage.sweep_file import StoredSweep
 from l96run.storage.tuning_file import SCORES, StoredTuning
 
 _MOST_SETTINGS = 200
+_LETTERS_ON_A_PHONE = 42
+_OF_THE_WITHHELD = {
+    "withheld": "observations",
+    "withheld_omb_mean": "mean OMB",
+    "withheld_omb_square": "mean square OMB",
+    "withheld_oma_square": "mean square OMA",
+}
 
 
 class Table(NamedTuple):
@@ -20,6 +28,15 @@ class Table(NamedTuple):
     rows: list[list[str]]
     text_columns: int = 1
     is_folded: bool = False
+
+    @property
+    def is_wide(self) -> bool:
+        """Too wide for a phone, where each row then becomes a block of labelled values."""
+        words = (
+            max(len(word) for cell in column for word in cell.split() or [""])
+            for column in zip(self.header, *self.rows, strict=True)
+        )
+        return sum(words) + 2 * len(self.header) > _LETTERS_ON_A_PHONE
 
 
 def _with_interval(summary: Mapping[str, Any], key: str) -> str:
@@ -46,6 +63,15 @@ def run_tables(summary: Mapping[str, Any]) -> list[Table]:
         ["", *views],
         [[label, *(_with_interval(summary, f"{name}_{view}") for view in views)] for name, label in STATISTICS.items()],
     )
+    withheld = Table(
+        "At the stations that were withheld, which test the run without a truth.",
+        ["", "withheld"],
+        [
+            [label, _with_interval(summary, key)]
+            for key, label in _OF_THE_WITHHELD.items()
+            if summary.get("withheld") and summary.get(key) is not None
+        ],
+    )
     everything = Table(
         "All the numbers",
         ["key", "meaning", "value"],
@@ -57,11 +83,15 @@ def run_tables(summary: Mapping[str, Any]) -> list[Table]:
         text_columns=2,
         is_folded=True,
     )
-    return [table for table in (skill, variances, everything) if table.rows]
+    return [table for table in (skill, variances, withheld, everything) if table.rows]
 
 
 def _has(summary: Mapping[str, Any], stage: str) -> bool:
     return any(summary.get(f"{key}_{stage}") is not None for key in ("rmse", "spread"))
+
+
+def verdict_words(codes: str) -> str:
+    return codes.replace(",", ", ").replace("_", " ")
 
 
 def comparison_table(names: list[str], differences: list[str], summaries: Sequence[Mapping[str, Any]]) -> Table:
@@ -77,30 +107,24 @@ def comparison_table(names: list[str], differences: list[str], summaries: Sequen
         [
             name,
             settings,
-            summary.get("verdict", "–").replace(",", ", "),
+            verdict_words(summary.get("verdict", "–")),
             *("overflow" if summary["status"] == "blew_up" else _with_interval(summary, key) for key in keys),
         ]
         for name, settings, summary in zip(names, differences, summaries, strict=True)
     ]
     return Table(
-        "Means after each run's burn-in.", ["run", "what differs", "verdict", *(columns[key] for key in keys)], rows, 3
+        "Means after each run's burn-in. ± is half the 95% interval.",
+        ["run", "what differs", "verdict", *(columns[key] for key in keys)],
+        rows,
+        3,
     )
 
 
 def ranking_table(sweep: StoredSweep) -> Table:
     scores = ranked(sweep)
-    rows = [
-        [
-            *(printable(str(value)) for value in score.values.values()),
-            number(score.mean),
-            number(score.standard_error),
-            f"{score.diverged} of {score.seeds}" + (f" ({score.unfinished} to do)" if score.unfinished else ""),
-        ]
-        for score in scores[:_MOST_SETTINGS]
-    ]
+    header, *rows = text_rows(Settings(sweep, [metric_of(sweep)], [[score] for score in scores[:_MOST_SETTINGS]]))
     shown = "The settings" if len(rows) == len(scores) else f"The best {len(rows)} of {len(scores):,} settings"
-    header = [*map(printable, scores[0].values), metric_of(sweep), "standard error", "diverged"]
-    caption = f"{shown}, best first. One with a diverged seed comes after all those with none."
+    caption = f"{shown}, best first, ± the standard error over seeds. Those with a diverged seed come last."
     return Table(caption, header, rows, len(scores[0].values), is_folded=len(rows) > 30)
 
 
@@ -112,11 +136,18 @@ def tuning_tables(tuning: StoredTuning) -> list[Table]:
         ]
         for key in tuning.settings
     ]
-    scores = [[label, number(tuning.before[key]), number(tuning.after[key])] for key, label in SCORES.items()]
+    scores = [
+        [label, number(tuning.before.get(key)), number(tuning.after[key])]
+        for key, label in SCORES.items()
+        if key in tuning.after
+    ]
+    score = "A smaller mean OMB² is a better forecast."
+    if tuning.lead is not None:
+        score = f"The search lowers the mean OMF², of observation minus a forecast of {tuning.lead} cycles."
     return [
-        Table("The settings that were searched.", ["setting", "before", "after"], settings),
+        Table("The settings that were tuned.", ["setting", "before", "after"], settings),
         Table(
-            "Scores from the observations alone. A smaller mean OMB² is a better forecast.",
+            f"Scores from the observations alone. {score}",
             ["score", "before", "after"],
             scores,
         ),

@@ -139,7 +139,7 @@ def drawn(files: Sequence[StoredFile], kind: str | None = None, **options: Any) 
         raise InputError(f"the kind '{name}' shows one file; give one, or use {named('kind', 'compare')}")
     for stored in files:
         stored.require(*chosen.files)
-        if not chosen.takes_outside:
+        if stored.kind == "assimilation" and not chosen.takes_outside:
             require_ours(stored, f"the kind '{name}'")
         if not stored.header.completed:
             raise InputError(f"{stored.path}: holds nothing to draw yet (status: {stored.status})")
@@ -156,8 +156,15 @@ def _check_options(kind: str, given: dict[str, Any]) -> None:
             raise InputError(f"{excerpt(key)} is no option of a figure; {suggestion(key, known)}")
         if key not in KINDS[kind].options:
             raise InputError(f"{named(key)} does not apply to the kind '{kind}'; remove it")
-        if key in _WHOLE_NUMBERS and not (hasattr(value, "__index__") and value >= _WHOLE_NUMBERS[key]):
-            raise InputError(f"{named(key)}: must be a whole number from {_WHOLE_NUMBERS[key]} (got {excerpt(value)})")
+        check_value(key, value)
+
+
+def check_value(option: str, value: Any) -> None:
+    least = _WHOLE_NUMBERS.get(option)
+    if least is not None and not (hasattr(value, "__index__") and value >= least):
+        raise InputError(f"{named(option)}: must be a whole number from {least} (got {excerpt(value)})")
+    if option in ("x", "rank_by") and not isinstance(value, str):
+        raise InputError(f"{named(option)}: must be a key (got {excerpt(value)})")
 
 
 def figure_of(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Figure:

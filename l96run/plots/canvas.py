@@ -90,10 +90,9 @@ class Canvas:
             else:
                 self._finish_axes(self._ax)
 
-    @property
-    def is_one_panel(self) -> bool:
-        """Whether the user gave the axes, so that there can be no more."""
-        return self._ax is not None
+    def has_room(self, columns: int, width: float) -> bool:
+        """For so many panels side by side, in a figure whose usual width is this."""
+        return self._columns_within(self._total_width(width), width / columns) >= columns
 
     def look(self, index: int, has_markers: bool = False) -> dict[str, Any]:
         """Of this curve among several. It also differs from those that the user's axes held before."""
@@ -130,8 +129,8 @@ class Canvas:
         names = list(dict.fromkeys(name for row in rows for name in row))
         if self._ax is not None:
             return {names[0]: self._users_axes(len(names))}
-        total, columns = self._total_width(width), max(len(set(row)) for row in rows)
-        if self._columns_within(total, width / columns) < columns:
+        total = self._total_width(width)
+        if not self.has_room(max(len(set(row)) for row in rows), width):
             heights = [next(high for row, high in zip(rows, heights, strict=True) if name in row) for name in names]
             rows = [[name] for name in names]
         heights = self._heights([high * math.sqrt(total / width) for high in heights])

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import file_labels, run_labels
 from l96run.plots.run import Run
-from l96run.plots.style import GREY, TIME, log_scale, thin
+from l96run.plots.style import GREY, TIME, from_zero, log_scale, thin
 from l96run.review.forecast import forecast_errors
 from l96run.runtime.arrays import Array, ratio
 from l96run.storage.reader import StoredFile
@@ -39,9 +39,13 @@ def rms_series(run: Run, curve: Curve) -> Array:
     parts = []
     for block in run.drawn_part().blocks(curve.names, every_cycle=False):
         first, *others = (block[name] for name in curve.names)
-        squares = np.square(first - sum(others))[:, : None if curve.names[0] in ("omb", "oma") else run.size]
-        parts.append(np.sqrt(ratio(np.nansum(squares, axis=1), (~np.isnan(squares)).sum(axis=1))))
+        parts.append(rms_by_row((first - sum(others))[:, : None if curve.names[0] in ("omb", "oma") else run.size]))
     return np.concatenate(parts)
+
+
+def rms_by_row(values: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.sqrt(ratio(np.nansum(np.square(values), axis=1), (~np.isnan(values)).sum(axis=1)))
 
 
 def thinned(time: Array, values: Array, length: int = 1) -> tuple[Array, Array]:
@@ -85,7 +89,7 @@ def draw_errors(canvas: Canvas, axes: Axes, run: Run, burn_in: int | None, has_b
     subject = "RMSE" if errors else "rms departure"
     has_spread = any(curve in curves for curve in _SPREADS)
     axes.set(xlabel=run.time_label, ylabel=subject + " and spread" * has_spread, xlim=(0, time[-1]))
-    axes.set_ylim(bottom=0, auto=None)
+    from_zero(axes)
 
 
 def _had_truth(run: Run) -> bool:
@@ -117,7 +121,7 @@ def draw_runs(canvas: Canvas, axes: Axes, runs: Sequence[Run], remarks: Sequence
     if high > _WIDE_RANGE * low > 0:
         log_scale(axes)
     else:
-        axes.set_ylim(bottom=0, auto=None)
+        from_zero(axes)
     canvas.legend(entries)
 
 
@@ -173,5 +177,6 @@ def forecast(canvas: Canvas, files: Sequence[StoredFile], lead: int | None = Non
             (line,) = axes.plot(errors["time"], np.array(errors[key], float), **look)
             entries[f"{name} of {label}" + (run.caveat and f" ({run.caveat})")] = line
             quantities[name] = None
-    axes.set(xlabel="lead time (model units)", ylabel=" and ".join(quantities), xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel="lead time (model units)", ylabel=" and ".join(quantities), xlim=(0, None))
+    from_zero(axes)
     canvas.legend(entries)

@@ -47,7 +47,7 @@ def _on_maps(canvas: Canvas, run: Run, site: int, found: Increments, curves: dic
     for axes, (title, values) in zip(plane.panels(canvas, len(curves), 2), curves.items(), strict=True):
         plane.draw(axes, values, _QUANTITY, reach)
         plane.mark_site(axes, found.position, "the observation")
-        axes.set_title(", ".join(filter(None, [title, plane.level])))
+        plane.entitle(axes, title)
 
 
 def _along_sites(canvas: Canvas, axes: Axes, run: Run, found: Increments, curves: dict[str, Array]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from l96run.config.yaml_writer import one_line
-from l96run.review.words import without_shared_folder
+from l96run.review.words import numbered, shortest_names, without_folders
 from l96run.runtime.errors import printable
 from l96run.storage.reader import StoredFile
 
@@ -13,7 +13,7 @@ _LONGEST_VALUE = 30
 
 
 def is_in_memory(stored: StoredFile) -> bool:
-    return getattr(stored, "image", None) is not None
+    return stored.file_name is None
 
 
 def file_name(stored: StoredFile) -> str:
@@ -21,13 +21,17 @@ def file_name(stored: StoredFile) -> str:
     return "" if is_in_memory(stored) else printable(stored.path.name)
 
 
-def file_labels(files: Sequence[StoredFile]) -> list[str]:
+def file_names(files: Sequence[StoredFile]) -> list[str]:
     """All different. A result in memory goes by its place in the list."""
-    names = [f"run {number}" if is_in_memory(stored) else stored.path.stem for number, stored in enumerate(files, 1)]
-    alike = [index for index, name in enumerate(names) if names.count(name) > 1]
-    for index, path in zip(alike, without_shared_folder([str(files[index].path) for index in alike]), strict=True):
-        names[index] = path
-    return [printable(name) + f" ({number})" * (names.count(name) > 1) for number, name in enumerate(names, 1)]
+    names = shortest_names([str(stored.path) for stored in files])
+    return numbered([f"run {k + 1}" if is_in_memory(stored) else printable(names[k]) for k, stored in enumerate(files)])
+
+
+def file_labels(files: Sequence[StoredFile]) -> list[str]:
+    """The same without their endings, if that is enough."""
+    names = file_names(files)
+    stems = [name.removesuffix(stored.path.suffix) for name, stored in zip(names, files, strict=True)]
+    return stems if len(set(stems)) == len(stems) else names
 
 
 def run_labels(files: Sequence[StoredFile]) -> list[str]:
@@ -43,7 +47,7 @@ def differences(files: Sequence[StoredFile]) -> list[str]:
 
 
 def _settings(stored: StoredFile) -> dict[str, str]:
-    flat = {key.removesuffix(".name"): _text(value) for key, value in stored.header.identity.items()}
+    flat = {key.removesuffix(".name"): _text(without_folders(value)) for key, value in stored.header.identity.items()}
     if flat.get("inflation") == "multiplicative":  # As a config would say it.
         flat["inflation"] = flat.pop("inflation.factor")
     return {key: value for key, value in flat.items() if not key.startswith("output.")}

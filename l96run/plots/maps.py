@@ -1,6 +1,6 @@
 """Fields on a grid of two axes, with their stations. A grid of more axes is cut through one site."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run, Site
 from l96run.plots.stations import Observed, Stations
-from l96run.plots.style import colour_bar, reach_of, signed_image, whole_ticks
+from l96run.plots.style import colour_bar, reach_of, signed_colours, whole_ticks
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
 from l96run.stages.screen import WITHHELD
@@ -16,6 +16,18 @@ from l96run.storage.reader import StoredFile
 
 _LONGEST_SHAPE = 3.0
 """A map whose sides differ by more than this factor is stretched."""
+
+
+class Field(NamedTuple):
+    label: str
+    values: Array
+    limits: tuple[float, float]
+    """Of its colours."""
+    is_signed: bool = True
+
+    @classmethod
+    def signed(cls, label: str, values: Array, reach: float, centre: float = 0.0) -> "Field":
+        return cls(label, values, (centre - reach, centre + reach))
 
 
 class Plane:
@@ -50,15 +62,22 @@ class Plane:
         axes.set_aspect(self.proportion * columns / rows)
         whole_ticks(axes, "both")
 
-    def draw(self, axes: Axes, state: Array, label: str, reach: float | None = None, centre: float = 0.0) -> None:
-        colour_bar(signed_image(axes, state[self.sites], reach, centre, origin="lower"), axes, label)
-        self.frame(axes)
+    def entitle(self, axes: Axes, title: str) -> None:
+        axes.set_title(", ".join(filter(None, [title, self.level])))
 
-    def draw_unsigned(self, axes: Axes, state: Array, label: str) -> None:
+    def draw(self, axes: Axes, state: Array, label: str, reach: float | None = None, centre: float = 0.0) -> None:
         values = state[self.sites]
-        colour_bar(
-            axes.imshow(values, vmin=0, vmax=reach_of(values), origin="lower", interpolation="none"), axes, label
-        )
+        self.draw_field(axes, Field.signed(label, values, reach or reach_of(values, centre), centre))
+
+    def draw_field(self, axes: Axes, field: Field) -> None:
+        """Its values are those at `sites`."""
+        scale: Any = {
+            "vmin": field.limits[0],
+            "vmax": field.limits[1],
+            "cmap": signed_colours() if field.is_signed else None,
+        }
+        image = axes.imshow(field.values.reshape(self.sites.shape), origin="lower", interpolation="none", **scale)
+        colour_bar(image, axes, field.label)
         axes.grid(False)
         self.frame(axes)
 
@@ -72,17 +91,17 @@ class Plane:
     def mark_stations(self, axes: Axes, observed: Observed) -> None:
         """Not where they are so many that they would hide the field."""
         across, up = self.project(observed.position)
-        withheld, size = observed.qc_flag == WITHHELD, float(np.clip(20 / np.sqrt(1 + across.size), 1.5, 4))
+        withheld, size = observed.qc_flag == WITHHELD, float(np.clip(25 / np.sqrt(1 + across.size), 2, 4.5))
         used = ~withheld & (np.isfinite(across).sum() < self.sites.size / 2 or self.sites.size < 400)
         for label, chosen, look in (
-            ("station", used, {"marker": "o", "color": "black", "markeredgewidth": 0, "markersize": size}),
+            ("station", used, {"marker": "o", "color": "black", "mec": "white", "mew": size / 8, "markersize": size}),
             ("withheld station", withheld, {"marker": "^", "color": "white", "mec": "black", "markersize": size + 2}),
         ):
             if np.isfinite(across[chosen]).any():
                 axes.plot(across[chosen], up[chosen], linestyle="none", label=label, **look)
 
     def mark_site(self, axes: Axes, position: Array, label: str) -> None:
-        axes.plot(*self.project(position), "+", color="black", markersize=8, label=label)
+        axes.plot(*self.project(position), "P", color="white", mec="black", mew=0.6, markersize=6, label=label)
 
 
 def maps(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | None = None) -> None:
@@ -93,24 +112,34 @@ def maps(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | Non
     if site is not None and len(run.long_axes) == 2:
         raise InputError(f"{named('site')} chooses the level of a map on a grid of three axes or more; remove it")
     plane, row = Plane(run, run.site(site, may_be_hidden=False)), run.row_of(cycle)
-    held = run.states("truth", "background", "analysis")
-    names = [name for name in held if name != "background" or "truth" not in held]
-    fields = [stored.read(name, row) for name in names]
-    spread = stored.read("analysis_spread", row) if "analysis_spread" in run else np.full(1, np.nan)
-    count = (3 if len(names) == 2 else 1) + bool(np.isfinite(spread).any())
+    fields = map_fields(run, slice(row, row + 1), np.ravel(plane.sites))
     run.head(canvas, ", ".join(filter(None, [f"cycle {stored.cycle_numbers[row]}", plane.level])))
-    panels = plane.panels(canvas, count, 2 if count == 4 else 3)
-    centre = centre_of(fields[0][plane.sites])
-    for axes, name, field in zip(panels, names, fields, strict=False):
-        plane.draw(axes, field, name, reach_of(fields[0][plane.sites], centre), centre)
-    if len(names) == 2:
-        plane.draw(panels[2], fields[1] - fields[0], f"{names[1]} − {names[0]}")
-    if np.isfinite(spread).any():
-        plane.draw_unsigned(panels[-1], spread, "analysis spread")
+    panels = plane.panels(canvas, len(fields), 2 if len(fields) == 4 else 3)
+    for axes, field in zip(panels, fields, strict=True):
+        plane.draw_field(axes, field)
     observed = Stations(run).observations(slice(row, row + 1))
     for axes in panels[1:] or panels:
         plane.mark_stations(axes, observed)
     canvas.legend()
+
+
+def map_fields(run: Run, rows: slice, sites: Array) -> list[Field]:
+    """The truth or else the background, the analysis, their difference and the spread, as far as they are stored."""
+
+    def read(name: str) -> Array:
+        return np.concatenate([run.stored.read(name, part)[:, sites] for part in run.in_blocks(rows)])
+
+    held = run.states("truth", "background", "analysis")
+    states = {name: read(name) for name in held if name != "background" or "truth" not in held}
+    (first_name, first), *others = states.items()
+    centre = centre_of(first)
+    fields = [Field.signed(name, values, reach_of(first, centre), centre) for name, values in states.items()]
+    settled = slice(len(first) // 2, None)  # The errors of the first cycles would wash out the others.
+    for name, values in others:
+        fields.append(Field.signed(f"{name} − {first_name}", values - first, reach_of((values - first)[settled])))
+    if "analysis_spread" in run and np.isfinite(spread := read("analysis_spread")).any():
+        fields.append(Field("analysis spread", spread, (0, reach_of(spread[settled])), is_signed=False))
+    return fields
 
 
 def centre_of(field: Array) -> float:

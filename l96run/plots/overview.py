@@ -8,16 +8,19 @@ from matplotlib.axes import Axes
 from l96run.plots.canvas import Canvas
 from l96run.plots.errors import draw_errors, thinned
 from l96run.plots.fields import draw_series, space_time
-from l96run.plots.maps import Plane, centre_of
+from l96run.plots.maps import Field, Plane, centre_of
 from l96run.plots.parameters import draw_parameter, estimated_options
 from l96run.plots.phase import draw_phase
 from l96run.plots.run import SHOWN_SITES, Run
 from l96run.plots.stations import Stations
-from l96run.plots.style import GREY, colour, ink, log_scale, note, thin
+from l96run.plots.style import GREY, colour, from_zero, ink, log_scale, note, reach_of, thin
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.review.words import STATISTICS
 from l96run.runtime.errors import printable
 from l96run.storage.reader import StoredFile
+
+_WIDTH = 11
+_MAPS = ("map", "error map", "rms map")
 
 
 def overview(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
@@ -26,37 +29,45 @@ def overview(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> 
     diagnosis = whole if is_whole else run.diagnosis(burn_in)
     extras = ["effective_size"] * ("effective_size" in run) + estimated_options(stored)
     run.head(canvas, f"{diagnosis['method']}, {stored.header.completed} cycles".removeprefix("unknown, "))
-    state = ["field"] * 3
-    if "analysis" in run and "background" in run:
-        has_phase = run.size > 1 and not run.has_field
-        state = ["map", "error map", "rms map"] if run.is_map else ["phase", *state[1:]] if has_phase else state
+    state, state_height = _state_row(run, canvas.has_room(3, _WIDTH))
     rows = [
         ["errors"] * 3,
         *([f"extra {name}"] * 3 for name in extras),
         state,
         ["desroziers", "histogram", "inflation"],
     ]
-    panels = canvas.mosaic(rows, 11, [2.3, *[1.8] * len(extras), 2.9 if "map" in state else 2.5, 2.4])
+    panels = canvas.mosaic(rows, _WIDTH, [2.3, *[1.8] * len(extras), state_height, 2.4])
     draw_errors(canvas, panels["errors"], run, burn_in)
     for name in extras:
         _extra(panels[f"extra {name}"], run, name)
-    if "map" in state:
+    if "error map" in state:
         _maps(panels, run, diagnosis["burn_in"])
     else:
         _state(panels, run)
     _desroziers(panels["desroziers"], diagnosis)
     _histogram(panels["histogram"], diagnosis)
     _inflation(panels["inflation"], run, diagnosis)
-    for name in panels.keys() - {"phase", "map", "error map", "rms map"}:
+    for name in panels.keys() - {"phase", *_MAPS}:
         canvas.panel_legend(panels[name])
     canvas.footnote = printable(re.sub("`(.*?)`", r"‘\1’", whole["advice"]))
+
+
+def _state_row(run: Run, is_wide: bool) -> tuple[list[str], float]:
+    """Its panels and its height. A narrow figure keeps only the most telling one, so that it fits a page."""
+    if "analysis" in run and "background" in run:
+        if run.is_map:
+            return (list(_MAPS), 2.9) if is_wide else (["error map"] * 3, 4.6)
+        if run.size > 1 and not run.has_field and is_wide:
+            return ["phase", "field", "field"], 2.5
+    return ["field"] * 3, 2.5
 
 
 def _extra(axes: Axes, run: Run, name: str) -> None:
     if name == "effective_size":
         time = run.history("time")
         axes.plot(*thinned(time, run.history(name)), linewidth=thin())
-        axes.set(title="Effective sample size", ylabel="members", xlim=(0, time[-1]), ylim=(0, None))
+        axes.set(title="Effective sample size", ylabel="members", xlim=(0, time[-1]))
+        from_zero(axes)
     else:
         draw_parameter(axes, run, name)
     axes.set_xlabel(run.time_label)
@@ -82,16 +93,18 @@ def _state(panels: dict[str, Axes], run: Run) -> None:
 def _maps(panels: dict[str, Axes], run: Run, burn_in: int) -> None:
     plane, row, reference = Plane(run), run.rows - 1, "truth" if "truth" in run else "background"
     analysis, other = (run.stored.read(name, row) for name in ("analysis", reference))
-    plane.draw(panels["map"], analysis, "analysis", centre=centre_of(analysis[plane.sites]))
     plane.draw(panels["error map"], analysis - other, f"analysis − {reference}")
     plane.mark_stations(panels["error map"], Stations(run).observations(slice(row, row + 1)))
+    plane.entitle(panels["error map"], f"Cycle {run.cycles}" + ", with its stations" * bool(panels["error map"].lines))
+    if "map" not in panels:
+        return
+    plane.draw(panels["map"], analysis, "analysis", centre=centre_of(analysis[plane.sites]))
+    plane.entitle(panels["map"], f"Cycle {run.cycles}")
     blocks = run.drawn_part().blocks(("analysis", reference), burn_in)
     squares = sum(np.square(block["analysis"] - block[reference]).sum(axis=0) for block in blocks)
-    plane.draw_unsigned(panels["rms map"], np.sqrt(squares / (run.rows - burn_in)), f"rms analysis − {reference}")
-    last = f"Cycle {run.cycles}"
-    titles = last, last + ", with its stations" * bool(panels["error map"].lines), "After the burn-in"
-    for name, title in zip(("map", "error map", "rms map"), titles, strict=True):
-        panels[name].set_title(", ".join(filter(None, [title, plane.level])))
+    rms = np.sqrt(squares / (run.rows - burn_in))[plane.sites]
+    plane.draw_field(panels["rms map"], Field(f"rms analysis − {reference}", rms, (0, reach_of(rms)), is_signed=False))
+    plane.entitle(panels["rms map"], "After the burn-in")
 
 
 def _desroziers(axes: Axes, diagnosis: Diagnosis) -> None:

@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -147,6 +147,13 @@ class Run:
 
     def history(self, name: str) -> Array:
         return self.stored.read(name, slice(0, self.rows))
+
+    def in_blocks(self, rows: slice) -> Iterator[slice]:
+        """Parts of these rows whose states fit in memory."""
+        numbers, length = range(self.stored.rows)[rows], block_length(self.size + self.hidden)
+        for first in range(0, len(numbers), length):
+            part = numbers[first : first + length]
+            yield slice(part.start, part.stop, part.step)
 
     def last_rows(self, count: int) -> slice:
         return slice(max(0, self.rows - count), self.rows)

@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.rcsetup import cycler
 
-from l96run.plots.style import COLOURS
+from l96run.plots.style import COLOURS, UNSIGNED
 from l96run.runtime.errors import InputError, excerpt, named, suggestion
 
 Settings = dict[Any, Any]
@@ -30,7 +30,7 @@ _OURS: Settings = {
     "axes.titlesize": "medium",
     "figure.titlesize": "large",
     "font.size": USUAL_FONT_SIZE,
-    "image.cmap": "cividis",
+    "image.cmap": UNSIGNED,
     "legend.columnspacing": 1.2,
     "legend.frameon": False,
     "legend.handlelength": 2.4,

@@ -17,7 +17,6 @@ class Observed(NamedTuple):
     """Counted from the first that was asked for."""
     position: Array
     value: Array
-    """Without its assumed bias, as the analysis took it."""
     deviation: Array
     """The assumed standard deviation of its error."""
     qc_flag: Array
@@ -31,6 +30,12 @@ class Stations:
         """Whether an observation is a value of the state, and so can be drawn on it."""
         self._bias = np.broadcast_to((options.get("assumed") or {}).get("bias") or 0.0, run.stored.shapes["station"])
         self.move = run.is_ours and run.stored.moves
+
+    @cached_property
+    def withheld(self) -> Array:
+        """For each station, whether the run only monitored it."""
+        numbers = self._stored.config["observations"].get("withhold") or ()
+        return np.isin(np.arange(self._stored.shapes["station"][0]), numbers)
 
     @cached_property
     def variables(self) -> Array:
@@ -63,16 +68,20 @@ class Stations:
         if site is not None:
             wanted &= self.see_the_state & ((self._sites_at(positions) if self.move else self.variables) == site)
         columns = np.flatnonzero(wanted.any(axis=0))
-
-        def read(name: str) -> Array:
-            if columns.size and name in self._run:
-                return self._stored.read(name, (rows, columns))
-            return np.full((len(wanted), columns.size), np.nan)
-
-        values = read("observation") - self._bias[columns]
+        values = self.values(rows, columns)
         found = wanted[:, columns] & np.isfinite(values)
-        place, deviation = positions[:, columns][found], np.sqrt(read("r")[found])
-        return Observed(found.nonzero()[0], place, values[found], deviation, read("qc_flag")[found])
+        variance, flags = (self.read(name, rows, columns)[found] for name in ("r", "qc_flag"))
+        return Observed(found.nonzero()[0], positions[:, columns][found], values[found], np.sqrt(variance), flags)
+
+    def values(self, rows: slice, columns: Array) -> Array:
+        """[row, station], without their assumed bias."""
+        return self.read("observation", rows, columns) - self._bias[columns]
+
+    def read(self, name: str, rows: slice, columns: Array) -> Array:
+        """NaN if the file lacks that dataset."""
+        if columns.size and name in self._run:
+            return self._stored.read(name, (rows, columns))
+        return np.full((self._count(rows), columns.size), np.nan)
 
     def require_fixed(self, subject: str) -> None:
         if self.move:

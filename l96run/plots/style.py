@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
+from matplotlib.colors import Colormap, to_hex
 
 from l96run.runtime.arrays import Array
 
@@ -14,7 +14,7 @@ from l96run.runtime.arrays import Array
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#8C6D31")
 GREY = "#777777"
-SIGNED = "RdBu_r"
+SIGNED, UNSIGNED = "RdBu_r", "cividis"
 TIME = "time (model units)"
 _ROLES = ("analysis", "observation", "background", "fault", "smoothed")
 """In the order of the colour cycle."""
@@ -73,6 +73,13 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     axis.set_minor_formatter(minor_label)
 
 
+def from_zero(axes: Axes) -> None:
+    """The y axis, which keeps its margin at the top and still grows with later curves."""
+    axes.update_datalim([(0, 0)], updatex=False)
+    axes.autoscale_view(scalex=False)
+    axes.set_ylim(bottom=0, auto=None)
+
+
 def whole_ticks(axes: Axes, which: Any = "x") -> None:
     axes.locator_params(which, integer=True, min_n_ticks=1)
 
@@ -96,10 +103,14 @@ def reach_of(values: Array, centre: float = 0.0) -> float:
     return float(np.quantile(finite, 0.995) or finite.max() or 1.0) if finite.size else 1.0
 
 
+def signed_colours() -> Colormap:
+    """What is missing is grey."""
+    return matplotlib.colormaps[SIGNED].with_extremes(bad="#BBBBBB")
+
+
 def signed_scale(reach: float, centre: float = 0.0) -> dict[str, Any]:
-    """Colours symmetric about `centre`. What is missing is grey."""
-    colours = matplotlib.colormaps[SIGNED].with_extremes(bad="#BBBBBB")
-    return {"cmap": colours, "vmin": centre - reach, "vmax": centre + reach}
+    """Colours symmetric about `centre`."""
+    return {"cmap": signed_colours(), "vmin": centre - reach, "vmax": centre + reach}
 
 
 def signed_image(axes: Axes, values: Array, reach: float | None = None, centre: float = 0.0, **placing: Any) -> Any:

@@ -29,7 +29,8 @@ _DIVERGED: dict[str, Any] = {"facecolor": "#F9D9C4", "edgecolor": "#EFA878", "ha
 _OVERFLOWED: dict[str, Any] = {"facecolor": "#EFA878", "edgecolor": RED, "hatch": "xx", "linewidth": 0}
 _UNFINISHED: dict[str, Any] = {"facecolor": "#DDDDDD", "linewidth": 0}
 _BEST: dict[str, Any] = {"fill": False, "edgecolor": "#00C0A0", "linewidth": 2.5}
-_MARKS = {"some seed diverged": "x", "some seed overflowed": "^"}
+_CROSS, _ARROW = "x", r"$\uparrow$"
+_MARKS = {"some seed diverged": _CROSS, "some seed overflowed": _ARROW}
 
 
 class Layout(NamedTuple):
@@ -202,9 +203,9 @@ def lines(canvas: Canvas, stored: StoredFile, x: str | None = None, rank_by: str
     if means and max(means) > 4 * min(means) > 0:
         log_scale(panels[0])
     title = key_names(keys)[layout.keys[1]] if entries else ""
-    canvas.legend(entries | _key_to_marks(shown), title)
     if any(score.seeds > 1 for score in shown):
-        canvas.footnote = "bars: standard error over seeds"
+        entries["standard error over seeds"] = Line2D([], [], marker="|", markersize=9, linestyle="", color=GREY)
+    canvas.legend(entries | _key_to_marks(shown), title)
 
 
 def _seeds(canvas: Canvas, sweep: StoredSweep, metric: str) -> None:
@@ -248,11 +249,12 @@ def _draw_lines(
 
 def _mark_faults(axes: Axes, at: Array, mean: Array, diverged: Array, shade: Any) -> None:
     overflowed = np.isinf(mean)
+    look: Any = {"color": shade, "linestyle": "", "markersize": 1.5 * matplotlib.rcParams["lines.markersize"]}
     if (chosen := diverged & ~overflowed).any():
-        axes.plot(at[chosen], mean[chosen], "x", color=shade, markersize=1.5 * matplotlib.rcParams["lines.markersize"])
+        axes.plot(at[chosen], mean[chosen], marker=_CROSS, **look)
     if overflowed.any():  # At the top edge: there is no value to draw.
         top = np.ones(overflowed.sum())
-        axes.plot(at[overflowed], top, "^", color=shade, transform=axes.get_xaxis_transform(), clip_on=False)
+        axes.plot(at[overflowed], top, marker=_ARROW, transform=axes.get_xaxis_transform(), clip_on=False, **look)
 
 
 def _key_to_marks(scores: list[Score]) -> dict[str, Line2D]:

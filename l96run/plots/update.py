@@ -40,11 +40,11 @@ def update(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | N
             axes.fill_between(x, density, color=colour(role), alpha=0.15, linewidth=0)
         else:
             axes.axvline(mean, **role_look(role), label=f"{fate}{role}: {mean:.4g}")
-    for height, stage in ((0.03, "background"), (0.08, "analysis")):
+    for height, stage, marker in ((0.03, "background", "x"), (0.08, "analysis", "|")):
         if f"{stage}_ensemble" in run:
             members = stored.read(f"{stage}_ensemble", (row, slice(None), site))
             placed: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": f"{stage} members"}
-            axes.plot(members, np.full(members.size, height), "|", color=colour(stage), markersize=9, **placed)
+            axes.plot(members, np.full(members.size, height), marker, color=colour(stage), **placed)
     if "truth" in run:
         axes.axvline(at("truth"), **role_look("truth"), label=f"truth: {at('truth'):.4g}")
     axes.set(xlabel=run.variable(site), ylabel="probability density", ylim=(0, None))

@@ -10,7 +10,7 @@ from l96run.plots.errors import thinned
 from l96run.plots.fields import draw_observations
 from l96run.plots.run import Run, Site
 from l96run.plots.stations import Stations
-from l96run.plots.style import GREY, TIME, colour, ink, log_scale, role_look, thin, whole_ticks
+from l96run.plots.style import GREY, TIME, colour, from_zero, ink, log_scale, role_look, thin, whole_ticks
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
 from l96run.stages.screen import REJECTED, WITHHELD
@@ -89,7 +89,7 @@ def cost(canvas: Canvas, stored: StoredFile, cycle: int | None = None, burn_in: 
     if np.nanmax(drawn) > 30 * np.nanmedian(drawn) > 0:
         log_scale(axes)
     else:
-        axes.set_ylim(bottom=0, auto=None)
+        from_zero(axes)
     canvas.legend()
 
 

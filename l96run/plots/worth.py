@@ -28,6 +28,8 @@ def influence(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) ->
     found = influence_of(run.drawn_part(), run.first_scored(burn_in))
     run.head(canvas, f"influence, mean of {found['analyses']} analyses")
     matrix, diagonal, spectrum = canvas.panels(3, 3, 4.2, 3.2)
+    withheld = _withheld(canvas, run)
+    found["matrix"][withheld] = found["matrix"][:, withheld] = np.nan
     colour_bar(signed_image(matrix, found["matrix"]), matrix, "H K")
     matrix.set(title="The influence matrix", xlabel="observing station", ylabel="analysed station")
     whole_ticks(matrix)
@@ -51,15 +53,24 @@ def _stored_influence(canvas: Canvas, run: Run, burn_in: int | None) -> None:
         rows = slice(
             max(rows.start, min(run.first_scored(burn_in) // run.stored.thinning.every, run.rows - 1)), run.rows
         )
-        positions, values = (np.concatenate(run.stored.read(name, rows)) for name in ("position", "influence"))
+        positions, values = (run.stored.read(name, rows) for name in ("position", "influence"))
+        positions, values = np.concatenate(positions), np.where(_withheld(canvas, run), np.nan, values).ravel()
         run.head(canvas, f"the influence of each observation of the last {rows.stop - rows.start} stored cycles")
     else:
-        values = run.diagnosis(burn_in).arrays["influence"]
+        values = np.where(_withheld(canvas, run), np.nan, run.diagnosis(burn_in).arrays["influence"])
         positions = np.asarray(run.stored.positions)
         run.head(canvas, "the stored influence; the whole matrix needs a run that can be repeated")
     if not np.isfinite(values).any():
         raise InputError(f"{run.stored.path}: holds no influence, which needs R and the analysis spread")
     _by_station(_panel(canvas, run), run, positions, values)
+
+
+def _withheld(canvas: Canvas, run: Run) -> Array:
+    """They did nothing to the analysis, and a 0 for them would read as a station that is of no use."""
+    withheld = Stations(run).withheld
+    if withheld.any():
+        canvas.footnote = f"Withheld stations are left out: {withheld.sum()} of {withheld.size}."
+    return withheld
 
 
 def _panel(canvas: Canvas, run: Run) -> Axes:
@@ -95,7 +106,8 @@ def impact(canvas: Canvas, stored: StoredFile, lead: int | None = None, burn_in:
     found = impact_of(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
     if found["total"] is None or found["actual"] is None:
         raise InputError(f"{stored.path}: some forecast overflowed; lower {named('lead')}")
-    stations, values, intervals = (np.array(found[key], float) for key in ("station", "impact", "impact_margin"))
+    used = ~_withheld(canvas, run)
+    stations, values, intervals = (np.array(found[key], float)[used] for key in ("station", "impact", "impact_margin"))
     run.head(canvas, f"impact on forecasts of {found['lead']} cycles")
     axes, quantity = _panel(canvas, run), "change of the MSE"
     helps, harms = values < -intervals, values > intervals
@@ -109,7 +121,7 @@ def impact(canvas: Canvas, stored: StoredFile, lead: int | None = None, burn_in:
         if chosen.any()
     ]
     against = "the truth" if found["verified_by"] == "truth" else "later observations"
-    axes.set_title(f"Against {against}: sum {found['total']:.3g}, actual {found['actual']:.3g}")
+    axes.set_title(f"Against {against}\nsum {found['total']:.3g}, actual {found['actual']:.3g}")
     if _is_flat_map(run):
         plane, scale = Plane(run), signed_scale(reach_of(values))
         for index, (chosen, _, marker, label) in enumerate(groups):

@@ -2,7 +2,9 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from l96run.diagnostics.running_sums import ESTIMATED
@@ -33,6 +35,10 @@ _NUMBERS = {
     "clipped": "observations clipped",
     "rejected": "observations rejected",
     "effective_size": "effective sample size",
+    "withheld": "observations withheld",
+    "withheld_omb_mean": "mean OMB of the withheld",
+    "withheld_omb_square": "mean square OMB of the withheld",
+    "withheld_oma_square": "mean square OMA of the withheld",
 }
 _KEYS = {
     "cases": "case",
@@ -100,14 +106,33 @@ def key_names(keys: Sequence[str]) -> dict[str, str]:
 
 
 def value_names(values: Sequence[Any]) -> list[str]:
-    """Of a swept key. Files lose the folder that they share, which is the author's business."""
-    texts = [str(flat_value(value)) for value in values]
+    """Of a swept key, all different. Files lose their folders, which are the author's business."""
     if all(isinstance(value, str) and os.path.isabs(value) for value in values):
-        texts = without_shared_folder(texts)
-    return list(map(printable, texts))
+        values = shortest_names(values)
+    return numbered([printable(str(flat_value(without_folders(value)))) for value in values])
 
 
-def without_shared_folder(paths: Sequence[str]) -> list[str]:
-    absolute = list(map(os.path.abspath, paths))
-    shared = os.path.commonpath(list(map(os.path.dirname, absolute)) or [""])
-    return [os.path.relpath(path, shared) for path in absolute]
+def numbered(names: list[str]) -> list[str]:
+    """Those that occur twice get their place in the list."""
+    counts = Counter(names)
+    return [name + f" ({number})" * (counts[name] > 1) for number, name in enumerate(names, 1)]
+
+
+def shortest_names(paths: Sequence[str]) -> list[str]:
+    """Each file's name, after as many of its folders as tell it from the others."""
+    parts = [Path(os.path.abspath(path)).parts[1:] for path in paths]
+
+    def ending(own: tuple[str, ...]) -> tuple[str, ...]:
+        endings = (own[-count:] for count in range(1, len(own)))
+        return next((end for end in endings if all(p == own or p[-len(end) :] != end for p in parts)), own)
+
+    return ["/".join(ending(own)) for own in parts]
+
+
+def without_folders(value: Any) -> Any:
+    """A config's value, with the name alone for each absolute path."""
+    if isinstance(value, dict):
+        return {key: without_folders(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(without_folders, value))
+    return Path(value).name if isinstance(value, str) and os.path.isabs(value) else value

@@ -1,110 +1,88 @@
+import base64
 import html
 import json
-import os
 import re
-import shutil
-import subprocess
-import tempfile
 from pathlib import Path
 
+import drift  # noqa: F401
 import numpy as np
 import pytest
-from support import BASE
+from legibility import blank_pictures, unfitted  # noqa: F401
+from support import BASE, write
 
 import l96run
+from l96run.pages.report import page_of
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-FLAGS = [
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync"),
-]
-MARKUP = """<img src=x onerror="document.title='run'">{{7*7}}&amp;"""
-# Moves every slider to cycle 25, and leaves what the page then shows where --dump-dom finds it.
-PROBE = """<script>
-addEventListener("load", () => {
-  const replays = [...document.querySelectorAll(".replay")].map((root) => {
-    const slider = root.querySelector("[type=range]");
-    const path = (name) => root.querySelector(`svg path[class="${name}"]`).getAttribute("d");
-    slider.value = 24;
-    slider.dispatchEvent(new Event("input", {bubbles: true}));
-    const shown = {text: root.querySelector("output").textContent};
-    for (const name of ["truth", "observation", "background", "analysis", "analysis band"]) shown[name] = path(name);
-    root.querySelector("[name=truth]").click();
-    return {...shown, hidden: path("truth")};
-  });
-  document.body.textContent = JSON.stringify({
-    replays,
-    title: document.title,
-    headings: [...document.querySelectorAll("h2")].map((heading) => heading.textContent),
-    widths: [...document.images].map((image) => image.naturalWidth),
-    requests: performance.getEntriesByType("resource").length,
-    fits: document.documentElement.scrollWidth <= innerWidth,
-  });
-});
-</script>"""
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+SMALL = BASE | {"model": {"size": 8}, "cycles": 20}
 
 
-def in_a_browser(page):
-    probed = Path("probed.html").absolute()
-    probed.write_text(Path(page).read_text(encoding="utf-8").replace("</body>", f"{PROBE}</body>"), encoding="utf-8")
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
-        as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
-        command = [CHROMIUM, *FLAGS, *as_root, f"--user-data-dir={profile}", "--dump-dom", probed.as_uri()]
-        dom = subprocess.run(command, capture_output=True, check=True, encoding="utf-8", timeout=200).stdout
-    return json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
+def prose(page):
+    return html.unescape(re.sub(r"(?s)<(script|style).*?</\1>|<[^>]*>", "", page))
 
 
-def heights(path):
-    return np.array(re.findall(r"[ML]\S+ ([-\d.]+)", path), float)
+def replays(page):
+    return list(map(json.loads, re.findall(r'<script type="application/json">(.*?)</script>', page)))
 
 
-def test_a_standard_year_makes_one_small_page_with_everything(cli, run):
-    result = run(**BASE)
-    assert cli("report", result.path).out == "run0_report.html\n"
-    page = Path("run0_report.html").read_text(encoding="utf-8")
-    assert len(page.encode()) < 5e6
-    for part in ("Verdict: consistent", f"{result.summary['rmse_analysis']:.3f}", "factor: 1.05", 'max="1459"'):
-        assert part in page
-    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
-    assert not re.search(r"https?://|url\(|@import", page)
+def unpacked(text, dtype="<f4"):
+    return np.frombuffer(base64.b64decode(text), dtype)
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-def test_the_slider_replays_the_file_and_names_stay_text(cli):
-    lost = {"observations": {"missing_fraction": 0.3}, "output": {"file": f"</script>{MARKUP}.h5"}}
-    ring = l96run.assimilate(BASE | lost | {"cycles": 60}, output=f"{MARKUP}.h5")
-    small = l96run.assimilate({"model": "lorenz63", "method": "oi", "cycles": 60}, output="small.h5")
-    cli("sweep", BASE | {"cycles": 20, "sweep": {"cases": {MARKUP: {"seed": 2}}}}, "-o", "s.h5", "--jobs", 1)
-    cli("report", ring.path, small.path, "s.h5", "-o", "x.html")
-    assert "<img src=x" not in Path("x.html").read_text(encoding="utf-8")
-    seen = in_a_browser("x.html")
-    assert seen["title"] == "l96run report: 3 files"
-    assert seen["headings"] == ["The runs compared", f"{MARKUP}.h5", "small.h5", "s.h5"]
-    assert len(seen["widths"]) == 4 and min(seen["widths"]) > 500
-    assert seen["fits"] and seen["requests"] == 0
-
-    shown, at = seen["replays"][0], {name: ring[name][24] for name in ring if len(ring.shapes[name]) == 2}
-    assert shown["text"].startswith("cycle 25 · time 1.25")
-    assert f"analysis RMSE {np.sqrt(np.mean((at['analysis'] - at['truth']) ** 2)):#.3g}" in shown["text"]
-    to_pixels = np.poly1d(np.polyfit(at["truth"], heights(shown["truth"]), 1))
-    at["analysis band"] = np.r_[
-        at["analysis"] + 2 * at["analysis_spread"], (at["analysis"] - 2 * at["analysis_spread"])[::-1]
-    ]
-    for name in ("truth", "observation", "background", "analysis", "analysis band"):
-        assert heights(shown[name]) == pytest.approx(to_pixels(at[name][~np.isnan(at[name])]), abs=0.1), name
-    assert shown["hidden"] == ""
-    assert np.corrcoef(heights(seen["replays"][1]["truth"]), small["truth"][:25, 0])[0, 1] < -0.999
+def test_a_page_has_no_folder_no_backtick_and_no_caption_of_an_absent_b(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("private")
+    np.save(folder / "b.npy", 0.25 * np.eye(8))
+    method = {"name": "oi", "background": {"name": "file", "file": str(folder / "b.npy")}}
+    config = {"model": {"size": 8}, "method": method, "observations": {"assumed": {"error_variance": 5}}}
+    static = l96run.assimilate(write(folder / "a.yaml", config | {"cycles": 300}), output=folder / "a.h5")
+    page = l96run.report(static, "a.html").read_text(encoding="utf-8")
+    assert "a.yaml --set" in page and "b.npy" in page and str(folder.parent) not in page
+    assert "A good B" in page
+    page = page_of([l96run.assimilate(SMALL | {"cycles": 300}, output=False)])
+    assert "<code>l96run tune" in page and "`" not in prose(page)
+    assert "actual background errors" in page and "A good B" not in page
 
 
-def test_a_thinned_result_gets_its_summary_and_the_key_to_change(cli, run):
-    result = run(**BASE, cycles=20, output={"datasets": []})
-    cli("report", result.path, "-o", "x.html")
-    page = Path("x.html").read_text(encoding="utf-8")
-    assert "output.datasets" in page and f"{result.summary['rmse_analysis']:.4f}" in page
+def test_runs_in_memory_share_one_slider():
+    twin = l96run.assimilate(SMALL, output=False)
+    mine = l96run.Filter(SMALL, start=twin["truth"][0])
+    for y in twin["observation"][1:]:
+        mine.forecast()
+        mine.analyse(y)
+    page = l96run.report([twin, mine.result()], "x.html").read_text(encoding="utf-8")
+    assert page.count('type="range"') == 1
+    for replay, result in zip(replays(page), (twin, mine.result()), strict=True):
+        assert unpacked(replay["data"]["analysis"]) == pytest.approx(result["analysis"].ravel(), rel=1e-6)
+    with pytest.raises(l96run.InputError, match="give output$"):
+        l96run.report(twin)
+    with pytest.raises(l96run.InputError, match="^burn_in: must be a whole number"):
+        l96run.report(twin, "x.html", burn_in="5")
+
+
+def test_the_replay_of_a_grid_holds_its_maps_and_where_the_stations_were(monkeypatch):
+    monkeypatch.setattr("l96run.plots.run.block_length", lambda _: 3)
+    model = {"name": "drift", "shape": [4, 6], "periodic": [False, True]}
+    network = {"network": {"name": "tracks", "count": 5}}
+    result = l96run.assimilate(SMALL | {"model": model, "observations": network, "cycles": 8}, output=False)
+    (replay,) = replays(page_of([result]))
+    truth, (low, high) = replay["maps"][0], replay["maps"][0]["limits"]
+    assert replay["shape"] == [4, 6] and truth["label"] == "truth"
+    shown = low + (high - low) * (unpacked(truth["shades"], np.uint8) / 254)
+    assert shown == pytest.approx(result["truth"].clip(low, high).ravel(), abs=(high - low) / 254)
+    for name, axis in (("up", 0), ("across", 1)):
+        assert unpacked(replay[name]) == pytest.approx(result["position"][..., axis].ravel())
+    rmse = np.sqrt(np.square(result["analysis"] - result["truth"]).mean(axis=1))
+    assert unpacked(dict(replay["scores"])["analysis RMSE"]) == pytest.approx(rmse, rel=1e-6)
+
+
+def test_a_thinned_result_gets_its_summary_and_the_key_to_change(run):
+    result = run(**SMALL, output={"datasets": []})
+    page = page_of([result])
+    assert "output.datasets" in page and f"{result.summary['rmse_analysis']:#.4g}" in page
 
 
 def test_bad_files_are_named_and_the_good_ones_reported(cli, run):
-    result = run(**BASE, cycles=20, output={"datasets": []})
+    result = run(**SMALL, output={"datasets": []})
     assert "ends in .html" in cli("report", result.path, "-o", result.path, expect=2).err
     assert "absent.h5" in cli("report", "absent.h5", result.path, "-o", "x.html", expect=2).err
     assert "run0.h5" in Path("x.html").read_text(encoding="utf-8")

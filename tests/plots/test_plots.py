@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from legibility import unfitted  # noqa: F401
 from support import BASE
 
 import l96run
-from l96run.plots import KINDS, draw, figure_of, style
+from l96run.plots import draw, figure_of, style
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import run_labels
 
+pytestmark = pytest.mark.usefixtures("unfitted")
 GAP = {"observations": {"network": {"name": "block", "count": 20}}}
 OVERFLOW = {"method": "ekf", "inflation": 1.2} | GAP
 LORENZ63 = {"model": "lorenz63", "method": {"name": "etkf", "members": 5}, "inflation": 1.05, "cycles": 60}
@@ -108,11 +110,10 @@ def test_runs_are_named_by_what_differs(run):
 def test_a_thinned_result_is_drawn_at_its_own_times_or_names_the_key(run):
     result = run(**BASE, cycles=20, output={"every": 5, "datasets": ["analysis"]})
     assert figure_of([result], "series").axes[0].lines[0].get_xdata() == pytest.approx([0.25, 0.5, 0.75, 1])
-    assert all(figure_of([result], kind).axes for kind in ("influence", "impact"))  # They run the experiment again.
-    for kind in set(KINDS) - {"series", "hovmoller", "phase", "parameters", "influence", "impact"}:
-        if "assimilation" in KINDS[kind].files:
-            with pytest.raises(l96run.InputError, match=r"output\.(datasets|every)"):
-                figure_of([result], kind)
+    assert figure_of([result], "increment").axes  # It runs the experiment again.
+    for kind in ("overview", "rmse", "update", "window", "matrices", "triangle", "covariance", "ranks", "forecast"):
+        with pytest.raises(l96run.InputError, match=r"output\.(datasets|every)"):
+            figure_of([result], kind)
 
 
 @pytest.fixture

@@ -1,11 +1,7 @@
-"use strict";
+// A state along a line of sites, or the few variables of a small model against the cycle.
 const LINES = ["background", "analysis", "smoothed", "truth"];
 const TRAIL = 40;  // Cycles that a model with few variables shows behind the slider.
 const MARGIN = {left: 56, right: 14, top: 26, bottom: 22};
-
-function unpack(text) {
-  return new Float32Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
-}
 
 function counting(first, end) {
   return Array.from({length: end - first}, (_, k) => first + k);
@@ -23,24 +19,17 @@ function ticks([low, high], most, smallest = 0) {
   return counting(Math.ceil(low / step), Math.floor(high / step) + 1).map((k) => Number((k * step).toPrecision(10)));
 }
 
-class Replay {
-  constructor(root) {
-    Object.assign(this, JSON.parse(root.querySelector("script").textContent));
+class Curves {
+  constructor(root, replay, isTicked) {
+    Object.assign(this, replay, {root, isTicked, places: unpack(replay.places), panels: []});
     for (const name in this.data) this.data[name] = unpack(this.data[name]);
-    this.root = root;
-    this.slider = root.querySelector("[type=range]");
-    this.button = root.querySelector("button");
     this.reference = ["truth", "analysis", "background"].find((name) => this.data[name]);
-    this.panels = [];
-    if (this.variables) this.slider.value = TRAIL;  // One cycle alone would be a dot.
-    root.querySelector(".panels").classList.toggle("paired", Boolean(this.variables));
+    this.reach = [0, this.places.reduce((far, place) => (place < this.size ? Math.max(far, place) : far), this.size - 1)];
+    this.firstFrame = this.variables ? TRAIL : 0;  // One cycle alone would be a dot.
+    root.classList.toggle("paired", Boolean(this.variables));
     for (const site of this.variables ? counting(0, this.size) : [null]) {
       for (const relative of [false, true]) this.addPanel(site, relative);
     }
-    root.addEventListener("input", () => this.draw());
-    addEventListener("resize", () => this.draw());
-    this.button.addEventListener("click", () => this.play(!this.timer));
-    this.draw();
   }
 
   addPanel(site, relative) {
@@ -55,7 +44,7 @@ class Replay {
     const extents = sample.map((frame) => extent(this.curves(panel, frame).flatMap((curve) => curve.y)));
     const outer = (side, sign) => extents.map((e) => e[side]).sort((a, b) => sign * (a - b))[sample.length >> 4];
     panel.usual = [outer(0, 1), outer(1, -1)];
-    this.root.querySelector(".panels").append(svg);
+    this.root.append(svg);
     this.panels.push(panel);
   }
 
@@ -66,7 +55,7 @@ class Replay {
     return share ? (1 - share) * at(site) + share * at(site + 1) : at(site);
   }
 
-  /** What one panel shows: along the ring at one cycle, or one variable over the cycles up to it. */
+  /** What one panel shows: along the sites at one cycle, or one variable over the cycles up to it. */
   curves({site, relative}, frame) {
     const frames = site === null ? [frame] : counting(Math.max(0, frame - TRAIL), frame + 1);
     const across = (f, position) => (site === null ? position : this.cycles[f]);
@@ -81,34 +70,35 @@ class Replay {
         curves.push({name, isBand: true, x: [...x, ...[...x].reverse()], y: [...edge(1), ...edge(-1).reverse()]});
       }
     }
-    const observed = {name: "observation", x: [], y: []};
+    const marks = ["observation", "withheld"].map((name) => ({name, isDotted: true, x: [], y: []}));
+    const count = this.withheld.length, doMove = this.places.length > count;
     for (const f of frames) {
-      this.stations.forEach((position, station) => {
-        if (site !== null && position !== site) return;
-        observed.x.push(across(f, position));
-        observed.y.push(this.data.observation[f * this.stations.length + station] - offset(f, position));
+      this.withheld.forEach((isWithheld, station) => {
+        const position = this.places[(doMove ? f * count : 0) + station];
+        if (site === null ? !(position < this.size) : position !== site) return;
+        marks[Number(isWithheld)].x.push(across(f, position));
+        marks[Number(isWithheld)].y.push(this.data.observation[f * count + station] - offset(f, position));
       });
     }
-    return [...curves, observed];
+    return [...curves, ...marks];
   }
 
   drawPanel(panel, frame) {
-    const isTicked = ({name}) => this.root.querySelector(`[name=${name}]`)?.checked;
-    const curves = this.curves(panel, frame).filter(isTicked), {svg} = panel;
+    const curves = this.curves(panel, frame).filter(({name}) => this.isTicked(name)), {svg} = panel;
     const first = Math.max(0, frame - TRAIL), last = Math.min(first + TRAIL, this.cycles.length - 1);
-    const across = extent(panel.site === null ? [0, this.size - 1, ...this.stations] : [this.cycles[first], this.cycles[last]]);
-    const hasUsualReach = !panel.relative || isTicked({name: "observation"}) !== false;  // Without them, zoom in.
+    const across = extent(panel.site === null ? this.reach : [this.cycles[first], this.cycles[last]]);
+    const hasUsualReach = !panel.relative || this.isTicked("observation");  // Without them, zoom in.
     const up = extent([...(hasUsualReach ? panel.usual : []), ...curves.flatMap((curve) => curve.y)]);
     const {width, height} = svg.getBoundingClientRect();
     const scale = ([low, high], from, to) => (value) => (from + ((value - low) / (high - low)) * (to - from)).toFixed(1);
     const X = scale(across, MARGIN.left, width - MARGIN.right), Y = scale(up, height - MARGIN.bottom, MARGIN.top);
 
     for (const path of svg.querySelectorAll(":scope > path")) path.setAttribute("d", "");
-    for (const {name, isBand, x, y} of curves) {
+    for (const {name, isBand, isDotted, x, y} of curves) {
       let isJoined = false;
       const steps = y.map((value, k) => {
         const move = !Number.isFinite(value) ? "" : `${isJoined ? "L" : "M"}${X(x[k])} ${Y(value)}h0`;
-        isJoined = Boolean(move) && name !== "observation";
+        isJoined = Boolean(move) && !isDotted;
         return move;
       });
       svg.querySelector(`path[class="${name}${isBand ? " band" : ""}"]`).setAttribute("d", steps.join(""));
@@ -130,30 +120,7 @@ class Replay {
     );
   }
 
-  draw() {
-    const frame = Number(this.slider.value), cycle = this.cycles[frame];
-    const parts = [`cycle ${cycle}`, `time ${Number((cycle * this.interval).toPrecision(8))}`];
-    const rms = (at) => Math.sqrt(counting(0, this.size).reduce((sum, site) => sum + at(site) ** 2, 0) / this.size);
-    for (const name of ["background", "analysis"].filter((name) => this.data[name])) {
-      const error = this.data.truth ? rms((site) => this.state(name, frame, site) - this.state("truth", frame, site)) : NaN;
-      const spread = this.data[`${name}_spread`] ? rms((site) => this.state(`${name}_spread`, frame, site)) : NaN;
-      const known = Object.entries({RMSE: error, spread}).filter(([, value]) => Number.isFinite(value));
-      if (known.length) parts.push(`${name} ${known.map(([key, value]) => `${key} ${value.toPrecision(3)}`).join(", ")}`);
-    }
-    this.root.querySelector("output").textContent = parts.join(" · ");
+  draw(frame) {
     for (const panel of this.panels) this.drawPanel(panel, frame);
   }
-
-  play(isWanted) {
-    clearInterval(this.timer);
-    this.button.textContent = isWanted ? "Pause" : "Play";
-    if (isWanted && this.slider.value === this.slider.max) this.slider.value = 0;
-    this.timer = isWanted && setInterval(() => {
-      this.slider.stepUp();
-      this.draw();
-      if (this.slider.value === this.slider.max) this.play(false);
-    }, 120);
-  }
 }
-
-for (const root of document.querySelectorAll(".replay")) new Replay(root);

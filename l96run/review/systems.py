@@ -98,11 +98,13 @@ def diagnose_by_type(stored: OutsideResult, burn_in: int | None) -> DiagnosisByT
         "types": {row.name: row.entry(collection.choices.by) for row in rows if row.sums.is_assimilated},
         "evaluated": {row.name: row.entry(collection.choices.by) for row in rows if not row.sums.is_assimilated},
     }
+    if len(judged) > 1:  # These would be judgements on all the types together.
+        keys |= {"r_suggested": None, "diverged": "diverged" in verdict or (False if whole else None)}
     summary = diagnosis.summary | verdict_keys(findings) | keys
     outlook = "" if any(row.sums.is_series for row in judged) else what_a_series_adds(collection.cycles)
     summary["advice"] = f"{summary['advice']} {outlook}".strip()
     notes = [*collection.notes, *_lacking(rows), *(diagnosis.notes if stored.is_one_series else ())]
-    arrays = diagnosis.arrays
+    arrays = diagnosis.arrays | _arrays(rows)
     return DiagnosisByType(
         summary, findings, arrays, notes, None, tuple(rows), stored.label, stored.is_one_series, outlook
     )

@@ -33,7 +33,7 @@ def verdict_on(sums: TypeSums) -> list[Finding]:
     if not count:
         return [_inconclusive("there are no background departures to judge")]
     if count < FEWEST_OBSERVATIONS:
-        return [_inconclusive(f"it takes {FEWEST_OBSERVATIONS} observations to judge a type, and it has {count}")]
+        return [_inconclusive(f"it takes {FEWEST_OBSERVATIONS} observations to judge a type")]
     bias = _bias(sums)
     sizes = _by_analysis(sums) if _has_analysis(sums) else _by_background(sums)
     if not bias and not sizes:  # A bias alone makes the innovations larger.
@@ -85,11 +85,12 @@ def _by_analysis(sums: TypeSums) -> list[Finding]:
     b_factor, size = 1 + float(ratio(near.value - 1, gain)), "small" if side > 0 else "large"
     b_error = max(b_factor, 1 / b_factor) if b_factor > 0 else math.inf
     if b_error < B_FACTOR:
-        text = f": OMA OMB is {near.value:.2g} times R. Either R or B is assumed too {size}; the analysis follows these"
-        return [_misplaced_confidence(side, f"{text} observations too closely to tell which.")]
+        text = f": the analysis implies {near.value:.2g} times the assumed R, but follows these observations so closely"
+        return [_misplaced_confidence(side, f"{text} that either R or B may be assumed too {size}.")]
     if side < 0 and whole > (1 + near.value) / 2:
-        text = f"Correlated errors: neighbours differ by only {near.value:.2g} times what R implies, though OMA OMB is"
-        return [Finding("correlated", f"{text} {whole:.2g} times R. Too large an R with too small a B looks the same.")]
+        text = f"Correlated errors: neighbours differ by only {near.value:.2g} times what R implies, though OMA OMB / R"
+        text += f" averages {whole:.2g}. Too large an R with too small a B looks the same."
+        return [Finding("correlated", text)]
     caveat = f" A B that is {b_error:.1f} times too {size} would look the same." if b_error < B_FACTOR**2 else ""
     # Of the two estimates, the one nearer to the assumed R is the safer correction.
     factor = max(near.value, whole) if side < 0 else min(near.value, max(whole, VARIANCE_FACTOR))
@@ -100,7 +101,7 @@ def _by_background(sums: TypeSums) -> list[Finding]:
     """Half the variance of the difference between neighbours lies between R and HBH' + R."""
     near, hbh = _square(sums, "neighbour_variance"), sums.mean("hbh_over_r")
     if _side(near) < 0:
-        return [_wrong_r(near.value, "at most ")]
+        return [_wrong_r(near.value, "at most ", " Errors that neighbours share would look the same.")]
     return [_wrong_r(near.value - hbh, "at least ")] if _side(near, 1 + B_FACTOR * hbh) > 0 else []
 
 
@@ -118,7 +119,7 @@ def _background(sums: TypeSums) -> list[Finding]:
         return []
     fits_r = abs(sums.mean("neighbour_fit") - 1) < abs(fit.value - 1) / 3
     cause = "Differences between neighbours fit R, which points to B." if fits_r else "Either R or B may be the cause."
-    return [_misplaced_confidence(side, f": OMA OMB is {fit.value:.2g} times R. {cause}")]
+    return [_misplaced_confidence(side, f": OMA OMB / R averages {fit.value:.2g}. {cause}")]
 
 
 def _samples_background(sums: TypeSums) -> bool:
@@ -175,8 +176,9 @@ def _no_fault(sums: TypeSums) -> Finding:
         return _inconclusive(f"{seen}, but there are too few independent background errors to be sure of that")
     found = _square(sums, name)
     if not found.margin < WIDEST_INTERVAL * found.value:
-        return _inconclusive(f"no fault shows, but {sums.count:,} observations could hide one")
-    return Finding("consistent", "Consistent: the innovations match the assumed errors.")
+        return _inconclusive("no fault shows, but the observations are too few or too uneven to rule one out")
+    caveat = "" if _has_analysis(sums) else " Background departures test the sum HBH' + R, and can miss a wrong R."
+    return Finding("consistent", f"Consistent: the innovations match the assumed errors.{caveat}")
 
 
 def what_a_series_adds(cycles: int) -> str:

@@ -37,7 +37,7 @@ def departures_of(sheet: Sheet, used: Array) -> Block:
     for role in _VARIANCES:
         if (variance := given.get(role, given.get(f"{role}_root"))) is not None:
             values[role] = np.where(variance < 0, np.nan, variance if role in given else variance**2)
-    if "omb" in values and "oma" in values and _correlation(values["omb"][used], values["oma"][used]) < -0.5:
+    if "omb" in values and "oma" in values and correlation(values["omb"][used], values["oma"][used]) < -0.5:
         raise sheet.table.fault("OMB and OMA have opposite signs; both must be the observation less the estimate")
     return {role: values[role] for role in ("omb", "oma", "observation", "truth", *_VARIANCES) if role in values}
 
@@ -51,9 +51,9 @@ def _without_fills(sheet: Sheet, role: str) -> Array:
     return np.where(is_fill, np.nan, values) if is_fill.any() else values
 
 
-def _correlation(a: Array, b: Array) -> float:
-    """About 0. With few values it says nothing."""
-    known = np.isfinite(a + b)
+def correlation(a: Array, b: Array) -> float:
+    """About zero, not about the means."""
+    known = (np.abs(a) < _LARGEST) & (np.abs(b) < _LARGEST)
     size = np.sqrt(np.sum(a[known] ** 2) * np.sum(b[known] ** 2))
     return float(np.sum(a[known] * b[known]) / size) if size > 0 and known.sum() > 1 else 0.0
 
@@ -61,7 +61,7 @@ def _correlation(a: Array, b: Array) -> float:
 def _check(sheet: Sheet, given: Block, used: Array) -> None:
     def refuse(role: str, other: str, values: Array, expected: Array, row: int) -> None:
         problem = f"'{sheet.roles[role]}' is {values[row]:.6g}, but {other} is {expected[row]:.6g}"
-        if _correlation(values[used], expected[used]) < -0.5:
+        if correlation(values[used], expected[used]) < -0.5:
             problem += ", so its sign is the other way round"
         raise sheet.table.fault(f"{problem}; correct one, or leave one out with {named('columns', f'{role}=')}", row)
 
@@ -71,7 +71,7 @@ def _check(sheet: Sheet, given: Block, used: Array) -> None:
             if sheet.is_guessed:
                 rows = _disagreeing(first, second, third, used)
             else:  # A system's bias correction may be in one column and not in another, so only the sign is tested.
-                is_reversed = _correlation(first[used], (second - third)[used]) < -0.9
+                is_reversed = correlation(first[used], (second - third)[used]) < -0.9
                 rows = np.flatnonzero(used & (first * (second - third) < 0) & is_reversed)
             difference = f"'{sheet.roles[roles[1]]}' less '{sheet.roles[roles[2]]}'"
             for row in rows[:1].tolist():

@@ -7,6 +7,7 @@ import numpy as np
 
 from l96run.inputs.formats.table import Table
 from l96run.inputs.layouts.innovations.choices import Choices
+from l96run.inputs.layouts.innovations.departures import correlation
 from l96run.inputs.layouts.innovations.sheet import Sheet
 from l96run.runtime.arrays import Array
 
@@ -73,6 +74,7 @@ def _sheet(table: Table, variable: str, choices: Choices) -> Sheet:
     sheet = Sheet(table, "JEDI", {role: name for role, name in found.items() if name}, main, suffix=suffix)
     sheet.derive("type", variable)
     _tidy_places(sheet)
+    _correct_signs(sheet)
     for role, stem in (("hbh", "hofx0_"), ("hah", "hofx1_")):
         if len(members := numbered(stem)) > 1:
             sheet.derive(role, _variance([sheet.numbers(member + suffix) for member in members]))
@@ -96,6 +98,19 @@ def _tidy_places(sheet: Sheet) -> None:
         sheet.derive("channel", np.indices(sheet.shape)[1] + 1)
     if "pressure" in roles and fields[roles["pressure"]].units.lower() not in ("hpa", "mb", "mbar", "millibar"):
         sheet.derive("pressure", sheet.numbers(roles["pressure"]) / 100)
+
+
+def _correct_signs(sheet: Sheet) -> None:
+    """Older versions of JEDI's variational methods wrote H(x) - y."""
+    for departure, state in (("omb", "background"), ("oma", "analysis")):
+        if sheet.roles.keys() >= {departure, state, "observation"}:
+            written, observed, modelled = (
+                sheet.numbers(sheet.roles[role]) for role in (departure, "observation", state)
+            )
+            if correlation(written, observed - modelled) < -0.9:
+                group = sheet.roles[departure].partition("/")[0]
+                sheet.notes.append(f"{group} is H(x) - y in this file, so its sign is reversed")
+                sheet.derive(departure, -written)
 
 
 def _variance(members: list[Array]) -> Array:

@@ -9,9 +9,14 @@ from l96run.inputs.layouts.innovations.sheet import Sheet
 from l96run.inputs.layouts.innovations.tables import guessed_sheet
 from l96run.inputs.layouts.names import plain
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import named
 
 _STATUS = ("datum_status", "datum_status.active", "datum_status.passive", "datum_status.rejected")
-COLUMNS = (*_STATUS, "datum_status.blacklisted", "andate", "antime", "latlon_rad", "vertco_type", "vertco_reference_1")
+_PLATFORMS = ("reportype", "obstype")
+COLUMNS = (
+    *(*_STATUS, "datum_status.blacklisted", *_PLATFORMS),
+    *("andate", "antime", "latlon_rad", "vertco_type", "vertco_reference_1"),
+)
 _SAME_MEANING = (
     *("date", "time", "statid", "varno", "lat", "lon"),
     *("obsvalue", "fg_depar", "an_depar", "obs_error", "final_obs_error", "fg_error"),
@@ -24,7 +29,7 @@ _ACTIVE, _PASSIVE, _REJECTED, _BLACKLISTED = 1, 2, 4, 8
 
 def is_odb(table: Table) -> bool:
     names = {plain(name): name for name in table.fields}
-    return "fg_depar" in names and ("@" in names["fg_depar"] or bool(names.keys() & {"varno", *_STATUS}))
+    return "fg_depar" in names and ("@" in names["fg_depar"] or bool(names.keys() & (set(COLUMNS) - {"obstype"})))
 
 
 def odb_sheet(table: Table, choices: Choices) -> Sheet:
@@ -51,6 +56,11 @@ def odb_sheet(table: Table, choices: Choices) -> Sheet:
     elif "vertco_reference_1" in names:
         sheet.roles.setdefault("level", names["vertco_reference_1"])
     _screen(sheet, names)
+    platform = next((name for name in _PLATFORMS if name in names), None)
+    if platform and "type" in sheet.roles and not set(map(plain, choices.by)) & set(_PLATFORMS):
+        (kinds, kind), (_, index) = sheet.categories(sheet.roles["type"]), sheet.categories(names[platform])
+        if np.unique(kind + len(kinds) * index).size > len(kinds):
+            sheet.notes.append(f"a varno comes from more than one {platform}; {named('by', platform)} judges each")
     return sheet
 
 

@@ -42,7 +42,7 @@ NAMES: dict[str, tuple[str, ...]] = {
     "date": ("date",),
     "time": tuple(name for name in WHEN["time"] if name != "date"),
     "station": ("station", "station_id", "statid", *WHERE["site"], "id"),
-    "type": ("type", "obs_type", "observation_type", "varno", "kind", "obstype"),
+    "type": ("varno", "type", "obs_type", "observation_type", "kind", "obstype"),
     "variable": ("variable", "quantity", "varname"),
     **VALUES,
     **PLACES,

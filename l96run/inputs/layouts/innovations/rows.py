@@ -116,6 +116,7 @@ def _screen_variances(sheet: Sheet, columns: Block, rows: Array, leave_out: Call
     """A type that has no R at all is still diagnosed, as far as that goes."""
     r = columns["r"][rows]
     if not (r > 0).any():
+        sheet.notes += ["an R of 0 is taken to be unknown"] * bool((r == 0).any())
         return
     leave_out(rows[~(r > 0)], "no R")
     if "omb" not in columns:
@@ -127,7 +128,7 @@ def _screen_variances(sheet: Sheet, columns: Block, rows: Array, leave_out: Call
         is_off |= np.ravel(
             switched_off({role: one[None] for role, one in (block | {"r": np.where(r > 0, r, np.nan)}).items()})
         )
-    leave_out(rows[is_off], "their R is so large that no weight")
+    leave_out(rows[is_off], "no weight, as R is so large")
 
 
 def _refuse_repeats(sheet: Sheet, block: Block, rows: Array) -> None:

@@ -1,6 +1,7 @@
 """One quantity of a file, seen as a row for each observation. Each system's module makes these from its table."""
 
 import math
+import unicodedata
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -93,7 +94,9 @@ class Sheet:
         item = self.table.fields[name]
         if _has_words(item):
             distinct, index = np.unique(item.labels, return_inverse=True)
-            labels = [label.strip("'\" ") for label in distinct.tolist()]
+            spelt = [unicodedata.normalize("NFKC", label).strip("'\" ") for label in distinct.tolist()]
+            distinct, merged = np.unique(spelt, return_inverse=True)
+            labels, index = distinct.tolist(), merged[index]
         else:
             distinct, index = np.unique(item.values, return_inverse=True)
             labels = ["" if math.isnan(value) else f"{value:.{16 if value % 1 == 0 else 7}g}" for value in distinct]

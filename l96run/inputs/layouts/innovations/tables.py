@@ -5,20 +5,26 @@ from collections.abc import Callable
 import numpy as np
 
 from l96run.inputs.formats.table import Table, is_unnamed
+from l96run.inputs.layouts.fills import customary_fills
 from l96run.inputs.layouts.innovations.choices import Choices
-from l96run.inputs.layouts.innovations.roles import NAMES, in_words
+from l96run.inputs.layouts.innovations.roles import NAMES, PLACES, in_words
 from l96run.inputs.layouts.innovations.sheet import Sheet
 from l96run.inputs.layouts.names import plain, roles_among, time_axis_by_name
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import named
+from l96run.runtime.errors import InputError, named
 
 UNKNOWN = "unknown"
+_TIMES = ("cycle", "time", "date")
+_ANSWERS = {**dict.fromkeys(("true", "t", "yes", "y"), 1.0), **dict.fromkeys(("false", "f", "no", "n"), 0.0)}
 _NEEDED = "is not from l96run, and another system's output needs omb, or observation and background"
 
 
 def table_sheet(table: Table, choices: Choices) -> Sheet:
     sheet = guessed_sheet(table, choices, list(table.fields))
     roles = sheet.roles
+    for role in [role for role in roles if role not in choices.columns]:
+        if not _suits(sheet, role):
+            del roles[role]
     if "used" in roles:
         _screen(sheet, roles["used"], lambda flag: flag > 0)
     elif "flag" in roles and plain(roles["flag"]) == "dart_qc":
@@ -56,6 +62,23 @@ def guessed_sheet(table: Table, choices: Choices, candidates: list[str]) -> Shee
     return sheet
 
 
+def _suits(sheet: Sheet, role: str) -> bool:
+    """A column that the diagnosis can do without may have a usual name by chance."""
+    name, item = sheet.roles[role], sheet.table.fields[sheet.roles[role]]
+    try:
+        if role in ("type", "variable", "used") or (role == "time" and "date" in sheet.roles):
+            sheet.categories(name)
+        elif role in PLACES or (role in ("time", "date") and "cycle" in sheet.roles):
+            sheet.numbers(name)
+    except InputError:
+        return False
+    if role == "date" and "time" in sheet.roles and sheet.has_words(name):
+        return any(map(str.isdigit, "".join(sheet.categories(name)[0])))
+    if plain(name) in ("obs_error", "fg_error"):  # With both signs it is the error itself, and not its size.
+        return not np.mean((item.values < 0) & ~customary_fills(item.values)) > 0.1
+    return True
+
+
 def screen_as_dart(sheet: Sheet, name: str) -> None:
     """0 and 2 were assimilated, 1 and 3 only evaluated, and any other code is a reason for neither."""
     reasons = {4: "failed forward operator", 5: "type not chosen", 6: "incoming QC too high"}
@@ -70,15 +93,14 @@ def screen_as_dart(sheet: Sheet, name: str) -> None:
 def _screen(sheet: Sheet, name: str, passes: Callable[[Array], Array]) -> None:
     if sheet.has_words(name):
         labels, index = sheet.categories(name)
-        truths = {"true": 1.0, "t": 1.0, "yes": 1.0, "false": 0.0, "f": 0.0, "no": 0.0}
-        flag = np.array([truths.get(label.lower(), np.nan) for label in labels])[index]
+        flag = np.array([_ANSWERS.get(label.lower(), np.nan) for label in labels])[index]
     else:
         flag = sheet.numbers(name)
     sheet.reject(name, ~passes(flag), f"not assimilated, by '{name}'")
 
 
 def _time_axis(sheet: Sheet) -> int:
-    name = next((sheet.roles[role] for role in ("cycle", "time", "date") if role in sheet.roles), None)
+    name = next((sheet.roles[role] for role in _TIMES if role in sheet.roles), None)
     times = sheet.table.fields[name] if name else None
     if times and len(times.dims) == 1 and times.dims[0] in sheet.dims:
         return sheet.dims.index(times.dims[0])
@@ -89,7 +111,7 @@ def _time_axis(sheet: Sheet) -> int:
 
 def _number_axes(sheet: Sheet) -> None:
     places = np.indices(sheet.shape, float)
-    if not sheet.roles.keys() & {"cycle", "time", "date"}:
+    if not sheet.roles.keys() & _TIMES:
         sheet.derive("cycle", places[1 - sheet.usual_axis])
     if "station" not in sheet.roles:
         sheet.derive("station", places[sheet.usual_axis])

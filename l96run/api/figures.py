@@ -1,7 +1,7 @@
 """Figures, the HTML page and exports, from Python."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    result: "PathLike | Iterable[PathLike]",
+    result: Any,
     kind: str | None = None,
     *,
     output: "PathLike | None" = None,
@@ -26,19 +26,26 @@ def plot(
     title: str | None = None,
     style: "Style" = None,
     ax: "Axes | None" = None,
+    by: Any = None,
+    join: bool = False,
+    columns: Mapping[str, str | int | None] | None = None,
+    keep: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> "Figure":
     """A figure of one result or a list of them, which is also saved if `output` is given.
 
     `kind` and the options, such as `site`, are those of `l96run plot`. `width` is in inches. `style` is one of
     Matplotlib's, a file, a dict of rcParams, or a list of those. A kind with one panel can be drawn into `ax`.
+    Another system's innovations are given as for `diagnose`, with `by`, `join`, `columns` and `keep`.
     """
+    from l96run.inputs.layouts.innovations.choices import Choices
     from l96run.plots import figure_of, opened
     from l96run.plots.canvas import check_figure_name, save
 
     if output is not None:
         check_figure_name(_path(output))
-    files = list(map(opened, _listed(result)))
+    choices = Choices.of(by, join, columns, keep)
+    files = [opened(source, choices, options.get("burn_in")) for source in _sources(result, join)]
     figure = figure_of(files, kind, width=width, dpi=dpi, title=title, style=style, ax=ax, **options)
     if output is not None:
         save(figure, _path(output))
@@ -46,18 +53,29 @@ def plot(
 
 
 def report(
-    result: "PathLike | Iterable[PathLike]", output: "PathLike | None" = None, *, burn_in: int | None = None
+    result: Any,
+    output: "PathLike | None" = None,
+    *,
+    burn_in: int | None = None,
+    by: Any = None,
+    join: bool = False,
+    columns: Mapping[str, str | int | None] | None = None,
+    keep: Mapping[str, Any] | None = None,
 ) -> Path:
-    """Write one HTML page on one result or a list of them, and return its path."""
+    """Write one HTML page on what `plot` takes, and return its path."""
+    from l96run.inputs.layouts.innovations.choices import Choices
     from l96run.pages.report import reportable, write_report
 
-    return write_report(list(map(reportable, _listed(result))), None if output is None else _path(output), burn_in)
+    choices = Choices.of(by, join, columns, keep)
+    files = [reportable(source, choices, burn_in) for source in _sources(result, join)]
+    return write_report(files, None if output is None else _path(output), burn_in)
 
 
 def export(result: "PathLike", output: "PathLike", *, variables: Iterable[str] | str = (), force: bool = False) -> Path:
     """Write a run's datasets, or a sweep's table, in the format that the name's ending gives. Returns the path."""
-    (source,) = _listed([result])
-    stored = source if isinstance(source, StoredFile) else StoredFile(Path(source))
+    if not isinstance(result, str | os.PathLike | StoredFile):
+        raise InputError(f"result: must be one Result or a path (got {excerpt(result)})")
+    stored = result if isinstance(result, StoredFile) else StoredFile(Path(result))
     export_any(stored, _path(output), [variables] if isinstance(variables, str) else list(variables or ()), force)
     return _path(output)
 
@@ -73,17 +91,17 @@ def export_any(stored: StoredFile, path: Path, names: list[str], force: bool) ->
     return export_file(stored, path, names, force)
 
 
-def _listed(results: Any) -> list[Any]:
-    is_one = (
-        isinstance(results, str | os.PathLike | StoredFile)
-        or hasattr(results, "keys")
-        or not isinstance(results, Iterable)
-    )
-    listed = [results] if is_one else list(results)
-    for one in listed:
-        if not isinstance(one, str | os.PathLike | StoredFile):
-            raise InputError(f"result: must be a Result or a path (got {excerpt(one)})")
-    return listed
+def _sources(results: Any, join: bool) -> list[Any]:
+    """What to open, one at a time."""
+
+    def is_a_source(item: Any) -> bool:
+        return isinstance(item, str | os.PathLike | StoredFile) or hasattr(item, "keys") or hasattr(item, "dtype")
+
+    listed = list(results) if isinstance(results, Iterable) and not is_a_source(results) else [results]
+    for item in listed:
+        if not is_a_source(item):
+            raise InputError(f"result: must be a Result, a path or a table of innovations (got {excerpt(item)})")
+    return [listed] if join else listed
 
 
 def _path(output: Any) -> Path:

@@ -7,12 +7,14 @@ import typer
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Quiet
 from l96run.cli.ranking import RankBy
+from l96run.cli.systems import By, Columns, Join, Keep
 from l96run.runtime.errors import printable
 
 _KINDS = (
     "overview, rmse, hovmoller, map, series, phase, update, window, cost, increment, "
     "parameters, matrices, triangle, covariance, ranks, forecast, "
-    "influence, impact; compare for several results; heatmap or lines for a sweep; search for a tuning. "
+    "influence, impact; compare for several results; heatmap or lines for a sweep; search for a tuning; "
+    "types, evolution, profile or omb_map for another system's output. "
     "[default: what suits the file]"
 )
 
@@ -31,7 +33,7 @@ def command(
     ] = None,
     site: Annotated[
         str | None,
-        typer.Option(metavar="N", help="For series, phase, update, window and increment. On a grid also as Y,X."),
+        typer.Option(metavar="N", help="For series, phase, update, window, increment, map and covariance; or as Y,X."),
     ] = None,
     cycle: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="For map, update, window, cost and increment.")
@@ -51,13 +53,19 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAME", help="One of Matplotlib's styles, or a .mplstyle file. Repeatable."),
     ] = None,
+    by: By = None,
+    join: Join = False,
+    columns: Columns = None,
+    keep: Keep = None,
     quiet: Quiet = False,
 ) -> None:
     """Draw a figure. No display is needed."""
+    from l96run.inputs.layouts.innovations.choices import Choices
     from l96run.plots import draw, opened
+    from l96run.review.outside import sources_of
 
-    skipping = Skipping()
-    if stored := list(skipping.each(files, opened)):
+    skipping, choices = Skipping(), Choices.of(by, join, columns, keep)
+    if stored := list(skipping.each(sources_of(files, choices), lambda source: opened(source, choices, burn_in))):
         place = None if site is None else [int(x) if re.fullmatch(r"\s*\d{1,18}\s*", x) else x for x in site.split(",")]
         content = {"site": place, "cycle": cycle, "x": x, "rank_by": rank_by, "lead": lead, "burn_in": burn_in}
         path = draw(stored, kind, output, width=width, dpi=dpi, title=title, style=style, **content)

@@ -1,15 +1,16 @@
 """One HTML page on stored files. It holds everything that it shows, so it needs no network."""
 
-import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
+from l96run.inputs.layouts.innovations.choices import Choices
 from l96run.pages.folders import folder_remover
 from l96run.pages.sections import sections_of
-from l96run.plots import check_value, opened, usual_output
+from l96run.plots import opened, usual_output
 from l96run.plots.labels import file_name
 from l96run.runtime.errors import InputError, as_called, named
 from l96run.runtime.whole_file import write_whole
@@ -21,17 +22,15 @@ _CODE = re.compile(r"(?<![^\s(])`([^`]+)`(?!\w)")
 """As messages mark a command or a key."""
 
 
-def reportable(path: os.PathLike[str] | str) -> StoredFile:
-    stored = opened(path)
+def reportable(source: Any, choices: Choices | None = None, burn_in: int | None = None) -> StoredFile:
+    stored = opened(source, choices, burn_in)
     stored.require("assimilation", "nature", "sweep", "tuning")
     return stored
 
 
 def page_of(files: Sequence[StoredFile], burn_in: int | None = None) -> str:
-    if burn_in is not None:
-        check_value("burn_in", burn_in)
-        if all(stored.kind in ("nature", "sweep", "tuning") for stored in files):
-            raise InputError(f"{named('burn_in')} applies only to the result of a run; remove it")
+    if burn_in is not None and all(stored.kind in ("nature", "sweep", "tuning") for stored in files):
+        raise InputError(f"{named('burn_in')} applies only to the result of a run; remove it")
     without_folders = folder_remover(files)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("l96run.pages", "page"),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from l96run.batch.ranking import ranked
 from l96run.config.yaml_writer import one_line, to_yaml
 from l96run.experiment.run import stored_summary
+from l96run.pages import systems
 from l96run.pages.replay import Replay, can_replay, replays_of
 from l96run.pages.tables import Table, comparison_table, ranking_table, run_tables, tuning_tables, verdict_words
 from l96run.plots import KINDS, drawn
@@ -16,8 +17,9 @@ from l96run.plots.labels import differences, file_labels, file_names
 from l96run.plots.parameters import estimated_options
 from l96run.plots.run import Run
 from l96run.plots.sweeps import swept_keys
-from l96run.review.diagnosis import Diagnosis, diagnose_file
+from l96run.review.diagnosis import Diagnosis
 from l96run.review.outside import OutsideResult
+from l96run.review.systems import DiagnosisByType, diagnose_any
 from l96run.review.words import key_names, value_names, without_folders
 from l96run.runtime.errors import InputError, printable
 from l96run.storage.reader import StoredFile
@@ -70,7 +72,9 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Sectio
     sections, replayed = [], {}
     illustrated = [stored for stored in files if stored.kind in ("assimilation", "nature")][:_MOST_ILLUSTRATED]
     for stored, name in zip(files, file_names(files), strict=True):
-        section = Section(name, config=_config_text(to_yaml(without_folders(stored.config))))
+        section = Section(name)
+        if not isinstance(stored, OutsideResult):
+            section.config = _config_text(to_yaml(without_folders(stored.config)))
         if not stored.header.completed:
             section.verdict, section.mood = f"holds nothing yet (status: {stored.status})", "bad"
         elif stored.kind == "sweep":
@@ -79,15 +83,10 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Sectio
             _tuning(section, stored)
         else:
             _run(section, stored, burn_in)
-            if not stored.rows:
-                section.notes.append("There are no figures: output.every is longer than the run.")
-            elif stored in illustrated:
-                run = Run(stored)
-                replayed |= {name: run} if can_replay(run) else {}
-                for kind in _kinds(run, bool(section.verdict))[: None if len(files) == 1 else 1]:
-                    section.illustrate([stored], kind, burn_in=burn_in)
-            else:
+            if stored not in illustrated:
                 section.notes.append(f"Only the first {len(illustrated)} runs of a report get figures and a replay.")
+            elif run := _illustrate_run(section, stored, burn_in, is_alone=len(files) == 1):
+                replayed[name] = run
         sections.append(section)
     replays = dict(zip(replayed, replays_of(list(replayed.values())), strict=True))
     if len(replays) > 1:
@@ -97,6 +96,20 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Sectio
     return [*filter(None, [_comparison(files, burn_in)]), *sections]
 
 
+def _illustrate_run(section: Section, stored: StoredFile, burn_in: int | None, is_alone: bool) -> Run | None:
+    """Returns the run if it can be replayed."""
+    is_like_ours = not isinstance(stored, OutsideResult) or stored.is_one_series
+    if is_like_ours and not stored.rows:
+        section.notes.append("There are no figures: output.every is longer than the run.")
+        return None
+    run = Run(stored) if is_like_ours else None
+    kinds = _kinds(run, bool(section.verdict)) if run else []
+    kinds += systems.type_kinds(stored, burn_in) if isinstance(stored, OutsideResult) else []
+    for kind in kinds if is_alone else kinds[:1]:
+        section.illustrate([stored], kind, burn_in=burn_in)
+    return run if run and can_replay(run) else None
+
+
 def _comparison(files: Sequence[StoredFile], burn_in: int | None) -> Section | None:
     runs = [stored for stored in files if stored.kind == "assimilation" and stored.header.completed]
     if len(runs) < 2:
@@ -104,15 +117,16 @@ def _comparison(files: Sequence[StoredFile], burn_in: int | None) -> Section | N
     section = Section("The runs compared")
     summaries = [_judged(stored, burn_in) for stored in runs]
     section.tables.append(comparison_table(file_labels(runs), differences(runs), summaries))
-    if diagnosed := [stored for stored, summary in zip(runs, summaries, strict=True) if "verdict" in summary]:
-        section.illustrate(diagnosed, "compare", burn_in=burn_in)
+    diagnosed = [stored for stored, summary in zip(runs, summaries, strict=True) if "verdict" in summary]
+    if drawable := [stored for stored in diagnosed if not isinstance(stored, OutsideResult) or stored.has_arrays]:
+        section.illustrate(drawable, "compare", burn_in=burn_in)
     return section
 
 
 def _judged(stored: StoredFile, burn_in: int | None) -> Mapping[str, Any]:
     """The diagnosis, or the summary alone of a file that stores too little for one."""
     try:
-        return diagnose_file(stored, burn_in)
+        return diagnose_any(stored, burn_in)
     except LeftOut as error:
         if burn_in is not None:
             raise
@@ -126,9 +140,12 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
         section.subtitle = printable(f"A nature run of {model}: {extent}.")
         return
     found = _judged(stored, burn_in)
-    origin = "The output of another system" if isinstance(stored, OutsideResult) else f"{found['method']} on {model}"
-    section.subtitle = printable(f"{origin}: {extent}. Means are after cycle {found['burn_in']}.")
-    section.tables = run_tables(found)
+    if isinstance(found, DiagnosisByType):
+        section.subtitle = printable(systems.subtitle(found))
+        section.tables = systems.type_tables(found) + (run_tables(found) if found.is_one_series else [])
+    else:
+        section.subtitle, section.tables = printable(f"{found['method']} on {model}: {extent}."), run_tables(found)
+    section.subtitle += f" Means are after cycle {found['burn_in']}." if found["burn_in"] else ""
     if not isinstance(found, Diagnosis):
         section.notes.append(printable(f"There is no verdict. {found['no_verdict']}."))
         return
@@ -138,6 +155,8 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
         "bad" if found["diverged"] else "good" if found["verdict"] == "consistent" else "neutral" if is_open else "bad"
     )
     section.findings = [printable(finding.text) for finding in found.findings]
+    if isinstance(found, DiagnosisByType) and found.outlook:
+        section.findings.append(found.outlook)
     if found["diverged"] and not {"diverged", "error_beyond_spread"} & set(found["verdict"].split(",")):
         section.findings.append("The truth shows a divergence that the innovations do not: look at unobserved sites.")
     section.suggested = printable(found.command or "")

@@ -102,7 +102,7 @@ def comparison_table(names: list[str], differences: list[str], summaries: Sequen
         "consistency_ratio": "consistency ratio",
         "r_estimated": "estimated R",
     }
-    keys = [key for key in columns if any(summary[key] is not None for summary in summaries)]
+    keys = [key for key in columns if any(summary.get(key) is not None for summary in summaries)]
     rows = [
         [
             name,

@@ -1,13 +1,14 @@
 """Figures from stored files."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from l96run.inputs.layouts.innovations.choices import Choices
+from l96run.inputs.layouts.innovations.reading import is_path
 from l96run.plots import (
     covariance,
     errors,
@@ -19,6 +20,7 @@ from l96run.plots import (
     phase,
     statistics,
     sweeps,
+    systems,
     tuning,
     update,
     variational,
@@ -103,6 +105,10 @@ KINDS = {
     "impact": Kind(
         worth.impact, "Each station's effect on a forecast's error.", options=("lead", "burn_in"), takes_outside=False
     ),
+    "types": Kind(systems.types, "In a well set system the mean OMB is near 0, and each ratio is near 1."),
+    "evolution": Kind(systems.evolution, "The rms OMB should follow the expected one."),
+    "profile": Kind(systems.profile, "The rms OMB should follow the expected one at every level."),
+    "omb_map": Kind(systems.omb_map, "A patch of one colour is a regional bias."),
     "compare": Kind(errors.compare, "The runs over time, and their means.", takes_several=True),
     "heatmap": Kind(
         sweeps.heatmap, "The score over two settings, averaged over the seeds.", ("sweep",), ("x", "rank_by")
@@ -117,12 +123,14 @@ _WHOLE_NUMBERS = {"cycle": 1, "lead": 1, "burn_in": 0}
 """Each with its least value."""
 
 
-def opened(source: os.PathLike[str] | str) -> StoredFile:
+def opened(source: Any, choices: Choices | None = None, burn_in: int | None = None) -> StoredFile:
     """A file of ours or another system's output. A config that `tune` wrote stands for the record of its search."""
-    if isinstance(source, StoredFile):
-        return source
-    path = Path(source)
-    return open_any(record_path(path) if path.suffix in (".yaml", ".yml") and record_path(path).is_file() else path)
+    if burn_in is not None:
+        _check_value("burn_in", burn_in)
+    is_config = not isinstance(source, StoredFile) and is_path(source) and Path(source).suffix in (".yaml", ".yml")
+    if is_config and record_path(Path(source)).is_file():
+        source = record_path(Path(source))
+    return open_any(source, choices, burn_in)
 
 
 def drawn(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Canvas:
@@ -143,6 +151,7 @@ def drawn(files: Sequence[StoredFile], kind: str | None = None, **options: Any) 
             require_ours(stored, f"the kind '{name}'")
         if not stored.header.completed:
             raise InputError(f"{stored.path}: holds nothing to draw yet (status: {stored.status})")
+        chosen = KINDS[systems.kind_for(name, stored, canvas)]
     canvas.caption = chosen.caption
     with canvas.drawing():
         chosen.draw(canvas, files if chosen.takes_several else files[0], **given)
@@ -156,10 +165,10 @@ def _check_options(kind: str, given: dict[str, Any]) -> None:
             raise InputError(f"{excerpt(key)} is no option of a figure; {suggestion(key, known)}")
         if key not in KINDS[kind].options:
             raise InputError(f"{named(key)} does not apply to the kind '{kind}'; remove it")
-        check_value(key, value)
+        _check_value(key, value)
 
 
-def check_value(option: str, value: Any) -> None:
+def _check_value(option: str, value: Any) -> None:
     least = _WHOLE_NUMBERS.get(option)
     if least is not None and not (hasattr(value, "__index__") and value >= least):
         raise InputError(f"{named(option)}: must be a whole number from {least} (got {excerpt(value)})")

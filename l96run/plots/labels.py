@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from l96run.config.yaml_writer import one_line
+from l96run.review.outside import OutsideResult
 from l96run.review.words import numbered, shortest_names, without_folders
 from l96run.runtime.errors import printable
 from l96run.storage.reader import StoredFile
@@ -18,7 +19,12 @@ def is_in_memory(stored: StoredFile) -> bool:
 
 def file_name(stored: StoredFile) -> str:
     """For a title. A result in memory has none."""
-    return "" if is_in_memory(stored) else printable(stored.path.name)
+    others = stored.label.removeprefix(str(stored.path)) if isinstance(stored, OutsideResult) else ""
+    return "" if is_in_memory(stored) else printable(stored.path.name + others)
+
+
+def heading(stored: StoredFile, subject: str = "") -> str:
+    return ": ".join(filter(None, [file_name(stored), subject]))
 
 
 def file_names(files: Sequence[StoredFile]) -> list[str]:

@@ -97,7 +97,7 @@ class Plane:
             ("station", used, {"marker": "o", "color": "black", "mec": "white", "mew": size / 8, "markersize": size}),
             ("withheld station", withheld, {"marker": "^", "color": "white", "mec": "black", "markersize": size + 2}),
         ):
-            if np.isfinite(across[chosen]).any():
+            if (chosen := chosen & np.isfinite(across)).any():
                 axes.plot(across[chosen], up[chosen], linestyle="none", label=label, **look)
 
     def mark_site(self, axes: Axes, position: Array, label: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from l96run.extension.plugins import require_loaded
 from l96run.geometry import Grid
 from l96run.plots.canvas import Canvas
-from l96run.plots.labels import file_name
+from l96run.plots.labels import heading
 from l96run.plots.style import TIME
 from l96run.review.diagnosis import Diagnosis, diagnose_file, scored_from
 from l96run.review.one_analysis import OneAnalysis
@@ -61,7 +61,7 @@ class Run:
         return f"drawn to cycle {self.cycles}; then the estimate ran away, to {self._peak:.0e}"
 
     def head(self, canvas: Canvas, subject: str = "") -> None:
-        canvas.title, canvas.caveat = ": ".join(filter(None, [file_name(self.stored), subject])), self.caveat
+        canvas.title, canvas.caveat = heading(self.stored, subject), self.caveat or canvas.caveat
 
     def variable(self, site: int) -> str:
         if not self.is_ours:

@@ -43,7 +43,8 @@ def curve_look(index: int, has_markers: bool = False) -> dict[str, Any]:
     cycle = list(matplotlib.rcParams["axes.prop_cycle"])
     turn, place = divmod(index, len(cycle))
     # Each turn through the colours shifts the dashes. Once they are used up, a dash gets more and more dots.
-    dashes = (place + turn) % 5 + turn // 5 * 5
+    shift = 2 if (len(cycle) - 1) % 5 == 1 else 1  # Or a turn would start with the dash that ended the last.
+    dashes = (place + shift * turn) % 5 + turn // 5 * 5
     dotted = (0, (5, 1.2, *(1, 1.2) * (dashes - len(_DASHES) + 1)))
     look = {"color": colour(index), "linestyle": _DASHES[dashes] if dashes < len(_DASHES) else dotted}
     if has_markers:

@@ -86,3 +86,18 @@ def test_bad_files_are_named_and_the_good_ones_reported(cli, run):
     assert "ends in .html" in cli("report", result.path, "-o", result.path, expect=2).err
     assert "absent.h5" in cli("report", "absent.h5", result.path, "-o", "x.html", expect=2).err
     assert "run0.h5" in Path("x.html").read_text(encoding="utf-8")
+
+
+def test_another_systems_cycles_are_joined_and_shown_by_type(cli):
+    rng = np.random.default_rng(1)
+    for cycle in (1, 2):
+        rows = (f"{kind},{omb},{omb / 2},1\n" for kind in ("wind", "heat") for omb in rng.normal(size=30))
+        Path(f"{cycle}.csv").write_text("type,dep,oma,r\n" + "".join(rows))
+    flags = "--join", "1.csv", "2.csv", "--columns", "omb=dep", "--keep", "type=wind,heat"
+    assert cli("report", *flags).out == "1_report.html\n"
+    text = prose(Path("1_report.html").read_text(encoding="utf-8"))
+    assert all(part in text for part in ("1.csv and 1 more", "120 of 120", "wind", "--kind types", "--kind evolution"))
+    assert "needs OMB and OMA from fixed stations" in cli("plot", *flags, "--kind", "matrices", expect=2).err
+    figure = l96run.plot(["1.csv", "2.csv"], join=True, columns={"omb": "dep"}, keep={"type": "wind"})
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["wind"]
+    assert figure.axes[0].patches[0].get_width() == 60

@@ -41,14 +41,14 @@ def command(
 
 
 def _cells(station: float | list[float], impact: float, margin: float | None) -> list[str]:
-    from l96run.diagnostics.network import written
+    from l96run.geometry.grid import written
 
     is_harmful = margin is not None and impact > margin
     return [written(station), f"{impact:+.2e}", "-" if margin is None else f"{margin:.1e}", "harmful" * is_harmful]
 
 
 def _print(found: dict[str, Any], rows: list[dict[str, Any]]) -> None:
-    from l96run.diagnostics.network import written
+    from l96run.geometry.grid import written
 
     forecasts = f"{counted(found['starts'], 'forecast')} of {counted(found['lead'], 'cycle')}"
     print(f"{printable(found['file'])}: mean of {forecasts}\n")

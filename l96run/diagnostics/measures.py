@@ -101,9 +101,11 @@ class _Scaled:
         # The observations' change less the forecast's. It holds their errors, and only the growth of the filter's.
         start = np.where(self.ends, sample.oma[:-1], sample.omb[:-1])
         self.change = (sample.omb[1:] - start) / np.sqrt((assumed[1:] + assumed[:-1]) / 2)
-        self.later = self.omb[1:]
+        self.later, self.increment = self.omb[1:], (self.omb - self.oma)[:-1]
         if sample.moves:
-            self.next = self.change = self.later = np.full(self.later.shape, np.nan)
+            self.next = self.change = self.later = self.increment = np.full(self.later.shape, np.nan)
+        if sample.earlier_increment is not None:
+            self.increment = (sample.earlier_increment / np.sqrt(assumed))[1:]
 
     def error_products(self, of_neighbours: bool = False) -> tuple[Array, Array, Array]:
         """Terms for the covariance of the observation errors of a station with itself, or with its neighbour.
@@ -133,7 +135,8 @@ def measure(sample: Sample) -> Measures:
         omb, increment = (values - means(values) for values in (scaled.omb, scaled.omb - scaled.oma))
         later = scaled.later - means(scaled.omb)
         memory = 1.0 if sample.moves else _memory(sample.observation)
-        slope, error_memory = _slope(np.where(scaled.ends, later, np.nan), increment[:-1]), _error_memory(scaled)
+        slope = _slope(np.where(scaled.ends, omb[1:], np.nan), scaled.increment - means(scaled.increment))
+        error_memory = _error_memory(scaled)
         response, background = mean_of(omb * scaled.background), _mean(scaled.background**2)
         return Measures(
             cycles=len(omb),
@@ -207,8 +210,10 @@ def _r_correlation(scaled: _Scaled) -> Bracket:
         list(map(_mean, scaled.error_products())),
         list(map(mean_of, scaled.error_products(of_neighbours=True))),
     )
-    first = ratio(between[0].value - np.nan_to_num(between[1].value), max(own[0] - np.nan_to_num(own[1]), 0))
-    margin = np.fmax(ratio(between[2].margin, own[2]), ratio(between[0].margin, abs(own[0])))
+    variance = max(own[0] - np.nan_to_num(own[1]), 0)
+    first = ratio(between[0].value - np.nan_to_num(between[1].value), variance)
+    first_margin = ratio(np.hypot(between[0].margin, np.nan_to_num(between[1].margin)), variance)
+    margin = np.fmax(first_margin, ratio(between[2].margin, own[2]))
     return Bracket(float(np.clip(first, -1, 1)), float(ratio(between[2].value, own[2])), float(margin))
 
 

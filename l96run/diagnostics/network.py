@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from l96run.geometry import Grid
+from l96run.geometry.grid import written
 from l96run.geometry.nearest import adjacent, distance_to_nearest
 from l96run.runtime.arrays import Array
 
@@ -65,9 +66,3 @@ class Network:
         in_gaps = self.grid.points(np.flatnonzero(self.remoteness > spacing))
         to_a_gap = self.grid.distance(self._fixed[number], in_gaps).min(initial=np.inf)
         return bool(self.is_used.sum() >= _FEWEST_PEERS and to_a_gap > (1 + _REACH_OF_A_GAP) * spacing)
-
-
-def written(position: Array | list[float] | float) -> str:
-    """As 3, or as (3, 4.5)."""
-    text = ", ".join(f"{coordinate:g}" for coordinate in np.ravel(position))
-    return f"({text})" if np.ndim(position) else text

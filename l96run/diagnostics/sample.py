@@ -31,6 +31,15 @@ class Sample:
     """[4, column]: the columns around each, the closer ones first."""
     moves: bool
     """Whether a column is only a slot, whose observations are of another place in each cycle."""
+    earlier_increment: Array | None = None
+    """For stations that move: the increment of the cycle before, at the places of this cycle's observations."""
+
+
+def at_places(fields: Array, grid: Grid, positions: Array) -> Array:
+    """Each cycle's field at that cycle's positions."""
+    corners, weights = grid.interpolation(np.nan_to_num(np.concatenate(positions)))
+    cycles = np.arange(len(fields)).repeat(positions.shape[1])
+    return (weights * fields[cycles, corners]).sum(axis=0).reshape(positions.shape[:2])
 
 
 class Sampler:
@@ -54,8 +63,8 @@ class Sampler:
             return
         silent = is_silent(block)[first:, self.columns]
         heard = ~silent.all(axis=1)
-        for name, parts in self._parts.items():
-            parts.append(np.where(silent, np.nan, block[name][first:, self.columns])[heard])
+        for name in filter(block.__contains__, (*_FIELDS, "earlier_increment")):
+            self._parts.setdefault(name, []).append(np.where(silent, np.nan, block[name][first:, self.columns])[heard])
         self._ends.append(block.get("window_end", np.ones(count))[first:][heard, None] == 1)
 
     def sample(self) -> Sample:

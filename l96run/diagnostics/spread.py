@@ -17,7 +17,7 @@ _MOST_PARTICLES = 4000
 
 def more_particles(setup: Setup) -> Suggestion:
     if setup.size > 10:
-        return Suggestion(f"Particles suit a few variables, and this model has {setup.size}: use letkf or lnetf.")
+        return Suggestion(f"Particles suit a few variables, and this model has {setup.size}: use letkf, lnetf or lpf.")
     members, jitter = setup.method["members"], setup.method["jitter"]
     changes: Settings = {"method.jitter": rounded(max(1.0, min(2.5, 2 * jitter)))} if jitter < 2.5 else {}
     if _members_can_change(setup) and members < _MOST_PARTICLES:
@@ -51,10 +51,8 @@ def more_spread(setup: Setup, found: Measures, has_diverged: bool) -> Suggestion
     if math.isnan(setup.mean_inflation):
         return to_be_tested(setup)
     sampling = against_sampling_error(setup)
-    if (certainty := setup.method.get("certainty")) is not None:  # It finds its own inflation, and takes no other.
-        if certainty > 1:
-            return sampling + Suggestion("Lower method.certainty.", {"method.certainty": 1})
-        return sampling if sampling.suggested else sampling + to_be_tested(setup)
+    if (setup.method.get("certainty") or 0) > 1:
+        return sampling + Suggestion("Lower method.certainty.", {"method.certainty": 1})
     if _has_blind_stretch(setup):
         return sampling + _for_blind_stretch(setup)
     if setup.coverage < 0.3 and (found.gain > 0.5 or "members" not in setup.method):
@@ -87,7 +85,7 @@ def less_spread(setup: Setup, found: Measures) -> Suggestion:
     static_part = (1 - setup.method.get("ensemble_weight", 1)) * setup.method.get("background", {}).get("variance", 0)
     if static_part > 0.3 * found.background_variance:
         return suggestion + scaled_b(setup, 0.3)
-    return suggestion if suggestion.text else Suggestion("Less spread would risk divergence.") + to_be_tested(setup)
+    return suggestion if suggestion.text else Suggestion("Less spread may make it diverge.") + to_be_tested(setup)
 
 
 def is_only_cautious(setup: Setup, found: Measures) -> bool:

@@ -6,7 +6,9 @@ import numpy as np
 
 from l96run.diagnostics.findings import Suggestion
 from l96run.diagnostics.setup import Setup
+from l96run.observations.covariance import exponential_correlation
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 _R_KEY = "observations.assumed.error_variance"
 _LONGEST_LIST = 200
@@ -42,10 +44,21 @@ def new_correlation(setup: Setup, correlation: float) -> Suggestion:
     key, gap = "observations.assumed.error_correlation_length", setup.network.spacing
     if not setup.is_ours:
         return Suggestion("Put that correlation in R, or thin the stations.")
-    if correlation < -0.1 or not gap > 0 or "error_covariance" in setup.assumed:
-        return Suggestion("Give the whole of R in observations.assumed.error_covariance.")
     length = rounded(-gap / math.log(min(correlation, 0.99))) if correlation > 0.1 else 0.0
+    if correlation < -0.1 or not gap > 0 or "error_covariance" in setup.assumed or not _can_correlate(setup, length):
+        return Suggestion("Give the whole of R in observations.assumed.error_covariance.")
     return Suggestion(f"Try {key}: {length:g}.", {key: length})
+
+
+def _can_correlate(setup: Setup, length: float) -> bool:
+    """On a cylinder or torus, a long one is no correlation."""
+    grid, positions = setup.network.grid, setup.network.positions
+    try:
+        if length and positions is not None and grid.ndim > 1:
+            exponential_correlation(positions, grid, length)
+    except SettingError:
+        return False
+    return True
 
 
 def against_outliers(setup: Setup, share: float) -> Suggestion:

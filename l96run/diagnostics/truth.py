@@ -42,7 +42,7 @@ def _error_in_spreads(sums: Segments, setup: Setup) -> float:
 
 def _follows_wrong_observations(sums: Segments) -> bool:
     """The observations' own error is part of the innovation, unless the background shares it."""
-    return sums.total("r_actual") > 1.1 * sums.total("innovation_estimated")
+    return sums.total("r_actual") > sums.total("innovation_estimated")
 
 
 def _where_to_look(sums: Segments) -> str:

@@ -95,7 +95,7 @@ class Case:
         # Most faults let the next innovations be foreseen, as a wrong spread does, so they are mended first.
         if all(one.code in ("heavy_tails", "unconverged") and not one.suggested for one in causes):
             findings += self._local_trouble() or self._response() or self._spread(bool(causes), bool(biases))
-        return findings or [self._all_clear()]
+        return findings or [self._without_a_cause()]
 
     @property
     def _onset(self) -> str:
@@ -119,7 +119,7 @@ class Case:
             if not suggestion.suggested:
                 suggestion += Suggestion("Or help it to catch up.") + spread.more_spread(setup, self.found, True)
         elif self.found.mean.value**2 > self.found.variance.value / 2:
-            suggestion = Suggestion("Most of that is a bias, which more spread would only follow.")
+            suggestion = Suggestion("Most of that is a bias, of the instruments or of the model.") + to_be_tested(setup)
         elif setup.has_static_b:
             suggestion = self._new_b()[1] if self.found.cycles >= FEWEST_CYCLES else to_be_tested(setup)
         elif setup.overflowed and not self._was_overconfident():
@@ -231,7 +231,8 @@ class Case:
         findings = self._noisy(suggestion) if noisy else []
         if factor != 1:
             size, mood = ("small", "overconfident") if factor > 1 else ("large", "underconfident")
-            text = f"R is assumed too {size}: the errors have {factor:.2g} times its variance, so the filter is {mood}."
+            errors = "apart from outliers, the errors" if self.found.outliers.are_real else "the errors"
+            text = f"R is assumed too {size}: {errors} have {factor:.2g} times its variance, so the filter is {mood}."
             findings.append(Finding.of(f"r_too_{size}", text, Suggestion() if noisy else suggestion))
         return findings
 
@@ -317,7 +318,8 @@ class Case:
         """Whether errors keep flowing in from unobserved sites, which a static B cannot correct."""
         found, setup = self.found, self.setup
         is_plain = setup.has_static_b and setup.method.get("window", 1) == 1 and "members" not in setup.method
-        return is_plain and setup.coverage < 1 and found.r_factor.first < 0.85 * found.r_factor.second
+        has_gaps = setup.coverage < 1 and not self.sample.moves
+        return is_plain and has_gaps and found.r_factor.first < 0.85 * found.r_factor.second
 
     def _new_b(self) -> tuple[float, Suggestion]:
         """The factor on a static B, and the suggestion. It allows for a correction of R."""
@@ -345,8 +347,8 @@ class Case:
             return [] if factor == 1 else [_of_spread(factor > 1, reason, suggestion)]
         is_short, reason = self._wrong_spread(is_alone=not has_other_fault)
         offset = found.mean.value**2
-        is_systematic = offset + found.response_variance > SYSTEMATIC * (offset + self._beyond_the_mean)
-        if not reason or (is_short and is_biased and is_systematic):
+        is_mostly_bias = offset + found.response_variance > (offset + self._beyond_the_mean) / 2
+        if not reason or (is_short and is_biased and is_mostly_bias):
             return []
         if setup.has_static_b:
             factor, suggestion = self._new_b()
@@ -359,29 +361,39 @@ class Case:
             return [Finding.of("unexplained", f"Unexplained: {reason}, {doubt}.", to_be_tested(setup, suggestion))]
         return [_of_spread(is_short, reason, suggestion)]
 
+    @property
+    def _falls_short(self) -> bool:
+        return self.found.shortfall.value > max(SHORTFALL, INTERVALS * self.found.shortfall.margin)
+
     def _wrong_spread(self, is_alone: bool) -> tuple[bool, str]:
         """Whether it is too small, and the sign of that; no words if there is none."""
         shortfall, variance = self.found.shortfall, self.found.variance
-        if shortfall.value > max(SHORTFALL, INTERVALS * shortfall.margin):
+        if self._falls_short:
             return True, "each analysis falls short, so that the next innovations point the same way"
         if shortfall.value < min(EXCESS - shortfall.margin / 2, -INTERVALS * shortfall.margin):
             return False, "each analysis overshoots, so that the next innovations point the other way"
-        has_sizes = is_alone and np.isfinite(self.sample.hbh).any() and np.isfinite(self.sample.r).any()
-        if has_sizes and _deviates(variance, 1, 0.25 + self.found.mean.value**2 if variance.value > 1 else 0.35):
-            return variance.value > 1, f"the innovations have {variance.value:.2g} times the assumed variance"
-        return False, ""
+        return variance.value > 1, self._wrong_size() if is_alone else ""
+
+    @property
+    def _has_sizes(self) -> bool:
+        return bool(np.isfinite(self.sample.hbh).any() and np.isfinite(self.sample.r).any())
+
+    def _wrong_size(self) -> str:
+        variance = self.found.variance
+        is_wrong = _deviates(variance, 1, 0.25 + self.found.mean.value**2 if variance.value > 1 else 0.35)
+        text = f"the innovations have {variance.value:.2g} times the assumed variance"
+        return text if self._has_sizes and is_wrong else ""
 
     def _doubt(self) -> str:
         """Why what looks like too little spread may be something else; nothing if it is that."""
         found = self.found
-        if math.isnan(found.persistent.value):
+        if math.isnan(found.persistent.value) and not self._falls_short:
             return "and with no station seen twice running, too small an R looks the same as too little spread"
-        is_sized = np.isfinite(self.sample.hbh).any() and np.isfinite(self.sample.r).any()
-        if is_sized and found.variance.value - 1 < found.persistent.value / 2 - found.variance.margin:
+        if self._has_sizes and found.variance.value - 1 < found.persistent.value / 2 - found.variance.margin:
             return "yet they are no larger than assumed, as they would be with too little spread"
         return ""
 
-    def _all_clear(self) -> Finding:
+    def _without_a_cause(self) -> Finding:
         found = self.found
         tune = "`l96run tune` compares settings." if self.setup.is_ours else "only another run can show a better one."
         if self._is_fed_from_gaps():
@@ -391,6 +403,12 @@ class Case:
             text = "the innovations show no fault, but without the assumed R their size cannot be judged"
             return Finding("inconclusive", f"Inconclusive: {text}. Add R to the file.")
         half_width = float(ratio(found.variance.margin, found.variance.value))
+        if reason := self._wrong_size():
+            text = f"Unexplained: {reason}, and they do not show whether R or the spread is the cause."
+            return Finding.of("unexplained", text, to_be_tested(self.setup))
+        if math.isnan(found.shortfall.value):
+            text = "the innovations are about as large as assumed, but nothing here shows whether the gain is right"
+            return Finding.of("inconclusive", f"Inconclusive: {text}.", to_be_tested(self.setup))
         if found.cycles < CYCLES_TO_CLEAR or not half_width < WIDEST_HALF_WIDTH:
             text = f"no fault shows, but {found.observations} observations in {found.cycles} cycles could hide one"
             return Finding("inconclusive", f"Inconclusive: {text}. Raise cycles.")

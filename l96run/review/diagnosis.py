@@ -12,7 +12,7 @@ from l96run.diagnostics.findings import Finding, verdict_keys
 from l96run.diagnostics.measures import Measures, measure
 from l96run.diagnostics.network import Network
 from l96run.diagnostics.running_sums import DESROZIERS, RunningSums, summed
-from l96run.diagnostics.sample import Sample, Sampler
+from l96run.diagnostics.sample import Sample, Sampler, at_places
 from l96run.diagnostics.segments import Segments
 from l96run.diagnostics.setup import Setup
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES, StationStatistics
@@ -89,10 +89,11 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
             running.add(block)
         for block in stored.blocks(names, judged, min(burn_in, cycles)):
             running.add(block)
-            sampler.add(block)
+            sampler.add(_for_sampling(stored, block, running))
         for block in stored.blocks([*names, *members], burn_in, cycles):
-            for reader in (running, stations, sampler):
-                reader.add(block)
+            running.add(block)
+            stations.add(block)
+            sampler.add(_for_sampling(stored, block, running))
             if scores is not None:
                 scores.add(_observable(block, ["truth", *members], grid.size))
         sums, sample = running.segments, sampler.sample()
@@ -107,6 +108,17 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     summary |= verdict_keys(findings)
     line, notes = stored.header.labelled(summary | of_run), _notes(stored, sampler, stations, burn_in)
     return Diagnosis(line, findings, arrays, notes, rerun_command(stored, summary["suggested"]))
+
+
+def _for_sampling(stored: StoredFile, block: Block, running: RunningSums) -> Block:
+    """Stations that move never see their own last increment, but the fields have it wherever they go."""
+    if "position" not in block:
+        return block
+    observations = stored.config["observations"]
+    if (observations.get("assumed", {}).get("operator") or observations["operator"])["name"] != "identity":
+        return block
+    increments = running.lagged("increment", block["analysis"] - block["background"])
+    return block | {"earlier_increment": at_places(increments, stored.grid, block["position"])}
 
 
 def _observable(block: Block, names: list[str], size: int) -> Block:

@@ -1,7 +1,7 @@
 """Plant faults, ask for the verdict, and follow its suggestions."""
 
 import argparse
-import hashlib
+import functools
 import json
 import logging
 import math
@@ -15,56 +15,76 @@ import l96run
 from experiments.study import Study
 from l96run.plots.style import log_scale
 
-from .trials import HELD_OUT, OF_A_NETWORK, OF_A_STATION, ONLY_CLEAN, SETUPS, changed, clean_config, planted
+from .trials import (
+    BEYOND_THE_RING,
+    HELD_OUT,
+    OF_A_NETWORK,
+    OF_A_STATION,
+    ONLY_CLEAN,
+    SETUPS,
+    STANDARD,
+    changed,
+    clean_config,
+    planted,
+)
 
 ROUNDS = 3
 NO_ALARM = {"consistent", "inconclusive"}
 
 
-def result_of(config, folder):
-    """A config runs once, and is read from the folder after that."""
-    path = Path(folder, hashlib.sha256(json.dumps(config, sort_keys=True).encode()).hexdigest()[:16] + ".h5")
-    return l96run.load(path) if path.exists() else l96run.assimilate(config, output=path)
+def diagnosis(config):
+    return _diagnosis(json.dumps(config))
+
+
+@functools.lru_cache(64)
+def _diagnosis(text):
+    return l96run.diagnose(l96run.assimilate(json.loads(text), output=False))
 
 
 def rmse(summary):
     return summary["rmse_analysis"] if summary["status"] == "complete" else math.inf
 
 
-def followed(config, folder, verify):
-    """The diagnosis of a run, and those of the runs that its suggestions lead to. The last is not verified."""
-    path = []
-    while not path or (path[-1]["suggested"] and len(path) <= ROUNDS):
-        config = changed(config, path[-1]["suggested"]) if path else config
-        options = {"verify": True, "jobs": 1} if verify and not path else {}
-        path.append(l96run.diagnose(result_of(config, folder), **options))
-        if verify and len(path) == 2:
-            break
-    return path, config["observations"].get("withhold", []) if "observations" in config else []
+def followed(config):
+    """The diagnosis of a run and those of the runs that its suggestions lead to, and the stations that end withheld."""
+    path = [diagnosis(config)]
+    while path[-1]["suggested"] and len(path) <= ROUNDS:
+        config = changed(config, path[-1]["suggested"])
+        path.append(diagnosis(config))
+    return path, config.get("observations", {}).get("withhold", [])
 
 
-def record(name, seed, kind, config, folder, verify):
-    path, withheld = followed(config, folder, verify)
+def record(name, seed, kind, config):
+    path, withheld = followed(config)
     return {
         "setup": name,
         "seed": seed,
         "kind": kind,
         "verdicts": [found["verdict"] for found in path],
+        "suggested": [found["suggested"] for found in path],
         "errors": [rmse(found) for found in path],
         "diverged": path[0]["diverged"],
         "withheld": withheld,
     }
 
 
-def records(names, seeds, folder, verify):
-    for seed in seeds:
-        for name in names:
-            clean = record(name, seed, "clean", clean_config(name, seed), folder, verify)
-            yield clean
-            for fault in () if name in ONLY_CLEAN else planted(name, seed, folder):
-                best = None if fault.best is None else rmse(result_of(fault.best, folder).summary)
-                known = {"causes": fault.causes, "station": fault.station, "clean": clean["errors"][0], "best": best}
-                yield record(name, seed, fault.kind, fault.config, folder, verify) | known
+def trial(name, seed, folder):
+    clean = record(name, seed, "clean", clean_config(name, seed))
+    yield clean
+    for fault in () if name in ONLY_CLEAN else planted(name, seed, folder):
+        best = None if fault.best is None else rmse(diagnosis(fault.best))
+        known = {"causes": fault.causes, "station": fault.station, "clean": clean["errors"][0], "best": best}
+        yield record(name, seed, fault.kind, fault.config) | known
+
+
+def records(name, seed):
+    """Kept in results/, so that a study that was stopped goes on. Remove that folder after a change to the verdict."""
+    path = Path(__file__).parent / "results" / f"{seed} {name}.json"
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory() as folder:
+            path.write_text(json.dumps(list(trial(name, seed, folder))))
+    return json.loads(path.read_text())
 
 
 def scored(run):
@@ -95,6 +115,9 @@ def print_tables(runs):
     faulty = [run for run in runs if run["kind"] != "clean"]
     rows = {kind: some for kind, some in by_kind.items() if kind != "clean"} | {
         "faults of settings": [run for run in faulty if run["kind"] not in OF_A_NETWORK],
+        "those in the standard model": [
+            run for run in faulty if run["kind"] not in OF_A_NETWORK and run["setup"] in STANDARD
+        ],
         "faults of networks": [run for run in faulty if run["kind"] in OF_A_NETWORK],
     }
     print("| fault | found | right cause | cured | made worse |\n|---|---|---|---|---|")
@@ -133,16 +156,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first", nargs="?", type=int, default=1001, help="the first seed")
     parser.add_argument("count", nargs="?", type=int, default=3, help="of seeds")
-    parser.add_argument("--verify", action="store_true", help="follow `diagnose --verify`, once")
-    parser.add_argument("--keep", help="a folder for the runs, which a later study reads again")
     given = parser.parse_args()
     logging.getLogger("l96run").setLevel(logging.CRITICAL)
-    names, seeds = [*SETUPS, *HELD_OUT, *ONLY_CLEAN], range(given.first, given.first + given.count)
-    with tempfile.TemporaryDirectory() as temporary:
-        runs = list(map(scored, records(names, seeds, given.keep or temporary, given.verify)))
+    names, seeds = [*SETUPS, *HELD_OUT, *BEYOND_THE_RING, *ONLY_CLEAN], range(given.first, given.first + given.count)
+    runs = [scored(run) for seed in seeds for name in names for run in records(name, seed)]
     print_tables(runs)
-    if not given.verify:
-        draw(runs)
+    draw(runs)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ import numpy as np
 import l96run
 from l96run.api.arguments import configured
 
+from .torus import Torus
+
 CYCLES = 1000
 
 
@@ -97,6 +99,20 @@ HELD_OUT = {
     "etkf, linear": {"model": linear(8, 0.8, 0.5), "method": {"name": "etkf", "members": 60}, "inflation": 1.05},
 }
 """Neither was developed on these."""
+BEYOND_THE_RING = {
+    "letkf, Kuramoto-Sivashinsky": {
+        "model": {"name": "ks", "size": 48, "length": 40},
+        "method": local("letkf", 10, 12),
+        "inflation": 1.06,
+        "observations": {"every": 2},
+    },
+    "letkf, two axes": {"model": Torus.name, "method": local("letkf", 16, 2), "inflation": 1.06},
+    "letkf, moving stations": {
+        "method": local("letkf", 15, 4),
+        "inflation": 1.07,
+        "observations": {"network": {"name": "tracks", "count": 20}},
+    },
+}
 ONLY_CLEAN = {
     "kf, unequal R": {
         "model": {"name": "linear", "size": 2, "a": 0.9, "noise_variance": 1},
@@ -124,6 +140,7 @@ TOO_LITTLE = ("overconfident", "diverged")
 R, ASSUMED_R = "observations.error_variance", "observations.assumed.error_variance"
 OF_A_STATION = ("stuck station", "drifting station", "biased station", "misplaced station")
 OF_A_NETWORK = (*OF_A_STATION, "persistent errors", "late observations", "wrong operator")
+OF_FIXED_STATIONS = ("noisy station", "correlated errors")
 
 
 class Fault(NamedTuple):
@@ -138,7 +155,7 @@ class Fault(NamedTuple):
 
 
 def clean_config(name, seed, cycles=CYCLES):
-    return {"cycles": cycles, "seed": seed} | (SETUPS | HELD_OUT | ONLY_CLEAN)[name]
+    return {"cycles": cycles, "seed": seed} | (SETUPS | HELD_OUT | BEYOND_THE_RING | ONLY_CLEAN)[name]
 
 
 def changed(config, *changes):
@@ -154,8 +171,11 @@ def planted(name, seed, folder, cycles=CYCLES):
     stem = Path(folder).absolute() / f"{zlib.crc32(name.encode()):08x}_{seed}_{cycles}"
     world = {key: config[key] for key in ("cycles", "seed", "model", "observations") if key in config}
     nature = l96run.nature(world, output=f"{stem}.h5", resume=True)
-    yield from _of_settings(config, nature, rng)
-    yield from _of_networks(config, nature, rng, stem)
+    if nature.moves:
+        yield from (one for one in _of_settings(config, nature, rng) if one.kind not in OF_FIXED_STATIONS)
+    else:
+        yield from _of_settings(config, nature, rng)
+        yield from _of_networks(config, nature, rng, stem)
 
 
 def _size(rng, low, high):
@@ -178,7 +198,8 @@ def _of_settings(config, nature, rng):
     yield fault("noisy station", {R: variances, ASSUMED_R: r}, ("noisy_station",), {ASSUMED_R: variances})
     outliers = {"fraction": _size(rng, 0.01, 0.1), "variance": r * _size(rng, 25, 200)}
     yield fault("outliers", {"observations.outliers": outliers}, ("heavy_tails",), {"robust": "reject"})
-    key, length = "error_correlation_length", _size(rng, 1, 4) * model["size"] / count
+    longest = 4 if nature.grid.ndim == 1 else 1.5  # On a small torus, a longer one is no correlation.
+    key, length = "error_correlation_length", _size(rng, 1, longest) * model["size"] / count
     changes = {f"observations.{key}": length, f"observations.assumed.{key}": 0}
     yield fault("correlated errors", changes, ("correlated",), {f"observations.assumed.{key}": length})
     yield fault("bias", {"observations.bias": r**0.5 * _size(rng, 0.3, 1)}, ("biased",))._replace(best=None)

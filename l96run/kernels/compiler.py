@@ -14,15 +14,50 @@ import re
 import uuid
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+from l96run.runtime.lazy import importing, without_collection
+
 _CHECKSUM_BYTES = 32
 _IMPORT = re.compile(rb"^from l96run\.kernels(?:\.| import )(\w+)", re.MULTILINE)
+
+
+class _KernelCode(JITCodeLibrary):
+    """Optimised once, as a whole. Numba would first optimise each function by itself."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _HelperCode(_KernelCode):
+    """Becomes machine code only as a part of the kernels that call it."""
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)  # Only calls from Python need one.
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Compiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        code = _HelperCode if self.state.flags.no_cpython_wrapper else _KernelCode
+        self.state.library = code(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        with without_collection():
+            return super().compile_extra(function)
+
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
 
 
 def kernel(function: Callable[..., Any], module: str | None = None) -> Any:
@@ -84,7 +119,8 @@ class _SafeCache(FunctionCache):
             if hashlib.sha256(payload).digest() == checksum:
                 return self._impl.rebuild(context, pickle.loads(payload))
         _announce(kept=True)
-        context.refresh()
+        with importing():
+            context.refresh()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

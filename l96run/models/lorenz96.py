@@ -1,4 +1,4 @@
-"""Lorenz-96 with one scale or two. The equations are in kernels/lorenz96.py."""
+"""Lorenz-96 with one scale or two. The equations are in kernels/lorenz96*.py."""
 
 import math
 
@@ -12,11 +12,11 @@ from l96run.runtime.lazy import LazyModule
 
 _GROUP_VELOCITY = 6.0
 """At F = 8 (Bocquet 2016)."""
+_PLAIN, _WITH_CLOSURE = LazyModule("l96run.kernels.lorenz96"), LazyModule("l96run.kernels.lorenz96_closure")
 
 
 class ForcedRing(CompiledFlow):
     days_per_time_unit = 5.0
-    kernels = LazyModule("l96run.kernels.lorenz96")
 
     size: int = option(40, "sites on the ring", ge=4, le=10**15)
     dt: Positive = option(0.05, "RK4 step; 0.05 is 6 hours")
@@ -39,6 +39,10 @@ class Lorenz96(ForcedRing):
     closure: tuple[Real, ...] | None = option(None, "[c0, c1, ...]: subtract c0 + c1 x + ... from dx/dt", max_length=20)
 
     @property
+    def kernels(self) -> LazyModule:  # type: ignore[override]
+        return _WITH_CLOSURE if self.closure else _PLAIN
+
+    @property
     def group_velocity(self) -> float:
         return _GROUP_VELOCITY
 
@@ -49,6 +53,7 @@ class TwoScaleLorenz96(ForcedRing):
 
     name = "lorenz96_two_scale"
     aliases = ("two_scale", "lorenz96_2scale")
+    kernels = LazyModule("l96run.kernels.lorenz96_two_scale")
     constant_options = ("forcing", "coupling", "time_ratio", "amplitude_ratio")
     unseen_options = (*ForcedRing.unseen_options, "max_step")
 

@@ -24,16 +24,25 @@ def resume_collection() -> None:
 
 
 @contextlib.contextmanager
-def importing() -> Iterator[None]:
-    """Imports make many objects and no garbage, and looking for some takes a tenth of a short run."""
+def without_collection() -> Iterator[None]:
+    """For work that makes many objects and little garbage."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        resume_collection()
         if was_enabled:
             gc.enable()
+
+
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    """Imports make no garbage, and looking for some takes a tenth of a short run."""
+    with without_collection():
+        try:
+            yield
+        finally:
+            resume_collection()
 
 
 class LazyModule:

@@ -143,6 +143,11 @@ class Method(Component):
     def taper(self) -> Localization:
         return _no_taper()
 
+    @property
+    def needs_centres(self) -> bool:
+        """Whether it cannot take a row of a matrix H that has no centre for the taper."""
+        return False
+
     def check(self, config: Any) -> None:
         """Raise SettingError, at its whole dotted key, for a setting of the config that it cannot honour."""
 

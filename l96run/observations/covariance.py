@@ -10,6 +10,7 @@ from l96run.runtime.errors import SettingError
 ROUNDING = 1e-5
 SMALLEST_EIGENVALUE = 1e-10
 """Of a correlation that is to be inverted."""
+MAX_CORRELATED_STATIONS = 4000
 
 
 def exponential_correlation(centres: Array, grid: Grid, length: float) -> Array:

@@ -16,7 +16,6 @@ from l96run.runtime.errors import InputError, SettingError, SystemFailure
 from l96run.storage.layout import variable_of
 
 MAX_FILE_BYTES = 10**12
-MAX_CORRELATED_STATIONS = 4000
 _SUMMED_SERIES = 40
 _ALTERNATIVES = {
     "ekf": "use letkf, whose memory grows only linearly with model.size",
@@ -65,7 +64,7 @@ def memory_needed(config: Config, stations: int) -> float:
     if config.observations.matrix is not None or isinstance(config.observations.network, Variables):
         numbers += 5.0 * stations * config.model.state_size
     if config.method is not None:
-        is_localized = config.method.taper.name != "none"  # Then each site has a copy of what is estimated.
+        is_localized = math.isfinite(config.method.taper.cutoff)  # Then each site has a copy of what is estimated.
         estimated = len(option_items(config.model.settings(), config.estimate or ()))
         estimated *= config.model.size if is_localized else 1
         held = config.method.numbers_held(config.model, stations, config.observations.every)

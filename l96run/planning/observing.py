@@ -9,9 +9,8 @@ from l96run.config.schema import Config
 from l96run.geometry import Grid
 from l96run.geometry.centres import true_centres
 from l96run.observations import Observer, Operator
-from l96run.observations.covariance import SMALLEST_EIGENVALUE, exponential_correlation
+from l96run.observations.covariance import MAX_CORRELATED_STATIONS, SMALLEST_EIGENVALUE, exponential_correlation
 from l96run.planning.input_files import InputFiles
-from l96run.planning.limits import MAX_CORRELATED_STATIONS
 from l96run.planning.stations import Stations
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError, under
@@ -56,7 +55,7 @@ def observing(config: Config, stations: Stations, files: InputFiles) -> Observin
         return Observer(positions, grid, model.positions(), operator, assumed.correlation, matrix, assumed.length)
 
     H = observer(options.assumed.operator or options.operator)
-    if getattr(config.method, "needs_centres", False) and not H.has_centre.all():
+    if config.method is not None and config.method.needs_centres and not H.has_centre.all():
         raise SettingError(
             "observations.matrix",
             f"row {H.has_centre.argmin()} (from 0) has no centre, and this method can localize only around one; use "

@@ -12,6 +12,7 @@ from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.models import Model
 from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
+from l96run.stages.centreless import has_centreless, in_two_passes
 from l96run.stages.inflate import centred_noise
 from l96run.stages.prior import Prior, inflate_and_screen
 from l96run.stages.rotate import rotated
@@ -73,12 +74,18 @@ class EnsembleFilter(Method):
         """The analyses, and the influence of each observation that was used."""
         if not has_observations(priors):
             return [prior.background for prior in priors], [np.zeros(0) for _ in priors]
-        analyses = self.analyse_window(problem, priors, rng)
+        analyses = self._analyses(problem, priors, rng)
         influences = list(map(self.influence, priors, analyses))
         if priors[0].used.is_compensated:  # The reduced R would collapse the ensemble.
-            spreads = self.analyse_window(problem, [prior.for_spread() for prior in priors], rng)
+            spreads = self._analyses(problem, [prior.for_spread() for prior in priors], rng)
             analyses = [Ensemble(one.mean, other.anomalies) for one, other in zip(analyses, spreads, strict=True)]
         return analyses, influences
+
+    def _analyses(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
+        if not has_centreless(priors, self.taper):
+            return self.analyse_window(problem, priors, rng)
+        backgrounds = [prior.background for prior in priors]
+        return in_two_passes(lambda parts: self.analyse_window(problem, parts, rng), backgrounds, priors, self.taper)
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
         """To be overridden in place of `analyse` by a method that has a window, or that needs the problem."""

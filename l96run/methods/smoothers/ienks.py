@@ -83,6 +83,10 @@ class IEnKS(SquareRootFilter, Smoother):
         return math.isfinite(self.taper.cutoff)
 
     @property
+    def needs_centres(self) -> bool:
+        return self.is_local
+
+    @property
     def stride(self) -> int:
         return self.shift or self.window
 

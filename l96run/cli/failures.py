@@ -80,7 +80,7 @@ def _reported(error: Exception) -> int:
         log.error(str(error))
         return error.exit_code
     if isinstance(error, MemoryError):
-        log.error("out of memory; use a smaller ring, ensemble or window")
+        log.error("out of memory; use a smaller model, ensemble or window")
         return 1
     if not isinstance(error, OSError):
         raise error

@@ -6,7 +6,7 @@ import numpy as np
 
 from l96run.extension.options import Positive, option
 from l96run.extension.registry import Component, register
-from l96run.geometry.grid import Grid, as_grid
+from l96run.geometry import Grid
 from l96run.observations import Observer
 from l96run.runtime.arrays import Array
 
@@ -32,13 +32,12 @@ class Localization(Component):
     def weight(self, r: Array) -> Array:
         raise NotImplementedError
 
-    def between(self, centres: Array, points: Array, grid: Grid | int) -> Array:
+    def between(self, centres: Array, points: Array, grid: Grid) -> Array:
         """The dense matrix of weights."""
-        return self.weight(as_grid(grid).distance(centres[:, None], points))
+        return self.weight(grid.distance(centres[:, None], points))
 
-    def neighbours(self, centres: Array, points: Array, grid: Grid | int) -> tuple[Array, Array]:
+    def neighbours(self, centres: Array, points: Array, grid: Grid) -> tuple[Array, Array]:
         """The same in sparse form: index[centre, i] of the points in reach, and their weights."""
-        grid = as_grid(grid)
         index = grid.within_reach(centres, points, self.cutoff)
         weights = np.empty(index.shape)
         for part in parts(*index.shape):
@@ -50,9 +49,8 @@ class Localization(Component):
         network = H.network
         return network.memo(("near sites", self), lambda: self.neighbours(H.state_positions, network.centres, H.grid))
 
-    def stations_in_reach(self, grid: Grid | int, stations: int) -> float:
+    def stations_in_reach(self, grid: Grid, stations: int) -> float:
         """About how many stations a site sees."""
-        grid = as_grid(grid)
         sites = math.prod(min(n, 2 * self.cutoff + 1) for n in grid.shape)
         return min(stations, sites * max(1, stations / grid.size))
 

@@ -152,8 +152,3 @@ def written(position: Array | Sequence[float] | float) -> str:
     """A position as a config has it."""
     coordinates = [f"{x:g}" for x in np.ravel(position)]
     return coordinates[0] if len(coordinates) == 1 else f"[{', '.join(coordinates)}]"
-
-
-def as_grid(grid: Grid | int) -> Grid:
-    """A number stands for the ring of that size."""
-    return grid if isinstance(grid, Grid) else Grid.ring(grid)

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from l96run.extension.options import Count, PerStation, Whole, option
 from l96run.extension.registry import Component, register
-from l96run.geometry.grid import Grid, as_grid, written
+from l96run.geometry.grid import Grid, written
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
@@ -131,7 +131,6 @@ class Random(_Counted):
         return grid.points(np.sort([rng.choice(grid.size, self.count, replace=False) for _ in range(cycles)]))
 
     def silent(self, cycles: int, grid: Grid, rng: np.random.Generator) -> Array | None:
-        grid = as_grid(grid)
         return np.argsort(rng.random((cycles, grid.size))) >= self.count if self._takes_turns(grid) else None
 
 

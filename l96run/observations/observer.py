@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from l96run.geometry import Grid
 from l96run.geometry.centres import true_centres
-from l96run.geometry.grid import Grid, as_grid
 from l96run.observations.covariance import SMALLEST_EIGENVALUE, exponential_correlation
 from l96run.observations.operators import Operator
 from l96run.runtime.arrays import Array
@@ -26,7 +26,7 @@ class Observer:
     def __init__(
         self,
         positions: Array,
-        grid: Grid | int,
+        grid: Grid,
         state_positions: Array,
         operator: Operator,
         correlation: Array | None,
@@ -35,7 +35,7 @@ class Observer:
     ) -> None:
         self.positions = np.asarray(positions, float)
         self.count = len(self.positions)
-        self.grid = as_grid(grid)
+        self.grid = grid
         self.size = self.grid.size
         self.state_positions = state_positions
         self.state_size = len(state_positions)

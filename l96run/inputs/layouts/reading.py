@@ -25,10 +25,6 @@ class Frame:
     time_0: float | None = None
     """Its date, in hours since 1970 began, where two files with dates must agree on it."""
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.grid, Grid):
-            object.__setattr__(self, "grid", Grid.ring(self.grid))
-
     @property
     def interval(self) -> float:
         return self.dt * self.every

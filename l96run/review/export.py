@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from l96run.inputs.formats import obs_seq, writing
-from l96run.observations import Observer
-from l96run.observations.operators import Identity
 from l96run.planning.input_files import InputFiles
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError, excerpt, suggestion
+from l96run.runtime.errors import InputError, as_called, excerpt, named, suggestion
 from l96run.runtime.whole_file import write_whole
+from l96run.storage.destination import another_name_or_force
 from l96run.storage.draft import reporting_system_errors
 from l96run.storage.layout import AXES, variable_of
 from l96run.storage.reader import StoredFile
@@ -28,7 +27,7 @@ def export_file(stored: StoredFile, path: Path, names: Sequence[str] = (), force
     stored.require("nature", "assimilation")
     write = _writer(path)
     if os.path.realpath(path) == os.path.realpath(stored.path):
-        raise InputError(f"{path}: is the file being exported; choose another -o")
+        raise InputError(f"{path}: is the file being exported; choose another {named('output')}")
     if not stored.shapes["time"][0]:
         raise InputError(f"{stored.path}: holds no cycle yet (status: {stored.status})")
     usual = [name for name in stored if name not in AXES] if write in (_npz, _mat) else ["observation"]
@@ -36,11 +35,13 @@ def export_file(stored: StoredFile, path: Path, names: Sequence[str] = (), force
     stored.need(*names, every_cycle=False)
     for name in names:
         if name not in stored:
-            raise InputError(f"--variable: {stored.path} has no dataset {excerpt(name)}; {suggestion(name, stored)}")
+            raise InputError(
+                f"{_variables()}: {stored.path} has no dataset {excerpt(name)}; {suggestion(name, stored)}"
+            )
     if (count := sum(math.prod(stored.shapes[name]) for name in names)) > MOST_NUMBERS:
         raise InputError(
             f"{stored.path}: that is {count:,} numbers, above the limit of {MOST_NUMBERS:,}; choose fewer with "
-            "--variable, or read the HDF5 file itself"
+            f"{_variables()}, or read the HDF5 file itself"
         )
     write_export(path, write(stored, names), force)
     return names
@@ -49,10 +50,12 @@ def export_file(stored: StoredFile, path: Path, names: Sequence[str] = (), force
 def write_export(path: Path, content: bytes, force: bool) -> None:
     with reporting_system_errors(path):
         if not force and path.is_file() and path.stat().st_size and path.read_bytes() != content:
-            raise InputError(
-                f"{path}: exists, and holds something else. Use -o for another name, or --force to replace it"
-            )
+            raise InputError(f"{path}: exists, and holds something else. Use {another_name_or_force('replace it')}")
         write_whole(path, content)
+
+
+def _variables() -> str:
+    return as_called("--variable", "variables")
 
 
 def _writer(path: Path) -> Callable[[StoredFile, list[str]], bytes]:
@@ -70,7 +73,16 @@ def _axes(stored: StoredFile, name: str) -> tuple[str, ...]:
 def _with_axes(stored: StoredFile, names: list[str]) -> dict[str, Array]:
     at_time_0 = [f"initial_{name}" for name in names if f"initial_{name}" in stored]
     matrix = ["observation_matrix"] * ("observation" in names and "observation_matrix" in stored)
-    return {name: stored[name] for name in ("time", "site", "station", *names, *at_time_0, *matrix)}
+    places = [name for name in ("station_position", "position", "initial_position") if name in stored]
+    places *= any("station" in _axes(stored, name) for name in names)
+    return {name: _on_grid(stored, name) for name in ("time", "site", "station", *names, *at_time_0, *matrix, *places)}
+
+
+def _on_grid(stored: StoredFile, name: str) -> Array:
+    """A field has the grid's axes, such as [time, y, x]."""
+    values, grid = stored[name], stored.grid
+    is_field = name != "site" and _axes(stored, name)[-1] == "site" and values.shape[-1] == grid.size
+    return values.reshape(*values.shape[:-1], *grid.shape) if is_field else values
 
 
 def _npz(stored: StoredFile, names: list[str]) -> bytes:
@@ -83,14 +95,18 @@ def _mat(stored: StoredFile, names: list[str]) -> bytes:
 
 def _npy(stored: StoredFile, names: list[str]) -> bytes:
     if len(names) > 1:
-        raise InputError("a .npy file holds one array; give one --variable, or write .npz")
+        raise InputError(f"a .npy file holds one array; name one in {_variables()}, or write .npz")
     if names == ["observation"] and "initial_observation" in stored:
         log.warning("the observations at time 0 are left out, since a .npy file has no times; .npz and .csv keep them")
-    return writing.as_npy(stored[names[0]])
+    if stored.moves and "station" in _axes(stored, names[0]) and "position" not in names[0]:
+        log.warning("the stations move, and a .npy file has no place for their positions; .npz and .csv keep them")
+    return writing.as_npy(_on_grid(stored, names[0]))
 
 
 def _csv(stored: StoredFile, names: list[str]) -> bytes:
     """A row for each time, and a column for each site or station of each dataset."""
+    if stored.moves and any(_axes(stored, name)[:2] == ("time", "station") for name in names):
+        return _long_csv(stored, names)
     odd = [name for name in names if _axes(stored, name)[0] != "time" or len(stored.shapes[name]) > 2]
     if odd and (len(names) > 1 or len(stored.shapes[odd[0]]) > 2):
         raise InputError(f"'{odd[0]}' does not fit a table with a row for each time; write .npz, or export it alone")
@@ -99,47 +115,72 @@ def _csv(stored: StoredFile, names: list[str]) -> bytes:
     names = ["time", *(name for name in names if name != "time")]
     header = []
     for name in names:
-        labels = stored[_axes(stored, name)[1]] if len(stored.shapes[name]) == 2 else None
-        header += [name] if labels is None else [f"{name}_{np.format_float_positional(at, trim='-')}" for at in labels]
-    rows = np.column_stack([stored[name] for name in names])
-    if "observation" in names and "initial_observation" in stored:
-        first = [
-            stored[f"initial_{name}"] if f"initial_{name}" in stored else np.full(stored.shapes[name][1:], np.nan)
-            for name in names[1:]
-        ]
-        rows = np.vstack([np.hstack([0, *first]), rows])
-    return writing.as_csv(header, rows)
+        header += [f"{name}_{at}" for at in _labels(stored, name)] if len(stored.shapes[name]) == 2 else [name]
+    from_0 = "observation" in names and "initial_observation" in stored
+    return writing.as_csv(header, np.column_stack([_from_time_0(stored, name, from_0) for name in names]))
+
+
+def _labels(stored: StoredFile, name: str) -> list[str]:
+    """The position of each column, with '_' between its coordinates."""
+    axis = _axes(stored, name)[1]
+    positions = stored[f"{axis}_position" if f"{axis}_position" in stored else axis]
+    return ["_".join(np.format_float_positional(x, trim="-") for x in np.ravel(at)) for at in positions]
+
+
+def _long_csv(stored: StoredFile, names: list[str]) -> bytes:
+    """Stations that move get a row for each observation."""
+    names = [name for name in names if name not in ("time", "position")]
+    if odd := [name for name in names if _axes(stored, name) != ("time", "station")]:
+        raise InputError(
+            f"the stations move, so the table has a row for each observation, and '{odd[0]}' does not fit it; "
+            "write .npz, or export it alone"
+        )
+    from_0 = "observation" in names and "initial_observation" in stored
+    time, positions = _from_time_0(stored, "time", from_0), _from_time_0(stored, "position", from_0)
+    row, slot = (~np.isnan(stored.grid.split(positions)[0])).nonzero()
+    columns = [time[row], positions[row, slot], *(_from_time_0(stored, name, from_0)[row, slot] for name in names)]
+    axes = stored.grid.axes if stored.grid.ndim > 1 else ("site",)
+    return writing.as_csv(["time", *axes, *names], np.column_stack(columns))
+
+
+def _from_time_0(stored: StoredFile, name: str, wanted: bool = True) -> Array:
+    """With a first row for time 0, which is NaN if the result has none."""
+    values = stored[name]
+    if not wanted:
+        return values
+    absent = 0 if name == "time" else np.nan
+    first = stored.read(f"initial_{name}", ()) if f"initial_{name}" in stored else absent
+    return np.concatenate([np.broadcast_to(first, (1, *values.shape[1:])), values])
 
 
 def _obs_seq(stored: StoredFile, names: list[str]) -> bytes:
     options, model = stored.config["observations"], stored.config["model"]
     if not {"observation"} <= set(names) <= {"observation", "truth"}:
-        raise InputError("an obs_seq holds the observations, with their truth if there is one; remove --variable")
+        raise InputError(f"an obs_seq holds the observations, with their truth if there is one; remove {_variables()}")
     if options["operator"]["name"] != "identity" or "observation_matrix" in stored:
         raise InputError(
             f"{stored.path}: its stations measure more than the value at a point, which an obs_seq cannot say; "
             "write .npz or .csv"
         )
-    positions, copies, variance = stored["station"], {"observations": stored["observation"]}, _true_variance(stored)
-    if "truth" in stored:
-        H = Observer(positions, model["size"], np.arange(stored.shapes["site"][0]), Identity(), None)
-        copies["truth"] = H.sample(stored["truth"])
-    steps = np.rint(stored["time"] / model["dt"])
-    if "initial_observation" in stored:
-        true = (
-            H.sample(stored["initial_truth"]) if "initial_truth" in stored else np.full(positions.size, obs_seq.MISSING)
+    if not stored.grid.is_ring:
+        raise InputError(
+            f"{stored.path}: is on a {stored.grid}, and an obs_seq's locations lie on a circle; write .csv"
         )
-        first = {"observations": stored["initial_observation"], "truth": true}
-        copies = {name: np.vstack([first[name], values]) for name, values in copies.items()}
-        steps, variance = np.append(0, steps), np.vstack([_variance_at_time_0(stored, variance), variance])
-    row, station = (~np.isnan(copies["observations"])).nonzero()
+    from_0, variance = "initial_observation" in stored, _true_variance(stored)
+    values = _from_time_0(stored, "observation", from_0)
+    variance = np.vstack([_variance_at_time_0(stored, variance), variance]) if from_0 else variance
+    row, station = (~np.isnan(values)).nonzero()
     if not row.size or not (variance[row, station] > 0).all():
         raise InputError(f"{stored.path}: an obs_seq needs observations, each with a variance above 0; write .npz")
-    reports = {name: values[row, station] for name, values in copies.items()}
-    seconds = obs_seq.SECONDS_A_STEP * steps[row]
-    return "".join(
-        obs_seq.obs_seq_text(seconds, positions[station], model["size"], reports, variance[row, station])
-    ).encode()
+    fixed = stored.positions
+    sites = _from_time_0(stored, "position", from_0)[row, station] if fixed is None else fixed[station]
+    copies = {"observations": values[row, station]}
+    if "truth" in stored:
+        corners, weights = stored.grid.interpolation(sites)
+        true = (weights * _from_time_0(stored, "truth", from_0)[row, corners]).sum(axis=0)
+        copies["truth"] = np.nan_to_num(true, nan=obs_seq.MISSING)
+    seconds = obs_seq.SECONDS_A_STEP * np.rint(_from_time_0(stored, "time", from_0) / model["dt"])[row]
+    return "".join(obs_seq.obs_seq_text(seconds, sites, model["size"], copies, variance[row, station])).encode()
 
 
 def _true_variance(stored: StoredFile) -> Array:

@@ -31,7 +31,7 @@ def test_observations_read_back_exactly(cli, run, result, name):
 
 
 @pytest.mark.parametrize("name", ["o.csv", "o.npz", "obs_seq.out"])
-def test_reports_at_time_0_and_second_instruments_read_back(cli, run, name):
+def test_observations_at_time_0_and_second_instruments_read_back(cli, run, name):
     Path("t.csv").write_text("cycle,site,value\n0,1,4\n1,1,2\n1,1,3\n1,4,0\n30,4,1\n")
     first = run(**SETUP, observations={"file": "t.csv"})
     cli("export", first.path, "-o", name)

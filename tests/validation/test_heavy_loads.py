@@ -83,6 +83,8 @@ def test_a_large_ring_needs_no_matrix_and_any_thread_count_gives_the_same(method
 @pytest.mark.parametrize("path", sorted((ROOT / "l96run/examples").glob("*.yaml")), ids=lambda path: path.stem)
 def test_no_step_changes_the_state_that_a_checkpoint_holds(monkeypatch, path):
     """A checkpoint is not a copy, and a signal may come in the middle of the next step."""
+    if "takes minutes" in path.read_text():
+        pytest.skip("a smaller example covers its model")
     advance, checked = AssimilationLoop._advance, []
 
     def watched(loop, nature):

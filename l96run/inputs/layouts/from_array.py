@@ -1,5 +1,7 @@
 """The matrix among the arrays of a binary file."""
 
+import math
+
 import numpy as np
 
 from l96run.inputs.formats.table import CIRCLE, Field
@@ -77,11 +79,17 @@ def _labels(
     fields, grid = reading.table.fields, reading.frame.grid
     name = "station" if is_own else roles.get("site")
     if grid.ndim > 1:
-        fitting = (key for key in others if fields[key].values.size == count)
+        fitting = (key for key in others if math.prod(fields[key].shape) == count)
         if names := list(coordinates_among(fitting, grid.ndim).values()):
             return grid.join([fields[key].values.ravel() for key in names]), names
-        rows = [key for key in others if plain(key) in WHERE["site"] and fields[key].shape == (count, grid.ndim)]
-        return (fields[name if name in rows else rows[0]].values, rows) if rows else (None, [])
+        usual = ("station_position", *WHERE["site"])
+        rows = [key for key in others if plain(key) in usual and fields[key].shape == (count, grid.ndim)]
+        if rows or name is None or math.prod(fields[name].shape) != count:
+            return (fields[rows[0]].values, rows[:1]) if rows else (None, [])
+        sites = positions(fields[name].values.ravel())  # Numbers of the sites, in C order.
+        if sites is not None and not np.isin(sites, np.arange(grid.size)).all():
+            raise reading.table.fault(f"'{name}' is no place on a {grid}; give the stations' {' and '.join(grid.axes)}")
+        return None if sites is None else grid.points(sites.astype(int)), [name]
     if name is None or fields[name].values.size != count:
         return None, []
     labels = fields[name].values.ravel()

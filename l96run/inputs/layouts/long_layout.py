@@ -83,6 +83,8 @@ def _roles(reading: Reading, vectors: list[str], values: Synonyms, given: dict[s
         given = given | coordinates_among((name for name in numeric if name not in taken), axes)
     synonyms = {**WHEN, **({} if any(map(is_place, given)) else WHERE), **values}
     roles = roles_of(table, numeric, synonyms, given)
+    if "std" in roles.keys() - given.keys() and np.fmax.reduce(table.fields[roles["std"]].values, None) < 0:
+        del roles["std"]  # Such a 'sigma' is something else.
     # A column of words takes a role only for want of another, so that the message can point at its first word.
     lacking = {role: words for role, words in synonyms.items() if role not in (*roles, *ERRORS)}
     lacking = {role: words for role, words in lacking.items() if not (role in WHEN and roles.keys() & WHEN.keys())}

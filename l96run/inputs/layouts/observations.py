@@ -11,6 +11,7 @@ from l96run.inputs.layouts.matrix import Matrix, Wanted
 from l96run.inputs.layouts.matrix_layout import read_matrix
 from l96run.inputs.layouts.names import OBSERVED
 from l96run.inputs.layouts.reading import Reading
+from l96run.inputs.layouts.unrolling import unroll_moving_stations
 from l96run.runtime.arrays import Array
 
 
@@ -48,6 +49,7 @@ def read_observations(reading: Reading, stations: int | None, rows_of_h: bool) -
     if "observation_matrix" in reading.table.fields and not rows_of_h:
         raise reading.table.fault("was observed through a matrix H; give that as observations.matrix too")
     undated = None
+    unroll_moving_stations(reading)
     if roles := long_roles(reading, OBSERVED):
         reading.understood.append("a row for each observation")
         entries = read_long(reading, roles, stations if rows_of_h else None)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from l96run.geometry import Grid
-from l96run.inputs.formats.table import Field
-from l96run.inputs.layouts.names import coordinates_among, is_time_axis
+from l96run.inputs.formats.table import Field, Table
+from l96run.inputs.layouts.names import ERRORS, WHEN, coordinates_among, is_time_axis, roles_among
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
 
@@ -20,8 +20,10 @@ def flatten_fields(reading: Reading) -> dict[str, list[str]]:
     table, grid = reading.table, reading.frame.grid
     fields, doubts, spatial = dict(table.fields), dict[str, list[str]](), set[str]()
     for name, field in table.fields.items():
-        if not field.is_text and (orders := _orders(field, grid, reading.options.time_axis)):
-            order, has_rows = orders[0], len(orders[0]) > len(_extent(grid))
+        orders = [] if field.is_text else _orders(field, grid, reading.options.time_axis)
+        has_rows = bool(orders) and len(orders[0]) > len(_extent(grid))
+        if orders and (has_rows or not _is_times_by_stations(table, name)):
+            order = orders[0]
             shape = (field.shape[order[0]], grid.size) if has_rows else (grid.size,)
             flat = functools.partial(_flat, field, order, shape)
             fields[name] = Field(shape, flat, ("time", "site")[not has_rows :], field.units)
@@ -33,6 +35,16 @@ def flatten_fields(reading: Reading) -> dict[str, list[str]]:
         reading.table = replace(table, fields=kept)
         reading.options = reading.options.model_copy(update={"time_axis": None})
     return doubts
+
+
+def _is_times_by_stations(table: Table, name: str) -> bool:
+    """A matrix may have the grid's shape by chance."""
+    field = table.fields[name]
+    if any(field.dims):
+        return any(is_time_axis(dim) and length > 1 for dim, length in zip(field.dims, field.shape, strict=True))
+    times = roles_among(table.fields, WHEN).values()
+    is_helper = name.startswith("initial_") or roles_among([name], ERRORS)
+    return not is_helper and any(table.fields[key].extent == field.extent[:1] for key in times)
 
 
 def _extent(grid: Grid) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from l96run.diagnostics.findings import Suggestion
 from l96run.diagnostics.setup import Setup
-from l96run.observations.covariance import exponential_correlation
+from l96run.observations.covariance import MAX_CORRELATED_STATIONS, exponential_correlation
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
@@ -51,9 +51,10 @@ def new_correlation(setup: Setup, correlation: float) -> Suggestion:
 
 
 def _can_correlate(setup: Setup, length: float) -> bool:
-    """On a cylinder or torus, a long one is no correlation."""
     grid, positions = setup.network.grid, setup.network.positions
-    try:
+    if length and setup.network.is_used.size > MAX_CORRELATED_STATIONS:
+        return False
+    try:  # On a cylinder or torus, a long one is no correlation.
         if length and positions is not None and grid.ndim > 1:
             exponential_correlation(positions, grid, length)
     except SettingError:

@@ -7,7 +7,8 @@ import subprocess
 import h5py
 import numpy as np
 import pytest
-from support import BASE, names, write
+from advice import check_suggestions, followed
+from support import BASE, write
 
 import l96run
 
@@ -17,15 +18,6 @@ ASSUMED_R = "observations.assumed.error_variance"
 
 def regular(count, **more):
     return {"network": {"name": "regular", "count": count}, **more}
-
-
-def followed(config, rounds=3):
-    """The diagnosis of a run, and those of the runs that its suggestions lead to."""
-    path, overrides = [], []
-    while not path or (path[-1]["suggested"] and len(path) <= rounds):
-        path.append(l96run.diagnose(l96run.assimilate(config, overrides=overrides, output="x.h5", force=True)))
-        overrides += [f"{key}={json.dumps(value)}" for key, value in path[-1]["suggested"].items()]
-    return path
 
 
 def test_an_exact_filter_with_unequal_errors_is_consistent(run):
@@ -134,18 +126,13 @@ def test_the_verdict_on_a_planted_fault(run, change, code, suggested):
     assert suggested or code == "biased" or not found["suggested"]
 
 
-@pytest.mark.parametrize("name", names("method"))
-def test_every_method_accepts_what_is_suggested_for_it(cli, name):
-    observations = CORRELATED | {"assumed": {"error_correlation_length": 0, "factor": 4}}
-    config = {
-        "method": name,
-        "model": {"size": 16},
-        "cycles": 100,
-        "observations": {} if name == "none" else observations,
-    }
-    suggested = l96run.diagnose(l96run.assimilate(config, output="x.h5"))["suggested"]
-    assert bool(suggested) == (name != "none")
-    cli("check", config, *(f"--set={key}={json.dumps(value)}" for key, value in suggested.items()))
+@pytest.mark.parametrize("name", ["3dvar", "enkf_n", "letkf", "particle"])
+def test_every_suggestion_runs_as_printed(name):
+    assert check_suggestions(name, {}) >= 6
+
+
+def test_bias_compensation_is_kept_beside_a_suggested_rejection():
+    assert check_suggestions("letkf", {"robust": {"name": "bias_compensation", "bias": 0.1}}) >= 3
 
 
 def test_an_overflow_is_explained_by_what_preceded_it(run):

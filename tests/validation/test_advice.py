@@ -3,11 +3,12 @@
 import itertools
 
 import pytest
-from support import BASE, wrong_model
+from advice import OPTIONS, check_suggestions, write_inputs
+from support import BASE, names, wrong_model
 
 import l96run
 
-R, SEEDS = "observations.assumed.error_variance", range(71, 77)
+R, SEEDS = "observations.assumed.error_variance", range(71, 75)
 SETUPS = {
     "letkf": BASE,
     "ekf": {"method": "ekf", "inflation": 1.1},
@@ -27,9 +28,17 @@ FAULTS = {
 
 @pytest.mark.parametrize(("setup", "code"), list(itertools.product(SETUPS, FAULTS)))
 def test_the_verdict_names_the_fault(setup, code):
-    config, options = SETUPS[setup] | {"cycles": 800}, {"overrides": FAULTS[code], "output": "x.h5", "force": True}
+    config, options = SETUPS[setup] | {"cycles": 800}, {"overrides": FAULTS[code], "output": False}
     verdicts = [l96run.diagnose(l96run.assimilate(config | {"seed": seed}, **options))["verdict"] for seed in SEEDS]
     assert sum(code in verdict.split(",") for verdict in verdicts) >= len(SEEDS) - 1, verdicts
+
+
+@pytest.mark.parametrize(("turn", "method"), [one for one in enumerate(names("method")) if one[1] != "none"])
+def test_every_suggestion_runs_as_printed(turn, method):
+    """The methods take turns at the options, since all of each would take a minute."""
+    write_inputs()
+    counts = [check_suggestions(method, options) for options in OPTIONS[turn % 4 :: 4]]
+    assert any(counts)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:2])

@@ -46,6 +46,22 @@ def _worse_than_climate_from(sums: Segments, climate: float) -> int | None:
 def innovations_diverged_from(sums: Segments) -> int | None:
     if sums.cycles < FEWEST_CYCLES:
         return None
+    share = _unexpected_share(sums)
+    # Innovations understate a divergence, so a run that ends in a long one counts as far off.
+    ending = share[sums.last_cycles() > sums.cycles - AVERAGING_CYCLES]
+    if ending.size and (ending > CLIMATE_SHARE).all():
+        share[-1] = 1
+    return _onset(sums, share)
+
+
+def recovered_by(sums: Segments) -> int | None:
+    """The cycle after which the innovations are in order again, if they stay so for long enough to tell."""
+    off = sums.last_cycles()[_unexpected_share(sums) > 0]
+    return int(off[-1]) if off.size and off[-1] <= sums.cycles - AVERAGING_CYCLES else None
+
+
+def _unexpected_share(sums: Segments) -> Array:
+    """By segment: the error variance that the innovations show beyond the assumed, as a share of the climate's."""
     # From the mean absolute innovation, on which a few outliers have little hold.
     variance = math.pi / 2 * sums.running("omb_absolute", "present", AVERAGING_CYCLES) ** 2
     assumed = sums.running("innovation_assumed", "present", AVERAGING_CYCLES)
@@ -59,16 +75,11 @@ def innovations_diverged_from(sums: Segments) -> int | None:
     if math.isnan(climate) and np.isfinite(assumed).any():
         climate = USUAL_CLIMATE * float(np.nanmedian(assumed))
     is_white = (persistent < 0.2 * variance) & (variance < climate)
-    share = np.where((variance > 2 * assumed) & ~is_white, ratio(variance - assumed, climate), 0)
-    # Innovations understate a divergence, so a run that ends in a long one counts as far off.
-    ending = share[sums.last_cycles() > sums.cycles - AVERAGING_CYCLES]
-    if ending.size and (ending > CLIMATE_SHARE).all():
-        share[-1] = 1
-    return _onset(sums, share)
+    return np.where((variance > 2 * assumed) & ~is_white, ratio(variance - assumed, climate), 0)
 
 
 def start_error(sums: Segments) -> tuple[float, float] | None:
-    """For a run that began far from the observations and never caught up: its first error variance, found and assumed.
+    """For a run that diverged from a start far from the observations: its first error variance, found and assumed.
 
     Such a run says nothing of whether its settings would hold a filter that had a better start.
     """

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from l96run.diagnostics import spread, suggestions
-from l96run.diagnostics.divergence import diverged_from, innovations_diverged_from, start_error
+from l96run.diagnostics.divergence import diverged_from, innovations_diverged_from, recovered_by, start_error
 from l96run.diagnostics.findings import Finding, Suggestion
 from l96run.diagnostics.measures import INTERVALS, Measures, mean_of
 from l96run.diagnostics.sample import Sample
@@ -105,7 +105,9 @@ class Case:
     def _diverged(self, causes: list[Finding]) -> Finding:
         setup, answered = self.setup, {cause.code for cause in causes if cause.suggested}
         codes = {cause.code for cause in causes}
+        recovery = None if setup.overflowed else recovered_by(self.sums)
         seen = "the state overflowed" if setup.overflowed else "it no longer follows the observations"
+        seen = f"it follows the observations only after cycle {recovery}" if recovery else seen
         if setup.overflowed and self.sums.cycles < 5:
             closer = "Start closer" if "climate" in setup.config.get("initial", {}) else "Reduce initial.variance"
             suggestion = Suggestion(
@@ -114,9 +116,11 @@ class Case:
         elif {"collapsed", "faulty_station"} & codes or answered & {"overscreened", "unconverged"}:
             suggestion = Suggestion()
         elif setup.is_ours and not setup.has_static_b and (start := start_error(self.sums)):
-            seen += ". It started far off and never caught up, so the start may be at fault, not the settings"
+            seen += ". It started far off, so the start may be at fault, not the settings"
             suggestion = spread.closer_start(setup, *start)
-            if not suggestion.suggested:
+            if recovery:
+                suggestion += Suggestion(f"To judge the rest, diagnose it with a burn-in of {recovery}.")
+            elif not suggestion.suggested:
                 suggestion += Suggestion("Or help it to catch up.") + spread.more_spread(setup, self.found, True)
         elif self.found.mean.value**2 > self.found.variance.value / 2:
             suggestion = Suggestion("Most of that is a bias, of the instruments or of the model.") + to_be_tested(setup)

@@ -98,6 +98,19 @@ def test_a_divergence_from_the_start_is_told_from_one_of_the_settings():
     assert ["started far off" in found["advice"] for found in (far, close)] == [True, False]
 
 
+def test_a_filter_that_caught_up_is_not_said_to_have_left_the_observations():
+    """With too small a start variance, the Kalman filter for a constant needs many cycles to forget its start."""
+    truth = np.tile(np.linspace(-3, 3, 8), (601, 1))
+    observations = {"file": truth[1:] + np.random.default_rng(0).standard_normal((600, 8))}
+    config = {"model": {"name": "linear", "size": 8}, "method": "ekf", "inflation": 1.02, "burn_in": 0}
+    start = {"file": truth[0] + 8, "variance": 1e-3}
+    result = l96run.assimilate(config | {"observations": observations, "initial": start}, output=False)
+    advice = l96run.diagnose(result)["advice"]
+    assert "started far off" in advice
+    (recovery,) = re.findall(r"only after cycle (\d+)", advice)
+    assert "diverged" not in l96run.diagnose(result, burn_in=int(recovery))["verdict"]
+
+
 @pytest.mark.parametrize("config", [FROM_THE_CLIMATE, {"method": "letkf", "inflation": 0.95, "cycles": 300}], ids=str)
 def test_one_output_gives_one_cycle_for_a_divergence(run, cli, config):
     result = run(**config)

@@ -40,8 +40,14 @@ class Localization(Component):
         """The same in sparse form: index[centre, i] of the points in reach, and their weights."""
         index = grid.within_reach(centres, points, self.cutoff)
         weights = np.empty(index.shape)
-        for part in parts(*index.shape):
-            weights[part] = self.weight(grid.distance(centres[part, None], points[index[part]]))
+        if index.size > 2 * grid.size and all((x == np.rint(x)).all() for x in (centres, points)):
+            sites = grid.points()  # The same distances recur, and stations that move need them in every cycle.
+            by_site = self.weight(grid.distance(sites, sites[:1]))
+            for part in parts(*index.shape):
+                weights[part] = by_site[grid.separations(centres[part], points, index[part])]
+        else:
+            for part in parts(*index.shape):
+                weights[part] = self.weight(grid.distance(centres[part, None], points[index[part]]))
         return index, weights
 
     def near_sites(self, H: Observer) -> tuple[Array, Array]:

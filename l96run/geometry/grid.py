@@ -111,6 +111,13 @@ class Grid:
             gaps.append(np.minimum(gap, n - gap) if wraps else gap)
         return gaps[0] if self.ndim == 1 else np.sqrt(functools.reduce(np.add, map(np.square, gaps)))
 
+    def separations(self, centres: Array, points: Array, index: Array) -> Array:
+        """For whole positions: the site that is as far from site 0 as points[index[k, i]] is from centres[k]."""
+        sites = np.zeros(index.shape, np.int64)
+        for x, y, n in zip(self.split(centres), self.split(points), self.shape, strict=True):
+            sites = n * sites + np.abs(x.astype(np.int64)[:, None] - y.astype(np.int64)[index])
+        return sites
+
     def within_reach(self, centres: Array, points: Array, reach: float) -> Array:
         """index[centre, i] of the points within reach, in time linear in the result.
 

@@ -95,6 +95,16 @@ def test_static_and_hybrid_b_give_the_kalman_gain(shape, periodic):
         assert found["dfs"] == pytest.approx(np.trace(H @ K), rel=1e-9 if len(B) <= 200 else 0.1)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_tapers_sparse_form_is_the_dense_one(seed):
+    shape, periodic, stations, *_, length = draw(seed, on_sites=seed % 2)
+    grid, taper = Grid(shape, periodic), GaspariCohn(length=length)
+    index, weights = taper.neighbours(stations, grid.points(), grid)
+    dense = np.zeros((len(stations), grid.size))
+    np.put_along_axis(dense, index, weights, 1)
+    np.testing.assert_array_equal(dense, taper.between(stations, grid.points(), grid))
+
+
 @pytest.mark.parametrize("length", [0.5, 2, 50, 1e9])
 def test_the_hybrids_taper_does_not_reach_through_a_wall(length):
     grid, taper = Grid((5, 19), False), GaspariCohn(length=length)

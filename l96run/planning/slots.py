@@ -43,8 +43,8 @@ def laid_out(config: Config, table: ObservationTable, moves: bool | None) -> Obs
 
 
 def _is_wasteful(config: Config, table: ObservationTable) -> bool:
-    most = int(np.bincount(table.cycle).max())
-    return table.count > max(config.model.size, _CHEAP_RATIO * most) and table.count * table.last_cycle > _CHEAP_CELLS
+    is_sparse = table.count > max(config.model.size, _CHEAP_RATIO * table.most_in_a_cycle)
+    return is_sparse and table.count * table.last_cycle > _CHEAP_CELLS
 
 
 def _key_by_station(config: Config) -> str | None:

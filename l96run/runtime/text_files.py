@@ -50,7 +50,7 @@ def read_limited(stream: BinaryIO, name: str, limit: int, alternative: str) -> b
 
 
 def decode(content: bytes, name: str) -> str:
-    """Text with \\n line ends, and with look-alike spaces and minus signs made plain."""
+    """Text with \\n line ends, and with look-alike characters made plain."""
     for signature, kind in _BINARY_SIGNATURES.items():
         if content.startswith(signature):
             raise InputError(f"{name}: is {kind}, but plain text is needed here")
@@ -61,7 +61,14 @@ def decode(content: bytes, name: str) -> str:
         )
     text = re.sub("\r*\n|\r", "\n", text) if "\r" in text else text
     text = _CODE_FENCE.sub("", text) if "```" in text else text
-    return text if text.isascii() else _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)).replace("\u2212", "-")
+    return made_plain(text)
+
+
+def made_plain(text: str) -> str:
+    """Without the spaces and minus signs that only look like ASCII's."""
+    if text.isascii():
+        return text
+    return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)).replace("\u2212", "-")
 
 
 def _encoding(content: bytes) -> str:

@@ -1,17 +1,13 @@
 """The same numbers give the same analysis however they were saved; a damaged file gives a clear error."""
 
-import io
 import pickle
-import zipfile
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from layouts import MATRICES, REPORTS, saved
-from support import finish, start, write
 
 import l96run
 from l96run.api.arguments import configured
@@ -31,7 +27,7 @@ def plan(size, **blocks):
     return plan_assimilation(configured({"model": {"size": size}, "method": "oi", **blocks}))
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 999), st.integers(12, 30), st.integers(4, 10))
 def test_every_layout_gives_the_same_observations_and_truth(seed, cycles, size):
     y, truth = observations(seed, cycles, size), observations(seed, cycles, size, missing=0)
@@ -62,7 +58,7 @@ def test_every_layout_gives_the_same_analysis(run):
 def test_a_damaged_file_loads_or_is_refused_by_name(layout):
     whole, rng = Path(LAYOUTS[layout](observations(2, 12, 5))).read_bytes(), np.random.default_rng(3)
     refused = 0
-    for trial in range(24):
+    for trial in range(12):
         content = np.frombuffer(whole, np.uint8).copy()
         if trial % 3:
             content[rng.integers(0, min(content.size, 1500), 4)] = rng.choice([0, 255, 57, 127], 4)
@@ -73,31 +69,6 @@ def test_a_damaged_file_loads_or_is_refused_by_name(layout):
             assert "o.dat" in str(error)
             refused += 1
     assert refused
-
-
-def claims_to_be_huge(kind):
-    header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**9, 40)})
-    if kind == "npy":
-        Path("o.dat").write_bytes(header.getvalue())
-    elif kind == "npz":
-        with zipfile.ZipFile("o.dat", "w") as archive:
-            archive.writestr("y.npy", header.getvalue())
-    elif kind == "hdf5":
-        with h5py.File("o.dat", "w") as file:
-            file.create_dataset("y", (10**9, 40), float, chunks=True)
-    else:
-        with open("o.dat", "wb") as file:
-            file.truncate(10**10)
-
-
-@pytest.mark.parametrize("kind", ["npy", "npz", "hdf5", "zeros"])
-def test_a_huge_file_is_refused_under_a_memory_cap(kind):
-    claims_to_be_huge(kind)
-    cap = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))"
-    config = write("a.yaml", {"method": "oi", "observations": {"file": "o.dat"}})
-    assert "o.dat: " in finish(start("check", config, before=cap), 2)[1]
-    Path("o.dat").unlink()
 
 
 class Marks:

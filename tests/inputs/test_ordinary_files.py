@@ -116,6 +116,20 @@ def test_what_stands_above_and_among_the_rows(text):
     np.testing.assert_array_equal(observed(written(text)), Y)
 
 
+@pytest.mark.parametrize("form", ["%Y-%m-%d {hour}:%M", "%Y/{month}/%d {hour}:%M", "%d.%m.%Y %H:%M:%S"])
+def test_dates_as_a_spreadsheet_saves_them(form):
+    dates = [date.strftime(form.format(hour=date.hour, month=date.month)) for date in DATES[1:]]
+    np.testing.assert_array_equal(observed(written(pandas.DataFrame(Y, dates).to_csv(index_label="date"))), Y)
+
+
+def test_a_long_table_without_a_header_is_pointed_to_columns():
+    table = pandas.DataFrame({0: range(Y.size), 1: DATES[CYCLE + 1], 2: SITE, 3: 0.4, 4: Y.ravel()})
+    path = written(f"2\nObsError\nObsValue\n{Y.size}\n" + table.to_csv(index=False, header=False))
+    with pytest.raises(l96run.InputError, match="number its columns from 0"):
+        observed(path, model={"size": 9})
+    np.testing.assert_array_equal(observed({"path": path, "columns": {"time": 1, "site": 2, "std": 3, "value": 4}}), Y)
+
+
 def test_lines_keep_their_numbers_after_a_quoted_line_break():
     with pytest.raises(l96run.InputError, match="line 4: site 9 is out of range"):
         observed(written('cycle,site,value,note\n1,0,1,"two\nlines"\n1,9,1,x\n'))
@@ -161,7 +175,7 @@ def test_workbooks():
         pandas.DataFrame(Y, DATES[1:]).to_excel(book, sheet_name="wide", startrow=2, startcol=1)
     np.testing.assert_allclose(observed("o.xlsx"), Y, rtol=1e-15)  # A workbook keeps 16 digits.
     with pandas.ExcelWriter("o.xlsx", mode="a") as book:
-        LONG.assign(value=2 * LONG["value"]).to_excel(book, sheet_name="long")
+        LONG.assign(value=[str(2 * y).replace("-", "\u2212") for y in LONG["value"]]).to_excel(book, sheet_name="long")
     np.testing.assert_allclose(observed({"path": "o.xlsx", "sheet": "long"}), 2 * Y, rtol=1e-15)
     with pytest.raises(l96run.InputError, match="in the sheets 'wide', 'long'; name one as 'sheet'"):
         observed("o.xlsx")

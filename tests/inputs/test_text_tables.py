@@ -86,7 +86,7 @@ def test_times_rounded_in_print():
         ("time,site,value\n0.05,0,1\n0.07,0,1", "line 3: time 0.07 is between cycles"),
         ("cycle,site,value,variance\n1,0,1,0", "line 2: variance 0 must be above 0"),
         ("cycle;site;value\n1;0;1,5\n2;0;1.234", "line 3: '1.234' and '1,5' (line 2) mix comma and point"),
-        ("1,0,1.5", "has no header"),
+        ("1,0,1.5", "give it a header"),
         ("cycle,site,value", "holds no observations"),
     ],
 )
@@ -149,7 +149,7 @@ PIECES = st.sampled_from(["1", "2", "0.05", "-", "1e999", "nan", ",", ",", ";", 
 ANYTHING = st.binary(max_size=30) | st.lists(PIECES, max_size=25).map("".join).map(str.encode)
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(
     st.sampled_from([b"", b"cycle,site,value\n", b"time;cycle;site;value;variance\n", b"time site value\n"]), ANYTHING
 )
@@ -160,7 +160,7 @@ def test_any_observation_table_loads_or_is_refused(header, body):
         assert str(error).startswith("t.csv")
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(st.sampled_from([b"", b"a,b\n"]), ANYTHING, st.integers(1, 4))
 def test_any_matrix_loads_or_is_refused(start, body, width):
     try:

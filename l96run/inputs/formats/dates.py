@@ -14,7 +14,8 @@ from l96run.inputs.formats.table import Clock, Field, field_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, excerpt
 
-ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+WRITTEN_DATE = re.compile(r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})|([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})")
+"""The forms in which day and month cannot be confused: 2024-01-31, 2024/1/31 and 31.01.2024."""
 DATE = "date"
 """The unit of dates that come with no reference time. Their values are hours from the first."""
 _SINCE_1970 = "hours since 1970-01-01"
@@ -27,16 +28,23 @@ _SAME_CALENDARS = {
 
 
 def from_text(cells: Sequence[str], fault: Callable[[int, str], InputError]) -> Field | None:
-    """If the first cell that is not missing is an ISO date. `fault` takes a row and a problem."""
+    """If the first cell that is not missing is a date. `fault` takes a row and a problem."""
     first = next((cell for cell in cells if not is_missing(cell)), "")
-    if not ISO_DATE.match(first):
+    if not WRITTEN_DATE.match(first):
         return None
     epoch = 0.0
     with contextlib.suppress(ValueError):  # Said when the values are wanted.
-        moment = datetime.fromisoformat(first)
+        moment = _moment(first)
         epoch = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 3600
     hours = functools.partial(_hours_from, first, cells, fault)
     return Field((len(cells),), hours, units=DATE, text=cells, clock=Clock(epoch=epoch))
+
+
+def _moment(cell: str) -> datetime:
+    if date := WRITTEN_DATE.match(cell):
+        year, month, day = date.group(1, 2, 3) if date[1] else date.group(6, 5, 4)
+        cell = f"{year}-{month:0>2}-{day:0>2}" + re.sub("^ +([0-9]:)", r" 0\1", cell[date.end() :])
+    return datetime.fromisoformat(cell)
 
 
 def _hours_from(first: str, cells: Sequence[str], fault: Callable[[int, str], InputError]) -> Array:
@@ -44,7 +52,7 @@ def _hours_from(first: str, cells: Sequence[str], fault: Callable[[int, str], In
     for cell in hours:
         try:
             if not is_missing(cell):
-                hours[cell] = (datetime.fromisoformat(cell) - datetime.fromisoformat(first)).total_seconds() / 3600
+                hours[cell] = (_moment(cell) - _moment(first)).total_seconds() / 3600
         except (ValueError, TypeError):
             problem = f"{excerpt(cell)} is not a date like the first; write 2024-01-31 06:00"
             raise fault(cells.index(cell), problem) from None

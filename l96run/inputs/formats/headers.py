@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from l96run.inputs.formats.cells import DELIMITERS, SPACES, is_comment, is_missing, is_number, split
 from l96run.inputs.formats.content import Hints
-from l96run.inputs.formats.dates import ISO_DATE
+from l96run.inputs.formats.dates import WRITTEN_DATE
 
 _SEARCHED_LINES = 200
 _CORNER = re.compile(r"time|date|cycle|step|hour|day|index|^[tk]\b", re.IGNORECASE)
@@ -74,7 +74,7 @@ def _are_names_and_units(lines: list[str], upper: int, lower: int, delimiter: st
     if len(names) != len(units) or not words or sum(map(_is_text, names)) < min(2, len(names)):
         return False
     if is_header and not is_comment(lines[lower]):
-        return not any(ISO_DATE.match(unit) or (is_number(unit) and unit != "1") for unit in units)
+        return not any(WRITTEN_DATE.match(unit) or (is_number(unit) and unit != "1") for unit in units)
     if is_comment(lines[upper]) and not is_comment(lines[lower]) and not is_header:
         return False
     is_repetitive = len(set(units)) <= len(units) / 2 and len(words) > len(units) / 2
@@ -118,7 +118,7 @@ def _headings(lines: list[str], body: list[int], delimiter: str) -> int:
         cells = split(lines[index], delimiter)
         words, numbers = sum(map(_is_text, cells)), sum(map(is_number, cells))
         is_title = words > 0 and _is_text(cells[0]) and len(cells) < len(last) / 2
-        if words == 1 and not any(cells[1:]) and not ISO_DATE.match(cells[0]):  # Padded by a spreadsheet.
+        if words == 1 and not any(cells[1:]) and not WRITTEN_DATE.match(cells[0]):  # Padded by a spreadsheet.
             is_title |= sum(map(_is_text, split(lines[body[count + 1]], delimiter))) > labels
         is_title |= len(cells) <= 2 and len(cells) < len(last) / 2  # Such as a count of the rows.
         # A full row with a stray word is data with a typing error, and must be reported, not skipped.

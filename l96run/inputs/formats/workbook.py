@@ -12,11 +12,12 @@ from l96run.inputs.formats.isolation import isolated
 from l96run.inputs.formats.table import Table
 from l96run.inputs.formats.text_table import read_text
 from l96run.runtime.errors import InputError, excerpt, suggestion
+from l96run.runtime.text_files import made_plain
 
 
 def read(content: Content, hints: Hints) -> Table:
     sheet, text = isolated(lambda whole: _as_text(whole, content, hints), content, unpacks=True)
-    table = read_text(text, content.name, hints)
+    table = read_text(made_plain(text), content.name, hints)
     table.format, table.sheet = f"workbook, sheet {excerpt(sheet)}", sheet
     return table
 

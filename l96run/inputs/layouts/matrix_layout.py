@@ -10,6 +10,9 @@ from l96run.inputs.layouts.long_layout import kept_rows
 from l96run.inputs.layouts.matrix import Matrix, Wanted, has_times, increases
 from l96run.inputs.layouts.reading import Reading
 
+_WIDEST_LONG = 6
+"""Columns that a table with a row for each observation commonly has."""
+
 
 def read_matrix(reading: Reading, wanted: Wanted) -> Matrix:
     table = reading.table
@@ -46,10 +49,14 @@ def _check_width(reading: Reading, matrix: Matrix, wanted: Wanted) -> None:
         names = f" ({table.listing()})" if is_named and reading.options.variable is None else ""
         if not matrix.times and rows > 3 and increases(values[:, 0]):
             names += f" (or a time and {columns - 1})"
-        elif not is_named and columns in (3, 4) and wanted.noun == "stations":
-            names += " and has no header such as 'cycle,site,value'"
+        advice = wanted.advice
+        if not is_named and 3 <= columns <= _WIDEST_LONG and wanted.noun == "stations":
+            advice += (
+                ". If each row is one observation, give it a header such as 'cycle,site,value', or number its columns "
+                "from 0, as in 'columns: {time: 0, site: 1, value: 2}' under 'file'"
+            )
         raise table.fault(
-            f"has {rows:,} rows of {columns} values{names}, but there are {wanted.width} {wanted.noun}; {wanted.advice}"
+            f"has {rows:,} rows of {columns} values{names}, but there are {wanted.width} {wanted.noun}; {advice}"
         )
     if columns > 1 and rows > 9 and not matrix.times and reading.options.variable is None:
         gaps = np.diff(values[:, 0])

@@ -1,6 +1,7 @@
 """The user's own observations, from either layout."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,10 @@ class ObservationTable:
     """NaN where the file gives none."""
     undated_rows: int | None
     """How many cycles its rows span, if they have no times."""
+
+    @cached_property
+    def most_in_a_cycle(self) -> int:
+        return int(np.unique(self.cycle, return_counts=True)[1].max())
 
     def rows(self, first: int, count: int) -> tuple[Array, Array]:
         """Values and variances [row, station] for the cycles after `first`, with NaN for the absent."""
@@ -149,11 +154,13 @@ def _describe(reading: Reading, table: ObservationTable) -> None:
     observed = table.cycle[np.append(True, np.diff(table.cycle) > 0)]
     scored, interval = np.count_nonzero(table.cycle), reading.frame.interval
     missing = 1 - scored / (table.last_cycle * table.count)
-    reading.understood += [
-        f"{table.last_cycle:,} cycles, at model times {interval:g} to {interval * table.last_cycle:g}",
-        f"{table.count:,} stations",
-        f"{missing:.1%} missing",
-    ]
+    reading.understood.append(
+        f"{table.last_cycle:,} cycles, at model times {interval:g} to {interval * table.last_cycle:g}"
+    )
+    if not table.is_matrix and table.count > 10 * table.most_in_a_cycle:
+        reading.understood.append(f"{table.count:,} places, with up to {table.most_in_a_cycle:,} observed in a cycle")
+    else:
+        reading.understood += [f"{table.count:,} stations", f"{missing:.1%} missing"]
     if not observed[0]:
         reading.note(f"its {table.cycle.size - scored} observations at time 0 update the start, and are not scored")
     gap = int(np.gcd.reduce(np.diff(observed)))

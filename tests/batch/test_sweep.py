@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from support import BASE, assert_same_arrays, finish, finished_runs, numbers, start, wait_until, write
+from support import BASE, assert_same_arrays, numbers
 
 import l96run
 from l96run.batch import job, natures
@@ -14,7 +14,6 @@ from l96run.batch import job, natures
 METHODS = ["ekf", {"name": "letkf", "members": 8}]
 GRID = {"method": METHODS, "inflation.factor": [1.1, 1e9], "seed": {"from": 1, "to": 2}}
 SPARSE = {"cycles": 60, "observations": {"network": {"name": "random", "count": 20}}}
-LONG = BASE | {"cycles": 2000, "sweep": {"seed": {"from": 1, "to": 16}}}
 
 
 @pytest.mark.parametrize("options", [("--jobs", 1), ("--jobs", 3), ("--keep",)])
@@ -100,14 +99,3 @@ def test_a_lost_worker_costs_only_its_own_runs(cli, monkeypatch):
     resumed = cli("sweep", config, "--json", "--resume", "-o", "x.h5")
     assert "1 of 8 runs are left" in resumed.err
     assert list(map(numbers, resumed.records)) == list(map(numbers, expected))
-
-
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-def test_finished_runs_survive_a_kill(cli, number):
-    process = start("sweep", write("a.yaml", LONG | {"cycles": 800}), "-o", "x.h5", "--jobs", 1)
-    seen = wait_until(finished_runs)
-    process.send_signal(number)
-    finish(process, -number)  # Returns only when the worker, which shares the pipes, has gone too.
-    resumed = cli("sweep", "a.yaml", "-o", "x.h5", "--resume", "--json")
-    assert 0 < int(resumed.err.split()[0]) <= 16 - seen
-    assert list(map(numbers, resumed.records)) == list(map(numbers, cli("sweep", "a.yaml", "--json").records))

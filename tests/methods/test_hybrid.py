@@ -55,6 +55,16 @@ def test_the_analysis_is_the_kalman_update_of_the_blended_b(run, is_averaging, w
     np.testing.assert_allclose(result.analysis_ensemble.mean(axis=1), result.analysis, atol=1e-12)
 
 
+def test_above_200_variables_the_dfs_is_the_trace_of_hk(run):
+    result = run(model={"size": 240}, method="hybrid", inflation=1.05, cycles=30, output={"ensemble": True})
+    sites, B = np.arange(240), 0.1 * 0.25 * np.eye(240)
+    taper, traces = textbook.gaspari_cohn(textbook.ring_distance(sites, sites, 240), 5), []
+    for members in result.background_ensemble[20:]:
+        values = np.linalg.eigvalsh(B + 0.9 * taper * np.cov(members.T))
+        traces.append((values / (values + 1)).sum())
+    assert result.dfs[20:].mean() == pytest.approx(np.mean(traces), rel=0.03)
+
+
 def test_hidden_variables_are_corrected_through_the_ensemble(run):
     model = {"name": "lorenz96_two_scale", "size": 8, "fast_per_site": 4, "forcing": 10}
     result = run(cycles=60, model=model, method={"name": "hybrid", "background": "climatology"}, inflation=1.1)

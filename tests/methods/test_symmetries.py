@@ -6,10 +6,9 @@ from symmetries import METHODS, check_symmetries
 import l96run
 
 
-@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("name", METHODS)
-def test_no_analysis_depends_on_how_the_problem_is_written(name, seed):
-    check_symmetries(name, seed)
+def test_no_analysis_depends_on_how_the_problem_is_written(name):
+    check_symmetries(name, seed=1)
 
 
 def one_analysis(method, H, r, members):

@@ -1,10 +1,13 @@
 """Many copies at once, a cold cache, large rings and runs too large to try. Each needs processes of its own."""
 
+import io
 import os
 import shutil
 import sys
+import zipfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from support import ROOT, assert_same_arrays, finish, start, write
@@ -41,6 +44,37 @@ def test_an_install_with_no_writable_cache():
     out, err = finish(start("assimilate", write("a.yaml", {"method": "3dvar", "cycles": 5}), env=env))
     assert "until NUMBA_CACHE_DIR names a writable folder" in err
     assert "5 cycles" in out
+
+
+def claims_to_be_huge(kind):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**9, 40)})
+    if kind == "npy":
+        Path("o.dat").write_bytes(header.getvalue())
+    elif kind == "npz":
+        with zipfile.ZipFile("o.dat", "w") as archive:
+            archive.writestr("y.npy", header.getvalue())
+    elif kind == "hdf5":
+        with h5py.File("o.dat", "w") as file:
+            file.create_dataset("y", (10**9, 40), float, chunks=True)
+    else:
+        with open("o.dat", "wb") as file:
+            file.truncate(10**10)
+
+
+@pytest.mark.parametrize("kind", ["npy", "npz", "hdf5", "zeros"])
+def test_a_huge_file_is_refused_under_a_memory_cap(kind):
+    claims_to_be_huge(kind)
+    config = write("a.yaml", {"method": "oi", "observations": {"file": "o.dat"}})
+    assert "o.dat: " in finish(start("check", config, before=limited("RLIMIT_AS", 2**31)), 2)[1]
+    Path("o.dat").unlink()
+
+
+@pytest.mark.parametrize("method", ["letkf", "ensrf", "etkf"])
+def test_the_kernels_also_run_as_plain_python(run, method):
+    config = {"method": method, "model": {"size": 10}, "inflation": 1.05, "nature": {"spinup": 5}, "cycles": 2}
+    finish(start("assimilate", write("a.yaml", config), "-o", "plain.h5", env={"NUMBA_DISABLE_JIT": "1"}))
+    np.testing.assert_allclose(l96run.load("plain.h5").analysis, run(**config).analysis, atol=1e-10)
 
 
 ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{k}: &a{k} [{', '.join([f'*a{k - 1}'] * 9)}]\n" for k in range(1, 12))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import BASE, assert_same_arrays, finish, start, wait_until, write
+from support import BASE, assert_same_arrays, finish, finished_runs, numbers, start, wait_until, write
 
 import l96run
 
@@ -59,3 +59,15 @@ def test_a_stopped_sweep_leaves_no_draft_of_a_kept_run(cli):
     finish(process, -signal.SIGTERM)
     assert not list(Path().rglob("*partial*"))
     assert len(cli("sweep", config, "-o", "x.h5", "--keep", "--resume", "--json").records) == 2
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_finished_runs_survive_a_kill(cli, number):
+    config = BASE | {"cycles": 800, "sweep": {"seed": {"from": 1, "to": 16}}}
+    process = start("sweep", write("a.yaml", config), "-o", "x.h5", "--jobs", 1)
+    seen = wait_until(finished_runs)
+    process.send_signal(number)
+    finish(process, -number)  # Returns only when the worker, which shares the pipes, has gone too.
+    resumed = cli("sweep", "a.yaml", "-o", "x.h5", "--resume", "--json")
+    assert 0 < int(resumed.err.split()[0]) <= 16 - seen
+    assert list(map(numbers, resumed.records)) == list(map(numbers, cli("sweep", "a.yaml", "--json").records))

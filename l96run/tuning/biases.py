@@ -6,7 +6,7 @@ import numpy as np
 
 from l96run.diagnostics.segments import batch_half_width
 from l96run.runtime.arrays import Array, ratio
-from l96run.tuning.scores import Fit
+from l96run.tuning.scores import Fit, largest_by_chance
 
 _LARGEST_STRETCH = 20
 
@@ -21,12 +21,29 @@ def offsets(fit: Fit) -> Iterator[Array]:
     common = ratio(pooled[0].sum(), pooled[1].sum())
     if abs(common) > batch_half_width(*pooled):
         yield np.array(common)
-    deviations, noise = _means(fit) - common, (batch_half_width(sums, counts) / 2) ** 2
-    is_known = fit.is_assimilated & (noise > 0)
-    if is_known.sum() > 1:
-        chi_square = np.mean(deviations[is_known] ** 2 / noise[is_known])
-        if chi_square > 1 + 5 * np.sqrt(2 / is_known.sum()):
-            yield common + np.nan_to_num(deviations) * (1 - 1 / chi_square)  # Less the share that is noise.
+    if (own := _own_offsets(_means(fit), batch_half_width(sums, counts) / 2, fit.is_assimilated)) is not None:
+        yield own
+
+
+def _own_offsets(means: Array, errors: Array, is_assimilated: Array) -> Array | None:
+    """Those of a few stations that stand out, or else of all, if they scatter more than their standard errors."""
+    is_known = is_assimilated & (errors > 0)
+    if is_known.sum() < 2:
+        return None
+    squares = np.where(is_known, ratio(means, errors), 0) ** 2
+    stands_out = squares > largest_by_chance(is_known.sum()) ** 2
+    if stands_out.any() and not _is_beyond_chance(squares[is_known & ~stands_out]):
+        return np.where(stands_out, means, 0)
+    common = means[is_known].mean()
+    squares = ((means - common)[is_known] / errors[is_known]) ** 2
+    if not _is_beyond_chance(squares):
+        return None
+    return common + np.nan_to_num(means - common) * (1 - 1 / squares.mean())  # Less the share that is noise.
+
+
+def _is_beyond_chance(squares: Array) -> bool:
+    """Of numbers that would be standard normal."""
+    return not squares.size or bool(squares.mean() > 1 + 5 * np.sqrt(2 / squares.size))
 
 
 def stretched(offset: Array, before: Fit, after: Fit) -> Array:

@@ -38,6 +38,11 @@ def decorrelation_lead(plan: Plan) -> int:
     return min(lead, max(1, plan.cycles // 10)) + plan.method.stride - 1
 
 
+def largest_by_chance(count: int) -> float:
+    """In standard errors: what the largest of so many estimates seldom exceeds."""
+    return 1.5 + math.sqrt(2 * math.log(count))
+
+
 def wild_size(observations: Array) -> Array:
     deviation = median(np.abs(observations - median(observations)))
     size = _WILD * np.fmax(deviation, median(deviation))  # A stuck station has no deviation of its own.

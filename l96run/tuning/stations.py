@@ -12,7 +12,7 @@ from l96run.diagnostics.segments import batch_half_width
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import ratio
 from l96run.tuning.parameters import WITHHOLD, Parameter, Settings
-from l96run.tuning.scores import Fit
+from l96run.tuning.scores import Fit, largest_by_chance
 
 _GENEROUS_STEPS = (1.5, 3, 4.5, 6)
 _SUSPECTS_AT_ONCE = 3
@@ -109,14 +109,13 @@ def _suspects(fit: Fit) -> list[int]:
     if fit.score == math.inf:
         return []
     count = np.where(fit.is_assimilated & (fit.by_station["count"] > 0), fit.by_station["count"], np.nan)
-    largest_by_chance = 1.5 + math.sqrt(2 * math.log(count.size))  # In standard errors, among so many stations.
     rankings = []
     for name in ("omb_misfit", "omf_misfit"):
         misfit = fit.by_station[name] / count
         # The mean of n Gaussian squares has the relative variance 2/n. Outliers, or errors that persist, add to it.
         errors = ratio(batch_half_width(fit.by_batch[name], fit.by_batch["count"]) / 2, misfit)
         error = np.sqrt(np.fmax(2, median(errors**2 * count)) / count)
-        excess = np.nan_to_num((ratio(misfit, median(misfit)) - 1) / (error * largest_by_chance))
+        excess = np.nan_to_num((ratio(misfit, median(misfit)) - 1) / (error * largest_by_chance(count.size)))
         rankings.append([int(station) for station in np.argsort(-excess) if excess[station] > 1])
     if not rankings[0]:  # OMF varies more from place to place, so by itself it raises no suspicion.
         return []

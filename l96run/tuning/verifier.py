@@ -28,6 +28,7 @@ from l96run.tuning.trial_runner import TrialRunner
 
 _ROUNDS = 3
 _MOST_STEPS = 6
+_FEW_STATIONS = 3
 _INCONSISTENT = 1.15
 """A ratio of the assumed innovation variance to the actual one."""
 _SEEN = {
@@ -247,7 +248,11 @@ def _still_helps(without: Fit, option: Changes, before: Fit, after: Fit) -> bool
 
 def _bias_change(bias: Array) -> Change:
     decimals = 1 - math.floor(math.log10(np.abs(bias).max() or 1))
-    seen = (
-        "Biased: each station has its own offset." if bias.ndim else f"Biased: the observations are off by {bias:+.2g}."
-    )
-    return Change("biased", seen, {BIAS: (bias.round(decimals) + 0.0).tolist()})
+    bias = bias.round(decimals) + 0.0
+    if not bias.ndim:
+        seen = f"the observations are off by {bias:+g}"
+    elif np.count_nonzero(bias) <= _FEW_STATIONS:
+        seen = ", ".join(f"station {station} is off by {bias[station]:+g}" for station in np.flatnonzero(bias))
+    else:
+        seen = "each station has its own offset"
+    return Change("biased", f"Biased: {seen}.", {BIAS: bias.tolist()})

@@ -48,6 +48,14 @@ def test_a_bias_that_the_filter_mostly_absorbs_is_found_in_full():
     assert found["suggested"] == {BIAS: pytest.approx(1.5, abs=0.2)}
 
 
+def test_one_biased_station_of_independent_ones_gets_the_only_offset():
+    y = run(KALMAN).observation
+    y[:, 2] -= 3
+    found = verify(KALMAN | {"observations": {"file": y}})
+    assert found["suggested"] == {BIAS: [0, 0, pytest.approx(-3, abs=0.5), 0, 0, 0, 0, 0]}
+    assert "station 2 is off by" in found["advice"]
+
+
 def test_a_stuck_station_is_withheld_whatever_the_truth_and_the_workers():
     config = with_a_stuck_station(RING, 5)
     found = verify(config)

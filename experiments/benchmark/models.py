@@ -1,0 +1,96 @@
+"""The parts of the benchmark for Kuramoto-Sivashinsky, the ocean and a user's model."""
+
+import json
+import os
+import sys
+
+from measure import CLOCK, HERE, L96RUN, ROOT, config, launch, per_cycle, table, timer
+from peer import dapper_python
+
+OCEAN = ROOT / "l96run/examples/qg.yaml"
+KS_FILTERS = {6: (25, 1.06), 16: (51, 1.02)}
+"""By members: the taper's half-width, and the factor on the anomalies."""
+MEMBERS, STATIONS_PER_SITE = 25, 300 / 129**2
+
+
+def ks_agreement():
+    """Whether a step of `ks` is DAPPER's."""
+    import numpy as np
+
+    sys.path.insert(0, str(ROOT))
+    import l96run
+
+    rows = []
+    for case in json.loads(launch(dapper_python(), HERE / "models_dapper.py", "steps").out.splitlines()[-1]):
+        model = l96run.model("ks", **case["options"])
+        rows.append([model.size, model.dt, np.abs(model.step(case["starts"]) - case["ends"]).max()])
+    table(["`ks`: points", "dt", "largest difference from DAPPER's step"], rows)
+    if not max(row[-1] for row in rows) < 1e-10:
+        sys.exit("failed: a step of ks differs from DAPPER's")
+
+
+def ks():
+    """A cycle of the LETKF on Kuramoto-Sivashinsky, beside DAPPER's."""
+
+    def row(members):
+        width, factor = KS_FILTERS[members]
+        settings = f"method.members={members}", f"method.localization.length={width / 1.82}", f"inflation={factor**2}"
+        turns = [
+            (
+                per_cycle(ours, config("ks"), 500, 3, overrides=settings),
+                per_cycle(theirs, [members, width, factor], 150),
+            )
+            for _ in range(2)
+        ]
+        ms, peer_ms = (min(turn[side]["run"] for turn in turns) for side in (0, 1))
+        return [f"`ks`, LETKF, {members} members", ms, peer_ms, peer_ms / ms]
+
+    with timer() as ours, timer(dapper_python(), "models_dapper.py") as theirs:
+        table(["case", "ms a cycle", "DAPPER: ms", "times faster"], map(row, KS_FILTERS))
+
+
+def qg():
+    """The ocean's forecast beside NumPy's and on two threads, and its analysis as the grid grows."""
+    with timer(script="models_ocean.py") as one, timer(script="models_ocean.py", threads=2) as two:
+        runs = [(one, "numpy", 2), (one, "l96run", MEMBERS), (two, "l96run", MEMBERS)]
+        turns = [[run(case, points=129, members=members)["ms"] for run, case, members in runs] for _ in range(3)]
+        best = [min(times) for times in zip(*turns, strict=True)]
+        labels = "NumPy, with SciPy's transform", "l96run", "l96run, 2 threads"
+        table(
+            ["`qg`", "ms a member and cycle", "speed"], ([a, b, best[0] / b] for a, b in zip(labels, best, strict=True))
+        )
+        forecast = {points: one("l96run", points=points, members=MEMBERS + 1)["ms"] for points in (65, 129, 257)}
+
+    def per_site(method, points):
+        settings = f"model.points={points}", f"observations.network.count={round(STATIONS_PER_SITE * points**2)}"
+        cycles = max(2, 50_000 // points**2)
+        ms = per_cycle(run, config("qg"), cycles, overrides=[*settings, f"method.name={method}"])["run"]
+        return 1000 * (ms - (MEMBERS + 1) * forecast[points]) / points**2
+
+    with timer() as run:
+        run(config("qg"), cycles=1, overrides=["model.points=33"])
+        rows = ([method, *(per_site(method, points) for points in forecast)] for method in ("letkf", "ensrf"))
+        table(["`qg` less its forecast: µs a site and cycle", *(f"{points} x {points}" for points in forecast)], rows)
+
+
+def ocean():
+    """The whole experiment of Sakov and Oke, with 25 members for 300 cycles."""
+    done = launch(*L96RUN, "assimilate", OCEAN, "-o", "qg.h5", "--json", threads=os.cpu_count())
+    row = ["the example `qg`", done.seconds, done.megabytes, json.loads(done.out)["rmse_analysis"]]
+    table(["whole process", f"s, {CLOCK}", "peak MB", "RMSE"], [row])
+
+
+def plugin():
+    """Lorenz-96 as a user's NumPy code, for the truth and the forecast, beside the built-in model."""
+    models = {"lorenz96": "built in", "from_tendency": "an `ODEModel`", "from_step": "a `Model` with only `step`"}
+
+    def rows(method):
+        turns = [[per_cycle(run, config(method), 500, overrides=[f"model={one}"]) for one in models] for _ in range(3)]
+        best = [min(turn["run"] for turn in times) for times in zip(*turns, strict=True)]
+        return ([f"{method}, {label}", ms, ms / best[0]] for label, ms in zip(models.values(), best, strict=True))
+
+    with timer(L96RUN_PLUGINS=str(HERE / "models_plugin.py")) as run:
+        for method in "ekf", "4dvar":
+            for one in models:
+                run(config(method), cycles=4, overrides=[f"model={one}"])
+        table(["Lorenz-96", "ms a cycle", "times the built-in"], [*rows("ekf"), *rows("4dvar")])

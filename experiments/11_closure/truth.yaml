@@ -1,0 +1,3 @@
+# Only its observations are used for learning.
+model: lorenz96_two_scale
+cycles: 2000

@@ -3,6 +3,7 @@
 import pickle
 import re
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -205,12 +206,15 @@ def test_the_example_method_is_the_etkf(run):
         np.testing.assert_allclose(own[name], etkf[name], atol=1e-12)
 
 
-@pytest.mark.parametrize("page", ["own-model.md", "plugins.md"])
+@pytest.mark.parametrize("page", ["own-model.md", "plugins.md", "learnt-models.md"])
 def test_the_files_and_commands_on_the_page_work(cli, page):
     text = (ROOT / "docs" / page).read_text()
     for name, content in re.findall(r"^```(?:py|yml)\n# (\S+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         saved(content.replace("cycles: 1000", "cycles: 100"), name)
     Path("docs").symlink_to(ROOT / "docs")
+    if "python train.py" in text:
+        pytest.importorskip("torch")
+        subprocess.run([sys.executable, "train.py"], check=True)
     commands = re.findall("^l96run (.*--plugin [^>\n]*)(?:> (.*))?$", text, re.MULTILINE)
     assert commands
     for words, target in commands:

@@ -7,16 +7,18 @@ import mixtures
 import numpy as np
 import pytest
 import textbook
-from mixtures import CYCLES, MEMBERS, SIZE, nested, settings_of
+from mixtures import CYCLES, MEMBERS, SIZE, nested, settings_of, with_the_channel
 from support import assert_same_arrays
 
 import l96run
 from l96run.extension.registry import lookup
+from l96run.geometry.centres import true_centres
 
 _files = itertools.count()
 _SIMULATED = ("nature.spinup", "observations.missing_fraction", "observations.outliers", "observations.network")
-HAS_ITS_OWN_GAIN = ("denkf", "particle")
+HAS_ITS_OWN_GAIN = ("denkf", "particle", "ensf")
 """Their influence is not H A Hᵀ R⁻¹."""
+REJECTED, WITHHELD = 2, 3
 
 
 def run(settings, **options):
@@ -33,13 +35,16 @@ def with_own_files(settings, own):
     """The same experiment from files: the observations and the start, and for `truth` the truth as well."""
     first = 0 if own == "time_0" else 1
     nature = l96run.nature(nested(settings | {"cycles": CYCLES + 1}), output=f"n{next(_files)}.h5")
-    truth, y = nature.truth, nature.observation
+    truth, y, positions = nature.truth, nature.observation, nature.positions
+    if nature.moves:  # Such stations stand on sites, so every site becomes a station that is often missing.
+        y, positions = np.full((len(y), SIZE), np.nan), nature.grid.points()
+        np.put_along_axis(y, interpolation(nature).argmax(axis=-1), nature.observation, axis=1)
     changed = {key: value for key, value in settings.items() if key not in _SIMULATED} | {
         "observations.file": {"path": saved(y[first:]), "first_cycle": first, "time_axis": 0},
         "initial.file": saved(truth[0] + 0.05 * np.sin(np.arange(truth.shape[1]))),
     }
     if "observations.matrix" not in settings:
-        changed["observations.network"] = {"name": "sites", "sites": nature.station.tolist()}
+        changed["observations.network"] = {"name": "sites", "sites": positions.tolist()}
     method = lookup("method", settings["method.name"])
     if not (method.carries_covariance or "members" in method.model_fields):
         del changed["initial.variance"]
@@ -50,6 +55,7 @@ def with_own_files(settings, own):
     return changed
 
 
+@with_the_channel()
 def check_mixture(mixture, seed, resume=True):
     settings = settings_of(mixture) | {"seed": seed}
     if "method.members" in settings:
@@ -82,9 +88,9 @@ def check_resuming(settings, whole, extend):
     assert resumed.summary == whole.summary | {"file": path}
 
 
-def used_reports(result):
+def used_observations(result):
     present = ~np.isnan(result.observation)
-    return present & (result.qc_flag != 2) if "qc_flag" in result else present
+    return present & (result.qc_flag < REJECTED) if "qc_flag" in result else present
 
 
 def as_listed(settings, key):
@@ -96,9 +102,14 @@ def as_listed(settings, key):
 
 
 def check_influence(settings, result):
-    present, used = ~np.isnan(result.observation), used_reports(result)
-    for name in "omb", "oma", "r", "hbh", "hah", "influence":
+    present, used = ~np.isnan(result.observation), used_observations(result)
+    for name in "omb", "oma", "r", "influence":
         np.testing.assert_array_equal(np.isfinite(result[name]), present, err_msg=name)
+    withheld = settings.get("observations.withhold", [])
+    for name in "hbh", "hah":  # A withheld station has them only if it stands on a site.
+        np.testing.assert_array_equal(*np.delete([np.isfinite(result[name]), present], withheld, 2), err_msg=name)
+    if withheld:
+        np.testing.assert_array_equal((result.qc_flag == WITHHELD)[:, withheld], present[:, withheld])
     assert np.isfinite([result.background_spread, result.analysis_spread]).all()
     assert not result.influence[present & ~used].any()
     np.testing.assert_allclose(result.dfs, np.nansum(result.influence, axis=1), atol=1e-12)
@@ -109,36 +120,68 @@ def check_influence(settings, result):
         or (is_nonlinear and (settings.get("method.rotate") or settings["method.name"] == "lnetf"))
         or settings["method.name"] in HAS_ITS_OWN_GAIN
     )
-    if spread_is_the_gains and "r_correlation" not in result:
-        np.testing.assert_allclose(result.influence[used], (result.hah / result.r)[used], rtol=1e-7)
+    afterwards = as_listed(settings, "inflation").get("multiplicative", {}).get("factor", 1)
+    spread_is_the_gains &= afterwards == 1 or not (is_nonlinear or settings["method.name"] == "hybrid")
+    if spread_is_the_gains and "observations.error_correlation_length" not in settings:
+        np.testing.assert_allclose(afterwards * result.influence[used], (result.hah / result.r)[used], rtol=1e-7)
+
+
+def gaps(result, points=None):
+    """[cycle, station, point, axis]: how far each station is from the points, or from the other stations."""
+    (cycles, stations), grid = result.observation.shape, result.grid
+    places = (
+        result["position"] if result.moves else np.broadcast_to(result.positions, (cycles, *result.positions.shape))
+    )
+    places = places.reshape(cycles, stations, grid.ndim)
+    gap = np.abs(places[:, :, None] - (places[:, None] if points is None else points))
+    return np.where(grid.periodic, np.minimum(gap, grid.shape - gap), gap)
+
+
+def interpolation(result):
+    return (1 - gaps(result, np.array(list(np.ndindex(result.grid.shape))))).clip(0).prod(axis=-1)
 
 
 def linear_h(settings, result):
-    H = settings.get("observations.matrix") or textbook.interpolation(result.station, SIZE)
-    return np.pad(H, [(0, 0), (0, result.analysis.shape[1] - SIZE)])
+    """[cycle, station, variable]."""
+    H = [settings["observations.matrix"]] * CYCLES if "observations.matrix" in settings else interpolation(result)
+    return np.pad(H, [(0, 0), (0, 0), (0, result.analysis.shape[1] - SIZE)])
+
+
+def correlations(settings, result):
+    """[cycle, station, station]."""
+    independent = np.eye(result.observation.shape[1])[None]
+    if not (length := settings.get("observations.error_correlation_length")):
+        return independent
+    by_distance = np.exp(-np.linalg.norm(gaps(result), axis=-1) / length)
+    if "observations.matrix" not in settings:
+        return by_distance
+    grid = result.grid  # A row with no centre is at no distance from the others.
+    has_centre = grid.contains(true_centres(np.array(settings["observations.matrix"]), grid.points(), grid))
+    return np.where(np.outer(has_centre, has_centre), by_distance, independent)
 
 
 def assimilated(settings, result):
-    """Each cycle's y and R as the gain meets them, from the stored innovations. NaN is no report."""
-    robust, y, r = as_listed(settings, "robust"), result.observation, result.r
+    """Each cycle's y, H and R as the gain meets them, from the stored innovations. NaN is no observation."""
+    robust, r = as_listed(settings, "robust"), result.r
+    y = result.observation - settings.get("observations.assumed.bias", 0)
     if "huber" in robust:
         limit = robust["huber"]["clip"] * np.sqrt(result.hbh + r)
         y = y - result.omb + np.clip(result.omb, -limit, limit)
     if "bias_compensation" in robust:
         r = r / (1 + robust["bias_compensation"]["bias"] ** 2 / result.hbh)
-    correlation = result.r_correlation if "r_correlation" in result else np.eye(y.shape[1])
-    return np.where(used_reports(result), y, np.nan), correlation * np.sqrt(r[:, None] * r[:, :, None])
+    R = correlations(settings, result) * np.sqrt(r[:, None] * r[:, :, None])
+    return np.where(used_observations(result), y, np.nan), linear_h(settings, result), R
 
 
 def check_static_gain(settings, result):
-    """Both OI and 3D-Var apply the gain of B to this cycle's reports, and to no others."""
+    """Both OI and 3D-Var apply the gain of B to this cycle's observations, and to no others."""
     other = run(settings | {"method.name": "oi" if settings["method.name"] == "3dvar" else "3dvar"})
     for name in "analysis", "analysis_spread", "hah", "influence":
         np.testing.assert_allclose(other[name], result[name], atol=1e-8, err_msg=name)
     B, xb, xa, influence = result.background_covariance, result.background, result.analysis, result.influence
-    for k, (y, R) in enumerate(zip(*assimilated(settings, result), strict=True)):
+    for k, (y, whole, R) in enumerate(zip(*assimilated(settings, result), strict=True)):
         used = ~np.isnan(y)
-        H = linear_h(settings, result)[used]
+        H = whole[used]
         K = B @ H.T @ np.linalg.inv(H @ B @ H.T + R[np.ix_(used, used)])
         np.testing.assert_allclose(xa[k], xb[k] + K @ (y[used] - H @ xb[k]), atol=1e-9)
         np.testing.assert_allclose(influence[k, used], np.diag(H @ K), atol=1e-9)
@@ -150,7 +193,7 @@ def check_rejected_is_missing(settings, result):
         result = run(settings)
     file = settings["observations.file"]
     y = np.load(file["path"])
-    y[-CYCLES:][result.qc_flag == 2] = np.nan
+    y[-CYCLES:][result.qc_flag == REJECTED] = np.nan
     without = run(settings | {"observations.file": file | {"path": saved(y)}})
     for name in "analysis", "analysis_spread", "dfs", "inflation":
         np.testing.assert_allclose(without[name], result[name], atol=1e-9, err_msg=name)
@@ -170,9 +213,10 @@ def _some(factor, *alternatives):
 
 
 LINEAR_FACTORS = {
-    **{name: mixtures.FACTORS[name] for name in ("window", "network", "lost", "errors", "correlation", "learnt_r")},
+    **{name: mixtures.FACTORS[name] for name in ("window", "network", "withheld", "bias", "missing", "errors")},
+    **{name: mixtures.FACTORS[name] for name in ("correlation", "learnt_r")},
     "method": {name: own | EXACT[name] for name, own in mixtures.FACTORS["method"].items() if name in EXACT},
-    "model": _some("model", "linear"),
+    "model": _some("model", "linear", "channel"),
     "variant": _some("variant", "plain", "rotate"),
     "robust": _some("robust", "plain", "huber", "reject"),
     "inflation": _some("inflation", "none", "multiplicative", "adaptive"),
@@ -180,6 +224,7 @@ LINEAR_FACTORS = {
 }
 
 
+@with_the_channel()
 def check_kalman_filter(mixture, seed):
     """The reference takes the run's own factors, R and screening, and recomputes all the rest."""
     settings = settings_of(mixture, LINEAR_FACTORS) | {"seed": seed}
@@ -191,15 +236,15 @@ def check_kalman_filter(mixture, seed):
     del settings["initial.variance"]
     result = run(settings | {"initial.file": saved(members)})
 
-    x, P, H = members.mean(axis=0), np.cov(members.T), linear_h(settings, result)
+    x, P = members.mean(axis=0), np.cov(members.T)
     if settings.get("own") == "time_0":
-        R = 0.5 * (result.r_correlation if "r_correlation" in result else np.eye(len(H)))
-        (x,), (P,) = textbook.kalman_filter(
-            np.eye(SIZE), 0, H, R, x, P, np.load(settings["observations.file"]["path"])[:1]
-        )
+        H, R = linear_h(settings, result)[0], 0.5 * correlations(settings, result)[0]
+        y = np.load(settings["observations.file"]["path"])[:1] - settings.get("observations.assumed.bias", 0)
+        y[:, settings.get("observations.withhold", [])] = np.nan
+        (x,), (P,) = textbook.kalman_filter(np.eye(SIZE), 0, H, R, x, P, y)
     ends = result.window_end == 1 if "window_end" in result else np.ones(CYCLES, bool)
     factors = np.where(np.roll(ends, 1), result.inflation, 1)  # Once a window.
-    for k, (y, R) in enumerate(zip(*assimilated(settings, result), strict=True)):
+    for k, (y, H, R) in enumerate(zip(*assimilated(settings, result), strict=True)):
         (x,), (P,) = textbook.kalman_filter(mixtures.M, 0, H, R, x, factors[k] * P, [y])
         if ends[k]:
             np.testing.assert_allclose(result.analysis[k], x, atol=1e-7)

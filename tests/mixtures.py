@@ -3,14 +3,17 @@
 A factor is a set of alternatives, each a few dotted keys. A mixture takes one alternative of every factor.
 """
 
+import contextlib
 import itertools
 import random
 
 import numpy as np
 from support import names
 
+from l96run import Grid
 from l96run.config.schema import validate
-from l96run.extension.registry import lookup
+from l96run.extension.registry import Origin, lookup, offer, registered
+from l96run.models.linear import Linear
 from l96run.runtime.errors import SettingError
 
 SIZE, MEMBERS, CYCLES = 8, 10, 11
@@ -19,13 +22,40 @@ M = 0.97 * np.linalg.qr(_rng.standard_normal((SIZE, SIZE)))[0] + 0.02 * _rng.sta
 _root = 0.04 * _rng.standard_normal((SIZE, SIZE - 1))
 Q = _root @ _root.T
 AVERAGES = np.array([np.roll([0.2, 0.5, 0.3] + [0] * (SIZE - 3), first) for first in (6, 0, 1, 3, 4)])
+UNEVEN = np.array(
+    [3 * AVERAGES[0], -0.2 * AVERAGES[1], AVERAGES[2] - AVERAGES[3], np.full(SIZE, 0.3), 2 * np.eye(SIZE)[6]]
+)
+"""Rows that do not sum to 1: a sum, a negative one, a difference, one with no centre, and a site in other units."""
+BETWEEN = {
+    "ring": [6, 0.5, 2, 2.25, 4, 7.5],
+    "channel": [[1, 2], [0, 0.5], [0.5, 2], [0.25, 1.25], [1, 0], [0.75, 3.5]],
+}
 COMPENSATION = {"name": "bias_compensation", "bias": 0.3}
 REJECT = {"name": "reject", "clip": 1.8}
 
 
+class Channel(Linear):
+    """The linear model on a grid of two axes, of which one is periodic."""
+
+    name = "mixtures_channel"
+    grid = Grid((2, SIZE // 2), periodic=(False, True))
+
+
+@contextlib.contextmanager
+def with_the_channel():
+    """Other tests count the registered models, so this one is there only while it is used."""
+    before = registered(Origin.SESSION)
+    offer(Origin.SESSION, [*before, Channel])
+    try:
+        yield
+    finally:
+        offer(Origin.SESSION, before)
+
+
 def _method(name):
-    has_members = "members" in lookup("method", name).model_fields
-    return {"method.name": name} | ({"method.members": MEMBERS} if has_members else {})
+    small = {"members": MEMBERS, "steps": 20}
+    fields = lookup("method", name).model_fields
+    return {"method.name": name} | {f"method.{key}": value for key, value in small.items() if key in fields}
 
 
 def _either(key, **values):
@@ -47,6 +77,7 @@ FACTORS = {
         "full_solver": {"method.solver": "full"},
         "mda": {"method.mda": True},
         "certainty": {"method.certainty": 2},
+        "corrected": {"method.sampling_error_correction": True},
     },
     "covariance": {
         "plain": {},
@@ -57,6 +88,7 @@ FACTORS = {
     "model": {
         "lorenz96": {},
         "linear": {"model.name": "linear", "model.matrix": M.tolist()},
+        "channel": {"model.name": Channel.name, "model.matrix": M.tolist()},
         "two_scale": {"model.name": "lorenz96_two_scale", "model.fast_per_site": 2, "model.time_ratio": 4},
         "estimated": {"model.forcing": 7.5, "estimate": {"forcing": {"variance": 0.3}}},
     },
@@ -65,10 +97,13 @@ FACTORS = {
         "observations.network",
         gap={"name": "block", "count": 5},
         moving={"name": "random", "count": 4, "moving": True},
-        between={"name": "sites", "sites": [6, 0.5, 2, 2.25, 4, 7.5]},
+        between={"name": "sites", "sites": BETWEEN["ring"]},
+        tracks={"name": "tracks", "count": 3},
     )
-    | {"matrix": {"observations.matrix": AVERAGES.tolist()}},
-    "lost": _either("observations.missing_fraction", some=0.25, most=0.8),
+    | {"matrix": {"observations.matrix": AVERAGES.tolist()}, "uneven": {"observations.matrix": UNEVEN.tolist()}},
+    "withheld": _either("observations.withhold", withheld=[1]),
+    "bias": _either("observations.assumed.bias", assumed_bias=0.2),
+    "missing": _either("observations.missing_fraction", some=0.25, most=0.8),
     "errors": _either("observations.error_distribution", laplace="laplace", student="student")
     | {"outliers": {"observations.outliers": {"fraction": 0.1, "variance": 9}}},
     "operator": _either("observations.operator", nonlinear={"name": "tanh", "scale": 8})
@@ -84,6 +119,7 @@ FACTORS = {
     "inflation": {name: {"inflation": name} for name in names("inflation")}
     | {
         "anderson": {"inflation": {"name": "adaptive", "estimator": "anderson"}},
+        "posterior": {"inflation": {"name": "multiplicative", "factor": 1.1, "when": "posterior"}},
         "several": {"inflation": [{"name": "adaptive", "estimator": "amb_omb"}, "additive", "rtps"]},
     },
     "learnt_r": _either("observations.assumed.adaptive", learnt_r=True),
@@ -104,6 +140,8 @@ def settings_of(mixture, factors=FACTORS):
     settings = dict(COMMON)
     for factor, alternative in mixture.items():
         settings |= factors[factor][alternative]
+    if (mixture.get("model"), mixture.get("network")) == ("channel", "between"):
+        settings["observations.network"] = {"name": "sites", "sites": BETWEEN["channel"]}
     return settings
 
 
@@ -134,6 +172,7 @@ def pairs_in(mixture):
     return set(itertools.combinations(sorted(mixture.items()), 2))
 
 
+@with_the_channel()
 def valid_pairs(factors):
     """Each pair of alternatives that some method takes, with one method that does."""
     found = {}
@@ -153,6 +192,7 @@ def valid_pairs(factors):
     return found
 
 
+@with_the_channel()
 def covering(factors, pairs, seed):
     """Begin each mixture with a pair that is still wanted, and add whatever brings most of the others."""
     rng, wanted, mixtures = random.Random(seed), set(pairs), []

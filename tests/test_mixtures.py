@@ -1,4 +1,4 @@
-"""Options that are right alone are right together. `make validate` draws more mixtures, and resumes each."""
+"""Options that are right alone are right together. These are a quarter of the mixtures; `make validate` runs all."""
 
 import itertools
 
@@ -16,7 +16,9 @@ def test_every_valid_pair_is_drawn():
     # What counts as valid is the product's word, so a refusal that went too far would thin the draw unnoticed.
     shared = (
         "network",
-        "lost",
+        "withheld",
+        "bias",
+        "missing",
         "errors",
         "operator",
         "correlation",
@@ -32,11 +34,15 @@ def test_every_valid_pair_is_drawn():
         assert {mixture[factor] for mixture in MIXTURES} == set(options)
 
 
-@pytest.mark.parametrize(("seed", "mixture"), list(enumerate(MIXTURES)), ids=list(map(label, MIXTURES)))
+def a_quarter(mixtures):
+    return [pytest.param(seed, mixture, id=label(mixture)) for seed, mixture in enumerate(mixtures)][::4]
+
+
+@pytest.mark.parametrize(("seed", "mixture"), a_quarter(MIXTURES))
 def test_a_mixture(seed, mixture):
     check_mixture(mixture, seed, resume=seed % 5 == 0)
 
 
-@pytest.mark.parametrize(("seed", "mixture"), list(enumerate(LINEAR_MIXTURES)), ids=list(map(label, LINEAR_MIXTURES)))
+@pytest.mark.parametrize(("seed", "mixture"), a_quarter(LINEAR_MIXTURES))
 def test_on_a_linear_model_it_is_the_kalman_filter(seed, mixture):
     check_kalman_filter(mixture, seed)

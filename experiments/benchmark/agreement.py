@@ -1,4 +1,4 @@
-"""Our methods beside DAPPER's, on the same start and observations: agreement.py DAPPER_PYTHON [means] [speed].
+"""Our methods beside DAPPER's, on the same start and observations: agreement.py DAPPER_PYTHON [means] [rhf] [speed].
 
 It prints Markdown tables, and fails if two means differ by more than is allowed.
 """
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -125,15 +126,20 @@ def both(case, python, folder, variance):
     method, options = case.theirs
     if inflation := case.config.get("inflation"):
         options = options | {"infl": (inflation["factor"] if isinstance(inflation, dict) else inflation) ** 0.5}
+    return result, dapper(result, start, method, options, python, folder)
+
+
+def dapper(result, start, method, options, python, folder):
     described = {"method": method, "options": options, "error_variance": result.r[0, 0]}
     described |= {"dt": result.config["model"]["dt"], "every": result.config["observations"]["every"]}
     (folder / "case.json").write_text(json.dumps(described))
-    arrays = {"truth": result.truth, "observation": result.observation, "sites": result.station.astype(int)}
+    truth = result.truth if "truth" in result else result.analysis  # It enters only DAPPER's own statistics.
+    arrays = {"truth": truth, "observation": result.observation, "sites": result.station.astype(int)}
     np.savez(folder / "case.npz", start=start, **arrays)
     quiet = {"MPLBACKEND": "agg", "DAPPER_DATA_ROOT": str(folder)}
     command = [python, HERE / "agreement_dapper.py", folder]
     subprocess.run(command, check=True, env=os.environ | quiet | ONE_THREAD, input="", stdout=subprocess.DEVNULL)
-    return result, dict(np.load(folder / "dapper.npz"))
+    return dict(np.load(folder / "dapper.npz"))
 
 
 def row(*cells):
@@ -161,12 +167,42 @@ def means(python, folder):
     return agree
 
 
+def rhf(python, folder):
+    """The two filters differ. Bayes' rule judges one update of 50 members that stand for N(0, 1); then both cycle."""
+    header("`rhf`: mean and variance after one observation", "Bayes' rule", "ours", "DAPPER")
+    start = np.array([[NormalDist().inv_cdf(k / 51)] * 2 for k in range(1, 51)])  # DAPPER needs two variables.
+    config = {"model": {"name": "linear", "size": 2}, "initial": {"file": start}}
+    config |= {"method": {"name": "rhf", "members": 50, "localization": "none"}}
+    for y, R in (0.0, 1e6), (1.5, 2.0), (-1.5, 2.0), (4.0, 0.5):
+        observations = {"file": np.full((2, 1), y), "network": {"name": "sites", "sites": [0]}, "error_variance": R}
+        result = l96run.assimilate(config | {"observations": observations}, output=False)
+        theirs = dapper(result, start, "RHF", {"N": 50}, python, folder)
+        scale = start[:, 0].var(ddof=1)  # Members at the quantiles k/51 have a variance a little under 1.
+        found = (result.analysis, result.analysis_spread), (theirs["analysis"], theirs["spread"])
+        moments = [(y / (1 + R), R / (1 + R)), *((mean[0, 0], spread[0, 0] ** 2 / scale) for mean, spread in found)]
+        row(f"y = {y:g}, R = {R:g}", *(f"{mean:.2f}, {variance:.2f}" for mean, variance in moments))
+
+    print()
+    header("`rhf` on Lorenz-63: RMSE and spread", "ours", "DAPPER")
+    for factor in 1.04, 0.9:
+        case = SPEED["rhf, 50 members, Lorenz-63"]._replace(config=LORENZ63 | posterior(factor))
+        result, theirs = both(case, python, folder, variance=0.1)
+        found = (result.analysis, result.analysis_spread), (theirs["analysis"], theirs["spread"])
+        cells = (f"{time_mean(mean - result.truth):.2f}, {time_mean(spread):.2f}" for mean, spread in found)
+        row(f"inflation {factor:g}", *cells)
+    return True
+
+
+def time_mean(deviations):
+    """Of the root mean square over the sites."""
+    return np.sqrt(np.mean(deviations[BURN_IN:] ** 2, axis=1)).mean()
+
+
 def speed(python, folder):
     header("case", "ms a cycle", "RMSE", "DAPPER: ms", "DAPPER: RMSE", "times faster")
     for label, case in SPEED.items():
         result, theirs = both(case, python, folder, variance=0.1)
-        errors = [mean - result.truth for mean in (result.analysis, theirs["analysis"])]
-        our_rmse, their_rmse = (np.sqrt(np.mean(error[BURN_IN:] ** 2, axis=1)).mean() for error in errors)
+        our_rmse, their_rmse = (time_mean(mean - result.truth) for mean in (result.analysis, theirs["analysis"]))
         # The difference between a long run and a short one leaves the start-up out.
         turns = [[ours(case, folder, cycles)[1] for cycles in (SHORT, SHORT + case.cycles)] for _ in range(ROUNDS)]
         short, long = np.min(turns, axis=0)
@@ -177,7 +213,7 @@ def speed(python, folder):
 
 def main():
     logging.getLogger("l96run").setLevel(logging.ERROR)  # Some cases stop their iterations early on purpose.
-    parts = {"means": means, "speed": speed}
+    parts = {"means": means, "rhf": rhf, "speed": speed}
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(parts):
         sys.exit(__doc__)
     for name in sys.argv[2:] or parts:

@@ -1,7 +1,7 @@
 """Run one case in DAPPER, in its own environment: agreement_dapper.py FOLDER.
 
-In the folder, case.json describes it and case.npz holds its start, truth and observations. The means and the CPU
-time go to dapper.npz.
+In the folder, case.json describes it and case.npz holds its start, truth and observations. The means, the spread and
+the CPU time go to dapper.npz.
 """
 
 import json
@@ -17,6 +17,9 @@ import numpy as np
 from dapper.mods import Lorenz63, Lorenz96
 from dapper.tools.localization import nd_Id_localization
 
+STEPS = {2: lambda x, t, dt: x, 3: Lorenz63.step}
+"""By the size of the state."""
+
 
 def set_up(case, given):
     size, sites = given["start"].shape[1], given["sites"]
@@ -28,7 +31,7 @@ def set_up(case, given):
         localizer=lambda radius, direction, *rest: near(radius, direction, rest[-1]),
     )
     return modelling.HiddenMarkovModel(
-        modelling.Operator(M=size, model=(Lorenz63 if size == 3 else Lorenz96).step, noise=0),
+        modelling.Operator(M=size, model=STEPS.get(size, Lorenz96.step), noise=0),
         observing,
         modelling.Chronology(case["dt"], dko=case["every"], Ko=len(given["observation"]) - 1, BurnIn=0),
         modelling.RV(M=size, func=lambda count: given["start"].copy()),
@@ -42,7 +45,8 @@ def run(case, given):
     began = time.process_time()
     experiment.assimilate(model, truth, given["observation"], liveplots=False)
     seconds, means = time.process_time() - began, experiment.stats.mu
-    return {"seconds": seconds, "analysis": means.a} | ({"smoothed": means.s} if "Lag" in case["options"] else {})
+    found = {"seconds": seconds, "analysis": means.a, "spread": experiment.stats.spread.a}
+    return found | ({"smoothed": means.s} if "Lag" in case["options"] else {})
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Further draws of tests/test_mixtures.py. MIXTURE_SEEDS='3 4' draws others."""
+"""All the mixtures of tests/test_mixtures.py, each stopped and resumed. MIXTURE_SEEDS='3 4' draws others."""
 
 import os
 
@@ -8,7 +8,7 @@ from mixtures import FACTORS, covering, label, valid_pairs
 
 import l96run
 
-SEEDS = list(map(int, os.environ.get("MIXTURE_SEEDS", "1 2").split()))
+SEEDS = list(map(int, os.environ.get("MIXTURE_SEEDS", "0").split()))
 
 
 def drawn(factors):

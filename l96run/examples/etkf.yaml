@@ -1,4 +1,4 @@
-# Ensemble transform Kalman filter. With no localization it needs well over 13 members.
+# Ensemble transform Kalman filter. With no localization it needs about 20 members, or it diverges.
 # Analysis RMSE: 0.19
 method:
   name: etkf

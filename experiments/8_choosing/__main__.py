@@ -1,40 +1,61 @@
-import numpy as np
+"""python -m experiments.8_choosing [--resume]. --resume keeps what results/ already holds."""
+
+import json
+import math
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
 
 from experiments.study import Study, curve
-from l96run.batch.ranking import WINDOW_END, values_of
 from l96run.plots.style import log_scale
 
+from .contestants import LORENZ63, ON_LORENZ63, ON_THE_RING, SET_UPS
+
 study = Study(__file__)
-STYLES = [f"C{index % 10}{marker}-" for index, marker in enumerate("osD^v<>P*Xh")]
+CONTESTS = {title: (config, ON_THE_RING) for title, config in SET_UPS.items()} | {"Lorenz-63": (LORENZ63, ON_LORENZ63)}
+STYLES = {
+    name: f"C{index % 10}{marker}-"
+    for index, (name, marker) in enumerate(zip(ON_THE_RING | ON_LORENZ63, "osD^v<>P*Xhpd8H", strict=True))
+}
 
 
-def best(name, kept):
-    """By case: the error at window ends along the first `kept` other axes, at the best of the rest."""
-    sweep = study.sweep(name)
-    errors = np.where(sweep.status == "blew_up", np.inf, values_of(sweep, WINDOW_END)).mean(axis=-1)
-    errors = errors.reshape(*errors.shape[: 1 + kept], -1).min(axis=-1)
-    return dict(zip(sweep.axes["cases"], errors, strict=True)), sweep.axes
+def results_of(title, name):
+    path = study.folder / "results" / (re.sub(r"\W+", "_", f"{title} {name}") + ".json")
+    if not ("--resume" in sys.argv and path.exists()):
+        config, contestants = CONTESTS[title]
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(json.dumps(contestants[name].tuned(config)))
+    return json.loads(path.read_text())
 
 
-with study.figure("RMSE at window ends, each method at the best of a grid", 2, 2) as panels:
-    *rings, butterfly = panels.flat
-    local, axes_of_sweep = best("local", 2)
-    ensembles, (static, _) = local | best("global", 2)[0] | best("finite_size", 2)[0], best("static", 1)
-    members, styles = axes_of_sweep["method.members"], dict(zip([*ensembles, *static, "particle"], STYLES, strict=True))
-    for row, (axes, every) in enumerate(zip(rings, axes_of_sweep["observations.every"], strict=True)):
-        axes.set(title=f"Lorenz-96, every {6 * every} hours")
-        for name, errors in ensembles.items():
-            curve(axes, members, errors[row], name, styles[name], markersize=4)
-        for name, errors in static.items():
-            curve(axes, [members[0], members[-1]], [errors[row]] * 2, name, f"{styles[name][:2]}--")
-        axes.set_ylim(np.array([0.92, 2.6]) * min(errors[row].min() for errors in ensembles.values()))
-    butterfly.set(title="Lorenz-63, every 25 steps", ylim=(0.25, 1))
-    for found, axes_of_sweep in (best("lorenz63", 1), best("particles", 1)):
-        for name, errors in found.items():
-            curve(butterfly, axes_of_sweep["method.members"], errors, name, styles[name], markersize=4)
-    for axes in panels.flat:
-        axes.set(xlabel="members", ylabel="RMSE")
-        log_scale(axes, "x")
-    for axes in rings:
-        axes.get_legend().remove()
-    rings[0].figure.legend(*rings[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+def draw(axes, results):
+    for name, found in results.items():
+        sizes, errors = [one["members"] for one in found], [one["error"] for one in found]
+        if sizes == [None]:
+            curve(axes, [5, 40], errors * 2, name, f"{STYLES[name][:2]}--")
+        else:
+            curve(axes, sizes, errors, name, STYLES[name], markersize=4)
+        for one in found:
+            if one["edges"] and one["error"] < math.inf:
+                print(f"  best at the edge of {', '.join(one['edges'])}: {one}")
+    least = min(one["error"] for found in results.values() for one in found)
+    axes.set(xlabel="members", ylabel="RMSE", ylim=(0.92 * least, 3.2 * least))
+    log_scale(axes, "x")
+    axes.get_legend().remove()
+
+
+def main():
+    entries = [(title, name) for title, (_, contestants) in CONTESTS.items() for name in contestants]
+    with ProcessPoolExecutor() as pool:
+        results = dict(zip(entries, pool.map(results_of, *zip(*entries, strict=True)), strict=True))
+    with study.figure("RMSE at window ends, each method at its best settings", 2, 3) as panels:
+        legend = {}
+        for axes, (title, (_, contestants)) in zip(panels.flat, CONTESTS.items(), strict=True):
+            axes.set(title=title)
+            draw(axes, {name: results[title, name] for name in contestants})
+            legend |= {line.get_label(): line for line in axes.lines}
+        axes.figure.legend(legend.values(), legend, loc="outside lower center", ncols=8)
+
+
+if __name__ == "__main__":
+    main()

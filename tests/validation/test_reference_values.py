@@ -1,4 +1,4 @@
-"""Published and independently computed values for the standard set-up, each to 5%.
+"""Reference values other than a single RMSE, which test_published.py checks.
 
 A reference is one run of a chaotic system, so it is compared with the median of several seeds.
 """
@@ -24,54 +24,24 @@ def static(method, /, **background):
     return {"method": {"name": method, "background": background}}
 
 
-def var4d(window, variance, **options):
-    return {"method": {"name": "4dvar", "window": window, "background": {"variance": variance}, **options}}
+def assuming(variance):
+    return BASE | {"observations": {"assumed": {"error_variance": variance}}}
 
 
 ROWS = {
-    "oi": (static("oi", variance=0.25), 0.41),
-    "3dvar": (static("3dvar", variance=0.25), 0.41),
-    "climatological b": (static("oi", name="climatology", scale=0.02), 0.42),
-    "nmc b": (static("3dvar", name="nmc", leads=[1, 2], variance=0.2), 0.41),
-    "oi, 30 regular": (static("oi", variance=0.5) | network("regular", 30), 0.55),
-    "oi, 20 regular": (static("oi", variance=0.5) | network("regular", 20) | {"cycles": 20_000}, 1.3),
-    "oi, 20 in a block": (static("oi", variance=0.5) | network("block", 20), 3.0),
-    "ekf": ({"method": "ekf", "inflation": 1.1}, 0.21),
-    "ekf, 30 regular": ({"method": "ekf", "inflation": 1.1} | network("regular", 30), 0.26),
-    "ekf, 20 regular": ({"method": "ekf", "inflation": 1.2} | network("regular", 20), 0.41),
-    "enkf, 40": ({"method": {"name": "enkf", "members": 40}, "inflation": 1.124}, 0.22),
-    "enkf, 28": ({"method": {"name": "enkf", "members": 28}, "inflation": 1.166, "initial": {"variance": 0.1}}, 0.24),
-    "etkf, 24": ({"method": {"name": "etkf", "members": 24}, "inflation": 1.04}, 0.19),
-    "ensrf, 28": ({"method": {"name": "ensrf", "members": 28}, "inflation": 1.04}, 0.18),
-    "local ensrf": ({"method": {"name": "ensrf", "members": 10, "localization": "gc"}, "inflation": 1.05}, 0.20),
-    "base": (BASE, 0.20, {"consistency_ratio": 1.01, "r_estimated": 0.99, "hbh_estimated": 0.056, "dfs": 1.8}),
-    "R / 4": (
-        BASE | {"observations": {"assumed": {"error_variance": 0.25}}},
-        None,
-        {"consistency_ratio": 0.50, "r_estimated": 0.99},
-    ),
-    "R x 4": (
-        BASE | {"observations": {"assumed": {"error_variance": 4}}},
-        None,
-        {"consistency_ratio": 2.0, "r_estimated": 1.00},
-    ),
-    "adaptive": (ADAPTIVE | {"cycles": 4000}, 0.20, {"inflation": 1.07}),
-    "F = 7, 1.4": (BASE | wrong_model(7) | {"inflation": 1.4}, 0.42),
-    "F = 7, adaptive": (ADAPTIVE | wrong_model(7) | {"cycles": 3000}, 0.43, {"inflation": 1.30}),
-    "outliers, huber": (BASE | {"observations": OUTLIERS, "robust": {"name": "huber", "clip": 2.5}}, 0.23),
-    "clean, huber": (BASE | {"robust": {"name": "huber", "clip": 2.5}}, 0.20),
-    "4dvar, 4": (var4d(4, 0.1), 0.25, {"rmse_window_end": 0.28}),
-    "4dvar, 8": (var4d(8, 0.05), 0.21, {"rmse_window_end": 0.25}),
-    "4dvar, F = 6, strong": (var4d(8, 0.3) | wrong_model(6), 0.38),
-    "4dvar, F = 6, weak": (var4d(8, 0.3, model_error_variance=0.03) | wrong_model(6), 0.33),
+    "base": (BASE, {"consistency_ratio": 1.01, "r_estimated": 0.99, "hbh_estimated": 0.056, "dfs": 1.8}),
+    "R / 4": (assuming(0.25), {"consistency_ratio": 0.50, "r_estimated": 0.99}),
+    "R x 4": (assuming(4), {"consistency_ratio": 2.0, "r_estimated": 1.00}),
+    "adaptive": (ADAPTIVE | {"cycles": 4000}, {"inflation": 1.07}),
+    "F = 7, adaptive": (ADAPTIVE | wrong_model(7) | {"cycles": 3000}, {"inflation": 1.30}),
 }
 
 
 @pytest.mark.parametrize("row", ROWS)
-def test_reference_row(row):
-    config, rmse, *others = ROWS[row]
+def test_the_diagnostics_of_a_reference_run(row):
+    config, values = ROWS[row]
     summaries = over_seeds(config, seeds=7)
-    for key, value in ({"rmse_analysis": rmse} if rmse else {}).items() | dict(*others).items():
+    for key, value in values.items():
         assert np.median([summary[key] for summary in summaries]) == pytest.approx(value, rel=0.05), key
 
 
@@ -98,8 +68,8 @@ def test_the_ekf_overflows_on_a_block_of_stations(factor):
 
 
 @pytest.mark.parametrize("fault", [wrong_model(7), {"observations": OUTLIERS}], ids=["F = 7", "outliers"])
-def test_a_filter_is_lost_exactly_as_a_textbook_one(run, fault):
-    """Seeds differ by tens of per cent once parts of the ring are lost, so no single RMSE can be a reference."""
+def test_a_filter_diverges_exactly_as_a_textbook_one(run, fault):
+    """Seeds differ by tens of per cent once parts of the ring diverge, so no single RMSE can be a reference."""
     members = l96run.nature({"cycles": 1}).initial_truth + np.random.default_rng(1).standard_normal((10, 40))
     result = run(**BASE, **fault, cycles=120, initial={"file": members})
     taper = textbook.gaspari_cohn(textbook.ring_distance(np.arange(40), np.arange(40), 40), 5)

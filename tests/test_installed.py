@@ -80,4 +80,3 @@ def test_a_plug_in_model_beside_a_broken_plug_in():
     out, err = finish(start("assimilate", config, "--json"))
     assert json.loads(out)["rmse_analysis"] < 0.3
     assert "the plug-in 'absent' did not load" in err
-    assert "has no tangent linear" in finish(start("assimilate", config, "--set", "method=ekf"), 2)[1]

@@ -7,6 +7,7 @@ from .learning import FILTER, SMOOTHER, in_rounds, while_cycling
 
 study = Study(__file__)
 SEEDS, ROUNDS = (1, 2, 3), 6
+TRUTH = {"model": "lorenz96_two_scale", "cycles": 2000}  # Only its observations are used for learning.
 FROM_FAST_VARIABLES = [0.108, 0.496, -0.0011, -0.0045]  # The example `closure`.
 
 
@@ -16,7 +17,7 @@ def score(closure, inflation=1.1):
     return np.mean([run["rmse_analysis"] for run in sweep.runs()])
 
 
-truths = [l96run.nature(study.folder / "truth.yaml", overrides={"seed": seed}, output=False) for seed in SEEDS]
+truths = [l96run.nature(TRUTH | {"seed": seed}, output=False) for seed in SEEDS]
 with study.figure("A closure learnt from observations of the slow variables", 1, 2) as (errors, shapes):
     errors.set(title="The LETKF on other truths", xlabel="rounds of learning", ylabel="analysis RMSE")
     shapes.set(title="The closure", xlabel="x", ylabel="subtracted from dx/dt")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mixtures import FACTORS, covering, label, nested, settings_of, valid_pairs
+from mixtures import FACTORS, covering, label, nested, settings_of, valid_pairs, with_the_channel
 from support import assert_same_arrays, names
 
 import l96run
@@ -22,6 +22,7 @@ MEMBERS, Y = 3 + rng.standard_normal((12, 8)), 3 + rng.standard_normal((6, 3))
 
 
 @pytest.mark.parametrize("mixture", MIXTURES, ids=list(map(label, MIXTURES)))
+@with_the_channel()
 def test_it_gives_what_assimilate_gives(mixture):
     config = nested(settings_of(mixture))
     if config["method"]["name"] in ("oi", "3dvar", "4dvar"):  # Their start is a mean alone.

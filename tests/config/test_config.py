@@ -174,7 +174,8 @@ def test_list_describes_every_choice_and_option(cli):
     examples |= {("paper", path.stem) for path in (ROOT / "l96run/examples/papers").glob("*.yaml")}
     choices = {(family, name) for family in FAMILIES for name in names(family)}
     assert {(one["family"], one["name"]) for one in records} == choices | examples
-    assert all(option["description"] for one in records for option in one["options"].values())
+    own = [one for one in records if one["name"] != "drift"]  # A plug-in of these tests.
+    assert all(option["description"] for one in own for option in one["options"].values())
     assert "gaspari_cohn" in cli("list", "localization").out
 
 

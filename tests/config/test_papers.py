@@ -1,8 +1,7 @@
 """The papers' set-ups as examples. `make validate` checks their errors."""
 
-from support import names
-
 from l96run.config.source import read_source
+from l96run.extension.registry import choices, is_built_in
 
 
 def test_they_are_listed_apart_and_are_valid_sweeps_over_every_model(cli):
@@ -18,7 +17,7 @@ def test_they_are_listed_apart_and_are_valid_sweeps_over_every_model(cli):
         assert "warning" not in cli("check", "paper.yaml").err, name
         model = read_source("paper.yaml").data.get("model", {})
         models.add(model.get("name", "lorenz96") if isinstance(model, dict) else model)
-    assert models == set(names("model"))
+    assert models == {model.name for model in choices("model") if is_built_in(model)}
 
 
 def test_an_author_leads_to_the_set_ups(cli):

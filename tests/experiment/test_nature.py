@@ -134,7 +134,7 @@ def test_other_observations_of_a_stored_truth(run):
     ("change", "message"),
     [
         ({"model": {"size": 20}}, "set model.size to match"),
-        ({"model": {"dt": 0.01}}, "another time step"),
+        ({"model": {"dt": 0.03}}, "another time step"),
         ({"cycles": 31}, "too short, with 30 cycles"),
         ({"nature": {"file": "absent.h5"}}, "no such file"),
         ({"nature": {"file": "n.h5", "spinup": 5}}, "would be ignored"),

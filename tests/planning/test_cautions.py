@@ -25,7 +25,8 @@ def test_a_list_of_factors_points_to_a_sweep(cli):
     "key", ["method.members", "model.forcing", "observations.every", "method.localization.length", "inflation.factor"]
 )
 def test_a_key_without_its_block_is_shown_its_place(cli, key):
-    assert f"write {key}" in cli("check", {"method": "letkf"}, "--set", f"{key.split('.')[-1]}=20", expect=2).err
+    said = cli("check", {"method": "letkf"}, "--set", f"{key.split('.')[-1]}=20", expect=2).err
+    assert key in said.partition("write ")[2].split()
 
 
 def test_a_result_given_as_a_config_points_to_diagnose(cli):

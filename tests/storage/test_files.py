@@ -107,13 +107,13 @@ def test_bad_files_are_named_and_the_good_still_reported(cli, run):
     with h5py.File("foreign.h5", "w") as file:
         file["x"] = [1]
     with h5py.File(shutil.copy(good, "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 99
     reasons = {
         "nature.h5": "is a nature run",
         "cut.h5": "is a truncated HDF5 file",
         "text.h5": "is not an HDF5 file",
         "foreign.h5": "is an HDF5 file, but not from l96run",
-        "newer.h5": "has format version 3",
+        "newer.h5": "has format version 99",
         "absent.h5": "no such file",
     }
     answer = cli("diagnose", *reasons, good, "--json", expect=2)

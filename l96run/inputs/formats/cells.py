@@ -12,6 +12,8 @@ DELIMITERS = (";", "\t", "|", ",", SPACES)
 
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _SPREADSHEET_ERROR = re.compile(r"\s*#(N/[AVD]\b|[A-Z/0]+[!?]|#+[,;\t])")
+_QUOTED_OR_WORD = re.compile(r"'[^']*'(?!\S)|\S+")
+"""Fortran and ODB pad their text with spaces, between single quotes."""
 _LIKE_A_DATE = re.compile(r"[0-9]{1,4}([-./ ])(\w{1,9})\1[0-9]{2,4}\b")
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+))(?:[eEdD]([-+]?[0-9]{1,4})|([-+][0-9]{3}))?")
 
@@ -27,6 +29,8 @@ def split(line: str, delimiter: str, strips: bool = True) -> list[str]:
             return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
         except csv.Error:
             return [line]
+    if delimiter == SPACES and "'" in line:
+        return _QUOTED_OR_WORD.findall(line)
     cells = line.split(None if delimiter == SPACES else delimiter)
     return [cell.strip() for cell in cells] if strips else cells
 

@@ -88,7 +88,7 @@ class Result(StoredFile):
 def _on_grid(arrays: dict[str, Any], grid: Grid) -> dict[str, Any]:
     """Each field with the grid's axes in place of `site`. Matrices stay flat."""
     names = grid.axes
-    changed = {
+    changed: dict[str, Any] = {
         name: (name, np.arange(n), {"long_name": "grid points"}) for name, n in zip(names, grid.shape, strict=True)
     }
     changed["axis"] = ("axis", np.array(names), arrays["axis"][2])

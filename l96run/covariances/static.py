@@ -46,7 +46,7 @@ class Covariance:
         def at_stations() -> Array:
             if H.matrix is not None:
                 return (self.root(H.scatter(np.eye(len(H.matrix)))) ** 2).sum(axis=1)
-            return sum(weight * self.entries(i, j) for i, j, weight in H.corner_pairs())
+            return np.asarray(sum(weight * self.entries(i, j) for i, j, weight in H.corner_pairs()))
 
         return H.memo(self, at_stations)
 

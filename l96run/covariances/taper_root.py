@@ -58,7 +58,7 @@ class TaperRoot:
         """C between variables of the state; the arguments broadcast."""
         corners = list(zip(self._variables.corners, self._variables.weights, strict=True))
         pairs = itertools.product(corners, repeat=2)
-        return sum(v[rows] * w[columns] * self._C.entries(i[rows], j[columns]) for (i, v), (j, w) in pairs)
+        return np.asarray(sum(v[rows] * w[columns] * self._C.entries(i[rows], j[columns]) for (i, v), (j, w) in pairs))
 
     @cached_property
     def correlation(self) -> Array:

@@ -49,7 +49,8 @@ class Sampler:
         """Stations that move have no `positions`, and are taken to lie in a row."""
         length = min(cycles, max(_FEWEST_CYCLES_KEPT, MOST_OBSERVATIONS // max(count, 1)))
         self._moves = positions is None
-        self._grid, self._positions = (Grid.ring(count), np.arange(count)) if positions is None else (grid, positions)
+        self._grid = Grid.ring(count) if positions is None else grid
+        self._positions: Array = np.arange(count) if positions is None else positions
         in_order = np.lexsort(self._grid.split(self._positions)[::-1])
         self.columns = in_order[: MOST_OBSERVATIONS // max(length, 1)]
         self.cycles, self._to_skip = length, cycles - length

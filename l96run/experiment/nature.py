@@ -96,7 +96,7 @@ class Instruments:
         assert self._table is not None  # Training beside a table goes round and round its cycles.
         rows = (self._done + np.arange(cycles)) % max(1, self._table.last_cycle)
         self._done += cycles
-        return np.concatenate([self._table.block(row, 1)["position"] for row in rows])
+        return np.concatenate([self._table.block(row, 1)["position"] for row in rows.tolist()])
 
 
 class Simulated:

@@ -13,7 +13,7 @@ def packed(components: Iterable[type[Component]]) -> bytes:
     """One that cannot be pickled goes as the reason, which harms only the runs that use it."""
     sent: list[Any] = []
     for component in components:
-        import cloudpickle  # type: ignore[import-untyped]
+        import cloudpickle
 
         try:
             content: bytes | str = cloudpickle.dumps(component)

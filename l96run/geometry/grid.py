@@ -27,7 +27,7 @@ class Grid:
 
     def __init__(self, shape: int | Sequence[int], periodic: bool | Sequence[bool]) -> None:
         lengths = tuple(np.ravel(shape).tolist())
-        if not lengths or not all(isinstance(n, numbers.Integral) and n >= 1 for n in lengths):
+        if not lengths or not all(isinstance(n, numbers.Integral) and int(n) >= 1 for n in lengths):
             raise InputError(f"a grid's shape is the number of points on each axis, such as (7, 10) (got {shape!r})")
         wraps = tuple(np.ravel(periodic).tolist()) * (1 if np.ndim(periodic) else len(lengths))
         if len(wraps) != len(lengths) or not all(one in (False, True) for one in wraps):

@@ -39,7 +39,7 @@ class Lorenz96(ForcedRing):
     closure: tuple[Real, ...] | None = option(None, "[c0, c1, ...]: subtract c0 + c1 x + ... from dx/dt", max_length=20)
 
     @property
-    def kernels(self) -> LazyModule:  # type: ignore[override]
+    def kernels(self) -> LazyModule:
         return _WITH_CLOSURE if self.closure else _PLAIN
 
     @property

@@ -183,7 +183,7 @@ class Sites(Network):
                 raise SettingError(f"sites.{index}", f"site {written(place)} is listed twice; remove one")
             seen.add(place)
         positions = self._positions(grid)
-        for index in np.flatnonzero(~grid.contains(positions)):
+        for index in np.flatnonzero(~grid.contains(positions)).tolist():
             problem = f"sites count from 0 and are {grid.limits} (got {written(positions[index])})"
             raise SettingError(f"sites.{index}", problem)
         return len(self.sites)

@@ -99,9 +99,9 @@ class Observer:
 
     def average(self, field: Array) -> Array:
         """A field's mean over the variables that each station sees, whatever the sign and size of its row."""
-        if self.matrix is None:
+        if (matrix := self.matrix) is None:
             return self.sample(field)
-        shares = self.memo("shares", lambda: np.abs(self.matrix) / np.abs(self.matrix).sum(axis=1, keepdims=True))
+        shares = self.memo("shares", lambda: np.abs(matrix) / np.abs(matrix).sum(axis=1, keepdims=True))
         return shares @ field[: shares.shape[1]]
 
     def scatter(self, values: Array) -> Array:

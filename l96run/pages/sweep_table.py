@@ -60,7 +60,8 @@ def settings_of(sweep: StoredSweep, metrics: Sequence[str] = ()) -> Settings:
         if key not in known:
             fault = f"no run in {sweep.file.path} has {excerpt(key)}"
             raise InputError(f"{as_called('--variable', 'variables')}: {fault}; {suggestion(key, known)}")
-    columns = [sorted(ranked(sweep, key), key=lambda score: score.place) for key in dict.fromkeys(metrics or [None])]
+    rankings = [ranked(sweep, key) for key in dict.fromkeys(metrics)] or [ranked(sweep)]
+    columns = [sorted(ranking, key=lambda score: score.place) for ranking in rankings]
     return Settings(
         sweep, list(dict.fromkeys(metrics)) or [metric_of(sweep)], list(map(list, zip(*columns, strict=True)))
     )

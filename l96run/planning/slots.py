@@ -65,7 +65,7 @@ def _in_slots(table: ObservationTable) -> SlottedTable:
     cycle, station = table.cycle[order], table.station[order]
     slot = np.arange(cycle.size) - np.searchsorted(cycle, cycle)
     count = int(slot.max()) + 1
-    changed = {
+    changed: dict[str, Any] = {
         "stations": table.stations[np.arange(count) * table.count // count],
         "count": count,
         "cycle": cycle,

@@ -81,9 +81,9 @@ def draw_errors(canvas: Canvas, axes: Axes, run: Run, burn_in: int | None, has_b
     curves = (errors or held(RMS_OMB, _RMS_OMA)) | (held(_SPREADS[0]) or held(_SPREADS[1]))
     time, first = run.history("time"), run.first_scored(burn_in)
     for curve, values in curves.items():
-        look = canvas.look(curve.look) | {"linewidth": thin(), "marker": "o" if time.size == 1 else ""}
-        order = {"zorder": 1.9 if curve is _BACKGROUND_RMSE else 2}
-        axes.plot(*thinned(time, values), **look | order, label=curve.label + _mean(run, values, first))
+        look: dict[str, Any] = canvas.look(curve.look) | {"linewidth": thin(), "marker": "o" if time.size == 1 else ""}
+        look["zorder"] = 1.9 if curve is _BACKGROUND_RMSE else 2
+        axes.plot(*thinned(time, values), **look, label=curve.label + _mean(run, values, first))
     if first:
         axes.axvspan(0, time[-1] * first / run.cycles, color=GREY, alpha=0.15, linewidth=0, label="burn-in")
     subject = "RMSE" if errors else "rms departure"
@@ -164,7 +164,7 @@ def _bar(axes: Axes, row: int, run: Run, colour: str, value: float | None) -> No
 def forecast(canvas: Canvas, files: Sequence[StoredFile], lead: int | None = None, burn_in: int | None = None) -> None:
     runs = [Run(stored) for stored in files]
     canvas.title = "Forecast error growth"
-    axes, entries, quantities = canvas.panel(8, 3.8), {}, {}
+    axes, entries, quantities = canvas.panel(8, 3.8), {}, dict[str, None]()
     for index, (run, label) in enumerate(zip(runs, run_labels(files), strict=True)):
         run.require_no_plugin(("model", "observations.operator", "observations.assumed.operator"), "forecast")
         errors = forecast_errors(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))

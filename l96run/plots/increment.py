@@ -54,7 +54,7 @@ def _along_sites(canvas: Canvas, axes: Axes, run: Run, found: Increments, curves
     for index, (label, values) in enumerate(curves.items()):
         look = canvas.look(index, has_markers=run.size <= _MOST_MARKERS)
         axes.plot(values[: run.size], **look, label=label, zorder=3 - index)
-    place = run.along(found.position)
+    place = float(run.along(found.position))
     if np.isfinite(place):
         if found.taper is not None:
             peak = found.own[round(place) % run.size]

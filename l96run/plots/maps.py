@@ -93,10 +93,9 @@ class Plane:
         across, up = self.project(observed.position)
         withheld, size = observed.qc_flag == WITHHELD, float(np.clip(25 / np.sqrt(1 + across.size), 2, 4.5))
         used = ~withheld & (np.isfinite(across).sum() < self.sites.size / 2 or self.sites.size < 400)
-        for label, chosen, look in (
-            ("station", used, {"marker": "o", "color": "black", "mec": "white", "mew": size / 8, "markersize": size}),
-            ("withheld station", withheld, {"marker": "^", "color": "white", "mec": "black", "markersize": size + 2}),
-        ):
+        dot: dict[str, Any] = {"marker": "o", "color": "black", "mec": "white", "mew": size / 8, "markersize": size}
+        triangle: dict[str, Any] = {"marker": "^", "color": "white", "mec": "black", "markersize": size + 2}
+        for label, chosen, look in (("station", used, dot), ("withheld station", withheld, triangle)):
             if (chosen := chosen & np.isfinite(across)).any():
                 axes.plot(across[chosen], up[chosen], linestyle="none", label=label, **look)
 

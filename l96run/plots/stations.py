@@ -98,7 +98,7 @@ class Stations:
         return int(sites[run.grid.distance(points[:-1], points[-1]).argmin()])
 
     def _sites_at(self, positions: Array) -> Array:
-        sites, is_whole = 0.0, True
+        sites, is_whole = np.zeros(()), np.ones((), bool)
         for x, length in zip(self._run.grid.split(positions), self._run.grid.shape, strict=True):
             sites, is_whole = sites * length + x, is_whole & (x == np.rint(x))
         return np.where(is_whole, sites, np.nan)

@@ -115,7 +115,7 @@ def signed_scale(reach: float, centre: float = 0.0) -> dict[str, Any]:
 
 
 def signed_image(axes: Axes, values: Array, reach: float | None = None, centre: float = 0.0, **placing: Any) -> Any:
-    usual = {"interpolation": "none", "aspect": "auto", "origin": "upper"}
+    usual: dict[str, Any] = {"interpolation": "none", "aspect": "auto", "origin": "upper"}
     image = axes.imshow(values, **usual | signed_scale(reach or reach_of(values, centre), centre) | placing)
     axes.grid(False)
     whole_ticks(axes, "y")

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -104,7 +105,7 @@ def types(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> 
     canvas.legend()
 
 
-def _curves(bins: Bins) -> dict[str, tuple[Array, dict[str, object]]]:
+def _curves(bins: Bins) -> dict[str, tuple[Array, dict[str, Any]]]:
     curves: dict[str, tuple[Array, dict[str, object]]] = {
         "rms OMB": (np.sqrt(bins.means("innovation_estimated")), {"color": colour("background"), "marker": "s"}),
         "expected: root of HBHᵀ + R": (np.sqrt(bins.means("innovation_assumed")), {"color": ink(), "linestyle": "--"}),
@@ -190,6 +191,6 @@ def _cells(bins: Bins) -> tuple[Array, Array, Array]:
         bins.widen()
     column, row = (np.rint((edge - edge.min()) / bins.width).astype(int) for edge in (west, south))
     totals = np.zeros((2, row.max() + 1, column.max() + 1))
-    np.add.at(totals, (slice(None), row, column), bins.totals("omb"))
+    np.add.at(totals.transpose(1, 2, 0), (row, column), np.transpose(bins.totals("omb")))
     x, y = (edge.min() + bins.width * np.arange(index.max() + 2) for edge, index in ((west, column), (south, row)))
     return x, y.clip(-90, 90), ratio(*totals)

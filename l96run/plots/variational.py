@@ -51,7 +51,8 @@ def window(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | N
 
 def _draw_windows(axes: Axes, time: Array, values: dict[str, Array], edges: Array) -> None:
     """Each curve breaks between windows. A background sets out from the analysis that ended the window before."""
-    xb, xa, curves = values["background"], values["analysis"], {"background": [], "analysis": []}
+    xb, xa = values["background"], values["analysis"]
+    curves: dict[str, list[tuple[float, float]]] = {"background": [], "analysis": []}
     for index, (first, end) in enumerate(zip(edges, edges[1:], strict=False)):
         origin = [(time[first - 1], xa[first - 1])] if first else []
         curves["background"] += [*origin, *zip(time[first:end], xb[first:end], strict=True), (np.nan, np.nan)]
@@ -60,7 +61,7 @@ def _draw_windows(axes: Axes, time: Array, values: dict[str, Array], edges: Arra
             start = time[first - 1] if first else 0
             axes.axvspan(start, time[end - 1], color=GREY, alpha=0.12, linewidth=0, label="every other window")
     for name, points in curves.items():
-        look = role_look(name) | {"marker": "s" if name == "background" else "o", "markersize": 2.5}
+        look: dict[str, Any] = role_look(name) | {"marker": "s" if name == "background" else "o", "markersize": 2.5}
         axes.plot(*np.transpose(points), **look, label=name)
     later = slice(edges[0], None)
     axes.vlines(time[later], xb[later], xa[later], GREY, linewidth=thin(), zorder=1.6, label="increment")

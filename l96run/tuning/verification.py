@@ -79,7 +79,14 @@ def _short(value: Any) -> str:
 
 def _record(verifier: Verifier | None, skipped: str | None = None) -> dict[str, Any]:
     """The value of `verification` in --json."""
-    record = {"skipped": skipped, "trials": 0, "lead": None, "faulty_stations": [], "suggested": None, "tried": []}
+    record: dict[str, Any] = {
+        "skipped": skipped,
+        "trials": 0,
+        "lead": None,
+        "faulty_stations": [],
+        "suggested": None,
+        "tried": [],
+    }
     if verifier is None:
         return record
     settings, runner = settings_of(verifier.kept), verifier.runner

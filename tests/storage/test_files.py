@@ -112,7 +112,7 @@ def test_bad_files_are_named_and_the_good_still_reported(cli, run):
         "nature.h5": "is a nature run",
         "cut.h5": "is a truncated HDF5 file",
         "text.h5": "is not an HDF5 file",
-        "foreign.h5": "is an HDF5 file, but not from l96run",
+        "foreign.h5": "is not from l96run",
         "newer.h5": "has format version 99",
         "absent.h5": "no such file",
     }

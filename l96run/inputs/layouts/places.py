@@ -59,7 +59,7 @@ def _look_like_shares(given: Array, grid: Grid) -> bool:
 def _counted_from_0(reading: Reading, site: Array, present: Array, grid: Grid) -> Array:
     first, given = reading.options.first_site, site[present]
     if first is None:
-        first = int(not grid.contains(given).all() and grid.contains(given - 1).all())
+        first = 1 if not grid.contains(given).all() and grid.contains(given - 1).all() else 0
         if not first and (given.min(axis=0) == 1).all() and (given == np.rint(given)).all():
             reading.warn(
                 f"its sites run from 1 to {given.max():g}, and are taken to count from 0; if they count from 1, add "

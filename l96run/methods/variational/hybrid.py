@@ -137,7 +137,7 @@ class Hybrid(LETKF, StaticMethod):
             squares = (H.sample(X) ** 2).sum(axis=0)
         elif H.matrix is None:
             pairs = H.memo(("pairs", self.taper), lambda: [(i, j, c * C.entries(i, j)) for i, j, c in H.corner_pairs()])
-            squares = sum(weight * np.vecdot(X[:, i], X[:, j], axis=0) for i, j, weight in pairs)
+            squares = sum(weight * np.vecdot(X[:, i].T, X[:, j].T) for i, j, weight in pairs)
         else:
             rows = H.scatter(np.eye(len(H.matrix)))
             squares = sum((C.adjoint(rows * x) ** 2).sum(axis=1) for x in X)

@@ -98,7 +98,7 @@ def _sheet(table: Table, prefix: str, choices: Choices) -> Sheet:
     cycle = float(hours_of(np.array(day), 10000 * hour))
     sheet.derive("cycle", np.nan_to_num(cycle), is_date=not np.isnan(cycle))
     if not np.isnan(cycle):
-        sheet.derive("date", cycle + (_known(sheet, name) if (name := _first(table, _TIMES)) else 0), is_date=True)
+        sheet.derive("date", cycle + (_known(sheet, time) if (time := _first(table, _TIMES)) else 0), is_date=True)
     _screen(sheet)
     sheet.apply(choices)
     return sheet
@@ -146,7 +146,7 @@ def _add_analysis(sheet: Sheet, later: Sheet) -> None:
         partner[theirs[partner] != ours] = -1
         if sheet.size and (partner < 0).mean() > 0.5:
             raise later.table.fault(f"holds other observations than {sheet.table.name}; give the files of one analysis")
-        if extra := later.size - np.count_nonzero(partner >= 0):
+        if extra := later.size - int(np.count_nonzero(partner >= 0)):
             sheet.absent = extra, "in the anl file, but not in the ges file"
     sheet.derive("oma", np.append(later.numbers(later.roles["omb"]), np.nan)[partner])
     for name, rows, reason in later.rejections:

@@ -55,7 +55,7 @@ def groups_of(sheet: Sheet, choices: Choices, splitter: Splitter, left_out: Coun
         left_out[sheet.absent[1]] += sheet.absent[0]
 
     columns = departures_of(sheet, remaining)
-    leave_out(np.isnan(columns.get("omb", columns.get("oma"))), f"no {'OMB' if 'omb' in columns else 'OMA'}")
+    leave_out(np.isnan(columns["omb" if "omb" in columns else "oma"]), f"no {'OMB' if 'omb' in columns else 'OMA'}")
     places = {role: _finite(sheet.numbers(sheet.roles[role])) for role in PLACES if role in sheet.roles}
     stations = stations_of(sheet, places)
     time, is_date = times_of(sheet)

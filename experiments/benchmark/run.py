@@ -13,7 +13,10 @@ from statistics import mean
 
 from earlier import CYCLE_CASES, compare_with
 from measure import CLOCK, HERE, IMPORTS, L96RUN, YEAR, config, fastest, in_turn, launch, per_cycle, table, timer
+from models import ks, ks_agreement, ocean, plugin, qg
 from peer import dapper_python, dapyr_python
+from systems import systems
+from tuning import tuning
 
 DAPPER_CASES = {"oi": "3dvar", **{name: name for name in ("3dvar", "ekf", "enkf", "etkf", "ensrf10", "letkf20")}}
 SCALED = {name: CYCLE_CASES[name] for name in ("3dvar_gaussian", "4dvar", "ensrf10", "letkf20")} | {
@@ -55,9 +58,10 @@ def cycle():
 
 
 def agreement():
-    """Whether the smoothers and deterministic filters give DAPPER's means."""
-    print(launch(sys.executable, HERE / "agreement.py", dapper_python(), "means").out)
+    """Whether the methods and `ks` give what DAPPER's and DAPyr's do."""
+    print(launch(sys.executable, HERE / "agreement.py", dapper_python(), "means", "rhf").out)
     print(launch(sys.executable, HERE / "agreement_lpf.py", dapyr_python()).out)
+    ks_agreement()
 
 
 def methods():
@@ -95,7 +99,7 @@ def start():
 
 
 def many():
-    """Many configs in one process, a sweep on one core and on two, and a tuning."""
+    """Many configs in one process, and a sweep on one core and on two."""
     names = [shutil.copy(config("letkf10"), f"{number}.yaml") for number in range(20)]
     assimilate = partial(launch, *L96RUN, "assimilate", "--set", "cycles=100", "--json")
     short = {
@@ -105,12 +109,7 @@ def many():
     }
     sweep = partial(launch, *L96RUN, "sweep", config("sweep"), "--jobs")
     sweeps = {f"a sweep of 100 one-year runs, `--jobs {jobs}`": partial(sweep, jobs) for jobs in (1, 2)}
-    lost = config("letkf10"), "--set", "inflation=none", "--set", "observations.assumed.error_variance=0.25"
-    tuning = {
-        "a year of the LETKF": partial(launch, *L96RUN, "assimilate", config("letkf10"), "--force", "--quiet"),
-        "`tune` of it, from a lost start": partial(launch, *L96RUN, "tune", *lost, "-o", "t.yaml", "--force", "--json"),
-    }
-    for seconds in (fastest(short, 5), fastest(sweeps, 2), fastest(tuning, 3)):
+    for seconds in (fastest(short, 5), fastest(sweeps, 2)):
         first = next(iter(seconds.values()))
         table(["whole process", "s", "times the first"], [[name, s, s / first] for name, s in seconds.items()])
 
@@ -169,7 +168,8 @@ def memory():
 
 
 def main():
-    parts = {part.__name__: part for part in (cycle, agreement, methods, start, many, scale, threads, memory)}
+    on_the_ring = cycle, agreement, methods, start, many, tuning, scale, threads, memory
+    parts = {part.__name__: part for part in (*on_the_ring, ks, qg, ocean, plugin, systems)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     listed = "\n".join(f"{name}: {part.__doc__}" for name, part in parts.items())
     parser.add_argument("parts", nargs="*", metavar="PART", help=listed)

@@ -40,6 +40,26 @@ def test_version_2():
         assert thin.summary == pytest.approx(whole.summary | {"file": "result.h5", "log_likelihood": None})
 
 
+@pytest.mark.parametrize("name", ["grid.h5", "moving.h5"])
+def test_version_3(name):
+    shutil.copytree(SAMPLES / "v3", ".", dirs_exist_ok=True)
+    stored = l96run.load(name)
+    assert all(np.isfinite(stored[dataset]).any() for dataset in stored if dataset != "inflation")  # OI has none.
+    config, analysis = stored.config | {"cycles": 15}, stored.analysis
+    again = l96run.assimilate(config)
+    np.testing.assert_allclose(again.analysis[:10], analysis, atol=1e-9)
+    extended = l96run.assimilate(config, output=name, resume=True)
+    np.testing.assert_allclose(extended.analysis, again.analysis, atol=1e-9)
+
+
+def test_version_3_keeps_the_grid_and_the_places_of_moving_stations():
+    shutil.copytree(SAMPLES / "v3", ".", dirs_exist_ok=True)
+    assert l96run.load("grid.h5").to_xarray().analysis.shape == (10, 6, 6)
+    reused = l96run.assimilate({"method": "oi", "model": {"size": 6}, "nature": {"file": "nature.h5"}})
+    for dataset in "position", "observation", "analysis":
+        np.testing.assert_allclose(reused[dataset], l96run.load("moving.h5")[dataset], atol=1e-9)
+
+
 def test_a_released_config_is_still_the_same_experiment():
     """The name of a dict's result holds a fingerprint of its identity, which a new default must not change."""
     for name, config in json.loads((SAMPLES / "v1/names.json").read_text()).items():

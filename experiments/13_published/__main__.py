@@ -21,15 +21,28 @@ HEADER = """\
 
 
 def measured(name, resume):
-    """Each row, with the mean over its seeds, that mean's standard error, and which seeds diverged."""
+    """Each row, with its seeds' errors and which of them diverged."""
     output = HERE / f"results/{name}.h5"
     sweep = StoredSweep(l96run.sweep(SET_UPS[name], output=output, force=not resume, resume=resume))
     overflowed = sweep.status == "blew_up"
     for row in rows(name):
         place = sweep.axes["cases"].index(row.case)
         errors = np.where(overflowed, np.inf, row.scores(sweep.numbers))[place]
-        error = errors.std(ddof=1) / np.sqrt(errors.size) if np.isfinite(errors).all() else np.inf
-        yield row, errors.mean(), error, (overflowed | (sweep.numbers["diverged"] == 1))[place]
+        yield row, errors, (overflowed | (sweep.numbers["diverged"] == 1))[place]
+
+
+def table_line(name, row, errors, diverged):
+    mean, note = errors.mean(), row.note
+    if diverged.any() and not diverged.all():
+        note = f"The seeds that did not diverge give {errors[~diverged].mean():#.3g}. {note}".strip()
+    if np.isfinite(mean):
+        difference = mean / row.value - 1
+        marked = f"{difference:+.0%}" if abs(difference) <= CLOSE else f"**{difference:+.0%}**"
+        ours = f"{mean:#.3g}", f"{errors.std(ddof=1) / np.sqrt(errors.size):.2g}"
+    else:
+        marked, ours = "**overflow**", ("", "")
+    cells = f"`{name}`", row.case, f"{row.value:g}{' †' * row.is_outdated}", *ours, f"{diverged.sum()}", marked, note
+    return f"| {' | '.join(cells)} |"
 
 
 def main():
@@ -39,13 +52,9 @@ def main():
     lines, differences = [HEADER], []
     print(HEADER)
     for name in names or SET_UPS:
-        for row, mean, error, diverged in measured(name, resume):
-            difference = mean / row.value - 1
-            marked = f"{difference:+.0%}" if abs(difference) <= CLOSE else f"**{difference:+.0%}**"
-            listed = f"{row.value:g}{' †' * row.is_outdated}"
-            cells = f"`{name}`", row.case, listed, f"{mean:#.3g}", f"{error:.2g}", f"{diverged.sum()}", marked, row.note
-            lines.append(f"| {' | '.join(cells)} |")
-            differences.append((difference, row.is_outdated))
+        for row, errors, diverged in measured(name, resume):
+            lines.append(table_line(name, row, errors, diverged))
+            differences.append((errors.mean() / row.value - 1, row.is_outdated))
             print(lines[-1], flush=True)
 
     difference, is_outdated = np.transpose(differences)

@@ -14,9 +14,11 @@ sweep:
       method: {name: letkf, members: 4, rotate: true, localization: {length: 8.24}}
       inflation: {factor: 1.2321, when: posterior}
     letkf_6:             # expected 0.14
+      # This factor is at the edge of divergence. With 1.17, ten seeds all give about 0.14.
       method: {name: letkf, members: 6, rotate: true, localization: {length: 13.74}}
       inflation: {factor: 1.1236, when: posterior}
     letkf_16:            # expected 0.11
+      # This factor is at the edge of divergence. With 1.06, six seeds all give about 0.11.
       method: {name: letkf, members: 16, rotate: true, localization: {length: 28.02}}
       inflation: {factor: 1.0404, when: posterior}
     climatology:         # expected 1.3

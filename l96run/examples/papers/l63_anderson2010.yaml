@@ -16,12 +16,15 @@ sweep:
       method: {name: enkf_n, members: 20, rotate: true}
       inflation: none
     rhf_50:              # expected 1.28
+      # DAPPER's RHF is a rougher update, whose analysis is too wide.
       method: {name: rhf, members: 50, localization: none}
       inflation: {factor: 1.21, when: posterior}
     rhf_50_rotated:      # expected 0.94
+      # The factor below 1 narrows DAPPER's too wide an analysis. Ours needs none of that: 1.1 gives 0.85.
       method: {name: rhf, members: 50, localization: none, rotate: true}
       inflation: {factor: 0.9025, when: posterior}
     rhf_20_rotated:      # expected 1.07
+      # As for the row above: 1.1 gives 0.89.
       method: {name: rhf, members: 20, localization: none, rotate: true}
       inflation: {factor: 0.9025, when: posterior}
   seed: [1, 2, 3]

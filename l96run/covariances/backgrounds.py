@@ -41,9 +41,6 @@ class Background(Component):
         """Roughly how many doubles its matrices take."""
         return 0.0
 
-    def needs_matrix(self, model: Model) -> bool:
-        return self.numbers_held(model) >= model.state_size**2
-
     def check(self, model: Model) -> None:
         """Raise SettingError if it does not suit the model."""
 

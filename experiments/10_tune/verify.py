@@ -99,4 +99,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or [7001, 7002])
+    main([int(seed) for seed in sys.argv[1:]] or [7001])

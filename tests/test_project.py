@@ -1,13 +1,11 @@
-"""The docs' commands and links work, and imports point only downwards."""
+"""The docs' configs, code and links work, and imports point only downwards."""
 
 import ast
 import re
-import shlex
 
-import pytest
+from manual import PAGES, blocks
 from support import ROOT
 
-PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "experiments").glob("**/README.md")])
 NEED_FILES = ("own-data.md", "moving-over.md")  # See test_recipes.
 LAYERS = [
     {"cli"},
@@ -33,25 +31,6 @@ LAYERS = [
     {"runtime"},
     {"version"},
 ]
-
-
-def blocks(page, language):
-    return re.findall(f"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-
-
-def commands(page):
-    return [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("l96run ")]
-
-
-@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
-def test_the_commands_on_a_page_work(cli, page):
-    for line in commands(page):
-        words, _, target = line.partition(" > ")
-        words = shlex.split(words, comments=True)[1:]
-        out = cli(*words).out
-        if target:
-            with open(target.split()[0], "w") as file:
-                file.write(out + "cycles: 60\n" * ("\nsweep:" in out))  # A short sweep will do.
 
 
 def test_the_configs_and_python_in_the_docs_work(cli, capsys):

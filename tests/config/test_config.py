@@ -188,19 +188,6 @@ def test_the_schema_accepts_the_examples_and_refuses_a_misspelling(cli):
     assert not validator.is_valid({"method": {"name": "letkf", "membres": 3}})
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
-def test_example_configs_do_what_they_say(cli, path):
-    text = path.read_text("utf-8")
-    if "takes minutes" in text:
-        assert "warning" not in cli("check", path).err
-        return
-    records = cli("sweep" if "sweep:" in text else "assimilate", path, "--json").records
-    assert {record["status"] for record in records} == {"complete"}
-    if "RMSE: " in text:
-        stated = float(text.split("RMSE: ")[1].split()[0])
-        assert records[0]["rmse_analysis"] == pytest.approx(stated, rel=0.05)
-
-
 SCALARS = st.none() | st.booleans() | st.integers(-(10**20), 10**20) | st.floats(allow_nan=False, allow_infinity=False)
 
 

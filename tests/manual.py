@@ -1,0 +1,11 @@
+"""The pages of the manual, and their blocks of code."""
+
+import re
+
+from support import ROOT
+
+PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "experiments").glob("**/README.md")])
+
+
+def blocks(page, language):
+    return re.findall(f"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)

@@ -3,6 +3,8 @@
 import json
 import os
 import sys
+from functools import partial
+from statistics import median
 
 from measure import CLOCK, HERE, L96RUN, ROOT, config, launch, per_cycle, table, timer
 from peer import dapper_python
@@ -85,8 +87,9 @@ def plugin():
     models = {"lorenz96": "built in", "from_tendency": "an `ODEModel`", "from_step": "a `Model` with only `step`"}
 
     def rows(method):
-        turns = [[per_cycle(run, config(method), 500, overrides=[f"model={one}"]) for one in models] for _ in range(3)]
-        best = [min(turn["run"] for turn in times) for times in zip(*turns, strict=True)]
+        cost = partial(per_cycle, run, config(method), 2000, 3)
+        turns = [[cost(overrides=[f"model={one}"])["run"] for one in models] for _ in range(3)]
+        best = [median(times) for times in zip(*turns, strict=True)]
         return ([f"{method}, {label}", ms, ms / best[0]] for label, ms in zip(models.values(), best, strict=True))
 
     with timer(L96RUN_PLUGINS=str(HERE / "models_plugin.py")) as run:

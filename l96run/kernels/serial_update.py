@@ -16,15 +16,43 @@ from l96run.runtime.arrays import Array
 
 def in_blocks(columns: Array, weights: Array) -> tuple[Array, Array]:
     """From the columns[station, i] that a station changes, to blocks[station, j] and weights[station, j, lane]."""
-    station, i = weights.nonzero()
-    block, lane = np.divmod(columns[station, i], LANES)
-    total = columns.max() // LANES + 1
-    pairs, pair = np.unique(station * total + block, return_inverse=True)
-    slot = pair - np.searchsorted(pairs, station * total)
-    blocks = np.full((len(columns), slot.max(initial=0) + 1), -1)
+    columns, weights = np.ascontiguousarray(columns, np.int64), np.ascontiguousarray(weights)
+    slots, slot_of = np.empty_like(columns), np.empty((columns.max() // LANES + 1, 2), np.int64)
+    blocks = np.full((len(columns), _number_blocks(columns, weights, slots, slot_of)), -1)
     packed = np.zeros((*blocks.shape, LANES))
-    blocks[station, slot], packed[station, slot, lane] = block, weights[station, i]
+    _pack(columns, weights, slots, blocks, packed)
     return blocks, packed
+
+
+@kernel
+def _number_blocks(columns: Array, weights: Array, slots: Array, slot_of: Array) -> int:
+    """Fills in each column's j, and gives the most that a station needs. Stations that move need this every cycle.
+
+    slot_of[block] holds the last station that changed the block, and its j there.
+    """
+    most = 1
+    for block in range(len(slot_of)):
+        slot_of[block, 0] = -1
+    for station in range(len(columns)):
+        used = 0
+        for i in range(columns.shape[1]):
+            if weights[station, i] != 0:
+                block = columns[station, i] // LANES
+                if slot_of[block, 0] != station:
+                    slot_of[block, 0], slot_of[block, 1] = station, used
+                    used += 1
+                slots[station, i] = slot_of[block, 1]
+        most = used if used > most else most
+    return most
+
+
+@kernel
+def _pack(columns: Array, weights: Array, slots: Array, blocks: Array, packed: Array) -> None:
+    for station in range(len(columns)):
+        for i in range(columns.shape[1]):
+            if weights[station, i] != 0:
+                blocks[station, slots[station, i]] = columns[station, i] // LANES
+                packed[station, slots[station, i], columns[station, i] % LANES] = weights[station, i]
 
 
 class Layout(NamedTuple):

@@ -25,7 +25,7 @@ SCALED = {name: CYCLE_CASES[name] for name in ("3dvar_gaussian", "4dvar", "ensrf
     "lnetf": "LNETF, 40 members",
     "enks": "local EnKS, 20 members, lag 4",
 }
-CYCLES_BY_SIZE = {40: 1000, 400: 200, 4000: 24, 40_000: 4}
+CYCLES_BY_SIZE = {40: 1000, 400: 200, 4000: 40, 40_000: 10}
 SETTLED = ("nature.spinup=100", "initial.variance=0.05")
 
 

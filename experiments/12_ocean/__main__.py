@@ -35,10 +35,11 @@ with study.figure("Sakov and Oke's ocean, with 25 members", 2, 2) as ((flow, mis
     miss.set_title("The LETKF's error then")
 
     errors.set(title="From the climate to the truth", xlabel="cycle", ylabel="analysis RMSE and spread", ylim=(0, 2))
+    cycles = np.arange(1, len(letkf.truth) + 1)
     for method, result in results.items():
         print(f"{result}; listed: {LISTED[method]}")
-        (line,) = errors.plot(result.cycle, rms(result.analysis - result.truth), label=f"{method}: RMSE")
-        errors.plot(result.cycle, rms(result.analysis_spread), ":", color=line.get_color(), label=f"{method}: spread")
+        (line,) = errors.plot(cycles, rms(result.analysis - result.truth), label=f"{method}: RMSE")
+        errors.plot(cycles, rms(result.analysis_spread), ":", color=line.get_color(), label=f"{method}: spread")
     errors.legend()
 
     start, steps = model.initial_state(np.random.default_rng(0)), letkf.config["observations"]["every"]
@@ -47,5 +48,5 @@ with study.figure("Sakov and Oke's ocean, with 25 members", 2, 2) as ((flow, mis
     print("rms ψ by cycle:", dict(zip(cycles[9::10].tolist(), sizes[9::10].round(1).tolist(), strict=True)))
     energy.set(title="A free run from rest", xlabel="cycle", ylabel="rms ψ")
     energy.plot(cycles, sizes)
-    energy.axvspan(spinup, spinup + len(letkf.cycle), color="0.85", label="the truth's cycles")
+    energy.axvspan(spinup, spinup + len(letkf.truth), color="0.85", label="the truth's cycles")
     energy.legend()

@@ -30,3 +30,9 @@ def test_the_order_in_space_steps_from_neighbour_to_neighbour():
     x, y = np.indices((16, 16), float).reshape(2, -1)
     order = np.argsort(along_curve({"x": x, "y": y}))
     assert (np.hypot(np.diff(x[order]), np.diff(y[order])) == 1).all()
+
+
+@pytest.mark.parametrize("r_factor", [0.5, 1, 2])
+def test_an_analysis_that_follows_its_observations_does_not_clear_r(r_factor):
+    network = Network(np.random.default_rng(6), 400, 0.02, hbh=6, correlation="exponential")
+    assert "consistent" not in verdicts([network.cycle(r_factor=r_factor) for _ in range(10)])

@@ -177,8 +177,16 @@ def _no_fault(sums: TypeSums) -> Finding:
     found = _square(sums, name)
     if not found.margin < WIDEST_INTERVAL * found.value:
         return _inconclusive("no fault shows, but the observations are too few or too uneven to rule one out")
+    if _has_analysis(sums) and _could_hide_r(found, sums.mean("neighbour_gain") / found.value):
+        return _inconclusive("no fault shows, but the analysis follows the observations too closely to judge R")
     caveat = "" if _has_analysis(sums) else " Background departures test the sum HBH' + R, and can miss a wrong R."
     return Finding("consistent", f"Consistent: the innovations match the assumed errors.{caveat}")
+
+
+def _could_hide_r(found: Estimate, gain: float) -> bool:
+    """Whether errors of half the assumed R would pass too. The larger the gain, the less they change the estimate."""
+    if_halved = (1 + gain) / 2
+    return _side(Estimate(if_halved, if_halved * found.margin / found.value)) >= 0
 
 
 def what_a_series_adds(cycles: int) -> str:

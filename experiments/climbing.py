@@ -19,7 +19,7 @@ class Ladder(NamedTuple):
     first: object
 
 
-INFLATION = Ladder("inflation", (0.9, 0.96, 1, 1.02, 1.05, 1.1, 1.2, 1.4, 1.8, 2.6, 4, 7, 12, 20), 1.1)
+INFLATION = Ladder("inflation", (0.6, 0.7, 0.8, 0.9, 0.96, 1, 1.02, 1.05, 1.1, 1.2, 1.4, 1.8, 2.6, 4, 7, 12, 20), 1.1)
 TAPERS = [{"length": length} for length in (36, 20, 12, 7.5, 4.5, 2.7, 1.6, 1, 0.6, 0.3)]
 LENGTH = Ladder("method.localization", ("none", *TAPERS), {"length": 2.7})
 VARIANCE = Ladder("method.background.variance", tuple(2.0**power for power in range(-12, 17)), 0.25)

@@ -14,7 +14,7 @@ from .contestants import LORENZ63, ON_LORENZ63, ON_THE_RING, SET_UPS
 study = Study(__file__)
 CONTESTS = {title: (config, ON_THE_RING) for title, config in SET_UPS.items()} | {"Lorenz-63": (LORENZ63, ON_LORENZ63)}
 STYLES = {
-    name: f"C{index % 10}{marker}-"
+    name: f"C{index % 7}{marker}{('-', ':', '-.')[index // 7]}"
     for index, (name, marker) in enumerate(zip(ON_THE_RING | ON_LORENZ63, "osD^v<>P*Xhpd8H", strict=True))
 }
 
@@ -34,7 +34,7 @@ def draw(axes, results):
         if sizes == [None]:
             curve(axes, [5, 40], errors * 2, name, f"{STYLES[name][:2]}--")
         else:
-            curve(axes, sizes, errors, name, STYLES[name], markersize=4)
+            curve(axes, sizes, errors, name, STYLES[name], markersize=5)
         for one in found:
             if one["edges"] and one["error"] < math.inf:
                 print(f"  best at the edge of {', '.join(one['edges'])}: {one}")

@@ -8,6 +8,7 @@ from experiments.climbing import INFLATION, LENGTH, VARIANCE, Ladder, at_an_edge
 RING = {"cycles": 350, "burn_in": 50, "initial": {"variance": 0.1}}
 SET_UPS = {
     "every 6 hours": RING,
+    "every 24 hours": RING | {"observations": {"every": 4}},
     "every 48 hours": RING | {"observations": {"every": 8}},
     "arctan x, every 12 hours": RING | {"observations": {"every": 2, "operator": "arctan", "error_variance": 0.0025}},
     "ln |x|, every 12 hours": RING | {"observations": {"every": 2, "operator": "log_abs", "error_variance": 0.1}},

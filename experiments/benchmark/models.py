@@ -66,11 +66,10 @@ def qg():
     def per_site(method, points):
         settings = f"model.points={points}", f"observations.network.count={round(STATIONS_PER_SITE * points**2)}"
         cycles = max(2, 50_000 // points**2)
-        ms = per_cycle(run, config("qg"), cycles, overrides=[*settings, f"method.name={method}"])["run"]
+        ms = per_cycle(run, config("qg"), cycles, 3, overrides=[*settings, f"method.name={method}"])["run"]
         return 1000 * (ms - (MEMBERS + 1) * forecast[points]) / points**2
 
     with timer() as run:
-        run(config("qg"), cycles=1, overrides=["model.points=33"])
         rows = ([method, *(per_site(method, points) for points in forecast)] for method in ("letkf", "ensrf"))
         table(["`qg` less its forecast: µs a site and cycle", *(f"{points} x {points}" for points in forecast)], rows)
 

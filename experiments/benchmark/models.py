@@ -12,7 +12,7 @@ from peer import dapper_python
 OCEAN = ROOT / "l96run/examples/qg.yaml"
 KS_FILTERS = {6: (25, 1.06), 16: (51, 1.02)}
 """By members: the taper's half-width, and the factor on the anomalies."""
-MEMBERS, STATIONS_PER_SITE = 25, 300 / 129**2
+MEMBERS = 25
 
 
 def ks_agreement():
@@ -61,17 +61,12 @@ def qg():
         table(
             ["`qg`", "ms a member and cycle", "speed"], ([a, b, best[0] / b] for a, b in zip(labels, best, strict=True))
         )
-        forecast = {points: one("l96run", points=points, members=MEMBERS + 1)["ms"] for points in (65, 129, 257)}
-
-    def per_site(method, points):
-        settings = f"model.points={points}", f"observations.network.count={round(STATIONS_PER_SITE * points**2)}"
-        cycles = max(2, 50_000 // points**2)
-        ms = per_cycle(run, config("qg"), cycles, 3, overrides=[*settings, f"method.name={method}"])["run"]
-        return 1000 * (ms - (MEMBERS + 1) * forecast[points]) / points**2
-
-    with timer() as run:
-        rows = ([method, *(per_site(method, points) for points in forecast)] for method in ("letkf", "ensrf"))
-        table(["`qg` less its forecast: µs a site and cycle", *(f"{points} x {points}" for points in forecast)], rows)
+        sizes = 65, 129, 257
+        rows = (
+            [method, *(1000 * one(method, points=points, members=MEMBERS)["ms"] / points**2 for points in sizes)]
+            for method in ("letkf", "ensrf")
+        )
+        table(["an analysis of `qg`: µs a site", *(f"{points} x {points}" for points in sizes)], rows)
 
 
 def ocean():

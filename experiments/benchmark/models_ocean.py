@@ -9,7 +9,7 @@ from scipy.fft import dstn, idstn
 
 import l96run
 
-STEPS = 4
+STEPS, STATIONS_PER_SITE = 4, 300 / 129**2
 INNER, BEFORE, AFTER = slice(1, -1), slice(None, -2), slice(2, None)
 clock = time.process_time if sys.argv[1] == "cpu" else time.perf_counter
 
@@ -51,7 +51,28 @@ def in_numpy(model, state):
     return stream_function(q).ravel()
 
 
+def analysis(method, points, members):
+    """The quickest of a few analyses, each with new stations."""
+    rng, count = np.random.default_rng(0), round(STATIONS_PER_SITE * points**2)
+    config = {
+        "model": {"name": "qg", "points": points},
+        "observations": {"network": {"name": "tracks", "count": count}, "error_variance": 4},
+        "method": {"name": method, "members": members, "localization": {"length": 10}},
+        "inflation": 1.08,
+    }
+    cycling, seconds = l96run.Filter(config, start=rng.normal(size=(members, points**2))), []
+    for _ in range(4):
+        cycling.members = rng.normal(size=(members, points**2))
+        y, sites = rng.normal(size=count), np.sort(rng.choice(points**2, count, replace=False))
+        began = clock()
+        cycling.analyse(y, positions=np.column_stack(np.divmod(sites, points)))
+        seconds.append(clock() - began)
+    return {"ms": 1000 * min(seconds)}
+
+
 def run(case, points, members):
+    if case in ("letkf", "ensrf"):
+        return analysis(case, points, members)
     model, rng = l96run.model("qg", points=points), np.random.default_rng(0)
     states = np.array([100 * model.initial_state(rng) for _ in range(members)])
     expected = model.advance(states[0], STEPS)

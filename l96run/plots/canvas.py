@@ -25,7 +25,7 @@ from l96run.storage.draft import reporting_system_errors
 FORMATS = (".png", ".pdf", ".svg")
 _LIMITS = {"width": (2, 50), "dpi": (20, 2400)}
 _MOST_PIXELS = 200_000_000
-_PAGE_HEIGHT = 8.2
+_PAGE_HEIGHT = 8.0
 _LEAST_PANEL = 2.3, 1.75
 """Inches across and up, with its labels, at the usual font size."""
 

@@ -130,7 +130,7 @@ def test_no_step_changes_the_state_that_a_checkpoint_holds(monkeypatch, path):
         return block
 
     monkeypatch.setattr(AssimilationLoop, "_advance", watched)
-    l96run.assimilate(path, output="x.h5", overrides=["cycles=18", "sweep=null"])
+    l96run.assimilate(path, output="x.h5", overrides=["cycles=18", "burn_in=0", "sweep=null"])
     assert checked
 
 

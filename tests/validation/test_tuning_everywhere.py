@@ -7,6 +7,7 @@ import l96run
 from l96run.extension import registry
 
 RING = {"cycles": 120, "model": {"size": 12}}
+LONGER = {"cycles": 300, "model": {"size": 24}}  # A particle filter's errors come in bursts, which hide a gain.
 LOCAL = {"members": 8, "localization": {"length": 3}}
 CHANNEL = {"cycles": 120, "model": {"name": "channel", "noise_variance": 0.1}}
 MOVING = {"observations": {"network": {"name": "tracks", "count": 8}}}
@@ -14,7 +15,7 @@ POORLY_SET = {
     "a channel": CHANNEL | {"method": {"name": "letkf", **LOCAL}, "inflation": 3},
     "a channel with moving stations": CHANNEL | MOVING | {"method": {"name": "oi", "background": {"variance": 20.0}}},
     "moving stations": RING | MOVING | {"method": {"name": "ensrf", **LOCAL}, "inflation": 1.7},
-    "lpf": RING | {"method": {"name": "lpf", "members": 16, "effective_share": 0.1}},
+    "lpf": LONGER | {"method": {"name": "lpf", "members": 24, "localization": {"length": 0.4}}},
     "ensf": RING | {"method": {"name": "ensf", "members": 10, "steps": 20, "eps_beta": 0.9}},
     "local ienks": RING | {"method": {"name": "ienks", "window": 2, "tolerance": 0.05, **LOCAL}, "inflation": 2.5},
 }

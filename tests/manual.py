@@ -5,6 +5,7 @@ import re
 from support import ROOT
 
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "experiments").glob("**/README.md")])
+NEED_FILES = ("own-data.md", "moving-over.md")  # Their configs are run by test_recipes.
 
 
 def blocks(page, language):

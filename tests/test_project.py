@@ -3,10 +3,9 @@
 import ast
 import re
 
-from manual import PAGES, blocks
+from manual import NEED_FILES, PAGES, blocks
 from support import ROOT
 
-NEED_FILES = ("own-data.md", "moving-over.md")  # See test_recipes.
 LAYERS = [
     {"cli"},
     {"api"},

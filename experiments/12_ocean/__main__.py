@@ -7,6 +7,7 @@ import numpy as np
 
 import l96run
 from experiments.study import Study
+from l96run.plots.errors import rms_by_row
 from l96run.plots.maps import Plane
 from l96run.plots.run import Run
 
@@ -14,10 +15,6 @@ study, resume = Study(__file__), "--resume" in sys.argv
 EXAMPLE = Path(l96run.__file__).parent / "examples/qg.yaml"
 LISTED = {"letkf": 0.64, "ensrf": 0.62}
 STRETCH, STRETCHES = 50, 100
-
-
-def rms(states):
-    return np.sqrt(np.mean(states**2, axis=-1))
 
 
 def assimilated(method):
@@ -38,12 +35,13 @@ with study.figure("Sakov and Oke's ocean, with 25 members", 2, 2) as ((flow, mis
     cycles = np.arange(1, len(letkf.truth) + 1)
     for method, result in results.items():
         print(f"{result}; listed: {LISTED[method]}")
-        (line,) = errors.plot(cycles, rms(result.analysis - result.truth), label=f"{method}: RMSE")
-        errors.plot(cycles, rms(result.analysis_spread), ":", color=line.get_color(), label=f"{method}: spread")
+        (line,) = errors.plot(cycles, rms_by_row(result.analysis - result.truth), label=f"{method}: RMSE")
+        spread = rms_by_row(result.analysis_spread)
+        errors.plot(cycles, spread, ":", color=line.get_color(), label=f"{method}: spread")
     errors.legend()
 
     start, steps = model.initial_state(np.random.default_rng(0)), letkf.config["observations"]["every"]
-    sizes = rms(model.trajectory(start[None], STRETCHES, STRETCH * steps))
+    sizes = rms_by_row(model.trajectory(start[None], STRETCHES, STRETCH * steps))
     cycles, spinup = STRETCH * np.arange(1, STRETCHES + 1), letkf.config["nature"]["spinup"]
     print("rms ψ by cycle:", dict(zip(cycles[9::10].tolist(), sizes[9::10].round(1).tolist(), strict=True)))
     energy.set(title="A free run from rest", xlabel="cycle", ylabel="rms ψ")

@@ -83,11 +83,8 @@ def plugin():
     def rows(method):
         cost = partial(per_cycle, run, config(method), 2000, 3)
         turns = [[cost(overrides=[f"model={one}"])["run"] for one in models] for _ in range(3)]
-        best = [median(times) for times in zip(*turns, strict=True)]
-        return ([f"{method}, {label}", ms, ms / best[0]] for label, ms in zip(models.values(), best, strict=True))
+        usual = [median(times) for times in zip(*turns, strict=True)]
+        return ([f"{method}, {label}", ms, ms / usual[0]] for label, ms in zip(models.values(), usual, strict=True))
 
     with timer(L96RUN_PLUGINS=str(HERE / "models_plugin.py")) as run:
-        for method in "ekf", "4dvar":
-            for one in models:
-                run(config(method), cycles=4, overrides=[f"model={one}"])
         table(["Lorenz-96", "ms a cycle", "times the built-in"], [*rows("ekf"), *rows("4dvar")])

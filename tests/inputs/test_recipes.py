@@ -1,11 +1,10 @@
 """The recipes of the manual run without a warning, on files like those that they describe."""
 
-import re
-
 import netCDF4
 import numpy as np
 import pandas
 import scipy.io
+from manual import NEED_FILES, blocks
 from support import ROOT
 
 import l96run
@@ -39,8 +38,7 @@ def write_files(cli):
 
 def test_recipes(cli):
     write_files(cli)
-    text = "".join((ROOT / "docs" / page).read_text() for page in ("own-data.md", "moving-over.md"))
-    recipes = re.findall("^```yaml\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    recipes = [recipe for page in NEED_FILES for recipe in blocks(ROOT / "docs" / page, "yaml")]
     assert len(recipes) == 8
     for recipe in recipes:
         assert "warning" not in cli("check", "-", stdin=recipe).err, recipe

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from l96run.extension.options import option
     from l96run.extension.registry import register
     from l96run.geometry import Grid
+    from l96run.geometry.fields import Field
     from l96run.methods import Method
     from l96run.methods.ensemble.base import EnsembleFilter
     from l96run.models import Model
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Ensemble",
     "EnsembleFilter",
+    "Field",
     "Filter",
     "Grid",
     "InputError",
@@ -86,6 +88,7 @@ _NAMES_BY_MODULE = {
     "extension.options": ("option",),
     "extension.registry": ("register",),
     "geometry": ("Grid",),
+    "geometry.fields": ("Field",),
     "methods": ("Method",),
     "methods.ensemble.base": ("EnsembleFilter",),
     "models": ("Model",),

@@ -8,11 +8,12 @@ from typing import Protocol, Self
 import numpy as np
 from pydantic import model_validator
 
+from l96run.covariances.independent import Independent
 from l96run.covariances.static import Covariance, Dense, Homogeneous, Separable, diagonal, from_waves, to_waves
 from l96run.extension.options import MatrixFile, Positive, Whole, option
 from l96run.extension.registry import Component, register
 from l96run.geometry import Grid
-from l96run.models import Model
+from l96run.models import Model, layout_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
@@ -54,23 +55,24 @@ class Diagonal(Background):
 
     name = "diagonal"
 
-    variance: Positive = option(0.25, "B = this x I")
+    variance: Positive = option(0.25, "B = this x I, times each field's scale²")
 
     def build(self, training: Training) -> Covariance:
-        return diagonal(self.variance, training.model.state_size)
+        return _by_scale(self.variance, training.model)
 
 
 @register
 class Gaussian(Background):
-    """Correlation exp(-r²/2L²), wrapped round any periodic axis."""
+    """Correlation exp(-r²/2L²), wrapped round any periodic axis. Fields are independent of each other."""
 
     name = "gaussian"
 
-    variance: Positive = option(0.25, "at each site")
+    variance: Positive = option(0.25, "at each site, times its field's scale²")
     length: float = option(0.5, "L, in sites", ge=1e-6, le=1e100)
 
     def check(self, model: Model) -> None:
-        _require_one_field(model, "name")
+        if not all(field.on_grid for field in layout_of(model)):
+            _require_one_field(model, "name")
 
     def numbers_held(self, model: Model) -> float:
         grid = model.grid
@@ -78,7 +80,13 @@ class Gaussian(Background):
 
     def build(self, training: Training) -> Covariance:
         grid = training.model.grid
-        rows = list(map(self._row, grid.shape, grid.periodic, [self.variance] + [1.0] * (grid.ndim - 1)))
+        squares = np.square([field.scale for field in layout_of(training.model)])
+        if len(squares) == 1:
+            return self._of_one_field(grid, self.variance * squares[0])
+        return Separable([Independent(squares), self._of_one_field(grid, self.variance)])
+
+    def _of_one_field(self, grid: Grid, variance: float) -> Covariance:
+        rows = list(map(self._row, grid.shape, grid.periodic, [variance] + [1.0] * (grid.ndim - 1)))
         if grid.is_periodic:
             return Homogeneous(functools.reduce(np.multiply.outer, rows).ravel(), grid.shape)
         return Separable(
@@ -163,14 +171,17 @@ class NMC(Background):
     def build(self, training: Training) -> Covariance:
         grid = training.model.grid
         _, moment = _moments(self._differences(training), self.homogeneous, grid)
-        size = moment[0] if self.homogeneous else moment.diagonal().mean()
+        variances, squares = np.broadcast_arrays(
+            moment[:1] if self.homogeneous else moment.diagonal(), layout_of(training.model).scales ** 2
+        )
+        size = (variances[squares > 0] / squares[squares > 0]).mean()
         return _covariance(moment * (self.scale if self.variance is None else self.variance / size), grid)
 
     def _differences(self, training: Training) -> Iterator[Array]:
         short, long = sorted(self.leads)
         gap, n = long - short, training.model.state_size
         analyses = np.empty((0, n))
-        for block in training.analyses(self.cycles + gap, diagonal(self.first_guess_variance, n)):
+        for block in training.analyses(self.cycles + gap, _by_scale(self.first_guess_variance, training.model)):
             analyses = np.concatenate([analyses[-gap:], block])
             if len(analyses) > gap:
                 yield training.forecast(analyses[:-gap], long) - training.forecast(analyses[gap:], short)
@@ -186,6 +197,12 @@ class Stored(Background):
 
     def build(self, training: Training) -> Covariance:
         return training.stored_b()
+
+
+def _by_scale(variance: float, model: Model) -> Covariance:
+    """B = variance diag(scale²)."""
+    variances = variance * layout_of(model).scales ** 2
+    return Independent(variances) if isinstance(variances, np.ndarray) else diagonal(variances, model.state_size)
 
 
 def _require_one_field(model: Model, key: str) -> None:

@@ -11,6 +11,7 @@ from l96run.covariances.static import Covariance
 from l96run.experiment.blocks import observations_by_cycle
 from l96run.experiment.nature import FreeModelRun, Simulated
 from l96run.methods.base import Problem, Start
+from l96run.models import layout_of
 from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan
 from l96run.planning.start import are_alike
@@ -42,14 +43,16 @@ class TrainingRuns:
         rng, spinup = stream(self._config.seed, "truth", CLIMATE), self._spinup if spinup is None else spinup
         return FreeModelRun(self.model, self._config.observations.every, rng, spinup).blocks(cycles)
 
-    def climate(self) -> tuple[Array, float]:
-        """The mean state, and the mean variance about it of the observable variables."""
-        total, squares, n = np.zeros(self.model.state_size), 0.0, self.model.size
+    def climate(self) -> tuple[Array, Array]:
+        """The mean state, and each field's mean variance about it."""
+        layout = layout_of(self.model)
+        total, squares = np.zeros(layout.size), np.zeros(len(layout))
         cycles = self._config.initial.free_run.cycles or _CLIMATE_CYCLES
         for block in self._run_for_the_start(cycles):
-            total, squares = total + block.sum(axis=0), squares + float(np.vdot(block[:, :n], block[:, :n]))
+            total, squares = total + block.sum(axis=0), squares + [np.vdot(part, part) for part in layout.split(block)]
         mean = total / cycles
-        return mean, max(0.0, (squares / cycles - float(mean[:n] @ mean[:n])) / n)
+        excess = squares / cycles - [part @ part for part in layout.split(mean)]
+        return mean, np.maximum(0.0, excess / [one.size for one in layout])
 
     def climate_members(self, count: int, rng: np.random.Generator) -> Array:
         """A state at random from each of `count` equal stretches of a free run."""
@@ -116,5 +119,8 @@ def first_estimate(plan: Plan, truth: Array | None) -> Start:
         return Start(members.mean(axis=0), 0.0, rng, members)
     if truth is not None and not config.initial.climate:
         return Start(truth + np.sqrt(variance * squares) * rng.standard_normal(truth.size), variance * squares, rng)
-    mean, climate_variance = TrainingRuns(plan).climate()
-    return Start(mean, (climate_variance if config.initial.variance is None else variance) * squares, rng)
+    mean, variances = TrainingRuns(plan).climate()
+    if config.initial.variance is not None:
+        return Start(mean, variance * squares, rng)
+    layout = layout_of(config.model)
+    return Start(mean, layout.per_variable(variances) if layout.is_declared else variances[0] * squares, rng)

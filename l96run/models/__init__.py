@@ -2,6 +2,7 @@
 
 from l96run.extension.registry import declare
 from l96run.models.base import Linearisation, Model
+from l96run.models.fields import layout_of
 
 declare(
     "model",
@@ -18,4 +19,4 @@ declare(
     },
 )
 
-__all__ = ["Linearisation", "Model"]
+__all__ = ["Linearisation", "Model", "layout_of"]

@@ -1,9 +1,13 @@
 """A model whose state goes on with some of its own options, so that a filter estimates them like any variable."""
 
+from functools import cached_property
+
 import numpy as np
 
 from l96run.geometry import Grid
+from l96run.geometry.fields import StateLayout
 from l96run.models.base import Model
+from l96run.models.fields import layout_of
 from l96run.runtime.arrays import Array
 
 
@@ -60,6 +64,10 @@ class Augmented(Model):
     @property
     def state_size(self) -> int:
         return self.parameters.first + self.parameters.count * len(self.parameters.positions)
+
+    @cached_property
+    def _layout(self) -> StateLayout:
+        return layout_of(self.inner).extended(self.state_size, "parameters")
 
     def positions(self) -> Array:
         return np.concatenate([self.inner.positions(), *[self.parameters.positions] * self.parameters.count])

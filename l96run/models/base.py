@@ -13,6 +13,8 @@ from l96run.extension.derivatives import typical_sizes
 from l96run.extension.options import Count, FileOrMatrix, NonNegative, Positive, option
 from l96run.extension.registry import Component
 from l96run.geometry import Grid
+from l96run.geometry.fields import IMPLIED_NAMES, Field, StateLayout
+from l96run.models import fields as by_field
 from l96run.models.arguments import ARGUMENTS, Unchecked, as_states, checked, checked_steps
 from l96run.models.noise import CorrelatedNoise
 from l96run.runtime.arrays import Array
@@ -46,7 +48,7 @@ class Model(Component):
     """
 
     # So that a plain `size = 3` sets a default, and `F = 8` a constant.
-    model_config = ConfigDict(ignored_types=(int, float, list, tuple, np.ndarray, Grid))
+    model_config = ConfigDict(ignored_types=(int, float, list, tuple, dict, np.ndarray, Grid, by_field.OnlyOnInstances))
     family = "model"
     default_name = "lorenz96"
     is_linear: ClassVar[bool] = False
@@ -58,16 +60,36 @@ class Model(Component):
     how_to_resize: ClassVar[str] = "remove this key, since the size follows from the grid"
     unseen_options: ClassVar[tuple[str, ...]] = ("noise_variance", "noise_covariance")
     """Real-valued options on which a forecast does not depend smoothly, so that they cannot be estimated."""
+    implied_fields: ClassVar[tuple[str, str]] = IMPLIED_NAMES
+    """Without `fields`: the names of the sites and of any hidden variables."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def fields(self) -> Mapping[str, Field]: ...
+
+        def split(self, x: Array) -> tuple[Array, ...]: ...
+
+        def join(self, *given: Any, **by_name: Any) -> Array: ...
+
+    else:  # These are for users. Our code reads `layout_of(model)`, since a plug-in may have options of these names.
+        fields = by_field.OnlyOnInstances(by_field.implied_fields)
+        split = by_field.OnlyOnInstances(lambda model: partial(by_field.split, model))
+        join = by_field.OnlyOnInstances(lambda model: partial(by_field.join, model))
 
     size: Count = option(40, "sites on the ring")
     dt: Positive = option(1.0, "time units per step")
-    noise_variance: NonNegative = option(0.0, "Q = this x I, once per cycle")
+    noise_variance: NonNegative = option(0.0, "Q = this x I, once per cycle; a field's scale² multiplies it")
     noise_covariance: FileOrMatrix | None = option(None, "the whole of Q instead: a file, or a list of rows")
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         if isinstance(vars(cls).get("grid"), Grid):  # It is no key of a config, even as `grid: Grid = ...`.
             cls.__annotations__.pop("grid", None)
+        fields = vars(cls).get("fields")
+        if by_field.declares_fields(fields) or (isinstance(fields, dict) and "fields" not in cls.__annotations__):
+            by_field.checked_fields(fields, cls.__name__)
+            cls.__annotations__.pop("fields", None)
         for name in ARGUMENTS:
             function = inspect.getattr_static(cls, name)
             if inspect.isfunction(function) and not hasattr(function, "unchecked"):
@@ -127,8 +149,16 @@ class Model(Component):
 
     @property
     def state_size(self) -> int:
-        """The `size` variables that can be observed come first; hidden ones may follow."""
-        return self.size
+        """Each field has `size` variables. Hidden ones may follow the last."""
+        return self.size * self._field_count
+
+    @cached_property
+    def _field_count(self) -> int:
+        return len(by_field.declared_fields(self)) or 1
+
+    @cached_property
+    def _layout(self) -> StateLayout:
+        return by_field.worked_out_layout(self)
 
     @property
     def substeps(self) -> int:
@@ -137,11 +167,11 @@ class Model(Component):
 
     def positions(self) -> Array:
         """Where on the grid each variable of the state sits."""
-        return self.grid.points()
+        return np.concatenate([self.grid.points()] * self._field_count)
 
     def scales(self) -> Array:
-        """The typical size of each variable of the state, where that of the observable ones is 1."""
-        return np.ones(self.state_size)
+        """The size of each variable's error at the start, in units of the root of `initial.variance`."""
+        return np.full(self.state_size, self._layout.scales)
 
     @property
     def has_noise(self) -> bool:
@@ -152,13 +182,13 @@ class Model(Component):
         """The covariance of one cycle's noise."""
         if self.noise_covariance is not None:
             return self._correlated.Q
-        return self.noise_variance * self.admissible(np.eye(self.state_size))
+        return self.noise_variance * self._layout.scales**2 * self.admissible(np.eye(self.state_size))
 
     def noise(self, white: Array) -> Array:
         """One cycle's noise, from independent draws of variance 1."""
         if self.noise_covariance is not None:
             return self._correlated(white)
-        return math.sqrt(self.noise_variance) * self.admissible(white)
+        return math.sqrt(self.noise_variance) * self._layout.scales * self.admissible(white)
 
     def admissible(self, changes: Array) -> Array:
         """Changes of the state, projected on those that the equations allow. `noise_variance` acts only on these."""
@@ -175,7 +205,7 @@ class Model(Component):
 
     def initial_state(self, rng: np.random.Generator) -> Array:
         """A random state from which the spin-up starts."""
-        return rng.standard_normal(self.state_size)
+        return self._layout.clip(self._layout.scales * rng.standard_normal(self.state_size))
 
     @partial(checked, "step")
     def step(self, x: Array) -> Array:
@@ -256,4 +286,5 @@ class Model(Component):
             for _ in range(3):
                 later = self.advance(states[-1].copy(), 8)
                 states.append(later if np.abs(later).max() < 1e8 * (1 + np.abs(states[0]).max()) else states[-1])
-        return states + 0.05 * typical_sizes(np.array(states)) * rng.standard_normal((4, self.state_size))
+        changes = 0.05 * typical_sizes(np.array(states)) * rng.standard_normal((4, self.state_size))
+        return self._layout.reflect(states + changes)

@@ -56,6 +56,7 @@ class TwoScaleLorenz96(ForcedRing):
     kernels = LazyModule("l96run.kernels.lorenz96_two_scale")
     constant_options = ("forcing", "coupling", "time_ratio", "amplitude_ratio")
     unseen_options = (*ForcedRing.unseen_options, "max_step")
+    implied_fields = ("slow", "fast")
 
     dt: Positive = option(0.05, "time units per step; 0.05 is 6 hours")
     fast_per_site: Count = option(10, "J, fast variables for each slow one")

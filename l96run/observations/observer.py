@@ -9,6 +9,7 @@ import numpy as np
 
 from l96run.geometry import Grid
 from l96run.geometry.centres import true_centres
+from l96run.geometry.fields import StateLayout
 from l96run.observations.covariance import SMALLEST_EIGENVALUE, exponential_correlation
 from l96run.observations.operators import Operator
 from l96run.runtime.arrays import Array
@@ -32,6 +33,7 @@ class Observer:
         correlation: Array | None,
         matrix: Array | None = None,
         correlation_length: float | None = None,
+        layout: StateLayout | None = None,
     ) -> None:
         self.positions = np.asarray(positions, float)
         self.count = len(self.positions)
@@ -39,6 +41,7 @@ class Observer:
         self.size = self.grid.size
         self.state_positions = state_positions
         self.state_size = len(state_positions)
+        self.layout = layout or StateLayout.implied(self.size, self.state_size)
         self.operator = operator
         self.correlation = correlation
         """Of the stations' errors; None if they are independent."""
@@ -139,7 +142,8 @@ class Observer:
             return self._last_part[1]
         correlation = None if self.correlation is None else self.correlation[np.ix_(keep, keep)]
         matrix = None if self.matrix is None else self.matrix[keep]
-        part = Observer(self.positions[keep], self.grid, self.state_positions, self.operator, correlation, matrix)
+        same = self.grid, self.state_positions, self.operator
+        part = Observer(self.positions[keep], *same, correlation, matrix, None, self.layout)
         part._network, part.index, part.moves = self.network, self.index[keep], self.moves
         if not self.moves:  # A circle of references would keep each cycle's tables until the garbage collector runs.
             self._last_part = key, part
@@ -154,7 +158,9 @@ class Observer:
         correlation, length = self.correlation, self.correlation_length
         if length:
             correlation = exponential_correlation(positions, self.grid, length)
-        moved = Observer(positions, self.grid, self.state_positions, self.operator, correlation, None, length)
+        moved = Observer(
+            positions, self.grid, self.state_positions, self.operator, correlation, None, length, self.layout
+        )
         moved.moves, moved._lasting_memo = True, self._lasting_memo
         return moved
 
@@ -167,7 +173,13 @@ class Observer:
 
         def widened() -> Observer:
             same = self.operator, self.correlation, self.matrix, self.correlation_length
-            H = Observer(self.positions, self.grid, state_positions, *same)
+            H = Observer(
+                self.positions,
+                self.grid,
+                state_positions,
+                *same,
+                self.layout.extended(len(state_positions), "parameters"),
+            )
             H.moves, H._lasting_memo = self.moves, self.lasting_memo(key, dict)
             return H
 

@@ -8,6 +8,7 @@ from l96run.config.observation_options import ErrorOptions
 from l96run.config.schema import Config
 from l96run.geometry import Grid
 from l96run.geometry.centres import true_centres
+from l96run.models import layout_of
 from l96run.observations import Observer, Operator
 from l96run.observations.covariance import MAX_CORRELATED_STATIONS, SMALLEST_EIGENVALUE, exponential_correlation
 from l96run.planning.input_files import InputFiles
@@ -52,7 +53,9 @@ def observing(config: Config, stations: Stations, files: InputFiles) -> Observin
         _require_invertible(config, assumed)
 
     def observer(operator: Operator) -> Observer:
-        return Observer(positions, grid, model.positions(), operator, assumed.correlation, matrix, assumed.length)
+        return Observer(
+            positions, grid, model.positions(), operator, assumed.correlation, matrix, assumed.length, layout_of(model)
+        )
 
     H = observer(options.assumed.operator or options.operator)
     if config.method is not None and config.method.needs_centres and not H.has_centre.all():

@@ -15,7 +15,7 @@ from l96run.covariances.backgrounds import Stored
 from l96run.covariances.static import Covariance
 from l96run.extension import plugins
 from l96run.methods import Method
-from l96run.models import Model
+from l96run.models import Model, layout_of
 from l96run.planning.cautions import cautions
 from l96run.planning.input_files import InputFiles, StoredNature
 from l96run.planning.noise import settle_noise
@@ -79,8 +79,16 @@ class Plan:
         inputs = {path: digest for path, digest in self.files.digests.items() if path in used}
         unused = tuple(f"{key}." for key in NOT_OF_NATURE) if self.kind == "nature" else ()
         code = {key: digest for key, digest in plugins.digests(self.config).items() if not f"{key}.".startswith(unused)}
-        grid = self.config.model.grid
-        return Header(self.kind, settings, inputs, plugins=code, grid=None if grid.is_ring else grid, moves=self.moves)
+        grid, layout = self.config.model.grid, layout_of(self.config.model)
+        return Header(
+            self.kind,
+            settings,
+            inputs,
+            plugins=code,
+            grid=None if grid.is_ring else grid,
+            moves=self.moves,
+            layout=layout if layout.is_declared else None,
+        )
 
 
 def plan_assimilation(source: Source, files: InputFiles | None = None, moves: bool | None = None) -> Plan:

@@ -18,7 +18,7 @@ from l96run.runtime.errors import SettingError
 
 @dataclass(slots=True)
 class Scaling:
-    """B becomes factor B + added I."""
+    """B becomes factor B + diag(added)."""
 
     factor: float | Array = 1.0
     added: float | Array | None = None
@@ -118,14 +118,15 @@ class Additive(Inflation):
 
     name = "additive"
 
-    variance: NonNegative = option(0.005, "added at every site")
+    variance: NonNegative = option(0.005, "added at every site, times its field's scale²")
 
     def before_analysis(
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
     ) -> Scaling:
         if not self.variance:
             return scaling
-        return Scaling(scaling.factor, self.variance + (0.0 if scaling.added is None else scaling.added))
+        added = self.variance * observers[0].layout.scales ** 2
+        return Scaling(scaling.factor, added if scaling.added is None else added + scaling.added)
 
 
 @register

@@ -12,6 +12,7 @@ import h5py
 from l96run.config.yaml_reader import parse_stored, parse_yaml
 from l96run.config.yaml_writer import one_line, to_stored
 from l96run.geometry import Grid
+from l96run.geometry.fields import StateLayout
 from l96run.runtime.errors import InputError
 from l96run.storage.layout import FORMAT_VERSION
 from l96run.storage.thinning import Thinning
@@ -48,6 +49,15 @@ class Header:
     """Unless it is a ring."""
     moves: bool = False
     """Whether the axis `station` counts the observations of a cycle, whose places are in the dataset `position`."""
+    layout: StateLayout | None = None
+    """If the model declares its fields."""
+
+    @property
+    def format_version(self) -> int:
+        """The lowest that holds the file."""
+        if self.layout is not None:
+            return 4
+        return 3 if self.grid or self.moves else 1 if self.thinning.is_whole else 2
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -99,13 +109,15 @@ class Header:
         """Into a new file, or into the copy that a resumed run goes on with."""
         _record_versions(file)
         file.attrs.update(
-            format_version=3 if self.grid or self.moves else 1 if self.thinning.is_whole else 2,
+            format_version=self.format_version,
             kind=self.kind,
             config=to_stored(self.config),
             inputs=json.dumps(self.inputs),
         )
         if self.grid is not None:
             file.attrs["grid"] = json.dumps(asdict(self.grid))
+        if self.layout is not None:
+            file.attrs["fields"] = json.dumps(self.layout.as_json())
         for name in _OPTIONAL:
             if value := getattr(self, name):
                 file.attrs[name] = json.dumps(value)
@@ -140,6 +152,7 @@ def read_header(file: h5py.File, name: str) -> Header:
         completed=int(attributes["completed"]),
         overflowed=attributes.get("overflowed"),
         grid=Grid(**json.loads(attributes["grid"])) if "grid" in attributes else None,
+        layout=StateLayout.from_json(json.loads(attributes["fields"])) if "fields" in attributes else None,
         **{name: json.loads(attributes[name]) for name in _OPTIONAL if name in attributes},
     )
 

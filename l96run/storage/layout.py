@@ -8,8 +8,8 @@ import numpy as np
 
 from l96run.runtime.arrays import Array
 
-FORMAT_VERSION = 3
-"""The newest. A file has the lowest that holds it: 2 if it is thinned, and 3 for a grid or moving stations."""
+FORMAT_VERSION = 4
+"""The newest. A file has the lowest that holds it; see `Header.format_version`."""
 CHECKPOINT, SUMS = "checkpoint", "tally"
 
 

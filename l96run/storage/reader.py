@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from l96run.geometry import Grid
+from l96run.geometry.fields import IMPLIED_NAMES, StateLayout
 from l96run.runtime.arrays import Array, Block, block_length
 from l96run.runtime.errors import InputError
 from l96run.runtime.text_files import HDF5_SIGNATURE, open_input
@@ -26,6 +27,8 @@ _KINDS = {
     "tuning": "the search of `l96run tune`; run the config that it wrote with `l96run assimilate`",
     "diagnosis": "statistics saved by `diagnose`; give the result that they came from",
 }
+_IMPLIED_FIELDS = {"lorenz96_two_scale": ("slow", "fast")}
+"""A file names only the fields that its model declares. These are the names of the others, where not the usual."""
 
 
 @contextlib.contextmanager
@@ -93,6 +96,12 @@ class StoredFile:
     @property
     def grid(self) -> Grid:
         return self.header.grid or Grid.ring(self.config["model"]["size"])
+
+    @property
+    def layout(self) -> StateLayout:
+        """The fields of a result or a nature run."""
+        names = _IMPLIED_FIELDS.get(self.config["model"]["name"], IMPLIED_NAMES)
+        return self.header.layout or StateLayout.implied(self.grid.size, self.shapes["site"][0], names)
 
     @property
     def moves(self) -> bool:

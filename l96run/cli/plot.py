@@ -11,7 +11,7 @@ from l96run.cli.systems import By, Columns, Join, Keep
 from l96run.runtime.errors import printable
 
 _KINDS = (
-    "overview, rmse, hovmoller, map, series, phase, update, window, cost, increment, "
+    "overview, rmse, consistency, hovmoller, map, series, phase, update, window, cost, increment, "
     "parameters, matrices, triangle, covariance, ranks, forecast, "
     "influence, impact; compare for several results; heatmap or lines for a sweep; search for a tuning; "
     "types, evolution, profile or omb_map for another system's output. "
@@ -36,7 +36,13 @@ def command(
         typer.Option(metavar="N", help="For series, phase, update, window, increment, map and covariance; or as Y,X."),
     ] = None,
     cycle: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="For map, update, window, cost and increment.")
+        int | None, typer.Option(min=1, metavar="N", help="For map, update, window, cost, increment and covariance.")
+    ] = None,
+    cycles: Annotated[
+        str | None, typer.Option(metavar="FIRST:LAST", help="Draw only these cycles. Either end may be left out.")
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Of a time axis: model, days or cycles. [default: model]")
     ] = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="KEY", help="For lines and heatmap: the swept key along the x axis.")
@@ -68,6 +74,7 @@ def command(
     if stored := list(skipping.each(sources_of(files, choices), lambda source: opened(source, choices, burn_in))):
         place = None if site is None else [int(x) if re.fullmatch(r"\s*\d{1,18}\s*", x) else x for x in site.split(",")]
         content = {"site": place, "cycle": cycle, "x": x, "rank_by": rank_by, "lead": lead, "burn_in": burn_in}
+        content |= {"cycles": cycles, "time": time}
         path = draw(stored, kind, output, width=width, dpi=dpi, title=title, style=style, **content)
         if not quiet:
             print(printable(str(path)))

@@ -28,7 +28,7 @@ from l96run.plots import (
 )
 from l96run.plots.canvas import Canvas, check_figure_name, save
 from l96run.plots.labels import is_in_memory
-from l96run.plots.run import SMALLEST_FIELD
+from l96run.plots.run import SMALLEST_FIELD, Run
 from l96run.review.outside import open_any, require_ours
 from l96run.runtime.errors import InputError, excerpt, named, suggestion
 from l96run.storage.reader import StoredFile
@@ -46,29 +46,40 @@ class Kind(NamedTuple):
 
 
 _WITH_STATES = ("assimilation", "nature")
+_OF_A_SPAN = ("burn_in", "cycles")
+_AGAINST_TIME = (*_OF_A_SPAN, "time")
 KINDS = {
     "overview": Kind(
         overview.overview,
         "In a well set filter the spread follows the error, and the estimated variances meet the assumed ones.",
+        options=_AGAINST_TIME,
     ),
-    "rmse": Kind(errors.rmse, "The error at each cycle.", takes_several=True),
-    "hovmoller": Kind(fields.hovmoller, "The state at every site, over the last cycles.", _WITH_STATES, ()),
+    "rmse": Kind(errors.rmse, "The error at each cycle.", options=_AGAINST_TIME, takes_several=True),
+    "consistency": Kind(
+        errors.consistency,
+        "The assumed over the observed size of the innovations. Below 1 the method is overconfident.",
+        options=_AGAINST_TIME,
+        takes_several=True,
+    ),
+    "hovmoller": Kind(
+        fields.hovmoller, "The state at every site, over the last cycles.", _WITH_STATES, ("cycles", "time")
+    ),
     "map": Kind(
         maps.maps, "The state and the stations at one cycle.", _WITH_STATES, ("site", "cycle"), takes_outside=False
     ),
-    "series": Kind(fields.series, "Single variables over the last cycles.", _WITH_STATES, ("site",)),
-    "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site",)),
+    "series": Kind(fields.series, "Single variables over the last cycles.", _WITH_STATES, ("site", "cycles", "time")),
+    "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site", "cycles")),
     "update": Kind(update.update, "One analysis at one site.", options=("site", "cycle")),
     "window": Kind(
         variational.window,
         "In each window the analysis is drawn from the background towards the observations.",
-        options=("site", "cycle"),
+        options=("site", "cycle", "time"),
         takes_outside=False,
     ),
     "cost": Kind(
         variational.cost,
         "If B and R are right, the cost at the minimum is half the number of observations.",
-        options=("cycle", "burn_in"),
+        options=("cycle", *_AGAINST_TIME),
         takes_outside=False,
     ),
     "increment": Kind(
@@ -77,27 +88,33 @@ KINDS = {
     "parameters": Kind(
         parameters.parameters,
         "The model's options that were estimated with the state.",
-        options=(),
+        options=("cycles", "time"),
         takes_outside=False,
     ),
     "matrices": Kind(
         statistics.matrices,
         "Covariances between stations, from the innovations alone. Independent observation errors give a diagonal R.",
+        options=_OF_A_SPAN,
     ),
-    "triangle": Kind(statistics.triangle, "Truth, background, observation and analysis at their rms distances."),
+    "triangle": Kind(
+        statistics.triangle, "Truth, background, observation and analysis at their rms distances.", options=_OF_A_SPAN
+    ),
     "covariance": Kind(
         covariance.covariance,
         "The covariance of the background errors.",
-        options=("burn_in", "site"),
+        options=(*_OF_A_SPAN, "site", "cycle"),
         takes_outside=False,
     ),
     "ranks": Kind(
-        statistics.ranks, "Flat is reliable. A U means too little spread, and a dome too much.", takes_outside=False
+        statistics.ranks,
+        "Flat is reliable. A U means too little spread, and a dome too much.",
+        options=_OF_A_SPAN,
+        takes_outside=False,
     ),
     "forecast": Kind(
         errors.forecast,
         "How a forecast's error grows.",
-        options=("lead", "burn_in"),
+        options=("lead", "burn_in", "time"),
         takes_several=True,
         takes_outside=False,
     ),
@@ -109,7 +126,7 @@ KINDS = {
     "evolution": Kind(systems.evolution, "The rms OMB should follow the expected one."),
     "profile": Kind(systems.profile, "The rms OMB should follow the expected one at every level."),
     "omb_map": Kind(systems.omb_map, "A patch of one colour is a regional bias."),
-    "compare": Kind(errors.compare, "The runs over time, and their means.", takes_several=True),
+    "compare": Kind(errors.compare, "The runs over time, and their means.", options=_AGAINST_TIME, takes_several=True),
     "heatmap": Kind(
         sweeps.heatmap, "The score over two settings, averaged over the seeds.", ("sweep",), ("x", "rank_by")
     ),
@@ -151,10 +168,16 @@ def drawn(files: Sequence[StoredFile], kind: str | None = None, **options: Any) 
             require_ours(stored, f"the kind '{name}'")
         if not stored.header.completed:
             raise InputError(f"{stored.path}: holds nothing to draw yet (status: {stored.status})")
-        chosen = KINDS[systems.kind_for(name, stored, canvas)]
+        name = systems.kind_for(name, stored, canvas)
+    _check_options(name, given)
+    chosen = KINDS[name]
     canvas.caption = chosen.caption
+    subjects: Sequence[Any] = files
+    if "assimilation" in chosen.files and name not in systems.KINDS:
+        view = {key: given.pop(key) for key in ("cycles", "time") if key in given}
+        subjects = [Run(stored, **view) for stored in files]
     with canvas.drawing():
-        chosen.draw(canvas, files if chosen.takes_several else files[0], **given)
+        chosen.draw(canvas, subjects if chosen.takes_several else subjects[0], **given)
     return canvas
 
 

@@ -4,8 +4,9 @@ import contextlib
 import io
 import math
 import numbers
+import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from l96run.plots.fitting import as_plain_text, height_of, part_tick_labels, widest_legend, wrap
-from l96run.plots.settings import FONT_TYPES, USUAL_FONT_SIZE, Settings, Style, applied, settings_for
+from l96run.plots.fitting import as_plain_text, height_of, part_tick_labels, powers_in_ticks, widest_legend, wrap
+from l96run.plots.settings import FONT_TYPES, USUAL_FONT_SIZE, Settings, Style, applied, fonts_for, settings_for
 from l96run.plots.style import curve_look
 from l96run.runtime.errors import InputError, excerpt, named, printable
 from l96run.runtime.whole_file import write_whole
@@ -25,7 +26,8 @@ from l96run.storage.draft import reporting_system_errors
 FORMATS = (".png", ".pdf", ".svg")
 _LIMITS = {"width": (2, 50), "dpi": (20, 2400)}
 _MOST_PIXELS = 200_000_000
-_PAGE_HEIGHT = 8.0
+_PAGE_HEIGHT, _SCREEN_HEIGHT = 8.0, 10.0
+"""For the panels of a figure whose width is given, and of any other."""
 _LEAST_PANEL = 2.3, 1.75
 """Inches across and up, with its labels, at the usual font size."""
 
@@ -94,6 +96,12 @@ class Canvas:
         """For so many panels side by side, in a figure whose usual width is this."""
         return self._columns_within(self._total_width(width), width / columns) >= columns
 
+    def most_panels(self, least_height: float = 0.75 * _LEAST_PANEL[1]) -> int:
+        """How many fit on a page. A figure whose width is free grows sideways instead."""
+        if self._width is None:
+            return sys.maxsize
+        return self._columns_within(self._width, _LEAST_PANEL[0]) * int(_PAGE_HEIGHT / least_height)
+
     def look(self, index: int, has_markers: bool = False) -> dict[str, Any]:
         """Of this curve among several. It also differs from those that the user's axes held before."""
         return curve_look(self._curves_before + index, has_markers)
@@ -110,6 +118,10 @@ class Canvas:
         """
         if self._ax is not None:
             return [self._users_axes(count)]
+        most_rows = int(_SCREEN_HEIGHT / _LEAST_PANEL[1])
+        if count > columns * most_rows:
+            columns = math.ceil(count / most_rows)
+            width = min(width, 2 * _LEAST_PANEL[0])
         columns = min(columns, count)
         total = self._total_width(columns * width)
         rows = math.ceil(count / min(columns, self._columns_within(total, width)))
@@ -163,7 +175,7 @@ class Canvas:
     def _heights(self, scaled: list[float]) -> list[float]:
         """Rows shrink to fit a page, as far as they stay legible."""
         heights = [max(high, _LEAST_PANEL[1] * _font_scale()) for high in scaled]
-        shrink = min(1, _PAGE_HEIGHT / sum(heights)) if self._width else 1
+        shrink = min(1, (_PAGE_HEIGHT if self._width else _SCREEN_HEIGHT * _font_scale()) / sum(heights))
         return [max(shrink * high, 0.85 * _LEAST_PANEL[1] * _font_scale()) for high in heights]
 
     def _new_figure(self, width: float, height: float, count: int, is_map: bool = False) -> None:
@@ -194,6 +206,9 @@ class Canvas:
                 as_plain_text([*legend.get_texts(), legend.get_title()])
                 for text in legend.get_texts():
                     wrap(text, 0.75 * axes.bbox.width)
+        if fonts := self._more_fonts([axes.xaxis.label, axes.yaxis.label]):
+            for text in axes.findobj(Text):
+                text.set_fontfamily(fonts)
         wrap(axes.title, axes.bbox.width)
         wrap(axes.xaxis.label, axes.bbox.width)
         part_tick_labels(axes.xaxis)
@@ -201,10 +216,17 @@ class Canvas:
     def _finish_figure(self) -> None:
         """The panels keep their height, and the figure grows by what is written around them."""
         figure = self.figure
-        as_plain_text(text for text in figure.findobj(Text) if text.get_text())
+        for axes in figure.axes:
+            powers_in_ticks(axes)
+        texts = [text for text in figure.findobj(Text) if text.get_text()]
+        as_plain_text(texts)
+        if fonts := self._more_fonts(texts):
+            matplotlib.rcParams["font.family"] = self._settings["font.family"] = fonts
+            for text in figure.findobj(Text):
+                text.set_fontfamily(fonts)
         _lay_out(figure)
         # A y label that gains a line moves the panels, so these come first.
-        if sum(wrap(axes.yaxis.label, axes.bbox.height + 0.15 * figure.dpi) for axes in figure.axes):
+        if sum(wrap(axes.yaxis.label, axes.bbox.height) for axes in figure.axes):
             _lay_out(figure)
         by_row: dict[int, float] = {}
         for axes in figure.axes:
@@ -213,6 +235,10 @@ class Canvas:
         added = (sum(by_row.values()) + self._write_around()) / figure.dpi
         height = figure.get_figheight() + added
         figure.set_figheight(max(self._users_height, added + self._heights([0])[0]) if self._users_height else height)
+
+    def _more_fonts(self, texts: Iterable[Text]) -> list[str]:
+        legends = (words for entries, title in self._legends.values() for words in (*entries, title))
+        return fonts_for("".join([self._heading(), self.footnote, *legends, *(text.get_text() for text in texts)]))
 
     def _fit_panel(self, axes: Axes) -> float:
         """The height that this adds."""

@@ -9,26 +9,44 @@ from l96run.plots.fields import draw_bars
 from l96run.plots.maps import Plane
 from l96run.plots.run import Run, Site
 from l96run.plots.style import GREY, colour_bar, reach_of, signed_image, whole_ticks
+from l96run.review.backgrounds import errors_at_window_starts, mean_covariance
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError, named
-from l96run.storage.reader import StoredFile
+from l96run.runtime.errors import InputError, named, printable
+from l96run.storage.thinning import LeftOut
 
 _SHOWN_SITES = 400
-_ACTUAL = "actual background errors"
+_ACTUAL, _AT_STARTS = "actual background errors", "actual errors at the window's start"
+_MOST_CYCLES_AGAIN = 2000
 
 
-def covariance(canvas: Canvas, stored: StoredFile, burn_in: int | None = None, site: Site = None) -> None:
+def covariance(
+    canvas: Canvas, run: Run, burn_in: int | None = None, site: Site = None, cycle: int | None = None
+) -> None:
     """On a map, of every site with one."""
-    run = Run(stored)
     if site is not None and not run.is_map:
         raise InputError(f"{named('site')} applies to the covariance only on a grid of two axes or more; remove it")
     site = run.site(site, may_be_hidden=False)
     size = run.size if run.is_map else min(run.size, _SHOWN_SITES)
     rows = slice(site, site + 1) if run.is_map else slice(0, size)
-    panels = _static(run, rows, size) | _mean_products(run, run.first_scored(burn_in), rows, size)
+    first = run.first_scored(burn_in)
+    panels = _static(run, rows, size)
+    if cycle is not None:
+        run.row_of(cycle)
+        run.require_no_plugin(run.stored.header.plugins)
+        panels[f"B of cycle {cycle}"] = mean_covariance(run.stored, cycle - 1, cycle)[rows, :size]
+    try:
+        panels |= _carried(run, first, rows, size)
+        panels |= (
+            _at_window_starts(run, first, rows, size) if _has_control(run) else _mean_products(run, first, rows, size)
+        )
+    except LeftOut:
+        raise
+    except InputError as error:  # The experiment cannot be run again.
+        canvas.footnote = printable(f"Only what is stored is drawn. {error}.")
+        panels |= {} if _has_control(run) else _mean_products(run, first, rows, size)
     if not panels:
-        stored.need("background", "truth")
-        raise InputError(f"{stored.path}: holds no B and no truth; run an ensemble with output.ensemble: true")
+        run.stored.need("background", "truth")
+        raise InputError(f"{run.stored.path}: holds no B and no truth; run an ensemble with output.ensemble: true")
     canvas.caption = _caption(panels)
     if run.is_map:
         _on_maps(canvas, run, site, panels)
@@ -64,6 +82,8 @@ def _as_matrices(canvas: Canvas, run: Run, size: int, panels: dict[str, Array]) 
 
 
 def _caption(panels: dict[str, Array]) -> str:
+    if _AT_STARTS in panels:
+        return "The covariance of the background errors where B applies. A good B looks like the actual one."
     if _ACTUAL not in panels:
         return "The covariance of the background errors that the method assumed."
     if len(panels) == 1:
@@ -94,6 +114,33 @@ def _static(run: Run, rows: slice, size: int) -> dict[str, Array]:
         B = Homogeneous(row, run.grid.shape if row.size == run.size else None)
         return {"static B": B.entries(sites[rows, None], sites)}
     return {}
+
+
+def _carried(run: Run, first: int, rows: slice, size: int) -> dict[str, Array]:
+    """The B of a method that carries it as a matrix, as the EKF does. No file stores it."""
+    method = run.stored.config["method"]
+    if "members" in method or _static(run, rows, 1) or "background_spread" not in run:
+        return {}
+    if not np.isfinite(run.stored.read("background_spread", 0)).any():
+        return {}
+    run.require_no_plugin(run.stored.header.plugins)
+    last = min(run.cycles, first + _MOST_CYCLES_AGAIN)
+    title = "the filter's mean B" + f", to cycle {last}" * (last < run.cycles)
+    return {title: mean_covariance(run.stored, first, last)[rows, :size]}
+
+
+def _has_control(run: Run) -> bool:
+    """Whether its B is that of a window's start, as in 4D-Var. The stored backgrounds are forecasts from there."""
+    return "window_end" in run and "cost_background" in run and "members" not in run.stored.config["method"]
+
+
+def _at_window_starts(run: Run, first: int, rows: slice, size: int) -> dict[str, Array]:
+    if "truth" not in run:
+        return {}
+    total, count = np.zeros(()), 0
+    for errors in errors_at_window_starts(run.stored, first, run.cycles):
+        total, count = total + errors[:, rows].T @ errors[:, :size], count + len(errors)
+    return {_AT_STARTS: total / count} if count else {}
 
 
 def _mean_products(run: Run, first: int, rows: slice, size: int) -> dict[str, Array]:

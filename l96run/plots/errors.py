@@ -9,14 +9,17 @@ from matplotlib.axes import Axes
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import file_labels, run_labels
 from l96run.plots.run import Run
-from l96run.plots.style import GREY, TIME, from_zero, log_scale, thin
+from l96run.plots.style import GREY, from_zero, log_scale, thin
 from l96run.review.forecast import forecast_errors
 from l96run.runtime.arrays import Array, ratio
-from l96run.storage.reader import StoredFile
+from l96run.runtime.errors import InputError
+from l96run.stages.screen import REJECTED, WITHHELD
 
 _MOST_POINTS = 2000
 _SMOOTHING = 25
 _WIDE_RANGE = 8
+_MOST_DESCRIBED, _MOST_NAMED = 12, 32
+"""Runs whose settings, and whose names, fit in a figure."""
 
 
 class Curve(NamedTuple):
@@ -37,7 +40,7 @@ _SPREADS = Curve("analysis spread", ("analysis_spread",), 1), Curve("background 
 def rms_series(run: Run, curve: Curve) -> Array:
     """For each row drawn. NaN where nothing is known."""
     parts = []
-    for block in run.drawn_part().blocks(curve.names, every_cycle=False):
+    for block in run.blocks(*curve.names, every_cycle=False):
         first, *others = (block[name] for name in curve.names)
         parts.append(rms_by_row((first - sum(others))[:, : None if curve.names[0] in ("omb", "oma") else run.size]))
     return np.concatenate(parts)
@@ -48,26 +51,32 @@ def rms_by_row(values: Array) -> Array:
         return np.sqrt(ratio(np.nansum(np.square(values), axis=1), (~np.isnan(values)).sum(axis=1)))
 
 
-def thinned(time: Array, values: Array, length: int = 1) -> tuple[Array, Array]:
-    """Running means over `length` rows, or over more if there would be too many points."""
-    step = -(-values.size // _MOST_POINTS)
-    length = max(length, step)
-    if length == 1:
+def thinned(time: Array, values: Array) -> tuple[Array, Array]:
+    """Of too many points, the lowest and the highest of each stretch, so that every peak is still drawn."""
+    if values.size <= _MOST_POINTS:
         return time, values
-    sums, counts = (np.concatenate([[0], np.cumsum(x)]) for x in (np.nan_to_num(values), ~np.isnan(values)))
-    ends = np.arange(values.size, length - 1, -step)[::-1]
-    return time[ends - 1], ratio(sums[ends] - sums[ends - length], counts[ends] - counts[ends - length])
+    length = -(-2 * values.size // _MOST_POINTS)
+    stretches = np.append(values, np.full(-values.size % length, np.nan)).reshape(-1, length)
+    lows, highs = (np.where(np.isnan(stretches), np.inf, sign * stretches).argmin(axis=1) for sign in (1, -1))
+    kept = np.unique([0, values.size - 1, *(np.array([lows, highs]) + length * np.arange(len(stretches))).flat])
+    return time[kept], values[kept]
 
 
-def rmse(canvas: Canvas, files: Sequence[StoredFile], burn_in: int | None = None) -> None:
-    runs, axes = [Run(stored) for stored in files], canvas.panel(8, 3.4)
+def running_mean(values: Array, length: int) -> Array:
+    """The mean of each value and those just before it, `length` in all, without NaN."""
+    sums, counts = (np.convolve(x, np.ones(length))[: values.size] for x in (np.nan_to_num(values), ~np.isnan(values)))
+    return ratio(sums, counts)
+
+
+def rmse(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> None:
+    axes = canvas.panel(8, 3.4)
     if len(runs) == 1:
         runs[0].head(canvas)
         draw_errors(canvas, axes, runs[0], burn_in, has_background=True)
         canvas.legend()
     else:
         means = [_mean(run, rms_series(run, _shared_curve(runs)), run.first_scored(burn_in)) for run in runs]
-        draw_runs(canvas, axes, runs, means)
+        _draw_runs(canvas, axes, runs, means)
 
 
 def draw_errors(canvas: Canvas, axes: Axes, run: Run, burn_in: int | None, has_background: bool = False) -> None:
@@ -79,17 +88,22 @@ def draw_errors(canvas: Canvas, axes: Axes, run: Run, burn_in: int | None, has_b
     if not errors:
         run.stored.need(*(ANALYSIS_RMSE if _had_truth(run) else RMS_OMB).names, every_cycle=False)
     curves = (errors or held(RMS_OMB, _RMS_OMA)) | (held(_SPREADS[0]) or held(_SPREADS[1]))
-    time, first = run.history("time"), run.first_scored(burn_in)
+    time, first = run.time(), run.first_scored(burn_in)
     for curve, values in curves.items():
         look: dict[str, Any] = canvas.look(curve.look) | {"linewidth": thin(), "marker": "o" if time.size == 1 else ""}
         look["zorder"] = 1.9 if curve is _BACKGROUND_RMSE else 2
         axes.plot(*thinned(time, values), **look, label=curve.label + _mean(run, values, first))
-    if first:
-        axes.axvspan(0, time[-1] * first / run.cycles, color=GREY, alpha=0.15, linewidth=0, label="burn-in")
+    _shade_burn_in(axes, run, first)
     subject = "RMSE" if errors else "rms departure"
     has_spread = any(curve in curves for curve in _SPREADS)
-    axes.set(xlabel=run.time_label, ylabel=subject + " and spread" * has_spread, xlim=(0, time[-1]))
+    axes.set_ylabel(subject + " and spread" * has_spread)
+    run.frame_time(axes)
     from_zero(axes)
+
+
+def _shade_burn_in(axes: Axes, run: Run, first: int) -> None:
+    if (early := run.time()[run.cycle_numbers <= first]).size:
+        axes.axvspan(min(0, early[0]), early[-1], color=GREY, alpha=0.15, linewidth=0, label="burn-in")
 
 
 def _had_truth(run: Run) -> bool:
@@ -98,7 +112,7 @@ def _had_truth(run: Run) -> bool:
 
 def _mean(run: Run, values: Array, first: int) -> str:
     """Not of a thinned result, where it would differ from the summary's."""
-    scored = values[first:][np.isfinite(values[first:])]
+    scored = values[np.isfinite(values) & (run.cycle_numbers > first)]
     return f", mean {scored.mean():.3g}" if scored.size and run.stored.thinning.every == 1 else ""
 
 
@@ -106,36 +120,93 @@ def _shared_curve(runs: Sequence[Run]) -> Curve:
     return ANALYSIS_RMSE if all(map(_had_truth, runs)) else RMS_OMB
 
 
-def draw_runs(canvas: Canvas, axes: Axes, runs: Sequence[Run], remarks: Sequence[str] = ()) -> None:
-    """With the figure's legend, in which a run's remark follows its name."""
+def _draw_runs(canvas: Canvas, axes: Axes, runs: Sequence[Run], remarks: Sequence[str] = ()) -> None:
+    """Each run's running mean, over a faint curve of its every cycle, which has the peaks."""
     curve = _shared_curve(runs)
-    is_timed, lengths = all(run.is_ours for run in runs), [max(1, min(_SMOOTHING, run.rows // 20)) for run in runs]
-    entries = {}
-    for index, (run, label) in enumerate(zip(runs, run_labels([run.stored for run in runs]), strict=True)):
-        time, values = run.history("time") if is_timed else run.stored.cycle_numbers, rms_series(run, curve)
-        end: dict[str, Any] = {"marker": "X", "markevery": [-1]} if run.caveat else {}
-        label += f" ({run.caveat})" if run.caveat else remarks[index] if remarks else ""
-        (entries[label],) = axes.plot(*thinned(time, values, lengths[index]), **canvas.look(index) | end, label=label)
-    axes.set(xlabel=TIME if is_timed else "cycle", ylabel=curve.label + ", running mean" * (max(lengths) > 1))
+    series = [rms_series(run, curve) for run in runs]
+    lengths = [max(1, min(_SMOOTHING, values.size // 20)) for values in series]
+    _draw_curves(canvas, axes, runs, list(map(running_mean, series, lengths)), remarks)
     low, high = axes.dataLim.intervaly
+    for index, (time, values) in enumerate(zip(_shared_times(axes, runs), series, strict=True)):
+        look: dict[str, Any] = {"color": canvas.look(index)["color"], "alpha": 0.3, "linewidth": 0.6 * thin()}
+        axes.plot(*thinned(time, values), zorder=1.5, **look)
+    axes.set_ylabel(curve.label + ", and its running mean" * (max(lengths) > 1))
+    _fit_range(axes, low, high)
+
+
+def _shared_times(axes: Axes, runs: Sequence[Run]) -> list[Array]:
+    """Each run's place along the x axis, which this labels. Beside another system's output, all count cycles."""
+    is_timed = len({run.time_unit for run in runs}) == 1
+    axes.set_xlabel(runs[0].time_label if is_timed else "cycle")
+    return [run.time() if is_timed else run.cycle_numbers for run in runs]
+
+
+def _draw_curves(
+    canvas: Canvas, axes: Axes, runs: Sequence[Run], curves: Sequence[Array], remarks: Sequence[str]
+) -> None:
+    """With the figure's legend, in which a run's remark follows its name."""
+    files, entries = [run.stored for run in runs], {}
+    is_brief = len(runs) > _MOST_DESCRIBED
+    labels = file_labels(files) if is_brief else run_labels(files)
+    for index, (run, time, label) in enumerate(zip(runs, _shared_times(axes, runs), labels, strict=True)):
+        end: dict[str, Any] = {"marker": "X", "markevery": [-1]} if run.caveat else {}
+        label += "" if is_brief else f" ({run.caveat})" if run.caveat else remarks[index] if remarks else ""
+        (entries[label],) = axes.plot(*thinned(time, curves[index]), **canvas.look(index) | end, label=label)
+    if len(runs) <= _MOST_NAMED:
+        canvas.legend(entries)
+
+
+def _fit_range(axes: Axes, low: float, high: float) -> None:
     if high > _WIDE_RANGE * low > 0:
         log_scale(axes)
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], low / 2))
     else:
         from_zero(axes)
-    canvas.legend(entries)
 
 
-def compare(canvas: Canvas, files: Sequence[StoredFile], burn_in: int | None = None) -> None:
-    runs = [Run(stored) for stored in files]
+def consistency(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> None:
+    """The root of (HBHᵀ + R) / OMB², each summed over the stations and over the latest cycles."""
+    axes, curves, remarks = canvas.panel(8, 3.4), [], []
+    length = max(1, min(_SMOOTHING, min(run.cycle_numbers.size for run in runs) // 10))
+    for run in runs:
+        assumed, found = _innovation_variances(run)
+        scored = run.cycle_numbers > run.first_scored(burn_in)
+        curves.append(np.sqrt(ratio(running_mean(assumed, length), running_mean(found, length))))
+        remarks.append(f", overall {np.sqrt(ratio(assumed[scored].sum(), found[scored].sum())):#.3g}")
+        if not np.isfinite(curves[-1]).any():
+            raise InputError(f"{run.stored.path}: has no innovation with an assumed variance, so it has no such ratio")
+    _draw_curves(canvas, axes, runs, curves, remarks)
+    axes.axhline(1, color=GREY, linestyle=":")
+    axes.set_ylabel("consistency ratio" + f", over {length} cycles" * (length > 1))
+    canvas.footnote = "Below 1 the method is overconfident, and above 1 too cautious."
+    if len(runs) == 1:
+        runs[0].head(canvas)
+        _shade_burn_in(axes, runs[0], runs[0].first_scored(burn_in))
+        runs[0].frame_time(axes)
+    _fit_range(axes, *axes.dataLim.intervaly)
+
+
+def _innovation_variances(run: Run) -> Array:
+    """[2, cycle]: the sums of HBHᵀ + R and of OMB² over the observations that were used."""
+    parts = []
+    for block in run.blocks("omb", "r", "hbh", "qc_flag"):
+        terms = np.array([block["hbh"] + block["r"], np.square(block["omb"])])
+        is_used = np.isfinite(terms).all(axis=0) & ~np.isin(block.get("qc_flag", 0), (REJECTED, WITHHELD))
+        parts.append(np.where(is_used, terms, 0).sum(axis=2))
+    return np.concatenate(parts, axis=1)
+
+
+def compare(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> None:
+    files = [run.stored for run in runs]
     diagnoses = [run.diagnosis(burn_in) for run in runs]
     has_truth = all(found["rmse_analysis"] is not None for found in diagnoses)
     key, name = ("rmse_analysis", "analysis RMSE") if has_truth else ("innovation_estimated", "innovation variance")
     # Earlier in a window an analysis has seen the future, which a filter's has not.
     windowed = [has_truth and found["rmse_window_end"] is not None for found in diagnoses]
     at_ends = any(windowed) and not all(windowed)
-    canvas.title = "Runs compared"
-    panels = canvas.mosaic([["time", "time"], ["mean", "ratio"]], 11, [3.4, 1 + 0.32 * len(files)])
-    draw_runs(canvas, panels["time"], runs)
+    canvas.title = ", ".join(filter(None, ["Runs compared", runs[0].range_words]))
+    panels = canvas.mosaic([["time", "time"], ["mean", "ratio"]], 11, [3.4, min(6, 1 + 0.32 * len(files))])
+    _draw_runs(canvas, panels["time"], runs)
     for row, (run, found) in enumerate(zip(runs, diagnoses, strict=True)):
         colour = canvas.look(row)["color"]
         _bar(panels["mean"], row, run, colour, found["rmse_window_end" if at_ends and windowed[row] else key])
@@ -146,7 +217,8 @@ def compare(canvas: Canvas, files: Sequence[StoredFile], burn_in: int | None = N
         ("mean", f"mean {name}" + at_ends * " (at window ends, where a method has windows)"),
         ("ratio", "consistency ratio (below 1 is overconfident)"),
     ):
-        panels[panel].set_yticks(range(len(files)), names)
+        every = -(-len(files) // _MOST_NAMED)
+        panels[panel].set_yticks(range(0, len(files), every), names[::every])
         panels[panel].set(xlabel=title, ylim=(len(files) - 0.5, -0.5), xmargin=0.22)
         panels[panel].set_xlim(left=0)
 
@@ -161,8 +233,8 @@ def _bar(axes: Axes, row: int, run: Run, colour: str, value: float | None) -> No
     )
 
 
-def forecast(canvas: Canvas, files: Sequence[StoredFile], lead: int | None = None, burn_in: int | None = None) -> None:
-    runs = [Run(stored) for stored in files]
+def forecast(canvas: Canvas, runs: Sequence[Run], lead: int | None = None, burn_in: int | None = None) -> None:
+    files = [run.stored for run in runs]
     canvas.title = "Forecast error growth"
     axes, entries, quantities = canvas.panel(8, 3.8), {}, dict[str, None]()
     for index, (run, label) in enumerate(zip(runs, run_labels(files), strict=True)):
@@ -174,9 +246,11 @@ def forecast(canvas: Canvas, files: Sequence[StoredFile], lead: int | None = Non
             look = canvas.look(index)
             if key == "spread":  # Like its run's error, but for the rings.
                 look |= {"linewidth": thin(), "marker": "o", "markersize": 3.5, "fillstyle": "none", "markevery": 0.06}
-            (line,) = axes.plot(errors["time"], np.array(errors[key], float), **look)
+            leads = errors["lead"] if run.time_unit == "cycles" else run.per_model_time * np.array(errors["time"])
+            (line,) = axes.plot(leads, np.array(errors[key], float), **look)
             entries[f"{name} of {label}" + (run.caveat and f" ({run.caveat})")] = line
             quantities[name] = None
-    axes.set(xlabel="lead time (model units)", ylabel=" and ".join(quantities), xlim=(0, None))
+    unit = runs[0].time_unit.replace("model", "model units")
+    axes.set(xlabel=f"lead time ({unit})", ylabel=" and ".join(quantities), xlim=(0, None))
     from_zero(axes)
     canvas.legend(entries)

@@ -12,7 +12,6 @@ from l96run.plots.stations import Observed, Stations
 from l96run.plots.style import colour, colour_bar, reach_of, role_look, signed_image, thin
 from l96run.runtime.arrays import Array
 from l96run.stages.screen import REJECTED, WITHHELD
-from l96run.storage.reader import StoredFile
 
 _SERIES_CYCLES = SHOWN_CYCLES // 2
 
@@ -20,7 +19,7 @@ _SERIES_CYCLES = SHOWN_CYCLES // 2
 def space_time(
     axes: Axes, run: Run, values: Array, label: str, reach: float | None = None, centre: float = 0.0
 ) -> None:
-    time = run.recent("time")
+    time = run.time(run.last_rows(SHOWN_CYCLES))
     half = (time[-1] - time[0]) / (2 * (time.size - 1)) if time.size > 1 else time[0] / 2
     extent = (time[0] - half, time[-1] + half, -0.5, values.shape[1] - 0.5)
     colour_bar(signed_image(axes, values.T, reach, centre, extent=extent, origin="lower"), axes, label)
@@ -28,10 +27,9 @@ def space_time(
     axes.set(xlabel=run.time_label, ylabel=place if run.size <= SHOWN_SITES else f"{place}, of {run.size:,}")
 
 
-def hovmoller(canvas: Canvas, stored: StoredFile) -> None:
-    run = Run(stored)
+def hovmoller(canvas: Canvas, run: Run) -> None:
     if run.is_map or not run.has_field:
-        (maps if run.is_map else series)(canvas, stored)
+        (maps if run.is_map else series)(canvas, run)
         return
     names = run.states("truth", "analysis")
     groups = [run.shown_sites]
@@ -52,9 +50,8 @@ def hovmoller(canvas: Canvas, stored: StoredFile) -> None:
                 axes.set_ylabel("hidden variable")
 
 
-def series(canvas: Canvas, stored: StoredFile, site: Site = None) -> None:
+def series(canvas: Canvas, run: Run, site: Site = None) -> None:
     """One site of a field, or each variable of a small model."""
-    run = Run(stored)
     sites = [run.site(site)] if run.has_field or site is not None else list(range(run.size))
     run.states("analysis", "truth", "smoothed", "background")
     run.head(canvas, run.variable(sites[0]) if len(sites) == 1 else "")
@@ -69,7 +66,7 @@ def draw_series(axes: Axes, run: Run, site: int) -> None:
     def recent(name: str) -> Array:
         return run.recent(name, site, _SERIES_CYCLES)
 
-    time, stage = recent("time"), "analysis" if "analysis" in run else "background"
+    time, stage = run.time(run.last_rows(_SERIES_CYCLES)), "analysis" if "analysis" in run else "background"
     marker = "o" if time.size == 1 else "" if run.is_ours else "."  # A value between gaps would not show as a line.
     if stage in run:
         mean = recent(stage)

@@ -6,10 +6,11 @@ import textwrap
 from collections.abc import Callable, Iterable
 
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.legend import Legend
 from matplotlib.text import Text
-from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator, ScalarFormatter
 
 _SHORTEST_LINE = 8
 
@@ -19,6 +20,25 @@ def as_plain_text(texts: Iterable[Text]) -> None:
     for text in texts:
         text.set_usetex(False)
         text.set_parse_math(False)
+
+
+class _TickWithPower(ScalarFormatter):
+    """Each tick is its whole value, as in 2e−8, with no factor or offset at the axis's end."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        digits = super().__call__(x, pos)
+        power = super().get_offset().removeprefix("1")
+        return "0" if power and not digits.strip("0.") else digits + power
+
+    def get_offset(self) -> str:
+        return ""
+
+
+def powers_in_ticks(axes: Axes) -> None:
+    """At the end of an axis, Matplotlib's factor would overprint a label, a title or a legend."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(_TickWithPower(useOffset=False, useMathText=False))
 
 
 def wrap(text: Text, room: float) -> bool:

@@ -10,15 +10,13 @@ from l96run.plots.run import Run, Site
 from l96run.plots.style import GREY, colour, thin, whole_ticks
 from l96run.review.one_analysis import Increments
 from l96run.runtime.arrays import Array
-from l96run.storage.reader import StoredFile
 
 _QUANTITY = "increment / innovation"
 _MOST_MARKERS = 60
 
 
-def increment(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | None = None) -> None:
+def increment(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
     """By default in the middle of the grid, where the increment does not wrap round, and just after the burn-in."""
-    run = Run(stored)
     site = run.middle if site is None else run.site(site, may_be_hidden=False)
     cycle = min(run.first_scored(None) + 1, run.cycles) if cycle is None else cycle
     found = run.analysis_again(canvas, cycle, "the increment").increments(run.grid.points(np.array([site]))[0])

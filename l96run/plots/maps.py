@@ -12,7 +12,6 @@ from l96run.plots.style import colour_bar, reach_of, signed_colours, whole_ticks
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
 from l96run.stages.screen import WITHHELD
-from l96run.storage.reader import StoredFile
 
 _LONGEST_SHAPE = 3.0
 """A map whose sides differ by more than this factor is stretched."""
@@ -103,16 +102,15 @@ class Plane:
         axes.plot(*self.project(position), "P", color="white", mec="black", mew=0.6, markersize=6, label=label)
 
 
-def maps(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | None = None) -> None:
-    run = Run(stored)
+def maps(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
     if not run.is_map:
         advice = f"use {named('kind', 'hovmoller')}"
-        raise InputError(f"{stored.path}: a map needs a grid of two axes, and this is a {run.grid}; {advice}")
+        raise InputError(f"{run.stored.path}: a map needs a grid of two axes, and this is a {run.grid}; {advice}")
     if site is not None and len(run.long_axes) == 2:
         raise InputError(f"{named('site')} chooses the level of a map on a grid of three axes or more; remove it")
     plane, row = Plane(run, run.site(site, may_be_hidden=False)), run.row_of(cycle)
     fields = map_fields(run, slice(row, row + 1), np.ravel(plane.sites))
-    run.head(canvas, ", ".join(filter(None, [f"cycle {stored.cycle_numbers[row]}", plane.level])))
+    run.head(canvas, ", ".join(filter(None, [f"cycle {run.stored.cycle_numbers[row]}", plane.level])))
     panels = plane.panels(canvas, len(fields), 2 if len(fields) == 4 else 3)
     for axes, field in zip(panels, fields, strict=True):
         plane.draw_field(axes, field)

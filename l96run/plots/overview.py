@@ -17,18 +17,22 @@ from l96run.plots.style import GREY, colour, from_zero, ink, log_scale, note, re
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.review.words import STATISTICS
 from l96run.runtime.errors import printable
-from l96run.storage.reader import StoredFile
 
 _WIDTH = 11
 _MAPS = ("map", "error map", "rms map")
 
 
-def overview(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
-    run, whole = Run(stored), diagnose_file(stored, burn_in)
-    is_whole = run.rows == stored.rows and run.first_scored(burn_in) == whole["burn_in"]
+def overview(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
+    whole = diagnose_file(run.stored, burn_in)
+    is_whole = run.rows == run.stored.rows and run.first_scored(burn_in) == whole["burn_in"]
     diagnosis = whole if is_whole else run.diagnosis(burn_in)
-    extras = ["effective_size"] * ("effective_size" in run) + estimated_options(stored)
-    run.head(canvas, f"{diagnosis['method']}, {stored.header.completed} cycles".removeprefix("unknown, "))
+    extras = ["effective_size"] * ("effective_size" in run) + estimated_options(run.stored)
+    run.head(
+        canvas,
+        (diagnosis["method"] + f", {run.stored.header.completed} cycles" * (not run.has_range)).removeprefix(
+            "unknown, "
+        ),
+    )
     state, state_height = _state_row(run, canvas.has_room(3, _WIDTH))
     rows = [
         ["errors"] * 3,
@@ -46,7 +50,7 @@ def overview(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> 
         _state(panels, run)
     _desroziers(panels["desroziers"], diagnosis)
     _histogram(panels["histogram"], diagnosis)
-    _inflation(panels["inflation"], run, diagnosis)
+    _inflation(panels["inflation"], run)
     for name in panels.keys() - {"phase", *_MAPS}:
         canvas.panel_legend(panels[name])
     canvas.footnote = printable(re.sub("`(.*?)`", r"‘\1’", whole["advice"]))
@@ -64,13 +68,12 @@ def _state_row(run: Run, is_wide: bool) -> tuple[list[str], float]:
 
 def _extra(axes: Axes, run: Run, name: str) -> None:
     if name == "effective_size":
-        time = run.history("time")
-        axes.plot(*thinned(time, run.history(name)), linewidth=thin())
-        axes.set(title="Effective sample size", ylabel="members", xlim=(0, time[-1]))
+        axes.plot(*thinned(run.time(), run.history(name)), linewidth=thin())
+        axes.set(title="Effective sample size", ylabel="members")
         from_zero(axes)
     else:
         draw_parameter(axes, run, name)
-    axes.set_xlabel(run.time_label)
+    run.frame_time(axes)
 
 
 def _state(panels: dict[str, Axes], run: Run) -> None:
@@ -81,7 +84,7 @@ def _state(panels: dict[str, Axes], run: Run) -> None:
     elif run.has_field:
         difference = run.recent("analysis") - run.recent(reference)
         space_time(axes, run, difference, f"analysis − {reference}")
-        axes.set_title(f"The last {len(difference)} cycles")
+        axes.set_title("" if run.has_range else f"The last {len(difference)} cycles")
     else:
         draw_series(axes, run, 0)
         axes.set_xlabel(run.time_label)
@@ -136,12 +139,14 @@ def _histogram(axes: Axes, diagnosis: Diagnosis) -> None:
     axes.set(xlabel="OMB / assumed standard deviation", ylabel="density", xlim=(-reach, reach))
 
 
-def _inflation(axes: Axes, run: Run, diagnosis: Diagnosis) -> None:
-    factor = diagnosis.arrays["inflation_series"]
+def _inflation(axes: Axes, run: Run) -> None:
+    factor = np.concatenate(
+        [block["inflation"].reshape(len(block["inflation"]), -1).mean(axis=1) for block in run.blocks("inflation")]
+    )
     axes.set_title("Inflation")
     if not np.isfinite(factor).any():
         note(axes, "none in this method" if run.is_ours else "not known")
         return
-    axes.plot(diagnosis.arrays["time"], factor)
+    axes.plot(*thinned(run.time(), factor))
     axes.axhline(1, color=GREY, linestyle=":")
     axes.set(xlabel=run.time_label, ylabel="variance factor")

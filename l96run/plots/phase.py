@@ -10,18 +10,16 @@ from l96run.plots.run import Run, Site
 from l96run.plots.stations import Stations
 from l96run.plots.style import GREY, colour, thin
 from l96run.runtime.errors import InputError, named
-from l96run.storage.reader import StoredFile
 
 _ATTRACTOR_CYCLES = 5000
 _ESTIMATED_CYCLES = 150
 
 
-def phase(canvas: Canvas, stored: StoredFile, site: Site = None) -> None:
+def phase(canvas: Canvas, run: Run, site: Site = None) -> None:
     """Each pair among three variables, from `site` on."""
-    run = Run(stored)
     if run.size < 2:
         advice = f"use {named('kind', 'series')}"
-        raise InputError(f"{stored.path}: a phase portrait needs two variables, and it has one; {advice}")
+        raise InputError(f"{run.stored.path}: a phase portrait needs two variables, and it has one; {advice}")
     run.states("truth", "analysis")
     sites = [(run.site(site) + step) % (run.size + run.hidden) for step in range(min(run.size, 3))]
     pairs = list(itertools.combinations(sites, 2))
@@ -38,7 +36,7 @@ def draw_phase(axes: Axes, run: Run, across: int, up: int) -> None:
     # Joining the states of a map, or of a flow that is seldom stored, would draw a path that it never took.
     is_smooth = path.shape[1] > 2 and np.abs(np.diff(path, 2)).mean() < 0.5 * np.abs(np.diff(path)).mean()
     axes.plot(*path, "-" if is_smooth else ".", color=GREY, linewidth=0.6 * thin(), markersize=2, label=whole)
-    last = f", last {_ESTIMATED_CYCLES} cycles" if run.rows > _ESTIMATED_CYCLES else ""
+    last = f", last {_ESTIMATED_CYCLES} cycles" if run.rows > _ESTIMATED_CYCLES and not run.has_range else ""
     x, y = (Stations(run).observations(run.last_rows(_ESTIMATED_CYCLES), site) for site in (across, up))
     both, of_x, of_y = np.intersect1d(x.row, y.row, return_indices=True)
     if both.size:

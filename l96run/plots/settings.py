@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -42,7 +43,7 @@ _OURS: Settings = {
 }
 _WHEN_NARROW: Settings = {"font.size": 8, "figure.titlesize": "medium", "lines.linewidth": 1.0, "lines.markersize": 5}
 _NARROW_BELOW = 5.0
-_RARE_LETTERS = "ᵀ−×²"
+log = logging.getLogger("l96run")
 
 
 def settings_for(width: float | None, dpi: float | None, style: Style, is_guest: bool) -> Settings:
@@ -57,11 +58,39 @@ def settings_for(width: float | None, dpi: float | None, style: Style, is_guest:
     settings |= styled
     if dpi is not None:
         settings |= {"figure.dpi": dpi, "savefig.dpi": dpi}
-    with matplotlib.rc_context(settings):
-        font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-        if not all(font.get_char_index(ord(letter)) for letter in _RARE_LETTERS):
-            settings["font.family"] = [*matplotlib.rcParams["font.family"], "DejaVu Sans"]
     return settings | {"text.usetex": False}  # TeX cannot set the labels' letters, or every file name.
+
+
+def fonts_for(text: str) -> list[str]:
+    """The font families in force, and then installed ones with the letters that those lack. Empty if none is needed."""
+
+    def absent(letters: set[str], path: str) -> set[str]:
+        try:
+            font = font_manager.get_font(path)
+        except (OSError, RuntimeError):  # Matplotlib's list of fonts can be out of date.
+            return letters
+        return {letter for letter in letters if not font.get_char_index(ord(letter))}
+
+    def path_of(family: str) -> str:
+        return font_manager.findfont(font_manager.FontProperties(family=[family]))
+
+    given, added = list(matplotlib.rcParams["font.family"]), []
+    missing = {letter for letter in text + "−" if not letter.isascii()}
+    for family in given:
+        missing = absent(missing, path_of(family)) if missing else missing
+    regular = (font.name for font in font_manager.fontManager.ttflist if (font.style, font.weight) == ("normal", 400))
+    for family in ["DejaVu Sans", *sorted(set(regular))] if missing else ():
+        # The last resort has a box for every letter.
+        if missing and not family.startswith("Last Resort") and (left := absent(missing, path_of(family))) != missing:
+            missing = left
+            added.append(family)
+    if missing:
+        letters = excerpt("".join(letter for letter in dict.fromkeys(text) if letter in missing), 20)
+        log.warning(
+            f"no font that Matplotlib knows has {letters}, so the figure shows boxes; install one, such as Noto Sans, "
+            f"and delete fontlist*.json in {matplotlib.get_cachedir()}"
+        )
+    return given + added if added else []
 
 
 def _is_users(key: Any) -> bool:
@@ -120,5 +149,5 @@ def _read_style(path: Path) -> Mapping[Any, Any]:
 @contextlib.contextmanager
 def applied(settings: Settings) -> Iterator[None]:
     with matplotlib.rc_context(settings), np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `fonts_for` says it once, with the cure.
         yield

@@ -1,24 +1,24 @@
 """Figures of a run's second moments."""
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from l96run.diagnostics.ensemble_scores import STAGES
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run
 from l96run.plots.stations import Stations
-from l96run.plots.style import GREY, colour, colour_bar, ink, role_look, signed_image, whole_ticks
+from l96run.plots.style import GREY, colour, colour_bar, ink, role_look, signed_image, thin, whole_ticks
 from l96run.review.words import STATISTICS
+from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
-from l96run.storage.reader import StoredFile
 
 
-def matrices(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
-    run = Run(stored)
+def matrices(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
     Stations(run).require_fixed("a covariance between stations")
     arrays = run.diagnosis(burn_in).arrays
     if "r_matrix" not in arrays:
-        raise InputError(f"{stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")
+        raise InputError(f"{run.stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")
     has_distances = run.has_field and "separation" in arrays
     run.head(canvas, "estimated from the innovations")
     pairs = [("innovation", "r"), ("hbh", "hah")] * has_distances  # Each pair is of like size.
@@ -38,15 +38,14 @@ def matrices(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> 
         canvas.panel_legend(axes)
 
 
-def triangle(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
+def triangle(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
     """Distances are rms differences, so the right angles appear only if the filter is right.
 
     The analysis is drawn where it falls along the innovation; the legend has its whole distance from the truth.
     """
-    run = Run(stored)
     found = run.diagnosis(burn_in)
     if not found["innovation_estimated"]:
-        raise InputError(f"{stored.path}: has no observation after the burn-in; try {named('burn_in', 0)}")
+        raise InputError(f"{run.stored.path}: has no observation after the burn-in; try {named('burn_in', 0)}")
     base, has_truth = np.sqrt(found["innovation_estimated"]), found["r_actual"] is not None
     view = "actual" if has_truth else "estimated"
     along = (found[f"hbh_{view}"] - found[f"r_{view}"] + base**2) / (2 * base)
@@ -62,7 +61,13 @@ def triangle(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> 
         length = np.sqrt(max(found[f"{name}_{view}"], 0))
         side = zip(points[end], points["truth"], strict=True)
         axes.plot(*side, **role_look(end), label=f"{end} error: {length:.3g}")
-    axes.plot([0, base], [0, 0], color=ink(), linestyle="-", label=f"OMB: {base:.3g}")
+    foot = points["analysis"][0]
+    for label, ends, key, style in (("AMB", [0, foot], "hbh", "-"), ("OMA", [foot, base], "r", (0, (4, 1.5)))):
+        rms = np.sqrt(max(found[f"{key}_estimated"] - found["hah_estimated"], 0))
+        label += f": {ends[1] - ends[0]:.3g} along OMB, {rms:.3g} in all"
+        axes.plot(ends, [0, 0], color=ink(), linestyle=style, label=label)
+    axes.plot([], [], linestyle="none", label=f"OMB = AMB + OMA: {base:.3g}")
+    _mark_angle(axes, np.array(points["truth"]), np.array([points["background"], points["observation"]]), has_truth)
     # In lines of text above the point. The analysis may lie close to either end, so its name has a line of its own.
     heights = {"background": (-1.3, "left"), "observation": (-1.3, "right"), "truth": (0.6, "center")}
     for name, point in points.items():
@@ -77,12 +82,22 @@ def triangle(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> 
     canvas.legend()
 
 
-def ranks(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
-    run = Run(stored)
-    stored.need("truth", "background_ensemble", "analysis_ensemble")
+def _mark_angle(axes: Axes, corner: Array, ends: Array, is_measured: bool) -> None:
+    """A square between two sides that are at right angles, as independent errors are; otherwise a rhombus."""
+    lengths = np.hypot(*(ends - corner).T)
+    if lengths.min() > 0:
+        one, other = (ends - corner) / lengths[:, None]
+        degrees = np.degrees(np.arccos(np.clip(one @ other, -1, 1)))
+        path = corner + 0.2 * lengths.min() * np.array([one, one + other, other])
+        label = f"angle: {degrees:.0f}°, " + ("90° if the errors are independent" if is_measured else "as assumed")
+        axes.plot(*path.T, color=GREY, linestyle="-", linewidth=thin(), label=label)
+
+
+def ranks(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
+    run.stored.need("truth", "background_ensemble", "analysis_ensemble")
     arrays = run.diagnosis(burn_in).arrays
     if "rank" not in arrays:
-        raise InputError(f"{stored.path}: ranks need a truth and the members; run it with output.ensemble: true")
+        raise InputError(f"{run.stored.path}: ranks need a truth and the members; run it with output.ensemble: true")
     run.head(canvas, "rank of the truth among the members")
     for axes, stage in zip(canvas.panels(2, 2, 4.5, 2.8, sharey=True), STAGES, strict=True):
         counts = arrays[f"{stage}_rank_histogram"]

@@ -25,6 +25,8 @@ from l96run.storage.sweep_file import StoredSweep
 MOST_PANELS = 24
 _MOST_TICKS = 14
 _SMALLEST_FONT = 6
+_MEDIANS_ON_SCALE = 3
+"""The colours reach this many times the median distance from the best score."""
 _DIVERGED: dict[str, Any] = {"facecolor": "#F9D9C4", "edgecolor": "#EFA878", "hatch": "//", "linewidth": 0}
 _OVERFLOWED: dict[str, Any] = {"facecolor": "#EFA878", "edgecolor": RED, "hatch": "xx", "linewidth": 0}
 _UNFINISHED: dict[str, Any] = {"facecolor": "#DDDDDD", "linewidth": 0}
@@ -66,11 +68,11 @@ def _index(score: Score, key: str) -> int:
     return score.place[list(score.values).index(key)]
 
 
-def _layout(sweep: StoredSweep, scores: list[Score], across: str) -> Layout:
+def _layout(canvas: Canvas, sweep: StoredSweep, scores: list[Score], across: str) -> Layout:
     """The keys with the fewest values get the panels."""
     others = sorted((key for key in swept_keys(sweep) if key != across), key=lambda key: -len(sweep.axes[key]))
     panelled, held = others[1:], list[str]()
-    while math.prod(len(sweep.axes[key]) for key in panelled) > MOST_PANELS:
+    while math.prod(len(sweep.axes[key]) for key in panelled) > min(MOST_PANELS, canvas.most_panels()):
         held.append(panelled.pop(0))
     names, labels = key_names(swept_keys(sweep)), {key: value_names(sweep.axes[key]) for key in others}
 
@@ -100,14 +102,15 @@ def heatmap(canvas: Canvas, stored: StoredFile, x: str | None = None, rank_by: s
         advice = f"use {named('kind', 'lines')}"
         raise InputError(f"{stored.path}: a heat map needs two swept keys besides the seed; {advice}")
     every = ranked(sweep, rank_by)
-    layout = _layout(sweep, every, swept_keys(sweep)[0] if x is None else _named_key(sweep, x))
+    layout = _layout(canvas, sweep, every, swept_keys(sweep)[0] if x is None else _named_key(sweep, x))
     panels, shown = _panels(canvas, sweep, layout, 4.6), [s for scores in layout.panels.values() for s in scores]
-    limits = _colour_limits(shown)
+    limits = _colour_limits(shown, every[0])
     for axes, scores in zip(panels, layout.panels.values(), strict=True):
         image = draw_heatmap(axes, sweep, scores, limits, layout.keys, best=every[0])
     if every[0].is_sound:
-        is_cut = any(score.is_sound and score.mean > limits[1] for score in shown)
-        colour_bar(image, panels, number_name(metric_of(sweep, rank_by)), extend="max" if is_cut else "neither")
+        sound = [score.mean for score in shown if score.is_sound]
+        extend = ("neither", "max", "min", "both")[(max(sound) > limits[1]) + 2 * (min(sound) < limits[0])]
+        colour_bar(image, panels, number_name(metric_of(sweep, rank_by)), extend=extend)
     entries = {"the best": _BEST} if every[0].is_sound else {}
     entries |= dict(_fault(score) for score in shown if not score.is_sound)
     canvas.legend({label: Patch(**look) for label, look in entries.items()})
@@ -119,12 +122,19 @@ def _fault(score: Score) -> tuple[str, dict[str, Any]]:
     return ("some seed diverged", _DIVERGED) if score.diverged else ("not finished, or no value", _UNFINISHED)
 
 
-def _colour_limits(scores: list[Score]) -> tuple[float, float]:
-    """The worst settings are off the scale, so that the differences among the good ones show."""
-    sound = [score.mean for score in scores if score.is_sound] or [0.0]
-    low, high = min(sound), max(sound)
-    high = min(high, max(2 * low, float(np.quantile(sound, 0.75)))) if low > 0 else high
+def _colour_limits(scores: list[Score], best: Score) -> tuple[float, float]:
+    """Settings far from the best are off the scale, so that the differences among the good ones show."""
+    sound = np.array([score.mean for score in scores if score.is_sound] or [0.0])
+    centre = best.mean if best.is_sound else sound[0]
+    reach = _MEDIANS_ON_SCALE * np.median(np.abs(sound - centre)) or np.inf
+    low, high = max(sound.min(), centre - reach), min(sound.max(), centre + reach)
     return low, high if high > low else low + (abs(low) or 1)
+
+
+def _digits(limits: tuple[float, float]) -> int:
+    """Significant digits that tell the values on this scale apart."""
+    size = max(map(abs, limits))
+    return int(np.clip(2 + np.ceil(np.log10(size / (limits[1] - limits[0]))), 3, 8))
 
 
 def draw_heatmap(
@@ -149,7 +159,7 @@ def draw_heatmap(
             axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, clip_on=False, zorder=2.8, **_BEST))
         is_dark = score.is_sound and np.dot(image.to_rgba(score.mean)[:3], (0.3, 0.59, 0.11)) < 0.5  # type: ignore[arg-type]
         backing = None if score.is_sound else {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
-        axes.add_artist(_CellText(x, y, score, color="white" if is_dark else "black", bbox=backing))
+        axes.add_artist(_CellText(x, y, score, _digits(limits), color="white" if is_dark else "black", bbox=backing))
     for axis, key in ((axes.xaxis, across), (axes.yaxis, up)):
         labels = _tick_labels(sweep, key)
         every = -(-len(labels) // _MOST_TICKS)
@@ -164,8 +174,9 @@ def draw_heatmap(
 class _CellText(Text):
     """A cell's score, in the longest form that fits it when it is drawn."""
 
-    def __init__(self, x: int, y: int, score: Score, **look: Any) -> None:
-        value = "overflow" if math.isinf(score.mean) else "–" if math.isnan(score.mean) else f"{score.mean:.3g}"
+    def __init__(self, x: int, y: int, score: Score, digits: int, **look: Any) -> None:
+        exact = f"{score.mean:#.{digits}g}".rstrip(".") if score.is_sound else f"{score.mean:.3g}"
+        value = "overflow" if math.isinf(score.mean) else "–" if math.isnan(score.mean) else exact
         count = f"{score.diverged}/{score.seeds}"
         self._forms = [f"{value}\n{count} diverged", f"{value}\n{count}", count] if score.diverged else [value]
         super().__init__(x, y, self._forms[0], ha="center", va="center", fontsize="small", in_layout=False, **look)
@@ -194,7 +205,7 @@ def lines(canvas: Canvas, stored: StoredFile, x: str | None = None, rank_by: str
         _seeds(canvas, sweep, metric)
         return
     across = _named_key(sweep, x) if x else next((key for key in keys if _is_numeric(sweep, key)), keys[0])
-    layout = _layout(sweep, every, across)
+    layout = _layout(canvas, sweep, every, across)
     panels, shown = _panels(canvas, sweep, layout, 3.8), [s for scores in layout.panels.values() for s in scores]
     for axes, scores in zip(panels, layout.panels.values(), strict=True):
         entries = _draw_lines(canvas, axes, sweep, scores, *layout.keys)

@@ -65,7 +65,14 @@ def _chosen(
 
 def types(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
     """Types have their own units, so each statistic is shown against the size that it should have."""
-    chosen = _chosen(canvas, stored, burn_in, _MOST_ROWS, lambda sums: sums.count_of("omb"), "OMB")
+    chosen = _chosen(
+        canvas,
+        stored,
+        burn_in,
+        _MOST_ROWS if canvas.has_room(3, 10.2) else _MOST_ROWS // 3,
+        lambda sums: sums.count_of("omb"),
+        "OMB",
+    )
     canvas.title = f"{file_name(stored)}: statistics by type"
     rows, every = np.arange(len(chosen)), list(chosen.values())
 
@@ -121,6 +128,26 @@ def _curves(bins: Bins) -> dict[str, tuple[Array, dict[str, Any]]]:
     }
 
 
+def _most_panels(canvas: Canvas) -> int:
+    return min(_MOST_PANELS, canvas.most_panels(least_height=2.0))
+
+
+def _draw_counts(axes: Axes, places: Array, bins: Bins, is_upright: bool) -> None:
+    """The number of observations behind each point, in grey behind the curves, on an axis of its own."""
+    counts, twin = bins.totals("omb")[1], axes.twinx() if is_upright else axes.twiny()
+    look: dict[str, Any] = {"color": GREY, "alpha": 0.25, "linewidth": 0.5 if len(bins) > 40 else 4}
+    (twin.vlines if is_upright else twin.hlines)(places, 0, counts, **look)
+    axes.plot([], [], label="observations", color=GREY, alpha=0.25, linewidth=4)
+    axis: Any = twin.yaxis if is_upright else twin.xaxis
+    twin.set(**{f"{axis.axis_name}lim": (0, 1.05 * max(1, counts.max()))}, zorder=axes.get_zorder() - 1)
+    twin.locator_params(axis.axis_name, nbins=3, integer=True)
+    twin.tick_params(axis.axis_name, colors=GREY)
+    twin.grid(False)
+    twin.patch.set_visible(True)
+    axes.patch.set_visible(False)
+    axis.set_label_text("count", color=GREY)
+
+
 def _panels(canvas: Canvas, chosen: dict[str, TypeSums], width: float, height: float, **options: bool) -> list[Axes]:
     scale = 1.6 if len(chosen) == 1 else 1
     panels = canvas.panels(len(chosen), 2 if len(chosen) == 4 else 3, scale * width, scale * height, **options)
@@ -133,7 +160,12 @@ def evolution(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None)
     """Cycle by cycle; or, of a single cycle, through its window."""
     is_series = stored.header.completed > 1
     chosen = _chosen(
-        canvas, stored, burn_in, _MOST_PANELS, lambda sums: is_series or len(sums.by_time), "series and no dates"
+        canvas,
+        stored,
+        burn_in,
+        _most_panels(canvas),
+        lambda sums: is_series or len(sums.by_time),
+        "series and no dates",
     )
     canvas.title = f"{file_name(stored)}: statistics against time"
     for axes, sums in zip(_panels(canvas, chosen, 3.5, 2.3), chosen.values(), strict=True):
@@ -144,38 +176,53 @@ def evolution(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None)
         for label, (values, look) in _curves(bins).items():
             axes.plot(time, values, label=label, **look)
         axes.axhline(0, color=GREY, linewidth=thin())
+        _draw_counts(axes, time, bins, is_upright=True)
         if is_dated:
             axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
         else:
             whole_ticks(axes)
-        axes.set(xlabel="time (UTC)" if is_dated else "cycle" if is_series else "hours", ylabel="in its units")
+        label = f"UTC, from {time[0].astype('datetime64[D]')}" if is_dated else "cycle" if is_series else "hours"
+        axes.set(xlabel=label, ylabel="in its units")
     canvas.legend()
 
 
 def profile(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
-    chosen = _chosen(canvas, stored, burn_in, _MOST_PANELS, lambda sums: len(sums.by_level), "pressure or height")
+    chosen = _chosen(
+        canvas, stored, burn_in, _most_panels(canvas), lambda sums: len(sums.by_level), "pressure or height"
+    )
     canvas.title = f"{file_name(stored)}: statistics in the vertical"
     units = {} if stored.config["method"]["name"] == "unknown" else {"pressure": " (hPa)", "height": " (m)"}
     for axes, sums in zip(_panels(canvas, chosen, 3.0, 2.8), chosen.values(), strict=True):
         for label, (values, look) in _curves(sums.by_level).items():
             axes.plot(values, sums.by_level.means("level"), label=label, **look)
         axes.axvline(0, color=GREY, linewidth=thin())
+        _draw_counts(axes, sums.by_level.means("level"), sums.by_level, is_upright=False)
         axes.set(xlabel="in its units", ylabel=f"{sums.vertical}{units.get(str(sums.vertical), '')}")
         axes.yaxis.set_inverted(sums.vertical == "pressure")
     canvas.legend()
 
 
 def omb_map(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
-    chosen = _chosen(canvas, stored, burn_in, _MOST_PANELS, lambda sums: len(sums.by_place), "longitude and latitude")
+    chosen = _chosen(
+        canvas, stored, burn_in, _most_panels(canvas), lambda sums: len(sums.by_place), "longitude and latitude"
+    )
     canvas.title = f"{file_name(stored)}: mean OMB"
     for axes, sums in zip(_panels(canvas, chosen, 3.7, 2.3), chosen.values(), strict=True):
         west, south, means = _cells(sums.by_place)
         image = axes.pcolormesh(west, south, means, rasterized=True, **signed_scale(reach_of(means)))
         colour_bar(image, axes, "mean OMB")
-        axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
+        axes.set(xlabel="longitude", ylabel="latitude")
+        axes.xaxis.set_major_formatter(lambda value, _: _degrees((value + 180) % 360 - 180, "WE"))
+        axes.yaxis.set_major_formatter(lambda value, _: _degrees(value, "SN"))
         axes.grid(False)
     canvas.footnote = "Grey cells have no observation."
+
+
+def _degrees(value: float, sides: str) -> str:
+    """Such as 120°W, which reads the same wherever a panel cuts the globe."""
+    size = round(abs(value), 6)
+    return f"{size:.9g}°" + (sides[int(value > 0)] if 0 < size < 180 else "")
 
 
 def _cells(bins: Bins) -> tuple[Array, Array, Array]:

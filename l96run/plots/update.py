@@ -9,19 +9,19 @@ from l96run.plots.run import Run, Site
 from l96run.plots.stations import Stations
 from l96run.plots.style import colour, role_look
 from l96run.stages.screen import REJECTED, WITHHELD
-from l96run.storage.reader import StoredFile
 
 
-def update(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | None = None) -> None:
+def update(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
     """Each curve is the Gaussian with the stored mean and spread."""
-    run = Run(stored)
     site = run.site(site)
-    stored.need("background", "analysis", "background_spread", "analysis_spread", "observation", "r", every_cycle=False)
+    run.stored.need(
+        "background", "analysis", "background_spread", "analysis_spread", "observation", "r", every_cycle=False
+    )
     run.states("analysis")
     row = run.row_of(cycle)
 
     def at(name: str) -> float:
-        return float(stored.read(name, (row, site)))
+        return float(run.stored.read(name, (row, site)))
 
     observed = Stations(run).observations(slice(row, row + 1), site)
     unused = [{WITHHELD: "withheld ", REJECTED: "rejected "}.get(flag, "") for flag in observed.qc_flag]
@@ -30,7 +30,7 @@ def update(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | N
         *zip(unused, ["observation"] * len(unused), observed.value, observed.deviation, strict=True),
         ("", "analysis", at("analysis"), at("analysis_spread")),
     ]
-    run.head(canvas, f"{run.variable(site)}, cycle {stored.cycle_numbers[row]}")
+    run.head(canvas, f"{run.variable(site)}, cycle {run.stored.cycle_numbers[row]}")
     axes = canvas.panel(8, 3.2)
     for fate, role, mean, spread in curves:
         if spread > 0:
@@ -42,7 +42,7 @@ def update(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | N
             axes.axvline(mean, **role_look(role), label=f"{fate}{role}: {mean:.4g}")
     for height, stage, marker in ((0.03, "background", "x"), (0.08, "analysis", "|")):
         if f"{stage}_ensemble" in run:
-            members = stored.read(f"{stage}_ensemble", (row, slice(None), site))
+            members = run.stored.read(f"{stage}_ensemble", (row, slice(None), site))
             placed: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": f"{stage} members"}
             axes.plot(members, np.full(members.size, height), marker, color=colour(stage), **placed)
     if "truth" in run:

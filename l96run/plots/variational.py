@@ -10,11 +10,10 @@ from l96run.plots.errors import thinned
 from l96run.plots.fields import draw_observations
 from l96run.plots.run import Run, Site
 from l96run.plots.stations import Stations
-from l96run.plots.style import GREY, TIME, colour, from_zero, ink, log_scale, role_look, thin, whole_ticks
+from l96run.plots.style import GREY, colour, from_zero, ink, log_scale, role_look, thin, whole_ticks
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
 from l96run.stages.screen import REJECTED, WITHHELD
-from l96run.storage.reader import StoredFile
 
 _WINDOWS, _LEAST_CYCLES = 3, 12
 _TERMS = {
@@ -24,19 +23,18 @@ _TERMS = {
 }
 
 
-def window(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | None = None) -> None:
+def window(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
     """The windows up to the one that holds `cycle`. A filter's window is one cycle."""
-    run = Run(stored)
     stations = Stations(run)
     site = stations.observed_site() if site is None else run.site(site)
-    stored.need("background", "analysis", "window_end")
-    ends = 1 + (np.flatnonzero(stored["window_end"]) if "window_end" in run else np.arange(stored.rows))
-    edges = np.unique([0, *ends, stored.rows])
+    run.stored.need("background", "analysis", "window_end")
+    ends = 1 + (np.flatnonzero(run.stored["window_end"]) if "window_end" in run else np.arange(run.stored.rows))
+    edges = np.unique([0, *ends, run.stored.rows])
     last = int(np.searchsorted(edges, run.row_of(cycle) + 1))
     edges = edges[max(0, last - max(_WINDOWS, -(-_LEAST_CYCLES // edges[1]))) : last + 1]
     rows = slice(max(0, edges[0] - 1), edges[-1])
-    time = stored.read("time", rows)
-    values = {name: stored.read(name, (rows, site)) for name in ("truth", "background", "analysis") if name in run}
+    time = run.time(rows)
+    values = {name: run.stored.read(name, (rows, site)) for name in ("truth", "background", "analysis") if name in run}
     run.head(canvas, f"{run.variable(site)}, cycles {edges[0] + 1} to {edges[-1]}")
 
     axes = canvas.panel(8, 3.6)
@@ -45,7 +43,7 @@ def window(canvas: Canvas, stored: StoredFile, site: Site = None, cycle: int | N
     _draw_windows(axes, time, values, edges - rows.start)
     observed = stations.observations(slice(edges[0], edges[-1]), site)
     draw_observations(axes, time[edges[0] - rows.start :], observed, has_bars=True)
-    axes.set(xlabel=TIME, ylabel=run.variable(site))
+    axes.set(xlabel=run.time_label, ylabel=run.variable(site))
     canvas.legend()
 
 
@@ -67,15 +65,19 @@ def _draw_windows(axes: Axes, time: Array, values: dict[str, Array], edges: Arra
     axes.vlines(time[later], xb[later], xa[later], GREY, linewidth=thin(), zorder=1.6, label="increment")
 
 
-def cost(canvas: Canvas, stored: StoredFile, cycle: int | None = None, burn_in: int | None = None) -> None:
+def cost(canvas: Canvas, run: Run, cycle: int | None = None, burn_in: int | None = None) -> None:
     """At each minimum; or, for one cycle, on the way down to it."""
-    run = Run(stored)
-    if "cost_observation" not in (*stored, *stored.left_out):
+    if "cost_observation" not in (*run.stored, *run.stored.left_out):
         raise InputError(
-            f"{stored.path}: '{stored.config['method']['name']}' stores no cost; 3dvar, 4dvar and hybrid do"
+            f"{run.stored.path}: '{run.stored.config['method']['name']}' stores no cost; 3dvar, 4dvar and hybrid do"
         )
-    if cycle is not None and burn_in is not None:
-        raise InputError(f"{named('burn_in')} does not apply to the cost of one cycle; remove it")
+    for option, is_given in (
+        ("burn_in", burn_in is not None),
+        ("cycles", run.has_range),
+        ("time", run.time_unit != "model"),
+    ):
+        if cycle is not None and is_given:
+            raise InputError(f"{named(option)} does not apply to the cost of one cycle; remove it")
     axes = canvas.panel(8, 3.4)
     if cycle is None:
         _at_the_minima(canvas, axes, run, run.first_scored(burn_in))
@@ -104,23 +106,24 @@ def _at_the_minima(canvas: Canvas, axes: Axes, run: Run, first: int) -> None:
     run.stored.need(*_TERMS, "iterations", "converged", "omb", "qc_flag")
     rows = np.flatnonzero(np.isfinite(run.history("cost_observation")))
     if not rows.size:
-        raise InputError(f"{run.stored.path}: ended within its first window, so it has no cost")
-    time, scored = run.history("time")[rows], rows >= min(first, rows[-1])
+        raise InputError(f"{run.stored.path}: no window ends in the cycles drawn, so there is no cost")
+    time, scored = run.time()[rows], rows >= min(first - run.start, rows[-1])
     curves = _with_total({key: run.history(key)[rows] for key in _TERMS if key in run})
     looks: dict[str, Any] = {label: canvas.look(index, rows.size < 40) for index, label in enumerate(curves)}
     expected = "J expected: half the observations"
-    curves[expected], looks[expected] = _observations_fitted(run, rows) / 2, {"color": ink(), "linestyle": "-."}
+    curves[expected], looks[expected] = _observations_fitted(run)[-rows.size :] / 2, {"color": ink(), "linestyle": "-."}
     for label, values in curves.items():
         look = looks[label] | {"linewidth": thin(), "label": f"{label}, mean {values[scored].mean():.3g}"}
         axes.plot(*thinned(time, values), **look)
     if (failed := run.history("converged")[rows] == 0).any():
         axes.plot(time[failed], curves["total J"][failed], "x", color=colour("fault"), label="did not converge")
-    axes.set(xlabel=TIME, ylabel="cost at the minimum")
+    axes.set(xlabel=run.time_label, ylabel="cost at the minimum")
     run.head(canvas, f"{run.history('iterations')[rows][scored].mean():.3g} iterations a minimisation")
 
 
-def _observations_fitted(run: Run, ends: Array) -> Array:
+def _observations_fitted(run: Run) -> Array:
     """In each minimisation. Where windows overlap, only the weak constraint fits the earlier cycles again."""
+    ends = np.flatnonzero(np.isfinite(run.stored.read("cost_observation", slice(run.rows))))
     blocks = run.drawn_part().blocks(("omb", "qc_flag"))
     used = [(~np.isnan(b["omb"]) & ~np.isin(b.get("qc_flag", 0), (REJECTED, WITHHELD))).sum(axis=1) for b in blocks]
     totals, method = np.append(0, np.concatenate(used).cumsum()), run.stored.config["method"]

@@ -15,14 +15,17 @@ from l96run.review.influence import influence_of
 from l96run.review.repetition import MOST_STATIONS
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
-from l96run.storage.reader import StoredFile
 
 _MOST_DOTS = 3000
 
 
-def influence(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) -> None:
-    run = Run(stored)
-    if not run.is_ours or stored.moves or stored.header.plugins or stored.shapes["station"][0] > MOST_STATIONS:
+def influence(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
+    if (
+        not run.is_ours
+        or run.stored.moves
+        or run.stored.header.plugins
+        or run.stored.shapes["station"][0] > MOST_STATIONS
+    ):
         _stored_influence(canvas, run, burn_in)
         return
     found = influence_of(run.drawn_part(), run.first_scored(burn_in))
@@ -37,9 +40,9 @@ def influence(canvas: Canvas, stored: StoredFile, burn_in: int | None = None) ->
     values = found["eigenvalues"]
     spectrum.plot(np.arange(1, values.size + 1), values, ".-")
     spectrum.axhline(0.5, color=GREY, linestyle=":", label="observations and background weigh the same")
-    spectrum.set(
-        title=f"Its spectrum, which sums to the DFS: {found['dfs']:.3g}", xlabel="direction", ylabel="eigenvalue"
-    )
+    dfs, cycles = found["dfs"], found["eigenvalues"].size // len(found["station"])
+    per = f"{dfs:.3g} per window of {cycles} cycles, or " * (cycles > 1) + f"{dfs / cycles:.3g} per cycle"
+    spectrum.set(title=f"Its spectrum, which sums to the DFS: {per}", xlabel="direction", ylabel="eigenvalue")
     spectrum.set_ylim(min(0, values.min()), 1.05 * max(0.5, values.max()))
     whole_ticks(spectrum)
     canvas.panel_legend(spectrum)
@@ -99,13 +102,12 @@ def _by_station(axes: Axes, run: Run, positions: Array, values: Array) -> None:
     axes.set_ylabel("diagonal of H K")
 
 
-def impact(canvas: Canvas, stored: StoredFile, lead: int | None = None, burn_in: int | None = None) -> None:
-    run = Run(stored)
-    run.require_no_plugin(stored.header.plugins, "impact")
+def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | None = None) -> None:
+    run.require_no_plugin(run.stored.header.plugins, "impact")
     Stations(run).require_fixed("the impact of each station")
     found = impact_of(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
     if found["total"] is None or found["actual"] is None:
-        raise InputError(f"{stored.path}: some forecast overflowed; lower {named('lead')}")
+        raise InputError(f"{run.stored.path}: some forecast overflowed; lower {named('lead')}")
     used = ~_withheld(canvas, run)
     stations, values, intervals = (np.array(found[key], float)[used] for key in ("station", "impact", "impact_margin"))
     run.head(canvas, f"impact on forecasts of {found['lead']} cycles")

@@ -65,7 +65,7 @@ def test_an_overflow_leaves_the_axes_readable(run, kind):
     result = run(**OVERFLOW)
     assert np.abs(result["analysis"]).max() > 1e10
     figure = figure_of([result], kind, site=int(np.abs(result["analysis"][-1]).argmax()) if kind == "series" else None)
-    assert np.abs([axes.get_ylim() for axes in figure.axes]).max() < 1000
+    assert np.abs([axes.get_ylim() for axes in figure.axes]).max() < 1000 ** (2 if kind == "covariance" else 1)
     assert any("ran away" in text for text in texts(figure))
 
 

@@ -7,6 +7,7 @@ from legibility import unfitted  # noqa: F401
 from support import BASE
 
 import l96run
+from l96run.plots.errors import thinned
 
 pytestmark = pytest.mark.usefixtures("unfitted")
 SMALL = {"model": {"size": 12}, "cycles": 12}
@@ -93,3 +94,48 @@ def test_a_sweep_over_three_keys_has_a_panel_for_each_value_of_one():
     for network, panel in enumerate(panels):
         shown = [bars.lines[0].get_ydata() for bars in panel.containers]
         np.testing.assert_array_equal(shown, sweep["rmse_analysis"][:, network])
+
+
+def test_a_range_of_cycles_in_days_and_the_consistency_ratio():
+    result = in_memory(**BASE, cycles=40, observations={"withhold": [3]})
+    shown = curves(l96run.plot(result, "series", cycles=(11, 30), time="days"))["analysis"]
+    assert shown == pytest.approx(np.c_[np.arange(11, 31) / 4, result["analysis"][10:30, 0]])
+    assumed, found = (np.delete(x, 3, axis=1)[10:] for x in (result["hbh"] + result["r"], result["omb"] ** 2))
+    line = l96run.plot(result, "consistency", cycles="11:", time="cycles").axes[0].lines[0]
+    assert line.get_xydata()[-1] == pytest.approx([40, np.sqrt(assumed[-3:].sum() / found[-3:].sum())])
+    assert line.get_label().endswith(f"{np.sqrt(assumed.sum() / found.sum()):#.3g}")
+    for options, message in (({"cycles": "50:60"}, "from 1 to 40"), ({"cycles": 5}, "first and the last")):
+        with pytest.raises(l96run.InputError, match=message):
+            l96run.plot(result, "rmse", **options)
+    with pytest.raises(l96run.InputError, match="does not stand for days"):
+        l96run.plot(in_memory(model="lorenz63", method="oi"), "rmse", time="days")
+
+
+@pytest.mark.parametrize("size", [2000, 2001, 5003, 40_000])
+def test_a_thinned_curve_keeps_its_peaks(size):
+    values = np.random.default_rng(size).lognormal(size=size)
+    values[100:900] = np.nan
+    time, kept = thinned(np.arange(size), values)
+    assert kept.size <= 2002 and np.isnan(kept).any()
+    np.testing.assert_array_equal(kept, values[time])
+    assert {np.nanargmax(values), np.nanargmin(values), 0, size - 1} <= set(time)
+
+
+def test_the_ekfs_own_b_has_its_stored_spread():
+    result = in_memory(method="ekf", inflation=1.1)
+    one, mean, _ = (
+        np.array(axes.images[0].get_array()) for axes in l96run.plot(result, "covariance", cycle=5, burn_in=2).axes[:3]
+    )
+    assert np.diag(one) == pytest.approx(result["background_spread"][4] ** 2)
+    assert np.diag(mean) == pytest.approx(np.mean(result["background_spread"][2:] ** 2, axis=0))
+
+
+@pytest.mark.parametrize("shift", [4, 2])
+def test_4dvars_b_is_set_beside_the_errors_at_the_windows_start(shift):
+    """The model does not move, so the start of a window has the estimate that ended the last."""
+    model = {"name": "linear", "size": 4, "a": 1}
+    result = in_memory(model=model, method={"name": "4dvar", "window": 4, "shift": shift})
+    ends = [3, 7] if shift == 4 else [3, 5, 7, 9]
+    errors = result["analysis"][ends] - result["truth"][ends]
+    figure = l96run.plot(result, "covariance", burn_in=0)
+    assert np.array(figure.axes[1].images[0].get_array()) == pytest.approx(errors.T @ errors / len(ends))

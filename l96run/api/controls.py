@@ -1,16 +1,13 @@
-"""The settings of a config that `explore` offers, found from the options of its components."""
+"""The settings of a config that `explore` offers, found from what its components declare."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from pydantic import TypeAdapter
-
-from l96run.config.schema import Config
-from l96run.extension.registry import Component, choices
+from l96run.extension.declared import UNBOUNDED, Adjustable
+from l96run.extension.registry import choices
 from l96run.planning.plan import Plan
 
-_OF_THE_SOLVER = ("tolerance", "max_iterations", "outer_loops", "probes", "shift", "cycles")
 _NETWORKS = ("regular", "block", "random", "tracks")
 _RANGE = 30
 """A variance or a length can be turned down or up by this factor."""
@@ -34,7 +31,7 @@ class Control:
 
 def controls_of(plan: Plan) -> dict[str, list[Control]]:
     """By heading."""
-    groups = {plan.method.name: [*_of_method(plan), *_of_inflation(plan.config)], "observations": [*_of_network(plan)]}
+    groups = {plan.method.name: [*_of_method(plan), *_of_inflation(plan)], "observations": [*_of_network(plan)]}
     return {heading: controls for heading, controls in groups.items() if controls}
 
 
@@ -42,42 +39,52 @@ def _around(key: str, label: str, value: float) -> Control:
     return Control(key, label, value, value / _RANGE, value * _RANGE, is_logarithmic=True)
 
 
-def _numbers(component: Component, block: str, prefix: str = "") -> Iterator[Control]:
-    for name, value in component:
-        if name in _OF_THE_SOLVER or type(value) not in (int, float):
-            continue
-        key, label = f"{block}.{name}", prefix + name.replace("_", " ")
-        bounds = TypeAdapter(type(component).model_fields[name].rebuild_annotation()).json_schema()
-        bounds = bounds.get("anyOf", [bounds])[0]
-        low, high = bounds.get("minimum", 0), bounds.get("maximum", bounds.get("exclusiveMaximum", float("inf")))
-        if isinstance(value, int):
-            yield Control(key, label, value, low, min(high, max(2 * value, 60 if name == "members" else 16)))
-        elif high <= 2 or value <= 0:
-            yield Control(key, label, value, min(low, 2 * value), high if high <= 2 else 0.2)
-        else:
-            yield _around(key, label, value)
+def _slider(number: Adjustable, label: str) -> Control:
+    key, value, low, high = number.key, number.value or 0, number.low, number.high
+    if number.is_whole:
+        return Control(
+            key, label, value, max(low, 0), min(high, max(2 * value, 60 if number.role == "members" else 16))
+        )
+    if number.scale == "factor":
+        value = value or 1.0
+        return Control(key, label, value, min(1, value), max(1.5, 2 * value - 1))
+    if high < UNBOUNDED and low > -UNBOUNDED:
+        return Control(key, label, value, low, high)
+    if value > 0 and number.scale != "linear":
+        return Control(key, label, value, max(low, value / _RANGE), min(high, value * _RANGE), is_logarithmic=True)
+    reach = abs(value) or max(number.typical, default=1.0)
+    return Control(key, label, value, max(low, value - reach), min(high, value + reach))
+
+
+def _numbers(plan: Plan, block: str) -> list[Adjustable]:
+    numbers = plan.declared.numbers.values()
+    return [one for one in numbers if one.key.startswith(f"{block}.") and one.role not in ("solver", "shift")]
+
+
+def _words(number: Adjustable) -> str:
+    return number.key.rpartition(".")[2].replace("_", " ")
 
 
 def _of_method(plan: Plan) -> Iterator[Control]:
-    method = plan.method
-    yield from (one for one in _numbers(method, "method") if one.key != "method.members" or plan.start_rows is None)
-    if (background := getattr(method, "background", None)) is not None:
-        yield from _numbers(background, "method.background", "B: ")
-    if (taper := getattr(method, "localization", None)) is not None:
-        length, tapers = getattr(taper, "length", 5.0), tuple(one.name for one in choices("localization"))
-        yield Control(TAPER, "localization", taper.name, choices=tapers)
-        yield Control(LENGTH, "length", length, min(0.3, length), max(plan.config.model.grid.diameter, length), True)
+    for number in _numbers(plan, "method"):
+        if number.key == LENGTH:
+            length, tapers = number.value or 5.0, tuple(one.name for one in choices("localization"))
+            yield Control(TAPER, "localization", plan.method.taper.name, choices=tapers)
+            yield Control(
+                LENGTH, "length", length, min(0.3, length), max(plan.config.model.grid.diameter, length), True
+            )
+        elif number.role != "members" or plan.start_rows is None:
+            yield _slider(number, "B: " * number.key.startswith("method.background.") + _words(number))
 
 
-def _of_inflation(config: Config) -> Iterator[Control]:
-    assert config.method is not None
-    if config.method.carries_covariance and not config.inflation:
-        yield Control("inflation", "inflation", 1.0, 1, 1.5)
-    for index, inflation in enumerate(config.inflation):
-        if (factor := getattr(inflation, "factor", None)) is not None and inflation.name == "multiplicative":
-            yield Control(f"inflation.{index}.factor", "inflation", factor, min(1, factor), max(1.5, 2 * factor - 1))
-        else:
-            yield from _numbers(inflation, f"inflation.{index}", f"{inflation.name}: ")
+def _of_inflation(plan: Plan) -> Iterator[Control]:
+    inflations = plan.config.inflation
+    if not inflations:
+        yield from (_slider(replace(one, key="inflation"), "inflation") for one in _numbers(plan, "inflation"))
+    for index, inflation in enumerate(inflations):
+        for number in _numbers(plan, f"inflation.{index}" if len(inflations) > 1 else "inflation"):
+            label = "inflation" if number.role == "factor" else f"{inflation.name}: {_words(number)}"
+            yield _slider(replace(number, key=f"inflation.{index}.{number.key.rpartition('.')[2]}"), label)
 
 
 def _of_network(plan: Plan) -> Iterator[Control]:

@@ -17,6 +17,9 @@ from l96run.models import Model, layout_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
+_SIZES = (0.025, 0.075, 0.25, 1.0, 4.0)
+"""Of B, as multiples of R, from a dense network with short cycles to a sparse one with long cycles."""
+
 
 class Training(Protocol):
     """Where a B gets its data. None of it comes from the truth that is scored."""
@@ -55,7 +58,9 @@ class Diagonal(Background):
 
     name = "diagonal"
 
-    variance: Positive = option(0.25, "B = this x I, times each field's scale²")
+    variance: Positive = option(
+        0.25, "B = this x I, times each field's scale²", spread="more", scale="variance", role="b_size", typical=_SIZES
+    )
 
     def build(self, training: Training) -> Covariance:
         return _by_scale(self.variance, training.model)
@@ -67,7 +72,9 @@ class Gaussian(Background):
 
     name = "gaussian"
 
-    variance: Positive = option(0.25, "at each site, times its field's scale²")
+    variance: Positive = option(
+        0.25, "at each site, times its field's scale²", spread="more", scale="variance", role="b_size", typical=_SIZES
+    )
     length: float = option(0.5, "L, in sites", ge=1e-6, le=1e100)
 
     def check(self, model: Model) -> None:
@@ -116,8 +123,8 @@ class Climatology(Background):
     name = "climatology"
     aliases = ("climatological", "climate")
 
-    scale: Positive = option(0.02, "the fraction")
-    cycles: int = option(10_000, "length of the free run", ge=2, le=10**9)
+    scale: Positive = option(0.02, "the fraction", spread="more", role="b_size")
+    cycles: int = option(10_000, "length of the free run", ge=2, le=10**9, role="solver")
 
     def numbers_held(self, model: Model) -> float:
         return 0.0 if _sites_are_alike(model) else 6.0 * model.state_size**2
@@ -139,9 +146,18 @@ class NMC(Background):
     name = "nmc"
 
     leads: tuple[Whole, Whole] = option((1, 2), "in cycles; 0 is the analysis")
-    scale: Positive | None = option(None, "multiply the covariance of the differences by this")
-    variance: Positive | None = option(None, "or scale it to this mean variance; with neither: 0.2")
-    cycles: int = option(2000, "length of the training period", ge=2, le=10**9)
+    scale: Positive | None = option(
+        None, "multiply the covariance of the differences by this", spread="more", role="b_size"
+    )
+    variance: Positive | None = option(
+        None,
+        "or scale it to this mean variance; with neither: 0.2",
+        spread="more",
+        scale="variance",
+        role="b_size",
+        typical=_SIZES,
+    )
+    cycles: int = option(2000, "length of the training period", ge=2, le=10**9, role="solver")
     first_guess_variance: Positive = option(0.25, "the training cycles 3D-Var with B = this x I")
     homogeneous: bool = option(False, "average over the sites, which needs no n x n matrix")
 

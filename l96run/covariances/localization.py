@@ -29,6 +29,11 @@ class Localization(Component):
         """The distance beyond which the weight is 0."""
         raise NotImplementedError
 
+    @property
+    def equivalent_length(self) -> float:
+        """The length of the Gaspari-Cohn taper that reaches about as far."""
+        return self.cutoff / (2 * HALF_WIDTH)
+
     def weight(self, r: Array) -> Array:
         raise NotImplementedError
 
@@ -62,11 +67,15 @@ class Localization(Component):
 
 
 class _WithLength(Localization):
-    length: Positive = option(5.0, "L, in sites")
+    length: Positive = option(5.0, "L, in sites", role="localization_length")
 
     @property
     def cutoff(self) -> float:
         return 2 * HALF_WIDTH * self.length
+
+    @property
+    def equivalent_length(self) -> float:
+        return self.length
 
 
 @register
@@ -104,6 +113,10 @@ class Boxcar(_WithLength):
     @property
     def cutoff(self) -> float:
         return self.length
+
+    @property
+    def equivalent_length(self) -> float:
+        return self.length / 2
 
     def weight(self, r: Array) -> Array:
         return (r <= self.length).astype(float)

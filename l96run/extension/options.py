@@ -1,6 +1,6 @@
 """The base of every block of a config: a frozen, validated class whose fields are its YAML keys."""
 
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
 
@@ -30,9 +30,61 @@ VariancePerStation = Annotated[
 PositivePerStation = Annotated[Annotated[Positive, Tag(ONE)] | Annotated[tuple[Positive, ...], Tag(MANY)], _BY_FORM]
 
 
-def option(default: Any, description: str, **limits: Any) -> Any:
-    """A config key with its default (`...` if it is required) and the line that `list` and `init` show."""
+Scale = Literal["log", "linear", "factor", "variance"]
+"""Steps are taken in ln(value), in the value, or in ln(value - 1). A variance is on a log scale, and has R's units."""
+Role = Literal[
+    "members",
+    "window",  # Cycles whose observations one analysis takes together.
+    "shift",  # Cycles from one window to the next.
+    "factor",  # A fixed factor on the background variance.
+    "floor",  # The lowest value of an adaptive factor; the next two are its first and its highest.
+    "first_factor",
+    "ceiling",
+    "relaxation",
+    "added_variance",
+    "b_size",  # A static B is proportional to it.
+    "localization_length",
+    "model_error",  # The Q of a weak constraint.
+    "model_noise",  # The Q of the model itself.
+    "parameter",  # Of the model's equations.
+    "solver",  # It sets how exactly a result is computed, and not which.
+]
+_MEANING = "x-meaning"
+
+
+def option(
+    default: Any,
+    description: str,
+    *,
+    spread: Literal["more", "less"] | None = None,
+    scale: Scale | None = None,
+    role: Role | None = None,
+    typical: tuple[float, ...] | None = None,
+    **limits: Any,
+) -> Any:
+    """A config key with its default (`...` if it is required) and the line that `list` and `init` show.
+
+    A number may say whether a larger value gives the background more or less `spread`, on which `scale` to search it,
+    which `role` it plays, and which `typical` values to try first. `gt`, `ge`, `lt` and `le` give its range.
+    """
+    words = {"spread": (spread, ("more", "less")), "scale": (scale, get_args(Scale)), "role": (role, get_args(Role))}
+    for name, (word, known) in words.items():
+        if word is not None and word not in known:
+            raise TypeError(f"option() takes {name}= one of {', '.join(map(repr, known))} (got {word!r})")
+    given = {"spread": spread, "scale": scale, "role": role, "typical": typical and list(typical)}
+    if meaning := {name: value for name, value in given.items() if value}:
+        limits["json_schema_extra"] = {_MEANING: meaning}
     return Field(default, description=description, **limits)
+
+
+def meaning_of(kind: type[BaseModel], name: str) -> dict[str, Any]:
+    """What `option` declared of a key. A subclass that only gives it another default keeps the declaration."""
+    for owner in kind.__mro__:
+        if issubclass(owner, BaseModel) and name in owner.model_fields:
+            extra: Any = owner.model_fields[name].json_schema_extra
+            if isinstance(extra, dict) and _MEANING in extra:
+                return extra[_MEANING]
+    return {}
 
 
 def usual_spelling(word: Any) -> Any:

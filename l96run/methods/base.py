@@ -122,6 +122,11 @@ class Method(Component):
     """Whether it takes one observation at a time, and so can learn Anderson's inflation."""
     assumes_any_law: ClassVar[bool] = False
     """Whether it uses `problem.error_law`; if not, only Gaussian errors can be assumed."""
+    weighs_members: ClassVar[bool] = False
+    """Whether it weighs its members by their likelihood, in place of a regression."""
+    resamples_states: ClassVar[bool] = False
+    """Whether one weight stands for a member's whole state."""
+    perturbs_observations: ClassVar[bool] = False
     tuned: ClassVar[dict[str, Any]] = {}
     """Top-level settings with which its defaults run well on the standard set-up; `init` prints them."""
 
@@ -138,6 +143,11 @@ class Method(Component):
     @property
     def ensemble_size(self) -> int | None:
         return None
+
+    @property
+    def static_share(self) -> float:
+        """The weight of a static B in its background covariance."""
+        return 0.0
 
     @property
     def taper(self) -> Localization:
@@ -190,6 +200,10 @@ class StaticMethod(Method):
     screens_reports = True
 
     background: Choice[Background] = option("diagonal", "the static B", validate_default=True)
+
+    @property
+    def static_share(self) -> float:
+        return 1.0
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         n = model.state_size

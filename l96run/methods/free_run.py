@@ -19,7 +19,7 @@ class FreeRun(Method):
     aliases = ("free", "free_run")
     uses_observations = False
 
-    members: Count = option(1, "with many members, their mean tends to the climatology")
+    members: Count = option(1, "with many members, their mean tends to the climatology", role="members")
 
     @property
     def ensemble_size(self) -> int | None:

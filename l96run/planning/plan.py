@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from l96run.config.declarations import declared_by
 from l96run.config.schema import DEFAULT_CYCLES, Config, checked_burn_in, validate
 from l96run.config.source import Source, is_path_key
 from l96run.covariances.backgrounds import Stored
 from l96run.covariances.static import Covariance
 from l96run.extension import plugins
+from l96run.extension.declared import Declared
 from l96run.methods import Method
 from l96run.models import Model, layout_of
 from l96run.planning.cautions import cautions
@@ -73,6 +75,10 @@ class Plan:
         return of_nature(self.config.settings())
 
     @cached_property
+    def declared(self) -> Declared:
+        return declared_by(self.config)
+
+    @cached_property
     def header(self) -> Header:
         settings = self.nature_settings if self.kind == "nature" else self.config.settings()
         used = set(_paths(settings))
@@ -87,6 +93,7 @@ class Plan:
             plugins=code,
             grid=None if grid.is_ring else grid,
             moves=self.moves,
+            declared=self.declared if self.config.method else None,
             layout=layout if layout.is_declared else None,
         )
 

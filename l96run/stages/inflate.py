@@ -89,7 +89,14 @@ class Multiplicative(Inflation):
 
     name = "multiplicative"
 
-    factor: Positive = option(1.05, "multiplies the variance, so the spread grows by its root")
+    factor: Positive = option(
+        1.05,
+        "multiplies the variance, so the spread grows by its root",
+        spread="more",
+        scale="factor",
+        role="factor",
+        typical=(1.04, 1.16, 1.45),
+    )
     when: Annotated[Literal["prior", "posterior"], BeforeValidator(usual_spelling)] | None = option(
         None, "prior: before the analysis; posterior: after it; unset: prior"
     )
@@ -118,7 +125,14 @@ class Additive(Inflation):
 
     name = "additive"
 
-    variance: NonNegative = option(0.005, "added at every site, times its field's scale²")
+    variance: NonNegative = option(
+        0.005,
+        "added at every site, times its field's scale²",
+        spread="more",
+        scale="variance",
+        role="added_variance",
+        typical=(0.001, 0.01, 0.1),
+    )
 
     def before_analysis(
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization

@@ -43,9 +43,13 @@ class Adaptive(Inflation):
     name = "adaptive"
 
     estimator: Estimator = option("gaussian", "gaussian (per site, if localized), omb_omb, amb_omb or anderson")
-    initial: Positive | None = option(None, "the first factor; unset: 1.1 (anderson: 1), or the nearer limit")
-    minimum: Positive = option(1.0, "lower limit")
-    maximum: Positive | None = option(None, "upper limit; unset: 3 (anderson: 1e6)")
+    initial: Positive | None = option(
+        None, "the first factor; unset: 1.1 (anderson: 1), or the nearer limit", role="first_factor"
+    )
+    minimum: Positive = option(
+        1.0, "lower limit", spread="more", scale="factor", role="floor", typical=(1.04, 1.16, 1.45)
+    )
+    maximum: Positive | None = option(None, "upper limit; unset: 3 (anderson: 1e6)", role="ceiling")
     prior_sd: Positive | None = option(None, "larger adapts faster, with more noise; unset: 0.04 (anderson: 0.6)")
     fade: bool | None = option(None, "let the factor fall to 1 away from the stations that observe; unset: true")
     damping: float | None = option(None, "anderson: the part of factor - 1 kept each cycle; unset: 0.9", ge=0, le=1)

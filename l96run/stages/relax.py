@@ -15,7 +15,9 @@ class RelaxToPriorPerturbations(Inflation):
     name = "rtpp"
     relaxes = True
 
-    weight: float = option(0.5, "the background's share", ge=0, le=1)
+    weight: float = option(
+        0.5, "the background's share", ge=0, le=1, spread="more", role="relaxation", typical=(0.25, 0.5, 0.9)
+    )
 
     def after_analysis(self, background: Ensemble, analysis: Ensemble) -> Ensemble:
         blend = (1 - self.weight) * analysis.anomalies + self.weight * background.anomalies
@@ -29,7 +31,15 @@ class RelaxToPriorSpread(Inflation):
     name = "rtps"
     relaxes = True
 
-    weight: float = option(0.3, "the part given back; above 1 overshoots", ge=0, le=2)
+    weight: float = option(
+        0.3,
+        "the part given back; above 1 overshoots",
+        ge=0,
+        le=2,
+        spread="more",
+        role="relaxation",
+        typical=(0.25, 0.5, 0.9),
+    )
 
     def after_analysis(self, background: Ensemble, analysis: Ensemble) -> Ensemble:
         before, after = np.sqrt(background.variance), np.sqrt(analysis.variance)

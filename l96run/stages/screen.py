@@ -72,6 +72,7 @@ class Screened:
 class Robust(Component):
     family = "robust"
     reduces_r: ClassVar[bool] = False
+    screens_outliers: ClassVar[bool] = False
 
     def check_stations(self, count: int) -> None:
         """Raise SettingError for a list that has not one value for each station."""
@@ -109,6 +110,7 @@ def _at(setting: Any, stations: Array) -> Array | float:
 
 
 class _Threshold(Robust):
+    screens_outliers = True
     usual_clip: ClassVar[float]
 
     clip: PositivePerStation | None = option(None, "c, one or one a station, in the innovation's standard deviations")

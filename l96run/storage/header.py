@@ -11,6 +11,7 @@ import h5py
 
 from l96run.config.yaml_reader import parse_stored, parse_yaml
 from l96run.config.yaml_writer import one_line, to_stored
+from l96run.extension.declared import Declared
 from l96run.geometry import Grid
 from l96run.geometry.fields import StateLayout
 from l96run.runtime.errors import InputError
@@ -58,6 +59,9 @@ class Header:
         if self.layout is not None:
             return 4
         return 3 if self.grid or self.moves else 1 if self.thinning.is_whole else 2
+
+    declared: Declared | None = None
+    """What the method and the options say about themselves. Older files lack it; see `StoredFile.declared`."""
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -118,6 +122,8 @@ class Header:
             file.attrs["grid"] = json.dumps(asdict(self.grid))
         if self.layout is not None:
             file.attrs["fields"] = json.dumps(self.layout.as_json())
+        if self.declared is not None:
+            file.attrs["declared"] = json.dumps(self.declared.plain())
         for name in _OPTIONAL:
             if value := getattr(self, name):
                 file.attrs[name] = json.dumps(value)
@@ -153,6 +159,7 @@ def read_header(file: h5py.File, name: str) -> Header:
         overflowed=attributes.get("overflowed"),
         grid=Grid(**json.loads(attributes["grid"])) if "grid" in attributes else None,
         layout=StateLayout.from_json(json.loads(attributes["fields"])) if "fields" in attributes else None,
+        declared=Declared.from_plain(json.loads(attributes["declared"])) if "declared" in attributes else None,
         **{name: json.loads(attributes[name]) for name in _OPTIONAL if name in attributes},
     )
 

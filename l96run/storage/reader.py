@@ -1,6 +1,7 @@
 """Open a file that l96run wrote, or say what else it is."""
 
 import contextlib
+import functools
 import io
 import json
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from l96run.extension.declared import Declared
 from l96run.geometry import Grid
 from l96run.geometry.fields import IMPLIED_NAMES, StateLayout
 from l96run.runtime.arrays import Array, Block, block_length
@@ -102,6 +104,14 @@ class StoredFile:
         """The fields of a result or a nature run."""
         names = _IMPLIED_FIELDS.get(self.config["model"]["name"], IMPLIED_NAMES)
         return self.header.layout or StateLayout.implied(self.grid.size, self.shapes["site"][0], names)
+
+    @functools.cached_property
+    def declared(self) -> Declared:
+        if self.header.declared is not None:
+            return self.header.declared
+        from l96run.config.declarations import declared_by_built_ins
+
+        return declared_by_built_ins(self.config)
 
     @property
     def moves(self) -> bool:

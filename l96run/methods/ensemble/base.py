@@ -24,7 +24,7 @@ class EnsembleFilter(Method):
     screens_reports = True
     carries_covariance = True
 
-    members: int = option(40, "ensemble size", ge=2, le=10**15)
+    members: int = option(40, "ensemble size", ge=2, le=10**15, role="members")
 
     @property
     def ensemble_size(self) -> int:

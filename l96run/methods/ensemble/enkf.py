@@ -19,6 +19,7 @@ class EnKF(LocalizedFilter):
     """Stochastic ensemble Kalman filter: each member assimilates its own perturbed observations."""
 
     name = "enkf"
+    perturbs_observations = True
     aliases = ("po", "perturbed_observations")
     tuned = {"inflation": 1.124}
 

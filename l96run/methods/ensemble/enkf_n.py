@@ -24,7 +24,14 @@ class EnKFN(ETKF):
     name = "enkf_n"
     tuned = {"method": {"certainty": 2, "rotate": True}}
 
-    certainty: float = option(1.0, "trust in the ensemble's own spread; larger inflates less", ge=1e-3, le=1e100)
+    certainty: float = option(
+        1.0,
+        "trust in the ensemble's own spread; larger inflates less",
+        ge=1e-3,
+        le=1e100,
+        spread="less",
+        typical=(0.5, 1.0, 2.0),
+    )
 
     def check(self, config: Any) -> None:
         super().check(config)

@@ -33,7 +33,7 @@ class LETKF(SquareRootFilter, LocalizedFilter):
 
     members: int = option(10, "ensemble size", ge=2, le=10**15)
     localization: Choice[Localization] = option("gaspari_cohn", "the taper", validate_default=True)
-    window: Count = option(1, "cycles per analysis; above 1 is the 4D-LETKF")
+    window: Count = option(1, "cycles per analysis; above 1 is the 4D-LETKF", role="window")
 
     @property
     def stride(self) -> int:

@@ -24,14 +24,17 @@ class ParticleFilter(Method):
     """Particle filter: Bayes' rule on weighted members, with nothing assumed Gaussian. For small states."""
 
     name = "particle"
+    weighs_members = resamples_states = True
     aliases = ("pf", "sir")
     screens_reports = True
     assumes_any_law = True
     tuned = {"initial": {"variance": 0.02}}  # From a wide start in 40 variables, one particle gets all the weight.
 
-    members: int = option(1000, "number of particles", ge=2, le=10**15)
+    members: int = option(1000, "number of particles", ge=2, le=10**15, role="members")
     resample_below: float = option(0.2, "resample when the effective size falls below this share", ge=0, le=1)
-    jitter: NonNegative = option(1.3, "size of the noise that parts the copies; 1 is Scott's rule")
+    jitter: NonNegative = option(
+        1.3, "size of the noise that parts the copies; 1 is Scott's rule", spread="more", typical=(0.7, 1.4, 2.8)
+    )
 
     @property
     def ensemble_size(self) -> int:

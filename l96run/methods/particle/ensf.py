@@ -32,7 +32,14 @@ class EnSF(EnsembleFilter):
     members: int = option(20, "ensemble size", ge=2, le=10**15)
     steps: Count = option(200, "steps of the diffusion; precise observations need more")
     eps_alpha: float = option(0.5, "α at τ = 1: the share of the forecast that is left in the noise", gt=0, le=1)
-    eps_beta: float = option(0.025, "β² at τ = 0: the variance that each analysis adds to a member", gt=0, le=1)
+    eps_beta: float = option(
+        0.025,
+        "β² at τ = 0: the variance that each analysis adds to a member",
+        gt=0,
+        le=1,
+        spread="more",
+        typical=(0.005, 0.025, 0.125),
+    )
 
     def check(self, config: Any) -> None:
         super().check(config)

@@ -22,6 +22,7 @@ class LNETF(SquareRootFilter, LocalizedFilter):
     """Local nonlinear ensemble transform filter: at each site, a particle filter's mean and variance."""
 
     name = "lnetf"
+    weighs_members = True
     aliases = ("netf",)
     assumes_any_law = True
     tuned = {"inflation": 1.1}

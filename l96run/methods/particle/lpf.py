@@ -40,11 +40,19 @@ class LocalParticleFilter(LocalizedFilter):
     """Local particle filter: resample for each observation, and blend the copies in near its station."""
 
     name = "lpf"
+    weighs_members = True
     aliases = ("local_particle_filter",)
     assumes_any_law = True
 
     localization: Choice[Localization] = option({"length": 4}, "the taper", validate_default=True)
-    effective_share: float = option(0.6, "temper the weights to keep this share of the members effective", gt=0, lt=1)
+    effective_share: float = option(
+        0.6,
+        "temper the weights to keep this share of the members effective",
+        gt=0,
+        lt=1,
+        spread="more",
+        typical=(0.3, 0.5, 0.8),
+    )
     mixing: float = option(0.3, "γ: 1 takes the copies in full, and less keeps more of each member", gt=0, le=1)
     passes: Count = option(3, "the most passes over the observations, each with what tempering has left of them")
 

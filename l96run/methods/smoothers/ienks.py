@@ -37,12 +37,23 @@ class IEnKS(SquareRootFilter, Smoother):
     tuned = {"inflation": 1.03, "method": {"shift": 1, "rotate": True}}
 
     members: int = option(25, "ensemble size", ge=2, le=10**15)
-    window: Count = option(4, "cycles that the trajectories span")
-    shift: Count | None = option(None, "cycles from one window to the next; unset: window")
-    tolerance: float | None = option(None, "stop when the gradient has shrunk by this; unset: 1e-3", gt=0, lt=1)
-    max_iterations: Count | None = option(None, "runs of the ensemble per window; unset: 20, or 4 with mda")
+    window: Count = option(4, "cycles that the trajectories span", role="window")
+    shift: Count | None = option(None, "cycles from one window to the next; unset: window", role="shift")
+    tolerance: float | None = option(
+        None, "stop when the gradient has shrunk by this; unset: 1e-3", gt=0, lt=1, role="solver"
+    )
+    max_iterations: Count | None = option(
+        None, "runs of the ensemble per window; unset: 20, or 4 with mda", role="solver"
+    )
     mda: bool = option(False, "in place of minimising, assimilate in `max_iterations` equal parts")
-    certainty: float | None = option(None, "find the inflation as enkf_n does; unset: do not", ge=1e-3, le=1e100)
+    certainty: float | None = option(
+        None,
+        "find the inflation as enkf_n does; unset: do not",
+        ge=1e-3,
+        le=1e100,
+        spread="less",
+        typical=(0.5, 1.0, 2.0),
+    )
     localization: Choice[Localization] | None = option(None, "the taper; unset: none")
     drift: PerStation | None = option(
         None, "sites per unit of time by which the taper follows the flow, on each axis; unset: 6 for Lorenz-96, else 0"

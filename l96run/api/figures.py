@@ -57,6 +57,7 @@ def report(
     output: "PathLike | None" = None,
     *,
     burn_in: int | None = None,
+    rank_by: str | None = None,
     by: Any = None,
     join: bool = False,
     columns: Mapping[str, str | int | None] | None = None,
@@ -68,7 +69,7 @@ def report(
 
     choices = Choices.of(by, join, columns, keep)
     files = [reportable(source, choices, burn_in) for source in _sources(result, join)]
-    return write_report(files, None if output is None else _path(output), burn_in)
+    return write_report(files, None if output is None else _path(output), burn_in, rank_by)
 
 
 def export(result: "PathLike", output: "PathLike", *, variables: Iterable[str] | str = (), force: bool = False) -> Path:

@@ -81,8 +81,12 @@ def sweep(
     resume: bool = False,
     progress: ProgressLike = None,
     plugins: Plugins = None,
+    rank_by: str | None = None,
 ) -> Result:
-    """Run every combination under `sweep:`. The Result has `.runs()` and `.to_xarray()`."""
+    """Run every combination under `sweep:`. The Result has `.runs()` and `.to_xarray()`.
+
+    The file remembers `rank_by`, the key of the summary by which its figures, page and table rank the settings.
+    """
     import tempfile
 
     from l96run.batch.runner import run_sweep
@@ -100,12 +104,21 @@ def sweep(
                 scheduler=scheduler,
                 progress=progress,
                 plugins=plugins,
+                rank_by=rank_by,
             )
             return Result(_IN_MEMORY, passing.read_bytes())
     source, path = configured(config, overrides, plugins), None if output is None else Path(output)
     with reporting(progress, "runs") as report:
         done = run_sweep(
-            source, path, jobs=jobs, scheduler=scheduler, keep=keep, force=force, resume=resume, progress=report
+            source,
+            path,
+            jobs=jobs,
+            scheduler=scheduler,
+            keep=keep,
+            force=force,
+            resume=resume,
+            rank_by=rank_by,
+            progress=report,
         )
     return load(done.file.path)
 

@@ -40,9 +40,10 @@ def check_rank_key(key: str) -> None:
 
 
 def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
-    """The analysis error, or without a truth the innovation variance, which grows with the background's error.
+    """The key that was given, now or when the sweep was made.
 
-    Within a window an analysis has seen later observations, which a filter's has not. So where both kinds of
+    Otherwise it is the analysis error, or without a truth the innovation variance, which grows with the background's
+    error. Within a window an analysis has seen later observations, which a filter's has not. So where both kinds of
     method meet, it is the error at the ends of windows.
     """
     if rank_by is not None:
@@ -54,6 +55,8 @@ def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
                 f"{named('rank_by')}: no run in {sweep.file.path} has {rank_by}; choose from: {', '.join(known)}"
             )
         return rank_by
+    if (stored := sweep.file.header.rank_by or "") in sweep.numbers and np.isfinite(values_of(sweep, stored)).any():
+        return stored
     has_truth, has_windows = (np.isfinite(sweep.numbers[key]) for key in ("rmse_analysis", WINDOW_END))
     if has_windows.any() and (has_truth & ~has_windows & (sweep.status == "complete")).any():
         return WINDOW_END

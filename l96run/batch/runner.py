@@ -4,6 +4,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from l96run.batch.job import SweepJob
 from l96run.batch.plan import plan_sweep
 from l96run.batch.pool import open_workers
+from l96run.batch.ranking import check_rank_key
 from l96run.batch.workers import Done
 from l96run.config.source import Source
 from l96run.diagnostics.summary import Summary, as_summary
@@ -39,14 +41,18 @@ def run_sweep(
     keep: bool = False,
     force: bool = False,
     resume: bool = False,
+    rank_by: str | None = None,
     progress: Progress | None = None,
 ) -> StoredSweep:
+    if rank_by is not None:
+        check_rank_key(rank_by)
     plan, keeping = plan_sweep(source), named("keep", True)
     for key in plan.storage_keys if not keep else ():
         raise source.located(("output", key), f"a sweep stores only summaries; add {keeping}, or remove this key")
     path = output_path(source, plan.header, output)
     destination = Destination(path, plan.header, force)
     earlier = destination.resume_point() if resume else None
+    destination.header = replace(plan.header, rank_by=rank_by or (earlier.header.rank_by if earlier else None))
     keep_in = path.with_name(f"{path.stem}_runs") if keep else None
     files = plan.files.portable(shares_disk=scheduler is None)
     job = SweepJob(plan.grid, files, keep_in, force, is_remote=scheduler is not None)
@@ -61,7 +67,7 @@ def run_sweep(
         is_left = np.isin(StoredSweep(earlier).status.ravel(), (PENDING, FAILED))
         runs = [run for run in runs if is_left[run]]
         log.info(f"{len(runs)} of {len(plan.grid)} runs are left")
-        if not runs and earlier.path == path:
+        if not runs and earlier.path == path and earlier.header.rank_by == destination.header.rank_by:
             return StoredSweep(earlier)
     if keep_in is not None:
         check_disk(keep_in, plan.disk * len(runs) / len(plan.grid))

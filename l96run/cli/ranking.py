@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 RankBy = Annotated[
     str | None,
-    typer.Option("--rank-by", metavar="KEY", help="Rank a sweep by this key of --json. [default: the analysis RMSE]"),
+    typer.Option(
+        "--rank-by", metavar="KEY", help="Rank a sweep by this key of --json. [default: as it was made, or by the RMSE]"
+    ),
 ]
 _SHOWN_SETTINGS = 20
 

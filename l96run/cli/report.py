@@ -5,6 +5,7 @@ import typer
 
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Quiet
+from l96run.cli.ranking import RankBy
 from l96run.cli.systems import By, Columns, Join, Keep
 from l96run.runtime.errors import printable
 
@@ -20,6 +21,7 @@ def command(
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="The page. [default: <file>_report.html]")
     ] = None,
     burn_in: BurnIn = None,
+    rank_by: RankBy = None,
     by: By = None,
     join: Join = False,
     columns: Columns = None,
@@ -33,7 +35,7 @@ def command(
 
     skipping, choices = Skipping(), Choices.of(by, join, columns, keep)
     if stored := list(skipping.each(sources_of(files, choices), lambda source: reportable(source, choices, burn_in))):
-        path = write_report(stored, output, burn_in)
+        path = write_report(stored, output, burn_in, rank_by)
         if not quiet:
             print(printable(str(path)))
     skipping.finish()

@@ -31,11 +31,9 @@ def command(
 ) -> None:
     """Run every combination under `sweep:`, and rank them."""
     from l96run.api.functions import configured
-    from l96run.batch.ranking import check_rank_key, ranked_rows
+    from l96run.batch.ranking import ranked_rows
     from l96run.batch.runner import run_sweep
 
-    if rank_by is not None:
-        check_rank_key(rank_by)
     source = configured(config, overrides or (), plugins)
     with progress_bar("runs", quiet) as progress:
         sweep = run_sweep(
@@ -46,6 +44,7 @@ def command(
             keep=keep,
             force=force,
             resume=resume,
+            rank_by=rank_by,
             progress=progress,
         )
     if as_json or as_csv:

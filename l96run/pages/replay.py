@@ -10,7 +10,8 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from l96run.plots.errors import rms_by_row
-from l96run.plots.maps import Plane, map_fields
+from l96run.plots.labels import model_name
+from l96run.plots.maps import Field, Plane, map_fields
 from l96run.plots.run import SHOWN_SITES, Run
 from l96run.plots.stations import Stations
 from l96run.plots.style import SIGNED, UNSIGNED
@@ -35,7 +36,29 @@ def can_replay(run: Run) -> bool:
 def replays_of(runs: Sequence[Run]) -> list[Replay]:
     """Every cycle if they fit on a page. Otherwise every few, and the same ones in all runs."""
     stride = math.ceil(sum(run.cycles * _bytes_a_cycle(run) for run in runs) / BYTES_ON_A_PAGE)
-    return [_replay(run, stride) for run in runs]
+    rows = [_rows(run, stride) for run in runs]
+    shades = [
+        map_fields(run, part, _coarse_sites(Plane(run))[0]) if run.is_map else []
+        for run, part in zip(runs, rows, strict=True)
+    ]
+    limits: dict[tuple[str, str], list[float]] = {}
+    for run, own in zip(runs, shades, strict=True):
+        for shade in own:
+            limits.setdefault((model_name(run.stored), shade.label), []).extend(shade.limits)
+
+    def on_shared_scale(run: Run, shade: Field) -> Field:
+        ends = limits[model_name(run.stored), shade.label]
+        return shade._replace(limits=(min(ends), max(ends)))
+
+    return [
+        _replay(run, part, [on_shared_scale(run, shade) for shade in own])
+        for run, part, own in zip(runs, rows, shades, strict=True)
+    ]
+
+
+def _rows(run: Run, stride: int) -> slice:
+    step = math.ceil(stride / run.stored.thinning.every)
+    return slice(min(step, run.rows) - 1, run.rows, step)
 
 
 def _bytes_a_cycle(run: Run) -> int:
@@ -45,17 +68,16 @@ def _bytes_a_cycle(run: Run) -> int:
     return 4 * (min(run.size, SHOWN_SITES) * sum(name in run for name in _STATES) + stations * (1 + move))
 
 
-def _replay(run: Run, stride: int) -> Replay:
-    step = math.ceil(stride / run.stored.thinning.every)
-    rows = slice(min(step, run.rows) - 1, run.rows, step)
+def _replay(run: Run, rows: slice, shades: list[Field]) -> Replay:
     cycles = run.stored.cycle_numbers[rows]
-    content, notes = (_maps if run.is_map else _curves)(run, rows)
+    content, notes = _maps(run, rows, shades) if run.is_map else _curves(run, rows)
     notes += [
         f"It shows one cycle in {cycles[1] - cycles[0]}." if cycles.size > 1 and cycles[1] - cycles[0] > 1 else "",
         "The hidden variables are left out." if run.hidden else "",
         f"The run is {run.caveat}." if run.rows < run.stored.rows else "",
     ]
     return content | {
+        "model": model_name(run.stored),
         "cycles": cycles.tolist(),
         "last_cycle": run.cycles,
         "interval": float(run.stored["time"][0] / run.stored.cycle_numbers[0]),
@@ -117,11 +139,11 @@ def _coarse_sites(plane: Plane) -> tuple[Array, int]:
     return plane.sites[::step, ::step], step
 
 
-def _maps(run: Run, rows: slice) -> tuple[Replay, list[str]]:
+def _maps(run: Run, rows: slice, fields: list[Field]) -> tuple[Replay, list[str]]:
     plane, stations = Plane(run), Stations(run)
     sites, step = _coarse_sites(plane)
     maps = []
-    for field in map_fields(run, rows, sites):
+    for field in fields:
         low, high = field.limits
         shades = np.rint((_SHADES - 1) * ((field.values - low) / (high - low)).clip(0, 1))
         colours = matplotlib.colormaps[SIGNED if field.is_signed else UNSIGNED].resampled(_SHADES)

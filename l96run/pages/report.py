@@ -28,9 +28,11 @@ def reportable(source: Any, choices: Choices | None = None, burn_in: int | None 
     return stored
 
 
-def page_of(files: Sequence[StoredFile], burn_in: int | None = None) -> str:
+def page_of(files: Sequence[StoredFile], burn_in: int | None = None, rank_by: str | None = None) -> str:
     if burn_in is not None and all(stored.kind in ("nature", "sweep", "tuning") for stored in files):
         raise InputError(f"{named('burn_in')} applies only to the result of a run; remove it")
+    if rank_by is not None and all(stored.kind != "sweep" for stored in files):
+        raise InputError(f"{named('rank_by')} applies only to a sweep; remove it")
     without_folders = folder_remover(files)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("l96run.pages", "page"),
@@ -42,11 +44,13 @@ def page_of(files: Sequence[StoredFile], burn_in: int | None = None) -> str:
     )
     environment.filters["split_at_code"] = _CODE.split
     title = (file_name(files[0]) or "a run in memory") if len(files) == 1 else f"{len(files)} files"
-    sections = sections_of(files, burn_in)
+    sections = sections_of(files, burn_in, rank_by)
     return environment.get_template("page.html").render(title=title, sections=sections, version=__version__)
 
 
-def write_report(files: Sequence[StoredFile], output: Path | None = None, burn_in: int | None = None) -> Path:
+def write_report(
+    files: Sequence[StoredFile], output: Path | None = None, burn_in: int | None = None, rank_by: str | None = None
+) -> Path:
     """Save the page, and return its path. A failure leaves an earlier page as it was."""
     if not files:
         raise InputError("there is nothing to report on; give a result")
@@ -54,7 +58,7 @@ def write_report(files: Sequence[StoredFile], output: Path | None = None, burn_i
     if path.suffix.lower() not in (".html", ".htm"):
         plot = as_called("`l96run plot`", "l96run.plot")
         raise InputError(f"{path}: a report's name ends in .html; for a figure alone, use {plot}")
-    content = page_of(files, burn_in).encode()
+    content = page_of(files, burn_in, rank_by).encode()
     with reporting_system_errors(path):
         write_whole(path, content)
     return path

@@ -5,7 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from l96run.batch.ranking import ranked
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from l96run.batch.ranking import metric_of, ranked
 from l96run.config.yaml_writer import one_line, to_yaml
 from l96run.experiment.run import stored_summary
 from l96run.pages import systems
@@ -13,15 +17,17 @@ from l96run.pages.replay import Replay, can_replay, replays_of
 from l96run.pages.tables import Table, comparison_table, ranking_table, run_tables, tuning_tables, verdict_words
 from l96run.plots import KINDS, drawn
 from l96run.plots.canvas import rendered
-from l96run.plots.labels import differences, file_labels, file_names
+from l96run.plots.labels import differences, file_labels, file_names, is_in_memory, model_name
 from l96run.plots.parameters import estimated_options
 from l96run.plots.run import Run
 from l96run.plots.sweeps import swept_keys
+from l96run.review.command import near_path
 from l96run.review.diagnosis import Diagnosis
 from l96run.review.outside import OutsideResult
 from l96run.review.systems import DiagnosisByType, diagnose_any
-from l96run.review.words import key_names, value_names, without_folders
+from l96run.review.words import key_names, number_name, value_names, without_folders
 from l96run.runtime.errors import InputError, printable
+from l96run.runtime.shell import command_line
 from l96run.storage.reader import StoredFile
 from l96run.storage.sweep_file import StoredSweep
 from l96run.storage.thinning import LeftOut
@@ -32,11 +38,16 @@ _LONGEST_CONFIG = 100_000
 
 
 class Picture(NamedTuple):
-    png: str
-    """In Base64."""
+    figure: Figure
     kind: str
     caption: str
     command: str
+    model: str
+    """Pictures of the same model share their colour scales."""
+
+    def png(self) -> str:
+        """In Base64."""
+        return base64.b64encode(rendered(self.figure, "png", dpi=100)).decode()
 
 
 @dataclass
@@ -62,12 +73,34 @@ class Section:
         except InputError as error:
             self.notes.append(printable(f"There is no figure '{kind}'. {error}."))
             return
-        png = base64.b64encode(rendered(canvas.figure, "png", dpi=100)).decode()
-        flags = "".join(f" --{key.replace('_', '-')} {value}" for key, value in taken.items() if value is not None)
-        self.pictures.append(Picture(png, kind, canvas.caption, f"l96run plot --kind {kind}{flags}"))
+        command = _plot_command(files, kind, {key: value for key, value in taken.items() if value is not None})
+        self.pictures.append(Picture(canvas.figure, kind, canvas.caption, command, model_name(files[0])))
 
 
-def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Section]:
+def _plot_command(files: Sequence[StoredFile], kind: str, options: dict[str, Any]) -> str:
+    """It draws this figure again. Without a file, that takes Python."""
+    if any(map(is_in_memory, files)):
+        given = "".join(f", {key}={value!r}" for key, value in options.items())
+        return f"l96run.plot({'result' if len(files) == 1 else 'results'}, {kind!r}{given})"
+    sources = [stored.arguments if isinstance(stored, OutsideResult) else [near_path(stored.path)] for stored in files]
+    words = [source[0] for source in sources[:-1]] + sources[-1]  # The flags are the same for all.
+    flags = (word for key, value in options.items() for word in (f"--{key.replace('_', '-')}", str(value)))
+    return command_line(["l96run", "plot", *words, "--kind", kind, *flags])
+
+
+def _share_colour_scales(pictures: Sequence[Picture]) -> None:
+    """The same colour then means the same value in the figures of all runs."""
+    alike: dict[tuple[str, str, str], list[AxesImage]] = {}
+    for picture in pictures:
+        for image in (image for axes in picture.figure.axes for image in axes.images if image.colorbar):
+            alike.setdefault((picture.model, picture.kind, str(image.get_label())), []).append(image)
+    for images in alike.values():
+        limits = np.array([image.get_clim() for image in images])
+        for image in images if len({image.figure for image in images}) > 1 else ():
+            image.set_clim(limits.min(), limits.max())
+
+
+def sections_of(files: Sequence[StoredFile], burn_in: int | None, rank_by: str | None = None) -> list[Section]:
     """With several files, what compares them comes first."""
     sections, replayed = [], {}
     illustrated = [stored for stored in files if stored.kind in ("assimilation", "nature")][:_MOST_ILLUSTRATED]
@@ -78,7 +111,7 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Sectio
         if not stored.header.completed:
             section.verdict, section.mood = f"holds nothing yet (status: {stored.status})", "bad"
         elif stored.kind == "sweep":
-            _sweep(section, stored)
+            _sweep(section, stored, rank_by)
         elif stored.kind == "tuning":
             _tuning(section, stored)
         else:
@@ -88,6 +121,7 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None) -> list[Sectio
             elif run := _illustrate_run(section, stored, burn_in, is_alone=len(files) == 1):
                 replayed[name] = run
         sections.append(section)
+    _share_colour_scales([picture for section in sections for picture in section.pictures if picture.model])
     replays = dict(zip(replayed, replays_of(list(replayed.values())), strict=True))
     if len(replays) > 1:
         sections.insert(0, Section("The runs, cycle by cycle", replays=replays))
@@ -148,6 +182,8 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
     section.subtitle += f" Means are after cycle {found['burn_in']}." if found["burn_in"] else ""
     if not isinstance(found, Diagnosis):
         section.notes.append(printable(f"There is no verdict. {found['no_verdict']}."))
+        if found["diverged"]:
+            section.verdict, section.mood = "diverged", "bad"
         return
     section.verdict = verdict_words(found["verdict"])
     is_open = found["verdict"] in ("inconclusive", "too_short", "free_run")
@@ -158,6 +194,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
     if isinstance(found, DiagnosisByType) and found.outlook:
         section.findings.append(found.outlook)
     if found["diverged"] and not {"diverged", "error_beyond_spread"} & set(found["verdict"].split(",")):
+        section.verdict += ", but diverged from the truth"
         section.findings.append("The truth shows a divergence that the innovations do not: look at unobserved sites.")
     section.suggested = printable(found.command or "")
     section.notes += [printable(f"Note: {note}.") for note in found.notes]
@@ -185,25 +222,26 @@ def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
     ]
 
 
-def _sweep(section: Section, stored: StoredFile) -> None:
+def _sweep(section: Section, stored: StoredFile, rank_by: str | None) -> None:
     sweep = StoredSweep(stored)
-    best = ranked(sweep)[0]
+    best = ranked(sweep, rank_by)[0]
     section.subtitle = f"A sweep: {stored.header.completed:,} of {sweep.status.size:,} runs are done."
     if not best.is_sound:
         section.verdict, section.mood = "no setting got through all its seeds", "bad"
     elif best.values:
         names = (value_names(sweep.axes[key])[index] for key, index in zip(best.values, best.place, strict=True))
         keys_in_words = key_names(list(best.values)).values()
-        section.verdict = "the best setting is " + ", ".join(map("{} = {}".format, keys_in_words, names))
+        section.verdict = f"the best setting by {number_name(metric_of(sweep, rank_by))} is "
+        section.verdict += ", ".join(map("{} = {}".format, keys_in_words, names))
         section.mood = "good"
-    section.tables.append(ranking_table(sweep))
+    section.tables.append(ranking_table(sweep, rank_by))
     keys = swept_keys(sweep)
     if len(keys) > 1:
-        section.illustrate([stored], "heatmap")
+        section.illustrate([stored], "heatmap", rank_by=rank_by)
     for key in keys[:4]:
-        section.illustrate([stored], "lines", x=key)
+        section.illustrate([stored], "lines", x=key, rank_by=rank_by)
     if not keys:
-        section.illustrate([stored], "lines")
+        section.illustrate([stored], "lines", rank_by=rank_by)
 
 
 def _tuning(section: Section, stored: StoredFile) -> None:

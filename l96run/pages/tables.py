@@ -13,7 +13,6 @@ from l96run.storage.sweep_file import StoredSweep
 from l96run.storage.tuning_file import SCORES, StoredTuning
 
 _MOST_SETTINGS = 200
-_LETTERS_ON_A_PHONE = 42
 _OF_THE_WITHHELD = {
     "withheld": "observations",
     "withheld_omb_mean": "mean OMB",
@@ -28,15 +27,6 @@ class Table(NamedTuple):
     rows: list[list[str]]
     text_columns: int = 1
     is_folded: bool = False
-
-    @property
-    def is_wide(self) -> bool:
-        """Too wide for a phone, where each row then becomes a block of labelled values."""
-        words = (
-            max(len(word) for cell in column for word in cell.split() or [""])
-            for column in zip(self.header, *self.rows, strict=True)
-        )
-        return sum(words) + 2 * len(self.header) > _LETTERS_ON_A_PHONE
 
 
 def _with_interval(summary: Mapping[str, Any], key: str) -> str:
@@ -120,9 +110,11 @@ def comparison_table(names: list[str], differences: list[str], summaries: Sequen
     )
 
 
-def ranking_table(sweep: StoredSweep) -> Table:
-    scores = ranked(sweep)
-    header, *rows = text_rows(Settings(sweep, [metric_of(sweep)], [[score] for score in scores[:_MOST_SETTINGS]]))
+def ranking_table(sweep: StoredSweep, rank_by: str | None) -> Table:
+    scores = ranked(sweep, rank_by)
+    header, *rows = text_rows(
+        Settings(sweep, [metric_of(sweep, rank_by)], [[score] for score in scores[:_MOST_SETTINGS]])
+    )
     shown = "The settings" if len(rows) == len(scores) else f"The best {len(rows)} of {len(scores):,} settings"
     caption = f"{shown}, best first, ± the standard error over seeds. Those with a diverged seed come last."
     return Table(caption, header, rows, len(scores[0].values), is_folded=len(rows) > 30)

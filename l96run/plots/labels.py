@@ -23,6 +23,12 @@ def file_name(stored: StoredFile) -> str:
     return "" if is_in_memory(stored) else printable(stored.path.name + others)
 
 
+def model_name(stored: StoredFile) -> str:
+    """Runs of one model are drawn on the same scales. It is empty for any file that is not a run of ours."""
+    is_a_run = stored.kind in ("assimilation", "nature") and not isinstance(stored, OutsideResult)
+    return stored.config["model"]["name"] if is_a_run else ""
+
+
 def heading(stored: StoredFile, subject: str = "") -> str:
     return ": ".join(filter(None, [file_name(stored), subject]))
 

@@ -124,4 +124,5 @@ def signed_image(axes: Axes, values: Array, reach: float | None = None, centre: 
 
 def colour_bar(image: Any, beside: Axes | Sequence[Axes], label: str, **options: Any) -> None:
     count = 1 if isinstance(beside, Axes) else len({round(axes.get_position().y0, 3) for axes in beside})
+    image.set_label(label)
     image.figure.colorbar(image, ax=beside, label=label, pad=0.02, aspect=20 * count, **options)

@@ -15,15 +15,15 @@ def rerun_command(stored: StoredFile, suggested: dict[str, Any]) -> str | None:
         return None
     header = stored.header
     earlier = {key: value for key, value in header.overrides.items() if key not in suggested}
-    words = ["l96run", "assimilate", _near(header.source) if header.source else "CONFIG"]
+    words = ["l96run", "assimilate", near_path(header.source) if header.source else "CONFIG"]
     for path in header.plugin_files:
-        words += ["--plugin", _near(path)]
+        words += ["--plugin", near_path(path)]
     for key, value in (earlier | suggested).items():
         words += ["--set", f"{key}={one_line(value)}"]
-    return command_line([*words, "-o", _near(_unused_name(stored.path))])
+    return command_line([*words, "-o", near_path(_unused_name(stored.path))])
 
 
-def _near(path: str | Path) -> str:
+def near_path(path: str | Path) -> str:
     """From the working folder, if it lies within it."""
     absolute = Path(path).absolute()
     near = str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else absolute)

@@ -2,8 +2,10 @@
 
 import contextlib
 import copy
+import json
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ import numpy as np
 from l96run.config.schema import default_burn_in
 from l96run.inputs.layouts.innovations.choices import Choices
 from l96run.inputs.layouts.innovations.reading import IN_MEMORY, is_path
+from l96run.review.command import near_path
 from l96run.review.outside_network import StationArrays, is_fixed_network, station_arrays
 from l96run.review.outside_types import Collection, TypeRecord
 from l96run.runtime.arrays import Array
@@ -60,6 +63,18 @@ class OutsideResult(StoredFile):
     @property
     def file_name(self) -> str | None:
         return str(self.path) if is_path(self._files[0]) else None
+
+    @property
+    def arguments(self) -> list[str]:
+        """The words of a command line that opens it again."""
+        choices, words = self._collection.choices, [near_path(file) for file in self._files if is_path(file)]
+        for flag in ("by", "columns", "keep"):
+            for name, given in getattr(choices, flag).items():
+                values = ["" if value is None else str(value) for value in (given if flag != "columns" else [given])]
+                is_plain = not re.search(r"[][{,=]", "".join([name, *values]))
+                entry = "=".join([name, ",".join(values)] if values else [name])
+                words += [f"--{flag}", entry if is_plain else json.dumps({name: values}, ensure_ascii=False)]
+        return words + ["--join"] * choices.join
 
     def collection(self, burn_in: int | None = None) -> Collection:
         if (burn_in or 0) != self._collection.burn_in:

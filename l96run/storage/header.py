@@ -21,7 +21,7 @@ from l96run.version import __version__
 
 COMPLETE, INTERRUPTED, BLEW_UP = "complete", "interrupted", "blew_up"
 _LIBRARIES = ("numpy", "numba", "scipy", "h5py")
-_OPTIONAL = ("plugins", "overrides", "source", "plugin_files", "moves")
+_OPTIONAL = ("plugins", "overrides", "source", "plugin_files", "moves", "rank_by")
 """Attributes in JSON, left out when empty."""
 _NEUTRAL = {"rotate": False, "fade": True}
 """Options that files from before their time lack, each with the value that changes nothing."""
@@ -62,6 +62,8 @@ class Header:
 
     declared: Declared | None = None
     """What the method and the options say about themselves. Older files lack it; see `StoredFile.declared`."""
+    rank_by: str | None = None
+    """The key of the summary by which a sweep was asked to rank its settings."""
 
     @cached_property
     def identity(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@ import base64
 import html
 import json
 import re
+import shlex
 from pathlib import Path
 
 import drift  # noqa: F401
@@ -12,6 +13,7 @@ from support import BASE, write
 
 import l96run
 from l96run.pages.report import page_of
+from l96run.pages.sections import sections_of
 
 pytestmark = pytest.mark.usefixtures("blank_pictures")
 SMALL = BASE | {"model": {"size": 8}, "cycles": 20}
@@ -101,3 +103,30 @@ def test_another_systems_cycles_are_joined_and_shown_by_type(cli):
     figure = l96run.plot(["1.csv", "2.csv"], join=True, columns={"omb": "dep"}, keep={"type": "wind"})
     assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["wind"]
     assert figure.axes[0].patches[0].get_width() == 60
+
+
+def commands(page):
+    return [shlex.split(html.unescape(text))[1:] for text in re.findall("<code>(l96run plot .*?)</code>", page)]
+
+
+def test_the_command_under_a_figure_runs_and_a_fault_is_marked_at_the_top(cli):
+    good = l96run.assimilate(SMALL, output="results/a b.h5")
+    lost = l96run.assimilate(SMALL | {"inflation": 1e100}, output="results/lost.h5")
+    page = page_of([good, lost], burn_in=0)
+    assert commands(page)[0] == ["plot", "results/a b.h5", "results/lost.h5", "--kind", "compare", "--burn-in", "0"]
+    assert re.findall('<p class="bad"><a.*?>(.*?)</a>', page.partition("<main>")[0]) == ["lost.h5"]
+    Path("1.csv").write_text("type,dep,oma,r\n" + "".join(f'"a,b",{k % 7},1,1\nc,1,1,1\n' for k in range(30)))
+    l96run.report("1.csv", "x.html", columns={"omb": "dep"}, keep={"type": ["a,b"]})
+    command = commands(Path("x.html").read_text(encoding="utf-8"))[0]
+    assert command[1:5] == ["1.csv", "--columns", "omb=dep", "--keep"]
+    cli(*command)
+
+
+def test_the_maps_of_compared_runs_share_their_scales():
+    model = {"model": {"name": "drift", "shape": [4, 6], "periodic": [False, True]}}
+    runs = [l96run.assimilate(SMALL | model | {"observations": {"error_variance": r}}, output=False) for r in (1e-4, 1)]
+    one, other = ([part["limits"] for part in replay["maps"]] for replay in replays(page_of(runs)))
+    assert one == other
+    figures = [section.pictures[0].figure for section in sections_of(runs, None)[-2:]]
+    one, other = ([image.get_clim() for axes in figure.axes for image in axes.images] for figure in figures)
+    assert one == other

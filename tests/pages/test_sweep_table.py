@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from legibility import blank_pictures, unfitted  # noqa: F401
 from support import BASE
 
 import l96run
@@ -62,3 +63,16 @@ def test_rounding_moves_a_value_by_little_of_its_interval(value, share, power):
     shown, width = (Decimal(text).scaleb(int(exponent or 0)) for text in pair.strip("()").split(" ± "))
     assert shown.as_tuple().exponent == width.as_tuple().exponent
     assert (float(shown), float(width)) == pytest.approx((value, half_width), abs=0.051 * half_width)
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_a_sweep_remembers_what_it_is_ranked_by(cli):
+    config = {"method": "oi", "model": {"size": 8}, "cycles": 20, "sweep": {"method.background.variance": [0.3, 30]}}
+    cli("sweep", config, "-o", "s.h5", "--jobs", 1, "--rank-by", "dfs")
+    cli("sweep", config, "-o", "s.h5", "--resume")
+    assert "Best: method.background.variance=30" in cli("diagnose", "s.h5").out
+    assert "variance = 30" in l96run.report("s.h5").read_text(encoding="utf-8")
+    assert "variance = 0.3" in l96run.report("s.h5", rank_by="rmse_analysis").read_text(encoding="utf-8")
+    assert cli("export", "s.h5", "-o", "t.md").out == "t.md: dfs\n"
+    cli("sweep", config, "-o", "s.h5", "--resume", "--rank-by", "rmse_background")
+    assert l96run.plot("s.h5").axes[0].get_ylabel() == "background RMSE"

@@ -36,7 +36,7 @@ class Curves {
     const svg = document.getElementById("panel").content.firstElementChild.cloneNode(true);
     const subject = site === null ? "the state at each site" : `${this.variables[site]} at each cycle`;
     const title = relative ? `the same, minus the ${this.reference}` : subject;
-    const panel = {svg, site, relative, title, label: svg.querySelector("text")};
+    const panel = {svg, site, relative, title, key: subject + title, label: svg.querySelector("text")};
     svg.setAttribute("aria-label", title);
     // The axis holds most of the run, so that it stays still. It stretches for a cycle that needs more.
     const every = Math.ceil(this.cycles.length / 60);

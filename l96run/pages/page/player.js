@@ -41,6 +41,25 @@ class Player {
     root.addEventListener("input", () => this.draw());
     addEventListener("resize", () => this.draw());
     this.button.addEventListener("click", () => this.play(!this.timer));
+    addEventListener("keydown", (event) => this.step(event));
+    this.shareScales();
+    this.draw();
+  }
+
+  /** The same panel of two runs of one model gets the same axis. */
+  shareScales() {
+    const panels = this.runs.flatMap(({view}) => (view.panels ?? []).map((panel) => [`${view.model} ${panel.key}`, panel]));
+    const shared = panels.map(([key]) => extent(panels.flatMap(([other, {usual}]) => (other === key ? usual : []))));
+    panels.forEach(([, panel], k) => (panel.usual = shared[k]));
+  }
+
+  /** The arrow keys work anywhere on the page, but on the slider, which has its own, and on what they scroll. */
+  step(event) {
+    const change = {ArrowLeft: -1, ArrowRight: 1}[event.key], {target} = event;
+    const isTaken = target === this.slider || (target.matches?.(".picture, .scroll") && target.scrollWidth > target.clientWidth);
+    if (!change || isTaken || event.altKey || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    this.slider.value = Number(this.slider.value) + change;
     this.draw();
   }
 

@@ -41,16 +41,20 @@ class Hybrid(LETKF, StaticMethod):
 
     ensemble_weight: float = option(0.9, "w; 0 is 3D-Var, and 1 uses the ensemble alone", ge=0, le=1)
     window: Count = option(1, "cycles per analysis; above 1 is 4DEnVar")
-    tolerance: float = option(1e-9, "stop when the gradient has shrunk by this factor", gt=0, lt=1)
-    max_iterations: Count = option(1000, "conjugate-gradient iterations per analysis")
-    outer_loops: Count = option(50, "most linearisations of H per analysis")
-    probes: Whole | None = option(None, PROBES_OPTION)
+    tolerance: float = option(1e-9, "stop when the gradient has shrunk by this factor", gt=0, lt=1, role="solver")
+    max_iterations: Count = option(1000, "conjugate-gradient iterations per analysis", role="solver")
+    outer_loops: Count = option(50, "most linearisations of H per analysis", role="solver")
+    probes: Whole | None = option(None, PROBES_OPTION, role="solver")
 
     @model_validator(mode="after")
     def _taper_is_a_correlation(self) -> Self:
         if isinstance(self.localization, Boxcar):
             raise SettingError("localization", "a boxcar would give B negative variances; use gaspari_cohn")
         return self
+
+    @property
+    def static_share(self) -> float:
+        return 1 - self.ensemble_weight
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         size = self.window * model.state_size

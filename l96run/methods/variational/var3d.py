@@ -33,10 +33,10 @@ class Var3D(StaticMethod):
     name = "3dvar"
     aliases = ("var3d",)
 
-    tolerance: float = option(1e-9, "stop when the gradient has shrunk by this factor", gt=0, lt=1)
-    max_iterations: Count = option(1000, "conjugate-gradient iterations per analysis")
-    outer_loops: Count = option(50, "most linearisations per analysis")
-    probes: Whole | None = option(None, PROBES_OPTION)
+    tolerance: float = option(1e-9, "stop when the gradient has shrunk by this factor", gt=0, lt=1, role="solver")
+    max_iterations: Count = option(1000, "conjugate-gradient iterations per analysis", role="solver")
+    outer_loops: Count = option(50, "most linearisations per analysis", role="solver")
+    probes: Whole | None = option(None, PROBES_OPTION, role="solver")
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         n = model.state_size

@@ -46,20 +46,29 @@ class Var4D(StaticMethod):
     aliases = ("var4d",)
 
     background: Choice[Background] = option({"variance": 0.1}, "B at the window's start", validate_default=True)
-    window: Count = option(4, "cycles that the trajectory spans")
-    shift: Count | None = option(None, "cycles from one window to the next; unset: window")
+    window: Count = option(4, "cycles that the trajectory spans", role="window")
+    shift: Count | None = option(None, "cycles from one window to the next; unset: window", role="shift")
     solver: Annotated[Literal["incremental", "full"], BeforeValidator(usual_spelling)] = option(
         "incremental", "incremental (Gauss-Newton) or full (L-BFGS)"
     )
     model_error_variance: NumberOrModel = option(
-        0.0, "Q = this x I per cycle, or 'model' for the model's Q; any but 0 is the weak constraint"
+        0.0,
+        "Q = this x I per cycle, or 'model' for the model's Q; any but 0 is the weak constraint",
+        spread="more",
+        scale="variance",
+        role="model_error",
+        typical=(0.003, 0.03, 0.3),
     )
     tolerance: float | None = option(
-        None, "stop when the gradient has shrunk by this; unset: 1e-3, or 1e-12 if all is linear", gt=0, lt=1
+        None,
+        "stop when the gradient has shrunk by this; unset: 1e-3, or 1e-12 if all is linear",
+        gt=0,
+        lt=1,
+        role="solver",
     )
-    max_iterations: Count = option(500, "inner or L-BFGS iterations per window")
-    outer_loops: Count | None = option(None, "most linearisations per window, if incremental; unset: 20")
-    probes: Whole | None = option(None, PROBES_OPTION)
+    max_iterations: Count = option(500, "inner or L-BFGS iterations per window", role="solver")
+    outer_loops: Count | None = option(None, "most linearisations per window, if incremental; unset: 20", role="solver")
+    probes: Whole | None = option(None, PROBES_OPTION, role="solver")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

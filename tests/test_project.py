@@ -18,7 +18,9 @@ LAYERS = [
     {"planning"},
     {"inputs.layouts"},
     {"storage"},
-    {"config", "diagnostics"},
+    {"diagnostics"},
+    {"verdict"},
+    {"config", "innovations"},
     {"inputs.formats"},  # Below config, which takes a caller's array in place of a file.
     {"methods"},
     {"stages"},

@@ -10,6 +10,7 @@ declare(
     {
         "lorenz96": "lorenz96",
         "lorenz96_two_scale": "lorenz96",
+        "lorenz96_tracer": "tracer",
         "lorenz05": "lorenz05",
         "ks": "ks",
         "qg": "qg",

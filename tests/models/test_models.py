@@ -12,6 +12,7 @@ from l96run.observations import Observer
 
 # The ocean is small, to be quick, and has much advection, to be nonlinear within a few steps of rest.
 IN_PLACE_OF_DEFAULTS = {"qg": {"points": 12, "advection": 3e-3, "viscosity": 1e-4, "bottom_friction": 0.1, "dt": 5}}
+IN_PLACE_OF_DEFAULTS["lorenz96_tracer"] = {"mean_wind": 1.5, "diffusion": 2}  # So that every term counts.
 MODELS = [(name, IN_PLACE_OF_DEFAULTS.get(name, {})) for name in names("model")] + [
     ("ks", {"size": 45, "length": 30, "dt": 0.1}),
     ("lorenz96", {"size": 4}),

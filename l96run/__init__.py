@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from l96run.covariances.ensemble import Ensemble
     from l96run.extension.options import option
+    from l96run.extension.quantities import Quantity
     from l96run.extension.registry import register
     from l96run.geometry import Grid
     from l96run.geometry.fields import Field
@@ -48,6 +49,7 @@ __all__ = [
     "Model",
     "ODEModel",
     "Operator",
+    "Quantity",
     "__version__",
     "assimilate",
     "diagnose",
@@ -86,6 +88,7 @@ _NAMES_BY_MODULE = {
     ),
     "covariances.ensemble": ("Ensemble",),
     "extension.options": ("option",),
+    "extension.quantities": ("Quantity",),
     "extension.registry": ("register",),
     "geometry": ("Grid",),
     "geometry.fields": ("Field",),

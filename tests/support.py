@@ -11,8 +11,8 @@ import numpy as np
 import l96run.config.schema  # noqa: F401  Registers the built-in choices.
 from l96run.config.source import read_source
 from l96run.config.yaml_writer import to_yaml
-from l96run.diagnostics.summary import NUMBERS
 from l96run.experiment.run import run_in_memory
+from l96run.extension.quantities import QUANTITIES
 from l96run.extension.registry import choices
 from l96run.planning.plan import plan_assimilation
 from l96run.runtime.threads import computing
@@ -73,7 +73,7 @@ def over_seeds(config, seeds=3, cycles=2000):
 
 
 def numbers(record):
-    return {key: record[key] for key in ("status", "method", *NUMBERS)}
+    return {key: record[key] for key in ("status", "method", *QUANTITIES)}
 
 
 def finished_runs():

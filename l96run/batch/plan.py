@@ -10,6 +10,8 @@ from l96run.batch.grid import Grid, read_grid
 from l96run.batch.natures import nature_key
 from l96run.config.schema import validate
 from l96run.config.source import Source
+from l96run.extension.declared import Declared
+from l96run.extension.quantities import Quantity
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import file_size, memory_needed
 from l96run.planning.plan import plan_assimilation
@@ -45,6 +47,7 @@ def plan_sweep(source: Source) -> SweepPlan:
     nature_numbers: dict[str, int] = {}
     common: dict[str, Any] = {}
     plugins: dict[str, str] = {}
+    added: dict[str, Quantity] = {}
     for run in range(len(grid)):
         try:
             plan = plan_assimilation(grid.source(run), files)
@@ -57,6 +60,7 @@ def plan_sweep(source: Source) -> SweepPlan:
         common = _shared(common, plan.header.config) if run else plan.header.config
         for key, digest in plan.header.plugins.items():
             plugins[key if plugins.get(key, digest) == digest else f"{key} ({digest})"] = digest
+        added |= {quantity.name: quantity for quantity in plan.added_quantities}
         methods.append(plan.method.name)
         natures.append(nature_numbers.setdefault(nature_key(plan), len(nature_numbers)))
         memory = max(memory, memory_needed(plan.config, stations))
@@ -65,7 +69,10 @@ def plan_sweep(source: Source) -> SweepPlan:
     # Defaults differ from run to run, so the stored config is the one given, with its ranges written out.
     config = replace(source, data=source.data | {"sweep": grid.block}).with_absolute_paths()
     order = sorted(range(len(grid)), key=natures.__getitem__)
-    header = Header("sweep", config, files.digests, plugins=plugins).with_overrides(source.assignments)
+    declared = Declared(quantities=tuple(added.values())) if added else None
+    header = Header("sweep", config, files.digests, declared=declared, plugins=plugins).with_overrides(
+        source.assignments
+    )
     filled = _overlaid(common, config)
     return SweepPlan(grid, files, header, methods, order, memory, disk, sorted(storage_keys), filled)
 

@@ -1,21 +1,19 @@
 """Settings in order of merit, over their seeds."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from l96run.diagnostics.running_sums import ESTIMATED
-from l96run.diagnostics.summary import NUMBERS, Summary
+from l96run.diagnostics.summary import Summary
+from l96run.extension.quantities import QUANTITIES, Quantity, quantity_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, excerpt, named, suggestion
 from l96run.storage.sweep_file import FAILED, PENDING, StoredSweep, flat_value
 
 WINDOW_END = "rmse_window_end"
-IDEAL = {"consistency_ratio": 1.0, "omb_mean": 0.0, "withheld_omb_mean": 0.0}
-LARGEST_FIRST = ("dfs", "effective_size", "cycles", "diverged_from", "log_likelihood")
-"""Of every other number, the smallest is the best."""
 
 
 @dataclass(frozen=True)
@@ -34,9 +32,10 @@ class Score:
         return not self.diverged and not self.unfinished and math.isfinite(self.mean)
 
 
-def check_rank_key(key: str) -> None:
-    if key not in NUMBERS and not key.startswith(ESTIMATED):
-        raise InputError(f"{named('rank_by')}: {excerpt(key)} is no number of a summary; {suggestion(key, NUMBERS)}")
+def check_rank_key(key: str, added: Sequence[Quantity]) -> None:
+    if not quantity_of(key, added):
+        known = [*QUANTITIES, *(one.name for one in added)]
+        raise InputError(f"{named('rank_by')}: {excerpt(key)} is no number of a summary; {suggestion(key, known)}")
 
 
 def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
@@ -47,7 +46,7 @@ def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
     method meet, it is the error at the ends of windows.
     """
     if rank_by is not None:
-        check_rank_key(rank_by)
+        check_rank_key(rank_by, sweep.file.added_quantities)
         is_absent = rank_by not in sweep.numbers or np.isnan(values_of(sweep, rank_by)).all()
         if is_absent and (rank_by not in sweep.numbers or (sweep.status == "complete").any()):
             known = [key for key, values in sweep.numbers.items() if np.isfinite(values).any()]
@@ -97,13 +96,13 @@ def ranked(sweep: StoredSweep, rank_by: str | None = None) -> list[Score]:
                 unfinished=status.shape[-1] - values.size,
             )
         )
-    return sorted(scores, key=lambda s: (not s.is_sound, math.isnan(s.mean), s.diverged, _demerit(name, s.mean)))
+    return sorted(
+        scores, key=lambda s: (not s.is_sound, math.isnan(s.mean), s.diverged, _demerit(sweep.quantity(name), s.mean))
+    )
 
 
-def _demerit(metric: str, mean: float) -> float:
-    if not math.isfinite(mean):
-        return math.inf
-    return abs(mean - IDEAL[metric]) if metric in IDEAL else -mean if metric in LARGEST_FIRST else mean
+def _demerit(quantity: Quantity, mean: float) -> float:
+    return quantity.demerit(mean) if math.isfinite(mean) else math.inf
 
 
 def ranked_rows(sweep: StoredSweep, rank_by: str | None) -> list[Summary]:

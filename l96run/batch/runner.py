@@ -44,9 +44,9 @@ def run_sweep(
     rank_by: str | None = None,
     progress: Progress | None = None,
 ) -> StoredSweep:
-    if rank_by is not None:
-        check_rank_key(rank_by)
     plan, keeping = plan_sweep(source), named("keep", True)
+    if rank_by is not None:
+        check_rank_key(rank_by, plan.header.declared.quantities if plan.header.declared else ())
     for key in plan.storage_keys if not keep else ():
         raise source.located(("output", key), f"a sweep stores only summaries; add {keeping}, or remove this key")
     path = output_path(source, plan.header, output)

@@ -11,6 +11,8 @@ _RELEASED = {
     *("verdict", "advice", "suggested"),
 }
 """The keys of a summary or diagnosis that come before the swept keys, the seed and the --set values."""
+_AFTER_THE_SETTINGS = ("log_likelihood", "withheld", "withheld_omb_mean", "withheld_omb_square", "withheld_oma_square")
+"""Those of the third release. Any later key comes after them."""
 
 
 def with_new_keys_last(keys: list[str]) -> list[str]:
@@ -18,7 +20,7 @@ def with_new_keys_last(keys: list[str]) -> list[str]:
     if not {"file", "status", "method", "diverged"} <= set(keys):
         return keys
     from l96run.config.schema import Config
-    from l96run.diagnostics.running_sums import ESTIMATED
+    from l96run.extension.quantities import ESTIMATED
     from l96run.storage.sweep_file import CASES
 
     settings = {*Config.model_fields, CASES, "set"}
@@ -26,4 +28,4 @@ def with_new_keys_last(keys: list[str]) -> list[str]:
     def is_new(key: str) -> bool:
         return not (key in _RELEASED or key.startswith(ESTIMATED) or key.partition(".")[0] in settings)
 
-    return sorted(keys, key=is_new)
+    return sorted(keys, key=lambda key: (is_new(key), is_new(key) and key not in _AFTER_THE_SETTINGS))

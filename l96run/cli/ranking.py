@@ -21,7 +21,7 @@ _SHOWN_SETTINGS = 20
 
 
 def print_ranking(sweep: "StoredSweep", rank_by: str | None = None) -> None:
-    from l96run.batch.ranking import IDEAL, LARGEST_FIRST, WINDOW_END, metric_of, ranked
+    from l96run.batch.ranking import WINDOW_END, metric_of, ranked
 
     scores, metric = ranked(sweep, rank_by), metric_of(sweep, rank_by)
     print(f"{printable(str(sweep.file.path))}: {sweep.file.header.completed} of {sweep.status.size} runs\n")
@@ -40,8 +40,8 @@ def print_ranking(sweep: "StoredSweep", rank_by: str | None = None) -> None:
         print(f"and {len(rest)} more, {diverged} of them with a diverged seed; --csv lists every run")
     if metric == WINDOW_END and rank_by is None:
         print("\nRanked at window ends: inside a window, an analysis has seen later observations.")
-    elif metric in IDEAL or metric in LARGEST_FIRST:
-        print(f"\nThe {f'nearest to {IDEAL[metric]:g}' if metric in IDEAL else 'largest'} comes first.")
+    elif (best := sweep.quantity(metric).best) != "smallest":
+        print(f"\nThe {best if isinstance(best, str) else f'nearest to {best:g}'} comes first.")
     if not scores[0].is_sound:
         print("\nNo setting got through all its seeds without diverging.")
     elif scores[0].values:

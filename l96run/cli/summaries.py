@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from l96run.cli.text import counted, number, print_table, print_wrapped, table_width, with_margin
 from l96run.cli.verification import print_verification
+from l96run.extension.quantities import Quantity, quantity_of
 from l96run.runtime.errors import printable
 
 if TYPE_CHECKING:
@@ -16,26 +17,9 @@ _STATISTICS = {
     "hbh": ("HBH'", "AMB OMB"),
     "hah": ("HAH'", "AMB OMA"),
 }
-_SINGLE_NUMBERS = {
-    "rmse_window_end": "RMSE at window ends",
-    "rmse_smoothed": "RMSE of the smoother",
-    "rmse_hidden": "RMSE of the hidden variables",
-    "effective_size": "effective sample size",
-    "consistency_ratio": "consistency ratio",
-    "dfs": "degrees of freedom for signal",
-    "inflation": "mean inflation",
-    "omb_mean": "mean OMB",
-    "omb_autocorrelation": "lag-1 autocorrelation of OMB",
-    "log_likelihood": "mean log-likelihood of OMB",
-    "iterations": "iterations per minimisation",
-    "unconverged": "minimisations not converged",
-    "clipped": "observations clipped",
-    "rejected": "observations rejected",
-    "withheld": "observations withheld",
-    "withheld_omb_mean": "  their mean OMB",
-    "withheld_omb_square": "  their mean OMB^2",
-    "withheld_oma_square": "  their mean OMA^2",
-}
+_OF_A_DIAGNOSIS = {"omb_autocorrelation": "lag-1 autocorrelation of OMB"}
+_NOTICEABLE = 0.1
+"""An overall RMSE or spread is shown where it differs by this share from the time mean."""
 _BRIEF = {
     "method": "method",
     "rmse_analysis": "RMSE",
@@ -47,9 +31,20 @@ _BRIEF = {
 WIDTH = 80
 
 
-def _single_numbers(*summaries: Mapping[str, Any]) -> dict[str, str]:
-    estimated = [key for summary in summaries for key in summary if key.startswith("estimated_")]
-    return _SINGLE_NUMBERS | {key: key.replace("_", " ", 1) for key in estimated}
+def _single_numbers(summaries: Sequence[Mapping[str, Any]], added: Sequence[Quantity]) -> dict[str, str]:
+    """The label of each number that gets a line of its own."""
+    labels = {}
+    for key in dict.fromkeys(key for summary in summaries for key in summary):
+        quantity = quantity_of(key, added)
+        if quantity and (quantity.is_listed or any(_differs_overall(summary, key) for summary in summaries)):
+            labels[key] = printable(quantity.label)
+    return labels | _OF_A_DIAGNOSIS
+
+
+def _differs_overall(summary: Mapping[str, Any], key: str) -> bool:
+    """Whether the key is the overall twin of an RMSE or a spread, and its time mean would mislead."""
+    overall, mean = summary.get(key), summary.get(key.removesuffix("_overall"))
+    return overall is not None and mean is not None and abs(overall - mean) > _NOTICEABLE * mean
 
 
 def _value(summary: Mapping[str, Any], key: str) -> str:
@@ -60,7 +55,7 @@ def _divergence(summary: Mapping[str, Any]) -> str:
     return f"from cycle {summary['diverged_from']}" if summary["diverged"] else "no"
 
 
-def print_summary(summary: Mapping[str, Any]) -> None:
+def print_summary(summary: Mapping[str, Any], added: Sequence[Quantity] = ()) -> None:
     status = "" if summary["status"] == "complete" else f", {summary['status']}"
     print(printable(f"{summary['file']}: {summary['method']}, {counted(summary['cycles'], 'cycle')}{status}"), end="")
     print(f" (averages after cycle {summary['burn_in']})\n")
@@ -75,14 +70,16 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     print_table(["variance", "from", "estimated", "assumed", "actual"], rows, text_columns=2)
     print()
     rows = [
-        [label, _value(summary, key)] for key, label in _single_numbers(summary).items() if summary.get(key) is not None
+        [label, _value(summary, key)]
+        for key, label in _single_numbers([summary], added).items()
+        if summary.get(key) is not None
     ]
     print_table(None, [*rows, ["diverged", _divergence(summary)]])
 
 
 def print_diagnoses(diagnoses: Sequence["Diagnosis"]) -> None:
     if len(diagnoses) == 1:
-        print_summary(diagnoses[0])
+        print_summary(diagnoses[0], diagnoses[0].added_quantities)
         _print_verification(diagnoses[0])
         print("\nVerdict")
         _print_verdict(diagnoses[0], None)
@@ -129,9 +126,10 @@ def _side_by_side(diagnoses: Sequence["Diagnosis"]) -> list[list[str]]:
         labels |= {f"{key}_{stage}": f"{stage} {name}" for stage in ("background", "analysis")}
     for key, (name, _) in _STATISTICS.items():
         labels |= {f"{key}_{view}": f"{name} {view}" for view in ("estimated", "assumed", "actual")}
+    added = [quantity for diagnosis in diagnoses for quantity in diagnosis.added_quantities]
     rows = [
         [label, *(_value(diagnosis, key) for diagnosis in diagnoses)]
-        for key, label in (labels | _single_numbers(*diagnoses)).items()
+        for key, label in (labels | _single_numbers(diagnoses, added)).items()
         if any(diagnosis.get(key) is not None for diagnosis in diagnoses)
     ]
     return [*rows, ["diverged", *map(_divergence, diagnoses)]]

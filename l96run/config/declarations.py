@@ -71,13 +71,15 @@ def _declared(
         adapts_inflation=any(isinstance(one, Adaptive) for one in inflations),
         **(_traits_of(method) if method else {"carries_covariance": bool(inflations)}),
     )
-    return Declared(traits, {number.key: number for number in numbers})
+    return Declared(
+        traits, {number.key: number for number in numbers}, tuple(method.added_quantities) if method else ()
+    )
 
 
 def _traits_of(method: Method) -> dict[str, Any]:
     names = (
         *("uses_observations", "carries_covariance", "screens_reports", "static_share"),
-        *("weighs_members", "resamples_states", "perturbs_observations"),
+        *("weighs_members", "resamples_states", "perturbs_observations", "linearises"),
     )
     length = method.taper.equivalent_length
     return {name: getattr(method, name) for name in names} | {

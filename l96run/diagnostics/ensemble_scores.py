@@ -15,6 +15,13 @@ def crps(members: Array, truth: Array) -> Array:
     return np.abs(errors).mean(axis=1) - weights @ errors
 
 
+def rank_counts(members: Array, truth: Array) -> Array:
+    """How often the truth has each rank among members[cycle, member, site]. A tie is shared among its ranks."""
+    below, ties = ((compare(members, truth[:, None])).sum(axis=1).ravel() for compare in (np.less, np.equal))
+    share, ends = 1 / (1 + ties), members.shape[1] + 2
+    return np.cumsum(np.bincount(below, share, ends) - np.bincount(below + ties + 1, share, ends))[:-1].clip(0)
+
+
 class EnsembleScores:
     def __init__(self, members: int) -> None:
         self._ranks = {stage: np.zeros(members + 1) for stage in STAGES}
@@ -23,7 +30,7 @@ class EnsembleScores:
     def add(self, block: Block) -> None:
         for stage, ranks in self._ranks.items():
             members = block[f"{stage}_ensemble"]
-            ranks += np.bincount((members < block["truth"][:, None]).sum(axis=1).ravel(), minlength=ranks.size)
+            ranks += rank_counts(members, block["truth"])
             self._crps[stage] += crps(members, block["truth"]).sum()
 
     def scores(self) -> dict[str, float]:

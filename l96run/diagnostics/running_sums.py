@@ -6,24 +6,29 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from l96run.diagnostics.segments import Segments
-from l96run.runtime.arrays import Array, Block
+from l96run.extension.quantities import ESTIMATED, OVERALL, QUANTITIES, Quantity
+from l96run.runtime.arrays import Array, Block, ratio
 from l96run.stages.screen import CLIPPED, REJECTED, WITHHELD
 
 DATASETS = (
     *("truth", "background", "analysis", "background_spread", "analysis_spread"),
     *("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah", "qc_flag"),
-    *("dfs", "inflation", "window_end", "iterations", "converged", "smoothed", "effective_size", "position"),
+    *("window_end", "iterations", "converged", "smoothed", "position"),
 )
-ESTIMATED = "estimated_"
-"""Begins the dataset and the summary key of each estimated option of the model."""
 DESROZIERS = {"innovation": ("omb", "omb"), "r": ("oma", "omb"), "hbh": ("amb", "omb"), "hah": ("amb", "oma")}
 """Each statistic, and the two innovations whose product estimates it."""
 _AT_STATIONS = ("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah")
 
 
-def summed(names: Iterable[str]) -> list[str]:
+def averaged(added: Iterable[Quantity]) -> list[Quantity]:
+    """The datasets that the summary averages as their declarations say."""
+    return [one for one in (*QUANTITIES.values(), *added) if one.axes and one.mean]
+
+
+def summed(names: Iterable[str], added: Iterable[Quantity] = ()) -> list[str]:
     """Those of a result's datasets that the running sums read."""
-    return [name for name in names if name in DATASETS or name.startswith(ESTIMATED)]
+    known = {*DATASETS, *(one.name for one in averaged(added))}
+    return [name for name in names if name in known or name.startswith(ESTIMATED)]
 
 
 def switched_off(block: Block) -> Array | bool:
@@ -61,18 +66,36 @@ class RunningSums:
     With `has_gaps`, the state is known only where it was observed, and is NaN elsewhere.
     """
 
-    def __init__(self, cycles: int, burn_in: int, size: int | None = None, has_gaps: bool = False) -> None:
+    def __init__(
+        self,
+        cycles: int,
+        burn_in: int,
+        size: int | None = None,
+        has_gaps: bool = False,
+        added: tuple[Quantity, ...] = (),
+    ) -> None:
+        self.added, self._averaged = added, averaged(added)
         self.segments, self._size = Segments(cycles, burn_in), size
         self._mean_product = _mean_known_product if has_gaps else _mean_product
         self.carried: dict[str, Array] = {}
         """All that one block hands to the next. Its arrays are replaced, never changed."""
 
     def add(self, block: Block) -> dict[str, Array]:
-        """Returns the series by cycle. `segments.add` can take them again, so a summary needs no dataset."""
+        """Returns the series by cycle. `add_series` can take them again, so a summary needs no dataset."""
         with np.errstate(all="ignore"):  # A run about to overflow has values whose squares already do.
             series = self.series(block, zero_where_silent(block))
-            self.segments.add(len(block["observation"]), series)
+        self.add_series(series)
         return series
+
+    def add_series(self, series: dict[str, Array]) -> None:
+        """What follows from the series is worked out here, so that those of an earlier release give it too."""
+        with np.errstate(all="ignore"):
+            derived = {f"{name}_square": series[name] ** 2 for name in OVERALL if name in series}
+            for quantity in (one for one in self._averaged if one.name in series):
+                values = series[quantity.name]
+                counts = ~np.isnan(values) & (series["present"] > 0 if quantity.mean == "observed_cycles" else True)
+                derived |= {f"{quantity.name}.sum": np.where(counts, values, 0), f"{quantity.name}.count": 1.0 * counts}
+            self.segments.add(len(series["present"]), series | derived)
 
     def lagged(self, name: str, rows: Array) -> Array:
         """For each row the one before it, across blocks."""
@@ -83,7 +106,8 @@ class RunningSums:
     def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
         of_state = _state_series(block, self._size, self._mean_product)
         of_stations = _innovation_series(at_stations) | _likelihood_series(at_stations) | _withheld_series(block)
-        return of_state | _method_series(block) | of_stations | self._lag_series(block, at_stations)
+        declared = {one.name: _row_means(block[one.name]) for one in self._averaged if one.name in block}
+        return of_state | declared | _method_series(block) | of_stations | self._lag_series(block, at_stations)
 
     def earlier(self, name: str, rows: Array, block: Block) -> Array:
         """The previous cycle's row. Within a window, where both share a background, it is left out as 0."""
@@ -99,6 +123,14 @@ class RunningSums:
         }
 
 
+def _row_means(values: Array) -> Array:
+    """One number for each cycle: the mean of those that it has."""
+    if values.ndim == 1:
+        return values
+    means = row_sums(values) / values.shape[1]
+    return ratio(np.nansum(values, axis=1), row_sums(~np.isnan(values))) if np.isnan(means).any() else means
+
+
 def _mean_product(a: Array, b: Array) -> Array:
     return np.vecdot(a, b) / a.shape[1]
 
@@ -111,12 +143,10 @@ def _state_series(block: Block, size: int | None, mean_product: Callable[[Array,
     def mean_square(array: Array) -> Array:
         return mean_product(array, array)
 
-    inflation, seen = block["inflation"], np.s_[:, :size]
+    seen = np.s_[:, :size]
     series = {
         "background_variance": mean_square(block["background_spread"][seen]),
         "spread_analysis": np.sqrt(mean_square(block["analysis_spread"][seen])),
-        "dfs": block["dfs"],
-        "inflation": inflation if inflation.ndim == 1 else row_sums(inflation) / inflation.shape[1],
     }
     series["spread_background"] = np.sqrt(series["background_variance"])
     if "truth" not in block:
@@ -139,8 +169,6 @@ def _state_series(block: Block, size: int | None, mean_product: Callable[[Array,
 
 def _method_series(block: Block) -> dict[str, Array]:
     series = {name: block[name] for name in block if name.startswith(ESTIMATED) and f"{name}_spread" in block}
-    if "effective_size" in block:
-        series["effective_size"] = block["effective_size"]
     if "qc_flag" in block:
         series["clipped"], series["rejected"] = (row_sums(block["qc_flag"] == flag) for flag in (CLIPPED, REJECTED))
     if "converged" in block:

@@ -6,51 +6,13 @@ from typing import Any
 import numpy as np
 
 from l96run.diagnostics.divergence import diverged_from
-from l96run.diagnostics.running_sums import DESROZIERS, ESTIMATED
+from l96run.diagnostics.running_sums import DESROZIERS, averaged
 from l96run.diagnostics.segments import Segments
+from l96run.extension.quantities import ESTIMATED, OVERALL, QUANTITIES, VIEWS, Quantity
 from l96run.runtime.arrays import ratio
 
 Summary = dict[str, Any]
 
-_STATISTICS = {"innovation": "HBH + R", "r": "R", "hbh": "HBH", "hah": "HAH"}
-_VIEWS = {
-    "estimated": "from the innovations",
-    "assumed": "as the method assumed",
-    "actual": "against the truth",
-}
-NUMBERS = {
-    "cycles": "cycles completed",
-    "diverged": "1 if the filter diverged or overflowed",
-    "rmse_background": "time mean of the background's rms error",
-    "rmse_analysis": "time mean of the analysis's rms error",
-    "spread_background": "time mean of the background's rms spread",
-    "spread_analysis": "time mean of the analysis's rms spread",
-    "consistency_ratio": "assumed over observed standard deviation of the innovations",
-    "dfs": "mean degrees of freedom for signal",
-    "inflation": "mean factor on the background variance",
-    "omb_mean": "mean innovation",
-    **{f"{key}_{view}": f"{name} {how}" for key, name in _STATISTICS.items() for view, how in _VIEWS.items()},
-    "burn_in": "cycles left out of the averages",
-    "diverged_from": "cycle at which the divergence began",
-    "rmse_window_end": "time mean of the analysis's rms error at the ends of windows",
-    "iterations": "mean iterations of a minimisation",
-    "unconverged": "minimisations that missed their tolerance",
-    "clipped": "observations clipped",
-    "rejected": "observations rejected",
-    "rmse_smoothed": "time mean of the smoothed estimate's rms error",
-    "rmse_hidden": "time mean of the analysis's rms error in the variables that cannot be observed",
-    "effective_size": "mean effective sample size of the particles",
-    "log_likelihood": "mean log density of an innovation, with the variance that the method assumed",
-    "withheld": "observations that were monitored and not assimilated",
-    "withheld_omb_mean": "mean innovation of the withheld observations",
-    "withheld_omb_square": "mean square of OMB at the withheld observations",
-    "withheld_oma_square": "mean square of OMA at the withheld observations",
-}
-"""The numerical keys of a summary, in order. `file`, `status` and `method` come before them.
-
-After them comes `estimated_<option>`, the time mean, for each option of the model that was estimated.
-"""
-_WHOLE = ("cycles", "burn_in", "diverged_from", "unconverged", "clipped", "rejected", "withheld")
 _OF_WITHHELD = ("withheld_omb_mean", "withheld_omb_square", "withheld_oma_square")
 
 
@@ -59,7 +21,7 @@ def is_optional(key: str) -> bool:
     return key in ("rmse_smoothed", "rmse_hidden", "effective_size") or key.startswith(ESTIMATED)
 
 
-def summarise(sums: Segments, file: str | None, status: str, method: str) -> Summary:
+def summarise(sums: Segments, file: str | None, status: str, method: str, added: tuple[Quantity, ...] = ()) -> Summary:
     with np.errstate(all="ignore"):
         onset = diverged_from(sums, status == "blew_up")
         per_cycle = (
@@ -67,10 +29,7 @@ def summarise(sums: Segments, file: str | None, status: str, method: str) -> Sum
             "rmse_analysis",
             "spread_background",
             "spread_analysis",
-            "dfs",
-            "inflation",
             "rmse_hidden",
-            "effective_size",
             *sorted(name for name in sums if name.startswith(ESTIMATED)),
         )
         numbers = {
@@ -79,7 +38,7 @@ def summarise(sums: Segments, file: str | None, status: str, method: str) -> Sum
             "diverged": onset is not None,
             "diverged_from": math.nan if onset is None else onset,
             **{key: sums.mean(key) for key in per_cycle},
-            **{f"{key}_{view}": sums.mean(f"{key}_{view}", "present") for key in DESROZIERS for view in _VIEWS},
+            **{f"{key}_{view}": sums.mean(f"{key}_{view}", "present") for key in DESROZIERS for view in VIEWS},
             "consistency_ratio": np.sqrt(ratio(sums.total("innovation_assumed"), sums.total("innovation_estimated"))),
             "omb_mean": sums.mean("omb", "present"),
             "rmse_window_end": sums.mean("rmse_window_end", "window_ends"),
@@ -88,8 +47,19 @@ def summarise(sums: Segments, file: str | None, status: str, method: str) -> Sum
             **{key: sums.total(key) for key in ("unconverged", "clipped", "rejected", "withheld")},
             **{key: sums.mean(key, "withheld") for key in _OF_WITHHELD},
             "log_likelihood": _log_likelihood(sums),
+            **{f"{key}_overall": np.sqrt(sums.mean(f"{key}_square", _cycles_of(key))) for key in OVERALL},
+            **{one.name: _declared_mean(sums, one) for one in averaged(added)},
         }
-    return as_summary(numbers, file, status, method)
+    return as_summary(numbers, file, status, method, added)
+
+
+def _cycles_of(key: str) -> str:
+    return "smoothed_cycles" if key.endswith("_smoothed") else "cycles"
+
+
+def _declared_mean(sums: Segments, quantity: Quantity) -> float:
+    total, count = sums.total(f"{quantity.name}.sum"), sums.total(f"{quantity.name}.count")
+    return math.nan if not count > 0 else total if quantity.mean == "total" else total / count
 
 
 def _log_likelihood(sums: Segments) -> float:
@@ -98,11 +68,17 @@ def _log_likelihood(sums: Segments) -> float:
     return sums.mean("log_likelihood", "present") if is_whole else math.nan
 
 
-def as_summary(numbers: dict[str, Any], file: str | None, status: str, method: str | None) -> Summary:
+def as_summary(
+    numbers: dict[str, Any], file: str | None, status: str, method: str | None, added: tuple[Quantity, ...] = ()
+) -> Summary:
     """Plain Python values in the usual order, with None for what is not finite."""
     summary: Summary = {"file": file, "status": status, "method": method}
-    for key in (*NUMBERS, *(key for key in numbers if key.startswith(ESTIMATED))):
-        kind = bool if key == "diverged" else int if key in _WHOLE else float
+    declared = QUANTITIES | {one.name: one for one in added}
+    for key in (
+        *(key for key, one in declared.items() if one.mean),
+        *(key for key in numbers if key.startswith(ESTIMATED)),
+    ):
+        kind = bool if key == "diverged" else int if key in declared and declared[key].is_whole else float
         value = numbers.get(key, math.nan)
         summary[key] = kind(value) if math.isfinite(value) else None
     return summary

@@ -9,6 +9,7 @@ import numpy as np
 
 from l96run.diagnostics.running_sums import row_sums
 from l96run.experiment.positions import MovingObserver
+from l96run.extension.quantities import Quantity
 from l96run.geometry import Grid
 from l96run.methods.base import Estimates
 from l96run.observations import CycleObservations, Observer
@@ -34,7 +35,13 @@ def observations_by_cycle(
 
 
 def result_block(
-    H: Observer | MovingObserver, nature: Block, y: Array, present: Array, variance: Array, estimates: list[Estimates]
+    H: Observer | MovingObserver,
+    nature: Block,
+    y: Array,
+    present: Array,
+    variance: Array,
+    estimates: list[Estimates],
+    added: tuple[Quantity, ...] = (),
 ) -> Block:
     """Every dataset of a result. `y` is without its assumed bias, and `present` is what the method was given."""
     count, is_complete = len(estimates), bool(present.all())
@@ -46,11 +53,13 @@ def result_block(
     for key in set().union(*estimates):
         values: list[Any] = [found.get(key) for found in estimates]
         name = _SPREADS.get(key, key)
-        variable = variable_of(name)
+        variable = variable_of(name, added)
         if variable is None:
-            raise InputError(f"the method returned '{key}', which is no dataset of a result file")
+            raise InputError(f"the method returned '{key}', which is no dataset; declare it in `added_quantities`")
         if all(value is None for value in values):
             continue
+        if any(quantity.name == name for quantity in added):
+            values = _checked(name, variable.axes, values, present.sum(axis=1), len(estimates[0]["analysis"]))
         if variable.axes[-1] == "station" and not is_complete:
             block[name] = np.full(y.shape, np.nan)
             block[name][present] = np.concatenate(values)
@@ -73,7 +82,18 @@ def result_block(
     for name in ALWAYS_STORED["assimilation"]:
         if name not in block:
             block[name] = np.full(shapes["time" if name == "inflation" else VARIABLES[name].axes[-1]], np.nan)
-    return block
+    return {one.name: np.full(shapes[one.axes[-1]], np.nan) for one in added} | block
+
+
+def _checked(name: str, axes: tuple[str, ...], values: list[Any], observed: Array, size: int) -> list[Array]:
+    """A plug-in's values for each cycle, with NaN where it gave none."""
+    rows = []
+    for value, stations in zip(values, observed, strict=True):
+        shape = {"time": (), "site": (size,), "station": (int(stations),)}[axes[-1]]
+        rows.append(np.full(shape, np.nan) if value is None else np.asarray(value, float))
+        if rows[-1].shape != shape:
+            raise InputError(f"the method returned '{name}' with the shape {rows[-1].shape}, but {axes} needs {shape}")
+    return rows
 
 
 def mark_withheld(H: Observer | MovingObserver, grid: Grid, block: Block, stations: list[int], variance: Array) -> None:

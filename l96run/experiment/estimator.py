@@ -101,7 +101,9 @@ class Estimator:
         done = len(estimates)
         nature, variance = first_rows(nature, done), variance[:done]
         H = over_cycles(self.H, nature)
-        block = result_block(H, nature, self._corrected(nature), ~np.isnan(y[:done]), variance, estimates)
+        block = result_block(
+            H, nature, self._corrected(nature), ~np.isnan(y[:done]), variance, estimates, self.plan.added_quantities
+        )
         if self._withheld:
             mark_withheld(H, self.H.grid, block, self._withheld, variance)
         if method.is_windowed:

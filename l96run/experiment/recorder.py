@@ -49,7 +49,14 @@ class Recorder:
         }
         thinning = plan.header.thinning
         self._writer = SeriesWriter(
-            draft.file, coordinates, plan.config.interval, plan.cycles, thinning, resumed_after, is_numbered
+            draft.file,
+            coordinates,
+            plan.config.interval,
+            plan.cycles,
+            thinning,
+            resumed_after,
+            is_numbered,
+            plan.added_quantities,
         )
         self._sums_writer = None if thinning.is_whole else SumsWriter(draft.file, plan.cycles, resumed_after)
         self._writer.write_constants(self._layout_constants())

@@ -152,7 +152,7 @@ def _outcome(
 ) -> Outcome:
     if plan.kind == "nature":
         return Outcome(_nature_summary(file, status, cycles), overflow)
-    return Outcome(summarise(sums.segments, file, status, plan.method.name), overflow)
+    return Outcome(summarise(sums.segments, file, status, plan.method.name, sums.added), overflow)
 
 
 def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSums | None = None) -> Summary:
@@ -164,16 +164,16 @@ def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSum
                 sums.add(block)
     except Overflow:
         status = BLEW_UP
-    return summarise(sums.segments, None, status, plan.method.name)
+    return summarise(sums.segments, None, status, plan.method.name, sums.added)
 
 
 def stored_summary(stored: StoredFile) -> Summary:
     if stored.kind == "nature":
         return _nature_summary(stored.file_name, stored.status, stored.header.completed)
     config = stored.config
-    sums = RunningSums(config["cycles"], config["burn_in"], config["model"].get("size"))
+    sums = RunningSums(config["cycles"], config["burn_in"], config["model"].get("size"), added=stored.added_quantities)
     _sum_stored(stored, stored.header.completed, sums)
-    return summarise(sums.segments, stored.file_name, stored.status, config["method"]["name"])
+    return summarise(sums.segments, stored.file_name, stored.status, config["method"]["name"], sums.added)
 
 
 def _with_its_origin(plan: Plan) -> Header:
@@ -189,7 +189,7 @@ def _with_its_origin(plan: Plan) -> Header:
 
 
 def _new_sums(plan: Plan) -> RunningSums:
-    return RunningSums(plan.cycles, plan.burn_in, plan.config.model.size)
+    return RunningSums(plan.cycles, plan.burn_in, plan.config.model.size, added=plan.added_quantities)
 
 
 def _take_up(earlier: StoredFile, plan: Plan, sums: RunningSums) -> Checkpoint | None:
@@ -214,11 +214,11 @@ def _take_up(earlier: StoredFile, plan: Plan, sums: RunningSums) -> Checkpoint |
 def _sum_stored(stored: StoredFile, cycles: int, sums: RunningSums) -> None:
     with computing():
         if stored.thinning.is_whole:
-            for block in stored.blocks(summed(stored), last=cycles):
+            for block in stored.blocks(summed(stored, sums.added), last=cycles):
                 sums.add(block)
         else:
             for series in stored.sum_blocks(cycles):
-                sums.segments.add(len(next(iter(series.values()))), series)
+                sums.add_series(series)
 
 
 def _may_differ(plan: Plan) -> tuple[str, ...]:

@@ -4,10 +4,11 @@ The verdict, the search and the sliders read this, and never the name of a metho
 """
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from l96run.extension.options import Role, Scale
+from l96run.extension.quantities import Quantity
 
 UNBOUNDED = 1e100
 
@@ -77,6 +78,8 @@ class Traits:
     resamples_states: bool = False
     """Whether one weight stands for a member's whole state, so that the weights collapse in many dimensions."""
     perturbs_observations: bool = False
+    linearises: bool = False
+    """Whether it forecasts its covariance with the tangent linear model."""
     localization_length: float | None = None
     """That of the Gaspari-Cohn taper with the same reach. It is None without localization."""
     assumes_heavy_tails: bool = False
@@ -90,6 +93,8 @@ class Declared:
     traits: Traits = Traits()
     numbers: dict[str, Adjustable] = field(default_factory=dict)
     """By dotted key."""
+    quantities: tuple[Quantity, ...] = ()
+    """Those that the method adds to the built-in ones."""
 
     def with_role(self, *roles: Role) -> list[Adjustable]:
         return [number for number in self.numbers.values() if number.role in roles]
@@ -112,16 +117,18 @@ class Declared:
         return {key: value}
 
     def plain(self) -> dict[str, Any]:
-        return {"traits": asdict(self.traits), "numbers": [vars(number) for number in self.numbers.values()]}
+        numbers, quantities = (list(map(vars, items)) for items in (self.numbers.values(), self.quantities))
+        return {"traits": vars(self.traits), "numbers": numbers, "quantities": quantities}
 
     @classmethod
     def from_plain(cls, stored: dict[str, Any]) -> "Declared":
         """The inverse of `plain`. It passes over what a later release has added."""
 
-        def known(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
+        def known(kind: Any, values: dict[str, Any]) -> Any:
             return {key: value for key, value in values.items() if key in kind.__dataclass_fields__}
 
         numbers = (
             Adjustable(**known(Adjustable, one) | {"typical": tuple(one["typical"])}) for one in stored["numbers"]
         )
-        return cls(Traits(**known(Traits, stored["traits"])), {number.key: number for number in numbers})
+        quantities = tuple(Quantity(**known(Quantity, one)) for one in stored.get("quantities", ()))
+        return cls(Traits(**known(Traits, stored["traits"])), {number.key: number for number in numbers}, quantities)

@@ -46,6 +46,7 @@ Role = Literal[
     "localization_length",
     "model_error",  # The Q of a weak constraint.
     "model_noise",  # The Q of the model itself.
+    "clip",  # Of an innovation, in its standard deviations.
     "parameter",  # Of the model's equations.
     "solver",  # It sets how exactly a result is computed, and not which.
 ]

@@ -11,6 +11,7 @@ from l96run.covariances.backgrounds import Background
 from l96run.covariances.localization import Localization, NoLocalization
 from l96run.covariances.static import Covariance
 from l96run.extension.options import option
+from l96run.extension.quantities import Quantity
 from l96run.extension.registry import Choice, Component
 from l96run.models import Model
 from l96run.observations import CycleObservations, Observer
@@ -127,6 +128,10 @@ class Method(Component):
     resamples_states: ClassVar[bool] = False
     """Whether one weight stands for a member's whole state."""
     perturbs_observations: ClassVar[bool] = False
+    linearises: ClassVar[bool] = False
+    """Whether it forecasts its covariance with the tangent linear model."""
+    added_quantities: ClassVar[tuple[Quantity, ...]] = ()
+    """Datasets of its own, which `step` returns beside the usual ones."""
     tuned: ClassVar[dict[str, Any]] = {}
     """Top-level settings with which its defaults run well on the standard set-up; `init` prints them."""
 

@@ -19,6 +19,7 @@ from l96run.plots import KINDS, drawn
 from l96run.plots.canvas import rendered
 from l96run.plots.labels import differences, file_labels, file_names, is_in_memory, model_name
 from l96run.plots.parameters import estimated_options
+from l96run.plots.quantities import added_quantities
 from l96run.plots.run import Run
 from l96run.plots.sweeps import swept_keys
 from l96run.review.command import near_path
@@ -178,7 +179,10 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
         section.subtitle = printable(systems.subtitle(found))
         section.tables = systems.type_tables(found) + (run_tables(found) if found.is_one_series else [])
     else:
-        section.subtitle, section.tables = printable(f"{found['method']} on {model}: {extent}."), run_tables(found)
+        section.subtitle, section.tables = (
+            printable(f"{found['method']} on {model}: {extent}."),
+            run_tables(found, stored.added_quantities),
+        )
     section.subtitle += f" Means are after cycle {found['burn_in']}." if found["burn_in"] else ""
     if not isinstance(found, Diagnosis):
         section.notes.append(printable(f"There is no verdict. {found['no_verdict']}."))
@@ -203,7 +207,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
 def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
     """Those that suit the file, the most telling first."""
     state = ["map" if run.is_map else "hovmoller" if run.has_field else "phase"] * (run.size > 1) + ["series"]
-    parameters = ["parameters"] if estimated_options(run.stored) else []
+    parameters = ["parameters"] * bool(estimated_options(run.stored)) + ["added"] * bool(added_quantities(run.stored))
     if run.stored.kind == "nature" or not is_diagnosed:
         return state + parameters
     if not run.is_ours:
@@ -231,7 +235,7 @@ def _sweep(section: Section, stored: StoredFile, rank_by: str | None) -> None:
     elif best.values:
         names = (value_names(sweep.axes[key])[index] for key, index in zip(best.values, best.place, strict=True))
         keys_in_words = key_names(list(best.values)).values()
-        section.verdict = f"the best setting by {number_name(metric_of(sweep, rank_by))} is "
+        section.verdict = f"the best setting by {number_name(metric_of(sweep, rank_by), stored.added_quantities)} is "
         section.verdict += ", ".join(map("{} = {}".format, keys_in_words, names))
         section.mood = "good"
     section.tables.append(ranking_table(sweep, rank_by))

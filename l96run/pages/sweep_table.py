@@ -70,7 +70,13 @@ def settings_of(sweep: StoredSweep, metrics: Sequence[str] = ()) -> Settings:
 def text_rows(settings: Settings) -> list[list[str]]:
     """The header, and then the rows."""
     values = [value_names(settings.sweep.axes[key]) for key in settings.keys]
-    rows = [[*key_names(settings.keys).values(), *map(number_name, settings.metrics), "diverged"]]
+    rows = [
+        [
+            *key_names(settings.keys).values(),
+            *(number_name(key, settings.sweep.file.added_quantities) for key in settings.metrics),
+            "diverged",
+        ]
+    ]
     for scores in settings.rows:
         first = scores[0]
         rows.append(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from l96run.batch.ranking import metric_of, ranked
 from l96run.config.yaml_writer import one_line
-from l96run.diagnostics.summary import NUMBERS
+from l96run.extension.quantities import Quantity, quantity_of
 from l96run.pages.sweep_table import Settings, text_rows
 from l96run.review.words import STATISTICS, number, with_interval
 from l96run.runtime.errors import printable
@@ -33,7 +33,11 @@ def _with_interval(summary: Mapping[str, Any], key: str) -> str:
     return with_interval(summary.get(key), summary.get(f"{key}_margin"))
 
 
-def run_tables(summary: Mapping[str, Any]) -> list[Table]:
+def _meaning(quantity: Quantity | None) -> str:
+    return printable(quantity.meaning or quantity.label) if quantity else ""
+
+
+def run_tables(summary: Mapping[str, Any], added: Sequence[Quantity] = ()) -> list[Table]:
     stages = [stage for stage in ("background", "analysis", "window_end", "smoothed") if _has(summary, stage)]
     skill = Table(
         "The error against the truth, and the spread: the error that the method believes it has.",
@@ -66,7 +70,7 @@ def run_tables(summary: Mapping[str, Any]) -> list[Table]:
         "All the numbers",
         ["key", "meaning", "value"],
         [
-            [printable(key), NUMBERS.get(key, ""), _with_interval(summary, key)]
+            [printable(key), _meaning(quantity_of(key, added)), _with_interval(summary, key)]
             for key, value in summary.items()
             if isinstance(value, int | float) and not key.endswith("_margin")
         ],

@@ -16,6 +16,7 @@ from l96run.covariances.backgrounds import Stored
 from l96run.covariances.static import Covariance
 from l96run.extension import plugins
 from l96run.extension.declared import Declared
+from l96run.extension.quantities import Quantity
 from l96run.methods import Method
 from l96run.models import Model, layout_of
 from l96run.planning.cautions import cautions
@@ -30,6 +31,7 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import Key, SettingError, under
 from l96run.storage.destination import NOT_OF_NATURE
 from l96run.storage.header import Header
+from l96run.storage.layout import is_reserved
 from l96run.storage.thinning import check_thinning
 
 if TYPE_CHECKING:
@@ -73,6 +75,10 @@ class Plan:
     def nature_settings(self) -> dict[str, Any]:
         """The settings that decide the truth and the observations."""
         return of_nature(self.config.settings())
+
+    @property
+    def added_quantities(self) -> tuple[Quantity, ...]:
+        return tuple(self.config.method.added_quantities) if self.config.method else ()
 
     @cached_property
     def declared(self) -> Declared:
@@ -157,7 +163,8 @@ def _plan(
         files.say(logging.WARNING, f"cycles: {beyond}, and count in the averages; remove 'cycles' to end with the file")
     start_rows = stored_b = None
     if config.method is not None:
-        check_thinning(config.output.datasets, config.output.every, cycles)
+        _check_added(config.method)
+        check_thinning(config.output.datasets, config.output.every, cycles, config.method.added_quantities)
         start_rows = settle_start(
             config, files, config.simulates_truth or bool(truth and truth.initial_truth is not None)
         )
@@ -170,6 +177,18 @@ def _plan(
         source, config, cycles, burn_in, observed, files, stored, outside, reuses_observations, table, start_rows,
         stored_b, true_start,
     )  # fmt: skip
+
+
+def _check_added(method: Method) -> None:
+    added = method.added_quantities
+    if not isinstance(added, tuple | list) or not all(isinstance(one, Quantity) and one.axes for one in added):
+        raise SettingError("method", f"added_quantities of '{method.name}' must be a list of l96run.Quantity with axes")
+    names = [one.name for one in added]
+    for name in names:
+        if is_reserved(name) or name in Config.model_fields or names.count(name) > 1:
+            raise SettingError(
+                "method", f"'{method.name}' adds the quantity '{name}', but that name is taken; rename it"
+            )
 
 
 def _check_station_lists(config: Config, count: int) -> None:

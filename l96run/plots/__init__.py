@@ -18,6 +18,7 @@ from l96run.plots import (
     overview,
     parameters,
     phase,
+    quantities,
     statistics,
     sweeps,
     systems,
@@ -91,6 +92,7 @@ KINDS = {
         options=("cycles", "time"),
         takes_outside=False,
     ),
+    "added": Kind(quantities.added, "The datasets that the method adds.", options=(), takes_outside=False),
     "matrices": Kind(
         statistics.matrices,
         "Covariances between stations, from the innovations alone. Independent observation errors give a diagonal R.",

@@ -110,7 +110,7 @@ def heatmap(canvas: Canvas, stored: StoredFile, x: str | None = None, rank_by: s
     if every[0].is_sound:
         sound = [score.mean for score in shown if score.is_sound]
         extend = ("neither", "max", "min", "both")[(max(sound) > limits[1]) + 2 * (min(sound) < limits[0])]
-        colour_bar(image, panels, number_name(metric_of(sweep, rank_by)), extend=extend)
+        colour_bar(image, panels, number_name(metric_of(sweep, rank_by), sweep.file.added_quantities), extend=extend)
     entries = {"the best": _BEST} if every[0].is_sound else {}
     entries |= dict(_fault(score) for score in shown if not score.is_sound)
     canvas.legend({label: Patch(**look) for label, look in entries.items()})
@@ -209,7 +209,7 @@ def lines(canvas: Canvas, stored: StoredFile, x: str | None = None, rank_by: str
     panels, shown = _panels(canvas, sweep, layout, 3.8), [s for scores in layout.panels.values() for s in scores]
     for axes, scores in zip(panels, layout.panels.values(), strict=True):
         entries = _draw_lines(canvas, axes, sweep, scores, *layout.keys)
-        label_left(axes, number_name(metric))
+        label_left(axes, number_name(metric, sweep.file.added_quantities))
     means = [score.mean for score in shown if math.isfinite(score.mean)]
     if means and max(means) > 4 * min(means) > 0:
         log_scale(panels[0])
@@ -225,7 +225,7 @@ def _seeds(canvas: Canvas, sweep: StoredSweep, metric: str) -> None:
     seeds = np.array(sweep.axes["seed"], float)
     axes.plot(seeds, values, "o", color=colour(0))
     _mark_faults(axes, seeds, values, sweep.numbers["diverged"] == 1, colour(0))
-    axes.set(xlabel=key_name("seed"), ylabel=number_name(metric))
+    axes.set(xlabel=key_name("seed"), ylabel=number_name(metric, sweep.file.added_quantities))
     whole_ticks(axes)
     canvas.legend(_key_to_marks(ranked(sweep)))
 

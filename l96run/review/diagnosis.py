@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from l96run.diagnostics.setup import Setup
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES, StationStatistics
 from l96run.diagnostics.summary import Summary, is_optional, summarise
 from l96run.diagnostics.verdict import Case
+from l96run.extension.quantities import Quantity
 from l96run.review.command import rerun_command
 from l96run.review.outside import OutsideResult
 from l96run.runtime.arrays import Array, Block, ratio
@@ -40,6 +41,7 @@ class Diagnosis(Mapping[str, Any]):
     notes: list[str]
     command: str | None = None
     """A command line that runs the experiment again with what is `suggested`."""
+    added_quantities: tuple[Quantity, ...] = field(default=(), kw_only=True)
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]
@@ -70,14 +72,18 @@ def scored_from(stored: StoredFile, burn_in: int | None) -> int:
 
 def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     stored.require("assimilation")
-    names = [*summed([*stored, *stored.left_out]), "influence"]
+    names = [*summed([*stored, *stored.left_out], stored.added_quantities), "influence"]
     stored.need(*names)
     burn_in, cycles = scored_from(stored, burn_in), stored.header.completed
     grid, positions, count = stored.grid, stored.positions, stored.shapes["station"][0]
     is_ours, overflowed = not isinstance(stored, OutsideResult), stored.status == BLEW_UP
     # A finished run is cut into the same segments as while it ran, so that the summaries agree exactly.
     planned = stored.config["cycles"] if stored.status in (COMPLETE, BLEW_UP) else cycles
-    running = RunningSums(planned, burn_in, grid.size) if is_ours else RunningSums(planned, burn_in, has_gaps=True)
+    running = (
+        RunningSums(planned, burn_in, grid.size, added=stored.added_quantities)
+        if is_ours
+        else RunningSums(planned, burn_in, has_gaps=True)
+    )
     stations = StationStatistics(max(0, cycles - burn_in), grid, count, positions)
     judged = min(burn_in, max(0, cycles - _CYCLES_BEFORE_OVERFLOW)) if overflowed else burn_in
     sampler = Sampler(max(0, cycles - judged), grid, count, positions)
@@ -102,12 +108,16 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
         findings = Case(sums, sample, found, arrays, setup).verdict()
         extras = _extras(sums, found) | (scores.scores() if scores else {f"crps_{key}": math.nan for key in STAGES})
 
-    of_run = summarise(sums, stored.file_name if is_ours else str(stored.path), stored.status, setup.method["name"])
+    of_run = summarise(
+        sums, stored.file_name if is_ours else str(stored.path), stored.status, setup.method["name"], running.added
+    )
     summary = {key: value for key, value in of_run.items() if not is_optional(key)}
     summary |= {key: value if math.isfinite(value) else None for key, value in extras.items()}
     summary |= verdict_keys(findings)
     line, notes = stored.header.labelled(summary | of_run), _notes(stored, sampler, stations, burn_in)
-    return Diagnosis(line, findings, arrays, notes, rerun_command(stored, summary["suggested"]))
+    return Diagnosis(
+        line, findings, arrays, notes, rerun_command(stored, summary["suggested"]), added_quantities=running.added
+    )
 
 
 def _for_sampling(stored: StoredFile, block: Block, running: RunningSums) -> Block:

@@ -66,7 +66,7 @@ def _writer(path: Path) -> Callable[[StoredFile, list[str]], bytes]:
 
 
 def _axes(stored: StoredFile, name: str) -> tuple[str, ...]:
-    variable = variable_of(name)
+    variable = variable_of(name, stored.added_quantities)
     return (name,) if variable is None else variable.axes[: len(stored.shapes[name])]
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from l96run.config.estimate import option_items, with_items
 from l96run.config.schema import Config, validate
-from l96run.diagnostics.running_sums import ESTIMATED
 from l96run.experiment.positions import over_cycles
 from l96run.extension import plugins
+from l96run.extension.quantities import ESTIMATED
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import forecast_members
 from l96run.models import Model

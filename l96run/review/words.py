@@ -7,39 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from l96run.diagnostics.running_sums import ESTIMATED
+from l96run.extension.quantities import STATISTICS as STATISTICS
+from l96run.extension.quantities import Quantity, quantity_of
 from l96run.runtime.errors import printable
 from l96run.storage.sweep_file import flat_value
 
-STATISTICS = {"innovation": "HBHᵀ + R", "r": "R", "hbh": "HBHᵀ", "hah": "HAHᵀ"}
-_VIEWS = ("estimated", "assumed", "actual")
-_NUMBERS = {
-    "cycles": "cycles completed",
-    "diverged": "share of runs that diverged",
-    "rmse_background": "background RMSE",
-    "rmse_analysis": "analysis RMSE",
-    "rmse_window_end": "analysis RMSE at window ends",
-    "rmse_smoothed": "smoothed RMSE",
-    "rmse_hidden": "RMSE of the hidden variables",
-    "spread_background": "background spread",
-    "spread_analysis": "analysis spread",
-    "dfs": "degrees of freedom for signal",
-    "inflation": "mean inflation factor",
-    "omb_mean": "mean OMB",
-    **{f"{key}_{view}": f"{view} {name}" for key, name in STATISTICS.items() for view in _VIEWS},
-    "innovation_estimated": "innovation variance",
-    "burn_in": "burn-in (cycles)",
-    "diverged_from": "cycle of divergence",
-    "iterations": "iterations per minimisation",
-    "unconverged": "unconverged minimisations",
-    "clipped": "observations clipped",
-    "rejected": "observations rejected",
-    "effective_size": "effective sample size",
-    "withheld": "observations withheld",
-    "withheld_omb_mean": "mean OMB of the withheld",
-    "withheld_omb_square": "mean square OMB of the withheld",
-    "withheld_oma_square": "mean square OMA of the withheld",
-}
 _KEYS = {
     "cases": "case",
     "burn_in": "burn-in (cycles)",
@@ -62,11 +34,10 @@ _KEYS = {
 _OBVIOUS_BLOCKS = ("method.", "model.", "observations.")
 
 
-def number_name(key: str) -> str:
-    """'analysis RMSE' for `rmse_analysis`."""
-    if key.startswith(ESTIMATED):
-        return printable(f"estimated {key.removeprefix(ESTIMATED)}".replace("_", " "))
-    return _NUMBERS.get(key, key.replace("_", " "))
+def number_name(key: str, added: Sequence[Quantity] = ()) -> str:
+    """The label of a summary's number, such as 'analysis RMSE' for `rmse_analysis`."""
+    quantity = quantity_of(key, added)
+    return printable((quantity.label if quantity else key).replace("_", " ").replace("^2", "²"))
 
 
 def number(value: Any) -> str:

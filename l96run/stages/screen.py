@@ -113,7 +113,9 @@ class _Threshold(Robust):
     screens_outliers = True
     usual_clip: ClassVar[float]
 
-    clip: PositivePerStation | None = option(None, "c, one or one a station, in the innovation's standard deviations")
+    clip: PositivePerStation | None = option(
+        None, "c, one or one a station, in the innovation's standard deviations", role="clip"
+    )
     clip_absolute: PositivePerStation | None = option(None, "c, one or one a station, in the observations' units")
     efficiency: float | None = option(None, "choose c to keep this efficiency in one clean analysis", gt=0, lt=1)
 

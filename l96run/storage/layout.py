@@ -1,11 +1,13 @@
 """The HDF5 layout, declared once. Every axis has a dimension scale, which makes a file valid netCDF-4."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
+from l96run.extension.quantities import QUANTITIES, Quantity, quantity_of
 from l96run.runtime.arrays import Array
 
 FORMAT_VERSION = 4
@@ -48,8 +50,6 @@ VARIABLES = {
     "hah": Variable(_OBSERVED, "assumed variance of the analysis error at the station"),
     "influence": Variable(_OBSERVED, "diagonal of H K"),
     "qc_flag": Variable(_OBSERVED, "0 used, 1 clipped, 2 rejected, 3 withheld"),
-    "dfs": Variable(_SCALAR, "degrees of freedom for signal"),
-    "inflation": Variable(_STATE, "factor on the background variance"),  # Without `site` if it is one number.
     "window_end": Variable(_SCALAR, "1 at the last cycle of a window, otherwise 0"),
     "cost_background": Variable(_SCALAR, "J_b at the minimum"),
     "cost_observation": Variable(_SCALAR, "J_o at the minimum"),
@@ -58,7 +58,6 @@ VARIABLES = {
     "outer_loops": Variable(_SCALAR, "Gauss-Newton outer loops"),
     "converged": Variable(_SCALAR, "1 if the minimisation met its tolerance, otherwise 0"),
     "smoothed": Variable(_STATE, "smoothed estimate: the analysis, corrected by later observations"),
-    "effective_size": Variable(_SCALAR, "effective number of members, 1 / sum of the squared weights"),
     "background_ensemble": Variable(("time", "member", "site"), "background members"),
     "analysis_ensemble": Variable(("time", "member", "site"), "analysis members"),
     "initial_truth": Variable(("site",), "true state at time 0"),
@@ -70,6 +69,8 @@ VARIABLES = {
     "background_covariance": Variable(("site", "other_site"), "static B"),
     "background_covariance_row": Variable(("site",), "first row of a static B that is the same at every site"),
     "r_correlation": Variable(("station", "other_station"), "assumed correlation of the observation errors"),
+    # Those that are also a number of the summary. `inflation` is without `site` if it is one number.
+    **{name: Variable(one.axes, one.meaning or one.label) for name, one in QUANTITIES.items() if one.axes},
 }
 
 ALWAYS_STORED = {
@@ -82,12 +83,20 @@ ALWAYS_STORED = {
 """By kind of file. What a method cannot give is NaN."""
 
 
-def variable_of(name: str) -> Variable | None:
-    """The declaration of a dataset, the history of an estimated model option included."""
+def variable_of(name: str, added: Iterable[Quantity] = ()) -> Variable | None:
+    """The declaration of a dataset, which a method may have added, or which is the history of an estimated option."""
+    if quantity := next((one for one in added if one.name == name), None):
+        return Variable(quantity.axes, quantity.meaning or quantity.label)
     if estimated := re.fullmatch(r"estimated_(\w+?)(_spread)?", name):
         meaning = "ensemble standard deviation" if estimated[2] else "estimate"
         return Variable(_SCALAR, f"{meaning} of the model's {estimated[1]}")
     return VARIABLES.get(name)
+
+
+def is_reserved(name: str) -> bool:
+    """Whether a result or its summary already uses the name."""
+    others = (CHECKPOINT, SUMS, "file", "status", "background_variance", "analysis_variance", "verdict", "advice")
+    return bool(variable_of(name) or quantity_of(name)) or name in AXES or name in others
 
 
 def add_axis(file: h5py.File, name: str, values: Array, long_name: str, **storage: Any) -> None:

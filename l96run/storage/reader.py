@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from l96run.extension.declared import Declared
+from l96run.extension.quantities import Quantity
 from l96run.geometry import Grid
 from l96run.geometry.fields import IMPLIED_NAMES, StateLayout
 from l96run.runtime.arrays import Array, Block, block_length
@@ -112,6 +113,11 @@ class StoredFile:
         from l96run.config.declarations import declared_by_built_ins
 
         return declared_by_built_ins(self.config)
+
+    @property
+    def added_quantities(self) -> tuple[Quantity, ...]:
+        """Those that the method, or any method of a sweep, adds to the built-in ones."""
+        return self.header.declared.quantities if self.header.declared else ()
 
     @property
     def moves(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from l96run.extension.quantities import Quantity
 from l96run.runtime.arrays import Array, Block
 from l96run.storage.layout import (
     ALWAYS_STORED,
@@ -73,10 +74,11 @@ class SeriesWriter:
         thinning: Thinning,
         keep_cycles: int = 0,
         numbers_stations: bool = False,
+        added: tuple[Quantity, ...] = (),
     ) -> None:
         """`keep_cycles` of what the file already holds stay. `cycles` only sizes the chunks."""
         self._file, self._coordinates, self._interval, self._thinning = file, coordinates, interval, thinning
-        self._numbers_stations = numbers_stations
+        self._numbers_stations, self._added = numbers_stations, added
         self._planned_rows = cycles // thinning.every
         self._left_out = set(json.loads(file.attrs.get("left_out", "[]")))
         self.cycles = keep_cycles
@@ -106,7 +108,7 @@ class SeriesWriter:
             self._left_out.add(name)
             self._file.attrs["left_out"] = json.dumps(sorted(self._left_out))
             return
-        variable = variable_of(name)
+        variable = variable_of(name, self._added)
         assert variable is not None, name
         self._ensure_axes(variable.axes[: 1 + len(row_shape)])
         chunks = (self._chunk_rows(int(np.prod(row_shape))), *row_shape)

@@ -7,9 +7,10 @@ import numpy as np
 
 from l96run.config.schema import Config
 from l96run.config.yaml_writer import one_line
-from l96run.diagnostics.running_sums import ESTIMATED
-from l96run.diagnostics.summary import NUMBERS, Summary, as_summary
+from l96run.diagnostics.summary import Summary, as_summary
+from l96run.extension.quantities import QUANTITIES, Quantity, quantity_of
 from l96run.runtime.arrays import Array
+from l96run.storage.header import read_header
 from l96run.storage.layout import Variable, add_axis, add_variable
 from l96run.storage.reader import StoredFile, reporting_damage
 
@@ -28,14 +29,11 @@ def _dataset_name(key: str, axes: dict[str, list[Any]]) -> str:
     return f"summary_{key}" if key in axes else key
 
 
-def _is_number(key: str) -> bool:
-    return key in NUMBERS or key.startswith(ESTIMATED)
-
-
-def _add_number(file: h5py.File, key: str, axes: dict[str, list[Any]]) -> None:
-    meaning = NUMBERS.get(key, f"time mean of the estimate of model.{key.removeprefix(ESTIMATED)}")
+def _add_number(file: h5py.File, quantity: Quantity, axes: dict[str, list[Any]]) -> None:
     empty = np.full(tuple(map(len, axes.values())), np.nan)
-    add_variable(file, _dataset_name(key, axes), Variable(tuple(axes), meaning), data=empty)
+    add_variable(
+        file, _dataset_name(quantity.name, axes), Variable(tuple(axes), quantity.meaning or quantity.label), data=empty
+    )
 
 
 def axes_of(block: dict[str, Any]) -> dict[str, list[Any]]:
@@ -50,8 +48,8 @@ def create_sweep_layout(file: h5py.File, axes: dict[str, list[Any]], methods: li
         labels = values if is_numeric else [value if isinstance(value, str) else one_line(value) for value in values]
         add_axis(file, key, np.array(labels), f"swept value of {key}")
     names, shape = tuple(axes), tuple(map(len, axes.values()))
-    for key in NUMBERS:
-        _add_number(file, key, axes)
+    for quantity in QUANTITIES.values():
+        _add_number(file, quantity, axes)
     meaning = ", ".join(f"{code} {status}" for code, status in enumerate(STATUSES))
     add_variable(file, "run_status", Variable(names, meaning), data=np.zeros(shape))
     for name, texts, meaning in (
@@ -65,6 +63,8 @@ def create_sweep_layout(file: h5py.File, axes: dict[str, list[Any]], methods: li
 class SweepWriter:
     def __init__(self, file: h5py.File, axes: dict[str, list[Any]]) -> None:
         self._file, self._axes = file, axes
+        declared = read_header(file, file.filename).declared
+        self._added = declared.quantities if declared else ()
         self._datasets = {"run_status": file["run_status"]}
 
     def write(self, summaries: dict[int, Summary]) -> None:
@@ -75,13 +75,13 @@ class SweepWriter:
         places, values = first.id.get_space(), h5py.h5s.create_simple((len(summaries),))
         places.select_elements(np.transpose(np.unravel_index(list(summaries), first.shape)))
         rows = [summary | {"run_status": STATUSES.index(summary["status"])} for summary in summaries.values()]
-        for key in {key: None for row in rows for key in row if _is_number(key) or key == "run_status"}:
+        for key in {key: None for row in rows for key in row if quantity_of(key, self._added) or key == "run_status"}:
             self._dataset(key).id.write(values, places, np.array([row.get(key) for row in rows], float))
 
     def _dataset(self, key: str) -> h5py.Dataset:
         if key not in self._datasets:
-            if _dataset_name(key, self._axes) not in self._file:  # An estimated option, or an older file's gap.
-                _add_number(self._file, key, self._axes)
+            if _dataset_name(key, self._axes) not in self._file and (quantity := quantity_of(key, self._added)):
+                _add_number(self._file, quantity, self._axes)  # Not every sweep has it, or an older file lacks it.
             self._datasets[key] = self._file[_dataset_name(key, self._axes)]
         return self._datasets[key]
 
@@ -94,11 +94,18 @@ class StoredSweep:
         self.cases: dict[str, dict[str, Any]] = stored.config["sweep"].get(CASES, {})
         with stored.open() as file, reporting_damage(stored.path):
             self.status: Array = np.array(STATUSES)[file["run_status"][()].astype(int)]
-            names = {key: _dataset_name(key, self.axes) for key in (*NUMBERS, *filter(_is_number, stored))}
+            keys = (*QUANTITIES, *(key for key in stored if quantity_of(key, stored.added_quantities)))
+            names = {key: _dataset_name(key, self.axes) for key in keys}
             self.numbers: dict[str, Array] = {
                 key: file[name][()] if name in stored else np.full(self.status.shape, np.nan)
                 for key, name in names.items()
             }
+
+    def quantity(self, key: str) -> Quantity:
+        """The declaration of one of its numbers."""
+        found = quantity_of(key, self.file.added_quantities)
+        assert found is not None, key
+        return found
 
     def rows(self) -> list[Summary]:
         """Each run's summary, swept values, seed and --set values.
@@ -110,7 +117,9 @@ class StoredSweep:
             status = str(self.status[place])
             kept = str(files[place]) if status not in (PENDING, FAILED) else ""
             numbers = {key: values[place] for key, values in self.numbers.items()}
-            row = as_summary(numbers, kept or str(self.file.path), status, str(methods[place]))
+            row = as_summary(
+                numbers, kept or str(self.file.path), status, str(methods[place]), self.file.added_quantities
+            )
             for (key, values), index in zip(self.axes.items(), place, strict=True):
                 row[f"sweep.{key}" if key in row else key] = flat_value(values[index])
             seed = row.get("seed", self.cases.get(row.get(CASES, ""), {}).get("seed", self.file.config.get("seed")))

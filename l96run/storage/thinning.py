@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from l96run.extension.quantities import Quantity
 from l96run.runtime.errors import InputError, SettingError, excerpt, suggestion
 from l96run.storage.layout import AXES, VARIABLES, variable_of
 
@@ -42,10 +43,13 @@ class Thinning(NamedTuple):
         return has_datasets and other.every % self.every == 0
 
 
-def check_thinning(datasets: tuple[str, ...] | None, every: int | None, cycles: int) -> None:
+def check_thinning(
+    datasets: tuple[str, ...] | None, every: int | None, cycles: int, added: tuple[Quantity, ...]
+) -> None:
     for name in datasets or ():
-        if variable_of(name) is None and name not in AXES:
+        if variable_of(name, added) is None and name not in AXES:
             series = [known for known, variable in VARIABLES.items() if variable.axes[0] == "time"]
+            series += [quantity.name for quantity in added]
             raise SettingError("output.datasets", f"unknown dataset {excerpt(name)}; {suggestion(name, series)}")
     if every is not None and every > cycles:
         raise SettingError(

@@ -13,10 +13,11 @@ import numpy as np
 from l96run.config.estimate import option_items
 from l96run.diagnostics.divergence import innovations_diverged_from
 from l96run.diagnostics.outliers import GROSS, median
-from l96run.diagnostics.running_sums import ESTIMATED, RunningSums, row_sums
+from l96run.diagnostics.running_sums import RunningSums, row_sums
 from l96run.diagnostics.segments import Estimate, batch_half_width
 from l96run.experiment.positions import over_cycles
 from l96run.experiment.training import TrainingRuns
+from l96run.extension.quantities import ESTIMATED
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block, ratio
 

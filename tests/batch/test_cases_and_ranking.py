@@ -7,7 +7,7 @@ import xarray
 from support import BASE, write
 
 import l96run
-from l96run.diagnostics.summary import NUMBERS
+from l96run.extension.quantities import QUANTITIES
 
 CASES = {"var": {"method": "3dvar"}, "kalman": {"method": "ekf", "inflation": 1.1}}
 SHORT = {"cycles": 40, "nature": {"spinup": 50}}
@@ -18,7 +18,7 @@ def sweep(cli, block, *options, expect=0, **base):
 
 
 def numbers(record):
-    return {key: record[key] for key in NUMBERS}
+    return {key: record[key] for key in QUANTITIES}
 
 
 def test_each_case_equals_the_single_run(cli, run):

@@ -39,7 +39,7 @@ def test_hidden_smoothed_and_estimated_values_have_their_own_keys(rows):
 
 def test_sums_taken_up_again_go_on_as_if_they_had_never_stopped(rows):
     first, second = RunningSums(70, 14), RunningSums(9000, 24)
-    second.segments.add(70, first.add({name: values[:70] for name, values in rows.items()}))
+    second.add_series(first.add({name: values[:70] for name, values in rows.items()}))
     second.carried.update(first.carried)
     found = summary_of(second, {name: values[70:] for name, values in rows.items()})
     assert found == summary_of(RunningSums(9000, 24), rows)
@@ -60,7 +60,7 @@ def test_the_log_likelihood_is_that_of_a_gaussian(rows):
 
 def test_sums_begun_without_the_log_likelihood_give_none(rows):
     series, sums = RunningSums(70, 14).add({name: values[:70] for name, values in rows.items()}), RunningSums(120, 20)
-    sums.segments.add(70, {name: values for name, values in series.items() if "likelihood" not in name})
+    sums.add_series({name: values for name, values in series.items() if "likelihood" not in name})
     assert summary_of(sums, {name: values[70:] for name, values in rows.items()})["log_likelihood"] is None
 
 

@@ -16,7 +16,7 @@ from l96run.geometry.centres import true_centres
 
 _files = itertools.count()
 _SIMULATED = ("nature.spinup", "observations.missing_fraction", "observations.outliers", "observations.network")
-HAS_ITS_OWN_GAIN = ("denkf", "particle", "ensf")
+HAS_ITS_OWN_GAIN = ("enkf", "denkf", "particle", "ensf")
 """Their influence is not H A Hᵀ R⁻¹."""
 REJECTED, WITHHELD = 2, 3
 
@@ -120,6 +120,10 @@ def check_influence(settings, result):
         or (is_nonlinear and (settings.get("method.rotate") or settings["method.name"] == "lnetf"))
         or settings["method.name"] in HAS_ITS_OWN_GAIN
     )
+    is_tapered = "localization" in (method := result.config["method"]) and method["localization"]["name"] != "none"
+    network = settings.get("observations.network", {})
+    is_off_sites = "observations.matrix" in settings or np.any(np.array(network.get("sites", 0)) % 1)
+    spread_is_the_gains &= method["name"] == "hybrid" or not (is_tapered and is_off_sites)
     afterwards = as_listed(settings, "inflation").get("multiplicative", {}).get("factor", 1)
     spread_is_the_gains &= afterwards == 1 or not (is_nonlinear or settings["method.name"] == "hybrid")
     if spread_is_the_gains and "observations.error_correlation_length" not in settings:

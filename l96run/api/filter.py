@@ -1,7 +1,6 @@
 """A method that its caller steps: arrays in, arrays out."""
 
 import copy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +10,8 @@ from l96run.api.results import Result
 from l96run.config.source import Source
 from l96run.experiment.estimator import Estimator
 from l96run.experiment.history import History
-from l96run.experiment.matrices import Analysis
+from l96run.experiment.matrices import background_covariance, gain
+from l96run.experiment.past_analysis import PastAnalysis
 from l96run.extension.registry import split_choice
 from l96run.methods import Method
 from l96run.planning.plan import Plan, plan_assimilation
@@ -19,7 +19,7 @@ from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import InputError, Overflow, under
 from l96run.runtime.threads import computing
 
-_OF_THE_ESTIMATE = ("ensemble", "weights", "mean", "covariance")
+_OF_THE_ESTIMATE = ("ensemble", "weights", "log_weights", "mean", "covariance")
 
 
 class Filter:
@@ -41,10 +41,9 @@ class Filter:
         plan = _plan(configured(config, overrides, plugins), start)
         with computing(), plan.source.locating():
             self._estimator = Estimator(plan, None, keep_members=True)
-        self._at_rest = self._estimator.assimilator_for(replace(self._estimator.problem, steps=0))
         self._history = History(plan) if history else None
         self._cycles = 0
-        self._last: Analysis | None = None
+        self._last: PastAnalysis | None = None
         self._overflow: str | None = None
         self._assigned: set[str] = set()
         # A method forecasts and analyses in one step. So `forecast` only notes that one is due, and whoever looks
@@ -70,10 +69,11 @@ class Filter:
         is_forecast = self._is_due or self._method.is_windowed
         if not is_forecast:
             self._require_own_forecast()
-        assimilator = self._estimator.assimilator if is_forecast else self._at_rest
+        before = self._estimator.branch() if is_forecast else self._estimator.branch(steps=0)
+        after = self._estimator if is_forecast else before.branch()
         with computing():
-            before = self._estimator.branch()
-            block = self._estimator.advance(observations, assimilator)
+            block = after.advance(observations)
+        self._estimator.state, self._estimator.rng = after.state, after.rng
         done = len(block.get("observation", ()))
         self._cycles += done
         self._is_due, self._preview, self._assigned = False, None, set()
@@ -82,7 +82,7 @@ class Filter:
         if done < len(observations["observation"]):
             self._overflow = f"the estimate stopped being finite at cycle {self._cycles + 1}; result() holds the rest"
             raise Overflow(self._overflow)
-        self._last = Analysis(before, assimilator.problem.steps, observations, block)
+        self._last = PastAnalysis(before, observations, block)
         # A smoother's `smoothed` belongs to an earlier cycle, so only `result` has it.
         return {name: rows[0 if np.ndim(y) < 2 else ...].copy() for name, rows in block.items() if name != "smoothed"}
 
@@ -158,14 +158,14 @@ class Filter:
     def B(self) -> Array:
         """The background covariance [site, site] of the last analysis, with its inflation."""
         with computing():
-            return self._last_analysis("B").covariance()
+            return background_covariance(self._last_analysis("B"))
 
     @property
     def K(self) -> Array:
         """The gain [site, station] of the last analysis; of a window, [site, cycle, station] for its last cycle."""
         with computing():
-            gain = self._last_analysis("K").gain()
-        return gain if self.window > 1 else gain[:, 0]
+            K = gain(self._last_analysis("K"))
+        return K if self.window > 1 else K[:, 0]
 
     def copy(self) -> Self:
         """An independent filter that goes on exactly as this one would."""
@@ -292,7 +292,7 @@ class Filter:
             raise InputError("variance: must be above 0 wherever y has a value")
         return values
 
-    def _last_analysis(self, wanted: str) -> Analysis:
+    def _last_analysis(self, wanted: str) -> PastAnalysis:
         if self._last is None:
             raise InputError(f"{wanted}: belongs to an analysis; call analyse(y) first")
         return self._last

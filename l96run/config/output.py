@@ -22,12 +22,14 @@ class Output(Options):
     )
     every: Count | None = option(None, "store only every so many cycles; unset: each")
     by_station: bool | None = option(None, "a column for each place in observations.file; unset: unless few recur")
+    likelihood: bool | None = option(None, "give the joint log-likelihood even if that is slower; unset: false")
 
     @model_validator(mode="after")
     def _one_spelling(self) -> Self:
         """Configs that store the same are the same experiment."""
         if self.every == 1:
             self.__dict__["every"] = None
+        self.__dict__["likelihood"] = self.likelihood or None
         if self.datasets is not None:
             names = set(self.datasets)
             if names.isdisjoint(MEMBERS):

@@ -130,6 +130,9 @@ class Config(Options):
         if not method.screens_reports and (self.robust or self.observations.assumed.adaptive):
             raise ignored("robust" if self.robust else "observations.assumed.adaptive", "remove it")
         self._check_error_law(method)
+        if self.output.likelihood and not method.gives_likelihood(self.model):
+            reason = "with these settings it has no covariance of all the innovations together; use a filter"
+            raise ignored("output.likelihood", reason)
         if self.output.ensemble and method.ensemble_size is None:
             raise ignored("output.ensemble", "it has no ensemble to store; remove it")
         if isinstance(method, StaticMethod):

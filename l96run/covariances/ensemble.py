@@ -55,3 +55,15 @@ class Ensemble:
         if H.operator.is_linear:
             return Ensemble(H(self.mean), H(self.anomalies))
         return Ensemble.of(H(self.members))
+
+
+class UpdatedEnsemble(Ensemble):
+    """An analysis, with what its update found on the way. None stands for what it did not work out."""
+
+    __slots__ = ("influence", "log_likelihood")
+
+    def __init__(
+        self, mean: Array, anomalies: Array, influence: Array | None = None, log_likelihood: float | None = None
+    ) -> None:
+        self.mean, self.anomalies, self._variance = mean, anomalies, None
+        self.influence, self.log_likelihood = influence, log_likelihood

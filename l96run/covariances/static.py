@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from l96run.observations import Observer
-from l96run.observations.covariance import symmetric_root
 from l96run.runtime.arrays import Array
+from l96run.runtime.roots import scaled_root
 
 # Up to this size a matrix product is quicker than two FFTs.
 _LARGEST_FOR_MATRIX = 200
@@ -23,12 +23,16 @@ class Covariance:
         raise NotImplementedError
 
     def root(self, v: Array) -> Array:
-        """B^½ along the last axis. The root is symmetric, so this is its own adjoint."""
+        """B^½ along the last axis: it turns independent errors of variance 1 into errors with the covariance B."""
         return v @ self._root_matrix
+
+    def root_adjoint(self, gradient: Array) -> Array:
+        """The transpose of `root`. Where all the variances are equal, the root is symmetric."""
+        return self.root(gradient)
 
     @cached_property
     def _root_matrix(self) -> Array:
-        return symmetric_root(self.matrix)
+        return scaled_root(self.matrix)
 
     @cached_property
     def matrix(self) -> Array:
@@ -45,7 +49,7 @@ class Covariance:
 
         def at_stations() -> Array:
             if H.matrix is not None:
-                return (self.root(H.scatter(np.eye(len(H.matrix)))) ** 2).sum(axis=1)
+                return (self.root_adjoint(H.scatter(np.eye(len(H.matrix)))) ** 2).sum(axis=1)
             return np.asarray(sum(weight * self.entries(i, j) for i, j, weight in H.corner_pairs()))
 
         return H.memo(self, at_stations)
@@ -62,6 +66,9 @@ class Dense(Covariance):
 
     def entries(self, rows: Array, columns: Array) -> Array:
         return self._entries[rows, columns]
+
+    def root_adjoint(self, gradient: Array) -> Array:
+        return gradient @ self._root_matrix.T
 
 
 class Homogeneous(Covariance):

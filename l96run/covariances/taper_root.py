@@ -11,9 +11,9 @@ from l96run.covariances.static import Covariance, Dense, Homogeneous, from_waves
 from l96run.geometry import Grid
 from l96run.models import Model
 from l96run.observations import Observer
-from l96run.observations.covariance import symmetric_root
 from l96run.observations.operators import Identity
 from l96run.runtime.arrays import Array
+from l96run.runtime.roots import symmetric_root
 
 
 class TaperRoot:
@@ -52,7 +52,7 @@ class TaperRoot:
         return self._variables.sample(self._C.root(fields))
 
     def adjoint(self, gradient: Array) -> Array:
-        return self._C.root(self._variables.scatter(gradient))
+        return self._C.root_adjoint(self._variables.scatter(gradient))
 
     def entries(self, rows: Array, columns: Array) -> Array:
         """C between variables of the state; the arguments broadcast."""

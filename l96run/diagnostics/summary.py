@@ -50,6 +50,8 @@ def summarise(sums: Segments, file: str | None, status: str, method: str, added:
             **{f"{key}_overall": np.sqrt(sums.mean(f"{key}_square", _cycles_of(key))) for key in OVERALL},
             **{one.name: _declared_mean(sums, one) for one in averaged(added)},
         }
+        if sums.total("joint_log_likelihood.count") < sums.total("cycles"):  # As when an earlier release began the run.
+            numbers["joint_log_likelihood"] = math.nan
     return as_summary(numbers, file, status, method, added)
 
 

@@ -31,6 +31,7 @@ class EstimatingAssimilator(Assimilator):
         self._parameters = Parameters(model, list(estimate), np.concatenate([*spreads.values()]), limits, positions)
         self._floor = np.concatenate([one.floors(counts[key], is_localized) for key, one in estimate.items()])
         augmented = Augmented.model_construct(size=model.size, dt=model.dt, inner=model, parameters=self._parameters)
+        self._per_variable = _PER_VARIABLE | {one.name for one in method.added_quantities if "site" in one.axes}
         self._positions = augmented.positions()
         super().__init__(method, replace(problem, model=augmented))
 
@@ -76,7 +77,7 @@ class EstimatingAssimilator(Assimilator):
     def _narrowed(self, found: Estimates) -> Any:
         n = self._parameters.first
         return {
-            key: value[..., :n] if key in _PER_VARIABLE and isinstance(value, np.ndarray) and value.ndim else value
+            key: value[..., :n] if key in self._per_variable and isinstance(value, np.ndarray) and value.ndim else value
             for key, value in found.items()
         }
 

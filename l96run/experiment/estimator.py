@@ -1,7 +1,8 @@
 """A method as it runs: its state, and what turns the next cycles' observations into the rows of a result."""
 
 import copy
-from typing import Self
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from l96run.experiment.blocks import finite_rows, first_rows, mark_withheld, obs
 from l96run.experiment.positions import over_cycles
 from l96run.experiment.training import TrainingRuns, first_estimate
 from l96run.methods.assimilator import Assimilator
-from l96run.methods.base import Estimates, Problem, State, StaticMethod
+from l96run.methods.base import Estimates, Method, Problem, State, StaticMethod
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.streams import stream
@@ -36,8 +37,9 @@ class Estimator:
             r_memory=config.observations.assumed.memory,
             keep_members=keep_members or config.output.ensemble,
             error_law=config.assumed_law,
+            wants_likelihood=bool(config.output.likelihood),
         )
-        self.assimilator = self.assimilator_for(self.problem)
+        self.assimilator = self._assimilator(method)
         self.rng = stream(config.seed, "method")
         self._withheld = list(config.observations.withhold or ())
         self._at_time_0 = _at_time_0(plan)
@@ -51,20 +53,24 @@ class Estimator:
         else:
             self.state, self.rng.bit_generator.state = checkpoint.state, checkpoint.random_state
 
-    def assimilator_for(self, problem: Problem) -> Assimilator:
+    def _assimilator(self, method: Method) -> Assimilator:
         if not self.plan.config.estimate:
-            return Assimilator(self.plan.method, problem)
+            return Assimilator(method, self.problem)
         from l96run.experiment.estimation import EstimatingAssimilator
 
-        return EstimatingAssimilator(self.plan.method, problem, self.H, self.plan.config.estimate)
+        return EstimatingAssimilator(method, self.problem, self.H, self.plan.config.estimate)
 
-    def branch(self) -> Self:
-        """A copy that goes on by itself."""
+    def branch(self, method: Method | None = None, **changes: Any) -> Self:
+        """A copy that goes on by itself with the same random draws. This is the one way to do an analysis again.
+
+        It may have other options in its `method`, and `changes` to the fields of its problem.
+        """
         other = copy.copy(self)
-        other.state, other.rng = (
-            {name: np.array(values) for name, values in self.state.items()},
-            copy.deepcopy(self.rng),
-        )
+        other.state = {name: np.array(values) for name, values in self.state.items()}
+        other.rng = np.random.Generator(copy.copy(self.rng.bit_generator))
+        if method is not None or changes:
+            other.problem = replace(self.problem, **changes)
+            other.assimilator = other._assimilator(method or self.assimilator.method)
         return other
 
     def constants(self) -> dict[str, Array]:
@@ -82,11 +88,13 @@ class Estimator:
                 constants["initial_position"] = self._at_time_0["position"][0]
         return constants
 
-    def advance(self, nature: Block, assimilator: Assimilator | None = None) -> Block:
-        """The rows of a result for these cycles, or for those before an overflow."""
-        method, y, variance = self.plan.method, self.assimilated(nature), self.assumed_variance(nature)
+    def estimates(self, nature: Block) -> list[Estimates]:
+        """Go through these cycles, or those before an overflow, and give what the method returns for each."""
+        return self._estimates(nature, self.assimilated(nature), self.assumed_variance(nature))
+
+    def _estimates(self, nature: Block, y: Array, variance: Array) -> list[Estimates]:
         estimates: list[Estimates] = []
-        window, step, stride, count = [], (assimilator or self.assimilator).step, method.stride, len(y)
+        window, step, stride, count = [], self.assimilator.step, self.plan.method.stride, len(y)
         try:
             for cycle, observations in enumerate(observations_by_cycle(self.H, y, variance, nature.get("position")), 1):
                 window.append(observations)
@@ -95,7 +103,13 @@ class Estimator:
                     estimates += found
                     window = []
         except (np.linalg.LinAlgError, FloatingPointError):
-            pass  # How linear algebra meets an overflow. The short block reports it.
+            pass  # How linear algebra meets an overflow. The short list reports it.
+        return estimates
+
+    def advance(self, nature: Block) -> Block:
+        """The same as `estimates`, as the rows of a result."""
+        method, y, variance = self.plan.method, self.assimilated(nature), self.assumed_variance(nature)
+        estimates, stride, count = self._estimates(nature, y, variance), method.stride, len(y)
         if not estimates:
             return {}
         done = len(estimates)

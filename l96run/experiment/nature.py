@@ -8,10 +8,10 @@ import numpy as np
 
 from l96run.experiment.positions import over_cycles
 from l96run.models import Model
-from l96run.observations.covariance import symmetric_root
 from l96run.observations.error_laws import GaussianErrors
 from l96run.planning.plan import Plan, steps_per_cycle
 from l96run.runtime.arrays import Array, Block, block_length
+from l96run.runtime.roots import symmetric_root
 from l96run.runtime.streams import SCORED, stream
 
 

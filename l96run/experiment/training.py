@@ -46,13 +46,14 @@ class TrainingRuns:
     def climate(self) -> tuple[Array, Array]:
         """The mean state, and each field's mean variance about it."""
         layout = layout_of(self.model)
-        total, squares = np.zeros(layout.size), np.zeros(len(layout))
+        total, squares, origin = np.zeros(layout.size), np.zeros(len(layout)), np.empty(0)
         cycles = self._config.initial.free_run.cycles or _CLIMATE_CYCLES
         for block in self._run_for_the_start(cycles):
+            origin = origin if origin.size else block[0].copy()  # Keeps a large mean from cancelling.
+            block = block - origin
             total, squares = total + block.sum(axis=0), squares + [np.vdot(part, part) for part in layout.split(block)]
-        mean = total / cycles
-        excess = squares / cycles - [part @ part for part in layout.split(mean)]
-        return mean, np.maximum(0.0, excess / [one.size for one in layout])
+        excess = squares / cycles - [part @ part for part in layout.split(total / cycles)]
+        return origin + total / cycles, np.maximum(0.0, excess / [one.size for one in layout])
 
     def climate_members(self, count: int, rng: np.random.Generator) -> Array:
         """A state at random from each of `count` equal stretches of a free run."""

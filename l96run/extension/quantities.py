@@ -126,6 +126,13 @@ _BUILT_IN = (
         _in_table(f"{key}_overall", f"overall {label}", f"{label}, as the root of the mean over all times and sites")
         for key, label in OVERALL.items()
     ),
+    Quantity(
+        "joint_log_likelihood",
+        "joint log-likelihood",
+        mean="total",
+        best="largest",
+        meaning="log density of all the observations together, given the earlier ones",
+    ),
     # Scripts count the columns, so a new one goes here, after all the others.
 )
 QUANTITIES = {quantity.name: quantity for quantity in _BUILT_IN}

@@ -1,5 +1,7 @@
 """Small positive definite systems, on which LAPACK spends most of its time in set-up and pivoting."""
 
+import math
+
 import numpy as np
 
 from l96run.kernels.compiler import helper, kernel
@@ -8,16 +10,50 @@ from l96run.kernels.products import ROWS, add_product, load_rows, store_rows
 from l96run.runtime.arrays import Array
 
 
-def solve_definite(matrix: Array, right: Array, diagonal: Array | None = None) -> Array | None:
-    """(matrix + diag(diagonal))⁻¹ right for a symmetric matrix, or None if the sum is not positive definite."""
+def eliminate(
+    matrix: Array, right: Array, diagonal: Array | None = None, smallest: float = 0.0
+) -> tuple[Array, Array] | None:
+    """S⁻¹ right for the symmetric S = matrix + diag(diagonal), and the triangle that `log_density` needs.
+
+    Returns None if a pivot is not above `smallest` times its entry of S, as when S is not positive definite.
+    """
     size, columns = right.shape
     diagonal = np.zeros(size) if diagonal is None else diagonal
     if matrix.shape != (size, size) or diagonal.size != size:
         raise ValueError(f"a matrix of shape {matrix.shape} does not fit {size} rows")
     padded, solution = size + -size % LANES, np.empty((size, columns))
     scratch = np.empty((padded + ROWS, padded + columns + -columns % LANES))
-    solved = _solve(np.ascontiguousarray(matrix), diagonal, np.ascontiguousarray(right), scratch, solution)
-    return solution if solved else None
+    solved = _solve(np.ascontiguousarray(matrix), diagonal, np.ascontiguousarray(right), smallest, scratch, solution)
+    return (solution, scratch) if solved else None
+
+
+@kernel
+def log_density(scratch: Array, d: Array) -> float:
+    """-½ (dᵀ S⁻¹ d + ln det 2πS), by the same elimination on d."""
+    rest, squares = scratch[0], 0.0
+    for k in range(d.size):
+        rest[k] = d[k]
+    for k in range(d.size):
+        row = scratch[ROWS + k]
+        factor = rest[k] / row[k]
+        squares += factor * rest[k]
+        for block in range(k // LANES, (d.size + LANES - 1) // LANES):
+            store(rest, block, times_plus(splat(-factor), load(row, block), load(rest, block)))
+    return -0.5 * (squares + d.size * math.log(2 * math.pi) + _log_determinant(scratch, d.size))
+
+
+@kernel
+def log_determinant(scratch: Array, size: int) -> float:
+    """ln det S, from the pivots."""
+    return _log_determinant(scratch, size)
+
+
+@helper
+def _log_determinant(scratch: Array, size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += math.log(scratch[ROWS + k, k])
+    return total
 
 
 @helper
@@ -53,7 +89,7 @@ def _side_by_side(matrix: Array, diagonal: Array, right: Array, rows: Array) -> 
 
 
 @kernel
-def _solve(matrix: Array, diagonal: Array, right: Array, scratch: Array, solution: Array) -> bool:
+def _solve(matrix: Array, diagonal: Array, right: Array, smallest: float, scratch: Array, solution: Array) -> bool:
     """Gaussian elimination on the upper triangle, ROWS rows at a time."""
     rows, factors = scratch[ROWS:], scratch[:ROWS]
     _side_by_side(matrix, diagonal, right, rows)
@@ -65,7 +101,7 @@ def _solve(matrix: Array, diagonal: Array, right: Array, scratch: Array, solutio
                 factors[i, k] = rows[k, group + i] * inverse
         _add_rows(factors, rows, np.intp(0), group, group, group // LANES)
         for k in range(group, group + ROWS):
-            if not rows[k, k] > 0:
+            if k < len(matrix) and not rows[k, k] > smallest * abs(matrix[k, k] + diagonal[k]):
                 return False
             for i in range(k + 1, group + ROWS):
                 _subtract(rows[k, i] / rows[k, k], rows[k], group // LANES, rows[i])

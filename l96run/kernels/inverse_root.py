@@ -19,6 +19,24 @@ def inverse_root(C: Array) -> Array | None:
     return root if _iterate(C, np.empty((4, padded, padded)), root) else None
 
 
+@kernel
+def misfit(T: Array, z: Array, d: Array) -> float:
+    """(m - 1) dᵀ (I + Sᵀ S)⁻¹ d + ln det (I + Sᵀ S), from T = (I + S Sᵀ)^-½ and z = T S d. It overwrites T."""
+    size, squares, log_determinant = len(T), 0.0, 0.0
+    for j in range(d.size):
+        squares += d[j] * d[j]
+    for k in range(size):  # Gaussian elimination on the lower triangle, from the last row up.
+        last = size - 1 - k
+        row = T[last]
+        squares -= z[k] * z[k]
+        log_determinant -= 2 * math.log(row[last])
+        for i in range(last):
+            other, factor = T[i], row[i] / row[last]
+            for j in range(i + 1):
+                other[j] -= factor * row[j]
+    return (size - 1) * squares + log_determinant
+
+
 @helper
 def _multiply(left: Array, right: Array, size: int, out: Array) -> None:
     zero = splat(0.0)

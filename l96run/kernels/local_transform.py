@@ -55,17 +55,17 @@ def _powers(limit: float, z: Array) -> Any:
 
 
 def local_transform(
-    anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array, tiles: Tiles
+    anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array, tiles: Tiles, solved: Array
 ) -> tuple[Array, Array, list[int]]:
     """The increments of the mean, the new anomalies, and the tiles left undone as too wide in spectrum.
 
     anomalies[k, member, site] is any stack. observed[member, row], innovation[row] and r[row] are a window's
-    observations; the row of one is row_of[cycle, station], or -1.
+    observations; the row of one is row_of[cycle, station], or -1. Unless it is empty, `solved` gets (I + C)⁻¹ x.
     """
     count, members, size = anomalies.shape
     increments, transformed = np.empty((count, size)), np.empty(anomalies.shape)
     rows, too_wide = len(row_of) * tiles.stations.shape[1], []
-    arguments = anomalies, observed, innovation, r, row_of, *tiles, increments, transformed
+    arguments = anomalies, observed, innovation, r, row_of, *tiles, increments, transformed, solved
 
     def run(first: int, last: int) -> None:
         tools = _tools(threading.get_ident(), members, rows)
@@ -158,7 +158,7 @@ def _expand(matrix: Array, members: int, limit: float, degree: int, series: Arra
 def _transform_tiles(
     first: int, last: int, anomalies: Array, observed: Array, innovation: Array, r: Array, row_of: Array,
     starts: Array, stations: Array, pattern: Array, weights: Array, increment: Array, transformed: Array,
-    degrees: Array, series: Array, rows: Array, y: Array, by_row: Array, vectors: Array, matrix: Array,
+    solved: Array, degrees: Array, series: Array, rows: Array, y: Array, by_row: Array, vectors: Array, matrix: Array,
 ) -> int:  # fmt: skip
     """Returns the tile at which it stopped: `last`, or one that is too wide."""
     layers, members, _ = anomalies.shape
@@ -206,4 +206,6 @@ def _transform_tiles(
                     # Out of every station's reach, not even rounding may change.
                     after[k, site] = root[k, lane] if square_norm[0, lane] else before[k, site]
                 increment[layer, site] = change
+                for k in range(solved.shape[1]):
+                    solved[layer, k, site] = inverse[k, lane]
     return last

@@ -24,10 +24,14 @@ def _normalise(log_weights: Array, beta: float, omega: Array) -> float:
 
 
 @kernel
-def temper(log_weights: Array, target: float, beta: Array, omega: Array) -> None:
-    """Lower each element's β until the weights exp(β log_weights) have the target's effective size."""
+def temper(log_weights: Array, target: float, beta: Array, omega: Array, sizes: Array) -> None:
+    """Lower each element's β until the weights exp(β log_weights) have the target's effective size.
+
+    `sizes` gets the effective sizes before that.
+    """
     for e in range(beta.size):
-        if 1 / _normalise(log_weights[e], beta[e], omega) < target:
+        sizes[e] = 1 / _normalise(log_weights[e], beta[e], omega)
+        if sizes[e] < target:
             low, width = 0.0, beta[e]
             for _ in range(_BISECTIONS):
                 width /= 2

@@ -13,6 +13,8 @@ from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
 from l96run.kernels.rank_histogram import TAIL_BINS, Tables, rank_histogram_increments
 from l96run.runtime.arrays import Array
 
+_NO_NUDGES = np.empty((0, 0))
+
 
 def in_blocks(columns: Array, weights: Array) -> tuple[Array, Array]:
     """From the columns[station, i] that a station changes, to blocks[station, j] and weights[station, j, lane]."""
@@ -64,25 +66,37 @@ class Layout(NamedTuple):
     width: int
 
 
+class SerialUpdate(NamedTuple):
+    mean: Array
+    anomalies: Array
+    responses: Array
+    """[nudge, site]: the Kalman gain of the whole series of updates, times each nudge."""
+    log_likelihood: float
+    """-½ Σ (d²/s + ln 2πs), from each observation's innovation d and its variance s just before its update."""
+
+
 def serial_update(
     mean: Array, anomalies: Array, observed_mean: Array, observed: Array, y: Array, r: Array, stations: Array,
-    layout: Layout, histogram: Tables | None, correction: Array | None, coupling: Array | None,
-) -> Array:  # fmt: skip
-    """The analysis anomalies[member, site], and as a last row its mean.
+    layout: Layout, histogram: Tables | None = None, correction: Array | None = None, coupling: Array | None = None,
+    nudges: Array = _NO_NUDGES,
+) -> SerialUpdate:  # fmt: skip
+    """The `stations` that observe have the forecasts observed_mean + observed[member], and r is R's diagonal.
 
-    The `stations` that observe have the forecasts observed_mean + observed[member], and r is R's diagonal.
     With the tables of a `histogram` the scalar update is the rank histogram's, and otherwise the square root.
     A `correction` is a factor on each regression, at evenly spaced |correlation| from 0 to 1.
     `coupling`[observation, j, lane], if given, is filled with the taper times |correlation| of station and site.
+    `nudges`[nudge, observation] are changes of y.
     """
     members, size = anomalies.shape
     columns, blocks, weights, width = layout
-    joint, scratch = np.empty((members + 1, width)), np.empty((6, members + 2 * TAIL_BINS))
-    _update(
+    rows = members + 1 + len(nudges)
+    joint, scratch = np.empty((rows, width)), np.empty((6, rows + 2 * TAIL_BINS))
+    log_likelihood = _update(
         mean, anomalies, observed_mean, observed, y, r, stations, columns, blocks, weights, histogram, correction,
-        coupling, joint, scratch,
+        coupling, nudges, joint, scratch,
     )  # fmt: skip
-    return joint if width == size else joint[:, :size].copy()
+    joint = joint if width == size else joint[:, :size].copy()
+    return SerialUpdate(joint[members].copy(), joint[:members], joint[members + 1 :], log_likelihood)
 
 
 @helper
@@ -144,7 +158,7 @@ def _regress(joint: Array, y: Array, steps: Array, block: int, taper: Any) -> No
     for k in range(members):
         covariance = times_plus(splat(y[k]), load(joint[k], block), covariance)
     gain = times(taper, covariance)
-    for k in range(members + 1):
+    for k in range(len(joint)):
         store(joint[k], block, times_plus(gain, splat(steps[k]), load(joint[k], block)))
 
 
@@ -164,14 +178,20 @@ def _join(state: Array, observed: Array, stations: Array, columns: Array, out: A
 def _update(
     mean: Array, anomalies: Array, observed_mean: Array, observed: Array, observation: Array, r: Array,
     stations: Array, columns: Array, blocks: Array, weights: Array, histogram: Tables | None, correction: Array | None,
-    coupling: Array | None, joint: Array, scratch: Array,
-) -> None:  # fmt: skip
-    """The last row of `joint`, y and `steps` is the mean's. A step is an increment of y over its sum of squares."""
+    coupling: Array | None, nudges: Array, joint: Array, scratch: Array,
+) -> float:  # fmt: skip
+    """The rows of `joint` and `steps` are the members, the mean and the nudges. Returns the log-likelihood.
+
+    A step is an increment of y over its sum of squares.
+    """
     members, size = anomalies.shape
     for k in range(members):
         _join(anomalies[k], observed[k], stations, columns, joint[k])
     _join(mean, observed_mean, stations, columns, joint[members])
-    y, steps, corrected = scratch[0, : members + 1], scratch[1], scratch[2]
+    for k in range(members + 1, len(joint)):
+        for column in range(joint.shape[1]):
+            joint[k, column] = 0.0
+    y, steps, corrected, misfit = scratch[0, : members + 1], scratch[1], scratch[2], 0.0
     for row in range(stations.size):
         station, squares = stations[row], 0.0
         own = np.uintp(columns[station])
@@ -179,6 +199,10 @@ def _update(
             y[k] = joint[k, own]
             squares += y[k] * y[k]
         y[members] = joint[members, own] - observation[row]
+        s = squares / (members - 1) + r[row]
+        misfit += y[members] * y[members] / s + math.log(2 * math.pi * s)
+        for k in range(len(nudges)):
+            steps[members + 1 + k] = (nudges[k, row] - joint[members + 1 + k, own]) / ((members - 1) * s)
         if histogram is None:
             _square_root_steps(y, squares, r[row], steps)
         else:
@@ -194,3 +218,4 @@ def _update(
             else:
                 _correct(joint, y, squares, block, weights[station, j], correction, corrected)
                 _regress(joint, y, steps, block, load(corrected, 0))
+    return -0.5 * misfit

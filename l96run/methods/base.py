@@ -45,6 +45,7 @@ class Estimates(TypedDict, total=False):
     qc_flag: Array | None
     inflation: float | Array
     effective_size: float
+    joint_log_likelihood: float
     cost_background: float
     cost_observation: float
     cost_model_error: float
@@ -68,6 +69,8 @@ class Problem:
     keep_members: bool = False
     error_law: ErrorLaw = field(default_factory=GaussianErrors)
     """The shape that the method assumes for the observations' errors."""
+    wants_likelihood: bool = False
+    """Whether to work out the joint likelihood even where that takes extra time."""
 
     @functools.cached_property
     def adaptive(self) -> Adaptive | None:
@@ -91,7 +94,7 @@ class Start:
     """The estimate at time 0: a mean with a variance, or else members that the user gave."""
 
     mean: Array
-    variance: float
+    variance: float | Array
     rng: np.random.Generator
     members: Array | None = None
 
@@ -161,6 +164,10 @@ class Method(Component):
     @property
     def needs_centres(self) -> bool:
         """Whether it cannot take a row of a matrix H that has no centre for the taper."""
+        return False
+
+    def gives_likelihood(self, model: Model) -> bool:
+        """Whether `step` returns `joint_log_likelihood`, at least if the problem wants it."""
         return False
 
     def check(self, config: Any) -> None:

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from l96run.runtime.arrays import Array
+from l96run.runtime.roots import scaled_root
 
 
 class CorrelatedNoise:
@@ -13,8 +14,13 @@ class CorrelatedNoise:
 
     @cached_property
     def _root(self) -> Array:
-        values, vectors = np.linalg.eigh(self.Q)  # Q may be singular, so it has no Cholesky factor.
-        return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+        """Q^½, as a rotation of the scaled root, which keeps each variable's variance exact however small it is.
+
+        It has to be the symmetric root, since a resumed run draws its truth again from the seed.
+        """
+        root = scaled_root(self.Q)
+        left, _, right = np.linalg.svd(root)
+        return (left @ right).T @ root
 
     def __call__(self, white: Array) -> Array:
         # Row by row: the rounding of one matrix product depends on how many rows it has.

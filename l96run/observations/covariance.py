@@ -1,13 +1,16 @@
 """Checks on covariance matrices, and the correlation of observation errors."""
 
+import math
+
 import numpy as np
 
 from l96run.geometry import Grid
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
+from l96run.runtime.roots import standardised
 
-# Relative to the largest entry; loose enough for a matrix printed with six digits.
 ROUNDING = 1e-5
+"""The error allowed in a correlation. It is loose enough for a covariance printed with six digits."""
 SMALLEST_EIGENVALUE = 1e-10
 """Of a correlation that is to be inverted."""
 MAX_CORRELATED_STATIONS = 4000
@@ -39,22 +42,19 @@ def checked_covariance(matrix: Array, count: int, per: str, key: str, source: st
     if matrix.shape != (count, count):
         shape = " x ".join(map(str, matrix.shape))
         raise refuse(f"it has the wrong shape, {shape}; give {count} x {count}, a row for each {per}")
-    tolerance = ROUNDING * np.abs(matrix).max()
-    asymmetry = np.abs(matrix - matrix.T)
-    if asymmetry.max() > tolerance:
-        i, j = np.unravel_index(asymmetry.argmax(), matrix.shape)
+    if (variance := matrix.diagonal()).min() < 0:
+        i = variance.argmin()
+        raise refuse(f"it has a negative eigenvalue, since the variance [{i}, {i}] is {variance[i]:.3g}; correct that")
+    bound = np.outer(np.sqrt(variance), np.sqrt(variance))  # Each entry is judged in the units of its own pair.
+    for i, j in np.argwhere(np.abs(matrix - matrix.T) > ROUNDING * bound)[:1]:
         raise refuse(
             f"it is asymmetric, with [{i}, {j}] = {matrix[i, j]:g} but [{j}, {i}] = {matrix[j, i]:g}; "
-            "average it with its transpose"
+            "fill in both triangles alike"
         )
     matrix = (matrix + matrix.T) / 2
-    lowest = np.linalg.eigvalsh(matrix)[0]
-    if lowest < -tolerance:
-        raise refuse(f"it has a negative eigenvalue, {lowest:.3g}; if that is rounding, save more digits")
+    for i, j in np.argwhere((bound == 0) & (matrix != 0))[:1]:
+        raise refuse(f"it has a negative eigenvalue, since [{i}, {j}] = {matrix[i, j]:g} beside a variance of 0")
+    lowest = np.linalg.eigvalsh(standardised(matrix)[0])[0]
+    if lowest < -ROUNDING * math.sqrt(count):
+        raise refuse(f"its correlation has a negative eigenvalue, {lowest:.3g}; if that is rounding, save more digits")
     return matrix
-
-
-def symmetric_root(covariance: Array) -> Array:
-    """Works on a singular matrix too, where a Cholesky factor does not exist."""
-    values, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.sqrt(values.clip(0))) @ vectors.T

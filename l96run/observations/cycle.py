@@ -24,6 +24,20 @@ class CycleObservations:
         deviation = np.sqrt(self.variance)
         return self.H.correlation * np.outer(deviation, deviation)
 
+    @property
+    def log_det_correlation(self) -> float:
+        H, correlation = self.H, self.H.correlation
+        return 0.0 if correlation is None else H.memo("log det", lambda: float(np.linalg.slogdet(correlation)[1]))
+
+    @property
+    def log_normaliser(self) -> float:
+        """-½ ln det 2πR. The last value is kept, since R is mostly the same in every cycle."""
+        last: dict[bytes, float] = self.H.memo("normaliser", dict)
+        if (key := self.variance.tobytes()) not in last:
+            last.clear()
+            last[key] = -0.5 * (float(np.log(2 * np.pi * self.variance).sum()) + self.log_det_correlation)
+        return last[key]
+
     def times_R(self, values: Array) -> Array:
         """R along the last axis."""
         return values * self.variance if self.H.correlation is None else values @ self.R

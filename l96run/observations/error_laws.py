@@ -19,6 +19,11 @@ class ErrorLaw(Component):
         """Element by element, up to a constant."""
         raise NotImplementedError
 
+    @property
+    def log_constant(self) -> float:
+        """The constant that `log_density` leaves out."""
+        return math.nan
+
 
 @register
 class GaussianErrors(ErrorLaw):
@@ -33,6 +38,10 @@ class GaussianErrors(ErrorLaw):
     def log_density(self, z: Array) -> Array:
         return -0.5 * z * z
 
+    @property
+    def log_constant(self) -> float:
+        return -0.5 * math.log(2 * math.pi)
+
 
 @register
 class LaplaceErrors(ErrorLaw):
@@ -45,6 +54,10 @@ class LaplaceErrors(ErrorLaw):
 
     def log_density(self, z: Array) -> Array:
         return -math.sqrt(2) * np.abs(z)
+
+    @property
+    def log_constant(self) -> float:
+        return -0.5 * math.log(2)
 
 
 @register
@@ -61,3 +74,8 @@ class StudentErrors(ErrorLaw):
 
     def log_density(self, z: Array) -> Array:
         return -0.5 * (self.degrees + 1) * np.log1p(z * z / (self.degrees - 2))
+
+    @property
+    def log_constant(self) -> float:
+        nu = self.degrees
+        return math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))

@@ -38,8 +38,20 @@ def cautions(config: Config, written: dict[str, Any], H: Observer) -> Iterator[s
             f"inflation: the factors {listed} multiply, to {math.prod(factors):.4g}; to try each in turn, write "
             f"'sweep: {{inflation: [{listed}]}}' and use `l96run sweep`"
         )
+    if math.isfinite(method.taper.cutoff) and not method.static_share and not (H.on_sites and H.matrix is None):
+        yield from _out_of_reach(H, method.taper)
     if H.matrix is not None and math.isfinite(method.taper.cutoff):
         yield from _rows_without_a_place(H, H.matrix, method.taper)
+
+
+def _out_of_reach(H: Observer, taper: Localization) -> Iterator[str]:
+    reaches = taper.neighbours(H.centres, H.state_positions, H.grid)[1].any(axis=1)
+    if (lost := np.flatnonzero(~reaches)).size:
+        which = f"station {lost[0]} (from 0)" + (f" and {lost.size - 1} more reach" if lost.size > 1 else " reaches")
+        yield (
+            f"method.localization: {which} no site, since the taper ends at the distance {taper.cutoff:.3g}; those "
+            "observations change nothing, so lengthen method.localization.length"
+        )
 
 
 def _rows_without_a_place(H: Observer, matrix: Array, taper: Localization) -> Iterator[str]:

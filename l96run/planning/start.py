@@ -10,6 +10,8 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError, under
 
 _ROWS_LOOKED_AT = 200
+_ROUNDING = 1e-14
+"""Relative to a number itself."""
 
 
 def settle_start(config: Config, files: InputFiles, has_initial_truth: bool) -> Array | None:
@@ -65,16 +67,27 @@ def _members(rows: Array, config: Config, path: str, has_spread: bool, files: In
 
 
 def are_alike(members: Array) -> bool:
-    return bool(np.ptp(members, axis=0).max() <= 1e-12 * np.abs(members).max())
+    return not _varying(members).any()
+
+
+def _varying(rows: Array) -> Array:
+    """Which variables differ between the rows by more than their own rounding."""
+    return np.ptp(rows, axis=0) > _ROUNDING * np.abs(rows).max(axis=0)
 
 
 def _is_trajectory(rows: Array, config: Config) -> bool:
-    """Members come in no order, so neighbours differ as much as any two do."""
+    """Whether neighbouring rows are more alike than any two, or the model carries each to the next."""
+    varies = _varying(rows)
+    if not varies.any():
+        return False
+
+    def mean_square(differences: Array) -> float:
+        """In units of each variable's variance, so that it is 2 between independent rows."""
+        return float((differences[:, varies] ** 2 / rows[:, varies].var(axis=0, ddof=1)).mean())
+
     with np.errstate(all="ignore"):
-        steps, scatter = (np.diff(rows, axis=0) ** 2).mean(), 2 * rows.var(axis=0, ddof=1).mean()
-        if not steps > 1e-24 * (rows**2).mean():
-            return False
-        if len(rows) >= 10 and rows.size >= 60 and steps < 0.4 * scatter:
+        steps = mean_square(np.diff(rows, axis=0))
+        if len(rows) >= 10 and len(rows) * varies.sum() >= 60 and steps < 0.8:
             return True
         carried = config.model.advance(rows[:-1][:5], config.observations.every)
-        return bool(((carried - rows[1:6]) ** 2).mean() < 1e-3 * steps)
+        return mean_square(carried - rows[1:6]) < 1e-3 * steps

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l96run.experiment.estimator import Estimator
-from l96run.experiment.matrices import Analysis
-from l96run.experiment.nature import open_nature
-from l96run.review.repetition import plan_of, require_same_start
+from l96run.experiment.matrices import background_covariance
+from l96run.experiment.past_analysis import PastAnalysis
+from l96run.review.repetition import plan_of, repeat_as_stored
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError
 from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile
 
@@ -20,7 +18,7 @@ def mean_covariance(stored: StoredFile, first: int, last: int) -> Array:
     with computing():
         for done, analysis in _analyses(stored, "the method's B", last):
             if done + len(analysis.block["analysis"]) > first:
-                total, count = total + analysis.covariance(), count + 1
+                total, count = total + background_covariance(analysis), count + 1
     return total / count
 
 
@@ -42,15 +40,10 @@ def errors_at_window_starts(stored: StoredFile, first: int, last: int) -> Iterat
         yield np.array([starts[row + 1] for row in rows]) - stored.read("truth", rows)
 
 
-def _analyses(stored: StoredFile, purpose: str, last: int) -> Iterator[tuple[int, Analysis]]:
+def _analyses(stored: StoredFile, purpose: str, last: int) -> Iterator[tuple[int, PastAnalysis]]:
     """Each analysis up to the cycle `last`, after the number of cycles that came before it."""
     plan = plan_of(stored, purpose)
-    nature, stride = open_nature(plan), plan.method.stride
-    estimator = Estimator(plan, nature.initial_truth, keep_members=True)
-    for done in range(0, last, stride):
-        before, window = estimator.branch(), nature.take(min(stride, plan.cycles - done))
-        if not len((block := estimator.advance(window)).get("analysis", ())):
-            raise InputError(f"{stored.path}: overflows in cycle {done + 1} when it is run again")
-        if not done:
-            require_same_start(stored, block["analysis"][0])
-        yield done, Analysis(before, estimator.problem.steps, window, block)
+    starts = np.arange(0, last, plan.method.stride)
+    for done, _, analysis in repeat_as_stored(stored, plan, starts, last - 1, None, keep_members=True):
+        assert analysis is not None
+        yield done, analysis

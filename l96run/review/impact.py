@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from l96run.diagnostics.segments import batch_count, batch_half_width
+from l96run.experiment.past_analysis import PastAnalysis
 from l96run.planning.plan import Plan
 from l96run.review.diagnosis import scored_from
 from l96run.review.forecast import finite_or_none, model_at
-from l96run.review.repetition import Progress, Step, plan_by_station, repeat, spread_ends
+from l96run.review.repetition import Progress, plan_by_station, repeat_as_stored, spread_ends
 from l96run.runtime.arrays import Array, Block, ratio
 from l96run.runtime.errors import InputError, named
 from l96run.runtime.threads import computing
@@ -58,14 +59,13 @@ def impact_of(
     forecasts: dict[int, Array] = {}
     effects = []
 
-    def start(step: Step) -> None:
-        states = _states(step, H.count)
-        forecasts[step.end + lead] = model_at(
-            plan.config.model, plan.config.estimate or (), step.estimates[-1]
-        ).advance(states, lead * plan.config.observations.every)
-
     with computing():
-        for offset, block in repeat(stored, plan, ends, start, int(ends[-1]) + lead, progress):
+        for offset, block, analysis in repeat_as_stored(stored, plan, ends, int(ends[-1]) + lead, progress):
+            if analysis is not None:
+                last = {name: values[-1] for name, values in block.items()}
+                model = model_at(plan.config.model, plan.config.estimate or (), last)
+                states = model.advance(_states(analysis), lead * plan.config.observations.every)
+                forecasts[offset + len(block["analysis"]) - 1 + lead] = states
             for row in [row for row in forecasts if row < offset + len(block["analysis"])]:
                 at = {name: values[row - offset] for name, values in block.items()}
                 effects += _effects(plan, forecasts.pop(row), at, has_truth, distrusted)
@@ -91,22 +91,15 @@ def impact_of(
     }
 
 
-def _states(step: Step, stations: int) -> Array:
+def _states(analysis: PastAnalysis) -> Array:
     """The analysis and the background; then their midpoint plus, and then minus, half of each station's increment."""
-    xa, xb = step.estimates[-1]["analysis"], step.estimates[-1]["background"]
-    predicted = [
-        observations.H(found["background"]) for observations, found in zip(step.window, step.estimates, strict=True)
-    ]
-    # The station of each observation, or -1 for one that was rejected: it must stay so, or it would enter the gain.
-    used = [
-        np.where(found.get("qc_flag", 0) == REJECTED, -1, observations.H.index)
-        for observations, found in zip(step.window, step.estimates, strict=True)
-    ]
-    halves = np.zeros((stations, xa.size))
-    for station in np.setdiff1d(np.concatenate(used), [-1]):
+    block, used = analysis.block, analysis.used  # What was rejected must stay so, or it would enter the gain.
+    xa, xb, stations = block["analysis"][-1], block["background"][-1], np.arange(used.shape[1])
+    halves = np.zeros((stations.size, xa.size))
+    for station in stations[used.any(axis=0)]:
         # A station that agrees with the background adds nothing to the increment, and leaves the gain as it is.
-        values = [np.where(at == station, y, one.y) for at, y, one in zip(used, predicted, step.window, strict=True)]
-        halves[station] = (xa - step.analyses_from(values)[-1]) / 2
+        y = block["observation"] - np.where(used & (stations == station), block["omb"], 0)
+        halves[station] = (xa - analysis.analyses_from(y)[-1]) / 2
     return np.vstack([xa, xb, (xa + xb) / 2 + halves, (xa + xb) / 2 - halves])
 
 

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from l96run.experiment.past_analysis import PastAnalysis
 from l96run.review.diagnosis import scored_from
-from l96run.review.repetition import Progress, Step, plan_by_station, repeat, spread_ends
+from l96run.review.repetition import Progress, plan_by_station, repeat_as_stored, spread_ends
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
 from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile
 
 _NUDGE = 1e-4
-"""In standard deviations of the observation's error."""
+"""In standard deviations of the innovation."""
 _ANALYSES_REDONE = 4000
 _LARGEST_MATRIX = 4000
 
@@ -33,16 +34,13 @@ def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progr
         raise InputError(f"{stored.path}: has no analysis after the burn-in; lower {named('burn_in')}")
     matrix, spectrum = np.zeros((len(stations), len(stations))), np.zeros(stride * len(stations))
 
-    def add(step: Step) -> None:
-        whole, first = _derivative(step), 0
-        spectrum[: len(whole)] += np.sort(np.linalg.eigvals(whole).real)[::-1]
-        for observations in step.window:
-            own = slice(first, first := first + observations.y.size)
-            matrix[np.ix_(observations.H.index, observations.H.index)] += whole[own, own]
-
     with computing():
-        for _ in repeat(stored, plan, ends, add, int(ends[-1]), progress):
-            pass
+        for _, _, analysis in repeat_as_stored(stored, plan, ends, int(ends[-1]), progress):
+            if analysis is not None:
+                whole, (cycle, station) = _derivative(analysis), np.nonzero(analysis.given)
+                spectrum[: len(whole)] += np.sort(np.linalg.eigvals(whole).real)[::-1]
+                for own in (cycle == k for k in range(stride)):
+                    matrix[np.ix_(station[own], station[own])] += whole[np.ix_(own, own)]
     return {
         "file": stored.file_name,
         "analyses": int(ends.size),
@@ -53,15 +51,12 @@ def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progr
     }
 
 
-def _derivative(step: Step) -> Array:
-    def seen(analyses: list[Array]) -> Array:
-        return np.concatenate([observations.H(x) for observations, x in zip(step.window, analyses, strict=True)])
-
-    y = np.concatenate([observations.y for observations in step.window])
-    nudges = _NUDGE * np.sqrt(np.concatenate([observations.variance for observations in step.window]))
-    breaks = np.cumsum([observations.y.size for observations in step.window])[:-1]
-    actual, whole = seen([found["analysis"] for found in step.estimates]), np.empty((y.size, y.size))
-    for index, nudge in enumerate(nudges):
-        nudged = y + nudge * (np.arange(y.size) == index)
-        whole[:, index] = (seen(step.analyses_from(np.split(nudged, breaks))) - actual) / nudge
+def _derivative(analysis: PastAnalysis) -> Array:
+    """Between all the observations that the method was given in the window."""
+    H, given, y = analysis.before.H, analysis.given, analysis.block["observation"]
+    actual, whole = H(analysis.block["analysis"])[given], np.empty((given.sum(), given.sum()))
+    for index, at in enumerate(zip(*np.nonzero(given), strict=True)):
+        nudged = y.copy()
+        nudged[at] += _NUDGE * analysis.deviations[at]
+        whole[:, index] = (H(analysis.analyses_from(nudged))[given] - actual) / (nudged[at] - y[at])
     return whole

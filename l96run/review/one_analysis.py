@@ -1,20 +1,15 @@
 """One analysis of a stored run, done again with other observations or other options of its method."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from l96run.covariances.localization import NoLocalization
-from l96run.experiment.estimator import Estimator
-from l96run.experiment.nature import open_nature
 from l96run.experiment.positions import at_cycle
-from l96run.planning.limits import numbers_per_cycle
-from l96run.review.repetition import plan_of
-from l96run.runtime.arrays import Array, Block, block_length
-from l96run.runtime.errors import InputError, named
+from l96run.review.repetition import is_as_stored, plan_of, repeat
+from l96run.runtime.arrays import Array, Block
+from l96run.runtime.errors import InputError, Overflow, named
 from l96run.runtime.threads import computing
-from l96run.stages.screen import REJECTED
 from l96run.storage.reader import StoredFile
 
 _LARGEST_UNTAPERED = 50_000_000
@@ -40,25 +35,20 @@ class OneAnalysis:
     def __init__(self, stored: StoredFile, cycle: int, purpose: str) -> None:
         self._stored, self._cycle = stored, cycle
         self._plan = plan = plan_of(stored, purpose)
-        stride = plan.method.stride
-        start, self._row = (cycle - 1) // stride * stride, (cycle - 1) % stride
-        length = stride * max(1, block_length(numbers_per_cycle(plan.config, plan.observing.H.count)) // stride)
-        with computing():
-            nature = open_nature(plan)
-            self._before = Estimator(plan, nature.initial_truth)
-            for first in range(0, start, length):
-                self._before.advance(nature.take(min(length, start - first)))
-            self._window = nature.take(min(stride, plan.cycles - start))
-        self._actual = self._redone()
-        self.is_as_stored = self._matches(stored)
+        self._row = (cycle - 1) % plan.method.stride
+        try:
+            with computing():
+                (self._past,) = filter(None, (past for _, _, past in repeat(plan, np.array([cycle - 1]), cycle - 1)))
+        except Overflow:
+            raise self._overflow() from None
+        self._actual = self._past.block
+        self.is_as_stored = is_as_stored(stored, cycle, self._actual["analysis"][self._row])
         """Rounding differs between machines and releases, and a chaotic run magnifies that."""
 
     def increments(self, near: Array) -> Increments:
         """Of the used observation that is nearest to this position, if it were the only one in its window."""
-        H, row, actual = at_cycle(self._plan.observing.H, self._window, self._row), self._row, self._actual
-        used = ~np.isnan(self._before.assimilated(self._window)[row]) & (
-            actual.get("qc_flag", actual["r"] * 0)[row] != REJECTED
-        )
+        H, row, actual = at_cycle(self._plan.observing.H, self._actual, self._row), self._row, self._actual
+        used = self._past.used[row]
         if not used.any():
             raise InputError(
                 f"{self._stored.path}: cycle {self._cycle} used no observation; choose another with {named('cycle')}"
@@ -66,7 +56,7 @@ class OneAnalysis:
         distances = np.nan_to_num(H.grid.distance(H.centres, near), nan=H.grid.size)
         station = int(np.where(used, distances, np.inf).argmin())
         # The difference of two analyses, since a stochastic filter moves its mean even for an innovation of 0.
-        size = float(np.sqrt(actual["r"][row, station]))
+        size = float(self._past.deviations[row, station])
         agreeing = np.full(actual["omb"].shape, np.nan)
         agreeing[row, station] = (actual["observation"] - actual["omb"])[row, station]
 
@@ -92,18 +82,11 @@ class OneAnalysis:
         return {name: np.array([block[name][-1] for block in blocks]) for name in names}
 
     def _redone(self, observation: Array | None = None, **options: Any) -> Block:
-        estimator, plan = self._before.branch(), self._plan
-        method = plan.method.model_copy(update=options)
-        estimator.plan = replace(plan, config=plan.config.model_copy(update={"method": method}))
-        window = self._window if observation is None else self._window | {"observation": observation}
-        with computing():
-            block = estimator.advance(window, estimator.assimilator_for(estimator.problem))
-        if len(block.get("analysis", ())) < len(window["observation"]):
-            raise InputError(f"{self._stored.path}: overflows near cycle {self._cycle}; lower {named('cycle')}")
-        return block
+        try:
+            with computing():
+                return self._past.with_options(options).again(observation)
+        except Overflow:
+            raise self._overflow() from None
 
-    def _matches(self, stored: StoredFile) -> bool:
-        row, is_between = divmod(self._cycle, stored.thinning.every)
-        if is_between or "analysis" not in stored:
-            return True
-        return np.allclose(self._actual["analysis"][self._row], stored.read("analysis", row - 1), 1e-3, 1e-3)
+    def _overflow(self) -> InputError:
+        return InputError(f"{self._stored.path}: overflows near cycle {self._cycle}; lower {named('cycle')}")

@@ -3,39 +3,26 @@
 That needs nothing of a method but its `step`, so it holds for every method, a plug-in's too.
 """
 
-import copy
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from l96run.config.source import read_source
-from l96run.experiment.cycling import AssimilationLoop
+from l96run.experiment.estimator import Estimator
 from l96run.experiment.nature import open_nature
+from l96run.experiment.past_analysis import PastAnalysis
 from l96run.extension import plugins
-from l96run.methods.base import Estimates, State
-from l96run.observations import CycleObservations
+from l96run.planning.limits import numbers_per_cycle
 from l96run.planning.plan import Plan, plan_assimilation
 from l96run.review.outside import require_ours
-from l96run.runtime.arrays import Array, Block
-from l96run.runtime.errors import InputError
+from l96run.runtime.arrays import Array, Block, block_length
+from l96run.runtime.errors import InputError, Overflow
 from l96run.storage.reader import StoredFile
 
 MOST_STATIONS = 2000
+_ROWS_FOR_A_SCALE = 50
 Progress = Callable[[int, int], None]
-
-
-@dataclass(frozen=True)
-class Step:
-    """One analysis of the run. Lists hold an item for each cycle of its window."""
-
-    end: int
-    """The row of its last cycle."""
-    window: Sequence[CycleObservations]
-    estimates: list[Estimates]
-    analyses_from: Callable[[list[Array]], list[Array]]
-    """The analyses that other values of the observations would have given, with the same random draws."""
 
 
 def plan_by_station(stored: StoredFile, purpose: str) -> Plan:
@@ -84,50 +71,49 @@ def spread_ends(plan: Plan, first: int, stop: int, count: int) -> Array:
 
 
 def repeat(
-    stored: StoredFile, plan: Plan, ends: Array, visit: Callable[[Step], None], last: int, progress: Progress | None
-) -> Iterator[tuple[int, Block]]:
-    """Each block with its first row, until the row `last` is in one. By then its chosen steps have been visited."""
-    done = 0
-    for block in _VisitedLoop(plan, set(ends.tolist()), visit):
-        if done == 0:
-            require_same_start(stored, block["analysis"][0])
-        yield done, block
-        done += len(block["analysis"])
+    plan: Plan, rows: Array, last: int, progress: Progress | None = None, keep_members: bool = False
+) -> Iterator[tuple[int, Block, PastAnalysis | None]]:
+    """Blocks with their first rows, until the row `last` is in one. Call it while `computing`.
+
+    Each window that holds one of the `rows` is a block of its own, and comes with its analysis.
+    """
+    nature, stride, done = open_nature(plan), plan.method.stride, 0
+    estimator = Estimator(plan, nature.initial_truth, keep_members=keep_members)
+    longest = stride * max(1, block_length(numbers_per_cycle(plan.config, plan.observing.H.count)) // stride)
+    starts, stop = (rows // stride * stride).tolist(), min(plan.cycles, (last // stride + 1) * stride)
+    while done < stop:
+        is_chosen = done in starts[:1]
+        count = min(stride if is_chosen else min([*starts[:1], done + longest]) - done, stop - done)
+        before, window = estimator.branch() if is_chosen else None, nature.take(count)
+        block = estimator.advance(window)
+        if (finite := len(block.get("analysis", ()))) < count:
+            raise Overflow(f"the estimate stopped being finite at cycle {done + finite + 1} when it was run again")
+        yield done, block, None if before is None else PastAnalysis(before, window, block)
+        done, starts = done + count, starts[is_chosen:]
         if progress is not None:
-            progress(min(done, last + 1), last + 1)
-        if done > last:
-            return
+            progress(done, stop)
+
+
+def repeat_as_stored(
+    stored: StoredFile, plan: Plan, rows: Array, last: int, progress: Progress | None, keep_members: bool = False
+) -> Iterator[tuple[int, Block, PastAnalysis | None]]:
+    """The same as `repeat`, but it refuses a config that no longer gives the stored run."""
+    for first, block, analysis in repeat(plan, rows, last, progress, keep_members):
+        if first == 0:
+            require_same_start(stored, block["analysis"][0])
+        yield first, block, analysis
 
 
 def require_same_start(stored: StoredFile, analysis: Array) -> None:
-    is_stored = "analysis" in stored and stored.thinning.every == 1
-    if is_stored and not np.allclose(analysis, stored.read("analysis", 0), rtol=1e-3, atol=1e-3):
+    if not is_as_stored(stored, 1, analysis):
         raise InputError(f"{stored.path}: its config no longer gives its analyses; run the experiment again")
 
 
-class _VisitedLoop(AssimilationLoop):
-    def __init__(self, plan: Plan, ends: set[int], visit: Callable[[Step], None]) -> None:
-        super().__init__(plan, open_nature(plan), None)
-        self._plain_step, self._ends, self._visit, self._row = self.estimator.assimilator.step, ends, visit, -1
-        self.estimator.assimilator.step = self._step  # type: ignore[method-assign]
-
-    def _step(
-        self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
-    ) -> tuple[State, list[Estimates]]:
-        self._row += len(window)
-        if self._row not in self._ends:
-            return self._plain_step(state, window, rng)
-        before, spare, draws = copy.deepcopy(state), copy.deepcopy(rng), rng.bit_generator.state
-
-        def analyses_from(values: list[Array]) -> list[Array]:
-            spare.bit_generator.state = draws
-            changed = [
-                CycleObservations(observations.H, y, observations.variance)
-                for observations, y in zip(window, values, strict=True)
-            ]
-            fresh: Any = {name: np.array(array) for name, array in before.items()}
-            return [found["analysis"] for found in self._plain_step(fresh, changed, spare)[1]]
-
-        following, estimates = self._plain_step(state, window, rng)
-        self._visit(Step(self._row, window, estimates, analyses_from))
-        return following, estimates
+def is_as_stored(stored: StoredFile, cycle: int, analysis: Array) -> bool:
+    """Whether each variable is the stored one, to a thousandth of its spread and range. True if none is stored."""
+    row, is_between = divmod(cycle, stored.thinning.every)
+    if is_between or "analysis" not in stored:
+        return True
+    rows = stored.read("analysis", slice(max(0, row - _ROWS_FOR_A_SCALE), row + _ROWS_FOR_A_SCALE))
+    spread = np.nan_to_num(stored.read("background_spread", row - 1)) if "background_spread" in stored else 0
+    return np.allclose(analysis, stored.read("analysis", row - 1), 1e-12, 1e-3 * (np.ptp(rows, axis=0) + spread))

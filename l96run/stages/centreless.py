@@ -11,11 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.covariances.localization import Localization
 from l96run.covariances.taper_root import TaperRoot
 from l96run.observations import CycleObservations, Observer
 from l96run.runtime.arrays import Array
+from l96run.stages.influence import from_spread
 from l96run.stages.prior import Prior
 
 Analyse = Callable[[list[Prior]], list[Ensemble]]
@@ -34,10 +35,17 @@ def in_two_passes(
     parts = list(map(centred_part, priors))
     analyses = analyse(parts) if any(part.observations.y.size for part in parts) else backgrounds
     for prior, part in zip(priors, parts, strict=True):
+        prior.effective_size = part.effective_size
         if part.coupling is not None:  # Anderson's inflation learns from the others alone.
             prior.coupling = np.zeros((prior.observations.y.size, *part.coupling.shape[1:]))
             prior.coupling[prior.observations.H.has_centre] = part.coupling
-    return _second_pass(analyses, [prior.observations for prior in priors], taper)
+    final = _second_pass(analyses, [prior.observations for prior in priors], taper)
+    for k, prior in enumerate(priors, -len(priors)):
+        influence = from_spread(final[k], prior.observations)
+        if (centred := getattr(analyses[k], "influence", None)) is not None:
+            influence[prior.observations.H.has_centre] = centred
+        final[k] = UpdatedEnsemble(final[k].mean, final[k].anomalies, influence)
+    return final
 
 
 def centred_part(prior: Prior) -> Prior:

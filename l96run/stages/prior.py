@@ -29,6 +29,10 @@ class Prior:
     """The inflation that `background` has had."""
     coupling: Array | None = None
     """Left by a serial analysis for Anderson's inflation: γ[observation, site in its reach]."""
+    effective_size: float | None = None
+    """Left by a local particle filter: that of its weights before any tempering, as a mean over the sites."""
+    log_likelihood: float | None = None
+    """The joint log-likelihood of the observations under this background, once a stage has worked it out."""
 
     def for_spread(self) -> "Prior":
         """The same without bias compensation."""

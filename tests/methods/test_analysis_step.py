@@ -10,12 +10,11 @@ from l96run.covariances.ensemble import Ensemble
 from l96run.extension.registry import lookup
 from l96run.geometry import Grid
 from l96run.kernels.conjugate_gradient import descend
-from l96run.kernels.elimination import solve_definite
+from l96run.kernels.elimination import eliminate, log_density
 from l96run.kernels.inverse_root import inverse_root
 from l96run.kernels.local_transform import LIMITS, chebyshev_series
 from l96run.methods.base import Problem
 from l96run.methods.kalman import ekf
-from l96run.methods.kalman.gain import solve
 from l96run.models.linear import Linear
 from l96run.observations import CycleObservations, Observer
 from l96run.observations.operators import Identity
@@ -103,10 +102,11 @@ def test_the_small_solver_equals_lapack(size, columns, seed):
     rng = np.random.default_rng(seed)
     root, right = rng.standard_normal((size, size)), rng.standard_normal((size, columns))
     definite = root @ root.T + 0.1 * np.eye(size)
-    np.testing.assert_allclose(solve_definite(definite, right), np.linalg.solve(definite, right), atol=1e-10)
-    indefinite = definite - 2 * definite[-1, -1] * np.diag(np.arange(size) == size - 1)
-    assert solve_definite(indefinite, right) is None
-    np.testing.assert_allclose(indefinite @ solve(indefinite, right), right, atol=1e-9)
+    solution, triangle = eliminate(definite, right)
+    np.testing.assert_allclose(solution, np.linalg.solve(definite, right), atol=1e-10)
+    misfit = right[:, 0] @ solution[:, 0] + np.linalg.slogdet(2 * np.pi * definite)[1]
+    assert log_density(triangle, right[:, 0].copy()) == pytest.approx(-misfit / 2)
+    assert eliminate(definite - 2 * definite[-1, -1] * np.diag(np.arange(size) == size - 1), right) is None
 
 
 def test_enkf_has_the_kalman_mean_and_on_average_its_variance():

@@ -40,7 +40,7 @@ def test_the_denkf_gives_its_anomalies_half_the_gain(run, length, r):
     K = taper(np.arange(SIZE)) * (B @ H.T) @ inverse
     expected = x + K @ (result.observation[0] - H @ x) + (members - x) @ (np.eye(SIZE) - K @ H / 2).T
     np.testing.assert_allclose(result.analysis_ensemble[0], expected, atol=1e-10)
-    np.testing.assert_allclose(result.influence[0], (HBH @ inverse).diagonal(), atol=1e-10)
+    np.testing.assert_allclose(result.influence[0], (H @ K).diagonal(), atol=1e-10)
 
 
 @pytest.mark.parametrize("certainty", [0.5, 1, 2, 1e12])

@@ -19,7 +19,7 @@ def test_the_hessian_is_inverted_at_any_scale(cycles, shape, size):
     U, V = (np.linalg.qr(rng.standard_normal((length, length)))[0] for length in shape)
     singular = size * rng.uniform(0.5, 2, rank)
     G = U[:, :rank] * singular @ V[:rank]
-    variances = np.multiply(*hessian.halves(G, U.reshape(7, cycles, -1))).sum(axis=0).ravel()
+    variances = np.multiply(*hessian.halves(G, U.reshape(7, cycles, -1))[:2]).sum(axis=0).ravel()
     np.testing.assert_allclose(variances, 1 / (1 + np.pad(singular**2, (0, 7 - rank))), rtol=1e-7)
     np.testing.assert_allclose(hessian.gain(G), U[:, :rank] * (singular / (1 + singular**2)) @ V[:rank], rtol=1e-7)
 

@@ -1,6 +1,7 @@
 """The cycle of an ensemble filter, stage by stage."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
 from l96run.stages.centreless import has_centreless, in_two_passes
 from l96run.stages.inflate import centred_noise
+from l96run.stages.influence import from_spread
+from l96run.stages.likelihood import record_likelihood
 from l96run.stages.prior import Prior, inflate_and_screen
 from l96run.stages.rotate import rotated
 
@@ -23,12 +26,17 @@ class EnsembleFilter(Method):
 
     screens_reports = True
     carries_covariance = True
+    finds_likelihood: ClassVar[bool] = False
+    """Whether its analysis yields the joint likelihood for nothing. If not, that is worked out only on request."""
 
     members: int = option(40, "ensemble size", ge=2, le=10**15, role="members")
 
     @property
     def ensemble_size(self) -> int:
         return self.members
+
+    def gives_likelihood(self, model: Model) -> bool:
+        return True
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         return 8.0 * self.stride * self.members * (model.state_size + stations)
@@ -66,15 +74,23 @@ class EnsembleFilter(Method):
         rng: np.random.Generator,
     ) -> list[Prior]:
         """Inflate and screen."""
-        return inflate_and_screen(forecasts, window, problem.inflation, problem.robust, state, self.taper, rng)
+        priors = inflate_and_screen(forecasts, window, problem.inflation, problem.robust, state, self.taper, rng)
+        if problem.wants_likelihood and not self.finds_likelihood:
+            record_likelihood(priors, self.taper)
+        return priors
 
     def update(
         self, problem: Problem, priors: list[Prior], rng: np.random.Generator
     ) -> tuple[list[Ensemble], list[Array]]:
         """The analyses, and the influence of each observation that was used."""
-        if not has_observations(priors):
-            return [prior.background for prior in priors], [np.zeros(0) for _ in priors]
-        analyses = self._analyses(problem, priors, rng)
+        is_observed = has_observations(priors)
+        analyses = self._analyses(problem, priors, rng) if is_observed else [prior.background for prior in priors]
+        if self.finds_likelihood:
+            priors[-1].log_likelihood = getattr(analyses[-1], "log_likelihood", None)
+            if priors[-1].log_likelihood is None:
+                record_likelihood(priors, self.taper)
+        if not is_observed:
+            return analyses, [np.zeros(0) for _ in priors]
         influences = list(map(self.influence, priors, analyses))
         if priors[0].used.is_compensated:  # The reduced R would collapse the ensemble.
             spreads = self._analyses(problem, [prior.for_spread() for prior in priors], rng)
@@ -99,13 +115,9 @@ class EnsembleFilter(Method):
         raise NotImplementedError
 
     def influence(self, prior: Prior, analysis: Ensemble) -> Array:
-        """The diagonal of H K, which for the Kalman gain is H A Hᵀ R⁻¹."""
-        observations = prior.observations
-        seen = analysis.seen_by(observations.H)
-        if observations.H.correlation is None:
-            return seen.variance / observations.variance
-        Y = seen.anomalies
-        return (Y * observations.weigh(Y)).sum(axis=0) / (len(Y) - 1)
+        """The diagonal of H K: as the update found it, or else H A Hᵀ R⁻¹, as for the Kalman gain."""
+        found = getattr(analysis, "influence", None)
+        return from_spread(analysis, prior.observations) if found is None else found
 
     def relax(
         self, problem: Problem, priors: list[Prior], analyses: list[Ensemble], rng: np.random.Generator
@@ -178,6 +190,8 @@ def describe(problem: Problem, prior: Prior, analysis: Ensemble, influence: Arra
     found, used = ensemble_estimates(problem, prior.background, analysis), prior.used
     found["hbh"], found["hah"] = prior.hbh, analysis.seen_by(used.original.H).variance
     found["influence"], found["inflation"], found["qc_flag"] = used.restored(influence), prior.factor, used.flags
+    if prior.log_likelihood is not None:
+        found["joint_log_likelihood"] = prior.log_likelihood
     return found
 
 

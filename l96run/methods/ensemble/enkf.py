@@ -1,15 +1,16 @@
 import numpy as np
 
-from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.covariances.localization import Localization
 from l96run.extension.registry import register
 from l96run.methods.ensemble.base import LocalizedFilter
-from l96run.methods.kalman.gain import solve_innovations
+from l96run.methods.kalman.innovation_covariance import InnovationCovariance, factorised
 from l96run.models import Model
 from l96run.observations import CycleObservations, Observer
-from l96run.observations.covariance import symmetric_root
 from l96run.runtime.arrays import Array
 from l96run.runtime.lazy import LazyModule
+from l96run.runtime.roots import symmetric_root
+from l96run.stages.influence import from_gain
 
 kernels = LazyModule("l96run.kernels.perturbations")
 
@@ -19,7 +20,7 @@ class EnKF(LocalizedFilter):
     """Stochastic ensemble Kalman filter: each member assimilates its own perturbed observations."""
 
     name = "enkf"
-    perturbs_observations = True
+    perturbs_observations = finds_likelihood = True
     aliases = ("po", "perturbed_observations")
     tuned = {"inflation": 1.124}
 
@@ -30,23 +31,23 @@ class EnKF(LocalizedFilter):
         self, background: Ensemble, observed: Ensemble, observations: CycleObservations, rng: np.random.Generator
     ) -> Ensemble:
         X, Y, H = background.anomalies, observed.anomalies, observations.H
-        gain_transposed = tapered_gain(X, Y, observations, self.localization)
+        S = tapered_gain(X, Y, observations, self.localization)
 
         noise = rng.standard_normal(Y.shape)
         if (correlation := H.correlation) is not None:
             noise = noise @ H.memo("root", lambda: symmetric_root(correlation))
-        increments = kernels.departures(observations.y, observations.variance, noise, observed.mean, Y).dot(
-            gain_transposed
-        )
-        return Ensemble(background.mean + increments[-1], X + increments[:-1])
+        departures = kernels.departures(observations.y, observations.variance, noise, observed.mean, Y)
+        increments = departures.dot(S.Kt)
+        found = from_gain(S.Kt, background, observed, H), S.log_likelihood(departures[-1])
+        return UpdatedEnsemble(background.mean + increments[-1], X + increments[:-1], *found)
 
 
-def tapered_gain(X: Array, Y: Array, observations: CycleObservations, taper: Localization) -> Array:
-    """Kᵀ = (ρ ∘ H B Hᵀ + R)⁻¹ (ρ ∘ H B), from the anomalies X of the state and Y of H(state)."""
+def tapered_gain(X: Array, Y: Array, observations: CycleObservations, taper: Localization) -> InnovationCovariance:
+    """S = ρ ∘ H B Hᵀ + R and Kᵀ = S⁻¹ (ρ ∘ H B), from the anomalies X of the state and Y of H(state)."""
     H, divisor = observations.H, len(X) - 1
     to_sites, to_stations = H.memo(("dense", taper, divisor), lambda: _weights(H, taper, divisor))
     HB = to_sites * Y.T.dot(X)
-    return solve_innovations(HB if H.is_identity else to_stations * Y.T.dot(Y), observations, HB)
+    return factorised(HB if H.is_identity else to_stations * Y.T.dot(Y), HB, observations)
 
 
 def _weights(H: Observer, taper: Localization, divisor: int) -> list[Array]:

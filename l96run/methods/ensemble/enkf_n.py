@@ -22,6 +22,7 @@ class EnKFN(ETKF):
     """Finite-size EnKF: an ETKF that finds its own inflation in each cycle, from the innovations."""
 
     name = "enkf_n"
+    finds_likelihood = False  # Its factor has seen the innovation, so the likelihood must be taken before it.
     tuned = {"method": {"certainty": 2, "rotate": True}}
 
     certainty: float = option(

@@ -17,6 +17,7 @@ class EnSRF(SquareRootFilter, SerialFilter):
 
     name = "ensrf"
     aliases = ("serial_ensrf", "eakf")
+    finds_likelihood = True
     tuned = {"method": {"members": 10, "localization": "gaspari_cohn"}, "inflation": 1.05}
 
     members: int = option(28, "ensemble size", ge=2, le=10**15)

@@ -1,8 +1,9 @@
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.extension.options import option
 from l96run.extension.registry import register
 from l96run.methods.ensemble.base import SquareRootFilter
@@ -21,6 +22,7 @@ class ETKF(SquareRootFilter):
     """Ensemble transform Kalman filter: the analysis in the space of the members, with no localization."""
 
     name = "etkf"
+    finds_likelihood = True
     tuned = {"inflation": 1.04}
 
     members: int = option(24, "ensemble size", ge=2, le=10**15)
@@ -28,9 +30,16 @@ class ETKF(SquareRootFilter):
     def analyse(
         self, background: Ensemble, observed: Ensemble, observations: CycleObservations, rng: np.random.Generator
     ) -> Ensemble:
-        Y, d = observations.whiten(observed.anomalies), observations.whiten(observations.y - observed.mean)
-        increment, anomalies = transform(background.anomalies, Y, d)
-        return Ensemble(background.mean + increment, anomalies)
+        increment, anomalies, log_likelihood = update(background.anomalies, observed, observations)
+        return UpdatedEnsemble(background.mean + increment, anomalies, None, log_likelihood)
+
+
+def update(X: Array, observed: Ensemble, observations: CycleObservations) -> tuple[Array, Array, float]:
+    """The results of `transform` for these observations, and their joint log-likelihood."""
+    scale = 1 / np.sqrt((len(observed.anomalies) - 1) * observations.variance)
+    S, d = observations.decorrelate(observed.anomalies), observations.decorrelate(observations.y - observed.mean)
+    increment, anomalies, misfit = _transform(X, scale * S, scale * d)
+    return increment, anomalies, observations.log_normaliser - 0.5 * misfit()
 
 
 def transform(X: Array, Y: Array, d: Array) -> tuple[Array, Array]:
@@ -39,14 +48,23 @@ def transform(X: Array, Y: Array, d: Array) -> tuple[Array, Array]:
     Y[member, observation] and d are whitened. X is [..., member, site].
     """
     scale = 1 / math.sqrt(len(Y) - 1)
-    S, d = scale * Y, scale * d
+    return _transform(X, scale * Y, scale * d)[:2]
+
+
+def _transform(X: Array, S: Array, d: Array) -> tuple[Array, Array, Callable[[], float]]:
+    """S and d are divided by √(m - 1). The last result works out (m - 1) dᵀ (I + Sᵀ S)⁻¹ d + ln det A, once."""
     if len(S) <= min(MOST_FOR_KERNEL, 16 + S.shape[1]) and (T := kernels.inverse_root(S.dot(S.T))) is not None:
-        anomalies = T @ X
-        return T.dot(S.dot(d)) @ anomalies, anomalies
+        anomalies, z = T @ X, T.dot(S.dot(d))
+        return z @ anomalies, anomalies, lambda: kernels.misfit(T, z, d)
     gamma, U, projected = decomposition(S, d)
     # A has the eigenvalues 1 + gamma along U, and 1 elsewhere.
     weights = U @ (projected / (1 + gamma))
-    return weights @ X, X + (U * (1 / np.sqrt(1 + gamma) - 1)) @ (U.T @ X)
+
+    def misfit() -> float:
+        residual = d - weights @ S
+        return float((len(S) - 1) * (residual @ residual + weights @ weights) + np.log1p(gamma).sum())
+
+    return weights @ X, X + (U * (1 / np.sqrt(1 + gamma) - 1)) @ (U.T @ X), misfit
 
 
 def decomposition(S: Array, d: Array) -> tuple[Array, Array, Array]:

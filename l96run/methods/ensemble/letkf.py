@@ -3,22 +3,24 @@ from typing import Any
 
 import numpy as np
 
-from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.covariances.localization import Localization, parts
 from l96run.extension.options import Count, option
 from l96run.extension.registry import Choice, register
 from l96run.geometry import Grid
 from l96run.methods.base import Problem
-from l96run.methods.ensemble.base import LocalizedFilter, SquareRootFilter
+from l96run.methods.ensemble.base import LocalizedFilter, SquareRootFilter, has_observations
 from l96run.methods.ensemble.etkf import transform
 from l96run.models import Model
 from l96run.observations import Observer
 from l96run.runtime.arrays import Array
 from l96run.runtime.lazy import LazyModule
 from l96run.stages.centreless import has_centreless, in_two_passes
+from l96run.stages.influence import from_local_gains, needs_the_gain
 from l96run.stages.prior import Prior
 
 kernels = LazyModule("l96run.kernels.local_transform")
+_NOT_WANTED = np.empty((0, 0, 0))
 
 
 @register
@@ -44,19 +46,34 @@ class LETKF(SquareRootFilter, LocalizedFilter):
         return self.stride * self.members * (3.0 * n + stations) + n * reach + 20.0 * self.members**2
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
-        if len(priors) == 1:  # No copy is needed.
-            background = priors[0].background
-            increments, anomalies = local_transform(background.anomalies[None], priors, self.localization)
-            return [Ensemble(background.mean + increments[0], anomalies[0])]
-        X = np.array([prior.background.anomalies for prior in priors])
-        increments, anomalies = local_transform(X, priors, self.localization)
-        return [Ensemble(prior.background.mean + increments[k], anomalies[k]) for k, prior in enumerate(priors)]
+        return local_analyses([prior.background for prior in priors], priors, self.localization)
 
 
-def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple[Array, Array]:
-    """The increments[k, site] and the anomalies of any stack X[k, member, site], from the priors' observations."""
+def local_analyses(backgrounds: list[Ensemble], priors: list[Prior], taper: Localization) -> list[Ensemble]:
+    """The analyses of the `backgrounds`, of which the last are the priors', from the priors' observations."""
     if has_centreless(priors, taper):
-        return _with_centreless(X, priors, taper)
+        return in_two_passes(lambda parts: local_analyses(backgrounds, parts, taper), backgrounds, priors, taper)
+    X = backgrounds[0].anomalies[None] if len(backgrounds) == 1 else np.array([one.anomalies for one in backgrounds])
+    needs_gain = needs_the_gain(priors[0].observations.H, taper)
+    solved = np.empty(X.shape) if needs_gain else _NOT_WANTED
+    increments, anomalies = _local_transform(X, priors, taper, solved)
+    analyses = [Ensemble(one.mean + increments[k], anomalies[k]) for k, one in enumerate(backgrounds)]
+    for k, prior in enumerate(priors, -len(priors)) if needs_gain else ():
+        influence = from_local_gains(solved[k] / (X.shape[1] - 1), prior, taper)
+        analyses[k] = UpdatedEnsemble(analyses[k].mean, analyses[k].anomalies, influence)
+    return analyses
+
+
+def local_influences(priors: list[Prior], taper: Localization) -> list[Array | None]:
+    """The LETKF's influences where the spread would not give them, for a local method whose gain has no closed form."""
+    if not (needs_the_gain(priors[0].observations.H, taper) and has_observations(priors)):
+        return [None] * len(priors)
+    analyses = local_analyses([prior.background for prior in priors], priors, taper)
+    return [getattr(analysis, "influence", None) for analysis in analyses]
+
+
+def _local_transform(X: Array, priors: list[Prior], taper: Localization, solved: Array) -> tuple[Array, Array]:
+    """The increments[k, site] and the anomalies of a stack X[k, member, site]. `solved` is as for the kernel."""
     Y, d, r, rows = _observations(priors[0]) if len(priors) == 1 else _observations_of_window(priors)
     H = priors[0].observations.H.network
     if H.moves:  # The stations of all the cycles make one network.
@@ -65,7 +82,7 @@ def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple
     else:
         tiles = H.memo(("tiles", taper), lambda: _tiles(H, H.centres, taper))
 
-    increments, anomalies, too_wide = kernels.local_transform(X, Y, d, r, rows, tiles)
+    increments, anomalies, too_wide = kernels.local_transform(X, Y, d, r, rows, tiles, solved)
 
     for tile in too_wide:  # A tiny R or a huge spread.
         local, weights = rows[:, tiles.stations[tile]], tiles.weights[tiles.pattern[tile]]
@@ -74,19 +91,9 @@ def local_transform(X: Array, priors: list[Prior], taper: Localization) -> tuple
             near, here = local[weight > 0], slice(site, site + 1)
             root = np.sqrt(weight[weight > 0] / r[near])
             increments[:, here], anomalies[..., here] = transform(X[..., here], root * Y[:, near], root * d[near])
+            if solved.size:
+                solved[..., here] = transform(anomalies[..., here], root * Y[:, near], root * d[near])[1]
     return increments, anomalies
-
-
-def _with_centreless(X: Array, priors: list[Prior], taper: Localization) -> tuple[Array, Array]:
-    means = np.zeros(X[:, 0].shape)  # Only those of the priors, which come last, are observed.
-    means[-len(priors) :] = [prior.background.mean for prior in priors]
-
-    def analyse(parts: list[Prior]) -> list[Ensemble]:
-        increments, anomalies = local_transform(X, parts, taper)
-        return list(map(Ensemble, means + increments, anomalies))
-
-    analyses = in_two_passes(analyse, list(map(Ensemble, means, X)), priors, taper)
-    return np.array([one.mean for one in analyses]) - means, np.array([one.anomalies for one in analyses])
 
 
 def _observations(prior: Prior) -> tuple[Array, Array, Array, Array]:

@@ -1,11 +1,12 @@
 """What the serial filters share. They differ only in how an observation changes its own station's forecasts."""
 
+import functools
 from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.covariances.localization import Localization
 from l96run.covariances.sampling_error import FEWEST_MEMBERS, correction_table
 from l96run.extension.options import option
@@ -15,9 +16,11 @@ from l96run.observations import CycleObservations, Observer
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 from l96run.runtime.lazy import LazyModule
+from l96run.stages.influence import needs_the_gain, with_the_operator
 from l96run.stages.prior import Prior
 
 kernels = LazyModule("l96run.kernels.serial_update")
+_MOST_NUDGES = 48
 
 
 class SerialFilter(LocalizedFilter):
@@ -52,11 +55,18 @@ class SerialFilter(LocalizedFilter):
             prior.coupling = np.zeros((observations.y.size, *layout.weights.shape[1:]))
         seen, y = _decorrelated(prior.observed, observations)
         correction = correction_table(self.members) if self.sampling_error_correction else None
-        analysis = kernels.serial_update(
+        H = observations.H
+        signs = _signs(H.count) if needs_the_gain(H, self.taper) else None
+        nudges = () if signs is None else (observations.decorrelate(signs),)
+        update = kernels.serial_update(
             background.mean, background.anomalies, seen.mean, seen.anomalies, y, observations.variance,
-            observations.H.index, layout, self.histogram(problem), correction, prior.coupling,
+            H.index, layout, self.histogram(problem), correction, prior.coupling, *nudges,
         )  # fmt: skip
-        return [Ensemble(analysis[-1].copy(), analysis[:-1])]
+        influence = None
+        if signs is not None:
+            influence = with_the_operator((signs * H.sample(update.responses)).sum(0), background, prior.observed, H)
+        log_likelihood = update.log_likelihood - 0.5 * observations.log_det_correlation
+        return [UpdatedEnsemble(update.mean, update.anomalies, influence, log_likelihood)]
 
     def learn(self, problem: Problem, state: State, priors: list[Prior]) -> State:
         (prior,) = priors
@@ -67,6 +77,17 @@ class SerialFilter(LocalizedFilter):
         blocks = _layout(observations.H.network, self.localization).blocks[observations.H.index]
         evidence = y - seen.mean, seen.variance, observations.variance
         return {"inflation": problem.anderson.updated_serially(state["inflation"], prior.coupling, blocks, *evidence)}
+
+
+@functools.lru_cache(maxsize=8)
+def _signs(count: int) -> Array:
+    """[nudge, observation]: each observation is moved by ±1 in one nudge, and the response there is its influence.
+
+    Observations that share a nudge are far apart in the list, and disturb each other's response with random signs.
+    """
+    signs, order = np.zeros((min(count, _MOST_NUDGES), count)), np.arange(count)
+    signs[order % _MOST_NUDGES, order] = np.random.default_rng(0).choice([-1, 1], count)
+    return signs
 
 
 def _decorrelated(observed: Ensemble, observations: CycleObservations) -> tuple[Ensemble, Array]:

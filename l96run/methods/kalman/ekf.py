@@ -20,7 +20,11 @@ class EKF(Method):
     aliases = ("kf", "extkf", "kalman_filter", "extended_kalman_filter")
     screens_reports = True
     carries_covariance = True
+    linearises = True
     tuned = {"inflation": 1.1}
+
+    def gives_likelihood(self, model: Model) -> bool:
+        return True
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         return 10.0 * max(model.state_size, stations) ** 2 + 4.0 * steps * model.state_size
@@ -40,9 +44,11 @@ class EKF(Method):
             B, factor = self.inflate(problem, state, carried, used.observations.H)
             hbh = observed_variance(observations.H, xb, B)
 
-        K, A, found = kalman_update(B, used, xb)
-        xa = xb + K.dot(used.observations.y - used.observations.H(xb))
+        S, A, found = kalman_update(B, used, xb)
+        d = used.observations.y - used.observations.H(xb)
+        xa = xb + d.dot(S.Kt)
 
+        found["joint_log_likelihood"] = S.log_likelihood(d)
         found |= {"background": xb, "analysis": xa, "hbh": hbh, "inflation": factor, "qc_flag": used.flags}
         return {"mean": xa, "covariance": A}, [found]
 

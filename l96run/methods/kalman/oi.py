@@ -17,6 +17,9 @@ class OptimalInterpolation(StaticMethod):
     name = "oi"
     aliases = ("optimal_interpolation",)
 
+    def gives_likelihood(self, model: Model) -> bool:
+        return True
+
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         return 10.0 * max(model.state_size, stations) ** 2
 
@@ -27,10 +30,14 @@ class OptimalInterpolation(StaticMethod):
         B = problem.static_b
         assert B is not None
         xb = problem.forecast(state["mean"])
-        hbh = B.observed_variance(observations.H, xb)
-        used = screen(problem.robust, observations, observations.H(xb), hbh)
+        hbh, predicted = B.observed_variance(observations.H, xb), observations.H(xb)
+        used = screen(problem.robust, observations, predicted, hbh)
 
-        K, _, diagonals = used.reusing(B, lambda: kalman_update(B.matrix, used, xb))
-        xa = xb + K.dot(used.observations.y - used.observations.H(xb))
+        S, _, diagonals = used.reusing(B, lambda: kalman_update(B.matrix, used, xb))
+        d = used.observations.y - used.kept(predicted)
+        xa = xb + d.dot(S.Kt)
 
-        return {"mean": xa}, [{"background": xb, "analysis": xa, "hbh": hbh, "qc_flag": used.flags, **diagonals}]
+        found = diagonals.copy()
+        found["background"], found["analysis"], found["hbh"], found["qc_flag"] = xb, xa, hbh, used.flags
+        found["joint_log_likelihood"] = S.log_likelihood(d)
+        return {"mean": xa}, [found]

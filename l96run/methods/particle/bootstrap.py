@@ -1,3 +1,4 @@
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,12 +8,12 @@ from l96run.covariances.ensemble import Ensemble
 from l96run.extension.options import NonNegative, option
 from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Method, Problem, Start, State
-from l96run.methods.particle.weights import effective_size, log_likelihoods, normalised, systematic_sample
+from l96run.methods.particle.weights import effective_size, log_likelihoods, log_normaliser, systematic_sample
 from l96run.models import Model
 from l96run.observations import CycleObservations
-from l96run.observations.covariance import symmetric_root
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
+from l96run.runtime.roots import scaled_root
 from l96run.stages.screen import screen
 
 # Below this 1 - Σ w², one member has all the weight, and the weighted covariance is lost in rounding.
@@ -48,11 +49,14 @@ class ParticleFilter(Method):
                 reason = f"{robust.name} needs one R for the mean and another for the spread, and particles have one"
                 raise SettingError("robust", f"{reason} set of weights; remove it, or use lnetf")
 
+    def gives_likelihood(self, model: Model) -> bool:
+        return True
+
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         return 8.0 * self.members * (model.state_size + stations + 1)
 
     def start(self, problem: Problem, start: Start) -> State:
-        return {"ensemble": start.ensemble(self.members), "weights": np.full(self.members, 1 / self.members)}
+        return _equal(start.ensemble(self.members))
 
     def step(
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
@@ -66,7 +70,13 @@ class ParticleFilter(Method):
         used = screen(problem.robust, observations, seen_before.mean, seen_before.variance)
 
         likelihoods = log_likelihoods(problem.error_law, used.observations, used.kept(predicted))
-        after = normalised(np.log(before) + likelihoods @ np.ones(used.observations.y.size))
+        # The logarithms are carried, since a weight that has underflowed to 0 could never return.
+        log_weights = state["log_weights"] if "log_weights" in state else np.log(before)
+        log_weights = log_weights + likelihoods @ np.ones(used.observations.y.size)
+        highest = log_weights.max()
+        after = np.exp(log_weights - highest)
+        total = after.sum()
+        after, log_total = after / total, highest + math.log(total)
 
         analysis, size = _weighted(members, after), float(effective_size(after))
         seen_after = analysis if observations.H.is_identity else _weighted(predicted, after)
@@ -81,24 +91,31 @@ class ParticleFilter(Method):
             "influence": used.restored(np.einsum("ij,ij->j", Y, used.observations.weigh(Y)) / (self.members - 1)),
             "qc_flag": used.flags,
             "effective_size": size,
+            "joint_log_likelihood": log_total + log_normaliser(problem.error_law, used.observations),
         }
         if problem.keep_members:
             found["background_ensemble"] = _equally_weighted(members, before)
             found["analysis_ensemble"] = _equally_weighted(members, after)
         if size < self.resample_below * self.members and used.observations.y.size:
             cloud = analysis if 1 - 1 / size > COLLAPSED else Ensemble.of(members)
-            members, after = self._resampled(members, after, cloud, rng), np.full(self.members, 1 / self.members)
-        return {"ensemble": members, "weights": after}, [found]
+            return _equal(self._resampled(members, after, cloud, rng)), [found]
+        return {"ensemble": members, "weights": after, "log_weights": log_weights - log_total}, [found]
 
     def _resampled(self, members: Array, weights: Array, cloud: Ensemble, rng: np.random.Generator) -> Array:
         """A member that is drawn more than once gets noise in each copy, with the covariance of `cloud`, scaled."""
         (m, n), X = members.shape, cloud.anomalies
         drawn = systematic_sample(weights, rng.random())
         copies = np.flatnonzero(np.bincount(drawn)[drawn] > 1)
-        root = self.jitter * m ** (-1 / (n + 4)) / np.sqrt(m - 1) * (X if m <= n else symmetric_root(X.T @ X))
+        root = self.jitter * m ** (-1 / (n + 4)) / np.sqrt(m - 1) * (X if m <= n else scaled_root(X.T @ X))
         members = members[drawn]
         members[copies] += rng.standard_normal((copies.size, len(root))) @ root
         return members
+
+
+def _equal(members: Array) -> State:
+    """The state of members that have equal weights."""
+    count = len(members)
+    return {"ensemble": members, "weights": np.full(count, 1 / count), "log_weights": np.full(count, -math.log(count))}
 
 
 def _weighted(values: Array, weights: Array) -> Ensemble:

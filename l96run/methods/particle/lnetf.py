@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.covariances.localization import Localization
 from l96run.extension.options import option
 from l96run.extension.registry import Choice, register
@@ -12,6 +12,7 @@ from l96run.methods.particle.root import NODE_COUNT, root_times
 from l96run.methods.particle.weights import effective_size, log_likelihoods, normalised
 from l96run.models import Model
 from l96run.runtime.arrays import Array
+from l96run.stages.influence import from_local_gains, needs_the_gain
 from l96run.stages.prior import Prior
 
 _NUMBERS_IN_CACHE = 2**16
@@ -37,7 +38,11 @@ class LNETF(SquareRootFilter, LocalizedFilter):
         (prior,) = priors
         w, x = self._weights(problem, prior), prior.background.anomalies.T
         X = np.concatenate([root_times(w[part], x[part]) for part in _parts(len(x), NODE_COUNT * self.members)])
-        return [Ensemble(prior.background.mean + np.vecdot(w, x), np.ascontiguousarray(math.sqrt(self.members) * X.T))]
+        increment, influence = np.vecdot(w, x), None
+        if needs_the_gain(prior.observations.H, self.taper):  # A site's gain is its weighted covariance over R.
+            influence = from_local_gains((w * (x - increment[:, None])).T, prior, self.taper)
+        anomalies = np.ascontiguousarray(math.sqrt(self.members) * X.T)
+        return [UpdatedEnsemble(prior.background.mean + increment, anomalies, influence)]
 
     def describe(self, problem: Problem, prior: Prior, analysis: Ensemble, influence: Array) -> Estimates:
         size = float(effective_size(self._weights(problem, prior)).mean())

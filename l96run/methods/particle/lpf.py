@@ -16,12 +16,13 @@ and then for each observation j in turn, at each element in its reach:
 
 import numpy as np
 
-from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.covariances.localization import Localization
 from l96run.extension.options import Count, option
 from l96run.extension.registry import Choice, register
-from l96run.methods.base import Problem
+from l96run.methods.base import Estimates, Problem
 from l96run.methods.ensemble.base import LocalizedFilter
+from l96run.methods.ensemble.letkf import local_influences
 from l96run.methods.particle.weights import effective_size, log_likelihoods, normalised
 from l96run.models import Model
 from l96run.observations import Observer
@@ -66,15 +67,17 @@ class LocalParticleFilter(LocalizedFilter):
         own, near, G = H.memo(("lpf", self.taper), lambda: _elements(H, self.taper))
         u = np.empty((len(near), m))
         u[own], u[: H.state_size] = prior.observed.members.T, prior.background.members.T
-        budget, scratch = np.ones(len(u)), np.empty((2, m))
-        for _ in range(self.passes):
+        budget, scratch, sizes = np.ones(len(u)), np.empty((2, m)), np.empty(len(u))
+        for done in range(self.passes):
             p = normalised(log_likelihoods(problem.error_law, prior.observations, u[own].T).T)
             t = (m * p + _TINY)[near]  # [element, observation in reach, member], in place since it is large.
             t *= G[..., None]
             t += 1 - G[..., None]
             np.log(t, out=t)
             beta = budget.copy()
-            kernels.temper(t.sum(axis=1), self.effective_share * m, beta, scratch[0])
+            kernels.temper(t.sum(axis=1), self.effective_share * m, beta, scratch[0], sizes)
+            if not done:
+                prior.effective_size = float(sizes[: H.state_size].mean())
 
             is_informative = effective_size(p) <= NEARLY_EQUAL * m
             t[~is_informative[near]] = 0
@@ -86,7 +89,12 @@ class LocalParticleFilter(LocalizedFilter):
             budget -= beta
             if not budget[: H.state_size].any():
                 break
-        return [Ensemble.of(np.ascontiguousarray(u[: H.state_size].T))]
+        analysis = Ensemble.of(np.ascontiguousarray(u[: H.state_size].T))
+        return [UpdatedEnsemble(analysis.mean, analysis.anomalies, local_influences(priors, self.taper)[0])]
+
+    def describe(self, problem: Problem, prior: Prior, analysis: Ensemble, influence: Array) -> Estimates:
+        size = prior.effective_size or float(self.members)
+        return super().describe(problem, prior, analysis, influence) | {"effective_size": size}
 
 
 def _resampled(values: Array, weights: Array) -> Array:

@@ -1,5 +1,7 @@
 """From likelihoods to weights, and from weights back to equal members."""
 
+import math
+
 import numpy as np
 
 from l96run.observations import CycleObservations
@@ -10,6 +12,11 @@ from l96run.runtime.arrays import Array
 def log_likelihoods(law: ErrorLaw, observations: CycleObservations, predicted: Array) -> Array:
     """[member, station], up to a constant, from H of each member."""
     return law.log_density(observations.whiten(observations.y - predicted))
+
+
+def log_normaliser(law: ErrorLaw, observations: CycleObservations) -> float:
+    """The constant that makes the stations' sum of `log_likelihoods` a density. It is NaN if the law gives none."""
+    return observations.log_normaliser + observations.y.size * (law.log_constant + 0.5 * math.log(2 * math.pi))
 
 
 def normalised(log_weights: Array) -> Array:

@@ -8,12 +8,11 @@ from l96run.extension.options import Whole, option
 from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, Start, State
 from l96run.methods.ensemble.base import EnsembleFilter, LocalizedFilter, SquareRootFilter
-from l96run.methods.ensemble.etkf import transform
-from l96run.methods.ensemble.letkf import local_transform
+from l96run.methods.ensemble.etkf import update
+from l96run.methods.ensemble.letkf import local_analyses
 from l96run.methods.smoothers.base import Smoother
 from l96run.models import Model
 from l96run.observations import CycleObservations
-from l96run.runtime.arrays import Array
 from l96run.stages.prior import Prior
 from l96run.stages.rotate import rotated
 
@@ -27,6 +26,10 @@ class EnKS(SquareRootFilter, LocalizedFilter, Smoother):
 
     members: int = option(24, "ensemble size", ge=2, le=10**15)
     lag: Whole = option(4, "later cycles whose observations `smoothed` has seen")
+
+    @property
+    def is_local(self) -> bool:
+        return math.isfinite(self.taper.cutoff)
 
     @property
     def delay(self) -> int:
@@ -45,27 +48,28 @@ class EnKS(SquareRootFilter, LocalizedFilter, Smoother):
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         (prior,) = self.prepare(problem, state, self.forecast(problem, state["ensemble"], 1, rng), window, rng)
-        # The past ensembles, which are not inflated again, and then the present one.
-        means = np.concatenate([state["smoothed"], prior.background.mean[None]])
-        X = np.concatenate([state["smoothed_anomalies"], prior.background.anomalies[None]])
-        influence = np.zeros(0)
+        past = list(map(Ensemble, state["smoothed"], state["smoothed_anomalies"]))  # They are not inflated again.
+        ensembles, influence = [*past, prior.background], np.zeros(0)
+        if not self.is_local:
+            prior.log_likelihood = 0.0
         if prior.observations.y.size:
-            increments, transformed = self._transform(X, prior)
-            means += increments
-            influence = self.influence(prior, Ensemble(means[-1], transformed[-1]))
-            X = self._transform(X, prior.for_spread())[1] if prior.used.is_compensated else transformed
-            X[-1] = EnsembleFilter.relax(self, problem, [prior], [Ensemble(means[-1], X[-1])], rng)[0].anomalies
-            if self.rotate:  # All alike, or a member would lose its own past.
-                X = rotated(X, rng)
+            ensembles = self._updated(ensembles, prior)
+            influence = self.influence(prior, ensembles[-1])
+            if prior.used.is_compensated:  # The reduced R would collapse the ensemble.
+                spreads = self._updated([*past, prior.background], prior.for_spread())
+                ensembles = [Ensemble(one.mean, other.anomalies) for one, other in zip(ensembles, spreads, strict=True)]
+            ensembles[-1:] = EnsembleFilter.relax(self, problem, [prior], ensembles[-1:], rng)
+        means, X = np.array([one.mean for one in ensembles]), np.array([one.anomalies for one in ensembles])
+        if self.rotate and prior.observations.y.size:  # All alike, or a member would lose its own past.
+            X = rotated(X, rng)
         analysis = Ensemble(means[-1], X[-1])
         found = self.describe(problem, prior, analysis, influence)
         found["smoothed"] = means[0]
         return {"ensemble": analysis.members, "smoothed": means[1:], "smoothed_anomalies": X[1:]}, [found]
 
-    def _transform(self, X: Array, prior: Prior) -> tuple[Array, Array]:
-        if math.isfinite(self.taper.cutoff):
-            return local_transform(X, [prior], self.taper)
-        observations, observed = prior.observations, prior.observed
-        return transform(
-            X, observations.whiten(observed.anomalies), observations.whiten(observations.y - observed.mean)
-        )
+    def _updated(self, ensembles: list[Ensemble], prior: Prior) -> list[Ensemble]:
+        if self.is_local:
+            return local_analyses(ensembles, [prior], self.taper)
+        X = np.array([one.anomalies for one in ensembles])
+        increments, X, prior.log_likelihood = update(X, prior.observed, prior.observations)
+        return [Ensemble(one.mean + increments[k], X[k]) for k, one in enumerate(ensembles)]

@@ -6,13 +6,14 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.covariances.localization import Localization
 from l96run.extension.options import Count, PerStation, option
 from l96run.extension.registry import Choice, register
 from l96run.methods.base import Estimates, Problem, Start, State
 from l96run.methods.ensemble.base import SquareRootFilter, has_observations
 from l96run.methods.ensemble.enkf_n import inflated, refuse_adaptive_inflation
+from l96run.methods.ensemble.letkf import local_influences
 from l96run.methods.smoothers import local_iterations
 from l96run.methods.smoothers.base import Smoother
 from l96run.methods.smoothers.iterations import Fit, gauss_newton, in_equal_parts
@@ -21,6 +22,7 @@ from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 from l96run.stages.inflate import Scaling, background_scaling, centred_noise, inflate
+from l96run.stages.likelihood import record_likelihood
 from l96run.stages.prior import Prior, screened
 from l96run.stages.rotate import rotated
 
@@ -132,7 +134,10 @@ class IEnKS(SquareRootFilter, Smoother):
         x, X = _split(first)
         fit = self._fit(problem, first, priors)
         means, anomalies = _split(fit.members(X))
-        influences = list(map(self.influence, priors, map(Ensemble, means[new], anomalies[new])))
+        analyses = map(UpdatedEnsemble, means[new], anomalies[new], local_influences(priors, self.taper))
+        influences = list(map(self.influence, priors, analyses))
+        if problem.wants_likelihood:
+            record_likelihood(priors, self.taper)
         if priors[0].used.is_compensated:  # The reduced R would collapse the ensemble.
             plain = self._fit(problem, first, [prior.for_spread() for prior in priors])
             anomalies = _split(plain.members(X))[1]
@@ -178,7 +183,8 @@ class IEnKS(SquareRootFilter, Smoother):
         run, priors = attempt(scaling, [None] * len(window))
         if has_observations(priors):
             return run, priors
-        return attempt(Scaling(), [prior.used.flags for prior in priors])  # No analysis would take inflation back.
+        unobserved = background_scaling(problem.inflation, state, [one.observations.H for one in priors], self.taper)
+        return attempt(unobserved, [prior.used.flags for prior in priors])
 
     def _fit(self, problem: Problem, first: Array, priors: list[Prior]) -> Fit:
         if not has_observations(priors):

@@ -35,7 +35,11 @@ class Fit:
 def gauss_newton(
     run: Array, forecast: Forecast, misfit: Misfit, limit: int, tolerance: float, certainty: float | None
 ) -> Fit:
-    """Minimise ½ (m - 1) w·w / λ + ½ d·d, starting from the `run` of the background."""
+    """Minimise ½ (m - 1) w·w / λ + ½ d·d, starting from the `run` of the background.
+
+    The gradient must shrink by `tolerance`. One accurate station can rule the first gradient, so the step must also be
+    under `tolerance` √p standard deviations of the analysis, for p observations.
+    """
     members = run.shape[1]
     identity = tried = T_inverse = np.eye(members)
     w, factor, iterations = np.zeros(members), 1.0, 0
@@ -47,12 +51,12 @@ def gauss_newton(
             factor = (e + float(w @ w)) / c
         descent, root = S.dot(d) - (members - 1) / factor * w, math.sqrt(factor)
         # The Gauss-Newton step is an ETKF analysis of the background, with the innovation carried back to w = 0.
-        w, T = transform(root * identity, root * S, d + w.dot(S))
+        before, (w, T) = w, transform(root * identity, root * S, d + w.dot(S))
 
         iterations += 1
         if iterations == 1:
             enough = tolerance**2 * descent.dot(descent)
-        converged = bool(descent.dot(descent) <= enough)
+        converged = bool(descent.dot(descent) <= enough and descent.dot(w - before) <= tolerance**2 * d.size)
         if converged or iterations == limit:
             return Fit(run, w + T - tried, iterations, converged, factor)
         tried, T_inverse = w + T, T / factor + S.dot(S.T.dot(T)) / (members - 1)  # The Hessian is T⁻².

@@ -67,7 +67,10 @@ def _shifted_neighbours(H: Observer, taper: Localization, shift: tuple[float, ..
 
 
 def gauss_newton(run: Array, window: LocalWindow, limit: int, tolerance: float, certainty: float | None) -> Fit:
-    """At each site, minimise ½ (m - 1) w·w / λ + ½ dᵀ G d, starting from the `run` of the background."""
+    """At each site, minimise ½ (m - 1) w·w / λ + ½ dᵀ G d, starting from the `run` of the background.
+
+    The test of convergence is that of the global iEnKS, summed over the sites.
+    """
     _, m, sites = run.shape
     w, factor, T_inverse = np.zeros((sites, m)), np.ones((sites, 1)), np.eye(m)
     for iterations in range(1, limit + 1):
@@ -77,12 +80,14 @@ def gauss_newton(run: Array, window: LocalWindow, limit: int, tolerance: float, 
             e, c = np.transpose([hyperprior(row, m, certainty) for row in gamma])
             factor = ((e + np.vecdot(w, w)) / c)[:, None]
         descent, hessian = _times(T_inverse, YGd) / (m - 1) - w / factor, 1 / factor + gamma
-        w = w + _times(U, _times(U.mT, descent) / hessian)
+        step = _times(U, _times(U.mT, descent) / hessian)
+        w = w + step
         run = window.forecast(w, _matrix(U, 1 / np.sqrt(hessian)))
 
         if iterations == 1:
             enough = tolerance**2 * np.vdot(descent, descent)
-        if converged := bool(np.vdot(descent, descent) <= enough):
+        is_near = (m - 1) * np.vdot(descent, step) <= tolerance**2 * window.taper.sum()
+        if converged := bool(is_near and np.vdot(descent, descent) <= enough):
             break
         T_inverse = _matrix(U, np.sqrt(hessian))
     return Fit(run, None, iterations, converged, float(factor.mean()))

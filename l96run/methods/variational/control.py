@@ -33,7 +33,11 @@ class Control:
         return inputs
 
     def root_adjoint(self, gradient: Array) -> Array:
-        return self.root(gradient)
+        if self.Q is None:
+            return self.B.root_adjoint(gradient)
+        v = self.Q.root_adjoint(gradient)
+        v[..., 0, :] = self.B.root_adjoint(gradient[..., 0, :])
+        return v
 
     @cached_property
     def factor(self) -> Array:

@@ -11,6 +11,9 @@ from l96run.methods.variational.window import Window
 from l96run.models import Linearisation
 from l96run.runtime.arrays import Array
 
+_UNITS_OF_ROUNDING = 4
+"""In the last place of a state that has been through the model and H."""
+
 
 class Unchanged:
     """The run of a model that does nothing: with it, 4D-Var is 3D-Var."""
@@ -68,6 +71,13 @@ class Cost:
         """J_o's Gauss-Newton Hessian times dv: B^½ Mᵀ Hᵀ R⁻¹ H M B^½ dv."""
         change = self.observed(point, point.run.tangent(self.control.root(dv)))
         return self.pulled_back(point.run, point.slope, self.window.weigh(change))
+
+    def rounding(self, point: Point) -> float:
+        """A bound on the rounding error in the whitened misfit R^-½ (H(x) - y), as the length of that vector."""
+        H, x = self.window.H, np.abs(point.run.states)
+        sampled = H.sample(x) if H.matrix is None else x[..., : H.matrix.shape[1]] @ np.abs(H.matrix).T
+        sizes = np.abs(self.window.y) + (sampled if point.slope is None else np.abs(point.slope) * sampled)
+        return _UNITS_OF_ROUNDING * math.ulp(1.0) * math.sqrt(np.vdot(sizes, self.window.precision * sizes))
 
     def _point(self, v: Array, run: Linearisation) -> Point:
         H = self.window.H

@@ -8,8 +8,8 @@ import numpy as np
 from l96run.covariances.static import Covariance
 from l96run.covariances.taper_root import TaperRoot
 from l96run.methods.variational.control import Control
-from l96run.observations.covariance import symmetric_root
 from l96run.runtime.arrays import Array
+from l96run.runtime.roots import scaled_root
 
 
 class ExtendedControl(Control):
@@ -31,7 +31,7 @@ class ExtendedControl(Control):
 
     def root_adjoint(self, gradient: Array) -> Array:
         v = np.zeros(self.shape)
-        v[:1, : self.B.size] = self._static * self.B.root(gradient.sum(axis=0, keepdims=True))
+        v[:1, : self.B.size] = self._static * self.B.root_adjoint(gradient.sum(axis=0, keepdims=True))
         v[1:, : self._taper_root.size] = self._taper_root.adjoint(np.einsum("tkj,tj->kj", self._X, gradient))
         return v
 
@@ -41,4 +41,4 @@ class ExtendedControl(Control):
         X = self._X.transpose(1, 0, 2).reshape(members, -1)
         tapered = (X.T @ X).reshape(cycles, n, cycles, n) * self._taper_root.correlation[:, None]
         covariance = self._static**2 * self.B.matrix[:, None] + tapered
-        return symmetric_root(covariance.reshape(cycles * n, -1)).reshape(-1, cycles, n)
+        return scaled_root(covariance.reshape(cycles * n, -1)).reshape(-1, cycles, n)

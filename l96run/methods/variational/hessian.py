@@ -16,16 +16,15 @@ _MOST_LANCZOS_STEPS = 200
 _ROUNDING = 1e-16
 
 
-def halves(G: Array, T: Array) -> tuple[Array, Array]:
-    """Two arrays like T[k, cycle, site], whose products over k are Tᵀ (I + G Gᵀ)⁻¹ T."""
+def halves(G: Array, T: Array) -> tuple[Array, Array, float]:
+    """Two arrays like T[k, cycle, site], whose products over k are Tᵀ (I + G Gᵀ)⁻¹ T; and ln det (I + G Gᵀ)."""
     size, columns = len(G), T.reshape(len(T), -1)
     if not np.vdot(G, G) < _WIDEST_TO_FORM:
         vectors, singular, _ = np.linalg.svd(G, full_matrices=G.shape[1] < size)
         half = np.tensordot(vectors.T / np.sqrt(1 + np.pad(singular**2, (0, size - singular.size)))[:, None], T, 1)
-        return half, half
-    if T.shape[1] == 1:  # 3D-Var mostly needs this once, which would not repay loading a kernel.
-        return T, np.linalg.solve(np.eye(size) + G @ G.T, columns).reshape(T.shape)
-    return T, kernels.solve_definite(G.dot(G.T), columns, np.ones(size)).reshape(T.shape)
+        return half, half, float(np.log1p(singular**2).sum())
+    solved, triangle = kernels.eliminate(G.dot(G.T), columns, np.ones(size))
+    return T, solved.reshape(T.shape), kernels.log_determinant(triangle, size)
 
 
 def gain(G: Array) -> Array:

@@ -16,7 +16,7 @@ from l96run.methods.ensemble.letkf import LETKF
 from l96run.methods.variational.cost import Cost
 from l96run.methods.variational.extended_control import ExtendedControl
 from l96run.methods.variational.minimisers import gauss_newton
-from l96run.methods.variational.posterior import PROBES_OPTION, Variances, posterior, probes_for
+from l96run.methods.variational.posterior import PROBES_OPTION, Variances, is_exact, posterior, probes_for
 from l96run.methods.variational.window import Window
 from l96run.models import Model
 from l96run.observations import CycleObservations, Observer
@@ -56,6 +56,9 @@ class Hybrid(LETKF, StaticMethod):
     def static_share(self) -> float:
         return 1 - self.ensemble_weight
 
+    def gives_likelihood(self, model: Model) -> bool:
+        return is_exact(self.window * model.state_size, self.probes)
+
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         size = self.window * model.state_size
         exact = 8.0 * size * (size + self.window * stations) * ((self.probes or 0) >= size)
@@ -90,7 +93,10 @@ class Hybrid(LETKF, StaticMethod):
             sampled = np.array(
                 [self._sampled_variance(problem, prior.observations.H.network, prior.background) for prior in priors]
             )
-            posterior(cost, minimum.point, probes, Variances(variance, sampled)).describe(estimates, screened, xa)
+            errors = posterior(cost, minimum.point, probes, Variances(variance, sampled))
+            errors.describe(estimates, screened, xa)
+            if self.gives_likelihood(problem.model):
+                errors.add_likelihood(estimates, screened, minimum.point.cost)
         estimates[-1].update(minimum.estimates(background_rows=1 + self.members))
         return {"ensemble": analyses[-1].members}, estimates
 

@@ -1,5 +1,11 @@
-"""Two ways to the minimum of a variational cost. Both stop when the gradient has shrunk by `tolerance`."""
+"""Two ways to the minimum of a variational cost, and the test of whether it was reached.
 
+With g the gradient in v, the minimum is √(gᵀ Hessian⁻¹ g) standard deviations of the analysis away, and since the
+Hessian is at least I, at most |g|. That distance must fall below `tolerance` times min(|g₀|, √p), for p observations.
+The first gradient |g₀| alone would not do, since one accurate station can make it as large as it likes.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +22,7 @@ optimize = LazyModule("scipy.optimize")
 INNER_REDUCTION = 0.03
 _HALVINGS = 12
 _ROUNDING = 1e-13
+"""Of a sum of squares, relative to it."""
 
 
 @dataclass(slots=True)
@@ -44,37 +51,56 @@ def gauss_newton(
     cost: Cost, point: Point, tolerance: float, max_iterations: int, max_outer_loops: int, is_linear: bool
 ) -> Minimum:
     """Outer loops relinearise; inner loops minimise the quadratic cost by conjugate gradients."""
-    norm = point.gradient_norm
-    goal, iterations, loops = tolerance * norm, 0, 0
-    while norm > goal and loops < max_outer_loops and iterations < max_iterations:
-        inner_goal = 0.5 * goal if is_linear else max(0.5 * goal, INNER_REDUCTION * norm)
-        step, used = _conjugate_gradients(cost, point, inner_goal, max_iterations - iterations)
+    scale = _scale(cost, point)
+    goal, iterations, loops = tolerance * scale, 0, 0
+    converged = point.gradient_norm <= goal
+    while not converged and loops < max_outer_loops and iterations < max_iterations:
+        inner_goal = 0.5 * goal if is_linear else max(0.5 * goal, INNER_REDUCTION * min(point.gradient_norm, scale))
+        step, distance, used = _newton_step(cost, point, inner_goal, max_iterations - iterations)
         iterations, loops = iterations + used, loops + 1
+        trial = cost.at(point.v + step)
+        converged = trial.gradient_norm <= goal or distance <= goal
+        if trial.cost <= point.cost and (converged or trial.gradient_norm <= point.gradient_norm / 2):
+            point = trial
+            continue
+        rounding = cost.rounding(point)  # Progress has stalled, and this may be why.
+        converged, highest = distance <= goal + rounding, point.cost + _resolution(point, rounding)
         for _ in range(_HALVINGS):  # Far from the minimum, the whole step can raise the true cost.
-            trial = cost.at(point.v + step)
-            if trial.cost <= point.cost * (1 + _ROUNDING):
+            if trial.cost <= highest:
                 break
             step = step / 2
+            trial = cost.at(point.v + step)
         else:
             break
-        point, norm = trial, trial.gradient_norm
-    return Minimum(point, iterations, norm <= goal, loops)
+        point, converged = trial, converged or trial.gradient_norm <= goal
+    return Minimum(point, iterations, converged, loops)
 
 
-def _conjugate_gradients(cost: Cost, point: Point, goal: float, max_iterations: int) -> tuple[Array, int]:
-    step, residual = np.zeros(point.v.size), -point.gradient.ravel()
+def _scale(cost: Cost, first: Point) -> float:
+    return min(first.gradient_norm, math.sqrt(cost.window.count))
+
+
+def _resolution(point: Point, rounding: float) -> float:
+    """The least change of the cost that is not rounding, given that of the whitened misfit."""
+    return _ROUNDING * point.cost + rounding * (math.sqrt(2 * point.observation_cost) + rounding)
+
+
+def _newton_step(cost: Cost, point: Point, goal: float, max_iterations: int) -> tuple[Array, float, int]:
+    """Conjugate gradients on the quadratic cost: the step, a bound on the distance to its minimum, the iterations."""
+    gradient = point.gradient.ravel()
+    step, residual = np.zeros(gradient.size), -gradient
     direction = residual.copy()
     shaped = direction.reshape(point.v.shape)
-    norm, iterations = float(residual @ residual), 0
+    norm, iterations = point.gradient_norm**2, 0
     while norm > goal * goal and iterations < max_iterations:
         norm = kernels.descend(step, residual, direction, cost.curvature(point, shaped).ravel(), norm)
         iterations += 1
-    return step.reshape(point.v.shape), iterations
+    return step.reshape(point.v.shape), math.sqrt(abs(gradient.dot(step)) + norm), iterations
 
 
 def quasi_newton(cost: Cost, point: Point, tolerance: float, max_iterations: int) -> Minimum:
     """L-BFGS on the nonlinear cost."""
-    goal = tolerance * point.gradient_norm
+    goal = tolerance * _scale(cost, point)
     if not goal > 0:
         return Minimum(point, 0, goal == 0)
     latest = point
@@ -100,6 +126,7 @@ def quasi_newton(cost: Cost, point: Point, tolerance: float, max_iterations: int
         options=limits,
     )
     final = cost.at(result.x.reshape(point.v.shape))
-    # L-BFGS compares costs, which cannot tell gradients below the root of the rounding error apart.
-    resolvable = np.sqrt(_ROUNDING * final.cost)
-    return Minimum(final, result.nit, bool(final.gradient_norm <= max(goal, resolvable)))
+    # L-BFGS compares costs, and at the distance δ the cost is only δ²/2 above its minimum.
+    goal = max(goal, math.sqrt(2 * _resolution(final, cost.rounding(final))))
+    converged = final.gradient_norm <= goal or _newton_step(cost, final, goal / 2, max_iterations)[1] <= goal
+    return Minimum(final, result.nit, converged)

@@ -5,6 +5,7 @@ whose outer products sum to A. A small problem has them all. A large one adds up
 """
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -54,6 +55,18 @@ class Posterior:
     variances: Variances
     influence: Array
     """[cycle, station]: the diagonal of H K."""
+    log_determinant: float = math.nan
+    """Of the Hessian, where that is known exactly."""
+
+    def log_normaliser(self, screened: Sequence[Screened]) -> float:
+        """-½ ln det 2πS. Less the cost at the minimum it is the joint log-likelihood, exactly so if all is linear."""
+        return sum(used.observations.log_normaliser for used in screened) - 0.5 * self.log_determinant
+
+    def add_likelihood(self, estimates: Sequence[Estimates], screened: Sequence[Screened], cost: float) -> None:
+        """The last cycle of a window gets the whole window's term, and the others 0."""
+        for found in estimates:
+            found["joint_log_likelihood"] = 0.0
+        estimates[-1]["joint_log_likelihood"] = self.log_normaliser(screened) - cost
 
     def describe(self, estimates: Sequence[Estimates], screened: Sequence[Screened], analyses: Array) -> None:
         """Add to the estimates of the last cycles, which have these observations and analyses."""
@@ -83,10 +96,14 @@ def probes_for(dimension: int, given: int | None, few: int) -> int:
     return dimension if dimension <= LARGEST_EXACT else few
 
 
+def is_exact(dimension: int, probes: int | None) -> bool:
+    return probes_for(dimension, probes, few=0) >= dimension
+
+
 def _exact(cost: Cost, point: Point) -> Posterior:
     window, T = cost.window, point.run.tangent(cost.control.factor)
     G = window.whiten(cost.observed(point, T)).reshape(len(T), -1)
-    halves = hessian.halves(G, T)
+    *halves, log_determinant = hessian.halves(G, T)
     variances = Variances.of(window.H, *halves)
     influence = _influence(cost, point, variances) if window.H.correlation is None else _coupled(cost, point, *halves)
     if window.is_compensated:  # The inverse Hessian is A only for the optimal gain. This is Joseph's form.
@@ -94,7 +111,7 @@ def _exact(cost: Cost, point: Point) -> Posterior:
         noise = window.whiten(window.errors(np.eye(G.shape[1]).reshape(G.shape[1], *window.y.shape)))
         of_v = np.vstack([np.eye(len(G)) - gain @ G.T, noise.reshape(G.shape[1], G.shape[1]) @ gain.T])
         variances = Variances.of(window.H, np.tensordot(of_v, T, 1))
-    return Posterior(variances, influence)
+    return Posterior(variances, influence, log_determinant)
 
 
 def _probed(cost: Cost, point: Point, prior: Variances, count: int, tolerance: float) -> Posterior:

@@ -16,6 +16,7 @@ from l96run.methods.variational.posterior import (
     USUAL_TOLERANCE,
     Posterior,
     Variances,
+    is_exact,
     posterior,
     probes_for,
 )
@@ -38,6 +39,9 @@ class Var3D(StaticMethod):
     outer_loops: Count = option(50, "most linearisations per analysis", role="solver")
     probes: Whole | None = option(None, PROBES_OPTION, role="solver")
 
+    def gives_likelihood(self, model: Model) -> bool:
+        return is_exact(model.state_size, self.probes)
+
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         n = model.state_size
         return super().numbers_held(model, stations, steps) + (6.0 * n * (n + stations)) * ((self.probes or 0) >= n)
@@ -58,13 +62,16 @@ class Var3D(StaticMethod):
             solution, n = response.dot(used.observations.y - used.observations.H(xb)), B.size
             xa, v, residual = xb + solution[:n], solution[n : 2 * n], solution[2 * n :]
             found = constants.copy()
-            found["cost_background"], found["cost_observation"] = v.dot(v) / 2, residual.dot(residual) / 2
+            found["cost_background"] = 0.5 * float(v.dot(v))
+            found["cost_observation"] = 0.5 * float(residual.dot(residual))
         else:
             cost = _cost(B, used, xb)
             limits = self.tolerance, self.max_iterations, self.outer_loops
             minimum = gauss_newton(cost, cost.at_background(), *limits, is_linear)
             xa, found = minimum.point.run.states[0], minimum.estimates()
             found.update(used.reusing((B, problem.r_memory), lambda: self._errors(problem, cost, minimum.point, used)))
+        if "joint_log_likelihood" in found:  # So far it holds only the part that is the same for any innovation.
+            found["joint_log_likelihood"] -= found["cost_background"] + found["cost_observation"]
         found["background"], found["analysis"], found["hbh"], found["qc_flag"] = xb, xa, hbh, used.flags
         return {"mean": xa}, [found]
 
@@ -92,6 +99,8 @@ class Var3D(StaticMethod):
             prior = Variances(B.variance[None], B.sampled_variance(H)[None])
             errors = posterior(cost, point, probes_for(B.size, self.probes, few), prior, tolerance)
         errors.describe([found], [used], point.run.states)
+        if is_exact(B.size, self.probes):
+            found["joint_log_likelihood"] = errors.log_normaliser([used])
         return found
 
 
@@ -115,4 +124,4 @@ def _pointwise(B: Covariance, window: Window, point: Point) -> Posterior:
     if window.is_compensated:  # Joseph's form.
         r = window.errors(np.ones(precision.shape)) ** 2
         variance = kept**2 * b + variance**2 * H.scatter(precision * window.precision * r)
-    return Posterior(Variances(variance, H.sample(variance)), influence)
+    return Posterior(Variances(variance, H.sample(variance)), influence, -float(np.log(kept).sum()))

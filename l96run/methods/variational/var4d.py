@@ -13,7 +13,7 @@ from l96run.methods.base import Estimates, Problem, Start, State, StaticMethod
 from l96run.methods.variational.control import Control
 from l96run.methods.variational.cost import Cost, Point
 from l96run.methods.variational.minimisers import Minimum, gauss_newton, quasi_newton
-from l96run.methods.variational.posterior import PROBES_OPTION, Variances, posterior, probes_for, reported
+from l96run.methods.variational.posterior import PROBES_OPTION, Variances, is_exact, posterior, probes_for, reported
 from l96run.methods.variational.var3d import Var3D
 from l96run.methods.variational.window import Window, packed, unpacked
 from l96run.models import Linearisation, Model
@@ -106,6 +106,10 @@ class Var4D(StaticMethod):
         """The cycles of a whole trajectory. One that refits must start at a window's end, so it is rounded up."""
         return self.window + (-self.window % self.stride if self.refits else 0)
 
+    def gives_likelihood(self, model: Model) -> bool:
+        rows = 1 + self.span * (self.model_error_variance != 0)
+        return not self.refits and is_exact(rows * model.state_size, self.probes)
+
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         n = model.state_size
         size = n * (1 + self.span * (self.model_error_variance != 0))
@@ -179,7 +183,10 @@ class Var4D(StaticMethod):
         for found, analysis in zip(estimates, xa, strict=True):
             found["analysis"] = analysis
         if probes:
-            posterior(cost, minimum.point, probes, prior).describe(estimates, screened, xa)
+            errors = posterior(cost, minimum.point, probes, prior)
+            errors.describe(estimates, screened, xa)
+            if self.gives_likelihood(model):
+                errors.add_likelihood(estimates, screened, minimum.point.cost)
         estimates[-1].update(minimum.estimates())
         return self._following(state, control, minimum.point, screened), estimates
 

@@ -22,6 +22,7 @@ class Window:
             at = (k, used.observations.H.index) if used.observations.y.size < shape[1] else k
             self.y[at], variance[at] = used.observations.y, used.observations.variance
         self.precision = 1 / variance
+        self.count = sum(used.observations.y.size for used in screened)
 
     def weigh(self, values: Array) -> Array:
         """R⁻¹ values."""

@@ -1,0 +1,65 @@
+"""Each observation's influence on an ensemble's analysis: the diagonal of H K.
+
+The analysis spread gives it, as H A Hᵀ R⁻¹, only where K is the optimal gain. Under a taper that needs a station on a
+site of its own, where the taper is 1. Any other station needs the gain itself.
+"""
+
+import math
+
+import numpy as np
+
+from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.localization import Localization
+from l96run.observations import CycleObservations, Observer
+from l96run.runtime.arrays import Array
+from l96run.stages.prior import Prior
+
+
+def needs_the_gain(H: Observer, taper: Localization) -> bool:
+    """Whether the taper weakens some observation at a variable that this observation measures."""
+    is_plain = H.network.on_sites and H.matrix is None and H.correlation is None
+    return not is_plain and math.isfinite(taper.cutoff)
+
+
+def from_spread(analysis: Ensemble, observations: CycleObservations) -> Array:
+    """The diagonal of H A Hᵀ R⁻¹."""
+    seen = analysis.seen_by(observations.H)
+    if observations.H.correlation is None:
+        return seen.variance / observations.variance
+    Y = seen.anomalies
+    return (Y * observations.weigh(Y)).sum(axis=0) / (len(Y) - 1)
+
+
+def from_gain(Kt: Array, background: Ensemble, observed: Ensemble, H: Observer) -> Array:
+    """From the transposed gain[station, site]."""
+    return with_the_operator(H.sample(Kt).diagonal().copy(), background, observed, H)
+
+
+def from_local_gains(Z: Array, prior: Prior, taper: Localization) -> Array:
+    """For the gain K[i, j] = ρ_ij Z[:, i]·Y[:, j] / r_j, where ρ is the taper and Y are the decorrelated anomalies."""
+    observations, H = prior.observations, prior.observations.H
+    Y = observations.decorrelate(prior.observed.anomalies) / observations.variance
+    if H.matrix is None and H.correlation is None:
+        weights = H.memo(("own taper", taper), lambda: _own_taper(H, taper))
+        diagonal = np.einsum("cj,kcj,kj->j", weights, Z.take(H.corners, axis=1), Y)
+        return with_the_operator(diagonal, prior.background, prior.observed, H)
+    network = H.network
+    rho = network.memo(("whole taper", taper), lambda: taper.between(network.centres, H.state_positions, H.grid))
+    Kt = (rho if H is network else rho[H.index]) * (Y.T @ Z)
+    if H.correlation is not None:
+        Kt = observations.decorrelate(np.eye(H.count)) @ Kt
+    return from_gain(Kt, prior.background, prior.observed, H)
+
+
+def _own_taper(H: Observer, taper: Localization) -> Array:
+    """[corner, station]: the weight of the interpolation times the taper."""
+    return H.weights * taper.weight(H.grid.distance(H.centres, H.state_positions[H.corners]))
+
+
+def with_the_operator(diagonal: Array, background: Ensemble, observed: Ensemble, H: Observer) -> Array:
+    """Times a nonlinear operator's slope, which is its regression over the members."""
+    if H.operator.name == "identity":
+        return diagonal
+    sampled = H.sample(background.anomalies)
+    squares = (sampled * sampled).sum(axis=0)
+    return diagonal * (sampled * observed.anomalies).sum(axis=0) / np.where(squares > 0, squares, 1)

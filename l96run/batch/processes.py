@@ -24,6 +24,8 @@ ATTEMPTS = 3
 _SECONDS_TO_SAVE = 2.0
 _START_METHOD = "fork" if sys.platform == "linux" else "spawn"  # A fork skips the imports, but is safe only there.
 _PIPE_BYTES = 4096
+_MOST_ON_WINDOWS = 61
+"""Pipes that one process can wait on."""
 _QUEUED = 2  # A second task waits in the pipe, so that a worker never idles while results are written.
 
 log = logging.getLogger("l96run")
@@ -106,6 +108,9 @@ class _Worker:
 class Processes:
     def __init__(self, job: Job, count: int) -> None:
         self._job, self._count = job if _start_method() == "fork" else Payload(job), count
+        if sys.platform == "win32" and sys.version_info < (3, 13) and count > _MOST_ON_WINDOWS:
+            log.info(f"{_MOST_ON_WINDOWS} workers are used, the most that Windows allows before Python 3.13")
+            self._count = _MOST_ON_WINDOWS
         self._workers: list[_Worker] = []
         self._too_large = -1
         """The waiting task that was last found not to fit the pipe."""

@@ -16,7 +16,12 @@ def _listed(value: Any) -> Any:
 
 
 def _numbers_by_name(value: Any) -> Any:
-    return {key: _listed(item) for key, item in value.items()} if isinstance(value, dict) else value
+    if not isinstance(value, dict):
+        return value
+    listed = {key: _listed(item) for key, item in value.items()}
+    return {
+        key: items and [int(one) if isinstance(one, bool) else one for one in items] for key, items in listed.items()
+    }
 
 
 class DataFile(Options):
@@ -32,6 +37,7 @@ class DataFile(Options):
         None, "the file's distance between sites: a number, or one for each axis"
     )
     time_step: Positive | None = option(None, "the file's time between cycles; without times, its rows a cycle")
+    day_first: bool | None = option(None, "whether 01/02/2024 is in February, where no date in the file shows it")
     time_axis: int | None = option(None, "which axis of an array is time, where nothing else shows it", ge=0, le=31)
     missing: Annotated[tuple[Real, ...] | None, BeforeValidator(_listed)] = option(None, "fill values")
     keep: Annotated[dict[str, tuple[Real | str, ...]] | None, BeforeValidator(_numbers_by_name)] = option(

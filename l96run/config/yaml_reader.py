@@ -159,10 +159,11 @@ class _Reader:
     def _refuse_decimal_commas(self, nodes: list[yaml.Node], key: Key) -> None:
         """Within brackets, YAML would read [1,05, 1,1] as four numbers."""
         pairs = list(zip(nodes, nodes[1:], strict=False))
-        tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
-        for a, b in tight:
+        is_tight = [b.start_mark.index == a.end_mark.index + 1 for a, b in pairs]
+        for at, (a, b) in enumerate(pairs):
             both_whole = all(isinstance(part.value, str) and part.value.lstrip("-").isdecimal() for part in (a, b))
-            if both_whole and (len(tight) < len(pairs) or re.match("0[0-9]", b.value)):
+            is_pair = len(pairs) > 1 and sum(is_tight[max(at - 1, 0) : at + 2]) == 1  # 1,1,1 is no number.
+            if is_tight[at] and both_whole and (is_pair or re.match("0[0-9]", b.value)):
                 raise self.fault(
                     a.start_mark.line,
                     f"{dotted(key) or 'the value'}: {a.value},{b.value} looks like a decimal comma; "

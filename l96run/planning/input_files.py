@@ -173,7 +173,7 @@ class InputFiles:
         def shared_time_0() -> float | None:
             with under("nature.file"):
                 truth = self._reading(true, frame, model.state_size, True, keeps=True)
-                if not any(field.is_date for field in truth.table.fields.values()):
+                if _dates.dated(replace(truth, remarks=[])) is None:
                     return None
             with under("observations.file"):
                 return _dates.shared_time_0(self._reading(seen, frame, model.size, True, keeps=True), truth)

@@ -7,7 +7,7 @@ import numpy as np
 
 from l96run.diagnostics.systems.curve import along_curve
 from l96run.inputs.layouts.innovations.roles import in_words
-from l96run.inputs.layouts.innovations.sheet import mixed, occurrences
+from l96run.inputs.layouts.labels import mixed, occurrences
 from l96run.review.outside_types import TypeRecord
 from l96run.runtime.arrays import Array, Block
 

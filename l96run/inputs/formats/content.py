@@ -1,6 +1,7 @@
 """What every reader is given: a file's bytes, within a limit, and what the caller already knows of it."""
 
 import hashlib
+import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -72,9 +73,8 @@ class Content:
     def check_size(self, size: int, is_unpacked: bool = False) -> None:
         if size > self.limit:
             when = " once unpacked" * (is_unpacked or self.is_unpacked)
-            raise InputError(
-                f"{self.name}: is larger than the limit of {self.limit // 2**20:,} MB{when}; use a shorter period"
-            )
+            limit = f"{self.limit // 2**30} GiB" if self.limit >= 2**30 else f"{self.limit // 2**20} MB"
+            raise InputError(f"{self.name}: is larger than the limit of {limit}{when}; use a shorter period")
 
     def damaged(self, cause: str) -> InputError:
         return InputError(f"{self.name}: is damaged or cut short ({cause}); copy or save it again")
@@ -82,6 +82,13 @@ class Content:
 
 def unread(shape: tuple[int, ...], key: str, name: str) -> Field:
     return Field(shape, f"{name}: {excerpt(key)} was not read; name it to have it read")
+
+
+def passed_over(kinds: Mapping[str, str], name: str) -> list[tuple[int, str]]:
+    """A remark on what a MATLAB file holds beside numbers and lists of names. `kinds` has the class of each."""
+    listed = ", ".join(f"{excerpt(key)} (a MATLAB {kind})" for key, kind in list(kinds.items())[:8])
+    text = f"{name}: not read: {listed}{', ...' * (len(kinds) > 8)}; save what is needed as numbers or by cellstr"
+    return [(logging.WARNING if "datetime" in kinds.values() else logging.INFO, text)] * bool(kinds)
 
 
 def read_within_limit(

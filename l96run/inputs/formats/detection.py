@@ -2,11 +2,13 @@
 
 import importlib
 import io
+import os
 from collections.abc import Callable
 from pathlib import Path
 
 from l96run.inputs.formats.content import Content, Hints, Readable
 from l96run.inputs.formats.table import Table
+from l96run.runtime.errors import InputError
 from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input
 
 __all__ = ["Hints", "read_file", "read_table"]
@@ -30,15 +32,16 @@ FORMATS: dict[str, Callable[[bytes], bool]] = {
 
 def read_file(path: Path | str, hints: Hints) -> Table:
     with open_input(Path(path)) as stream:
-        return _read_stream(stream, str(path), hints)
+        return _read_stream(stream, str(path), hints, os.fstat(stream.fileno()).st_size)
 
 
 def read_table(content: bytes, name: str, hints: Hints) -> Table:
     return _read_stream(io.BytesIO(content), name, hints)
 
 
-def _read_stream(stream: Readable, name: str, hints: Hints) -> Table:
+def _read_stream(stream: Readable, name: str, hints: Hints, size: int = 0) -> Table:
     content = Content(stream, name, hints.limit)
+    content.check_size(size)
     table = read_content(content, hints)
     table.digest = content.digest()
     return table
@@ -60,4 +63,9 @@ def _without_signature(whole: bytes, name: str, hints: Hints) -> Table:
     text = decode(whole, name)
     if text[:1000].lstrip().startswith("obs_sequence"):  # Its signature was in another encoding.
         return read_table(text.lstrip().encode(), name, hints)
+    if text[:1000].lstrip().startswith("num_copies:"):
+        raise InputError(
+            f"{name}: is an obs_seq in DART's old format, which starts at num_copies and has no table of types; put "
+            "the three lines 'obs_sequence', 'obs_type_definitions' and '0' above it"
+        )
     return read_text(text, name, hints)

@@ -9,6 +9,8 @@ from l96run.inputs.formats.table import Table, field_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 
+_DECADES, _FEW = 12, 20
+
 
 def read_fortran(content: bytes, name: str, width: int) -> Table | None:
     """A row for each record, or None if the content does not begin with one."""
@@ -47,19 +49,24 @@ def _numbers(payload: Array, order: str, name: str, width: int) -> Array:
         low_halves = singles[:, order == ">" :: 2]
         is_single = _sensible(low_halves) > 0.95 and (low_halves.view(f"{order}u4") << 3).any()
         # A few values cannot decide, and neither can round ones; then the expected width does.
-        if (low_halves.size < 20 or _sensible(low_halves) == 1) and (singles.shape[1] == width) != (
+        if (low_halves.size < _FEW or _sensible(low_halves) == 1) and (singles.shape[1] == width) != (
             doubles.shape[1] == width
         ):
             is_single = singles.shape[1] == width and (is_single or low_halves.any())
         found = singles if is_single else doubles
-    if _sensible(found) < 0.9:
+    if _sensible(found, _DECADES * 2) < 0.9:
         raise InputError(f"{name}: its Fortran records do not hold reals of 4 or 8 bytes; write reals alone")
     return found
 
 
-def _sensible(values: Array) -> float:
-    """The share that could be data, or a mark for missing data."""
+def _sensible(values: Array, decades: int = _DECADES) -> float:
+    """The share that could be data, or a mark for missing data. Data lie within so many decades of the usual size."""
     with np.errstate(all="ignore"):
-        size = np.abs(values)
-        is_fill = np.isnan(size) | (size > 9.9e36) & (size < 1e37) | (size == 1e20) | (size == 1e30)
-        return float(((size == 0) | (size > 1e-12) & (size < 1e12) | is_fill).mean())
+        size = np.abs(values).astype(float)
+        is_fill = (
+            np.isnan(size) | (size > 9.9e36) & (size < 1e37) | np.isin(size.astype("f4"), np.float32([1e20, 1e30]))
+        )
+        powers = np.log10(size)
+        known = powers[(np.abs(powers) < 35) & ~is_fill]  # Integers, taken for reals, are smaller still.
+        usual = np.median(known) if known.size >= _FEW else 0
+        return float(((size == 0) | (np.abs(powers - usual) < decades) & (np.abs(powers) < 35) | is_fill).mean())

@@ -7,10 +7,11 @@ import h5py
 import numpy as np
 
 from l96run.inputs.formats import netcdf
-from l96run.inputs.formats.content import Content, Hints, read_within_limit
+from l96run.inputs.formats.content import Content, Hints, passed_over, read_within_limit
 from l96run.inputs.formats.in_memory import field_from
 from l96run.inputs.formats.isolation import isolated
 from l96run.inputs.formats.table import Field, Table, field_of
+from l96run.runtime.arrays import Array
 
 _BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 
@@ -28,8 +29,9 @@ def _table(whole: bytes, name: str, hints: Hints) -> Table:
 
     def load(path: str) -> Field:
         dataset = datasets[path]
-        raw = np.asarray(dataset[()])
+        raw = names[path] if path in names else np.asarray(dataset[()])
         raw, dims = (raw.T, ()) if is_matlab else (raw, _dimensions(dataset))
+        raw = raw.astype(bool) if _matlab_class(dataset) == "logical" else raw
         if raw.dtype.kind not in "fiu":
             return field_from(raw, f"{name}, '{path}'", dims)
         keys = (*netcdf.CONVENTIONS, "units", "unit", "calendar")
@@ -41,9 +43,15 @@ def _table(whole: bytes, name: str, hints: Hints) -> Table:
         is_netcdf = "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in one.attrs for one in datasets.values())
         if is_netcdf and not any(map(_lies_elsewhere, datasets.values())) and not _has_outside_links(file):
             return netcdf.table_from(whole, name, hints)
-        shapes = {path: one.shape for path, one in datasets.items() if not path.startswith("#") and _holds_data(one)}
+        own = {path: one for path, one in datasets.items() if not path.startswith("#") and _holds_data(one)}
+        others = {path: _matlab_class(one) for path, one in own.items() if not _is_plain(one)}
+        names = {path: found for path in others if (found := _matlab_names(own[path], hints.limit)).size > 1}
+        shapes = {path: names.get(path, one).shape for path, one in own.items() if path not in others or path in names}
+        remarks = passed_over({path: kind for path, kind in others.items() if path not in names}, name)
         fields = read_within_limit(shapes, load, name, hints)
-        return netcdf.with_dart_conventions(Table(name, "MATLAB v7.3" if is_matlab else "HDF5", fields))
+        return netcdf.with_dart_conventions(
+            Table(name, "MATLAB v7.3" if is_matlab else "HDF5", fields, remarks=remarks)
+        )
 
 
 def _lies_elsewhere(dataset: h5py.Dataset) -> bool:
@@ -56,11 +64,30 @@ def _has_outside_links(group: h5py.Group) -> bool:
 
 
 def _holds_data(dataset: h5py.Dataset) -> bool:
-    is_text = h5py.check_string_dtype(dataset.dtype) is not None
-    if dataset.shape is None or not (dataset.dtype.kind in "fiu" or is_text) or _lies_elsewhere(dataset):
+    is_text = h5py.check_string_dtype(dataset.dtype) is not None or _matlab_class(dataset) == "cell"
+    if dataset.shape is None or not (dataset.dtype.kind in "fiub" or is_text) or _lies_elsewhere(dataset):
         return False
-    label, kind = (str(dataset.attrs.get(key, "")).encode() for key in ("NAME", "MATLAB_class"))
-    return _BARE_DIMENSION not in label and b"char" not in kind and "MATLAB_empty" not in dataset.attrs
+    return _BARE_DIMENSION not in str(dataset.attrs.get("NAME", "")).encode() and "MATLAB_empty" not in dataset.attrs
+
+
+def _matlab_class(item: Any) -> str:
+    return netcdf.text_of(item.attrs.get("MATLAB_class", ""))
+
+
+def _is_plain(dataset: h5py.Dataset) -> bool:
+    """The numbers that MATLAB stores for text are its codes, and those for an object are only a handle."""
+    return _matlab_class(dataset) not in ("char", "cell") and "MATLAB_object_decode" not in dataset.attrs
+
+
+def _matlab_names(dataset: h5py.Dataset, limit: int) -> Array:
+    """The rows of a character array, or the texts of a cell array. Anything else has none."""
+    kind = _matlab_class(dataset) if 8 * dataset.size <= limit and not _lies_elsewhere(dataset) else ""
+    if kind == "char":
+        rows = [[]] if "MATLAB_empty" in dataset.attrs else np.atleast_2d(dataset[()].T).tolist()
+        return np.array(["".join(map(chr, row)) for row in rows])
+    cells = [dataset.file[link] for link in dataset[()].flat] if kind == "cell" else []
+    are_texts = all(_matlab_class(cell) == "char" for cell in cells)
+    return np.array(["".join(_matlab_names(cell, limit)) for cell in cells if are_texts], str)
 
 
 def _dimensions(dataset: h5py.Dataset) -> tuple[str, ...]:

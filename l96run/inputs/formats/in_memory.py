@@ -1,7 +1,9 @@
 """An array, a dict of them, a pandas DataFrame or an xarray object that a Python caller gives in place of a file."""
 
+import decimal
 import functools
 import hashlib
+import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,6 +17,7 @@ from l96run.runtime.errors import InputError
 
 ONLY_ARRAY = "the array"
 _ABSENT = ("None", "nan", "<NA>", "NaT")
+_REAL = (numbers.Real, decimal.Decimal, np.bool_)
 
 
 def table_of(data: Any, name: str, format: str = "array") -> Table:
@@ -24,9 +27,8 @@ def table_of(data: Any, name: str, format: str = "array") -> Table:
     if isinstance(data, Mapping):
         return Table(name, "dict", {str(key): field_from(item, f"{name}, '{key}'") for key, item in data.items()})
     if hasattr(data, "columns"):
-        is_labelled = data.index.name is not None or data.index.dtype.kind in "fMm" or hasattr(data.index, "calendar")
-        frame = data.reset_index(names=data.index.name or "time") if is_labelled else data
-        return Table(name, "DataFrame", {str(key): field_from(frame[key], name) for key in frame}, has_columns=True)
+        levels = [(key, data.index.get_level_values(level)) for level, key in enumerate(data.index.names)]
+        return table_of_frame(levels, {str(key): field_from(data[key], name) for key in data}, name, "DataFrame")
     if getattr(getattr(data, "dtype", None), "names", None):
         fields = {key: field_from(data[key].ravel(), name) for key in data.dtype.names}
         return Table(name, format, fields, has_columns=True)
@@ -34,20 +36,33 @@ def table_of(data: Any, name: str, format: str = "array") -> Table:
     if fields[ONLY_ARRAY].is_text:
         raise InputError(f"{name}: holds values of type {np.asanyarray(data).dtype}; give real numbers")
     coordinates = {str(key): field_from(values, name) for key, values in getattr(data, "coords", {}).items()}
+    if hasattr(data, "to_frame") and (data.index.dtype.kind in "Mm" or data.index.name in ("time", "cycle")):
+        coordinates = {"cycle" if data.index.name == "cycle" else "time": field_from(data.index, name)}
     return Table(name, format, fields | coordinates)
+
+
+def table_of_frame(index: list[tuple[Any, Any]], columns: dict[str, Field], name: str, format: str) -> Table:
+    """A DataFrame's table, with each level of its index first. One without a name gives the times, or only labels."""
+    leading, doubt = {}, ""
+    for key, values in index:
+        if key is not None or values.dtype.kind in "fMm" or hasattr(values, "calendar"):
+            leading["time" if key is None else str(key)] = field_from(values, name)
+        elif values.dtype.kind in "iu" and len(values) and (values[0] > 1 or (np.diff(values) != 1).any()):
+            doubt = "its index has no name, and is not used; if it holds the cycles or times, name it 'cycle' or 'time'"
+    return Table(name, format, leading | columns, has_columns=True, doubt_of_order=doubt)
 
 
 def field_from(data: Any, name: str, dims: tuple[str, ...] = ()) -> Field:
     """Of numbers, dates or text."""
     dims, attributes = dims or tuple(map(str, getattr(data, "dims", ()))), getattr(data, "attrs", {})
     try:
-        values = np.asanyarray(data)
+        values = _without_masks(data)
     except ValueError:
         raise InputError(f"{name}: has rows of unequal length; make them equal") from None
     if values.dtype.kind in "fiub":
         units = str(attributes.get("units", ""))
         clock = dates.clock_of(units, attributes.get("calendar"))
-        return field_of(np.ma.filled(values.astype(float), np.nan), dims, units, clock)
+        return field_of(values, dims, units, clock)
     if values.dtype.kind == "M":
         return dates.from_datetime64(values, dims)
     if values.dtype.kind == "m":
@@ -59,6 +74,19 @@ def field_from(data: Any, name: str, dims: tuple[str, ...] = ()) -> Field:
     if dated is not None:
         return replace(dated, dims=dims, is_text=True)
     return text_field(labels, f"{name}: holds values of type {values.dtype}; give real numbers", dims)
+
+
+def _without_masks(data: Any) -> Array:
+    """An array with NaN, NaT or '' for what is masked at any depth. Objects that are numbers or absent become reals."""
+    if isinstance(data, list | tuple) and any(isinstance(item, list | tuple | np.ma.MaskedArray) for item in data):
+        data = [_without_masks(item) for item in data]
+    values = np.asanyarray(data)
+    if np.ma.is_masked(values):
+        gap = {"M": "NaT", "m": "NaT", "U": "", "S": b"", "O": None}.get(values.dtype.kind, np.nan)
+        values = np.where(np.ma.getmaskarray(values), np.array(gap, float if gap is np.nan else values.dtype), values)
+    if values.dtype.kind == "O" and all(isinstance(cell, _REAL) or str(cell) in _ABSENT for cell in values.flat):
+        values = np.reshape([float(cell) if isinstance(cell, _REAL) else np.nan for cell in values.flat], values.shape)
+    return np.asarray(values)
 
 
 def _labels(values: Array) -> Array:

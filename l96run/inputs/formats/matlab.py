@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from l96run.inputs.formats.content import Content, Hints, read_within_limit
+from l96run.inputs.formats.content import Content, Hints, passed_over, read_within_limit
+from l96run.inputs.formats.in_memory import field_from
 from l96run.inputs.formats.isolation import isolated
-from l96run.inputs.formats.table import Field, Table, field_of
+from l96run.inputs.formats.table import Field, Table
 from l96run.runtime.arrays import Array
 
 _NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
@@ -19,27 +20,55 @@ def read(content: Content, hints: Hints) -> Table:
 
 
 def _table(content: bytes, name: str, hints: Hints) -> Table:
+    streams, listed, others = dict[str, Any](), dict[str, tuple[tuple[int, ...], str]](), dict[str, str]()
+    for key, stream in scipy.io.matlab.varmats_from_mat(io.BytesIO(content)):
+        try:
+            listed[key], streams[key] = scipy.io.whosmat(stream)[0][1:], stream
+        except TypeError:  # An object, such as a string or a datetime, has no shape.
+            others |= [_name_and_class(stream)]
+    listed.pop("", None)  # The data of the objects.
+
     def variable(key: str) -> Array:
-        return scipy.io.loadmat(io.BytesIO(content), variable_names=[key])[key]
+        return scipy.io.loadmat(streams[key])[key]
 
     def load(key: str) -> Field:
-        values = members[key] if key in members else variable(key)
+        values = held[key] if key in held else variable(key)
         if np.iscomplexobj(values):
             return Field(values.shape, f"{name}: '{key}' is complex; save real numbers")
-        return field_of(values)
+        return field_from(values.astype(bool) if listed.get(key, "  ")[1] == "logical" else values, f"{name}, '{key}'")
 
-    listed = scipy.io.whosmat(io.BytesIO(content))
-    shapes = {key: shape for key, shape, kind in listed if kind in _NUMERIC}
-    members: dict[str, Any] = {}
-    for key, shape, kind in listed:
+    has_numbers, held = any(kind in _NUMERIC for _, kind in listed.values()), dict[str, Array]()
+    shapes = {key: shape for key, (shape, kind) in listed.items() if kind in (*_NUMERIC, "logical")}
+    for key, (shape, kind) in listed.items():
+        parts = {}
         # A struct's size is unknown until it is read, so it is read only if it is needed.
-        if (kind, shape) == ("struct", (1, 1)) and (not shapes or hints.wants_part_of(key)):
+        if (kind, shape) == ("struct", (1, 1)) and (not has_numbers or hints.wants_part_of(key)):
             struct = variable(key)[0, 0]
             parts = {f"{key}/{part}": struct[part] for part in struct.dtype.names or ()}
-            members |= {
-                path: values
-                for path, values in parts.items()
-                if type(values) is np.ndarray and values.dtype.kind in "fiu"
-            }
-    shapes |= {key: one.shape for key, one in members.items()}
-    return Table(name, "MATLAB v5", read_within_limit(shapes, load, name, hints))
+        elif kind == "char" or (kind == "cell" and min(shape) == 1):
+            parts = {key: variable(key)}
+        elif key not in shapes:
+            others[key] = kind
+        for path, values in parts.items():
+            if (array := _numbers_or_names(values)) is None:
+                others[path] = kind if path == key else "object"
+            else:
+                held[path] = array
+    fields = read_within_limit(shapes | {key: one.shape for key, one in held.items()}, load, name, hints)
+    return Table(name, "MATLAB v5", fields, remarks=passed_over(others, name))
+
+
+def _numbers_or_names(values: Any) -> Array | None:
+    """An array of reals, or of the names in a cell array or in the rows of a character array."""
+    if type(values) is not np.ndarray:
+        return None
+    if values.dtype.kind == "O" and all(getattr(cell, "dtype", values.dtype).kind == "U" for cell in values.flat):
+        values = np.array(["".join(cell.ravel()) for cell in values.flat], str)
+    return values if values.dtype.kind in "fiu" or (values.dtype.kind == "U" and values.size > 1) else None
+
+
+def _name_and_class(stream: Any) -> tuple[str, str]:
+    """SciPy keeps an object's name as its key or, in older versions, as the first of its texts. The class is last."""
+    key, value = scipy.io.loadmat(stream).popitem()
+    texts = [np.array(part).astype(str).item() for part in value[0] if isinstance(part, str | bytes)]
+    return texts[0] if key == "None" else key, texts[-1]

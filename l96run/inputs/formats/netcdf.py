@@ -72,6 +72,8 @@ def decoded(raw: Array, attributes: Mapping[str, Any], dims: tuple[str, ...], hi
     has_default_fill = (raw == netCDF4.default_fillvals.get(raw.dtype.str[1:])).any()
     values = _unpacked(raw, given) if raw.size and (given or has_default_fill) else raw
     units = text_of(attributes.get("units", attributes.get("unit", "")))
+    if " since " in units and raw.dtype == np.int64:  # xarray's mark for a missing date.
+        values = np.where(raw == np.iinfo(np.int64).min, np.nan, values)
     return field_of(values, dims, units, dates.clock_of(units, text_of(attributes.get("calendar", ""))))
 
 

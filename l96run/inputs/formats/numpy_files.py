@@ -40,7 +40,7 @@ def _arrays(archive: zipfile.ZipFile, name: str, hints: Hints) -> Table:
     shapes = {
         key: shape
         for key, (shape, dtype) in headers.items()
-        if dtype.kind in "fiuMm" or (dtype.kind in "US" and math.prod(shape) * dtype.itemsize <= hints.limit)
+        if dtype.kind in "fiubMm" or (dtype.kind in "US" and math.prod(shape) * dtype.itemsize <= hints.limit)
     }
     return Table(name, ".npz", read_within_limit(shapes, load, name, hints))
 

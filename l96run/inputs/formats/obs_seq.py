@@ -10,7 +10,7 @@ from l96run.inputs.formats.content import Content, Hints, unread
 from l96run.inputs.formats.obs_seq_binary import is_binary, read_binary_records
 from l96run.inputs.formats.obs_seq_records import DEFINITION, Records, damaged
 from l96run.inputs.formats.obs_seq_text import read_text_records
-from l96run.inputs.formats.table import CIRCLE, Clock, Field, Screen, Table, field_of
+from l96run.inputs.formats.table import CIRCLE, Clock, Field, NoObservations, Screen, Table, field_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, excerpt
 
@@ -41,7 +41,7 @@ def read(content: Content, hints: Hints) -> Table:
     if len(rows) != records.count:
         raise damaged(name, f"has {len(rows)} records, and its header says {records.count}")
     if not len(rows):
-        raise InputError(f"{name}: holds no observations")
+        raise NoObservations(f"{name}: holds no observations")
     order = _chain(rows[:, -len(DEFINITION)], records.first, name)
     columns = [np.where(column == MISSING, np.nan, column)[order] for column in rows.T]
     with np.errstate(all="ignore"):

@@ -14,6 +14,10 @@ CIRCLE = "circle"
 """The unit of places that are shares of the ring, from 0 to 1."""
 
 
+class NoObservations(InputError):
+    """A file is sound, but empty. A series goes on without it."""
+
+
 @dataclass(frozen=True)
 class Clock:
     """What a format knows of a field of times."""
@@ -40,6 +44,8 @@ class Field:
     text: Sequence[str] | Array | Callable[[], Sequence[str]] | None = None
     """The entries as they were written, where the file holds text."""
     clock: Clock | None = None
+    is_boolean: bool = False
+    """Whether it holds true and false, as 1 and 0."""
 
     @cached_property
     def values(self) -> Array:
@@ -56,9 +62,13 @@ class Field:
         numbers, index = np.unique(self.values, return_inverse=True)
         return np.array(["" if np.isnan(number) else f"{number:.16g}" for number in numbers], str)[index]
 
-    @property
-    def cells(self) -> tuple[str, ...]:
-        return tuple(self.labels.tolist()) if self.is_text else ()
+    @cached_property
+    def has_words(self) -> bool:
+        """Whether any entry is neither a number nor a date."""
+        try:
+            return self.is_text or self.values is None
+        except ValueError:
+            return True
 
     @property
     def is_date(self) -> bool:
@@ -78,7 +88,7 @@ class Field:
 
 def field_of(values: Array, dims: tuple[str, ...] = (), units: str = "", clock: Clock | None = None) -> Field:
     with np.errstate(invalid="ignore", over="ignore"):
-        return Field(values.shape, np.asarray(values, float), dims, units, clock=clock)
+        return Field(values.shape, np.asarray(values, float), dims, units, clock=clock, is_boolean=values.dtype == bool)
 
 
 def text_field(labels: Array, problem: str, dims: tuple[str, ...] = ()) -> Field:
@@ -125,6 +135,8 @@ class Table:
     """Whether the order of the rows is that in which a serial filter should take the stations."""
     has_shapes: bool = True
     """False if the file gives only runs of numbers, and not the shape of the array that was written."""
+    doubt_of_order: str = ""
+    """Why its rows may not be cycles 1, 2, 3 and so on. It is a warning if nothing else gives their times."""
     unfit: str = ""
     """Why it can only be diagnosed, and not assimilated."""
 

@@ -7,6 +7,7 @@ import itertools
 import logging
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from l96run.inputs.formats import dates
 from l96run.inputs.formats.cells import SPACES, NumberReader, is_comment, is_missing, is_number, split
 from l96run.inputs.formats.content import Hints, unread
 from l96run.inputs.formats.headers import Top, find_top, header_cells, with_row_names
-from l96run.inputs.formats.table import Field, Table, is_unnamed
+from l96run.inputs.formats.table import Field, NoObservations, Table, is_unnamed
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 
@@ -36,7 +37,7 @@ def read_text(text: str, name: str, hints: Hints) -> Table:
         raise InputError(f"{name}: holds no numbers")
     top = find_top(lines, filled, body, hints)
     if not top.body:
-        raise InputError(f"{name}: holds no observations below its header")
+        raise NoObservations(f"{name}: holds no observations below its header")
     fields = _fields(lines, top, name, hints)
     table = Table(name, "text", fields, True, np.array(top.body) + 1, _empty_rows(lines, filled, top))
     above = [lines[index].strip() for index in body[: bisect.bisect_left(body, top.body[0])]]
@@ -95,8 +96,9 @@ def _fields(lines: list[str], top: Top, name: str, hints: Hints) -> dict[str, Fi
     return fields
 
 
-def _column(rows: list[str], delimiter: str, index: int) -> list[str]:
-    return [split(row, delimiter)[index] for row in rows]
+def _column(rows: list[str], delimiter: str, index: int) -> Any:
+    cells = np.loadtxt(rows, object, None, None if delimiter == SPACES else delimiter, usecols=index, ndmin=1)
+    return np.char.strip(cells.astype(str))
 
 
 def _names(header: list[str]) -> list[str]:

@@ -9,20 +9,23 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from l96run.inputs.formats.content import Content, Hints
 from l96run.inputs.formats.isolation import isolated
-from l96run.inputs.formats.table import Table
+from l96run.inputs.formats.table import Table, is_unnamed
 from l96run.inputs.formats.text_table import read_text
 from l96run.runtime.errors import InputError, excerpt, suggestion
 from l96run.runtime.text_files import made_plain
 
 
 def read(content: Content, hints: Hints) -> Table:
-    sheet, text = isolated(lambda whole: _as_text(whole, content, hints), content, unpacks=True)
+    sheet, (text, is_set_in) = isolated(lambda whole: _as_text(whole, content, hints), content, unpacks=True)
     table = read_text(made_plain(text), content.name, hints)
     table.format, table.sheet = f"workbook, sheet {excerpt(sheet)}", sheet
+    if is_set_in and all(map(is_unnamed, table.fields)):
+        table.doubt_of_order = "the empty rows above and columns beside its numbers are taken for a margin, not cycles"
     return table
 
 
-def _as_text(whole: bytes, content: Content, hints: Hints) -> tuple[str, str]:
+def _as_text(whole: bytes, content: Content, hints: Hints) -> tuple[str, tuple[str, bool]]:
+    """The sheet's name, its text with a line for each row, and whether it has a margin above and to the left."""
     book = CalamineWorkbook.from_filelike(io.BytesIO(whole))
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if hints.sheet is not None and hints.sheet not in names:
@@ -33,7 +36,8 @@ def _as_text(whole: bytes, content: Content, hints: Hints) -> tuple[str, str]:
         content.check_size(8 * sheet.height * sheet.width, is_unpacked=True)
         rows = sheet.to_python()
         if any(type(cell) in (int, float) for row in rows for cell in row) or len(names) == 1:
-            found[name] = "\n" * (sheet.start or (0, 0))[0] + _lines(rows)  # So that a line is the sheet's row.
+            top, left = sheet.start or (0, 0)
+            found[name] = ("\n" if left else '""\n') * top + _lines(rows), bool(top and left)
     if len(found) > 1:
         raise InputError(
             f"{content.name}: has numbers in the sheets {', '.join(map(excerpt, found))}; name one as 'sheet' under "

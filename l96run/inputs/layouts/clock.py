@@ -7,8 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from l96run.inputs.formats.dates import DATE
-from l96run.inputs.formats.table import Clock, is_unnamed
+from l96run.inputs.formats.dates import DATE, UnclearDates, from_digits
+from l96run.inputs.formats.table import Clock, Field, field_of, is_unnamed
+from l96run.inputs.layouts.dating import as_times
 from l96run.inputs.layouts.names import DAYS, STEP_NAMES, plain, unit_in
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
@@ -19,6 +20,9 @@ _MODEL_UNITS = re.compile(r"(|1|-|none|mtu|tu|dimensionless|non-?dim.*|.*model.*
 _COARSE = 0.1
 """Of a cycle: a time further than this from its cycle needs good reason to count as rounded."""
 _LATE_START = 1000
+_CALENDAR_START = 20_000
+"""So many empty cycles before a shorter record are the count of a calendar: Excel's days passed this in 1954."""
+_DATE_UNITS = ("days", "hours", "minutes", "seconds")
 _MOST_SUBSTEPS = 128
 """Of the additions that a program makes to its time between two rows."""
 
@@ -31,14 +35,30 @@ class Times:
     name: str
     units: str = ""
     clock: Clock = Clock()
+    digits: Array | None = None
+    """The numbers as they were written, if they are dates such as 202401310600."""
+
+
+def _times(field: Field, role: str, name: str, written: Field) -> Times:
+    digits = written.values.ravel() if field.is_date and not (written.is_date or written.has_words) else None
+    return Times(field.values.ravel(), role, name, field.units or unit_in(name), field.clock or Clock(), digits)
+
+
+def leading_times(values: Array, name: str) -> Times:
+    """The times in a first column that has no usual name."""
+    return _times(from_digits(values) or field_of(values), "", name, field_of(values))
 
 
 def times_in(reading: Reading, roles: dict[str, str]) -> list[Times]:
     """A column named 'cycle' and one named 'time' must agree. Any other second column is used only if it does."""
 
     def times(role: str) -> Times:
-        name, field = roles[role], reading.table.fields[roles[role]]
-        return Times(field.values.ravel(), role, name, field.units or unit_in(name), field.clock or Clock())
+        try:
+            of_day = roles.get("of_day") if role == "time" else None
+            field = as_times(reading.table, roles[role], reading.options.day_first, of_day)
+            return _times(field, role, roles[role], reading.table.fields[roles[role]])
+        except UnclearDates as error:
+            raise InputError(f"{error}; add 'day_first: true' or 'day_first: false' under 'file'") from None
 
     present = [role for role in ("cycle", "time") if role in roles]
     is_sure = {role: roles[role].lower() == role or role in reading.options.roles for role in present}
@@ -58,6 +78,8 @@ def cycles_by_order(reading: Reading, count: int, first: float = 1) -> Array:
     options = reading.options
     first = first if options.first_cycle is None else options.first_cycle
     cycles = first + np.arange(count) / (options.time_step or 1)
+    if reading.table.doubt_of_order and options.first_cycle is None:
+        reading.warn(reading.table.doubt_of_order)
     reading.understood.append(f"no times, so the first row is cycle {first:g}")
     return np.where(np.abs(cycles - np.rint(cycles)) < 1e-6, np.rint(cycles), np.nan)
 
@@ -114,6 +136,11 @@ def _cycles(reading: Reading, times: Times, needed: Array, is_alone: bool) -> Ar
             raise table.fault(f"{problem}; write dates as 2024-01-31 06:00, or give 'first_cycle' and 'time_step'")
         if "since" in times.units:
             raise table.fault(f"{problem} after the date in its units; {advice}")
+        if times.role != "cycle" and nearest[0] > max(_CALENDAR_START, np.nanmax(nearest) - nearest[0]):
+            raise table.fault(
+                f"{problem}, as day numbers from Excel or the Julian calendar would be; {advice}, and give the file's "
+                f"time between cycles, perhaps {common_step(known - known[0]) or step:.6g}, as 'time_step'"
+            )
         reading.warn(f"{problem}, and nothing is observed before that; {advice}")
     column = "the first column" if is_unnamed(times.name) else f"'{times.name}'"
     reading.understood.append(f"{column} runs from {known[0]:g} to {known[-1]:g} in {meaning}, {step:g} a cycle")
@@ -156,27 +183,37 @@ def step_of(reading: Reading, times: Times, values: Array, is_alone: bool = True
     frame, table, clock = reading.frame, reading.table, times.clock
     unit = times.units.lower().partition(" since")[0].strip()
     are_whole = bool((values == np.rint(values)).all())
-    if reading.options.time_step is not None and is_alone:
-        return reading.options.time_step, "the file's own units"
+    counted = next((word for word in _DATE_UNITS if math.isclose(24 * DAYS[word], clock.hours)), "hours")
+    gap = np.diff(values).min() if values.size > 1 else values[0]
+    if (given := reading.options.time_step) is not None and is_alone:
+        if times.digits is None:
+            return given, "the file's own units"
+        if given == np.nanmin(np.diff(np.unique(times.digits)), initial=np.inf):  # From 0000 to 0600 is 600.
+            return gap, counted
+        if values.size > 1 and gap >= 2 * given:
+            reading.warn(f"its dates are {gap:g} {counted} apart or more, and 'time_step: {given:g}' is in {counted}")
+        return given, counted
+    if times.role == "cycle" and unit == DATE:
+        return gap or 1, counted
     if clock.per_step is not None:
         return clock.per_step * frame.every, f"{unit}, with {clock.per_step:g} for each model step"
     if times.role == "cycle" or unit in ("cycle", "cycles"):
         return 1, "cycles"
     if unit in DAYS or unit == DATE or clock.epoch is not None:
         if frame.days_per_time_unit is None:
+            unit = f"dates, read as {counted}" if unit == DATE else unit
             raise table.fault(
-                f"'{times.name}' is in {unit if unit != DATE else 'dates, read as hours'}, but this model's time has "
+                f"'{times.name}' is in {unit}, but this model's time has "
                 "no length in days; give the file's time between cycles as 'time_step' under 'file'"
             )
         days = DAYS.get(unit, clock.hours / 24)
-        return float(f"{frame.interval * frame.days_per_time_unit / days:.13g}"), "hours" if unit == DATE else unit
+        return float(f"{frame.interval * frame.days_per_time_unit / days:.13g}"), counted if unit == DATE else unit
     if unit in STEP_NAMES or (plain(times.name) in STEP_NAMES and are_whole):
         return frame.every, "model steps"
     if not _MODEL_UNITS.match(unit):
         reading.warn(
             f"the unit '{times.units}' is unknown, and taken for model time; 'time_step' under 'file' settles it"
         )
-    gap = np.diff(values).min() if values.size > 1 else values[0]
     if times.role or not are_whole or math.isclose(gap, frame.interval):
         return frame.interval, "model time"
     if gap != 1:
@@ -190,7 +227,7 @@ def step_of(reading: Reading, times: Times, values: Array, is_alone: bool = True
 def _rounding(values: Array, step: float) -> Array:
     """How far printing, or single precision, may have moved each time."""
     digits = np.zeros(values.size)
-    for decimals in range(9, -1, -1):
+    for decimals in range(9 - math.ceil(math.log10(min(step, 1))), -1, -1):
         digits[np.abs(np.round(values, decimals) - values) <= 1e-14 * np.abs(values)] = 10.0**-decimals
     # Printing drops trailing zeros, so a coarse-looking time may be as fine as the column's finest.
     digits = np.where(digits < step, digits, digits[np.isfinite(values)].min())

@@ -66,7 +66,7 @@ def from_array(reading: Reading, wanted: Wanted) -> Matrix:
         if role in matrix.errors:
             others.remove(key)
     unused = [key for key in others if key not in (*roles.values(), *placing, *(options.keep or ()), f"initial_{name}")]
-    if flags := [key for key in unused if plain(key) in FLAGS and not is_own]:
+    if flags := [key for key in unused if (plain(key) in FLAGS or table.fields[key].is_boolean) and not is_own]:
         reading.name_unused(flags, "")
     reading.understood += [f"not used: {table.listing(unused)}"] * bool(unused)
     return matrix
@@ -107,9 +107,10 @@ def _chosen_array(reading: Reading, wanted: Wanted, is_own: bool) -> str:
         return wanted.own_name
     if usual := [name for name in wanted.usual_names if name in table.fields]:
         return usual[0]
-    numeric = [name for name, field in table.fields.items() if not field.is_text]
+    numeric = [name for name, field in table.fields.items() if not (field.is_text or field.is_boolean)]
     helpers = {*roles_of(table, numeric, {**WHEN, **WHERE, **ERRORS}, options.roles).values(), *(options.keep or ())}
     names = [name for name in numeric if name not in helpers and plain(name) not in FLAGS] or numeric
+    names = names or holding_numbers(table, table.fields)
     fitting = [name for name in names if {wanted.width, wanted.width + 1} & set(table.fields[name].shape)]
     found = [name for name in fitting if len(table.fields[name].extent) > 1] or fitting or names
     if len(found) > 1:

@@ -1,23 +1,28 @@
 """The matrix in a table of columns."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from l96run.inputs.formats.cells import is_number
 from l96run.inputs.formats.table import is_unnamed
-from l96run.inputs.layouts.clock import Times, times_in
+from l96run.inputs.layouts.clock import leading_times, times_in
 from l96run.inputs.layouts.empty_cells import with_empty_rows, without_padding
+from l96run.inputs.layouts.labels import order_by_number
 from l96run.inputs.layouts.matrix import Matrix, Wanted, axis_by_size, counts, fits, increases, positions
-from l96run.inputs.layouts.names import ERRORS, FLAGS, WHEN, plain, roles_of
+from l96run.inputs.layouts.names import ERRORS, FLAGS, WHEN, plain, roles_of, with_time_of_day
 from l96run.inputs.layouts.on_grid import as_one_state
 from l96run.inputs.layouts.reading import Reading
+from l96run.runtime.arrays import Array
+from l96run.runtime.errors import excerpt
 
 
 def from_columns(reading: Reading, wanted: Wanted) -> Matrix:
     table, variable = reading.table, reading.options.variable
     vectors = [name for name, one in table.fields.items() if len(one.extent) <= 1]
-    roles = roles_of(table, vectors, {**WHEN, **ERRORS}, reading.options.roles)
+    given = reading.options.roles
+    roles = with_time_of_day(table, roles_of(table, vectors, {**WHEN, **ERRORS}, given), given)
     if (reading.options.time_axis or 0) > 1:
         raise table.fault("is a table, so 'time_axis' is 0 or 1")
     if not roles.keys() & WHEN.keys() and vectors and table.fields[vectors[0]].is_date:
@@ -53,7 +58,7 @@ def from_columns(reading: Reading, wanted: Wanted) -> Matrix:
         is_label = is_unnamed(first) and not all(map(is_unnamed, table.fields)) and counts(leading)
         if increases(leading):
             unused.remove(first)
-            matrix.times = [] if is_label else [Times(leading, "", first)]
+            matrix.times = [] if is_label else [leading_times(leading, first)]
     unused = [name for name in unused if not is_unnamed(name) or variable is not None]
     if variable is None and not grouped:
         reading.name_unused(unused, "'variable' under 'file' lists the columns to use")
@@ -65,26 +70,34 @@ def from_columns(reading: Reading, wanted: Wanted) -> Matrix:
     elif all(map(is_number, names)) and reading.frame.grid.ndim == 1:
         matrix.labels = positions(np.array([float(name.replace(",", ".").lower().replace("d", "e")) for name in names]))
     if not isinstance(variable, tuple) and not (wanted.takes_labels and matrix.labels is not None):
-        _doubt_order(reading, names)
+        matrix.values = matrix.values[:, in_order(reading, names, "columns")]
     return _turned(reading, matrix, wanted)
 
 
-def _doubt_order(reading: Reading, names: list[str]) -> None:
-    """Sorted as text, x10 comes before x2."""
-    parts = [re.fullmatch(r"([^#0-9]*)([0-9]{1,9})", name) for name in names]
-    numbers = [int(part[2]) for part in parts if part]
-    is_series = len(numbers) == len(names) and len({part[1] for part in parts if part}) == 1
-    if is_series and numbers != sorted(numbers) and counts(np.sort(numbers)):
-        reading.warn(
-            f"its columns ({reading.table.listing(names[:4])}, ...) are taken in the file's order, not by the numbers "
-            "in their names; 'variable' under 'file' lists them in the order to use"
-        )
+def in_order(reading: Reading, names: Sequence[str], axis: str) -> Array:
+    """The order in which to take columns or rows. Names that were sorted as text, with x10 before x2, go by number."""
+    order, shown = order_by_number(names), f"its {axis} ({', '.join(map(excerpt, names[:4]))}, ...)"
+    if order is not None and list(names) == sorted(names):
+        reading.note(f"{shown} were sorted as text, and are put in the order of the numbers in their names")
+        return order
+    if order is not None:
+        advice = "; 'variable' under 'file' lists them in the order to use" * (axis == "columns")
+        reading.warn(f"{shown} are taken in the file's order, not by the numbers in their names{advice}")
+    return np.arange(len(names))
+
+
+def rows_in_order(reading: Reading, values: Array) -> Array:
+    """For a table with a row for each site, which its first column may name."""
+    first = next(iter(reading.table.fields.values()))
+    is_named = first.is_text and first.shape == values.shape[:1]
+    return values[in_order(reading, first.labels.tolist(), "rows")] if is_named else values
 
 
 def _data_columns(reading: Reading, names: list[str], width: int) -> list[str]:
     """Without labels, flags, and the empty columns at the edges of a spreadsheet."""
     table = reading.table
-    names = [name for name in names if not table.fields[name].is_text or len(names) == width]
+    fields = {name: table.fields[name] for name in names}
+    names = [name for name, one in fields.items() if not (one.is_text or one.is_date) or len(names) == width]
     names = without_padding(reading, [name for name in names if plain(name) not in FLAGS], width)
     if names[:1] == ["#0"] and not all(map(is_unnamed, names)) and increases(table.fields["#0"].values):
         del names[0]
@@ -104,5 +117,5 @@ def _turned(reading: Reading, matrix: Matrix, wanted: Wanted) -> Matrix:
     whole = with_empty_rows(reading.table, matrix.values)
     turned = whole if fits(whole.T, wanted.width) else matrix.values
     if options.time_axis == 1 or axis_by_size(reading, turned, wanted, is_text=True) == 1:
-        return Matrix(turned.T, is_turned=True)
+        return Matrix(rows_in_order(reading, turned).T, is_turned=True)
     return matrix

@@ -8,8 +8,9 @@ import numpy as np
 
 from l96run.geometry import Grid
 from l96run.geometry.grid import written
-from l96run.inputs.formats.table import Field, Table
+from l96run.inputs.formats.table import Table
 from l96run.inputs.layouts.clock import cycles_by_time, times_in
+from l96run.inputs.layouts.labels import is_among, mixed, occurrences
 from l96run.inputs.layouts.names import (
     ERRORS,
     WHEN,
@@ -19,11 +20,11 @@ from l96run.inputs.layouts.names import (
     holding_numbers,
     roles_among,
     roles_of,
+    with_time_of_day,
 )
 from l96run.inputs.layouts.places import is_place, positions_in
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def _roles(reading: Reading, vectors: list[str], values: Synonyms, given: dict[s
         taken = [table.find(name, f"columns.{role}") for role, name in given.items()]
         given = given | coordinates_among((name for name in numeric if name not in taken), axes)
     synonyms = {**WHEN, **({} if any(map(is_place, given)) else WHERE), **values}
-    roles = roles_of(table, numeric, synonyms, given)
+    roles = with_time_of_day(table, roles_of(table, numeric, synonyms, given), given)
     if "std" in roles.keys() - given.keys() and np.fmax.reduce(table.fields[roles["std"]].values, None) < 0:
         del roles["std"]  # Such a 'sigma' is something else.
     # A column of words takes a role only for want of another, so that the message can point at its first word.
@@ -93,27 +94,12 @@ def _roles(reading: Reading, vectors: list[str], values: Synonyms, given: dict[s
     return {role: name for role, name in declared.items() if role not in ERRORS} | roles
 
 
-def _is_among(table: Table, key: str, field: Field, allowed: tuple[float | str, ...]) -> Array:
-    words = [word for word in allowed if isinstance(word, str)]
-    try:
-        numbers = field.values
-    except InputError:
-        if field.text is None:
-            raise
-        return np.isin(field.labels, words + [f"{word:.16g}" for word in allowed if not isinstance(word, str)])
-    flags = np.isin(numbers, [word for word in allowed if not isinstance(word, str)])
-    if words and not np.isin(words, field.labels).any():
-        raise table.fault(f"'{key}' holds numbers, so 'keep' needs numbers for it")
-    return flags | np.isin(field.labels, words) if words else flags
-
-
 def kept_rows(reading: Reading, shape: tuple[int, ...]) -> tuple[Array, list[str]]:
     """Where `keep` holds, and the fields that it looks at."""
     table, kept, names = reading.table, np.ones(shape, bool), []
     for key, allowed in (reading.options.keep or {}).items():
         names.append(table.find(key, "keep"))
-        field = table.fields[names[-1]]
-        flags = _is_among(table, key, field, allowed).squeeze()
+        flags = is_among(table, names[-1], allowed, "'keep'", reading.warn).squeeze()
         flags = flags.reshape(-1, *[1] * (len(shape) - 1)) if flags.size == shape[0] else flags
         flags = flags.T if flags.shape != shape and flags.T.shape == shape else flags
         if flags.shape not in (shape, (shape[0], 1)):
@@ -131,7 +117,8 @@ def read_long(reading: Reading, roles: dict[str, str], numbered: int | None = No
     columns = {role: table.fields[roles[role]].values.ravel() for role in roles if role in ("value", *ERRORS)}
     kept, flags = kept_rows(reading, columns["value"].shape)
     kept &= _passed(reading, flags, kept & ~np.isnan(columns["value"]))
-    columns["value"] = reading.without_fills(np.where(kept, columns["value"], np.nan))
+    places = [table.fields[name].values.ravel() for role, name in roles.items() if is_place(role)]
+    columns["value"] = reading.without_fills(np.where(kept, columns["value"], np.nan), mixed(*places))
     present = ~np.isnan(columns["value"])
     if not present.any():
         raise table.fault("holds no observations" + (" that 'keep' lets through" if flags else ", only missing values"))
@@ -192,8 +179,7 @@ def _stations(
     if ((np.diff(place) > 0) | (np.diff(cycle) > 0)).all():
         return positions, place
     order = np.lexsort((*columns.values(), place, cycle))
-    again = (np.diff(cycle[order]) == 0) & (np.diff(place[order]) == 0)
-    same = again.copy()
+    same = (np.diff(cycle[order]) == 0) & (np.diff(place[order]) == 0)
     for values in columns.values():
         same &= (np.diff(values[order]) == 0) | (np.isnan(values[order][1:]) & np.isnan(values[order][:-1]))
     if same.any():
@@ -201,9 +187,7 @@ def _stations(
         site = written(positions[place[second]])
         problem = f"site {site} at cycle {cycle[second]} repeats {table.where(rows[first])}; remove one"
         raise table.fault(problem, int(rows[second]))
-    order, rank = np.lexsort((place, cycle)), np.empty(place.size, np.int64)
-    index = np.arange(place.size)
-    rank[order] = index - np.maximum.accumulate(np.where(np.append(False, again), 0, index))
+    rank = occurrences(place, cycle)
     counts = np.ones(len(positions), np.int64)
     np.maximum.at(counts, place, rank + 1)
     return positions.repeat(counts, axis=0), (np.cumsum(counts) - counts)[place] + rank

@@ -3,7 +3,7 @@
 import numpy as np
 
 from l96run.inputs.formats.table import is_unnamed
-from l96run.inputs.layouts.clock import Times
+from l96run.inputs.layouts.clock import leading_times
 from l96run.inputs.layouts.from_array import from_array
 from l96run.inputs.layouts.from_columns import from_columns
 from l96run.inputs.layouts.long_layout import kept_rows
@@ -24,11 +24,12 @@ def read_matrix(reading: Reading, wanted: Wanted) -> Matrix:
     matrix = from_columns(reading, wanted) if is_tabular else from_array(reading, wanted)
     if not matrix.times and has_times(matrix.values, wanted.width):
         name = next(iter(table.fields)) if table.has_columns else "#0"
-        matrix.times, matrix.values = [Times(matrix.values[:, 0], "", name)], matrix.values[:, 1:]
+        matrix.times, matrix.values = [leading_times(matrix.values[:, 0], name)], matrix.values[:, 1:]
         matrix.labels = None
     _check_width(reading, matrix, wanted)
     kept, _ = kept_rows(reading, matrix.values.shape)
-    matrix.values = reading.without_fills(matrix.values if kept.all() else np.where(kept, matrix.values, np.nan))
+    values = matrix.values if kept.all() else np.where(kept, matrix.values, np.nan)
+    matrix.values = reading.without_fills(values, np.arange(values.shape[1]))
     return matrix
 
 

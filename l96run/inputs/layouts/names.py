@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from l96run.inputs.formats.table import Table
+from l96run.inputs.formats.table import Table, is_unnamed
+from l96run.inputs.layouts.dating import are_date_and_time
 
 Synonyms = Mapping[str, tuple[str, ...]]
 """For each role, the names that stand for it, with the surest first."""
@@ -14,8 +15,7 @@ DAYS = {
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 1440),
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 86400),
     **dict.fromkeys(("week", "weeks"), 7.0),
-    "milliseconds": 1e-3 / 86400,
-    "nanoseconds": 1e-9 / 86400,
+    **{f"{prefix}seconds": 10.0**-power / 86400 for prefix, power in (("milli", 3), ("micro", 6), ("nano", 9))},
 }
 """In each unit of time."""
 STEP_NAMES = ("timestep", "time_step", "step", "steps")
@@ -34,6 +34,10 @@ ERRORS: Synonyms = {
 OBSERVED: Synonyms = {"value": ("value", "observation", "obs", "observations", "values", "y"), **ERRORS}
 TRUE: Synonyms = {"value": ("truth", "true", "value", "state", "x")}
 FLAGS = ("qc", "flag", "qc_flag", "quality", "dart_qc")
+_RIVALS = (
+    *(("time", "cycle"), ("flag", "used"), ("variance", "std")),
+    *((variance, f"{variance}_root") for variance in ("r", "hbh", "hah")),
+)
 _TIME_AXES = re.compile(r"n?_?(time|t|times|cycle|cycles|step|steps|record|date)$|n?member|ens")
 _SPACE_AXES = re.compile(r"n?_?(site|station|location|x|variable|var|grid|state|dim)s?$")
 
@@ -80,14 +84,38 @@ def roles_of(
 ) -> dict[str, str]:
     """The field for each role: the one that the user names, or else one with a usual name."""
     named = {role: table.find(name, f"columns.{role}") for role, name in (given or {}).items()}
+    roles = with_named(guessed_roles(table, names, synonyms, named), named)
+    return {role: name for role, name in roles.items() if role != "std" or "variance" not in roles}
+
+
+def guessed_roles(
+    table: Table, names: Iterable[str], synonyms: Synonyms, named: Mapping[str, str | None]
+) -> dict[str, str]:
+    """The fields with usual names, for the roles that the user leaves open."""
     roles = roles_among((name for name in names if name not in named.values()), synonyms)
-    for pair in (("time", "cycle"), ("variance", "std")):
-        if named.keys() & pair:
-            roles = {role: name for role, name in roles.items() if role not in pair}
+    roles = {role: name for role, name in with_named(roles, named).items() if role not in named}
     for role, name in roles.items():
         if any(other.startswith(f"{name} #") for other in table.fields):
             raise table.fault(f"the column '{role}' occurs twice; remove or rename one")
-    return {role: name for role, name in (roles | named).items() if role != "std" or "variance" not in roles | named}
+    return roles
+
+
+def with_named(roles: Mapping[str, str], named: Mapping[str, str | None]) -> dict[str, str]:
+    """The user's fields replace those of the same role and of its rival. None leaves a role unfilled."""
+    settled = {role for pair in _RIVALS if any(named.get(role) for role in pair) for role in pair}
+    kept = {role: name for role, name in roles.items() if role not in settled}
+    return {role: name for role, name in (kept | dict(named)).items() if name is not None}
+
+
+def with_time_of_day(table: Table, roles: dict[str, str], given: Mapping[str, int | str]) -> dict[str, str]:
+    """Where a date and a time of day are two fields, the role 'time' is the date's, and 'of_day' the other's."""
+    first, second = (*table.fields, "", "")[:2] if table.has_columns else ("", "")
+    found = roles_among(table.fields, {"date": ("date", "day"), "of_day": ("time", "hour", "hours", "hhmm")})
+    date = roles["time"] if "time" in given else found.get("date", first)
+    of_day = found.get("of_day", second if is_unnamed(second) and table.fields[second].is_text else "")
+    if "cycle" not in given and date and of_day and date != of_day and are_date_and_time(table, date, of_day):
+        return roles | {"time": date, "of_day": of_day}
+    return roles
 
 
 def is_time_axis(name: str) -> bool:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from l96run.inputs.formats.table import Field
+from l96run.inputs.layouts.from_columns import in_order, rows_in_order
 from l96run.inputs.layouts.reading import Reading
 from l96run.inputs.layouts.states import require_every_value
 from l96run.runtime.arrays import Array
@@ -22,14 +23,15 @@ def read_numbers(reading: Reading, width: int, is_square: bool = False) -> Array
 def _from_columns(reading: Reading, width: int) -> Array:
     fields = reading.table.fields
     reading.refuse("variable", "holds one table")
-    columns = [field.values for field in fields.values() if not field.is_text or len(fields) <= width]
+    names = [name for name, field in fields.items() if not field.is_text or len(fields) <= width]
+    columns = [fields[names[index]].values for index in in_order(reading, names, "columns")]
     for edge in (-1, 0):
         while len(columns) > width and np.isnan(columns[edge]).all():
             del columns[edge]
     count = columns[0].size if columns else 0
     if len(columns) == width + 1 and count > 1 and any((columns[0] == k + np.arange(count)).all() for k in (0, 1)):
         del columns[0]
-    return np.column_stack(columns) if columns else np.empty((0, 0))
+    return rows_in_order(reading, np.column_stack(columns)) if columns else np.empty((0, 0))
 
 
 def _from_arrays(reading: Reading, width: int, is_square: bool) -> Array:
@@ -38,7 +40,8 @@ def _from_arrays(reading: Reading, width: int, is_square: bool) -> Array:
     if isinstance(named, str):
         names = [table.find(named, "variable")]
     else:
-        names = [name for name, shape in shapes.items() if len(shape) == 2 and 1 not in shape] or list(shapes)
+        reals = [name for name in shapes if not table.fields[name].is_boolean] or list(shapes)
+        names = [name for name in reals if len(shapes[name]) == 2 and 1 not in shapes[name]] or reals
         fitting = [name for name in names if shapes[name] == (width, width)]
         if len(names) > 1 and is_square and len(fitting) == 1:
             names = fitting

@@ -52,21 +52,23 @@ class Reading:
 
     def name_unused(self, names: list[str], advice: str) -> None:
         if names := [name for name in names if not is_unnamed(name) or not self.table.fields[name].is_text]:
-            flag = next((name for name in names if plain(name) in FLAGS), None)
-            advice = f"to use only its good rows, add 'keep: {{{flag}: 0}}' under 'file'" if flag else advice
+            flag = next((name for name in names if plain(name) in FLAGS or self.table.fields[name].is_boolean), None)
+            if flag is not None:
+                good = "true" if self.table.fields[flag].is_boolean else 0
+                advice = f"to use only its good rows, add 'keep: {{{flag}: {good}}}' under 'file'"
             self.warn(f"{self.table.listing(names)} {'is' if len(names) == 1 else 'are'} not used; {advice}")
 
-    def without_fills(self, values: Array, rows: Array | None = None) -> Array:
+    def without_fills(self, values: Array, stations: Array) -> Array:
         """With NaN for the declared fill values, and for customary ones far outside the data."""
         for fill in self.options.missing or ():
             values = np.where(np.abs(values - fill) <= (1e-3 if abs(fill) > 1e30 else 1e-7) * abs(fill), np.nan, values)
-        if (is_fill := customary_fills(values)).any():
+        if (is_fill := customary_fills(values, stations)).any():
             first = np.unravel_index(is_fill.argmax(), values.shape)
             count = f"it and {is_fill.sum() - 1:,} more are" if is_fill.sum() > 1 else "it is"
             self.warn(
                 f"{values[first]:g} is a customary fill value, far outside the data, so {count} taken as missing; "
                 f"'missing: {values[first]:g}' under 'file' declares it",
-                int(first[0] if rows is None else rows[first[0]]),
+                int(first[0]),
             )
             values = np.where(is_fill, np.nan, values)
         if (is_huge := np.abs(values) > 1e100).any():

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 
 from l96run.covariances.ensemble import Ensemble
-from l96run.extension.options import Count, option
+from l96run.extension.options import option
 from l96run.extension.registry import register
 from l96run.methods.ensemble.base import EnsembleFilter
 from l96run.observations import CycleObservations
@@ -30,7 +30,7 @@ class EnSF(EnsembleFilter):
     tuned = {"method": {"eps_beta": 0.17, "steps": 100}}
 
     members: int = option(20, "ensemble size", ge=2, le=10**15)
-    steps: Count = option(200, "steps of the diffusion; precise observations need more")
+    steps: int = option(200, "steps of the diffusion; precise observations need more", ge=1, le=10**6)
     eps_alpha: float = option(0.5, "α at τ = 1: the share of the forecast that is left in the noise", gt=0, le=1)
     eps_beta: float = option(
         0.025,

@@ -17,20 +17,25 @@ class Choices:
     columns: dict[str, str | int | None] = field(default_factory=dict)
     """The file's name for each role. None leaves a role unfilled."""
     keep: dict[str, tuple[float | str, ...]] = field(default_factory=dict)
+    day_first: bool | None = None
+    """Whether 01/02/2024 is in February, where no date in the file shows it."""
 
     @classmethod
-    def of(cls, by: Any = None, join: Any = False, columns: Any = None, keep: Any = None) -> "Choices":
+    def of(
+        cls, by: Any = None, join: Any = False, columns: Any = None, keep: Any = None, day_first: bool | None = None
+    ) -> "Choices":
         """From Python's arguments, or from the text of the flags."""
         return cls(
             {name: _edges(name, edges) for name, edges in _entries(by, "by", "pressure=100,500,1000").items()},
             bool(join),
             {_role(role): _column(name) for role, name in _entries(columns, "columns", "omb=departure").items()},
             {name: _allowed(name, values) for name, values in _entries(keep, "keep", "qc=0,1").items()},
+            day_first,
         )
 
     @property
     def given(self) -> list[str]:
-        return [name for name, value in vars(self).items() if value]
+        return [name for name, value in vars(self).items() if value or (name == "day_first" and value is False)]
 
     @property
     def names(self) -> list[str | int]:

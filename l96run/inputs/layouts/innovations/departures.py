@@ -17,13 +17,13 @@ _DIFFERENCES = (
 """The first is the second less the third."""
 _VARIANCES = ("r", "hbh", "hah")
 _TOLERANCE = 0.02
-_LARGEST = 1e30
-"""Any larger value marks one that is missing."""
+_SYSTEM_MARK, _LARGEST = 1e30, 1e70
+"""From the first on, the known systems mark a missing value. From the second on, its fourth power would overflow."""
 
 
-def departures_of(sheet: Sheet, used: Array) -> Block:
+def departures_of(sheet: Sheet, used: Array, types: Array) -> Block:
     """Any of omb, oma, observation, truth, r, hbh and hah. Only the `used` rows are checked."""
-    given = {role: _without_fills(sheet, role) for role in VALUES if role in sheet.roles}
+    given = {role: _without_fills(sheet, role, types) for role in VALUES if role in sheet.roles}
     _check(sheet, given, used)
     values = dict(given)
     for _ in range(2):  # What one relation gives, another may need.
@@ -42,12 +42,14 @@ def departures_of(sheet: Sheet, used: Array) -> Block:
     return {role: values[role] for role in ("omb", "oma", "observation", "truth", *_VARIANCES) if role in values}
 
 
-def _without_fills(sheet: Sheet, role: str) -> Array:
+def _without_fills(sheet: Sheet, role: str, types: Array) -> Array:
     values = sheet.numbers(sheet.roles[role])
-    is_fill = np.abs(values) >= _LARGEST
-    if sheet.is_guessed and role != "r" and (is_customary := customary_fills(values)).any():
-        sheet.notes.append(f"{values[is_customary][0]:g} in '{sheet.roles[role]}' is taken to mark a missing value")
-        is_fill |= is_customary
+    is_fill = np.abs(values) >= (_LARGEST if sheet.is_guessed else _SYSTEM_MARK)
+    if sheet.is_guessed:
+        is_customary = customary_fills(values, types) & (role != "r" or np.abs(values) >= _SYSTEM_MARK)
+        if is_customary.any():
+            sheet.notes.append(f"{values[is_customary][0]:g} in '{sheet.roles[role]}' is taken to mark a missing value")
+            is_fill |= is_customary
     return np.where(is_fill, np.nan, values) if is_fill.any() else values
 
 
@@ -90,16 +92,22 @@ def _disagreeing(first: Array, second: Array, third: Array, used: Array) -> Arra
     gap, typical = np.abs(first - second + third), np.abs(first[used & np.isfinite(first)])
     allowed = _TOLERANCE * np.fmax(np.abs(first), np.median(typical) if typical.size else 0)
     rows = np.flatnonzero(used & (gap > allowed))
-    return rows[gap[rows] > allowed[rows] + sum(_last_place(column[rows]) for column in (first, second, third))]
+    return rows[gap[rows] > allowed[rows] + _rounding(first[rows], second[rows], third[rows])]
+
+
+def _rounding(*columns: Array) -> Array:
+    """What printing may have cost three numbers. One that looks much coarser than the others is round by chance."""
+    units = np.sort([_last_place(column) for column in columns], axis=0)
+    return np.fmin(units, 10 * units[1]).sum(axis=0)
 
 
 def _last_place(values: Array) -> Array:
-    """The unit of the last digit that is not 0, or of the sixth. A zero before the point counts, up to the fourth."""
-    size = np.where(values == 0, 1.0, np.abs(values))
+    """The unit of the last digit that is not 0, or of the sixth. A zero is as coarse as the smallest other value."""
+    size = np.where(values == 0, np.fmin.reduce(np.abs(values[values != 0]), initial=np.inf), np.abs(values))
     leading = np.floor(np.log10(size))
     unit = 10.0 ** (leading - 5)
     for digits in (5, 4, 3, 2, 1):
         step = 10.0 ** (leading - digits + 1)
         is_multiple = np.abs(size / step - np.rint(size / step)) < 2e-7 * size / step
-        unit = np.where(is_multiple & ((step <= 1) | (digits >= 4)), step, unit)
+        unit = np.where(is_multiple, step, unit)
     return unit

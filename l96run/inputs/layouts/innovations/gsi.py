@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from l96run.inputs.formats.dates import hours_of
 from l96run.inputs.formats.table import Table
 from l96run.inputs.layouts.innovations.choices import Choices
-from l96run.inputs.layouts.innovations.dates import hours_of
-from l96run.inputs.layouts.innovations.sheet import Sheet, mixed, occurrences
+from l96run.inputs.layouts.innovations.sheet import Sheet
+from l96run.inputs.layouts.labels import mixed, occurrences
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import named
 
@@ -20,14 +21,16 @@ _PLACES = {"longitude": "Longitude", "latitude": "Latitude", "pressure": "Pressu
 _TIMES = ("Time", "Obs_Time")
 COLUMNS = (
     *(prefix + name for prefix in ("", "u_", "v_") for name in (*_DEPARTURES, "Observation")),
-    *(*_WEIGHTS, *_ROLES.values(), *_PLACES.values(), *_TIMES, "Reference_Pressure"),
+    *(*_WEIGHTS, *_ROLES.values(), *_PLACES.values(), *_TIMES, "Reference_Pressure", "Observation_Error"),
     *("Analysis_Use_Flag", "QC_Flag", "Channel_Index", "sensor_chan", "use_flag"),
 )
 _LEAST_WEIGHT = 1e-6
 _MISSING = 1e9
 """GSI marks what is missing with 1e9, 1e11 or -9.99e9."""
-_LOOP = re.compile(r"(?<![a-z0-9])(?:ges|anl)(?![a-z])|(?<=_)0[1-9](?=\.)")
-_FIRST, _LAST = 1, 99
+_LOOP_WORD = re.compile(r"(?<![a-z0-9])(?:ges|anl)(?![a-z])")
+_LOOP_NUMBER = re.compile(r"((?:.*[._])?(?:diag|conv)_(?:(?![0-9]{4})[^.])*_)(0[1-9])(\..*)")
+"""As in diag_conv_t_01.2024031812.nc4. Two digits after a date are its hour."""
+FIRST_LOOP, LAST_LOOP = 1, 99
 
 
 def is_gsi(table: Table) -> bool:
@@ -36,22 +39,18 @@ def is_gsi(table: Table) -> bool:
 
 def outer_loop(path: Path | str) -> tuple[str, int | None]:
     """The path without what tells the outer loop, and that loop. Only its name tells a ges file from an anl file."""
-    text = str(path).lower()
-    marks = _LOOP.findall(text if "diag" in text else _without_numbers(text))
-    if not marks:
-        return text, None
-    return _LOOP.sub("*", text), _FIRST if marks[-1] == "ges" else _LAST if marks[-1] == "anl" else int(marks[-1])
-
-
-def _without_numbers(text: str) -> str:
-    """In any other name, _02 is more likely to count cycles."""
-    return re.sub(r"_\d+", "_", text)
+    text, name = str(path).lower(), Path(path).name.lower()
+    stem, number = _LOOP_WORD.sub("*", text), _LOOP_NUMBER.fullmatch(name)
+    if number and not _LOOP_WORD.search(name):
+        return stem[: -len(name)] + f"{number[1]}*{number[3]}", int(number[2])
+    words = _LOOP_WORD.findall(text)
+    return stem, {"ges": FIRST_LOOP, "anl": LAST_LOOP}[words[-1]] if words else None
 
 
 def gsi_sheets(table: Table, analysis: Table | None, choices: Choices) -> Iterator[Sheet]:
     """`table` is a ges file, and `analysis` its anl file; or it is an anl file that came alone."""
     loop = outer_loop(table.name)[1] or _number(table, "Outer_Loop_Iteration")
-    is_analysis = analysis is None and loop > _FIRST
+    is_analysis = analysis is None and loop > FIRST_LOOP
     if analysis and _number(table, "date_time") != _number(analysis, "date_time") and "date_time" in table.attributes:
         raise analysis.fault(f"is of another cycle than {table.name}; give the ges and anl files of one analysis")
     for prefix in ("u_", "v_") if any(f"u_{name}" in table.fields for name in _DEPARTURES) else ("",):
@@ -88,7 +87,9 @@ def _sheet(table: Table, prefix: str, choices: Choices) -> Sheet:
         if name in table.fields:
             sheet.derive(role, _known(sheet, name))
     if "Reference_Pressure" in table.fields:
-        sheet.roles["level"] = "Reference_Pressure"
+        sheet.roles["level"], pascals = "Reference_Pressure", _known(sheet, "Reference_Pressure")
+        if "pressure" not in sheet.roles:  # The total column has none.
+            sheet.derive("pressure", np.where(pascals > 0, pascals / 100, np.nan))
     if prefix:
         sheet.derive("variable", prefix[0])
     if "type" not in sheet.roles:
@@ -96,8 +97,8 @@ def _sheet(table: Table, prefix: str, choices: Choices) -> Sheet:
         sheet.derive("type", str(table.attributes.get("Satellite_Sensor", "all")).strip())
     day, hour = divmod(_number(table, "date_time"), 100)
     cycle = float(hours_of(np.array(day), 10000 * hour))
-    sheet.derive("cycle", np.nan_to_num(cycle), is_date=not np.isnan(cycle))
     if not np.isnan(cycle):
+        sheet.derive("cycle", cycle, is_date=True)
         sheet.derive("date", cycle + (_known(sheet, time) if (time := _first(table, _TIMES)) else 0), is_date=True)
     _screen(sheet)
     sheet.apply(choices)
@@ -121,6 +122,8 @@ def _screen(sheet: Sheet) -> None:
         sheet.derive("r_root", 1 / np.where(has_weight, weight, np.nan))
         reason = f"no weight, as {name} is at most {_LEAST_WEIGHT:g}"
         sheet.reject(name, ~(has_weight | sheet.is_evaluated), reason)
+    elif "Observation_Error" in fields:  # The aerosols' files hold the error itself.
+        sheet.derive("r_root", _known(sheet, "Observation_Error"))
 
 
 def _of_channel(sheet: Sheet, name: str, index: Array) -> Array:

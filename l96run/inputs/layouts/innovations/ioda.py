@@ -10,8 +10,11 @@ from l96run.inputs.layouts.innovations.choices import Choices
 from l96run.inputs.layouts.innovations.departures import correlation
 from l96run.inputs.layouts.innovations.sheet import Sheet
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import named
 
-GROUPS = re.compile(r"(ObsValue|ObsError|ObsType|ombg|oman|Effective(Error|QC)\d*|hofx(_y_mean_xb)?\d*|hofx\d+_\d+)/")
+GROUPS = re.compile(
+    r"((Derived)?Obs(Value|Error)|ObsType|ombg|oman|Effective(Error|QC)\d*|hofx(_y_mean_xb)?\d*|hofx\d+_\d+)/"
+)
 _METADATA = {
     "time": ("MetaData/dateTime", "MetaData/datetime"),
     "station": ("MetaData/stationIdentification", "MetaData/station_id"),
@@ -27,14 +30,22 @@ _PASSIVE = 1
 
 
 def is_ioda(table: Table) -> bool:
-    return not table.has_columns and any(name.startswith(("ObsValue/", "ombg/")) for name in table.fields)
+    groups = ("ObsValue/", "DerivedObsValue/", "ombg/")
+    return not table.has_columns and any(name.startswith(groups) for name in table.fields)
 
 
 def ioda_sheets(table: Table, choices: Choices) -> Iterator[Sheet]:
-    results = (name.partition("/") for name in table.fields if name.startswith(("ombg/", "hofx")) and "/" in name)
-    if not (variables := list(dict.fromkeys(variable for _, _, variable in results))):
-        raise table.fault("is an input of JEDI, with no group ombg or hofx; give the file that a run wrote")
-    for variable in variables:
+    """A sheet for each quantity that has departures, or that the user's group or variable for them holds."""
+    results = [name for name in table.fields if name.startswith(("ombg/", "hofx")) and "/" in name]
+    if (given := choices.columns.get("omb") or choices.columns.get("background")) is not None:
+        results = [name for name in table.fields if name.lower().startswith(f"{given}/".lower())]
+        results = results or [table.find(given, named("columns"))]
+    if not results:
+        raise table.fault(
+            "is an input of JEDI, with no group ombg or hofx; give the file that a run wrote, or name a group that "
+            f"holds H(x), as in {named('columns', 'background=GsiHofXBc')}"
+        )
+    for variable in dict.fromkeys(name.partition("/")[2] for name in results):
         yield _sheet(table, variable, choices)
 
 
@@ -58,16 +69,21 @@ def _sheet(table: Table, variable: str, choices: Choices) -> Sheet:
     found = {
         "omb": first("ombg"),
         "oma": first("oman"),
-        "observation": first("ObsValue"),
+        "observation": first("DerivedObsValue", "ObsValue"),
         "background": first("hofx0", "hofx", "hofx_y_mean_xb0"),
         "analysis": first(*loops[-1:]),
-        "r_root": first("EffectiveError0", "EffectiveError", "ObsError"),
+        "r_root": first("EffectiveError0", "EffectiveError", "DerivedObsError", "ObsError"),
         "variable": first("ObsType"),
     }
+    for role in found.keys() & choices.columns.keys():
+        group = next((group for group in groups if group.lower() == str(choices.columns[role]).lower()), None)
+        given = group + suffix if group else choices.columns[role]
+        found[role] = None if given is None else table.find(given, named("columns"))
     for departure, state in (("omb", "background"), ("oma", "analysis")):
         name = found[departure]
-        if name and found[state] and found["observation"] and np.isnan(table.fields[name].values).all():
-            found[departure] = None
+        if name and found[state] and found["observation"] and departure not in choices.columns:
+            is_replaced = any(map(choices.columns.get, (state, "observation")))
+            found[departure] = None if is_replaced or np.isnan(table.fields[name].values).all() else name
     if not (main := found["omb"] or (found["observation"] and found["background"])):
         raise table.fault(f"has no ombg{suffix}, nor ObsValue and hofx to give it; give the file that a run wrote")
     found |= {role: next((name for name in names if name in table.fields), None) for role, names in _METADATA.items()}

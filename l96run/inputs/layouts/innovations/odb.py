@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from l96run.inputs.formats.dates import hours_of
 from l96run.inputs.formats.table import Table
 from l96run.inputs.layouts.innovations.choices import Choices
-from l96run.inputs.layouts.innovations.dates import hours_of
 from l96run.inputs.layouts.innovations.sheet import Sheet
 from l96run.inputs.layouts.innovations.tables import guessed_sheet
 from l96run.inputs.layouts.names import plain
@@ -22,8 +22,12 @@ _SAME_MEANING = (
     *("obsvalue", "fg_depar", "an_depar", "obs_error", "final_obs_error", "fg_error"),
 )
 """Other usual names mislead here: `type`, for one, is that of the archive."""
-_VERTICALS = {"pressure": (1, 0.01), "height": (2, 1 / 9.80665), "channel": (3, 1.0)}
-"""The `vertco_type` of each, and the factor to hPa or from a geopotential to metres."""
+_VERTICALS = {
+    "pressure": dict.fromkeys((1, 11, 13, 15), 0.01),
+    "height": {2: 1 / 9.80665, 14: 1.0},
+    "channel": dict.fromkeys((3, 4, 7), 1.0),
+}
+"""By `vertco_type`, the factor to hPa or metres. Any other, such as a depth or an impact parameter, is a level."""
 _ACTIVE, _PASSIVE, _REJECTED, _BLACKLISTED = 1, 2, 4, 8
 
 
@@ -50,9 +54,14 @@ def odb_sheet(table: Table, choices: Choices) -> Sheet:
             angle = sheet.numbers(sheet.roles[role])
             sheet.derive(role, np.where(column("latlon_rad") == 1, np.degrees(angle), angle))
     if {"vertco_type", "vertco_reference_1"} <= names.keys():
-        for role, (code, factor) in _VERTICALS.items():
-            if role not in choices.columns and (has := column("vertco_type") == code).any():
-                sheet.derive(role, np.where(has, factor * column("vertco_reference_1"), np.nan))
+        code, value = column("vertco_type"), column("vertco_reference_1")
+        factors = {
+            role: np.select([code == one for one in by], [*by.values()], np.nan) for role, by in _VERTICALS.items()
+        }
+        factors["level"] = np.where(np.isnan([*factors.values()]).all(axis=0), 1, np.nan)
+        for role, factor in factors.items():
+            if role not in choices.columns and np.isfinite(factor * value).any():
+                sheet.derive(role, factor * value)
     elif "vertco_reference_1" in names:
         sheet.roles.setdefault("level", names["vertco_reference_1"])
     _screen(sheet, names)
@@ -75,5 +84,5 @@ def _screen(sheet: Sheet, names: dict[str, str]) -> None:
     else:
         sheet.notes.append("there is no datum_status, so every row counts as assimilated")
         return
-    sheet.is_evaluated = status & sum(bits.values()) == _PASSIVE
-    sheet.reject(name, (status & _ACTIVE == 0) & ~sheet.is_evaluated, "datum_status not active")
+    sheet.is_evaluated = status & (_PASSIVE | _REJECTED | _BLACKLISTED) == _PASSIVE
+    sheet.reject(name, (status & (_ACTIVE | _PASSIVE) != _ACTIVE) & ~sheet.is_evaluated, "datum_status not active")

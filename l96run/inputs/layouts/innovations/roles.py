@@ -46,6 +46,7 @@ NAMES: dict[str, tuple[str, ...]] = {
     "variable": ("variable", "quantity", "varname"),
     **VALUES,
     **PLACES,
+    "window_end": ("window_end",),
     "flag": ("dart_qc", *FLAGS),
     "used": ("use_flag", "analysis_use_flag", "used", "assimilated"),
 }
@@ -58,8 +59,6 @@ ALIASES = {
     "analysis_spread": "hah_root",
 }
 """The keys of `columns` under `file`, and names that read better than ours."""
-RIVALS = (("r", "r_root"), ("hbh", "hbh_root"), ("hah", "hah_root"), ("time", "cycle"), ("flag", "used"))
-"""If the user names one of a pair, the other is not guessed."""
 
 
 def in_words(role: str) -> str:

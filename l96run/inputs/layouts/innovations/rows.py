@@ -1,141 +1,119 @@
-"""From a sheet to the rows that count, group by group, with the reason for each one that does not."""
+"""From a sheet to columns of numbers, with the reason for each row that does not count."""
 
+import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from l96run.diagnostics.running_sums import switched_off
+from l96run.inputs.formats.dates import UnclearDates
+from l96run.inputs.layouts.dating import as_times, time_of_day
 from l96run.inputs.layouts.innovations.choices import Choices
-from l96run.inputs.layouts.innovations.dates import cycles_of, times_of
 from l96run.inputs.layouts.innovations.departures import departures_of
 from l96run.inputs.layouts.innovations.roles import PLACES
-from l96run.inputs.layouts.innovations.sheet import Sheet, mixed, occurrences
-from l96run.inputs.layouts.innovations.splitting import Key, Splitter
-from l96run.inputs.layouts.innovations.stations import Stations, stations_of, with_levels
+from l96run.inputs.layouts.innovations.sheet import Sheet
+from l96run.inputs.layouts.labels import is_among, label_of, mixed, number_of
 from l96run.runtime.arrays import Array, Block
-from l96run.runtime.errors import excerpt, named
+from l96run.runtime.errors import InputError, as_called, named
 
-_WEIGHTLESS = 1e12
-"""An R this many times the square of the innovations takes an observation's weight away."""
+UNWANTED, LEFT_OUT, EVALUATED, USED = range(4)
+"""The values of a row's `status`. The unwanted are those that `keep` does not list."""
+HORIZONTAL = ("longitude", "latitude", "x", "y")
+_NAMED = 2.0**48
+"""Added to the checksum of a station's name, so that it is no station's number."""
+_MARK = 1e30
 
 
-@dataclass
-class Group:
-    """The observations of one type in one file."""
-
-    key: Key
-    in_file: int
-    is_wanted: bool
-    """Whether `keep` lets any of them through."""
-    used: Block
-    evaluated: Block
-    """Rows have `cycle`, `station`, and what is known of the departures, variances, places and `date`."""
-    station_names: Callable[[], dict[float, str]]
+class Rows(NamedTuple):
+    columns: Block
+    """`status`, `station`, `when`, `line`, and what is known of the departures, variances, places and times."""
+    timing: str
+    """What `when` holds: 'cycle', 'dated cycle', 'date' or 'time'; or 'none', if it only counts within the file."""
+    station_labels: dict[float, str]
     are_numbered: bool
+    """Whether no station is known only by its place."""
 
 
-def groups_of(sheet: Sheet, choices: Choices, splitter: Splitter, left_out: Counter[str]) -> Iterator[Group]:
-    remaining = np.ones(sheet.size, bool)
+def rows_of(sheet: Sheet, choices: Choices, types: Array, left_out: Counter[str]) -> Rows:
+    status = np.where(np.broadcast_to(sheet.is_evaluated, sheet.size), EVALUATED, USED)
 
-    def leave_out(rows: Array, reason: str) -> None:
+    def leave_out(rows: Array, reason: str, new_status: int = LEFT_OUT) -> None:
         """Each row is counted once, under the first reason."""
-        left_out[reason] += int(np.count_nonzero(remaining[rows]))
-        remaining[rows] = False
+        rows = rows & (status > LEFT_OUT)
+        left_out[reason] += int(np.count_nonzero(rows))
+        status[rows] = new_status
 
     overruled = {sheet.find(name, "keep"): allowed for name, allowed in choices.keep.items()}
     for name, allowed in overruled.items():
-        leave_out(~_is_among(sheet, name, allowed), f"not listed by {named('keep')}")
-    is_wanted = remaining.copy()
+        is_listed = is_among(sheet.table, name, allowed, named("keep"), sheet.notes.append)
+        leave_out(~sheet.spread(name, is_listed), f"not listed by {named('keep')}", UNWANTED)
     for name, rows, reason in sheet.rejections:
         if name not in overruled:
             leave_out(rows, reason)
     if sheet.absent:
         left_out[sheet.absent[1]] += sheet.absent[0]
 
-    columns = departures_of(sheet, remaining)
+    columns = departures_of(sheet, status > LEFT_OUT, types)
     leave_out(np.isnan(columns["omb" if "omb" in columns else "oma"]), f"no {'OMB' if 'omb' in columns else 'OMA'}")
-    places = {role: _finite(sheet.numbers(sheet.roles[role])) for role in PLACES if role in sheet.roles}
-    stations = stations_of(sheet, places)
-    time, is_date = times_of(sheet)
-    cycle = cycles_of(sheet, time, is_date, _repeat(stations.code, time), choices.join)
-    leave_out(~np.isfinite(cycle), "no time")
-    columns |= places | {"cycle": cycle} | ({"date" if is_date else "time": _finite(time)} if time is not None else {})
-
-    is_evaluated = np.broadcast_to(sheet.is_evaluated, sheet.size)
-    for key, rows in splitter.groups(sheet):
-        if "r" in columns:
-            _screen_variances(sheet, columns, rows[remaining[rows] & ~is_evaluated[rows]], leave_out)
-        kept = rows[remaining[rows]]
-        ours = with_levels(stations, places, cycle, kept) or stations._replace(code=stations.code[kept])
-        block = {role: values[kept] for role, values in columns.items()} | {"station": ours.code}
-        if sheet.is_guessed and not sheet.has_window:
-            _refuse_repeats(sheet, block, kept)
-        used, evaluated = (_part(block, part) for part in (~is_evaluated[kept], is_evaluated[kept]))
-        yield Group(key, rows.size, bool(is_wanted[rows].any()), used, evaluated, _namer(ours, kept), ours.are_numbers)
-
-
-def _finite(values: Array) -> Array:
-    is_wild = np.abs(values) > 1e15
-    return np.where(is_wild, np.nan, values) if is_wild.any() else values
-
-
-def _part(block: Block, rows: Array) -> Block:
-    return block if rows.all() else {role: values[rows] for role, values in block.items()}
-
-
-def _namer(stations: Stations, rows: Array) -> Callable[[], dict[float, str]]:
-    def names() -> dict[float, str]:
-        codes, first = np.unique(stations.code, return_index=True)
-        return {code: stations.name(row) for code, row in zip(codes.tolist(), rows[first].tolist(), strict=True)}
-
-    return names
-
-
-def _is_among(sheet: Sheet, name: str, allowed: tuple[float | str, ...]) -> Array:
-    if sheet.has_words(name):
-        labels, index = sheet.categories(name)
-        words = {one if isinstance(one, str) else f"{one:.16g}" for one in allowed}
-        return np.array([label in words for label in labels], bool)[index]
+    columns |= {
+        role: _unmarked(sheet.numbers(sheet.roles[role])) for role in (*PLACES, "window_end") if role in sheet.roles
+    }
     try:
-        numbers = np.array([float(one) for one in allowed])
-    except ValueError:
-        raise sheet.table.fault(f"{excerpt(name)} holds numbers, so {named('keep')} needs numbers for it") from None
-    return np.isin(sheet.numbers(name), np.append(numbers, numbers.astype(np.float32)))
+        times, timing = _times(sheet, choices.day_first)
+    except UnclearDates as error:
+        flags = as_called("--day-first or --month-first", "day_first=True or day_first=False")
+        raise InputError(f"{error}; add {flags}") from None
+    if timing == "none" or np.isnan(times["when"]).all() and "cycle" not in timing:
+        times["when"], timing = np.nan_to_num(times["when"]), "none"
+    leave_out(np.isnan(times["when"]), "no time")
+    station, labels = _stations(sheet)
+    places = [columns[role] for role in HORIZONTAL if role in columns]
+    are_numbered = not np.isnan(station).any()
+    station = np.where(np.isnan(station), mixed(*places), station) if places else station
+    lines = sheet.table.lines
+    line = lines if lines is not None and lines.size == sheet.size else -np.arange(sheet.size)
+    return Rows(columns | times | {"status": status, "station": station, "line": line}, timing, labels, are_numbered)
 
 
-def _repeat(station: Array, time: Array | None) -> bool:
-    """Whether most stations observe at more than one time."""
-    if time is None or np.isnan(station).all():
-        return False
-    return 1.5 * np.unique(station).size <= np.unique(mixed(station, time)).size
+def _unmarked(values: Array) -> Array:
+    return np.where(np.abs(values) < _MARK, values, np.nan)
 
 
-def _screen_variances(sheet: Sheet, columns: Block, rows: Array, leave_out: Callable[[Array, str], None]) -> None:
-    """A type that has no R at all is still diagnosed, as far as that goes."""
-    r = columns["r"][rows]
-    if not (r > 0).any():
-        sheet.notes += ["an R of 0 is taken to be unknown"] * bool((r == 0).any())
-        return
-    leave_out(rows[~(r > 0)], "no R")
-    if "omb" not in columns:
-        return
-    is_off = r > _WEIGHTLESS * (np.mean(columns["omb"][rows] ** 2) or np.inf)
-    if sheet.system not in ("DART", "GSI", "JEDI", "ODB"):  # These have a flag for it, and may inflate an R on purpose.
-        unknown = np.full(rows.size, np.nan)
-        block = {role: columns[role][rows] if role in columns else unknown for role in ("omb", "hbh", "observation")}
-        is_off |= np.ravel(
-            switched_off({role: one[None] for role, one in (block | {"r": np.where(r > 0, r, np.nan)}).items()})
-        )
-    leave_out(rows[is_off], "no weight, as R is so large")
+def _times(sheet: Sheet, day_first: bool | None) -> tuple[Block, str]:
+    """The column `when` with its timing, and `date`, in hours since 1970 began, or `time` if the file has one."""
+
+    def column(name: str) -> tuple[Array, bool]:
+        field = as_times(sheet.table, name, day_first)
+        return _unmarked(sheet.spread(name, field.values if field.dates is None else field.dates)), field.is_date
+
+    date, time, times = sheet.roles.get("date"), sheet.roles.get("time"), dict[str, Array]()
+    if time and (not date or sheet.table.fields[time].is_date):
+        date, time = time, None
+    if date:
+        values, is_date = column(date)
+        if time and not (is_date and (values % 24 > 0).any()):
+            values = values * (1 if is_date else 24) + sheet.spread(time, time_of_day(sheet.table, time))
+        # To the millisecond, so that one moment is one number in every file.
+        times = {"date": np.round(3600 * values, 3) / 3600} if is_date else {"time": values}
+    if name := sheet.roles.get("cycle"):
+        values, is_date = column(name)
+        timing = "none" if sheet.counts_cycles else "dated cycle" if is_date else "cycle"
+        return times | {"when": np.round(3600 * values, 3) / 3600 if is_date else values}, timing
+    return times | {"when": next(iter(times.values()), np.zeros(sheet.size))}, next(iter(times), "none")
 
 
-def _refuse_repeats(sheet: Sheet, block: Block, rows: Array) -> None:
-    """A table that was pasted twice would seem to hold twice the evidence."""
-    if not rows.size or np.isnan(block["station"]).any() or not block.keys() >= {"omb", "oma"}:
-        return
-    whole = mixed(*block.values())
-    if (again := occurrences(whole) > 0).any():
-        first = int(rows[(whole == whole[again.argmax()]).argmax()])
-        raise sheet.table.fault(f"repeats {sheet.table.where(first)}; remove one", int(rows[again.argmax()]))
+def _stations(sheet: Sheet) -> tuple[Array, dict[float, str]]:
+    """A code for each row's station that is the same in every file, or NaN, and the label of each code."""
+    if not (name := sheet.roles.get("station")):
+        return np.full(sheet.size, np.nan), {}
+    if sheet.table.fields[name].text is None:
+        return _unmarked(sheet.numbers(name)), {}
+    labels, index = sheet.categories(name)
+    codes = list(map(_code, labels))
+    return np.array(codes)[index], {code: label for code, label in zip(codes, labels, strict=True) if label}
+
+
+def _code(label: str) -> float:
+    number = number_of(label)
+    is_number = label_of(number) == label and not abs(number) >= _NAMED
+    return number if is_number else _NAMED + zlib.crc32(label.encode(errors="replace"))

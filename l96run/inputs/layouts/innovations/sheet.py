@@ -1,7 +1,6 @@
 """One quantity of a file, seen as a row for each observation. Each system's module makes these from its table."""
 
 import math
-import unicodedata
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from l96run.inputs.formats.table import Clock, Field, Table, field_of, text_field
 from l96run.inputs.layouts.innovations.choices import Choices
-from l96run.inputs.layouts.innovations.roles import RIVALS
+from l96run.inputs.layouts.labels import Labelling, categories
+from l96run.inputs.layouts.names import with_named
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import named
 
@@ -43,6 +43,8 @@ class Sheet:
     """Whether times are those of the observations within a cycle's window."""
     is_guessed: bool = False
     """Whether the roles come from the usual names of columns, and not from a format's definition."""
+    counts_cycles: bool = False
+    """Whether its cycles are only the rows of an array, which go on from those of the file before."""
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -63,14 +65,8 @@ class Sheet:
         return next(iter(grouped + leaves), None) or self.table.find(name, named(argument))
 
     def apply(self, choices: Choices) -> None:
-        for pair in RIVALS:
-            for role in pair if any(choices.columns.get(role) is not None for role in pair) else ():
-                self.roles.pop(role, None)
-        for role, name in choices.columns.items():
-            if name is None:
-                self.roles.pop(role, None)
-            else:
-                self.roles[role] = self.find(name, "columns")
+        given = {role: None if name is None else self.find(name, "columns") for role, name in choices.columns.items()}
+        self.roles = with_named(self.roles, given)
 
     def derive(self, role: str, values: Array | float | str, is_date: bool = False) -> None:
         """Fill a role with values that were worked out: one for each row, or one for all. Dates are in hours."""
@@ -89,21 +85,12 @@ class Sheet:
     def role(self, role: str) -> Array | None:
         return self.numbers(self.roles[role]) if role in self.roles else None
 
-    def categories(self, name: str) -> tuple[list[str], Array]:
-        """The distinct entries as text, with '' for a missing one, and the index of each row's among them."""
-        item = self.table.fields[name]
-        if _has_words(item):
-            distinct, index = np.unique(item.labels, return_inverse=True)
-            spelt = [unicodedata.normalize("NFKC", label).strip("'\" ") for label in distinct.tolist()]
-            distinct, merged = np.unique(spelt, return_inverse=True)
-            labels, index = distinct.tolist(), merged[index]
-        else:
-            distinct, index = np.unique(item.values, return_inverse=True)
-            labels = ["" if math.isnan(value) else f"{value:.{16 if value % 1 == 0 else 7}g}" for value in distinct]
-        return labels, self.spread(name, index.reshape(item.shape))
+    def categories(self, name: str) -> Labelling:
+        labels, index = categories(self.table.fields[name])
+        return labels, self.spread(name, index)
 
     def has_words(self, name: str) -> bool:
-        return _has_words(self.table.fields[name])
+        return self.table.fields[name].has_words
 
     def spread(self, name: str, values: Array) -> Array:
         """A field's values, repeated along the axes that it lacks."""
@@ -130,29 +117,3 @@ class Sheet:
 
 def _long_axes(item: Field) -> tuple[str, ...]:
     return tuple(dim for dim, length in zip(item.dims, item.shape, strict=False) if length != 1)
-
-
-def _has_words(item: Field) -> bool:
-    """Whether any entry is not a number."""
-    try:
-        return item.is_text or item.values is None
-    except ValueError:
-        return True
-
-
-def mixed(*columns: Array) -> Array:
-    """A number for each row that is the same where all the columns are, and otherwise almost never."""
-    code = np.zeros(columns[0].size, np.uint64)
-    for column in columns:
-        code = (code ^ (np.nan_to_num(column) + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        code ^= code >> np.uint64(29)
-    return (code >> np.uint64(12)).astype(float)
-
-
-def occurrences(*keys: Array) -> Array:
-    """For each row, how many earlier ones have the same keys."""
-    order, index = np.lexsort(keys), np.arange(keys[0].size)
-    is_new = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
-    counts = np.empty_like(index)
-    counts[order] = index - np.maximum.accumulate(np.where(is_new, index, 0))
-    return counts

@@ -1,22 +1,24 @@
 """The groups that observations are judged in: a type, and a value or bin of each column that the user splits by."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from l96run.inputs.layouts.innovations.sheet import Sheet
-from l96run.runtime.arrays import Array
-from l96run.runtime.errors import named
+from l96run.inputs.layouts.innovations.spool import Distinct
+from l96run.inputs.layouts.labels import Labelling, label_of, number_of
+from l96run.runtime.arrays import Array, Block
+from l96run.runtime.errors import InputError, named
 
 MOST_GROUPS = 20_000
 _LAYERS = (0, 1, 10, 50, 100, 200, 300, 400, 500, 700, 850, 925, 1100)
 """In hPa."""
 _MOST_VALUES, _MOST_WHOLE_VALUES, _BINS = 20, 200, 8
-
-Labelling = tuple[list[str], Array]
-"""Some labels, and the index of each row's among them."""
+_VERTICAL = ("channel", "pressure", "height", "level")
+_PADDED = re.compile("0[0-9]")
 
 
 class Key(NamedTuple):
@@ -38,66 +40,102 @@ def _leading_number(label: str) -> float:
     return math.inf if math.isnan(number) else number
 
 
+class _Numbering:
+    """It numbers labels in the order in which they come, the same in every file."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[Any, int] = {}
+
+    def of(self, labels: Iterable[Any]) -> Array:
+        return np.array([self.numbers.setdefault(label, len(self.numbers)) for label in labels])
+
+
+class _Split:
+    """One column to split by. Whether it is binned, and how, is decided once all the files have been seen."""
+
+    def __init__(self, column: str, edges: tuple[float, ...]) -> None:
+        self.column, self._edges, self._labels, self._distinct = column, edges, _Numbering(), Distinct()
+        self.is_seen = self._has_names = self._has_too_many = self._is_pressure = self._may_be_pascals = False
+        self._labels.of([""])
+
+    def columns(self, sheet: Sheet) -> tuple[Array, Array]:
+        """The number of each row's label, and its value."""
+        label, value = np.zeros(sheet.size), np.full(sheet.size, np.nan)
+        if self.column in _VERTICAL and self.column not in sheet.roles and not sheet.is_guessed:
+            return label, value  # Another quantity or file may have it.
+        name = sheet.find(self.column, "by")
+        roles = {role for role, other in sheet.roles.items() if other == name}
+        if self._edges or not sheet.has_words(name):
+            self._distinct.add(value := sheet.numbers(name))
+        self.is_seen, self._is_pressure, self._may_be_pascals = True, "pressure" in roles, sheet.is_guessed
+        self._has_names |= sheet.has_words(name) or bool(roles & {"channel", "station", "type", "variable"})
+        self._has_too_many |= max(self._distinct.count, len(self._labels.numbers)) > MOST_GROUPS
+        if not self._has_too_many and not self._edges:
+            labels, index = sheet.categories(name)
+            label = self._labels.of(labels)[index]
+        return label, value
+
+    def labelling(self, label: Array, value: Array) -> Labelling:
+        distinct = self._distinct.values
+        if self._edges:
+            return _between(value, np.array(self._edges))
+        if self._has_names and self._has_too_many:
+            raise too_many_groups()
+        if self._is_pressure and not self._has_names:
+            in_pascals = self._may_be_pascals and distinct.size and distinct[-1] > 2000
+            return _between(value, np.array(_LAYERS) * (100 if in_pascals else 1))
+        if self._has_names or distinct.size <= (_MOST_WHOLE_VALUES if (distinct % 1 == 0).all() else _MOST_VALUES):
+            labels = list(self._labels.numbers)
+            plain = [label_of(number_of(one)) for one in labels]  # 0.500 is 0.5, unless it is a name like 007.
+            are_numbers = not self._has_names and len(set(plain)) == len(plain)
+            return plain if are_numbers and not any(map(_PADDED.match, labels)) else labels, label.astype(int)
+        rough = float(np.ptp(np.quantile(distinct, [0.01, 0.99]))) / _BINS
+        power = 10.0 ** math.floor(math.log10(rough))
+        return _of_width(value, power * next(factor for factor in (1, 2, 5, 10) if factor * power >= rough))
+
+
+def too_many_groups() -> InputError:
+    advice = f"give {named('by')} bins, or {named('columns')} another column for the type"
+    return InputError(f"the observations would be split into more than {MOST_GROUPS:,} groups; {advice}")
+
+
 class Splitter:
-    """The first file decides whether a column is binned, and how, so that all the files of a series are split alike."""
+    """It notes each row's type and values while the files are read, and gives the groups afterwards."""
 
     def __init__(self, by: dict[str, tuple[float, ...]]) -> None:
-        self._by, self._binners = by, dict[str, Callable[[Array], Labelling] | None]()
-
-    def groups(self, sheet: Sheet) -> Iterator[tuple[Key, Array]]:
-        """Each with the numbers of its rows."""
-        nothing: Labelling = [""], np.zeros(sheet.size, int)
-        kinds = [
-            sheet.categories(sheet.roles[role]) if role in sheet.roles else nothing for role in ("type", "variable")
-        ]
-        if "type" not in sheet.roles:
-            kinds.reverse()
-        labellings = [*kinds, *(self._split(sheet, column) for column in self._by)]
-        code = np.zeros(sheet.size, np.int64)
-        for labels, index in labellings:
-            if len(labels) > 1:
-                code = np.unique(code * len(labels) + index, return_inverse=True)[1]
-        if code.max(initial=0) >= MOST_GROUPS:
-            advice = f"give {named('by')} bins, or {named('columns')} another column for the type"
-            raise sheet.table.fault(f"would be split into more than {MOST_GROUPS:,} groups; {advice}")
-        order = np.argsort(code, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(code[order])) + 1):
-            kind, variable, *parts = (labels[index[rows[0]]] for labels, index in labellings)
-            unnamed = "none" if sheet.roles.keys() & {"type", "variable"} else "all"
-            yield Key(kind or unnamed, variable, tuple(part or "none" for part in parts)), rows
-
-    def _split(self, sheet: Sheet, column: str) -> Labelling:
-        if column in ("channel", "pressure", "height", "level") and column not in sheet.roles and not sheet.is_guessed:
-            return [""], np.zeros(sheet.size, int)  # Another quantity or file may have it.
-        name = sheet.find(column, "by")
-        if column not in self._binners:
-            self._binners[column] = _binner(sheet, name, self._by[column])
-        binner = self._binners[column]
-        return sheet.categories(name) if binner is None else binner(sheet.numbers(name))
+        self.splits, self._kinds = [_Split(column, edges) for column, edges in by.items()], _Numbering()
 
     @property
-    def unseen(self) -> list[str]:
-        return [column for column in self._by if column not in self._binners]
+    def kinds(self) -> list[tuple[str, str]]:
+        """The type and the variable that each number in the column `kind` stands for."""
+        return list(self._kinds.numbers)
+
+    def columns(self, sheet: Sheet) -> Block:
+        given = [sheet.categories(sheet.roles[role]) for role in ("type", "variable") if role in sheet.roles]
+        pairs, index = _combined([*given, *[([""], np.zeros(sheet.size, int))] * (2 - len(given))])
+        kinds = ((kind or ("none" if given else "all"), variable) for kind, variable in pairs)
+        block = {"kind": self._kinds.of(kinds)[index]}
+        for number, split in enumerate(self.splits):
+            block[f"label {number}"], block[f"value {number}"] = split.columns(sheet)
+        return block
+
+    def groups(self, rows: Block, types: list[str]) -> tuple[list[Key], Array]:
+        """The keys in these rows, and the index of each row's among them. `types` names the type of each kind."""
+        kinds = [(name, variable) for name, (_, variable) in zip(types, self.kinds, strict=True)]
+        parts = (one.labelling(rows.pop(f"label {at}"), rows.pop(f"value {at}")) for at, one in enumerate(self.splits))
+        found, index = _combined([(kinds, rows.pop("kind").astype(int)), *parts])
+        return [Key(*kind, tuple(part or "none" for part in rest)) for kind, *rest in found], index  # type: ignore[call-arg]
 
 
-def _binner(sheet: Sheet, name: str, edges: tuple[float, ...]) -> Callable[[Array], Labelling] | None:
-    """None if each value is a group of its own."""
-    if edges:
-        return lambda values: _between(values, np.array(edges))
-    roles = {role for role, other in sheet.roles.items() if other == name}
-    if sheet.has_words(name) or roles & {"channel", "station", "type", "variable"}:
-        return None
-    values = sheet.numbers(name)
-    distinct = np.unique(values[np.isfinite(values)])
-    if "pressure" in roles:
-        layers = np.array(_LAYERS) * (100 if sheet.is_guessed and distinct.size and distinct[-1] > 2000 else 1)
-        return lambda values: _between(values, layers)
-    if distinct.size <= (_MOST_WHOLE_VALUES if (distinct % 1 == 0).all() else _MOST_VALUES):
-        return None
-    rough = float(np.ptp(np.quantile(distinct, [0.01, 0.99]))) / _BINS
-    power = 10.0 ** math.floor(math.log10(rough))
-    width = power * next(factor for factor in (1, 2, 5, 10) if factor * power >= rough)
-    return lambda values: _of_width(values, width)
+def _combined(labellings: Sequence[tuple[Sequence[Any], Array]]) -> tuple[list[tuple[Any, ...]], Array]:
+    """The combinations of labels that occur, and the index of each row's among them."""
+    code, first = np.zeros(labellings[0][1].size, np.int64), np.zeros(1, int)
+    for labels, index in labellings:
+        if len(labels) > 1:
+            _, first, code = np.unique(code * len(labels) + index, return_index=True, return_inverse=True)
+    if first.size > MOST_GROUPS:
+        raise too_many_groups()
+    return [tuple(labels[index[row]] for labels, index in labellings) for row in first], code
 
 
 def _between(values: Array, edges: Array) -> Labelling:

@@ -1,7 +1,5 @@
 """Anyone's table, or arrays of time by station, read by the usual names."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from l96run.inputs.formats.table import Table, is_unnamed
@@ -9,13 +7,12 @@ from l96run.inputs.layouts.fills import customary_fills
 from l96run.inputs.layouts.innovations.choices import Choices
 from l96run.inputs.layouts.innovations.roles import NAMES, PLACES, in_words
 from l96run.inputs.layouts.innovations.sheet import Sheet
-from l96run.inputs.layouts.names import plain, roles_among, time_axis_by_name
-from l96run.runtime.arrays import Array
+from l96run.inputs.layouts.labels import number_of
+from l96run.inputs.layouts.names import guessed_roles, plain, time_axis_by_name, with_named
 from l96run.runtime.errors import InputError, named
 
 UNKNOWN = "unknown"
 _TIMES = ("cycle", "time", "date")
-_ANSWERS = {**dict.fromkeys(("true", "t", "yes", "y"), 1.0), **dict.fromkeys(("false", "f", "no", "n"), 0.0)}
 _NEEDED = "is not from l96run, and another system's output needs omb, or observation and background"
 
 
@@ -25,12 +22,7 @@ def table_sheet(table: Table, choices: Choices) -> Sheet:
     for role in [role for role in roles if role not in choices.columns]:
         if not _suits(sheet, role):
             del roles[role]
-    if "used" in roles:
-        _screen(sheet, roles["used"], lambda flag: flag > 0)
-    elif "flag" in roles and plain(roles["flag"]) == "dart_qc":
-        screen_as_dart(sheet, roles["flag"])
-    elif "flag" in roles and roles["flag"] not in (sheet.find(name, "keep") for name in choices.keep):
-        _screen(sheet, roles["flag"], lambda flag: flag == 0)
+    screen_by_flag(sheet)
     sheet.notes.append("read " + ", ".join(f"'{name}' as {in_words(role)}" for role, name in roles.items()))
     taken = {*roles.values(), *(sheet.find(name, key) for key in ("keep", "by") for name in getattr(choices, key))}
     if unused := [name for name in table.fields if name not in taken and not is_unnamed(name)]:
@@ -41,17 +33,15 @@ def table_sheet(table: Table, choices: Choices) -> Sheet:
 
 
 def guessed_sheet(table: Table, choices: Choices, candidates: list[str]) -> Sheet:
-    taken = {table.find(name, named("columns")) for name in choices.columns.values() if name is not None}
-    candidates = [name for name in candidates if name not in taken]
-    roles = roles_among(candidates, NAMES)
-    for role, name in roles.items():
-        if role not in choices.columns and any(other.startswith(f"{name} #") for other in table.fields):
-            raise table.fault(f"the column '{role}' occurs twice; remove or rename one")
+    given = {
+        role: None if name is None else table.find(name, named("columns")) for role, name in choices.columns.items()
+    }
+    roles = guessed_roles(table, candidates, NAMES, given)
+    candidates = [name for name in candidates if name not in given.values()]
     y = next((name for name in candidates if plain(name) == "y"), None)
     if "x" in roles and y and (roles.get("observation") != y or not roles.keys() & {"background", "truth"}):
         roles = {role: name for role, name in roles.items() if name != y} | {"y": y}
-    given = {role: table.find(name, named("columns")) for role, name in choices.columns.items() if name is not None}
-    known = {role: name for role, name in (roles | given).items() if choices.columns.get(role, "") is not None}
+    known = with_named(roles, given)
     if "omb" not in known and not known.keys() >= {"observation", "background"}:
         example = named("columns", "omb=NAME")
         raise table.fault(f"{_NEEDED}. It has {table.listing()}; {example} names a column")
@@ -67,7 +57,7 @@ def _suits(sheet: Sheet, role: str) -> bool:
     name, item = sheet.roles[role], sheet.table.fields[sheet.roles[role]]
     try:
         if role in ("type", "variable", "used") or (role == "time" and "date" in sheet.roles):
-            sheet.categories(name)
+            sheet.spread(name, np.empty(item.shape, bool))
         elif role in PLACES or (role in ("time", "date") and "cycle" in sheet.roles):
             sheet.numbers(name)
     except InputError:
@@ -90,13 +80,19 @@ def screen_as_dart(sheet: Sheet, name: str) -> None:
     sheet.reject(name, ~np.isin(code, range(9)), "unknown DART QC")
 
 
-def _screen(sheet: Sheet, name: str, passes: Callable[[Array], Array]) -> None:
-    if sheet.has_words(name):
-        labels, index = sheet.categories(name)
-        flag = np.array([_ANSWERS.get(label.lower(), np.nan) for label in labels])[index]
-    else:
-        flag = sheet.numbers(name)
-    sheet.reject(name, ~passes(flag), f"not assimilated, by '{name}'")
+def screen_by_flag(sheet: Sheet) -> None:
+    """Leave out the rows whose `used` is not above 0, or else whose `flag` is not 0."""
+    role = "used" if "used" in sheet.roles else "flag"
+    name = sheet.roles.get(role)
+    if name and role == "flag" and plain(name) == "dart_qc":
+        screen_as_dart(sheet, name)
+    elif name:
+        if sheet.has_words(name):
+            labels, index = sheet.categories(name)
+            flag = np.array(list(map(number_of, labels)))[index]
+        else:
+            flag = sheet.numbers(name)
+        sheet.reject(name, ~(flag > 0 if role == "used" else flag == 0), f"not assimilated, by '{name}'")
 
 
 def _time_axis(sheet: Sheet) -> int:
@@ -113,5 +109,6 @@ def _number_axes(sheet: Sheet) -> None:
     places = np.indices(sheet.shape, float)
     if not sheet.roles.keys() & _TIMES:
         sheet.derive("cycle", places[1 - sheet.usual_axis])
+        sheet.counts_cycles = True
     if "station" not in sheet.roles:
         sheet.derive("station", places[sheet.usual_axis])

@@ -10,6 +10,7 @@ from l96run.covariances.static import Dense, Homogeneous
 from l96run.experiment.blocks import finite_rows, first_rows, mark_withheld, observations_by_cycle, result_block
 from l96run.experiment.positions import over_cycles
 from l96run.experiment.training import TrainingRuns, first_estimate
+from l96run.extension.mistakes import is_users_mistake
 from l96run.methods.assimilator import Assimilator
 from l96run.methods.base import Estimates, Method, Problem, State, StaticMethod
 from l96run.planning.plan import Plan
@@ -102,8 +103,9 @@ class Estimator:
                     self.state, found = step(self.state, window, self.rng)
                     estimates += found
                     window = []
-        except (np.linalg.LinAlgError, FloatingPointError):
-            pass  # How linear algebra meets an overflow. The short list reports it.
+        except (np.linalg.LinAlgError, FloatingPointError) as error:
+            if is_users_mistake(error):  # If not, linear algebra has met an overflow, which the short list reports.
+                raise
         return estimates
 
     def advance(self, nature: Block) -> Block:

@@ -15,7 +15,7 @@ class MovingObserver:
         self._corners, self._weights = H.grid.interpolation(np.nan_to_num(np.concatenate(positions)))
 
     def __call__(self, states: Array) -> Array:
-        return self.operator.value(self.sample(states))
+        return self.operator.value_by_state(self.sample(states))
 
     def sample(self, states: Array) -> Array:
         cycles, count = self._absent.shape
@@ -23,7 +23,7 @@ class MovingObserver:
         return np.where(self._absent, np.nan, values.reshape(cycles, count))
 
     def slope(self, states: Array) -> Array:
-        return self.operator.slope(self.sample(states))
+        return self.operator.slope_by_state(self.sample(states))
 
 
 def over_cycles(H: Observer, block: Block) -> Observer | MovingObserver:

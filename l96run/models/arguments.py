@@ -6,27 +6,44 @@ a wrong shape. A cycle has arrays that need none of that, and calls what is unde
 
 import functools
 import inspect
-import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from l96run.extension.derivatives import Function, mismatch, rounding_error
-from l96run.extension.registry import is_built_in
+from l96run.extension.derivatives import Function, on_rows
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
+from l96run.runtime.lazy import LazyModule
 
-if TYPE_CHECKING:
-    from l96run.models.base import Model
+many_states, stacked = LazyModule("l96run.extension.many_states"), LazyModule("l96run.extension.stacked")
 
 ARGUMENTS = {"step": ("x",), "tangent": ("x", "dx"), "adjoint": ("x", "dy")}
-_SAME = 1e-13
 _DOUBLE = np.dtype(float)
 _WHOLE = int, np.integer
 
 
-def as_states(model: "Model", given: Any, name: str = "x") -> Array:
+class Stepper(Protocol):
+    """What this module needs of a Model."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def state_size(self) -> int: ...
+
+    @property
+    def unchecked(self) -> "Unchecked": ...
+
+    @property
+    def defining_name(self) -> str: ...
+
+    def writes(self, function: str) -> bool: ...
+
+    def sample_states(self) -> Array: ...
+
+
+def as_states(model: Stepper, given: Any, name: str = "x") -> Array:
     """An array [..., variable] of doubles. A user's model also gets the kinds that find its derivatives."""
     if type(given) is np.ndarray and given.dtype is _DOUBLE and given.shape[-1:] == (model.state_size,):
         return given
@@ -36,7 +53,7 @@ def as_states(model: "Model", given: Any, name: str = "x") -> Array:
         raise InputError(f"{name} has rows of different lengths; give states of {model.state_size} numbers") from None
     if states.dtype.kind in "biuf":
         states = states.astype(float, copy=False)
-    elif states.dtype.kind not in "cO" or states is not given or is_built_in(type(model)):
+    elif states.dtype.kind not in "cO" or states is not given or type(model).__module__.startswith("l96run."):
         raise InputError(f"{name} must hold real numbers, not {states.dtype.name}")
     if states.shape[-1:] != (n := model.state_size,):
         advice = "transpose it, so that each row is a state" if states.shape[:1] == (n,) else "check the model's size"
@@ -57,36 +74,32 @@ def checked(name: str, function: Callable[..., Array]) -> Callable[..., Array]:
     names = ARGUMENTS[name]
 
     @functools.wraps(function)
-    def call(model: "Model", *given: Any, **keywords: Any) -> Array:
+    def call(model: Stepper, *given: Any, **keywords: Any) -> Array:
         arrays = inspect.signature(function).bind(model, *given, **keywords).args[1:] if keywords else given
         is_by_super = getattr(type(model), name) is not call
-        if is_by_super or (model.writes(name) and (len(arrays) != len(names) or any(map(_is_tensor, arrays)))):
+        if is_by_super or (model.writes(name) and (len(arrays) != len(names) or any(map(_is_foreign, arrays)))):
             return function(model, *given, **keywords)
         if len(arrays) != len(names):
             raise TypeError(f"{name}({', '.join(names)}) was given {len(arrays)} arguments")
         x, *others = (as_states(model, *pair) for pair in zip(arrays, names, strict=True))
         if not others:
-            return model.unchecked.step(x) if x.ndim == 1 else _on_rows(model.unchecked.step_many, x)
+            return model.unchecked.step(x) if x.ndim == 1 else on_rows(model.unchecked.step, x)
         return _linear_map(model, name, x, others[0])
 
     call.unchecked = function  # type: ignore[attr-defined]
     return call
 
 
-def _is_tensor(value: Any) -> bool:
-    """Of PyTorch or JAX, with which a user's tangent may call the same user's step."""
-    return type(value).__module__.startswith(("torch", "jax"))
+def _is_foreign(value: Any) -> bool:
+    """Whether it is a tensor or a stacked array, with which a user's code may call the same user's step."""
+    return type(value).__module__.startswith(("torch", "jax", "l96run.extension.stacked"))
 
 
-def _on_rows(function: Function, states: Array) -> Array:
-    return function(states.reshape(-1, states.shape[-1])).reshape(states.shape) if states.size else states.copy()
-
-
-def _linear_map(model: "Model", name: str, x: Array, vectors: Array) -> Array:
+def _linear_map(model: Stepper, name: str, x: Array, vectors: Array) -> Array:
     """At one state, or at a state for each vector."""
     function = getattr(model.unchecked, name)
     if x.ndim == 1 and not model.writes(name):
-        return _on_rows(functools.partial(function, x), vectors)
+        return on_rows(functools.partial(function, x), vectors)
     try:
         x, vectors = np.broadcast_arrays(x, vectors)
     except ValueError:
@@ -96,64 +109,54 @@ def _linear_map(model: "Model", name: str, x: Array, vectors: Array) -> Array:
     return np.array([function(x[case].copy(), vectors[case].copy()) for case in cases]).reshape(x.shape)
 
 
-def as_written(model: "Model", name: str) -> Callable[..., Array]:
+def as_written(model: Stepper, name: str) -> Callable[..., Array]:
     method = getattr(model, name)
     return functools.partial(method.unchecked, model) if hasattr(method, "unchecked") else method
 
 
 class Unchecked:
-    """A model's functions, for arrays of doubles of the right shape."""
+    """A model's functions, for arrays of doubles of the right shape. `step` and `tangent` take one row or many."""
 
-    def __init__(self, model: "Model") -> None:
-        self._model = model
+    def __init__(self, model: Stepper) -> None:
         self.step, self.tangent, self.adjoint = (
-            functools.partial(self._guarded, name) if model.writes(name) else as_written(model, name)
-            for name in ARGUMENTS
+            OwnFunction(model, name, source) if model.writes(source) else as_written(model, name)
+            for name, source in zip(ARGUMENTS, (model.defining_name, "tangent", "adjoint"), strict=True)
         )
 
-    def _guarded(self, name: str, *arrays: Array) -> Array:
-        """A user's code may write into what it is given, reuse what it returns, or work in single precision."""
-        found = np.array(as_written(self._model, name)(*(array.copy() for array in arrays)))
-        if found.shape != arrays[-1].shape:
-            raise InputError(
-                f"{name} of '{self._model.name}' returned the shape {found.shape}; "
-                f"it must return a NumPy array of shape {arrays[-1].shape}"
-            )
-        return found if found.dtype.kind in "cO" else found.astype(float, copy=False)
 
-    @functools.cached_property
-    def step_many(self) -> Function:
-        """For states [case, variable], even if the step was written for one."""
-        model = self._model
-        return for_many(self.step, self.step, model.sample_states()) if model.writes("step") else self.step
+class OwnFunction:
+    """A user's function, written for one state. Its last argument may be a stack, whose rows are kept apart.
 
-
-def for_many(of_one: Function, as_given: Function, samples: Array) -> Function:
-    """The quickest way of calling a user's function on states [case, variable] that gives what one by one gives.
-
-    np.roll without an axis, or x.mean(), would mix the members of an ensemble and raise no error.
+    The code may write into what it is given, reuse what it returns, or work in single precision.
     """
 
-    def one_by_one(states: Array) -> Array:
-        return np.array([of_one(x).copy() for x in states])
+    def __init__(self, model: Stepper, name: str, source: str | None = None) -> None:
+        self._model, self._name, self._function = model, name, as_written(model, name)
+        self._source = source or name
+        """The function that the user wrote, if that is one which this one calls."""
 
-    def as_rows(states: Array) -> Array:
-        return np.asarray(as_given(states))
+    def __call__(self, *arrays: Array) -> Array:
+        last, state = arrays[-1], {"at": arrays[0]} if len(arrays) > 1 else {}
+        if last.ndim == 1:
+            found = self._of_one(last.copy(), **state).copy()
+        else:
+            found = on_rows(functools.partial(self._of_many, **state), last)
+        return found if found.dtype.kind in "cO" else found.astype(float, copy=False)
 
-    def as_columns(states: Array) -> Array:  # For code such as: x, y, z = state.
-        return np.asarray(as_given(states.T)).T
+    def _of_one(self, last: Array, at: Array | None = None) -> Array:
+        result = self._function(last) if at is None else self._function(at.copy(), last)
+        found = result if type(result) is np.ndarray else stacked.gathered(result)
+        if found.shape != last.shape:
+            what = "nothing" if result is None else f"the shape {found.shape}"
+            raise InputError(
+                f"the {self._name} of '{self._model.name}' returned {what} for a state of {last.shape[-1]} variables; "
+                "return a value for each, or set the model's size, as in: size: int = 3"
+            )
+        return found
 
-    samples = samples[:3] if samples.shape == (4, 4) else samples  # A square could pass the wrong way round.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        expected = one_by_one(samples.copy())
-        for form in as_rows, as_columns:
-            try:
-                found = form(samples.copy())
-            except Exception:  # Code for one state can fail on many in any way.
-                continue
-            error = mismatch(found, expected) if found.shape == samples.shape else np.inf
-            # In single precision, a product with many rows rounds differently from one with a single row.
-            if error < _SAME or (error < 1e-4 and error < 30 * rounding_error(one_by_one, samples)):
-                return form
-    return one_by_one
+    @functools.cached_property
+    def _of_many(self) -> Function:
+        samples, source = self._model.sample_states(), getattr(self._model, self._source)
+        if self._name in ("tangent", "adjoint"):
+            return many_states.ForMany(self._of_one, source, samples - samples.mean(axis=0), at=samples[0])
+        return many_states.ForMany(self._of_one, source, samples)

@@ -2,20 +2,20 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 from pydantic import ConfigDict, ValidationError, model_validator
 
-from l96run.extension.derivatives import typical_sizes
+from l96run.extension.derivatives import variations
 from l96run.extension.options import Count, FileOrMatrix, NonNegative, Positive, option
 from l96run.extension.registry import Component
 from l96run.geometry import Grid
 from l96run.geometry.fields import IMPLIED_NAMES, Field, StateLayout
 from l96run.models import fields as by_field
-from l96run.models.arguments import ARGUMENTS, Unchecked, as_states, checked, checked_steps
+from l96run.models.arguments import ARGUMENTS, OwnFunction, Unchecked, as_states, checked, checked_steps
 from l96run.models.noise import CorrelatedNoise
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from l96run.models.linearisation import Lineariser
 
 _ring = lru_cache(Grid.ring)
+_BLOWN_UP = 1e8
+"""A variable that has grown by this factor in a few steps is no fair sample."""
 
 
 class Linearisation(Protocol):
@@ -44,7 +46,7 @@ class Linearisation(Protocol):
 class Model(Component):
     """A model needs `step`. Its `tangent` and `adjoint` follow from that, unless it has its own.
 
-    The last axis of every array is the state. Any axes before it are independent cases.
+    Each is written for one state. Callers may give a stack of states, with the variables along the last axis.
     """
 
     # So that a plain `size = 3` sets a default, and `F = 8` a constant.
@@ -182,17 +184,21 @@ class Model(Component):
         """The covariance of one cycle's noise."""
         if self.noise_covariance is not None:
             return self._correlated.Q
-        return self.noise_variance * self._layout.scales**2 * self.admissible(np.eye(self.state_size))
+        return self.noise_variance * self._layout.scales**2 * self._admissible(np.eye(self.state_size))
 
     def noise(self, white: Array) -> Array:
         """One cycle's noise, from independent draws of variance 1."""
         if self.noise_covariance is not None:
             return self._correlated(white)
-        return math.sqrt(self.noise_variance) * self._layout.scales * self.admissible(white)
+        return math.sqrt(self.noise_variance) * self._layout.scales * self._admissible(white)
 
     def admissible(self, changes: Array) -> Array:
         """Changes of the state, projected on those that the equations allow. `noise_variance` acts only on these."""
         return changes
+
+    @cached_property
+    def _admissible(self) -> Callable[[Array], Array]:
+        return OwnFunction(self, "admissible") if self.writes("admissible") else self.admissible
 
     def take_noise_covariance(self, Q: Array) -> None:
         """Be given the matrix that `noise_covariance` stands for, once it has been read and checked."""
@@ -264,14 +270,23 @@ class Model(Component):
     def lineariser(self) -> "Lineariser":
         from l96run.models.linearisation import Lineariser
 
-        return Lineariser(self)
+        shape = self.grid.shape if self.state_size == self.size else (self.state_size,)
+        has_tangent, has_adjoint = (
+            getattr(type(self), name) is not getattr(Model, name) for name in ("tangent", "adjoint")
+        )
+        return Lineariser(self, self.defining_function, shape, (has_tangent, has_adjoint))
 
     @cached_property
     def unchecked(self) -> Unchecked:
         return Unchecked(self)
 
+    @property
+    def defining_name(self) -> str:
+        """The name of the least of the model's functions that shows all its physics."""
+        return "step"
+
     def defining_function(self, x: Array) -> Array:
-        """The least of the model's code that shows all its physics, at one state."""
+        """That function's value at one state."""
         return self.unchecked.step(x)
 
     def writes(self, function: str) -> bool:
@@ -279,12 +294,15 @@ class Model(Component):
         return not getattr(type(self), function).__module__.startswith("l96run.")
 
     def sample_states(self) -> Array:
-        """Four unlike states from a short run, on which to try out the model's code."""
+        """Four unlike states from short runs, on which to try out the model's code."""
         rng = np.random.default_rng(0)
-        states = [np.asarray(self.initial_state(rng), float)]
+        states = np.array([self.initial_state(rng) for _ in range(4)], float)
         with np.errstate(all="ignore"):
-            for _ in range(3):
-                later = self.advance(states[-1].copy(), 8)
-                states.append(later if np.abs(later).max() < 1e8 * (1 + np.abs(states[0]).max()) else states[-1])
-        changes = 0.05 * typical_sizes(np.array(states)) * rng.standard_normal((4, self.state_size))
+            for index in range(1, 4):
+                early = self.advance(states[index], 1)
+                later, known = self.advance(early, 5 * index), np.abs(states).max(axis=0) + np.abs(early)
+                if np.isfinite(later).all() and np.all(np.abs(later) <= _BLOWN_UP * known, where=known > 0):
+                    states[index] = later
+        scales = self.scales()
+        changes = 0.05 * variations(states, np.where(scales > 0, scales, 1.0)) * rng.standard_normal(states.shape)
         return self._layout.reflect(states + changes)

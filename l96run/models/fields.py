@@ -4,21 +4,47 @@ import collections
 import functools
 import re
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from l96run.geometry import Grid
 from l96run.geometry.fields import Field, StateLayout
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
+from l96run.runtime.lazy import LazyModule
 
-if TYPE_CHECKING:
-    from l96run.models.base import Model
+stacked = LazyModule("l96run.extension.stacked")
 
 _EXAMPLE = 'fields = {"level": l96run.Field(units="m")}'
 
 
-def layout_of(model: "Model") -> StateLayout:
+class HasFields(Protocol):
+    """What this module needs of a Model."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def state_size(self) -> int: ...
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def fields(self) -> Mapping[str, Field]: ...
+
+    @property
+    def implied_fields(self) -> tuple[str, str]: ...
+
+    @property
+    def _layout(self) -> StateLayout: ...
+
+
+def layout_of(model: HasFields) -> StateLayout:
     """Each field's name, place in the state, units, scale and bounds."""
     return model._layout
 
@@ -38,18 +64,18 @@ def checked_fields(value: Any, owner: str) -> Mapping[str, Field]:
     return value
 
 
-def declared_fields(model: "Model") -> Mapping[str, Field]:
+def declared_fields(model: HasFields) -> Mapping[str, Field]:
     """Empty if the model declares none."""
     value = None if not hasattr(type(model), "fields") else model.fields
     return checked_fields(value, f"'{model.name}'") if declares_fields(value) else {}
 
 
-def implied_fields(model: "Model") -> dict[str, Field]:
+def implied_fields(model: HasFields) -> dict[str, Field]:
     """`Model.fields` of a model that declares none."""
     return {name: Field() for name in layout_of(model).names}
 
 
-def worked_out_layout(model: "Model") -> StateLayout:
+def worked_out_layout(model: HasFields) -> StateLayout:
     fields = declared_fields(model)
     if not fields:
         return StateLayout.implied(model.size, model.state_size, model.implied_fields)
@@ -67,7 +93,7 @@ def _named_tuple(names: tuple[str, ...]) -> Any:
     return collections.namedtuple("Fields", names, rename=True)
 
 
-def split(model: "Model", x: Array) -> tuple[Array, ...]:
+def split(model: HasFields, x: Array) -> tuple[Array, ...]:
     """`Model.split`: the fields of a state, or of a stack of states, in order and each in the shape of the grid."""
     layout, x = layout_of(model), x if hasattr(x, "shape") else np.asarray(x, float)
     if x.shape[-1:] != (layout.size,):
@@ -77,7 +103,7 @@ def split(model: "Model", x: Array) -> tuple[Array, ...]:
     return _named_tuple(layout.names)(*parts)
 
 
-def join(model: "Model", /, *given: Any, **by_name: Any) -> Array:
+def join(model: HasFields, /, *given: Any, **by_name: Any) -> Array:
     """`Model.join`: the state that has these fields, given in order or by name. One number fills a whole field."""
     layout = layout_of(model)
     if len(given) == 1 and isinstance(given[0], Mapping):
@@ -89,7 +115,8 @@ def join(model: "Model", /, *given: Any, **by_name: Any) -> Array:
         raise InputError(f"join needs each field of '{model.name}' once: {', '.join(layout.names)} (got {found})")
     parts = []
     for one, values in zip(layout, [*given, *(by_name[name] for name in layout.names[len(given) :])], strict=True):
-        values, shape = np.asarray(values), model.grid.shape if one.on_grid else (one.size,)
+        values = stacked.gathered(values)
+        shape: tuple[int, ...] = model.grid.shape if one.on_grid else (one.size,)
         if values.shape[-len(shape) :] == shape:
             values = values.reshape(*values.shape[: -len(shape)], one.size)
         elif values.ndim and values.shape[-1] != one.size:

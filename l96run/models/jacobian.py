@@ -6,22 +6,26 @@ each matrix, so a short cut that fails at some state is dropped there.
 """
 
 import logging
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from l96run.extension.derivatives import (
     AGREEMENT,
+    EPSILON,
     IMAGINARY_STEP,
-    REAL_STEP,
+    ROUNDING_OF_DOUBLES,
+    Difference,
     Function,
+    balanced_step,
     carries_complex_numbers,
     central_difference,
-    mismatch,
     note_finite_differences,
+    on_rows,
     rounding_error,
-    typical_sizes,
+    settled_difference,
+    variations,
 )
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
@@ -29,8 +33,6 @@ from l96run.runtime.errors import InputError
 _LARGEST_DENSE_STENCIL = 200
 _LARGEST_FULL = 5000
 _NUMBERS_AT_ONCE = 2**15
-_ROUNDING_OF_DOUBLES = 1e-13
-"""The most that a step's many operations in double precision are expected to add up to."""
 
 
 class _Stencil:
@@ -64,23 +66,23 @@ class Jacobian:
 
     def __init__(self, step: Function, samples: Array, shape: tuple[int, ...], what: str) -> None:
         self._step, self._sample, self._shape, self._what = step, samples[-1], shape, what
-        self._typical, rng = typical_sizes(samples), np.random.default_rng(0)
-        self._probe = rng.standard_normal(samples.shape[1])
-        self.is_exact = carries_complex_numbers(step, samples, self._typical * rng.standard_normal(samples.shape))
-        self._real_step, self._tolerance = REAL_STEP, AGREEMENT / 10
-        if self.is_exact:
-            return
-        if mismatch(step(samples.copy()), step(samples.copy())) > 1e-5:
+        self._centre, self._variations = samples.mean(axis=0), variations(samples)
+        self._probe = np.random.default_rng(0).standard_normal(samples.shape[1])
+        self._rounding = EPSILON
+        first, second = step(samples), step(samples)
+        # Threads may sum in another order each time, which is no randomness.
+        if np.any(np.abs(first - second) > 10 * AGREEMENT * self._variations + ROUNDING_OF_DOUBLES * np.abs(first)):
             raise InputError(
                 f"{what} gives another result each time, so it has no derivative; "
                 "leave the random part to model.noise_variance, or use an ensemble method"
             )
-        rounding = rounding_error(step, samples)
-        if rounding <= _ROUNDING_OF_DOUBLES:
+        self.is_exact = carries_complex_numbers(partial(on_rows, step), samples)
+        if self.is_exact:
+            return
+        self._rounding = rounding = rounding_error(step, samples)
+        if rounding == EPSILON:
             note_finite_differences(what)
             return
-        # The usual difference would be mostly rounding. This step balances that against truncation.
-        self._real_step, self._tolerance = rounding ** (1 / 3), max(100 * rounding ** (2 / 3), self._tolerance)
         logging.getLogger("l96run").warning(
             f"{what} is rounded to about {rounding:.0e} of its size, as in single precision, so its derivative is good "
             f"to only about {rounding ** (2 / 3):.0e}, and a minimiser may stop early; compute in double precision "
@@ -88,31 +90,37 @@ class Jacobian:
         )
 
     def __call__(self, x: Array) -> Any:
-        n, sizes = x.size, np.maximum(np.abs(x), self._typical)
+        n, sizes = x.size, np.maximum(np.abs(x - self._centre), self._variations)
         if self._stencil is not None:
-            changes, expected, tolerance = self._changes(x, sizes * self._stencil.pattern, sizes * self._probe)
+            changes, along_probe = self._changes(x, sizes * self._stencil.pattern, sizes)
             M = self._stencil.matrix(changes, sizes)
-            if not mismatch(M @ (sizes * self._probe) / sizes, expected / sizes) > tolerance:
+            # Each entry of a row has the error of one difference, and the probe adds them up.
+            summed = along_probe._replace(error=along_probe.error * np.sqrt(len(changes)))
+            if summed.agrees_with(
+                M @ (sizes * self._probe), sizes, max(ROUNDING_OF_DOUBLES, 10 * along_probe.step**2)
+            ).all():
                 return M
         if n > _LARGEST_FULL:
             raise InputError(
                 f"{self._what} links sites far apart, so its derivative would be a full {n:,} x {n:,} matrix; "
                 "write tangent(x, dx) and adjoint(x, dy), or use an ensemble method"
             )
-        return self._changes(x, np.diag(sizes), sizes * self._probe)[0].T / sizes
+        return self._changes(x, np.diag(sizes), sizes)[0].T / sizes
 
-    def _changes(self, x: Array, directions: Array, probe: Array) -> tuple[Array, Array, float]:
-        """The step's derivative along each direction and along the probe, and how far they can be trusted."""
-        directions = np.vstack([directions, probe])
+    def _changes(self, x: Array, directions: Array, sizes: Array) -> tuple[Array, Difference]:
+        """The step's derivative along each direction, and along the probe."""
+        probe, h = sizes * self._probe, balanced_step(x, sizes, self._rounding)
+        settled = partial(settled_difference, self._step, x, probe, h, self._rounding, sizes)
         if self.is_exact:
             ends = self._in_parts(
-                x + np.vstack([1j * IMAGINARY_STEP * directions, np.outer([1, -1], REAL_STEP * probe)])
+                x + np.vstack([1j * IMAGINARY_STEP * np.vstack([directions, probe]), np.outer([h, -h], probe)])
             )
-            changes, rough = ends[:-2].imag / IMAGINARY_STEP, (ends[-2] - ends[-1]).real / (2 * REAL_STEP)
-            if not mismatch(changes[-1] / self._typical, rough / self._typical) > AGREEMENT:
-                return changes[:-1], changes[-1], 1e-13
-        changes = central_difference(self._in_parts, x, directions, self._real_step)
-        return changes[:-1], changes[-1], self._tolerance
+            changes, (up, down) = ends[:-2].imag / IMAGINARY_STEP, ends[-2:].real
+            first = Difference((up - down) / (2 * h), EPSILON * np.abs(up) / h, np.asarray(h))
+            if first.agrees_with(changes[-1], sizes).all() or settled().agrees_with(changes[-1], sizes).all():
+                return changes[:-1], Difference(changes[-1], np.zeros(x.size), np.zeros(()))
+        along_probe = settled()
+        return central_difference(self._in_parts, x, directions, along_probe.step), along_probe
 
     def _in_parts(self, states: Array) -> Array:
         length = max(1, _NUMBERS_AT_ONCE // states.shape[1])  # Small enough for the CPU's cache.
@@ -124,8 +132,8 @@ class Jacobian:
         x, shape = self._sample, self._shape
         tried = [np.r_[0:3, n // 2 : n // 2 + 3, n - 1] % n for n in shape]
         columns = np.unique(np.ravel_multi_index(tried, shape))
-        directions = self._typical * (np.arange(x.size) == columns[:, None])
-        changed, rows = self._changes(x, directions, self._typical * self._probe)[0].nonzero()
+        directions = self._variations * (np.arange(x.size) == columns[:, None])
+        changed, rows = self._changes(x, directions, self._variations)[0].nonzero()
         boxes = []
         for n, row, column in zip(
             shape, *(np.unravel_index(at, shape) for at in (rows, columns[changed])), strict=True

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from l96run.models.base import Linearisation, Model
+from l96run.extension.derivatives import Function
+from l96run.models.arguments import Stepper
 from l96run.models.jacobian import Jacobian
 from l96run.models.recording import RecordedRun, Recording, recorded
 from l96run.runtime.arrays import Array
@@ -14,28 +15,31 @@ _SAME = 1e-11
 
 
 class Lineariser:
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self.has_tangent, self.has_adjoint = (
-            getattr(type(model), name) is not getattr(Model, name) for name in ("tangent", "adjoint")
-        )
+    """`definition` is the least of the model's code that shows all its physics, and `shape` is that of its state."""
 
-    def run(self, inputs: Array, cycles: int, steps: int) -> Linearisation:
+    def __init__(self, model: Stepper, definition: Function, shape: tuple[int, ...], has: tuple[bool, bool]) -> None:
+        self._model, self._definition, self._shape = model, definition, shape
+        self.has_tangent, self.has_adjoint = has
+
+    def run(self, inputs: Array, cycles: int, steps: int) -> "RecordedRun | _StepByStep":
         if steps and self._recordings is not None and inputs.shape[1] == self._recordings[0].outputs.size:
             of_step, of_definition = self._recordings
             # The code may read something besides the state, which may have changed since it was recorded.
-            expected = self._model.defining_function(inputs[0])
-            error = of_definition(inputs[0]) - expected
-            if error @ error <= _SAME**2 * (expected @ expected):
+            expected = self._definition(inputs[0])
+            if np.all(np.abs(of_definition(inputs[0]) - expected) <= _SAME * (np.abs(expected) + self._result_sizes)):
                 return RecordedRun(of_step, inputs, cycles, steps)
         return _StepByStep(self._model, self, inputs, cycles, steps)
 
     @cached_property
+    def _result_sizes(self) -> Array:
+        """Of each variable of the definition, since a tendency's terms may cancel at one state."""
+        return np.fmax.reduce(np.abs([self._definition(x) for x in self._model.sample_states()]))
+
+    @cached_property
     def jacobian(self) -> Jacobian:
         model = self._model
-        shape = model.grid.shape if model.state_size == model.size else (model.state_size,)
-        what = f"the {'step' if model.writes('step') else 'tendency'} of '{model.name}'"
-        return Jacobian(model.unchecked.step_many, model.sample_states(), shape, what)
+        what = f"the {model.defining_name} of '{model.name}'"
+        return Jacobian(model.unchecked.step, model.sample_states(), self._shape, what)
 
     @cached_property
     def _recordings(self) -> tuple[Recording, Recording] | None:
@@ -45,7 +49,7 @@ class Lineariser:
         model = self._model
         of_step = recorded(model.unchecked.step, model.state_size)
         of_definition = (
-            of_step if of_step is None or model.writes("step") else recorded(model.defining_function, model.state_size)
+            of_step if of_step is None or model.writes("step") else recorded(self._definition, model.state_size)
         )
         return None if of_step is None or of_definition is None else (of_step, of_definition)
 
@@ -56,7 +60,7 @@ def _times(M: Any, vectors: Array) -> Array:
 
 
 class _StepByStep:
-    def __init__(self, model: Model, lineariser: Lineariser, inputs: Array, cycles: int, steps: int) -> None:
+    def __init__(self, model: Stepper, lineariser: Lineariser, inputs: Array, cycles: int, steps: int) -> None:
         self._functions, self._lineariser = model.unchecked, lineariser
         self._kicked, self._steps = len(inputs) > 1, steps
         self._visited: list[Array] = []

@@ -65,7 +65,7 @@ class Observer:
         self._last_part: tuple[bytes, Observer] | None = None
 
     def __call__(self, x: Array) -> Array:
-        return x if self.is_identity else self.operator.value(self.sample(x))
+        return x if self.is_identity else self.operator.value_by_state(self.sample(x))
 
     @property
     def network(self) -> "Observer":
@@ -128,7 +128,7 @@ class Observer:
 
     def slope(self, x: Array) -> Array:
         """The operator's derivative at each station: H's tangent linear is slope(x) * sample(dx)."""
-        return self.operator.slope(self.sample(x))
+        return self.operator.slope_by_state(self.sample(x))
 
     def jacobian(self, x: Array) -> Array:
         """The matrix H[station, site] at x."""

@@ -1,17 +1,27 @@
 """What a station measures: a function of the state at its position."""
 
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from l96run.extension.derivatives import AGREEMENT, REAL_STEP, central_difference, complex_step, takes_complex_step
+from l96run.extension.derivatives import (
+    EPSILON,
+    Function,
+    carries_complex_numbers,
+    complex_step,
+    note_finite_differences,
+    on_rows,
+    rounding_error,
+    settled_difference,
+)
 from l96run.extension.options import Positive, option
 from l96run.extension.registry import Component, register
 from l96run.runtime.arrays import Array
 
 SAMPLE_VALUES = np.array([-7.31, -2.17, -0.43, 0.29, 0.83, 1.57, 3.91, 9.13])
 """Where a plug-in's operator is tried out."""
+_SAMPLES = np.outer([1.0, 1.3, 0.6], SAMPLE_VALUES)
 
 
 class Operator(Component):
@@ -25,17 +35,44 @@ class Operator(Component):
 
     def slope(self, x: Array) -> Array:
         """The derivative of `value`, element by element."""
-        size = np.where(x == 0, 1.0, np.maximum(np.abs(x), 1e-3))
-        rough = central_difference(self.value, x, size) / size
-        if not self._takes_complex_step:
-            return rough
-        exact = complex_step(self.value, x, np.ones(x.shape))
-        rounding = 1e-14 * np.abs(self.value(x)) / (REAL_STEP * size)
-        return np.where(np.abs(exact - rough) <= AGREEMENT * np.abs(rough) + rounding, exact, rough)
+        is_exact, rounding = self._arithmetic
+        # The step only shortens, so it starts from a size that is no smaller than x's, and not 0.
+        sizes = np.maximum(np.abs(x), 1.0)
+        rough = settled_difference(self.value_by_state, x, sizes, rounding ** (1 / 3), rounding)
+        if not is_exact:
+            return rough.value / sizes
+        exact = complex_step(self.value_by_state, x, sizes * rough.step) / (sizes * rough.step)
+        return np.where(np.isfinite(exact) & rough.agrees_with(exact * sizes), exact, rough.value / sizes)
 
     @cached_property
-    def _takes_complex_step(self) -> bool:
-        return takes_complex_step(self.value, SAMPLE_VALUES, SAMPLE_VALUES, f"the operator '{self.name}'")
+    def value_by_state(self) -> Function:
+        """`value` for an array [..., station]. A user's own code sees the stations of one state at a time."""
+        return _by_state(self.value)
+
+    @cached_property
+    def slope_by_state(self) -> Function:
+        return _by_state(self.slope)
+
+    @cached_property
+    def _arithmetic(self) -> tuple[bool, float]:
+        """Whether the complex step works on `value`, and how finely that is rounded."""
+        if carries_complex_numbers(self.value_by_state, _SAMPLES):
+            return True, EPSILON
+        note_finite_differences(f"the operator '{self.name}'")
+        return False, rounding_error(self.value_by_state, _SAMPLES)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        options = {name: value for name, value in vars(self).items() if name in type(self).model_fields}
+        return super().__getstate__() | {"__dict__": options}
+
+
+def _by_state(function: Function) -> Function:
+    if function.__module__.startswith("l96run."):
+        return function
+    from l96run.extension.many_states import ForMany
+
+    of_many = ForMany(function, function, _SAMPLES)
+    return lambda x: np.array(function(x.copy())) if x.ndim == 1 else on_rows(of_many, x)
 
 
 @register

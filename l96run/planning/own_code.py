@@ -1,14 +1,23 @@
 """Try out the models and operators that come from plug-ins, for the slips that raise no error of their own."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from l96run.config.schema import Config
-from l96run.extension.derivatives import REAL_STEP, central_difference, mismatch, rounding_error, typical_sizes
+from l96run.extension.derivatives import (
+    balanced_step,
+    mismatch,
+    on_rows,
+    rounding_error,
+    settled_difference,
+    variations,
+)
 from l96run.extension.registry import is_built_in
 from l96run.models import Model
-from l96run.models.arguments import as_written
 from l96run.observations.operators import SAMPLE_VALUES, Operator
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError
@@ -19,10 +28,9 @@ _IDENTITY_TOLERANCE = 1e-9
 
 def try_out(config: Config) -> None:
     """The quick tests, for every run."""
-    has_members = config.method is not None and config.method.ensemble_size is not None
     with np.errstate(all="ignore"):
         for key, model in _models(config):
-            _try_model(key, model, many_at_once=has_members and key == "model")
+            _try_model(key, model)
         for key, operator in _operators(config):
             _try_operator(key, operator)
 
@@ -53,32 +61,40 @@ def _shaped(key: str, what: str, result: object, shape: tuple[int, ...]) -> Arra
     return result
 
 
-def _try_model(key: str, model: Model, many_at_once: bool) -> None:
+def _try_model(key: str, model: Model) -> None:
     name, shape = f"'{model.name}'", (model.state_size,)
     if type(model).step is Model.step:
         raise SettingError(key, f"{name} has no step(self, x); write one, or derive from ODEModel and write a tendency")
     x = _shaped(key, f"initial_state of {name}", np.asarray(model.initial_state(np.random.default_rng(0))), shape)
-    step = as_written(model, "step")
-    once = _shaped(key, f"step of {name}", step(x.astype(float)), shape).copy()
-    if not many_at_once or not model.writes("step"):
-        return
-    states = model.sample_states()
-    together = _shaped(key, f"step of {name}, given {len(states)} states,", step(states.copy()), states.shape).copy()
-    is_random = not np.array_equal(once, step(x.astype(float)), equal_nan=True)
-    error = mismatch(together, np.array([model.step(state) for state in states]))
-    if not is_random and error > 1e-6 and error > 30 * rounding_error(model.unchecked.step, states):
-        raise SettingError(
-            key,
-            f"step of {name} mixes the members of an ensemble; the state is the last axis of x, "
-            "so write np.roll(x, 1, axis=-1) and x[..., 0]",
+    _shaped(key, f"step of {name}", model.unchecked.step(x.astype(float)), shape)
+    _warn_unless_it_repeats(
+        lambda: model.initial_state(np.random.default_rng(0)), model.initial_state, "draw from the rng that it is given"
+    )
+    cure = "add the argument rng and draw from that, and add the argument t in place of counting calls"
+    if model.writes(model.defining_name):
+        _warn_unless_it_repeats(
+            lambda: model.unchecked.step(x.astype(float)), getattr(model, model.defining_name), cure
+        )
+
+
+def _warn_unless_it_repeats(call: Callable[[], Any], source: Any, cure: str) -> None:
+    from l96run.extension.repeating import why_it_varies
+
+    if reason := why_it_varies(call, source):
+        logging.getLogger("l96run").warning(
+            f"{source.__name__} of '{source.__self__.name}' {reason}, so a run may not repeat with its seed, and "
+            f"--resume, forecast and impact may not follow it; {cure}"
         )
 
 
 def _try_operator(key: str, operator: Operator) -> None:
-    what, x = f"value of '{operator.name}'", np.array([SAMPLE_VALUES, 1.3 * SAMPLE_VALUES])
+    what, x = f"value of '{operator.name}'", SAMPLE_VALUES
     if type(operator).value is Operator.value:
         raise SettingError(key, f"'{operator.name}' has no value(self, x); write one")
     together = _shaped(key, what, operator.value(x.copy()), x.shape)
+    _warn_unless_it_repeats(
+        lambda: operator.value(x.copy()), operator.value, "leave noise to observations.error_variance"
+    )
     alone = [_shaped(key, what, operator.value(np.array([one])), (1,)) for one in x.flat]
     if not np.allclose(together.ravel(), np.ravel(alone), rtol=1e-6, atol=0, equal_nan=True):
         raise SettingError(
@@ -87,28 +103,24 @@ def _try_operator(key: str, operator: Operator) -> None:
 
 
 def _check_model(key: str, model: Model) -> Iterator[str]:
-    name, tangent, adjoint = f"'{model.name}'", as_written(model, "tangent"), as_written(model, "adjoint")
+    name, step = f"'{model.name}'", partial(on_rows, model.unchecked.step)
     if not (model.writes("tangent") or model.writes("adjoint")):
         yield from _automatic_derivatives(model)
         return
     states, rng = model.sample_states(), np.random.default_rng(1)
-    sizes, tangent_errors, adjoint_errors = typical_sizes(states), [], []
-    rounding = rounding_error(model.unchecked.step_many, states)  # In single precision, no test can be as strict.
-    rough, exact = max(_DERIVATIVE_TOLERANCE, 100 * rounding ** (2 / 3)), max(_IDENTITY_TOLERANCE, 300 * rounding)
+    sizes, tangent_errors, adjoint_errors = variations(states), [], []
+    rounding = rounding_error(step, states)  # In single precision, or far from 0, no test can be as strict.
+    first_step = balanced_step(states, sizes, rounding)
+    rough, exact = max(_DERIVATIVE_TOLERANCE, 25 * first_step**2), max(_IDENTITY_TOLERANCE, 300 * rounding)
     for x in states:
         dx, dy = sizes * rng.standard_normal((5, x.size)), rng.standard_normal(x.size) / sizes
-        change = central_difference(model.unchecked.step_many, x, dx, max(REAL_STEP, rounding ** (1 / 3)))
+        change = settled_difference(step, x, dx, first_step, rounding, sizes).value
         if model.writes("tangent"):
-            # The EKF gives it many changes at once, and 4D-Var one.
-            many = _shaped(key, f"tangent of {name}, given 5 changes,", tangent(x.copy(), dx.copy()), dx.shape).copy()
-            one = _shaped(key, f"tangent of {name}", tangent(x.copy(), dx[0].copy()), x.shape)
-            if mismatch(many[0], one) > exact:
-                raise SettingError(key, f"tangent of {name} mixes the rows of dx; work along its last axis (axis=-1)")
-            tangent_errors.append(mismatch(many / sizes, change / sizes))
-            change = many
+            found = model.unchecked.tangent(x, dx)
+            tangent_errors.append(mismatch(found / sizes, change / sizes))
+            change = found
         if model.writes("adjoint"):
-            gradient = _shaped(key, f"adjoint of {name}", adjoint(x.copy(), dy.copy()), x.shape)
-            adjoint_errors.append(mismatch(dx @ gradient, change @ dy))
+            adjoint_errors.append(mismatch(dx @ model.unchecked.adjoint(x, dy), change @ dy))
     if model.writes("tangent"):
         yield _judged(key, f"the tangent of {name}", "finite differences of its step", tangent_errors, rough)
     if model.writes("adjoint"):
@@ -119,8 +131,7 @@ def _check_model(key: str, model: Model) -> Iterator[str]:
 def _automatic_derivatives(model: Model) -> Iterator[str]:
     try:
         if not model.lineariser.has_tangent and model.lineariser.jacobian.is_exact:  # If not, it has said so itself.
-            source = "step" if model.writes("step") else "tendency"
-            yield f"the tangent and adjoint of '{model.name}' follow from its {source}, exact to rounding"
+            yield f"the tangent and adjoint of '{model.name}' follow from its {model.defining_name}, exact to rounding"
     except InputError as error:  # An ensemble method needs none.
         yield str(error)
 
@@ -128,7 +139,7 @@ def _automatic_derivatives(model: Model) -> Iterator[str]:
 def _check_slope(key: str, operator: Operator) -> Iterator[str]:
     if type(operator).slope is not Operator.slope:
         what, x = f"the slope of '{operator.name}'", SAMPLE_VALUES
-        expected = central_difference(operator.value, x, x) / x
+        expected = Operator.slope(operator, x)
         found, defined = _shaped(key, what, operator.slope(x.copy()), x.shape), np.isfinite(expected)
         errors = [mismatch(found[defined], expected[defined])] if defined.any() else []
         yield _judged(key, what, "finite differences of its value", errors)

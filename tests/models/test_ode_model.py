@@ -89,7 +89,7 @@ def test_unpacked_variables_are_advanced_all_at_once():
     assert_same_derivatives(model, Lorenz63(), 1e-12)
     calls.clear()
     model.step(np.ones((50, 3)))
-    assert calls == [(3, 50)] * 4
+    assert calls == [(3,)] * 4
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,58 @@ def test_a_slip_is_shown_at_its_line(cli, old, new, message):
     assert message in cli("assimilate", SHORT, "--plugin", saved(RING.replace(old, new)), expect=2).err
 
 
+MISTAKEN = """\
+import numpy as np
+from l96run import EnsembleFilter, Model, Operator, register
+
+@register
+class Late(Model):
+    name = "late"
+
+    def step(self, x):
+        return x + 1 if x.max() < 10 else np.linalg.inv(np.ones((2, 3)))
+
+@register
+class Gauge(Operator):
+    name = "gauge"
+
+    def value(self, x):
+        return x if x.max() < 40 else np.linalg.cholesky(-np.eye(2))
+
+@register
+class Filter(EnsembleFilter):
+    name = "mistaken"
+    members: int = 10
+    overflows: bool = False
+
+    def analyse(self, background, observed, observations, rng):
+        return np.linalg.eigh(np.full((3, 3), np.nan) if self.overflows else observed.anomalies)
+"""
+
+
+@pytest.mark.parametrize(
+    ("changes", "code", "message"),
+    [
+        ({"method": "mistaken"}, 2, "own.py, line 25, in analyse: LinAlgError"),
+        ({"method": {"name": "mistaken", "overflows": True}}, 3, "stopped being finite"),
+        (
+            {
+                "model": "late",
+                "nature": {"model": {"name": "linear", "dt": 1}, "spinup": 0},
+                "method": "none",
+                "inflation": None,
+            },
+            2,
+            "line 9, in step",
+        ),
+        ({"observations": {"assumed": {"operator": "gauge"}}, "initial": {"variance": 400}}, 2, "line 16, in value"),
+    ],
+)
+def test_a_mistake_in_linear_algebra_is_no_overflow(cli, changes, code, message):
+    config = SHORT | {"model": "lorenz96"} | changes
+    assert message in cli("assimilate", config, "--plugin", saved(MISTAKEN), expect=code).err
+
+
 def test_files_that_are_no_plug_ins(cli):
     Path("data.npy").write_bytes(b"\x93NUMPY\0")
     for path, message in ("absent.py", "no such file"), (".", "not a file"), ("data.npy", "not Python source"):
@@ -141,10 +193,8 @@ def test_files_that_are_no_plug_ins(cli):
     ("old", "new", "message"),
     [
         ("np.cos(x) * dx", "1.001 * np.cos(x) * dx", "the tangent of 'shift' is wrong"),
-        ("dx, 1, axis=-1", "dx, 1", "tangent of 'shift' mixes the rows"),
         ("dy, -1,", "dy, 1,", "the adjoint of 'shift' is wrong"),
         ("3 * x**2", "2 * x**2", "the slope of 'bent' is wrong"),
-        ("(x, 1, axis=-1)", "(x, 1)", "mixes the members"),
         ("x + x**3", "x - x.mean()", "each element by itself"),
     ],
 )

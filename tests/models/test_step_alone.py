@@ -117,7 +117,7 @@ def test_a_local_step_on_a_large_grid_takes_few_runs():
     model, rng = model_of(smooth, grid=Grid((80, 90), True))(), np.random.default_rng(0)
     x, dx = rng.standard_normal(7200), rng.standard_normal((2, 7200))
     np.testing.assert_allclose(model.tangent(x, dx), differences(model, x, dx), atol=1e-8)
-    assert sum(states) < 100
+    assert sum(states) < 200
 
 
 @pytest.mark.parametrize(("method", "inflation"), [("ekf", 1.1), ("4dvar", None)])

@@ -12,7 +12,7 @@ LARGEST_SHARED_NATURE = 2**25
 
 def nature_key(plan: Plan) -> str:
     digests = [plan.files.digests.get(path) for path in plan.header.inputs]
-    return json.dumps([plan.nature_settings, digests], sort_keys=True)
+    return json.dumps([plan.nature_settings, plan.observing.types.names, digests], sort_keys=True)
 
 
 class SharedNature:

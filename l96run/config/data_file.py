@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, GetJsonSchemaHandler, model_validator
 from l96run.extension.options import Options, Positive, Real, option
 from l96run.runtime.errors import SettingError, excerpt, suggestion
 
-ROLES = ("time", "cycle", "site", "value", "variance", "std")
+ROLES = ("time", "cycle", "site", "value", "variance", "std", "type")
 Column = int | str
 
 

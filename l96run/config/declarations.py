@@ -23,8 +23,7 @@ from l96run.stages.screen import Robust
 
 
 def declared_by(config: Config) -> Declared:
-    has_heavy_tails = config.assumed_law.name != "gaussian"
-    return _declared(config.model, config.method, config.inflation, config.robust, has_heavy_tails)
+    return _declared(config.model, config.method, config.inflation, config.robust, config.assumes_heavy_tails)
 
 
 def declared_by_built_ins(settings: dict[str, Any]) -> Declared:

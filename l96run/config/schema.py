@@ -8,13 +8,14 @@ from pydantic import BeforeValidator, ValidationError, model_validator
 from l96run.config.data_file import FileKey
 from l96run.config.estimate import Estimate, check_estimate
 from l96run.config.initial import Initial
-from l96run.config.observation_options import Assumed, Observations
+from l96run.config.observation_options import Assumed, Instruments, Observations
 from l96run.config.output import Output
 from l96run.extension.options import BLOCK, MANY, ONE, Count, Options, Whole, option
 from l96run.extension.registry import Choice, choices, split_choice
+from l96run.geometry.fields import PlacedField
 from l96run.methods import Method
 from l96run.methods.base import StaticMethod
-from l96run.models import Model
+from l96run.models import Model, layout_of
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
 from l96run.runtime.errors import SettingError, dotted, excerpt, suggestion, under
 from l96run.stages.inflate import Inflation
@@ -101,11 +102,24 @@ class Config(Options):
                 raise SettingError(f"nature.{key}", f"would be ignored, since {given}; remove it")
         if self.output.by_station is not None and self.observations.file is None:
             raise SettingError("output.by_station", "would be ignored, since it concerns observations.file; remove it")
+        for key, instruments in self.observations.instruments.items() if self.observations.types else ():
+            with under(f"{key}.field"):
+                self._check_field(instruments)
         self.__dict__["estimate"] = self.estimate or None
         check_estimate(self.estimate or {}, self.model, self.method)
         if self.method is not None:
             self._check_method(self.method)
         return self
+
+    def _check_field(self, instruments: Instruments) -> None:
+        layout = layout_of(self.model)
+        if instruments.observed is not None:
+            layout.number(instruments.observed)
+        elif layout.is_declared and len(layout) > 1 and not instruments.has_rows:
+            raise SettingError("", f"is required, since the model has several; choose from: {', '.join(layout.names)}")
+
+    def observed_field(self, instruments: Instruments) -> PlacedField:
+        return layout_of(self.model)[instruments.observed or 0]
 
     def _check_method(self, method: Method) -> None:
         def ignored(key: str, reason: str) -> SettingError:
@@ -123,13 +137,17 @@ class Config(Options):
                 raise ignored(f"inflation.{index}", f"{inflation.name} needs an ensemble; use multiplicative")
         if sum(isinstance(inflation, Adaptive) for inflation in self.inflation) > 1:
             raise SettingError("inflation", "two adaptive factors would fight each other; keep one")
-        if not method.uses_observations and self.observations.assumed != Assumed():
-            raise ignored("observations.assumed", "it assimilates nothing; remove it")
+        for key, block in ({"observations": self.observations} | self.observations.instruments).items():
+            if not method.uses_observations and block.assumed != Assumed():
+                raise ignored(f"{key}.assumed", "it assimilates nothing; remove it")
+            if not method.screens_reports and block.assumed.adaptive:
+                raise ignored(f"{key}.assumed.adaptive", "remove it")
+            with under(key):
+                self._check_error_law(method, block)
         if not method.uses_observations and self.observations.withhold:
             raise ignored("observations.withhold", "it assimilates nothing; remove it")
-        if not method.screens_reports and (self.robust or self.observations.assumed.adaptive):
-            raise ignored("robust" if self.robust else "observations.assumed.adaptive", "remove it")
-        self._check_error_law(method)
+        if not method.screens_reports and self.robust:
+            raise ignored("robust", "remove it")
         if self.output.likelihood and not method.gives_likelihood(self.model):
             reason = "with these settings it has no covariance of all the innovations together; use a filter"
             raise ignored("output.likelihood", reason)
@@ -142,15 +160,16 @@ class Config(Options):
             key = "noise_variance" if self.model.noise_variance else "noise_covariance"
             raise ignored(f"model.{key}", "its B is static; 4dvar takes method.model_error_variance")
 
-    def _check_error_law(self, method: Method) -> None:
-        options = self.observations
+    def _check_error_law(self, method: Method, options: Instruments) -> None:
         key, law = "assumed.error_distribution", options.assumed.error_distribution
-        if options.file is not None and law is None:  # Nothing is simulated, so it is there only to be assumed.
+        if (
+            self.observations.file is not None and law is None
+        ):  # Nothing is simulated, so it is there only to be assumed.
             key, law = "error_distribution", options.error_distribution
         if law is not None and law.name != "gaussian" and not method.assumes_any_law:
             able = ", ".join(one.name for one in choices("method") if getattr(one, "assumes_any_law", False))
             problem = f"'{method.name}' can assume only Gaussian errors; remove this, or use one of: {able}"
-            raise SettingError(f"observations.{key}", problem)
+            raise SettingError(key, problem)
 
     @classmethod
     def unknown_key(cls, key: str) -> str:
@@ -158,10 +177,17 @@ class Config(Options):
         return f"is no top-level key; write {' or '.join(homes[:3])}" if homes else super().unknown_key(key)
 
     @property
-    def assumed_law(self) -> ErrorLaw:
-        """The true one, where the method can assume it."""
-        true = self.observations.error_distribution if self.method and self.method.assumes_any_law else None
-        return self.observations.assumed.error_distribution or true or GaussianErrors()
+    def assumed_laws(self) -> tuple[ErrorLaw, ...]:
+        """Of each type of observation: that in `assumed`, or else the true one if the method can assume it."""
+        takes_true = self.method is not None and self.method.assumes_any_law
+        return tuple(
+            one.assumed.error_distribution or (one.error_distribution if takes_true else None) or GaussianErrors()
+            for one in self.observations.instruments.values()
+        )
+
+    @property
+    def assumes_heavy_tails(self) -> bool:
+        return any(law.name != "gaussian" for law in self.assumed_laws)
 
     @property
     def has_unused_noise(self) -> bool:

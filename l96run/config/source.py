@@ -20,7 +20,9 @@ from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input, read_l
 Given = Table | bytes
 """What a Python caller gives in place of a file: an array, or the bytes of a result in memory."""
 CONFIG_LIMIT = 2**20
-_PATH_KEY = re.compile(r"(^|\.)(file|error_covariance|noise_covariance|observations\.matrix|nature\.start)(\.path)?$")
+_PATH_KEY = re.compile(
+    r"(^|\.)(file|error_covariance|noise_covariance|observations(\.types\.[^.]+)?\.matrix|nature\.start)(\.path)?$"
+)
 _ARRAY_KEY = re.compile(r"(^|\.)((observations|nature|initial|background)\.file|nature\.start)(\.path)?$")
 
 

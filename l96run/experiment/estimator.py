@@ -37,7 +37,7 @@ class Estimator:
             static_b=method.background.build(TrainingRuns(plan)) if isinstance(method, StaticMethod) else None,
             r_memory=config.observations.assumed.memory,
             keep_members=keep_members or config.output.ensemble,
-            error_law=config.assumed_law,
+            error_laws=config.assumed_laws,
             wants_likelihood=bool(config.output.likelihood),
         )
         self.assimilator = self._assimilator(method)
@@ -81,7 +81,7 @@ class Estimator:
             constants["background_covariance_row"] = B.row
         if B is not None and (B.size <= _LARGEST_STORED_MATRIX or isinstance(B, Dense)):
             constants["background_covariance"] = B.matrix
-        if self.H.correlation is not None and not (self.plan.moves and self.H.correlation_length):
+        if self.H.correlation is not None and not (self.plan.moves and any(self.H.correlation_lengths)):
             constants["r_correlation"] = self.H.correlation
         if self._at_time_0 is not None:
             constants["initial_observation"] = self._at_time_0["observation"][0]
@@ -139,13 +139,8 @@ class Estimator:
         """[cycle, station]. A table's own variances count, unless `assumed` overrules them."""
         if "assumed_variance" in nature:
             return nature["assumed_variance"]
-        options, per_station = self.plan.config.observations.assumed, self.plan.observing.assumed.variance
-        if "variance" not in nature or options.error_variance is not None or options.error_covariance is not None:
-            variance = np.tile(per_station, (len(nature["observation"]), 1))  # type: ignore[arg-type]
-        else:
-            given = nature["variance"]
-            variance = given if per_station is None else np.where(np.isnan(given), per_station, given)
-        return variance if options.factor is None else options.factor * variance
+        variance = self.plan.observing.assumed_variance(nature.get("variance"))
+        return variance if variance.ndim == 2 else np.tile(variance, (len(nature["observation"]), 1))
 
     def latest_smoothed(self) -> Array:
         """A smoother's estimates of the cycles whose rows of `smoothed` have yet to arrive."""
@@ -156,8 +151,8 @@ class Estimator:
         return Checkpoint(done, state, dict(self.rng.bit_generator.state))
 
     def _corrected(self, nature: Block) -> Array:
-        bias = self.plan.config.observations.assumed.bias
-        return nature["observation"] if bias is None else nature["observation"] - np.array(bias)
+        bias = self.plan.observing.assumed_bias
+        return nature["observation"] - bias if bias.any() else nature["observation"]
 
 
 def _at_time_0(plan: Plan) -> Block | None:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from l96run.config.observation_options import SIMULATION_KEYS, without_keys
 from l96run.config.output import MEMBERS
 from l96run.config.schema import default_burn_in
 from l96run.config.source import Given, read_source
@@ -17,8 +18,6 @@ from l96run.methods.smoothers.base import Smoother
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import Overflow
-
-_OF_A_SIMULATION = ("bias", "missing_fraction", "outliers")
 
 
 class History:
@@ -49,7 +48,7 @@ class History:
         is_given = plan.source.data.get("burn_in") is not None and plan.burn_in < cycles
         burn_in = plan.burn_in if is_given else default_burn_in(cycles)
         settings: dict[str, Any] = {key: value for key, value in plan.header.config.items() if key != "nature"}
-        observations = {key: value for key, value in settings["observations"].items() if key not in _OF_A_SIMULATION}
+        observations = without_keys(settings["observations"], SIMULATION_KEYS)
         settings |= {"cycles": cycles, "burn_in": burn_in, "observations": observations | {"file": file}}
         changed = replace(plan, cycles=cycles, burn_in=burn_in)
         changed.__dict__["header"] = replace(plan.header, config=settings)

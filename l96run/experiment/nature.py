@@ -1,17 +1,14 @@
 """The truth and its observations, a block at a time. The values do not depend on the blocks' lengths."""
 
-import math
 from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
 
-from l96run.experiment.positions import over_cycles
+from l96run.experiment.sensors import Sensors
 from l96run.models import Model
-from l96run.observations.error_laws import GaussianErrors
 from l96run.planning.plan import Plan, steps_per_cycle
 from l96run.runtime.arrays import Array, Block, block_length
-from l96run.runtime.roots import symmetric_root
 from l96run.runtime.streams import SCORED, stream
 
 
@@ -49,56 +46,6 @@ class FreeModelRun:
             yield self.take(min(length, cycles - first))
 
 
-class Instruments:
-    """Turns true states into observations."""
-
-    def __init__(self, plan: Plan, period: int) -> None:
-        self._options, self._observing = plan.config.observations, plan.observing
-        errors = plan.observing.true
-        variance = errors.variance
-        if variance is None:  # Only when training beside a table.
-            assert plan.table is not None
-            variance = plan.table.variance.mean()
-        self.variance = np.full(plan.observing.H.count, variance)
-        self._root = None if errors.correlation is None else symmetric_root(errors.correlation)
-        purposes = ("noise", "moving", "missing", "outliers", "outlier_size")
-        self._moves, self._table, self._done = plan.moves, plan.table, 0
-        self._rng = {purpose: stream(plan.config.seed, purpose, period) for purpose in purposes}
-
-    def observe(self, truth: Array) -> Block:
-        """`observation`, and `position` if the stations move."""
-        options, H, rng = self._options, self._observing.true_H, self._rng
-        block = {"position": self._positions(len(truth))} if self._moves else {}
-        shape = len(truth), H.count
-        noise = (options.error_distribution or GaussianErrors()).draw(rng["noise"], shape)
-        if self._moves and self._observing.true.length:
-            for draws, positions in zip(noise, block["position"], strict=True):
-                correlation = self._observing.true.correlation_at(np.nan_to_num(positions), H.grid)
-                assert correlation is not None
-                draws[:] = draws @ symmetric_root(correlation)
-        elif self._root is not None:
-            # Row by row: the rounding of one matrix product depends on how many rows it has.
-            noise = (noise[:, None] @ self._root)[:, 0]
-        y = over_cycles(H, block)(truth) + self._observing.bias + np.sqrt(self.variance) * noise
-        if options.outliers is not None and options.outliers.fraction:
-            struck = rng["outliers"].random(shape) < options.outliers.fraction
-            y += struck * math.sqrt(options.outliers.variance) * rng["outlier_size"].standard_normal(shape)
-        if options.missing_fraction:
-            y[rng["missing"].random(shape) < options.missing_fraction] = np.nan
-        silent = options.network and options.network.silent(len(truth), H.grid, rng["moving"])
-        if silent is not None:
-            y[silent] = np.nan
-        return block | {"observation": y}
-
-    def _positions(self, cycles: int) -> Array:
-        if self._options.network is not None:
-            return self._options.network.positions(cycles, self._observing.H.grid, self._rng["moving"])
-        assert self._table is not None  # Training beside a table goes round and round its cycles.
-        rows = (self._done + np.arange(cycles)) % max(1, self._table.last_cycle)
-        self._done += cycles
-        return np.concatenate([self._table.block(row, 1)["position"] for row in rows.tolist()])
-
-
 class Simulated:
     """A truth from the given model, with observations of it."""
 
@@ -107,12 +54,12 @@ class Simulated:
         self._size = config.model.state_size  # A two-scale truth keeps its fast variables to itself.
         rng, start = stream(config.seed, "truth", period), plan.true_start if period == SCORED else None
         self._run = FreeModelRun(model, steps_per_cycle(model, config), rng, spinup, start)
-        self.instruments = Instruments(plan, period)
+        self.sensors = Sensors(plan, period)
         self.initial_truth: Array | None = self._run.state[: self._size]
 
     def take(self, count: int) -> Block:
         truth = np.ascontiguousarray(self._run.take(count)[:, : self._size])
-        return {"truth": truth} | self.instruments.observe(truth)
+        return {"truth": truth} | self.sensors.observe(truth)
 
 
 class FromFiles:
@@ -120,7 +67,7 @@ class FromFiles:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._done = plan, 0
-        self._instruments = None if plan.table or plan.reuses_observations else Instruments(plan, SCORED)
+        self._sensors = None if plan.table or plan.reuses_observations else Sensors(plan, SCORED)
         truth = plan.stored or plan.outside
         self.initial_truth = truth.initial_truth if truth else None
 
@@ -132,8 +79,8 @@ class FromFiles:
             block["truth"] = self._plan.outside.states[first : first + count]
         if table is not None:
             block |= table.block(first, count)
-        elif self._instruments is not None:
-            block |= self._instruments.observe(block["truth"])
+        elif self._sensors is not None:
+            block |= self._sensors.observe(block["truth"])
         elif stored is not None:
             names = ("observation", "position") if self._plan.moves else ("observation",)
             block |= {name: stored.rows(name, first, count) for name in names}

@@ -13,6 +13,7 @@ class MovingObserver:
         self.operator, self.positions, self.matrix = H.operator, positions, None
         self._absent = np.isnan(H.grid.split(positions)[0])
         self._corners, self._weights = H.grid.interpolation(np.nan_to_num(np.concatenate(positions)))
+        self._corners += np.tile(H.field_starts, len(positions)) if H.types.is_declared else 0
 
     def __call__(self, states: Array) -> Array:
         return self.operator.value_by_state(self.sample(states))

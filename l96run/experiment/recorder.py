@@ -97,6 +97,8 @@ class Recorder:
 
     def _layout_constants(self) -> dict[str, Array]:
         H, constants = self._plan.observing.H, {}
+        if H.types.is_declared:
+            constants["station_type"] = H.types.numbers.astype(float)
         if H.matrix is not None:
             constants["observation_matrix"] = H.matrix
         if H.grid.ndim > 1:

@@ -85,9 +85,7 @@ class TrainingRuns:
             settle_noise(theirs, plan.files)
             truth_model = theirs.truth_model
         nature = Simulated(plan, truth_model, self._spinup, TRAINING)
-        assumed = plan.observing.assumed.variance
-        variance = nature.instruments.variance if assumed is None else assumed
-        variance = variance * (config.observations.assumed.factor or 1.0)
+        variance = plan.observing.assumed_variance(nature.sensors.variance)
         method, rng = Var3D(probes=0), stream(config.seed, "method", TRAINING)
         problem = Problem(self.model, config.observations.every, robust=config.robust, static_b=first_guess)
         assert nature.initial_truth is not None

@@ -137,6 +137,9 @@ def _blocks(value: Any, key: str) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, tuple) and value and isinstance(value[0], Options):
         for index, item in enumerate(value):
             yield from _blocks(item, f"{key}.{index}")
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from _blocks(item, f"{key}.{name}")
 
 
 def require_loaded(stored: Mapping[str, str], keys: Iterable[str], file: object) -> None:

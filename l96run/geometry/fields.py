@@ -36,7 +36,7 @@ class Field:
             value = getattr(self, name)
             if value is None or (name != "scale" and isinstance(value, float) and value == unbounded):
                 object.__setattr__(self, name, 1.0 if name == "scale" else None)
-            elif isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) <= 1e100:
+            elif isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) <= 1e100:
                 object.__setattr__(self, name, float(value))
             else:
                 raise InputError(f"a field's {name} is one finite number (got {value!r})")

@@ -10,10 +10,12 @@ import numpy as np
 
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
-from l96run.kernels.rank_histogram import TAIL_BINS, Tables, rank_histogram_increments
+from l96run.kernels.rank_histogram import TAIL_BINS, rank_histogram_increments
 from l96run.runtime.arrays import Array
 
 _NO_NUDGES = np.empty((0, 0))
+Tables = tuple[Array, Array, Array]
+"""Of the rank histogram: the log-likelihood of each type of observation, the prior masses, and each row's type."""
 
 
 def in_blocks(columns: Array, weights: Array) -> tuple[Array, Array]:
@@ -110,13 +112,16 @@ def _square_root_steps(y: Array, squares: float, r: float, steps: Array) -> None
 
 
 @helper
-def _rank_histogram_steps(y: Array, squares: float, r: float, tables: Tables, steps: Array, scratch: Array) -> None:
+def _rank_histogram_steps(
+    y: Array, squares: float, r: float, tables: Tables, row: int, steps: Array, scratch: Array
+) -> None:
     members, mean = y.size - 1, 0.0
     if squares == 0:
         for k in range(members + 1):
             steps[k] = 0.0
         return
-    rank_histogram_increments(y, math.sqrt(squares / (members - 1)), math.sqrt(r), tables[0], tables[1], steps, scratch)
+    spread, likelihood = math.sqrt(squares / (members - 1)), tables[0][tables[2][row]]
+    rank_histogram_increments(y, spread, math.sqrt(r), likelihood, tables[1], steps, scratch)
     for k in range(members):
         mean += steps[k] / members
     for k in range(members):
@@ -206,7 +211,7 @@ def _update(
         if histogram is None:
             _square_root_steps(y, squares, r[row], steps)
         else:
-            _rank_histogram_steps(y, squares, r[row], histogram, steps, scratch)
+            _rank_histogram_steps(y, squares, r[row], histogram, row, steps, scratch)
         for j in range(blocks.shape[1]):
             block = blocks[station, j]
             if block < 0:

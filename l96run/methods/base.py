@@ -17,6 +17,7 @@ from l96run.models import Model
 from l96run.observations import CycleObservations, Observer
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 from l96run.stages.inflate import Inflation
 from l96run.stages.learn import Adaptive
 from l96run.stages.screen import Robust
@@ -67,10 +68,17 @@ class Problem:
     r_memory: int | None = None
     """If R is estimated: the number of cycles over which it is averaged."""
     keep_members: bool = False
-    error_law: ErrorLaw = field(default_factory=GaussianErrors)
-    """The shape that the method assumes for the observations' errors."""
+    error_laws: tuple[ErrorLaw, ...] = field(default_factory=lambda: (GaussianErrors(),))
+    """The shape that the method assumes for the errors of each type of observation."""
     wants_likelihood: bool = False
     """Whether to work out the joint likelihood even where that takes extra time."""
+
+    @property
+    def error_law(self) -> ErrorLaw:
+        """For a method that can assume only one shape."""
+        if len(set(self.error_laws)) > 1:
+            raise SettingError("observations.types", "this method needs the same error_distribution for every type")
+        return self.error_laws[0]
 
     @functools.cached_property
     def adaptive(self) -> Adaptive | None:
@@ -125,7 +133,7 @@ class Method(Component):
     is_serial: ClassVar[bool] = False
     """Whether it takes one observation at a time, and so can learn Anderson's inflation."""
     assumes_any_law: ClassVar[bool] = False
-    """Whether it uses `problem.error_law`; if not, only Gaussian errors can be assumed."""
+    """Whether it uses `problem.error_laws`; if not, only Gaussian errors can be assumed."""
     weighs_members: ClassVar[bool] = False
     """Whether it weighs its members by their likelihood, in place of a regression."""
     resamples_states: ClassVar[bool] = False

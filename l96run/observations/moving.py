@@ -22,7 +22,7 @@ class _CycleByCycle(Observer):
 
     def __init__(self, networks: list[Observer]) -> None:
         H = networks[0]
-        super().__init__(H.positions, H.grid, H.state_positions, H.operator, H.correlation)
+        super().__init__(H.positions, H.grid, H.state_positions, H.operator, H.correlation, None, (), H.layout, H.types)
         self._networks = networks
         self.is_identity = False
 

@@ -10,16 +10,22 @@ import numpy as np
 from l96run.geometry import Grid
 from l96run.geometry.centres import true_centres
 from l96run.geometry.fields import StateLayout
-from l96run.observations.covariance import SMALLEST_EIGENVALUE, exponential_correlation
+from l96run.observations.by_type import each_operator, operator_by_type
+from l96run.observations.covariance import SMALLEST_EIGENVALUE
 from l96run.observations.operators import Operator
+from l96run.observations.types import StationTypes
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
 T = TypeVar("T")
+_ARGUMENTS = (
+    *("positions", "grid", "state_positions", "operator", "correlation", "matrix"),
+    *("correlation_lengths", "layout", "types"),
+)
 
 
 class Observer:
-    """H: interpolate to each station, or multiply by a matrix; then apply the operator.
+    """H: interpolate each station's field to its position, or multiply by a matrix; then apply the operator.
 
     The state is the last axis of an array. Two stations may share a position.
     """
@@ -32,8 +38,9 @@ class Observer:
         operator: Operator,
         correlation: Array | None,
         matrix: Array | None = None,
-        correlation_length: float | None = None,
+        correlation_lengths: tuple[float, ...] = (),
         layout: StateLayout | None = None,
+        types: StationTypes | None = None,
     ) -> None:
         self.positions = np.asarray(positions, float)
         self.count = len(self.positions)
@@ -42,11 +49,12 @@ class Observer:
         self.state_positions = state_positions
         self.state_size = len(state_positions)
         self.layout = layout or StateLayout.implied(self.size, self.state_size)
+        self.types = types or StationTypes.single(self.count, self.layout, matrix)
         self.operator = operator
         self.correlation = correlation
         """Of the stations' errors; None if they are independent."""
-        self.correlation_length = correlation_length
-        """If the correlation follows from the stations' distances, and so changes when they move."""
+        self.correlation_lengths = correlation_lengths
+        """Of each type whose correlation follows from distances, and so changes when its stations move; otherwise 0."""
         self.matrix = matrix
         """Weights [station, variable] in place of the interpolation. Variables beyond its width have none."""
         self._network: Observer | None = None
@@ -56,9 +64,13 @@ class Observer:
         """Which of the network's stations these are."""
         self.corners, self.weights = self.grid.interpolation(self.positions)
         """[corner, station]: the variables that each station is interpolated from, and their weights."""
+        if self.types.is_declared and matrix is None:
+            self.corners += self.field_starts
         self.on_sites = len(self.corners) == 1
         self.left = self.corners[0]
         self._sees_state = matrix is None and np.array_equal(self.positions, state_positions)
+        if self._sees_state and len(self.layout) > 1:
+            self._sees_state = np.array_equal(self.left, self.index)
         self.is_identity = self._sees_state and operator.name == "identity"
         self._memo: dict[Hashable, Any] = {}
         self._lasting_memo: dict[Hashable, Any] = {}
@@ -71,6 +83,23 @@ class Observer:
     def network(self) -> "Observer":
         """The observer of all stations, of which this may be a part."""
         return self._network or self
+
+    @cached_property
+    def field_starts(self) -> Array:
+        """For each station that interpolates, the first variable of its field."""
+        return self.types.per_station([self.layout[field or 0].start for field in self.types.fields])
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """(lower, upper) of what each station measures: its field's, unless it has an operator or is no mean of it."""
+        operators = each_operator(self.operator, self.types)
+        is_plain = self.types.per_station([one.name == "identity" for one in operators])
+        variables, (lower, upper) = self.left, self.layout.bounds
+        if self.matrix is not None:
+            variables, fields = self.matrix.argmax(axis=1), self.layout.field_numbers[: self.matrix.shape[1]]
+            is_foreign = (self.matrix < 0) | (self.matrix > 0) & (fields != fields[variables, None])
+            is_plain &= ~is_foreign.any(axis=1) & np.isclose(self.matrix.sum(axis=1), 1, rtol=1e-12, atol=0)
+        return np.where(is_plain, lower[variables], -np.inf), np.where(is_plain, upper[variables], np.inf)
 
     @cached_property
     def centres(self) -> Array:
@@ -135,6 +164,10 @@ class Observer:
         interpolation = self.memo("matrix", lambda: self.scatter(np.eye(self.count)))
         return interpolation if self.operator.is_linear else self.slope(x)[:, None] * interpolation
 
+    def changed(self, **arguments: Any) -> "Observer":
+        """A network of its own, made with other values for some arguments."""
+        return Observer(**{name: getattr(self, name) for name in _ARGUMENTS} | arguments)
+
     def part(self, keep: Array) -> "Observer":
         """The observer of the stations where `keep` is true. The last one is reused, with its memos."""
         key = keep.tobytes()
@@ -142,8 +175,11 @@ class Observer:
             return self._last_part[1]
         correlation = None if self.correlation is None else self.correlation[np.ix_(keep, keep)]
         matrix = None if self.matrix is None else self.matrix[keep]
-        same = self.grid, self.state_positions, self.operator
-        part = Observer(self.positions[keep], *same, correlation, matrix, None, self.layout)
+        types = self.types.part(keep)
+        operator = operator_by_type(each_operator(self.operator, self.types), types)
+        part = self.changed(
+            positions=self.positions[keep], operator=operator, correlation=correlation, matrix=matrix, types=types
+        )
         part._network, part.index, part.moves = self.network, self.index[keep], self.moves
         if not self.moves:  # A circle of references would keep each cycle's tables until the garbage collector runs.
             self._last_part = key, part
@@ -155,12 +191,10 @@ class Observer:
         if np.isnan(positions).any():  # Spread out, so that they do not widen the taper's tables by crowding.
             spread = self.grid.points(np.arange(self.count) * self.grid.size // self.count)
             positions = np.where(np.isnan(positions), spread, positions)
-        correlation, length = self.correlation, self.correlation_length
-        if length:
-            correlation = exponential_correlation(positions, self.grid, length)
-        moved = Observer(
-            positions, self.grid, self.state_positions, self.operator, correlation, None, length, self.layout
-        )
+        correlation = self.correlation
+        if correlation is not None and any(self.correlation_lengths):
+            correlation = self.types.correlation_at(positions, self.grid, self.correlation_lengths, correlation)
+        moved = self.changed(positions=positions, correlation=correlation)
         moved.moves, moved._lasting_memo = True, self._lasting_memo
         return moved
 
@@ -172,14 +206,8 @@ class Observer:
         key = "state", state_positions.tobytes()
 
         def widened() -> Observer:
-            same = self.operator, self.correlation, self.matrix, self.correlation_length
-            H = Observer(
-                self.positions,
-                self.grid,
-                state_positions,
-                *same,
-                self.layout.extended(len(state_positions), "parameters"),
-            )
+            layout = self.layout.extended(len(state_positions), "parameters")
+            H = self.changed(state_positions=state_positions, layout=layout)
             H.moves, H._lasting_memo = self.moves, self.lasting_memo(key, dict)
             return H
 

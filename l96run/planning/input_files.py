@@ -27,11 +27,12 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SystemFailure, under
 from l96run.runtime.lazy import LazyModule
 from l96run.runtime.text_files import HDF5_SIGNATURE, open_input, read_limited
-from l96run.storage.destination import NOT_OF_NATURE
+from l96run.storage.destination import is_of_nature
 from l96run.storage.reader import StoredFile
 
 if TYPE_CHECKING:
     from l96run.inputs.layouts.observations import ObservationTable
+    from l96run.inputs.layouts.row_types import WantedType
     from l96run.inputs.layouts.states import OutsideTruth
 
 # Most runs read no file, and need not import the readers.
@@ -181,9 +182,11 @@ class InputFiles:
         key = "time 0", json.dumps([seen.settings(), true.settings()]), frame
         return replace(frame, time_0=self.once(key, shared_time_0))
 
-    def observations(self, file: DataFile, frame: Frame, stations: int | None, rows_of_h: bool) -> "ObservationTable":
+    def observations(
+        self, file: DataFile, frame: Frame, stations: int | None, rows_of_h: bool, types: "tuple[WantedType, ...]" = ()
+    ) -> "ObservationTable":
         read, width = _observations.read_observations, stations or frame.grid.size
-        return self._interpreted("observations.file", file, frame, width, read, stations, rows_of_h)
+        return self._interpreted("observations.file", file, frame, width, read, stations, rows_of_h, types)
 
     def truth(self, file: DataFile, frame: Frame, width: int, observed_rows: int | None) -> "OutsideTruth":
         return self._interpreted("nature.file", file, frame, width, _states.read_truth, width, observed_rows)
@@ -260,8 +263,9 @@ class InputFiles:
             raise InputError(f"{path}: holds no truth; make a nature file with `l96run nature`")
         initial_truth = _optional(stored, "initial_truth")
         # Not its length, so that a run can be extended after its nature file was.
-        skipped = ("cycles", *NOT_OF_NATURE)
-        identity = {key: value for key, value in stored.header.identity.items() if not key.startswith(skipped)}
+        identity = {
+            key: value for key, value in stored.header.identity.items() if key != "cycles" and is_of_nature(key)
+        }
         first = b"" if initial_truth is None else initial_truth.tobytes()
         self.digests[path] = _digest(json.dumps(identity, sort_keys=True).encode() + first)
         self.understood.append(f"nature.file {path}: written by l96run; {stored.header.completed:,} cycles")

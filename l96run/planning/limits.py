@@ -11,7 +11,6 @@ from pathlib import Path
 from l96run.config.estimate import option_items
 from l96run.config.observation_options import MAX_STEPS_PER_CYCLE
 from l96run.config.schema import Config
-from l96run.observations.networks import Variables
 from l96run.runtime.errors import InputError, SettingError, SystemFailure
 from l96run.storage.layout import variable_of
 
@@ -61,7 +60,7 @@ def control_group_limits(membership: str, mount: Path) -> Iterator[int]:
 
 def memory_needed(config: Config, stations: int) -> float:
     numbers = 40.0 * (max(config.model.state_size, config.truth_model.state_size) + stations)
-    if config.observations.matrix is not None or isinstance(config.observations.network, Variables):
+    if any(one.has_rows or not config.observed_field(one).on_grid for one in config.observations.instruments.values()):
         numbers += 5.0 * stations * config.model.state_size
     if config.method is not None:
         is_localized = math.isfinite(config.method.taper.cutoff)  # Then each site has a copy of what is estimated.

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l96run.config.observation_options import ErrorOptions
+from l96run.config.observation_options import ErrorOptions, Instruments
 from l96run.config.schema import Config
 from l96run.geometry import Grid
 from l96run.geometry.centres import true_centres
 from l96run.models import layout_of
 from l96run.observations import Observer, Operator
+from l96run.observations.by_type import operator_by_type
 from l96run.observations.covariance import MAX_CORRELATED_STATIONS, SMALLEST_EIGENVALUE, exponential_correlation
+from l96run.observations.types import StationTypes
 from l96run.planning.input_files import InputFiles
 from l96run.planning.stations import Stations
 from l96run.runtime.arrays import Array
@@ -22,12 +24,8 @@ class Errors:
     variance: Array | None
     """Per station; None where a table gives one for every observation."""
     correlation: Array | None
-    length: float | None = None
-    """If the correlation follows from the stations' distances."""
-
-    def correlation_at(self, positions: Array, grid: Grid) -> Array | None:
-        """For stations that have moved."""
-        return exponential_correlation(positions, grid, self.length) if self.length else self.correlation
+    lengths: tuple[float, ...] = (0.0,)
+    """Of each type whose correlation follows from its stations' distances; otherwise 0."""
 
 
 @dataclass(frozen=True)
@@ -37,34 +35,87 @@ class Observing:
     true_H: Observer
     true: Errors
     assumed: Errors
+    """Without the `factors`."""
     bias: Array
+    assumed_bias: Array
+    factors: Array
+    """At each station: `assumed.factor` of its type, times that of all types."""
+    overrules: Array
+    """At each station: whether `assumed` gives its variance, so that a table's does not count."""
+
+    @property
+    def types(self) -> StationTypes:
+        return self.H.types
+
+    def assumed_variance(self, given: Array | None = None) -> Array:
+        """R's diagonal, from any variances[..., station] that a table gives, which are NaN where it gives none."""
+        usual = self.assumed.variance
+        if given is None or usual is None:
+            return self.factors * (usual if given is None else given)  # type: ignore[operator]
+        return self.factors * np.where(self.overrules | np.isnan(given), usual, given)
 
 
 def observing(config: Config, stations: Stations, files: InputFiles) -> Observing:
-    options, model, positions = config.observations, config.model, stations.positions
-    grid, matrix = model.grid, stations.matrix
+    model, positions, matrix, types = config.model, stations.positions, stations.matrix, stations.types
+    grid, blocks = model.grid, config.observations.instruments
     centres = positions if matrix is None else true_centres(matrix, model.positions(), grid)
-    with under("observations"):
-        true = _errors(options, Errors(None, None), centres, grid, files)
-        bias = _per_station(options.bias or 0.0, len(positions), "bias")
-    with under("observations.assumed"):
-        assumed = _errors(options.assumed, true, centres, grid, files)
-    if config.method is not None and config.method.uses_observations:
-        _require_invertible(config, assumed)
+    true, assumed, biases, assumed_biases = [], [], [], []
+    for (key, options), part, count in zip(blocks.items(), types.parts, types.counts, strict=True):
+        with under(key):
+            true.append(_errors(options, Errors(None, None), centres[part], len(centres), grid, files))
+            biases.append(_per_station(options.bias or 0.0, count, "bias"))
+        with under(f"{key}.assumed"):
+            assumed.append(_errors(options.assumed, true[-1], centres[part], len(centres), grid, files))
+            assumed_biases.append(_per_station(options.assumed.bias or 0.0, count, "bias"))
+        if config.method is not None and config.method.uses_observations:
+            _require_invertible(key, options, assumed[-1])
+    errors = _of_all_types(assumed, stations)
 
-    def observer(operator: Operator) -> Observer:
+    def observer(operators: list[Operator]) -> Observer:
+        operator, layout = operator_by_type(operators, types), layout_of(model)
         return Observer(
-            positions, grid, model.positions(), operator, assumed.correlation, matrix, assumed.length, layout_of(model)
+            positions, grid, model.positions(), operator, errors.correlation, matrix, errors.lengths, layout, types
         )
 
-    H = observer(options.assumed.operator or options.operator)
+    assumptions = [one.assumed for one in blocks.values()]
+    H = true_H = observer([one.assumed.operator or one.operator for one in blocks.values()])
+    if any(one.operator is not None for one in assumptions):
+        true_H = observer([one.operator for one in blocks.values()])
     if config.method is not None and config.method.needs_centres and not H.has_centre.all():
+        number = types.numbers[station := H.has_centre.argmin()]
         raise SettingError(
-            "observations.matrix",
-            f"row {H.has_centre.argmin()} (from 0) has no centre, and this method can localize only around one; use "
-            "letkf, enks or hybrid, or remove method.localization",
+            f"{types.key(types.names[number])}.matrix",
+            f"row {station - types.parts[number].start} (from 0) has no centre, and this method can localize only "
+            "around one; use letkf, enks or hybrid, or remove method.localization",
         )
-    return Observing(H, H if options.assumed.operator is None else observer(options.operator), true, assumed, bias)
+    shared = (config.observations.assumed.factor if types.is_declared else None) or 1.0
+    return Observing(
+        H,
+        true_H,
+        _of_all_types(true, stations),
+        errors,
+        np.concatenate(biases),
+        np.concatenate(assumed_biases),
+        types.per_station([shared * (one.factor or 1.0) for one in assumptions]),
+        types.per_station([one.error_variance is not None or one.error_covariance is not None for one in assumptions]),
+    )
+
+
+def _of_all_types(errors: list[Errors], stations: Stations) -> Errors:
+    """Errors of different types are independent. Where a table gives all of a type's variances, it has their mean."""
+    if len(errors) == 1:
+        return errors[0]
+    table, count = stations.table, len(stations.positions)
+    variance = np.empty(count)
+    correlation = None if all(one.correlation is None for one in errors) else np.eye(count)
+    for one, part in zip(errors, stations.types.parts, strict=True):
+        if one.variance is not None:
+            variance[part] = one.variance
+        elif table is not None:
+            variance[part] = table.variance[table.entries_of(part)].mean()
+        if correlation is not None and one.correlation is not None:
+            correlation[part, part] = one.correlation
+    return Errors(variance, correlation, tuple(one.lengths[0] for one in errors))
 
 
 def _per_station(value: float | tuple[float, ...], count: int, key: str) -> Array:
@@ -73,12 +124,13 @@ def _per_station(value: float | tuple[float, ...], count: int, key: str) -> Arra
     return np.full(count, value)
 
 
-def _errors(options: ErrorOptions, unset: Errors, centres: Array, grid: Grid, files: InputFiles) -> Errors:
+def _errors(options: ErrorOptions, unset: Errors, centres: Array, total: int, grid: Grid, files: InputFiles) -> Errors:
+    """Of one type, among a `total` of stations."""
     count, matrix, length = len(centres), options.error_covariance, options.error_correlation_length
-    if (length or matrix is not None) and count > MAX_CORRELATED_STATIONS:
+    if (length or matrix is not None) and total > MAX_CORRELATED_STATIONS:
         raise SettingError(
             "error_correlation_length" if length else "error_covariance",
-            f"correlated errors need a {count:,} x {count:,} matrix, above the limit of "
+            f"correlated errors need a {total:,} x {total:,} matrix, above the limit of "
             f"{MAX_CORRELATED_STATIONS:,} stations; use fewer stations or independent errors",
         )
     if matrix is not None:
@@ -89,7 +141,7 @@ def _errors(options: ErrorOptions, unset: Errors, centres: Array, grid: Grid, fi
         variance = _per_station(options.error_variance, count, "error_variance")
     if length is not None:
         correlation = exponential_correlation(centres, grid, length) if length else None
-    return Errors(variance, correlation, unset.length if length is None else length)
+    return Errors(variance, correlation, unset.lengths if length is None else (length,))
 
 
 def _from_matrix(R: Array) -> Errors:
@@ -100,9 +152,9 @@ def _from_matrix(R: Array) -> Errors:
     return Errors(variance, correlation if np.count_nonzero(correlation) > len(R) else None)
 
 
-def _require_invertible(config: Config, assumed: Errors) -> None:
+def _require_invertible(block_key: str, options: Instruments, assumed: Errors) -> None:
     def fault(usual_key: str, problem: str) -> SettingError:
-        blocks = ("observations.assumed", config.observations.assumed), ("observations", config.observations)
+        blocks = (f"{block_key}.assumed", options.assumed), (block_key, options)
         given = (
             f"{name}.{key}"
             for name, block in blocks
@@ -111,7 +163,7 @@ def _require_invertible(config: Config, assumed: Errors) -> None:
         )
         return SettingError(
             next(given),
-            f"{problem}, and the method needs its inverse; set observations.assumed to an R that has one",
+            f"{problem}, and the method needs its inverse; set {block_key}.assumed to an R that has one",
         )
 
     if assumed.variance is not None and assumed.variance.min() < 1e-100:

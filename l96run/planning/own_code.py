@@ -49,8 +49,9 @@ def _models(config: Config) -> list[tuple[str, Model]]:
 
 
 def _operators(config: Config) -> list[tuple[str, Operator]]:
-    options = config.observations
-    found = ("observations.operator", options.operator), ("observations.assumed.operator", options.assumed.operator)
+    found: list[tuple[str, Operator | None]] = []
+    for key, options in config.observations.instruments.items():
+        found += (f"{key}.operator", options.operator), (f"{key}.assumed.operator", options.assumed.operator)
     return [(key, one) for key, one in found if one is not None and not is_built_in(type(one))]
 
 

@@ -29,7 +29,7 @@ from l96run.planning.start import settle_start
 from l96run.planning.stations import stations_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import Key, SettingError, under
-from l96run.storage.destination import NOT_OF_NATURE
+from l96run.storage.destination import is_of_nature
 from l96run.storage.header import Header
 from l96run.storage.layout import is_reserved
 from l96run.storage.thinning import check_thinning
@@ -68,8 +68,8 @@ class Plan:
     @cached_property
     def moves(self) -> bool:
         """Whether each cycle has its own positions. Then `observing.H` has only the right count."""
-        network = self.config.observations.network
-        return hasattr(self.table, "position") or (network is not None and network.moves(self.config.model.grid))
+        networks = (one.network for one in self.config.observations.instruments.values() if one.network is not None)
+        return hasattr(self.table, "position") or any(network.moves(self.config.model.grid) for network in networks)
 
     @cached_property
     def nature_settings(self) -> dict[str, Any]:
@@ -89,8 +89,8 @@ class Plan:
         settings = self.nature_settings if self.kind == "nature" else self.config.settings()
         used = set(_paths(settings))
         inputs = {path: digest for path, digest in self.files.digests.items() if path in used}
-        unused = tuple(f"{key}." for key in NOT_OF_NATURE) if self.kind == "nature" else ()
-        code = {key: digest for key, digest in plugins.digests(self.config).items() if not f"{key}.".startswith(unused)}
+        code = plugins.digests(self.config)
+        code = {key: digest for key, digest in code.items() if self.kind != "nature" or is_of_nature(key)}
         grid, layout = self.config.model.grid, layout_of(self.config.model)
         return Header(
             self.kind,
@@ -101,6 +101,7 @@ class Plan:
             moves=self.moves,
             declared=self.declared if self.config.method else None,
             layout=layout if layout.is_declared else None,
+            types=self.observing.types if self.observing.types.is_declared else None,
         )
 
 
@@ -128,7 +129,7 @@ def _plan(
     source: Source, config: Config, files: InputFiles, keep_method: bool = True, moves: bool | None = None
 ) -> Plan:
     files.given = source.tables
-    stored, reuses_observations, stored_stations = None, False, None
+    stored, reuses_observations, stored_stations = None, False, {}
     if (truth_file := config.nature.file) is not None:
         with under("nature.file"):
             stored = files.nature(truth_file.path) if truth_file.is_bare and files.is_ours(truth_file.path) else None
@@ -145,7 +146,7 @@ def _plan(
     for index, update in enumerate(config.robust):
         with under(f"robust.{index}"):
             update.check_stations(len(stations.positions))
-    _check_station_lists(config, len(stations.positions))
+    _check_withheld(config, len(stations.positions))
     observed, table = observing(config, stations, files), stations.table
     outside = _outside_truth(config, files, table, observed) if truth_file and not stored else None
     if stored is not None and stations.matrix is not None:  # Its file may have changed since.
@@ -191,14 +192,11 @@ def _check_added(method: Method) -> None:
             )
 
 
-def _check_station_lists(config: Config, count: int) -> None:
-    withheld, bias = config.observations.withhold or (), config.observations.assumed.bias
+def _check_withheld(config: Config, count: int) -> None:
+    withheld = config.observations.withhold or ()
     if withheld and withheld[-1] >= count:
         problem = f"there is no station {withheld[-1]}; the {count} stations are numbered from 0 to {count - 1}"
         raise SettingError("observations.withhold", problem)
-    if isinstance(bias, tuple) and len(bias) != count:
-        problem = f"has {len(bias)} values for {count} stations; give one number, or one for each"
-        raise SettingError("observations.assumed.bias", problem)
 
 
 def _outside_truth(
@@ -234,6 +232,11 @@ def steps_per_cycle(truth: Model, config: Config) -> int:
             f"has {truth.state_size} variables on {truth.size} sites, but `model` has {model.state_size} on "
             f"{model.size}; give both the same size",
         )
+    own, true = layout_of(model), layout_of(truth)
+    for ours, theirs in zip(own, true, strict=False) if own.is_declared and true.is_declared else ():
+        if ours.label != theirs.label:
+            problem = f"has the field {theirs.label} where `model` has {ours.label}; give both the same fields"
+            raise SettingError("nature.model", problem)
     steps = round(config.interval / truth.dt)
     if not math.isclose(steps * truth.dt, config.interval, rel_tol=1e-9):
         raise SettingError("nature.model.dt", f"must divide the cycle of {config.interval:g} into whole steps")

@@ -4,20 +4,21 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from l96run.config.observation_options import ERROR_KEYS
+from l96run.config.observation_options import ERROR_KEYS, Observations, instruments_in, without_keys
 from l96run.config.schema import Config, validate
 from l96run.config.source import Source
+from l96run.models import layout_of
 from l96run.planning.input_files import StoredNature
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
-from l96run.storage.destination import NOT_OF_NATURE
+from l96run.storage.destination import is_of_nature
 
 
 def of_nature(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings that decide the truth and the observations."""
-    kept = {key: value for key, value in settings.items() if key not in NOT_OF_NATURE}
-    observing = kept["observations"].items()
-    return kept | {"observations": {key: item for key, item in observing if f"observations.{key}" not in NOT_OF_NATURE}}
+    kept = {key: value for key, value in settings.items() if is_of_nature(key)}
+    others = [key for key in Observations.model_fields if not is_of_nature(f"observations.{key}")]
+    return kept | {"observations": without_keys(kept["observations"], others)}
 
 
 def _stored_observations(stored: StoredNature) -> dict[str, Any]:
@@ -27,19 +28,37 @@ def _stored_observations(stored: StoredNature) -> dict[str, Any]:
 def with_stored_observations(source: Source, stored: StoredNature) -> tuple[Config, bool]:
     """The config's observation keys laid over the nature file's, and whether that changed nothing."""
     data, theirs = source.with_absolute_paths(), _stored_observations(stored)
-    ours = {key: value for key, value in (data.get("observations") or {}).items() if value is not None}
-    inherited = theirs if "file" not in ours and "file" not in theirs else {"every": theirs["every"]}
-    if "error_covariance" in ours or ("error_covariance" in theirs and set(ours) & set(ERROR_KEYS)):
-        inherited = {key: value for key, value in inherited.items() if key not in ERROR_KEYS}
-    if ours.keys() & {"network", "matrix"}:
-        inherited = {key: value for key, value in inherited.items() if key not in ("network", "matrix")}
-    config = validate(data | {"observations": inherited | ours})
+    ours = _given(data.get("observations"))
+    is_simulated = "file" not in ours and "file" not in theirs
+    merged = _laid_over(theirs if is_simulated else {"every": theirs["every"]}, ours)
+    config = validate(data | {"observations": merged})
     every = _interval(stored) / config.model.dt
     follows = "every" not in ours or stored.file.shapes["site"][0] > config.model.state_size
     if follows and math.isclose(every, round(every), rel_tol=1e-9) and round(every) != theirs["every"]:
         theirs = theirs | {"every": round(every)}  # The same cycles, in this model's steps.
-        config = validate(data | {"observations": inherited | {"every": round(every)} | ours})
-    return config, "file" not in theirs and of_nature(config.settings())["observations"] == theirs
+        config = validate(data | {"observations": merged | {"every": ours.get("every", round(every))}})
+    final = of_nature(config.settings())["observations"]
+    return config, "file" not in theirs and final == theirs and [*instruments_in(final)] == [*instruments_in(theirs)]
+
+
+def _given(block: Any) -> dict[str, Any]:
+    return {key: value for key, value in (block or {}).items() if value is not None}
+
+
+def _laid_over(theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
+    """Each of our keys replaces theirs, and any that would contradict it. Types are laid over each other by name."""
+    if isinstance(types := ours.get("types"), dict):
+        known = theirs.get("types", {})
+        laid = {
+            name: _laid_over(known[name], _given(one)) if name in known and isinstance(one, dict | None) else one
+            for name, one in types.items()
+        }
+        return {"every": theirs["every"]} | ours | {"types": known | laid}
+    if "error_covariance" in ours or ("error_covariance" in theirs and set(ours) & set(ERROR_KEYS)):
+        theirs = without_keys(theirs, ERROR_KEYS)
+    if ours.keys() & {"network", "matrix"}:
+        theirs = without_keys(theirs, ("network", "matrix"))
+    return theirs | ours
 
 
 def _interval(stored: StoredNature) -> float:
@@ -60,11 +79,20 @@ def fitted_to(config: Config, stored: StoredNature) -> StoredNature:
     if stored.file.header.grid not in (None, model.grid) or stored.file.grid.shape != model.grid.shape:
         problem = f"{stored.file.path} is on a {stored.file.grid}, but the model has another, a {model.grid}"
         raise SettingError("nature.file", f"{problem}; use the model that made it, or make a new nature run")
+    _check_fields(config, stored)
     _check_interval(config, stored)
     if model.state_size == size:
         return stored
     start = None if stored.initial_truth is None else stored.initial_truth[: model.size]
     return replace(stored, initial_truth=start, width=model.size)
+
+
+def _check_fields(config: Config, stored: StoredNature) -> None:
+    ours, theirs = layout_of(config.model), stored.file.layout
+    for own, other in zip(ours, theirs, strict=False) if ours.is_declared and theirs.is_declared else ():
+        if own.label != other.label:
+            problem = f"{stored.file.path} has the field {other.label} where the model has {own.label}"
+            raise SettingError("nature.file", f"{problem}; use the model that made it, or make a new nature run")
 
 
 def _check_interval(config: Config, stored: StoredNature) -> None:
@@ -78,8 +106,14 @@ def _check_interval(config: Config, stored: StoredNature) -> None:
         )
 
 
-def same_stations(config: Config, stored: StoredNature) -> Array | None:
-    """The file's stations, if its network is the config's."""
-    network = config.observations.network
-    is_same = network is not None and network.settings() == _stored_observations(stored).get("network")
-    return stored.stations if is_same else None
+def same_stations(config: Config, stored: StoredNature) -> dict[str, Array]:
+    """By key, the file's stations of each type whose network is the config's, and stands on the model's grid."""
+    theirs, types, found = instruments_in(_stored_observations(stored)), stored.file.types, {}
+    for key, part, field in zip(theirs, types.parts, types.fields, strict=True):
+        ours = config.observations.instruments.get(key)
+        if ours is None or ours.network is None or stored.stations is None or field is None:
+            continue
+        is_on_grid = config.observed_field(ours).on_grid and stored.file.layout[field].on_grid
+        if is_on_grid and ours.network.settings() == theirs[key].get("network"):
+            found[key] = stored.stations[part]
+    return found

@@ -1,12 +1,13 @@
 """A table whose places seldom recur, held a cycle at a time, so that it costs what it holds."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from l96run.config.schema import Config
 from l96run.inputs.layouts.observations import ObservationTable
+from l96run.planning.stations import OfOneType
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
@@ -28,10 +29,15 @@ class SlottedTable(ObservationTable):
         return super().block(first, count) | {"position": positions}
 
 
-def laid_out(config: Config, table: ObservationTable, moves: bool | None) -> ObservationTable:
-    """The table by station or in slots. `moves` overrules the config, to agree with a stored result."""
+def laid_out(
+    config: Config, table: ObservationTable, parts: list[OfOneType], moves: bool | None
+) -> tuple[ObservationTable, list[OfOneType]]:
+    """The table and its types' stations, by station or in slots. `moves` overrules the config, for a stored result."""
     wanted = config.output.by_station
-    has_places = not table.is_matrix and config.observations.matrix is None and config.observations.network is None
+    has_places = not table.is_matrix and all(
+        one.matrix is None and one.network is None and config.observed_field(one).on_grid
+        for one in config.observations.instruments.values()
+    )
     if moves is None and wanted is False:
         if not has_places:
             raise SettingError("output.by_station", "false needs a file with a row for each observation and its place")
@@ -39,7 +45,7 @@ def laid_out(config: Config, table: ObservationTable, moves: bool | None) -> Obs
             raise SettingError(key, "goes by station, but output.by_station is false; remove one of them")
     if moves is None:
         moves = _is_wasteful(config, table) and not _key_by_station(config) if wanted is None else not wanted
-    return _in_slots(table) if moves and has_places else table
+    return _in_slots(table, parts) if moves and has_places else (table, parts)
 
 
 def _is_wasteful(config: Config, table: ObservationTable) -> bool:
@@ -49,8 +55,8 @@ def _is_wasteful(config: Config, table: ObservationTable) -> bool:
 
 def _key_by_station(config: Config) -> str | None:
     """A setting that tells the stations apart, if there is one."""
-    options = config.observations
-    blocks: dict[str, Any] = {"observations": options, "observations.assumed": options.assumed}
+    blocks: dict[str, Any] = {"observations": config.observations} | config.observations.instruments
+    blocks |= {f"{key}.assumed": options.assumed for key, options in blocks.items()}
     blocks |= {f"robust.{index}": update for index, update in enumerate(config.robust)}
     for name, block in blocks.items():
         for key, value in block:
@@ -59,19 +65,25 @@ def _key_by_station(config: Config) -> str | None:
     return None
 
 
-def _in_slots(table: ObservationTable) -> SlottedTable:
-    assert table.stations is not None
+def _in_slots(table: ObservationTable, parts: list[OfOneType]) -> tuple[SlottedTable, list[OfOneType]]:
+    """Each type gets as many slots as it has observations in its fullest cycle."""
     order = np.lexsort([table.station, table.cycle])  # A serial filter takes them in the same order either way.
     cycle, station = table.cycle[order], table.station[order]
-    slot = np.arange(cycle.size) - np.searchsorted(cycle, cycle)
-    count = int(slot.max()) + 1
+    kind = np.repeat(np.arange(len(parts)), [len(one.positions) for one in parts])[station]
+    slot, count, slotted = np.empty(cycle.size, np.int64), 0, []
+    for number, one in enumerate(parts):
+        own = cycle[kind == number]
+        rank = np.arange(own.size) - np.searchsorted(own, own)
+        slot[kind == number], slots = count + rank, int(rank.max(initial=0)) + 1
+        slotted.append(replace(one, positions=one.positions[np.arange(slots) * len(one.positions) // slots]))
+        count += slots
     changed: dict[str, Any] = {
-        "stations": table.stations[np.arange(count) * table.count // count],
+        "stations": np.concatenate([one.positions for one in slotted]),
         "count": count,
         "cycle": cycle,
         "station": slot,
         "value": table.value[order],
         "variance": table.variance[order],
-        "position": table.stations[station],
+        "position": np.concatenate([one.positions for one in parts])[station],
     }
-    return SlottedTable(**({one.name: getattr(table, one.name) for one in fields(table)} | changed))
+    return SlottedTable(**({one.name: getattr(table, one.name) for one in fields(table)} | changed)), slotted

@@ -19,3 +19,9 @@ SCORED, TRAINING, CLIMATE, FORECAST = range(4)
 
 def stream(seed: int, purpose: str, period: int = SCORED) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(period, _PURPOSES.index(purpose))))
+
+
+def stream_of_type(seed: int, purpose: str, number: int, period: int = SCORED) -> np.random.Generator:
+    """For the type of observation with this number. The first has the stream of a config without types."""
+    rng = stream(seed, purpose, period)
+    return rng.spawn(number)[-1] if number else rng

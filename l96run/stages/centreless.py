@@ -14,7 +14,7 @@ import numpy as np
 from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
 from l96run.covariances.localization import Localization
 from l96run.covariances.taper_root import TaperRoot
-from l96run.observations import CycleObservations, Observer
+from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
 from l96run.stages.influence import from_spread
 from l96run.stages.prior import Prior
@@ -52,8 +52,7 @@ def centred_part(prior: Prior) -> Prior:
     """With only the observations that have a centre, and with independent errors."""
     given, network = prior.observations, prior.observations.H.network
     keep = given.H.has_centre
-    same = network.positions, network.grid, network.state_positions, network.operator
-    independent = network.memo("independent", lambda: Observer(*same, None, network.matrix))
+    independent = network.memo("independent", lambda: network.changed(correlation=None))
     H = independent.part(np.isin(network.index, given.H.index[keep]))
     y, mean, anomalies = (
         given.decorrelate(values).compress(keep, -1)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -14,12 +15,16 @@ from l96run.storage.layout import ALWAYS_STORED
 from l96run.storage.reader import StoredFile
 from l96run.storage.thinning import Thinning
 
-NOT_OF_NATURE = (
-    *("burn_in", "initial", "method", "inflation", "robust", "estimate", "output"),
-    *("observations.assumed", "observations.withhold"),
+_NOT_OF_NATURE = re.compile(
+    r"(burn_in|initial|method|inflation|robust|estimate|output|observations(\.types\.[^.]+)?\.(assumed|withhold))(\.|$)"
 )
 _THINNING = ("output.datasets", "output.every")
 log = logging.getLogger("l96run")
+
+
+def is_of_nature(key: str) -> bool:
+    """Whether the setting with this dotted key decides the truth or the observations."""
+    return not _NOT_OF_NATURE.match(key)
 
 
 class Destination:
@@ -40,7 +45,8 @@ class Destination:
         """Why the stored file is not this experiment, if it is not."""
         if (stored.kind, self.header.kind) == ("nature", "assimilation"):
             # A result holds its own nature run, so nothing is lost by taking that one's place.
-            differences = self.header.differences(stored.header, NOT_OF_NATURE)
+            others = tuple(key for key in self.header.identity | stored.header.identity if not is_of_nature(key))
+            differences = self.header.differences(stored.header, others)
             if not differences and not self.header.thinning.covers(Thinning(ALWAYS_STORED["nature"])):
                 return "holds the whole nature run, of which this result would keep only a part"
         elif stored.kind != self.header.kind:

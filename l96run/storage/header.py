@@ -14,6 +14,7 @@ from l96run.config.yaml_writer import one_line, to_stored
 from l96run.extension.declared import Declared
 from l96run.geometry import Grid
 from l96run.geometry.fields import StateLayout
+from l96run.observations.types import StationTypes
 from l96run.runtime.errors import InputError
 from l96run.storage.layout import FORMAT_VERSION
 from l96run.storage.thinning import Thinning
@@ -52,11 +53,13 @@ class Header:
     """Whether the axis `station` counts the observations of a cycle, whose places are in the dataset `position`."""
     layout: StateLayout | None = None
     """If the model declares its fields."""
+    types: StationTypes | None = None
+    """If the config has `observations.types`."""
 
     @property
     def format_version(self) -> int:
         """The lowest that holds the file."""
-        if self.layout is not None:
+        if self.layout is not None or self.types is not None:
             return 4
         return 3 if self.grid or self.moves else 1 if self.thinning.is_whole else 2
 
@@ -81,6 +84,8 @@ class Header:
             )
 
         flat = _flattened(by_content(self.config), "")
+        if types := self.config.get("observations", {}).get("types"):
+            flat["observations.types"] = list(types)  # Their order numbers the stations.
         flat |= {f"{key}.plug-in": f"a file with digest {digest}" for key, digest in self.plugins.items()}
         return {key: value for key, value in flat.items() if key != "output.file"}
 
@@ -126,6 +131,8 @@ class Header:
             file.attrs["fields"] = json.dumps(self.layout.as_json())
         if self.declared is not None:
             file.attrs["declared"] = json.dumps(self.declared.plain())
+        if self.types is not None:
+            file.attrs["types"] = json.dumps(self.types.as_json())
         for name in _OPTIONAL:
             if value := getattr(self, name):
                 file.attrs[name] = json.dumps(value)
@@ -161,6 +168,7 @@ def read_header(file: h5py.File, name: str) -> Header:
         overflowed=attributes.get("overflowed"),
         grid=Grid(**json.loads(attributes["grid"])) if "grid" in attributes else None,
         layout=StateLayout.from_json(json.loads(attributes["fields"])) if "fields" in attributes else None,
+        types=StationTypes.from_json(json.loads(attributes["types"])) if "types" in attributes else None,
         declared=Declared.from_plain(json.loads(attributes["declared"])) if "declared" in attributes else None,
         **{name: json.loads(attributes[name]) for name in _OPTIONAL if name in attributes},
     )

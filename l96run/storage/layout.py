@@ -64,6 +64,7 @@ VARIABLES = {
     "initial_observation": Variable(("station",), "observation at time 0"),
     "initial_position": Variable(("station", "axis"), "position of the observation at time 0"),
     "station_position": Variable(("station", "axis"), "position of the station"),
+    "station_type": Variable(("station",), "number of the station's type in the attribute `types`"),
     "site_position": Variable(("site", "axis"), "position of the state variable"),
     "observation_matrix": Variable(("station", "site"), "H, the weight of each site in each observation"),
     "background_covariance": Variable(("site", "other_site"), "static B"),

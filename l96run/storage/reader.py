@@ -11,10 +11,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from l96run.config.observation_options import instruments_in
 from l96run.extension.declared import Declared
 from l96run.extension.quantities import Quantity
 from l96run.geometry import Grid
 from l96run.geometry.fields import IMPLIED_NAMES, StateLayout
+from l96run.observations.types import StationTypes
 from l96run.runtime.arrays import Array, Block, block_length
 from l96run.runtime.errors import InputError
 from l96run.runtime.text_files import HDF5_SIGNATURE, open_input
@@ -113,6 +115,19 @@ class StoredFile:
         from l96run.config.declarations import declared_by_built_ins
 
         return declared_by_built_ins(self.config)
+
+    @functools.cached_property
+    def types(self) -> StationTypes:
+        """The types of observation of a result or a nature run."""
+        matrix = self["observation_matrix"] if self.header.types is None and "observation_matrix" in self else None
+        return self.header.types or StationTypes.single(self.shapes["station"][0], self.layout, matrix)
+
+    @property
+    def assumed_bias(self) -> Array:
+        """What the method subtracted from each station's observations."""
+        blocks = instruments_in(self.config["observations"]).values()
+        biases = ((one.get("assumed") or {}).get("bias", 0.0) for one in blocks)
+        return np.concatenate([np.full(n, bias, float) for n, bias in zip(self.types.counts, biases, strict=True)])
 
     @property
     def added_quantities(self) -> tuple[Quantity, ...]:

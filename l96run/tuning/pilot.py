@@ -36,7 +36,7 @@ def run_pilot(runner: TrialRunner, span: Span) -> Pilot | None:
     plan, cycles = runner.plan, span.pilot_cycles
     method = {"name": "letkf", "members": 20, "localization": {"length": 1.25 * shortest_useful_length(plan)}}
     common: Settings = {"method": method, "robust": None}
-    if plan.config.assumed_law.name != "gaussian":
+    if plan.config.assumes_heavy_tails:
         common[f"{ASSUMED}.error_distribution"] = "gaussian"
     pilots, climate = [common | {"inflation": inflation} for inflation in _INFLATIONS], Opening()
     trials = [Trial(pilot | _LEARNING_R, climate, cycles * 2 // 3, cycles) for pilot in pilots]

@@ -1,7 +1,7 @@
 """The long layout: a row for each observation, with its time, site and value."""
 
 import graphlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ from l96run.inputs.layouts.names import (
 )
 from l96run.inputs.layouts.places import is_place, positions_in
 from l96run.inputs.layouts.reading import Reading
+from l96run.inputs.layouts.row_types import WantedType, type_column, type_numbers
 from l96run.runtime.arrays import Array
 
 
@@ -38,6 +39,8 @@ class Entries:
     station: Array
     columns: dict[str, Array]
     """By role."""
+    sites_by_type: tuple[Array, ...] | None = None
+    """If the config has types: the sites of each one's stations. Then `stations` only counts them."""
 
 
 def is_long_header(cells: list[str], given: Mapping[str, int | str], values: Synonyms, axes: int) -> bool:
@@ -50,7 +53,7 @@ def long_roles(reading: Reading, values: Synonyms) -> dict[str, str] | None:
     """The field for each role, if the table has this layout."""
     table, options = reading.table, reading.options
     vectors = [name for name, field in table.fields.items() if len(field.extent) <= 1]
-    given = options.roles
+    given = {role: name for role, name in options.roles.items() if role != "type"}
     if isinstance(options.variable, str) and _dotted(options.variable) in map(_dotted, vectors):
         given["value"] = options.variable
     elif options.variable is not None:
@@ -110,36 +113,60 @@ def kept_rows(reading: Reading, shape: tuple[int, ...]) -> tuple[Array, list[str
     return kept, names
 
 
-def read_long(reading: Reading, roles: dict[str, str], numbered: int | None = None) -> Entries:
+def read_long(
+    reading: Reading, roles: dict[str, str], numbered: int | None = None, types: Sequence[WantedType] = ()
+) -> Entries:
     """With `numbered`, a site is one of so many things, such as the rows of H, and no place on the grid."""
     table = reading.table
     reading.refuse("time_axis", "has a row for each observation")
     columns = {role: table.fields[roles[role]].values.ravel() for role in roles if role in ("value", *ERRORS)}
     kept, flags = kept_rows(reading, columns["value"].shape)
     kept &= _passed(reading, flags, kept & ~np.isnan(columns["value"]))
+    values, kind = np.where(kept, columns["value"], np.nan), np.zeros(kept.size, np.int64)
+    if column := type_column(reading, types, roles) if types else None:
+        kind = type_numbers(reading, column, types, ~np.isnan(values))
     places = [table.fields[name].values.ravel() for role, name in roles.items() if is_place(role)]
-    columns["value"] = reading.without_fills(np.where(kept, columns["value"], np.nan), mixed(*places))
+    columns["value"] = reading.without_fills(values, mixed(*places, kind.astype(float)))
     present = ~np.isnan(columns["value"])
     if not present.any():
         raise table.fault("holds no observations" + (" that 'keep' lets through" if flags else ", only missing values"))
-    _name_unused(reading, [*roles.values(), *flags], table.fields[roles["value"]].extent)
-    site = positions_in(reading, roles, present, reading.frame.grid if numbered is None else Grid.ring(numbered))
+    _name_unused(reading, [*roles.values(), *flags, column or ""], table.fields[roles["value"]].extent)
+    grids = [one.grid for one in types] or [reading.frame.grid if numbered is None else Grid.ring(numbered)]
+    sites = {}
+    for grid in dict.fromkeys(grids):
+        own = present & np.isin(kind, [number for number, other in enumerate(grids) if other == grid])
+        sites[grid] = positions_in(reading, roles, own, grid) if own.any() else np.nan * grid.points(0 * kind)
     cycle = cycles_by_time(reading, times_in(reading, roles), present)
     if (early := present & (cycle < 0)).any():
         reading.note(f"{early.sum():,} observations before cycle 0 are left out")
     rows = np.flatnonzero(present & (cycle >= 0))
     if not rows.size:
         raise table.fault("holds no observations from cycle 0 on; raise 'first_cycle'")
-    last, is_listed = int(np.nanmax(cycle)), kept & ~np.isnan(site.reshape(len(site), -1)).any(axis=1)
-    positions, place = np.unique(site[is_listed], return_inverse=True, axis=0 if site.ndim > 1 else None)
-    rows = rows[np.argsort(cycle[rows], kind="stable")]
-    place = place.ravel()[is_listed.cumsum()[rows] - 1]
+    last, rows = int(np.nanmax(cycle)), rows[np.argsort(cycle[rows], kind="stable")]
     cycle, columns = cycle[rows].astype(np.int64), {role: values[rows] for role, values in columns.items()}
+    station, by_type = np.empty(rows.size, np.int64), []
+    for number, grid in enumerate(grids):
+        own = kind[rows] == number
+        part = rows[own], cycle[own], {role: values[own] for role, values in columns.items()}
+        positions, numbers = _numbered_stations(table, sites[grid], kept & (kind == number), *part)
+        station[own] = sum(map(len, by_type)) + numbers
+        by_type.append(positions)
+    stations = np.arange(sum(map(len, by_type))) if types else by_type[0]
+    return Entries(stations, last, cycle, station, columns | {"row": rows}, tuple(by_type) if types else None)
+
+
+def _numbered_stations(
+    table: Table, site: Array, kept: Array, rows: Array, cycle: Array, columns: dict[str, Array]
+) -> tuple[Array, Array]:
+    """The positions of the stations in the `kept` rows, and the station of each of the `rows` that hold a value."""
+    is_listed = kept & ~np.isnan(site.reshape(len(site), -1)).any(axis=1)
+    positions, place = np.unique(site[is_listed], return_inverse=True, axis=0 if site.ndim > 1 else None)
+    place = place.ravel()[is_listed.cumsum()[rows] - 1]
     stations, station = _stations(table, positions, place, cycle, rows, columns)
-    if table.keeps_order:
+    if table.keeps_order and rows.size:
         order = _file_order(station, cycle, len(stations))
         stations, station = stations[order], np.argsort(order)[station]
-    return Entries(stations, last, cycle, station, columns | {"row": rows})
+    return stations, station
 
 
 def _name_unused(reading: Reading, used: list[str], extent: tuple[int, ...]) -> None:

@@ -1,6 +1,6 @@
 """The user's own observations, from either layout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,10 @@ from l96run.inputs.layouts.matrix import Matrix, Wanted
 from l96run.inputs.layouts.matrix_layout import read_matrix
 from l96run.inputs.layouts.names import OBSERVED
 from l96run.inputs.layouts.reading import Reading
+from l96run.inputs.layouts.row_types import WantedType
 from l96run.inputs.layouts.unrolling import unroll_moving_stations
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import SettingError
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,12 @@ class ObservationTable:
     """NaN where the file gives none."""
     undated_rows: int | None
     """How many cycles its rows span, if they have no times."""
+    sites_by_type: tuple[Array, ...] | None = field(default=None, kw_only=True)
+    """Of a long table beside `observations.types`: the sites of each type's stations."""
+
+    def entries_of(self, stations: slice) -> Array:
+        """Which entries are of these stations."""
+        return (self.station >= stations.start) & (self.station < stations.stop)
 
     @cached_property
     def most_in_a_cycle(self) -> int:
@@ -49,21 +57,31 @@ class ObservationTable:
         return dict(zip(("observation", "variance"), self.rows(first, count), strict=True))
 
 
-def read_observations(reading: Reading, stations: int | None, rows_of_h: bool) -> ObservationTable:
+def read_observations(
+    reading: Reading, stations: int | None, rows_of_h: bool, types: tuple[WantedType, ...] = ()
+) -> ObservationTable:
     """`stations` is how many the config describes. With `rows_of_h`, a site is a row of observations.matrix."""
-    if "observation_matrix" in reading.table.fields and not rows_of_h:
+    if "observation_matrix" in reading.table.fields and not (rows_of_h or types):
         raise reading.table.fault("was observed through a matrix H; give that as observations.matrix too")
+    if "type" in reading.options.roles and not types:
+        raise SettingError("columns.type", "would be ignored, since the config has no observations.types; remove it")
     undated = None
     unroll_moving_stations(reading)
     if roles := long_roles(reading, OBSERVED):
         reading.understood.append("a row for each observation")
-        entries = read_long(reading, roles, stations if rows_of_h else None)
+        entries = read_long(reading, roles, stations if rows_of_h else None, types)
         positions: Array | None = entries.stations
     else:
         reading.understood.append("a matrix of times by stations")
         advice = (
             "set model.size or observations.network to match, or list the columns to use as 'variable' under 'file'"
         )
+        if types:
+            counts = ", then ".join(f"{one.count} of {one.name}" for one in types)
+            reading.understood.append(f"its columns are {counts}")
+            advice = f"its columns must be {counts}; give each type its network, or list the columns as 'variable'"
+        if "type" in reading.options.roles:
+            raise SettingError("columns.type", "needs a row for each observation, with its time, site and value")
         wanted = Wanted(
             stations or reading.frame.grid.size, "stations", advice, "observation", takes_labels=stations is None
         )
@@ -73,7 +91,7 @@ def read_observations(reading: Reading, stations: int | None, rows_of_h: bool) -
     value, variance = entries.columns["value"], _variance(reading, entries)
     table = ObservationTable(
         positions, len(entries.stations), not roles, entries.last_cycle, entries.cycle, entries.station, value,
-        variance, undated,
+        variance, undated, sites_by_type=entries.sites_by_type,
     )  # fmt: skip
     _describe(reading, table)
     return table

@@ -1,11 +1,14 @@
 import functools
 
+import numpy as np
+
 from l96run.covariances.localization import Localization
 from l96run.extension.options import option
 from l96run.extension.registry import Choice, register
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import SquareRootFilter
 from l96run.methods.ensemble.serial import SerialFilter
+from l96run.observations import Observer
 from l96run.observations.error_laws import ErrorLaw
 from l96run.runtime.arrays import Array
 from l96run.runtime.lazy import LazyModule
@@ -29,10 +32,12 @@ class RankHistogramFilter(SquareRootFilter, SerialFilter):
     members: int = option(20, "ensemble size", ge=2, le=10**15)
     localization: Choice[Localization] = option("gaspari_cohn", "the taper", validate_default=True)
 
-    def histogram(self, problem: Problem) -> tuple[Array, Array]:
-        return _tables(problem.error_law, self.members)
+    def histogram(self, problem: Problem, H: Observer) -> tuple[Array, Array, Array]:
+        return *_tables(problem.error_laws, self.members), H.types.numbers
 
 
 @functools.lru_cache(maxsize=1)
-def _tables(law: ErrorLaw, members: int) -> tuple[Array, Array]:
-    return kernels.tables(law.log_density, members)
+def _tables(laws: tuple[ErrorLaw, ...], members: int) -> tuple[Array, Array]:
+    """The log-likelihood of each type of observation, and the prior masses."""
+    likelihoods, priors = zip(*(kernels.tables(law.log_density, members) for law in laws), strict=True)
+    return np.array(likelihoods), priors[0]

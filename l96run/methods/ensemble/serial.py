@@ -43,8 +43,8 @@ class SerialFilter(LocalizedFilter):
             raise SettingError("sampling_error_correction", f"{problem}; add members, or remove this key")
         return self
 
-    def histogram(self, problem: Problem) -> tuple[Array, Array] | None:
-        """The tables of the rank histogram's scalar update, or None for the square root."""
+    def histogram(self, problem: Problem, H: Observer) -> tuple[Array, Array, Array] | None:
+        """The tables of the rank histogram's scalar update and each observation's type, or None for the square root."""
         return None
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
@@ -60,7 +60,7 @@ class SerialFilter(LocalizedFilter):
         nudges = () if signs is None else (observations.decorrelate(signs),)
         update = kernels.serial_update(
             background.mean, background.anomalies, seen.mean, seen.anomalies, y, observations.variance,
-            H.index, layout, self.histogram(problem), correction, prior.coupling, *nudges,
+            H.index, layout, self.histogram(problem, H), correction, prior.coupling, *nudges,
         )  # fmt: skip
         influence = None
         if signs is not None:

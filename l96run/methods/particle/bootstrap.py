@@ -69,7 +69,7 @@ class ParticleFilter(Method):
         seen_before = background if observations.H.is_identity else _weighted(predicted, before)
         used = screen(problem.robust, observations, seen_before.mean, seen_before.variance)
 
-        likelihoods = log_likelihoods(problem.error_law, used.observations, used.kept(predicted))
+        likelihoods = log_likelihoods(problem.error_laws, used.observations, used.kept(predicted))
         # The logarithms are carried, since a weight that has underflowed to 0 could never return.
         log_weights = state["log_weights"] if "log_weights" in state else np.log(before)
         log_weights = log_weights + likelihoods @ np.ones(used.observations.y.size)
@@ -91,7 +91,7 @@ class ParticleFilter(Method):
             "influence": used.restored(np.einsum("ij,ij->j", Y, used.observations.weigh(Y)) / (self.members - 1)),
             "qc_flag": used.flags,
             "effective_size": size,
-            "joint_log_likelihood": log_total + log_normaliser(problem.error_law, used.observations),
+            "joint_log_likelihood": log_total + log_normaliser(problem.error_laws, used.observations),
         }
         if problem.keep_members:
             found["background_ensemble"] = _equally_weighted(members, before)

@@ -52,7 +52,7 @@ class LNETF(SquareRootFilter, LocalizedFilter):
         """[site, member], from the sum of the stations' log-likelihoods, each times its taper."""
         H = prior.observations.H
         likelihoods = np.zeros((H.network.count, self.members))
-        likelihoods[H.index] = log_likelihoods(problem.error_law, prior.observations, prior.observed.members).T
+        likelihoods[H.index] = log_likelihoods(problem.error_laws, prior.observations, prior.observed.members).T
         stations, taper = self.taper.near_sites(H)
         parts = _parts(len(stations), stations.shape[1] * self.members)
         return normalised(np.concatenate([taper[part, None] @ likelihoods[stations[part]] for part in parts])[:, 0])

@@ -69,7 +69,7 @@ class LocalParticleFilter(LocalizedFilter):
         u[own], u[: H.state_size] = prior.observed.members.T, prior.background.members.T
         budget, scratch, sizes = np.ones(len(u)), np.empty((2, m)), np.empty(len(u))
         for done in range(self.passes):
-            p = normalised(log_likelihoods(problem.error_law, prior.observations, u[own].T).T)
+            p = normalised(log_likelihoods(problem.error_laws, prior.observations, u[own].T).T)
             t = (m * p + _TINY)[near]  # [element, observation in reach, member], in place since it is large.
             t *= G[..., None]
             t += 1 - G[..., None]

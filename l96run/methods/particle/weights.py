@@ -1,22 +1,25 @@
 """From likelihoods to weights, and from weights back to equal members."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from l96run.observations import CycleObservations
+from l96run.observations.by_type import log_density_by_type
 from l96run.observations.error_laws import ErrorLaw
 from l96run.runtime.arrays import Array
 
 
-def log_likelihoods(law: ErrorLaw, observations: CycleObservations, predicted: Array) -> Array:
+def log_likelihoods(laws: Sequence[ErrorLaw], observations: CycleObservations, predicted: Array) -> Array:
     """[member, station], up to a constant, from H of each member."""
-    return law.log_density(observations.whiten(observations.y - predicted))
+    return log_density_by_type(laws, observations.H.types, observations.whiten(observations.y - predicted))
 
 
-def log_normaliser(law: ErrorLaw, observations: CycleObservations) -> float:
+def log_normaliser(laws: Sequence[ErrorLaw], observations: CycleObservations) -> float:
     """The constant that makes the stations' sum of `log_likelihoods` a density. It is NaN if the law gives none."""
-    return observations.log_normaliser + observations.y.size * (law.log_constant + 0.5 * math.log(2 * math.pi))
+    by_type = zip(laws, observations.H.types.counts, strict=True)
+    return observations.log_normaliser + sum(n * (law.log_constant + 0.5 * math.log(2 * math.pi)) for law, n in by_type)
 
 
 def normalised(log_weights: Array) -> Array:

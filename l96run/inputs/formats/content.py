@@ -84,8 +84,13 @@ def unread(shape: tuple[int, ...], key: str, name: str) -> Field:
     return Field(shape, f"{name}: {excerpt(key)} was not read; name it to have it read")
 
 
-def passed_over(kinds: Mapping[str, str], name: str) -> list[tuple[int, str]]:
-    """A remark on what a MATLAB file holds beside numbers and lists of names. `kinds` has the class of each."""
+def passed_over(kinds: Mapping[str, str], name: str, hints: Hints) -> list[tuple[int, str]]:
+    """A remark on the variables of a MATLAB file that are not read and could matter. `kinds` has their classes."""
+    kinds = {
+        key: kind
+        for key, kind in kinds.items()
+        if kind not in ("char", "cell", "struct") or key in hints.wanted or (hints.only and hints.only(key))
+    }
     listed = ", ".join(f"{excerpt(key)} (a MATLAB {kind})" for key, kind in list(kinds.items())[:8])
     text = f"{name}: not read: {listed}{', ...' * (len(kinds) > 8)}; save what is needed as numbers or by cellstr"
     return [(logging.WARNING if "datetime" in kinds.values() else logging.INFO, text)] * bool(kinds)

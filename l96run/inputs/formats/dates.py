@@ -81,7 +81,8 @@ def _possible_orders(cells: Sequence[str]) -> list[str]:
 def _moment(cell: str, usual_order: str) -> datetime:
     if date := WRITTEN_DATE.match(cell):
         order, numbers = _parts(date)
-        day = datetime(*(numbers[(order or usual_order).index(part)] for part in "ymd"), tzinfo=UTC)  # type: ignore[misc]
+        year, month, number = (numbers[(order or usual_order).index(part)] for part in "ymd")
+        day = datetime(year, month, number, tzinfo=UTC)
         rest = cell[date.end() :].lstrip("Tt_, ")
         if not math.isnan(hours := time_of_day(rest or "0:00")):
             return day + timedelta(hours=hours)

@@ -64,7 +64,7 @@ def _sensible(values: Array, decades: int = _DECADES) -> float:
     with np.errstate(all="ignore"):
         size = np.abs(values).astype(float)
         is_fill = (
-            np.isnan(size) | (size > 9.9e36) & (size < 1e37) | np.isin(size.astype("f4"), np.float32([1e20, 1e30]))
+            np.isnan(size) | (size > 9.9e36) & (size < 1e37) | np.isin(size.astype("f4"), np.array([1e20, 1e30], "f4"))
         )
         powers = np.log10(size)
         known = powers[(np.abs(powers) < 35) & ~is_fill]  # Integers, taken for reals, are smaller still.

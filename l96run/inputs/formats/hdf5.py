@@ -47,7 +47,7 @@ def _table(whole: bytes, name: str, hints: Hints) -> Table:
         others = {path: _matlab_class(one) for path, one in own.items() if not _is_plain(one)}
         names = {path: found for path in others if (found := _matlab_names(own[path], hints.limit)).size > 1}
         shapes = {path: names.get(path, one).shape for path, one in own.items() if path not in others or path in names}
-        remarks = passed_over({path: kind for path, kind in others.items() if path not in names}, name)
+        remarks = passed_over({path: kind for path, kind in others.items() if path not in names}, name, hints)
         fields = read_within_limit(shapes, load, name, hints)
         return netcdf.with_dart_conventions(
             Table(name, "MATLAB v7.3" if is_matlab else "HDF5", fields, remarks=remarks)

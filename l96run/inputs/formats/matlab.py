@@ -55,14 +55,14 @@ def _table(content: bytes, name: str, hints: Hints) -> Table:
             else:
                 held[path] = array
     fields = read_within_limit(shapes | {key: one.shape for key, one in held.items()}, load, name, hints)
-    return Table(name, "MATLAB v5", fields, remarks=passed_over(others, name))
+    return Table(name, "MATLAB v5", fields, remarks=passed_over(others, name, hints))
 
 
 def _numbers_or_names(values: Any) -> Array | None:
     """An array of reals, or of the names in a cell array or in the rows of a character array."""
     if type(values) is not np.ndarray:
         return None
-    if values.dtype.kind == "O" and all(getattr(cell, "dtype", values.dtype).kind == "U" for cell in values.flat):
+    if values.dtype.kind == "O" and all(type(cell) is np.ndarray and cell.dtype.kind == "U" for cell in values.flat):
         values = np.array(["".join(cell.ravel()) for cell in values.flat], str)
     return values if values.dtype.kind in "fiu" or (values.dtype.kind == "U" and values.size > 1) else None
 

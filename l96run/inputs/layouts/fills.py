@@ -23,7 +23,7 @@ _SMALL_MARKS = [
 ]
 _LARGE_MARKS = [digits * 10.0**power for power in range(8, 31) for digits in (1, *(1 - 0.1 ** np.arange(3, 8)))]
 """Powers of ten, and numbers made of nines."""
-_MARKS = np.float32([*_SMALL_MARKS, *_LARGE_MARKS, 2**31])
+_MARKS = np.array([*_SMALL_MARKS, *_LARGE_MARKS, 2**31], np.float32)
 _ALWAYS_A_MARK = 1e30
 _MOST_SPELLINGS = 3
 """Of the marks of about one size. More distinct values than that are data."""

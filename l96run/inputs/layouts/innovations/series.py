@@ -106,7 +106,7 @@ class Series:
                 said = (rows[key] + 0.0 for key in sorted(rows) if key != "line")
                 content += int(mixed(groups["kind"] + 0.0, *said).astype(np.uint64).sum())
             self._notes += sheet.notes
-        self._notes = list(dict.fromkeys([*self._notes, *(text for table in tables for _, text in table.remarks)]))
+        self._notes[:] = dict.fromkeys([*self._notes, *(text for table in tables for _, text in table.remarks)])
         self.digests |= {table.name: table.digest for table in tables}
         if parts:
             self._refuse_copy(

@@ -3,17 +3,14 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from l96run.diagnostics.summary import Summary
 from l96run.experiment.run import stored_summary
-from l96run.geometry import Grid
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 from l96run.storage.destination import Destination
-from l96run.storage.reader import StoredFile, reporting_damage
+from l96run.storage.reader import StoredFile
 
 if TYPE_CHECKING:
     import xarray
@@ -37,14 +34,10 @@ class Result(StoredFile):
         return StoredSweep(self).rows()
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Every dataset, in memory, with its named axes. A sweep's axes are its swept keys."""
-        import xarray
+        """Every dataset, in memory, with its named axes. It takes `.sel(field=...)` and `.sel(type=...)`."""
+        from l96run.api.as_xarray import as_dataset
 
-        with self.open() as file, reporting_damage(self.path):
-            arrays = {name: (_axes(file[name]), _values(file[name]), _meaning(file[name])) for name in self}
-            if self.header.grid and self.grid.ndim > 1 and self.shapes["site"] == (self.grid.size,):
-                arrays = _on_grid(arrays, self.grid)
-            return xarray.Dataset(arrays, attrs=dict(file.attrs))
+        return as_dataset(self)
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> "Result":
         """Write a result that is in memory to a file, as `assimilate` would have, and open that."""
@@ -83,29 +76,3 @@ class Result(StoredFile):
         ]
         facts += [f"{key} {self.summary[key]:.3g}" for key in _SHOWN if self.summary.get(key) is not None]
         return facts + ["diverged"] * bool(self.summary["diverged"])
-
-
-def _on_grid(arrays: dict[str, Any], grid: Grid) -> dict[str, Any]:
-    """Each field with the grid's axes in place of `site`. Matrices stay flat."""
-    names = grid.axes
-    changed: dict[str, Any] = {
-        name: (name, np.arange(n), {"long_name": "grid points"}) for name, n in zip(names, grid.shape, strict=True)
-    }
-    changed["axis"] = ("axis", np.array(names), arrays["axis"][2])
-    for name, (axes, values, meaning) in arrays.items():
-        if axes[-1] == "site" and name != "site":
-            changed[name] = ((*axes[:-1], *names), values.reshape(*values.shape[:-1], *grid.shape), meaning)
-    return arrays | changed
-
-
-def _axes(dataset: Any) -> tuple[str, ...]:
-    scales = [dataset] if dataset.is_scale else [axis[0] for axis in dataset.dims]
-    return tuple(scale.name[1:] for scale in scales)
-
-
-def _values(dataset: Any) -> Array:
-    return (dataset.asstr() if dataset.dtype.kind == "O" else dataset)[()]
-
-
-def _meaning(dataset: Any) -> dict[str, str]:
-    return {"long_name": dataset.attrs.get("long_name", "")}

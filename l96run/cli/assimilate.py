@@ -49,7 +49,7 @@ def command(
         if as_json or as_csv:
             print_records([summary], as_json)
         elif not quiet and summary["cycles"] > summary["burn_in"]:
-            print_summary(summary, plan.added_quantities)
+            print_summary(summary, plan.added_quantities, plan.observing.H.layout)
         raise typer.Exit(Overflow.exit_code if summary["status"] == "blew_up" else 0)
 
     from l96run.batch.configs import run_configs

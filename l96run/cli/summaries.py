@@ -9,6 +9,7 @@ from l96run.extension.quantities import Quantity, quantity_of
 from l96run.runtime.errors import printable
 
 if TYPE_CHECKING:
+    from l96run.geometry.fields import StateLayout
     from l96run.review.diagnosis import Diagnosis
 
 _STATISTICS = {
@@ -55,13 +56,18 @@ def _divergence(summary: Mapping[str, Any]) -> str:
     return f"from cycle {summary['diverged_from']}" if summary["diverged"] else "no"
 
 
-def print_summary(summary: Mapping[str, Any], added: Sequence[Quantity] = ()) -> None:
+def print_summary(
+    summary: Mapping[str, Any], added: Sequence[Quantity] = (), layout: "StateLayout | None" = None
+) -> None:
     status = "" if summary["status"] == "complete" else f", {summary['status']}"
     print(printable(f"{summary['file']}: {summary['method']}, {counted(summary['cycles'], 'cycle')}{status}"), end="")
     print(f" (averages after cycle {summary['burn_in']})\n")
     measures = {"rmse": "RMSE", "spread": "spread"} | ({"crps": "CRPS"} if summary.get("crps_analysis") else {})
     rows = [[stage, *(number(summary[f"{key}_{stage}"]) for key in measures)] for stage in ("background", "analysis")]
-    print_table(["", *measures.values()], rows)
+    if len(summary.get("fields", ())) > 1:
+        _print_fields(summary["fields"], layout)
+    else:
+        print_table(["", *measures.values()], rows)
     print()
     rows = []
     for name, (label, product) in _STATISTICS.items():
@@ -77,9 +83,20 @@ def print_summary(summary: Mapping[str, Any], added: Sequence[Quantity] = ()) ->
     print_table(None, [*rows, ["diverged", _divergence(summary)]])
 
 
+def _print_fields(fields: Mapping[str, Mapping[str, Any]], layout: "StateLayout | None") -> None:
+    header = ["field", "", "RMSE", "spread"]
+    rows = []
+    for name, own in fields.items():
+        for label, stage in (layout[name].label if layout else name, "background"), ("", "analysis"):
+            rows.append([label, stage, *(number(own[f"{key}_{stage}"]) for key in ("rmse", "spread"))])
+        if own["rmse_smoothed"] is not None:
+            rows.append(["", "smoothed", number(own["rmse_smoothed"]), ""])
+    print_table(header, rows, text_columns=2)
+
+
 def print_diagnoses(diagnoses: Sequence["Diagnosis"]) -> None:
     if len(diagnoses) == 1:
-        print_summary(diagnoses[0], diagnoses[0].added_quantities)
+        print_summary(diagnoses[0], diagnoses[0].added_quantities, diagnoses[0].layout)
         _print_verification(diagnoses[0])
         print("\nVerdict")
         _print_verdict(diagnoses[0], None)

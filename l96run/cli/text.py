@@ -82,6 +82,10 @@ def print_records(records: Sequence[Mapping[str, Any]], as_json: bool) -> None:
         for record in records:
             print(json.dumps(dict(record), allow_nan=False))
         return
+    if any("fields" in record for record in records):
+        from l96run.diagnostics.summary import flattened
+
+        records = list(map(flattened, records))
     keys = list(dict.fromkeys(key for record in records for key in record))
     keys = with_new_keys_last(keys)
     writer = csv.writer(sys.stdout, lineterminator="\n")

@@ -7,6 +7,7 @@ import numpy as np
 
 from l96run.diagnostics.segments import Segments
 from l96run.extension.quantities import ESTIMATED, OVERALL, QUANTITIES, Quantity
+from l96run.geometry.fields import StateLayout
 from l96run.runtime.arrays import Array, Block, ratio
 from l96run.stages.screen import CLIPPED, REJECTED, WITHHELD
 
@@ -61,7 +62,7 @@ def row_sums(array: Array) -> Array:
 
 
 class RunningSums:
-    """`size` is the number of variables that can be observed. Any after them are hidden, and scored apart.
+    """Each field of the `layout` is scored apart; see `of_field`.
 
     With `has_gaps`, the state is known only where it was observed, and is NaN elsewhere.
     """
@@ -70,12 +71,12 @@ class RunningSums:
         self,
         cycles: int,
         burn_in: int,
-        size: int | None = None,
+        layout: StateLayout | None = None,
         has_gaps: bool = False,
         added: tuple[Quantity, ...] = (),
     ) -> None:
         self.added, self._averaged = added, averaged(added)
-        self.segments, self._size = Segments(cycles, burn_in), size
+        self.segments, self.layout = Segments(cycles, burn_in), layout
         self._mean_product = _mean_known_product if has_gaps else _mean_product
         self.carried: dict[str, Array] = {}
         """All that one block hands to the next. Its arrays are replaced, never changed."""
@@ -104,7 +105,7 @@ class RunningSums:
         return before
 
     def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
-        of_state = _state_series(block, self._size, self._mean_product)
+        of_state = _state_series(block, self.layout, self._mean_product)
         of_stations = _innovation_series(at_stations) | _likelihood_series(at_stations) | _withheld_series(block)
         declared = {one.name: _row_means(block[one.name]) for one in self._averaged if one.name in block}
         return of_state | declared | _method_series(block) | of_stations | self._lag_series(block, at_stations)
@@ -139,11 +140,29 @@ def _mean_known_product(a: Array, b: Array) -> Array:
     return np.nansum(a * b, axis=1) / np.isfinite(a).sum(axis=1)
 
 
-def _state_series(block: Block, size: int | None, mean_product: Callable[[Array, Array], Array]) -> dict[str, Array]:
+def of_field(name: str, layout: StateLayout, number: int) -> str:
+    """The name of a series for the field with this number. That of the first field is the plain one."""
+    return f"{name}@{layout.names[number]}" if number else name
+
+
+def _state_series(block: Block, layout: StateLayout | None, mean_product: Callable[[Array, Array], Array]) -> Block:
+    if layout is None or len(layout) == 1:
+        return _field_series(block, np.s_[:, :], mean_product)
+    series = {}
+    for number, field in enumerate(layout):
+        own = _field_series(block, np.s_[:, field.part], mean_product)
+        if number:  # A thinned run that an earlier release began has none of these for its first cycles.
+            own["cycles"] = np.ones(len(block["analysis"]))
+        series |= {of_field(name, layout, number): values for name, values in own.items()}
+    if "truth" in block and not layout[-1].on_grid:
+        series["rmse_hidden"] = series[of_field("rmse_analysis", layout, len(layout) - 1)]
+    return series
+
+
+def _field_series(block: Block, seen: tuple[slice, slice], mean_product: Callable[[Array, Array], Array]) -> Block:
     def mean_square(array: Array) -> Array:
         return mean_product(array, array)
 
-    seen = np.s_[:, :size]
     series = {
         "background_variance": mean_square(block["background_spread"][seen]),
         "spread_analysis": np.sqrt(mean_square(block["analysis_spread"][seen])),
@@ -156,8 +175,6 @@ def _state_series(block: Block, size: int | None, mean_product: Callable[[Array,
     series["background_square_error"] = mean_square(block["background"][seen] - truth)
     series["rmse_background"] = np.sqrt(series["background_square_error"])
     series["rmse_analysis"] = np.sqrt(mean_square(block["analysis"][seen] - truth))
-    if block["truth"].shape[1] > truth.shape[1]:
-        series["rmse_hidden"] = np.sqrt(mean_square(block["analysis"][:, size:] - block["truth"][:, size:]))
     if "smoothed" in block:
         error = np.sqrt(mean_square(block["smoothed"][seen] - truth))
         series["smoothed_cycles"], series["rmse_smoothed"] = 1.0 - np.isnan(error), np.nan_to_num(error)

@@ -1,14 +1,16 @@
 """A run in one flat row."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from l96run.diagnostics.divergence import diverged_from
-from l96run.diagnostics.running_sums import DESROZIERS, averaged
+from l96run.diagnostics.running_sums import DESROZIERS, averaged, of_field
 from l96run.diagnostics.segments import Segments
-from l96run.extension.quantities import ESTIMATED, OVERALL, QUANTITIES, VIEWS, Quantity
+from l96run.extension.quantities import BY_FIELD, ESTIMATED, OVERALL, QUANTITIES, VIEWS, Quantity
+from l96run.geometry.fields import StateLayout
 from l96run.runtime.arrays import ratio
 
 Summary = dict[str, Any]
@@ -21,7 +23,14 @@ def is_optional(key: str) -> bool:
     return key in ("rmse_smoothed", "rmse_hidden", "effective_size") or key.startswith(ESTIMATED)
 
 
-def summarise(sums: Segments, file: str | None, status: str, method: str, added: tuple[Quantity, ...] = ()) -> Summary:
+def summarise(
+    sums: Segments,
+    file: str | None,
+    status: str,
+    method: str,
+    added: tuple[Quantity, ...] = (),
+    layout: StateLayout | None = None,
+) -> Summary:
     with np.errstate(all="ignore"):
         onset = diverged_from(sums, status == "blew_up")
         per_cycle = (
@@ -49,6 +58,7 @@ def summarise(sums: Segments, file: str | None, status: str, method: str, added:
             "log_likelihood": _log_likelihood(sums),
             **{f"{key}_overall": np.sqrt(sums.mean(f"{key}_square", _cycles_of(key))) for key in OVERALL},
             **{one.name: _declared_mean(sums, one) for one in averaged(added)},
+            **(_by_field(sums, layout) if layout else {}),
         }
         if sums.total("joint_log_likelihood.count") < sums.total("cycles"):  # As when an earlier release began the run.
             numbers["joint_log_likelihood"] = math.nan
@@ -56,7 +66,24 @@ def summarise(sums: Segments, file: str | None, status: str, method: str, added:
 
 
 def _cycles_of(key: str) -> str:
-    return "smoothed_cycles" if key.endswith("_smoothed") else "cycles"
+    return {"rmse_smoothed": "smoothed_cycles", "rmse_window_end": "window_ends"}.get(key, "cycles")
+
+
+def _by_field(sums: Segments, layout: StateLayout) -> dict[str, float]:
+    return {
+        f"fields.{name}.{key}": sums.mean(of_field(key, layout, number), of_field(_cycles_of(key), layout, number))
+        for number, name in enumerate(layout.names)
+        for key in BY_FIELD
+    }
+
+
+def flattened(summary: Mapping[str, Any]) -> Summary:
+    """For a table: with `fields` as the keys `fields.FIELD.KEY`, which for a single field would only repeat others."""
+    row, fields = dict(summary), summary.get("fields") or {}
+    row.pop("fields", None)
+    if len(fields) > 1:
+        row |= {f"fields.{name}.{key}": value for name, own in fields.items() for key, value in own.items()}
+    return row
 
 
 def _declared_mean(sums: Segments, quantity: Quantity) -> float:
@@ -83,4 +110,10 @@ def as_summary(
         kind = bool if key == "diverged" else int if key in declared and declared[key].is_whole else float
         value = numbers.get(key, math.nan)
         summary[key] = kind(value) if math.isfinite(value) else None
+    for key, value in numbers.items():
+        if key.startswith("fields."):
+            _, field, name = key.split(".")
+            summary.setdefault("fields", {}).setdefault(field, {})[name] = (
+                float(value) if math.isfinite(value) else None
+            )
     return summary

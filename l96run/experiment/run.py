@@ -152,7 +152,7 @@ def _outcome(
 ) -> Outcome:
     if plan.kind == "nature":
         return Outcome(_nature_summary(file, status, cycles), overflow)
-    return Outcome(summarise(sums.segments, file, status, plan.method.name, sums.added), overflow)
+    return Outcome(summarise(sums.segments, file, status, plan.method.name, sums.added, sums.layout), overflow)
 
 
 def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSums | None = None) -> Summary:
@@ -164,16 +164,16 @@ def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSum
                 sums.add(block)
     except Overflow:
         status = BLEW_UP
-    return summarise(sums.segments, None, status, plan.method.name, sums.added)
+    return summarise(sums.segments, None, status, plan.method.name, sums.added, sums.layout)
 
 
 def stored_summary(stored: StoredFile) -> Summary:
     if stored.kind == "nature":
         return _nature_summary(stored.file_name, stored.status, stored.header.completed)
     config = stored.config
-    sums = RunningSums(config["cycles"], config["burn_in"], config["model"].get("size"), added=stored.added_quantities)
+    sums = RunningSums(config["cycles"], config["burn_in"], stored.layout, added=stored.added_quantities)
     _sum_stored(stored, stored.header.completed, sums)
-    return summarise(sums.segments, stored.file_name, stored.status, config["method"]["name"], sums.added)
+    return summarise(sums.segments, stored.file_name, stored.status, config["method"]["name"], sums.added, sums.layout)
 
 
 def _with_its_origin(plan: Plan) -> Header:
@@ -189,7 +189,7 @@ def _with_its_origin(plan: Plan) -> Header:
 
 
 def _new_sums(plan: Plan) -> RunningSums:
-    return RunningSums(plan.cycles, plan.burn_in, plan.config.model.size, added=plan.added_quantities)
+    return RunningSums(plan.cycles, plan.burn_in, plan.observing.H.layout, added=plan.added_quantities)
 
 
 def _take_up(earlier: StoredFile, plan: Plan, sums: RunningSums) -> Checkpoint | None:

@@ -36,7 +36,7 @@ class Quantity:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(self.axes))
-        if not (self.name.isidentifier() and self.name.isascii()):
+        if self.axes and not (self.name.isidentifier() and self.name.isascii()):
             raise TypeError(f"a Quantity's name takes only letters, digits and _ (got {self.name!r})")
         if self.axes and self.axes not in _AXES:
             raise TypeError(f"the axes of '{self.name}' must be one of {', '.join(map(str, _AXES))}")
@@ -133,16 +133,29 @@ _BUILT_IN = (
         best="largest",
         meaning="log density of all the observations together, given the earlier ones",
     ),
+    Quantity("values_clipped", "values clipped to their bounds", mean="total", is_whole=True),
     # Scripts count the columns, so a new one goes here, after all the others.
 )
 QUANTITIES = {quantity.name: quantity for quantity in _BUILT_IN}
 """In the order of a summary, where `file`, `status` and `method` come before them."""
+BY_FIELD = (
+    "rmse_background",
+    "rmse_analysis",
+    "spread_background",
+    "spread_analysis",
+    "rmse_window_end",
+    "rmse_smoothed",
+)
+"""The numbers that the summary gives for each field. Where keys are flat they are `fields.FIELD.KEY`."""
 
 
 def quantity_of(key: str, added: Iterable[Quantity] = ()) -> Quantity | None:
-    """A built-in one, one that a method has added, or the time mean of an estimated option of the model."""
+    """A built-in one, one that a method has added, a field's, or the time mean of an estimated option of the model."""
     if found := QUANTITIES.get(key) or next((one for one in added if one.name == key), None):
         return found
+    if (parts := key.split("."))[0] == "fields" and len(parts) == 3 and parts[2] in BY_FIELD:
+        first = QUANTITIES[parts[2]]
+        return _in_table(key, f"{first.label} of {parts[1]}", f"{first.meaning}, in the field {parts[1]}")
     if key.startswith(ESTIMATED) and key.isidentifier() and key.isascii():
         option = key.removeprefix(ESTIMATED)
         return _number(key, f"estimated {option}", f"time mean of the estimate of model.{option}")

@@ -19,6 +19,7 @@ from l96run.diagnostics.stations import LARGEST_FOR_MATRICES, StationStatistics
 from l96run.diagnostics.summary import Summary, is_optional, summarise
 from l96run.diagnostics.verdict import Case
 from l96run.extension.quantities import Quantity
+from l96run.geometry.fields import StateLayout
 from l96run.review.command import rerun_command
 from l96run.review.outside import OutsideResult
 from l96run.runtime.arrays import Array, Block, ratio
@@ -42,6 +43,7 @@ class Diagnosis(Mapping[str, Any]):
     command: str | None = None
     """A command line that runs the experiment again with what is `suggested`."""
     added_quantities: tuple[Quantity, ...] = field(default=(), kw_only=True)
+    layout: StateLayout | None = field(default=None, kw_only=True)
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]
@@ -80,7 +82,7 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     # A finished run is cut into the same segments as while it ran, so that the summaries agree exactly.
     planned = stored.config["cycles"] if stored.status in (COMPLETE, BLEW_UP) else cycles
     running = (
-        RunningSums(planned, burn_in, grid.size, added=stored.added_quantities)
+        RunningSums(planned, burn_in, stored.layout, added=stored.added_quantities)
         if is_ours
         else RunningSums(planned, burn_in, has_gaps=True)
     )
@@ -109,14 +111,25 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
         extras = _extras(sums, found) | (scores.scores() if scores else {f"crps_{key}": math.nan for key in STAGES})
 
     of_run = summarise(
-        sums, stored.file_name if is_ours else str(stored.path), stored.status, setup.method["name"], running.added
+        sums,
+        stored.file_name if is_ours else str(stored.path),
+        stored.status,
+        setup.method["name"],
+        running.added,
+        running.layout,
     )
     summary = {key: value for key, value in of_run.items() if not is_optional(key)}
     summary |= {key: value if math.isfinite(value) else None for key, value in extras.items()}
     summary |= verdict_keys(findings)
     line, notes = stored.header.labelled(summary | of_run), _notes(stored, sampler, stations, burn_in)
     return Diagnosis(
-        line, findings, arrays, notes, rerun_command(stored, summary["suggested"]), added_quantities=running.added
+        line,
+        findings,
+        arrays,
+        notes,
+        rerun_command(stored, summary["suggested"]),
+        added_quantities=running.added,
+        layout=running.layout,
     )
 
 

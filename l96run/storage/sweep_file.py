@@ -7,7 +7,7 @@ import numpy as np
 
 from l96run.config.schema import Config
 from l96run.config.yaml_writer import one_line
-from l96run.diagnostics.summary import Summary, as_summary
+from l96run.diagnostics.summary import Summary, as_summary, flattened
 from l96run.extension.quantities import QUANTITIES, Quantity, quantity_of
 from l96run.runtime.arrays import Array
 from l96run.storage.header import read_header
@@ -74,7 +74,9 @@ class SweepWriter:
         first = self._datasets["run_status"]
         places, values = first.id.get_space(), h5py.h5s.create_simple((len(summaries),))
         places.select_elements(np.transpose(np.unravel_index(list(summaries), first.shape)))
-        rows = [summary | {"run_status": STATUSES.index(summary["status"])} for summary in summaries.values()]
+        rows = [
+            flattened(summary) | {"run_status": STATUSES.index(summary["status"])} for summary in summaries.values()
+        ]
         for key in {key: None for row in rows for key in row if quantity_of(key, self._added) or key == "run_status"}:
             self._dataset(key).id.write(values, places, np.array([row.get(key) for row in rows], float))
 
@@ -82,6 +84,7 @@ class SweepWriter:
         if key not in self._datasets:
             if _dataset_name(key, self._axes) not in self._file and (quantity := quantity_of(key, self._added)):
                 _add_number(self._file, quantity, self._axes)  # Not every sweep has it, or an older file lacks it.
+                self._file[_dataset_name(key, self._axes)].attrs["order"] = len(self._file)
             self._datasets[key] = self._file[_dataset_name(key, self._axes)]
         return self._datasets[key]
 
@@ -94,7 +97,11 @@ class StoredSweep:
         self.cases: dict[str, dict[str, Any]] = stored.config["sweep"].get(CASES, {})
         with stored.open() as file, reporting_damage(stored.path):
             self.status: Array = np.array(STATUSES)[file["run_status"][()].astype(int)]
-            keys = (*QUANTITIES, *(key for key in stored if quantity_of(key, stored.added_quantities)))
+            others = (key for key in stored if quantity_of(key, stored.added_quantities) and key not in QUANTITIES)
+            keys = (
+                *QUANTITIES,
+                *sorted(others, key=lambda key: key.startswith("fields.") and file[key].attrs["order"]),
+            )
             names = {key: _dataset_name(key, self.axes) for key in keys}
             self.numbers: dict[str, Array] = {
                 key: file[name][()] if name in stored else np.full(self.status.shape, np.nan)

@@ -25,7 +25,7 @@ def test_json_csv_and_python_give_the_same_summary(cli):
     assert list(record)[: len(RELEASED_KEYS)] == RELEASED_KEYS
     assert record == l96run.assimilate("c.yaml").summary
     (row,) = csv.DictReader(cli("assimilate", SHORT, "--csv").out.splitlines())
-    assert row == {key: "" if value is None else str(value).lower() for key, value in record.items()}
+    assert row == {key: "" if value is None else str(value).lower() for key, value in record.items() if key != "fields"}
     assert record.items() <= cli("diagnose", "--json").records[0].items()
     assert cli("assimilate", SHORT, "--quiet").out == ""
     assert "exclude each other" in cli("assimilate", SHORT, "--json", "--csv", expect=2).err

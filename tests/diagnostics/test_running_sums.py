@@ -8,6 +8,7 @@ from support import BASE
 import l96run
 from l96run.diagnostics.running_sums import RunningSums, summed
 from l96run.diagnostics.summary import summarise
+from l96run.geometry.fields import StateLayout
 
 
 @pytest.fixture
@@ -30,7 +31,10 @@ def test_hidden_smoothed_and_estimated_values_have_their_own_keys(rows):
     ramp = np.arange(120.0)
     rows |= {"smoothed": rows["truth"] + 0.5, "effective_size": 2 * ramp}
     rows |= {"estimated_forcing": ramp, "estimated_forcing_spread": ramp}
-    found, errors = summary_of(RunningSums(120, 20, size=8), rows), (rows["analysis"] - rows["truth"])[20:]
+    found, errors = (
+        summary_of(RunningSums(120, 20, StateLayout.implied(8, rows["analysis"].shape[1])), rows),
+        (rows["analysis"] - rows["truth"])[20:],
+    )
     keys = ["rmse_smoothed", "rmse_hidden", "effective_size", "estimated_forcing"]
     assert [found[key] for key in keys] == pytest.approx([0.5, rms(errors[:, 8:]), 139, 69.5])
     assert found["rmse_analysis"] == pytest.approx(rms(errors[:, :8]))

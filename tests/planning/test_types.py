@@ -5,41 +5,11 @@ import signal
 import numpy as np
 import pytest
 import textbook
-from support import ROOT, assert_same_arrays
+from harbour_cases import GAUGE, PLUGINS, START, H, config, run, without_the_plug_in_afterwards  # noqa: F401
+from support import assert_same_arrays
 
 import l96run
 from l96run import InputError
-from l96run.extension import plugins
-
-PLUGINS = [str(ROOT / "tests" / "harbour.py")]
-GAUGE = {"field": "level", "network": {"name": "regular", "count": 4}, "error_variance": 0.25}
-PROBE = {"field": "salt", "network": {"name": "sites", "sites": [1.5, 4, 6]}, "error_variance": [0.01, 0.02, 0.04]}
-H = np.eye(16)[[0, 2, 4, 6, 9, 12, 14]]
-H[4, 9:11] = 0.5
-START = np.random.default_rng(0).standard_normal((20, 16))
-
-
-@pytest.fixture(autouse=True)
-def without_the_plug_in_afterwards():
-    yield
-    plugins.install(plugins.Shipment())
-
-
-def config(gauge=(), probe=(), **changes):
-    types = {"gauge": GAUGE | dict(gauge), "probe": PROBE | dict(probe)}
-    observations = {"types": types} | changes.pop("observations", {})
-    model = {"name": "harbour", "noise_variance": 0.1}
-    return {
-        "model": model,
-        "method": "ekf",
-        "cycles": 8,
-        "initial": {"file": START},
-        "observations": observations,
-    } | changes
-
-
-def run(settings, **options):
-    return l96run.assimilate(settings, **{"output": False, "plugins": PLUGINS} | options)
 
 
 @pytest.mark.parametrize(

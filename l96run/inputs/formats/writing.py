@@ -13,10 +13,14 @@ from l96run.inputs.formats.table import Field, Table
 from l96run.runtime.arrays import Array
 
 
-def as_csv(header: list[str] | None, rows: Array) -> bytes:
-    lines = [",".join(header)] if header else []
-    lines += (",".join(map(repr, row)).replace("nan", "NaN") for row in rows.tolist())
-    return "\n".join([*lines, ""]).encode()
+def as_csv(header: list[str] | None, rows: Array, words: Array | None = None) -> bytes:
+    """`words` are a last column of plain names."""
+    titles = io.StringIO()
+    csv.writer(titles, lineterminator="\n").writerows([header] if header else [])
+    lines = [",".join(map(repr, row)).replace("nan", "NaN") for row in rows.tolist()]
+    if words is not None:
+        lines = [f"{line},{word}" for line, word in zip(lines, words, strict=True)]
+    return (titles.getvalue() + "\n".join([*lines, ""])).encode()
 
 
 def as_npy(array: Array) -> bytes:

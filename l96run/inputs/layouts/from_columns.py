@@ -29,8 +29,9 @@ def from_columns(reading: Reading, wanted: Wanted) -> Matrix:
         roles["time"] = vectors[0]
     flags = [table.find(key, "keep") for key in reading.options.keep or ()]
     others = [name for name in vectors if name not in (*roles.values(), *flags)]
-    prefix = re.compile(
-        re.escape(variable if isinstance(variable, str) else wanted.own_name) + r"((?:_[0-9.]+)+)( #.*)?$"
+    prefix = re.compile(  # As in 'truth_3', or with a field or a type 'truth.salt_3 (g/kg)'.
+        re.escape(variable if isinstance(variable, str) else wanted.own_name)
+        + rf"(?:\.[\w-]+)?((?:_[0-9.]+){{{reading.frame.grid.ndim}}})( \(.*\))?( #.*)?$"
     )
     places = {name: match[1].split("_")[1:] for name in others if (match := prefix.match(name))}
     grouped = {

@@ -10,6 +10,7 @@ from l96run.runtime.errors import InputError, L96Error
 from l96run.version import __version__
 
 if TYPE_CHECKING:
+    from l96run.api.comparing import compare
     from l96run.api.diagnosing import diagnose
     from l96run.api.figures import export, plot, report
     from l96run.api.filter import Filter
@@ -52,6 +53,7 @@ __all__ = [
     "Quantity",
     "__version__",
     "assimilate",
+    "compare",
     "diagnose",
     "explore",
     "export",
@@ -71,6 +73,7 @@ __all__ = [
 
 # Imported at first use, so that `l96run --help` need not wait for NumPy.
 _NAMES_BY_MODULE = {
+    "api.comparing": ("compare",),
     "api.diagnosing": ("diagnose",),
     "api.figures": ("export", "plot", "report"),
     "api.filter": ("Filter",),

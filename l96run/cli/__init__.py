@@ -14,7 +14,7 @@ from l96run.version import __version__
 
 COMMANDS = (
     *("init", "check", "list", "nature", "assimilate", "sweep", "tune", "lyapunov"),
-    *("diagnose", "plot", "report", "forecast", "impact", "export"),
+    *("diagnose", "plot", "report", "forecast", "impact", "export", "compare"),
 )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from l96run.inputs.formats import obs_seq, writing
 from l96run.planning.input_files import InputFiles
+from l96run.review import homework
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, as_called, excerpt, named, suggestion
 from l96run.runtime.whole_file import write_whole
@@ -30,10 +31,14 @@ def export_file(stored: StoredFile, path: Path, names: Sequence[str] = (), force
         raise InputError(f"{path}: is the file being exported; choose another {named('output')}")
     if not stored.shapes["time"][0]:
         raise InputError(f"{stored.path}: holds no cycle yet (status: {stored.status})")
+    if stored.kind == "assimilation" and (set(names) & homework.AXES.keys() or (not names and write in (_npz, _mat))):
+        stored = _with_start(stored, is_needed=bool(names))
     usual = [name for name in stored if name not in AXES] if write in (_npz, _mat) else ["observation"]
     names = list(dict.fromkeys(names or usual))
     stored.need(*names, every_cycle=False)
     for name in names:
+        if name not in stored and name in homework.AXES and stored.kind == "nature":
+            raise InputError(f"{stored.path}: is a nature run, and '{name}' depends on the method; export a result")
         if name not in stored:
             raise InputError(
                 f"{_variables()}: {stored.path} has no dataset {excerpt(name)}; {suggestion(name, stored)}"
@@ -45,6 +50,17 @@ def export_file(stored: StoredFile, path: Path, names: Sequence[str] = (), force
         )
     write_export(path, write(stored, names), force)
     return names
+
+
+def _with_start(stored: StoredFile, is_needed: bool) -> StoredFile:
+    try:
+        whole = homework.WithStart(stored)
+    except InputError as error:
+        if is_needed:
+            raise
+        log.info(f"the start is left out: {error}")
+        return stored
+    return whole if is_needed or sum(map(math.prod, whole.shapes.values())) <= MOST_NUMBERS else stored
 
 
 def write_export(path: Path, content: bytes, force: bool) -> None:
@@ -66,6 +82,8 @@ def _writer(path: Path) -> Callable[[StoredFile, list[str]], bytes]:
 
 
 def _axes(stored: StoredFile, name: str) -> tuple[str, ...]:
+    if name in homework.AXES:
+        return homework.AXES[name]
     variable = variable_of(name, stored.added_quantities)
     return (name,) if variable is None else variable.axes[: len(stored.shapes[name])]
 

@@ -187,7 +187,7 @@ class Config(Options):
 
     @property
     def assumes_heavy_tails(self) -> bool:
-        return any(law.name != "gaussian" for law in self.assumed_laws)
+        return any(not law.is_normal for law in self.assumed_laws)
 
     @property
     def has_unused_noise(self) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 
 from l96run.experiment.positions import over_cycles
 from l96run.observations.error_laws import GaussianErrors
+from l96run.observations.truncation import cuts_of, truncated_draws
 from l96run.planning.plan import Plan
 from l96run.planning.stations import own_grid
 from l96run.runtime.arrays import Array, Block
@@ -44,7 +45,9 @@ class Sensors:
         block = {"position": self._positions(len(truth))} if self._moves else {}
         shape = len(truth), H.count
         noise = self._correlated(self._independent_noise(shape), block.get("position"))
-        y = over_cycles(H, block)(truth) + self._observing.bias + np.sqrt(self.variance) * noise
+        centre, deviation = over_cycles(H, block)(truth) + self._observing.bias, np.sqrt(self.variance)
+        cuts = cuts_of(self._laws, H)
+        y = centre + deviation * noise if cuts is None else truncated_draws(cuts, centre, deviation, noise)
         outliers = [(one.outliers.fraction, one.outliers.variance) if one.outliers else (0, 0) for one in self._options]
         fraction, variance = per_station(np.transpose(outliers))
         if fraction.any():

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from l96run.kernels.compiler import helper, kernel
+from l96run.kernels.compiler import helper, inlined, kernel
 from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
-from l96run.kernels.rank_histogram import TAIL_BINS, rank_histogram_increments
+from l96run.kernels.rank_histogram import TAIL_BINS, Likelihoods, rank_histogram_increments
 from l96run.runtime.arrays import Array
 
 _NO_NUDGES = np.empty((0, 0))
-Tables = tuple[Array, Array, Array]
-"""Of the rank histogram: the log-likelihood of each type of observation, the prior masses, and each row's type."""
+Tables = tuple[Likelihoods, Array]
+"""Of the rank histogram: the likelihoods, and the prior masses of its bins."""
 
 
 def in_blocks(columns: Array, weights: Array) -> tuple[Array, Array]:
@@ -120,8 +120,8 @@ def _rank_histogram_steps(
         for k in range(members + 1):
             steps[k] = 0.0
         return
-    spread, likelihood = math.sqrt(squares / (members - 1)), tables[0][tables[2][row]]
-    rank_histogram_increments(y, spread, math.sqrt(r), likelihood, tables[1], steps, scratch)
+    spread = math.sqrt(squares / (members - 1))
+    rank_histogram_increments(y, spread, math.sqrt(r), tables[0], row, tables[1], steps, scratch)
     for k in range(members):
         mean += steps[k] / members
     for k in range(members):
@@ -167,6 +167,24 @@ def _regress(joint: Array, y: Array, steps: Array, block: int, taper: Any) -> No
         store(joint[k], block, times_plus(gain, splat(steps[k]), load(joint[k], block)))
 
 
+@inlined
+def regress_in_reach(
+    joint: Array, y: Array, squares: float, steps: Array, blocks: Array, weights: Array, correction: Array | None,
+    coupling: Array | None, row: int, spare: Array,
+) -> None:  # fmt: skip
+    """Each column in one station's blocks gains its taper, times its product with the anomalies y, times `steps`."""
+    for j in range(blocks.size):
+        if blocks[j] < 0:
+            break
+        if coupling is not None:
+            _record_coupling(joint, y, squares, blocks[j], weights[j], coupling[row, j])
+        if correction is None:
+            _regress(joint, y, steps, blocks[j], load(weights, j))
+        else:
+            _correct(joint, y, squares, blocks[j], weights[j], correction, spare)
+            _regress(joint, y, steps, blocks[j], load(spare, 0))
+
+
 @helper
 def _join(state: Array, observed: Array, stations: Array, columns: Array, out: Array) -> None:
     for site in range(state.size):
@@ -196,7 +214,7 @@ def _update(
     for k in range(members + 1, len(joint)):
         for column in range(joint.shape[1]):
             joint[k, column] = 0.0
-    y, steps, corrected, misfit = scratch[0, : members + 1], scratch[1], scratch[2], 0.0
+    y, steps, spare, misfit = scratch[0, : members + 1], scratch[1], scratch[2], 0.0
     for row in range(stations.size):
         station, squares = stations[row], 0.0
         own = np.uintp(columns[station])
@@ -212,15 +230,5 @@ def _update(
             _square_root_steps(y, squares, r[row], steps)
         else:
             _rank_histogram_steps(y, squares, r[row], histogram, row, steps, scratch)
-        for j in range(blocks.shape[1]):
-            block = blocks[station, j]
-            if block < 0:
-                break
-            if coupling is not None and block * LANES < size:
-                _record_coupling(joint, y, squares, block, weights[station, j], coupling[row, j])
-            if correction is None:
-                _regress(joint, y, steps, block, load(weights[station], j))
-            else:
-                _correct(joint, y, squares, block, weights[station, j], correction, corrected)
-                _regress(joint, y, steps, block, load(corrected, 0))
+        regress_in_reach(joint, y, squares, steps, blocks[station], weights[station], correction, coupling, row, spare)
     return -0.5 * misfit

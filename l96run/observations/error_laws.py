@@ -1,6 +1,7 @@
-"""The shapes that an observation's error can have. Each has mean 0 and variance 1; R gives its size."""
+"""The shapes that an observation's error can have. Each has mean 0 and variance 1 before any cut; R gives its size."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from l96run.runtime.arrays import Array
 
 class ErrorLaw(Component):
     family = "distribution"
+    is_normal: ClassVar[bool] = False
+    """Whether its tails are the normal distribution's. Any others count as heavy."""
+    is_truncated: ClassVar[bool] = False
+    """Whether it is cut where an observation would leave the bounds of its field."""
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         raise NotImplementedError
@@ -31,6 +36,7 @@ class GaussianErrors(ErrorLaw):
 
     name = "gaussian"
     aliases = ("normal",)
+    is_normal = True
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return rng.standard_normal(shape)
@@ -41,6 +47,15 @@ class GaussianErrors(ErrorLaw):
     @property
     def log_constant(self) -> float:
         return -0.5 * math.log(2 * math.pi)
+
+
+@register
+class TruncatedErrors(GaussianErrors):
+    """The normal distribution, cut so that no observation leaves the bounds of its field."""
+
+    name = "truncated"
+    aliases = ("truncated_normal",)
+    is_truncated = True
 
 
 @register

@@ -81,6 +81,7 @@ def observing(config: Config, stations: Stations, files: InputFiles) -> Observin
     H = true_H = observer([one.assumed.operator or one.operator for one in blocks.values()])
     if any(one.operator is not None for one in assumptions):
         true_H = observer([one.operator for one in blocks.values()])
+    _check_truncation(config, H, true_H, assumed)
     if config.method is not None and config.method.needs_centres and not H.has_centre.all():
         number = types.numbers[station := H.has_centre.argmin()]
         raise SettingError(
@@ -99,6 +100,24 @@ def observing(config: Config, stations: Stations, files: InputFiles) -> Observin
         types.per_station([shared * (one.factor or 1.0) for one in assumptions]),
         types.per_station([one.error_variance is not None or one.error_covariance is not None for one in assumptions]),
     )
+
+
+def _check_truncation(config: Config, H: Observer, true_H: Observer, assumed: list[Errors]) -> None:
+    types = zip(config.observations.instruments.items(), config.assumed_laws, H.types.parts, assumed, strict=True)
+    for (key, options), law, part, errors in types:
+        for block, observer, prefix in (options, true_H, key), (options.assumed, H, f"{key}.assumed"):
+            is_cut = block.error_distribution is not None and block.error_distribution.is_truncated
+            if is_cut and np.isinf(np.array(observer.bounds)[:, part]).all():
+                raise SettingError(
+                    f"{prefix}.error_distribution",
+                    "truncated needs stations that measure a field with bounds, through no operator; give the field "
+                    "`lower` or `upper`, or remove this key",
+                )
+        if law.is_truncated and errors.correlation is not None:
+            raise SettingError(
+                f"{key}.assumed.error_distribution",
+                "errors that are both truncated and correlated cannot be assumed; set this to gaussian",
+            )
 
 
 def _of_all_types(errors: list[Errors], stations: Stations) -> Errors:

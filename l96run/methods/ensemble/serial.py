@@ -43,24 +43,28 @@ class SerialFilter(LocalizedFilter):
             raise SettingError("sampling_error_correction", f"{problem}; add members, or remove this key")
         return self
 
-    def histogram(self, problem: Problem, H: Observer) -> tuple[Array, Array, Array] | None:
-        """The tables of the rank histogram's scalar update and each observation's type, or None for the square root."""
+    def histogram(self, problem: Problem, observations: CycleObservations) -> Any:
+        """The tables of the rank histogram's scalar update, or None for the square root."""
         return None
+
+    def regression_tables(self, problem: Problem, prior: Prior) -> tuple[Any, Array | None]:
+        """The kernel's layout and any sampling error correction. Also makes room for Anderson's coupling."""
+        layout = _layout(prior.observations.H.network, self.localization)
+        if problem.anderson is not None:
+            prior.coupling = np.zeros((prior.observations.y.size, *layout.weights.shape[1:]))
+        return layout, correction_table(self.members) if self.sampling_error_correction else None
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:
         (prior,) = priors
         background, observations = prior.background, prior.observations
-        layout = _layout(observations.H.network, self.localization)
-        if problem.anderson is not None:
-            prior.coupling = np.zeros((observations.y.size, *layout.weights.shape[1:]))
+        layout, correction = self.regression_tables(problem, prior)
         seen, y = _decorrelated(prior.observed, observations)
-        correction = correction_table(self.members) if self.sampling_error_correction else None
         H = observations.H
         signs = _signs(H.count) if needs_the_gain(H, self.taper) else None
         nudges = () if signs is None else (observations.decorrelate(signs),)
         update = kernels.serial_update(
             background.mean, background.anomalies, seen.mean, seen.anomalies, y, observations.variance,
-            H.index, layout, self.histogram(problem, H), correction, prior.coupling, *nudges,
+            H.index, layout, self.histogram(problem, observations), correction, prior.coupling, *nudges,
         )  # fmt: skip
         influence = None
         if signs is not None:

@@ -8,12 +8,15 @@ import numpy as np
 from l96run.observations import CycleObservations
 from l96run.observations.by_type import log_density_by_type
 from l96run.observations.error_laws import ErrorLaw
+from l96run.observations.truncation import cuts_of, log_mass_within
 from l96run.runtime.arrays import Array
 
 
 def log_likelihoods(laws: Sequence[ErrorLaw], observations: CycleObservations, predicted: Array) -> Array:
     """[member, station], up to a constant, from H of each member."""
-    return log_density_by_type(laws, observations.H.types, observations.whiten(observations.y - predicted))
+    densities = log_density_by_type(laws, observations.H.types, observations.whiten(observations.y - predicted))
+    cuts = cuts_of(laws, observations.H)
+    return densities if cuts is None else densities - log_mass_within(cuts, predicted, np.sqrt(observations.variance))
 
 
 def log_normaliser(laws: Sequence[ErrorLaw], observations: CycleObservations) -> float:

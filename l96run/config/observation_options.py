@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Container
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from l96run.config.data_file import FileKey
+from l96run.config.withheld import Withheld
 from l96run.extension.options import (
     FileOrMatrix,
     NonNegative,
@@ -14,7 +15,6 @@ from l96run.extension.options import (
     PerStation,
     Positive,
     VariancePerStation,
-    Whole,
     option,
 )
 from l96run.extension.registry import Choice
@@ -28,10 +28,6 @@ ERROR_KEYS = ("error_variance", "error_correlation_length", "error_covariance")
 SIMULATION_KEYS = ("bias", "missing_fraction", "outliers")
 _SHARED_BY_TYPES = ("adaptive", "memory", "factor")
 _TYPE_NAME = re.compile(r"[^\W\d_][\w-]*")
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, int) else value
 
 
 class ErrorOptions(Options):
@@ -138,14 +134,14 @@ class ObservationType(Instruments):
 class Observations(Instruments):
     every: int = option(1, "model steps per cycle", ge=1, le=MAX_STEPS_PER_CYCLE)
     file: FileKey = option(None, "your own observations")
-    withhold: Annotated[tuple[Whole, ...] | None, BeforeValidator(_listed)] = option(
-        None, "stations, counted from 0, that are monitored and not assimilated"
+    withhold: Withheld = option(
+        None, "stations, from 0, that are monitored and not assimilated; or {station: 5, cycles: [10, 20]}"
     )
     types: dict[str, ObservationType] | None = option(None, "by name: a field, and the keys of its stations and errors")
 
     @model_validator(mode="after")
     def _simulated_or_read(self) -> Self:
-        self.__dict__["withhold"] = tuple(sorted(set(self.withhold or ()))) or None
+
         self.__dict__["types"] = self.types or None
         if self.types is None:
             self.settle(self.file is not None)

@@ -96,10 +96,9 @@ def _checked(name: str, axes: tuple[str, ...], values: list[Any], observed: Arra
     return rows
 
 
-def mark_withheld(H: Observer | MovingObserver, grid: Grid, block: Block, stations: list[int], variance: Array) -> None:
-    """Fill in what a method leaves empty at stations that it never saw."""
-    seen = np.zeros(variance.shape, bool)
-    seen[:, stations] = ~np.isnan(block["observation"][:, stations])
+def mark_withheld(H: Observer | MovingObserver, grid: Grid, block: Block, is_withheld: Array, variance: Array) -> None:
+    """Fill in what a method leaves empty for the observations [cycle, station] that it never saw."""
+    seen = is_withheld & ~np.isnan(block["observation"])
     flags = block.get("qc_flag", np.where(np.isnan(block["observation"]), np.nan, USED))
     block["qc_flag"] = np.where(seen, WITHHELD, flags)
     learnt = np.nan_to_num(np.fmax.reduce(block["r"] / variance, axis=1, keepdims=True), nan=1.0)  # The factor on R.

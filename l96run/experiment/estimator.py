@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from l96run.config.withheld import withheld_values
 from l96run.covariances.static import Dense, Homogeneous
 from l96run.experiment.blocks import finite_rows, first_rows, mark_withheld, observations_by_cycle, result_block
 from l96run.experiment.positions import over_cycles
@@ -42,13 +43,14 @@ class Estimator:
         )
         self.assimilator = self._assimilator(method)
         self.rng = stream(config.seed, "method")
-        self._withheld = list(config.observations.withhold or ())
+        self.cycle = checkpoint.cycle if checkpoint else 0
+        """The cycles that it has been through."""
         self._at_time_0 = _at_time_0(plan)
         self.state: State
         if checkpoint is None:
             self.state = self.assimilator.start(first_estimate(plan, initial_truth))
             if self._at_time_0 is not None and method.uses_observations:
-                y, variance = self.assimilated(self._at_time_0), self.assumed_variance(self._at_time_0)
+                y, variance = self.assimilated(self._at_time_0, first=0), self.assumed_variance(self._at_time_0)
                 observations = next(observations_by_cycle(self.H, y, variance, self._at_time_0.get("position")))
                 self.state = self.assimilator.update_start(self.state, observations, self.rng)
         else:
@@ -106,6 +108,7 @@ class Estimator:
         except (np.linalg.LinAlgError, FloatingPointError) as error:
             if is_users_mistake(error):  # If not, linear algebra has met an overflow, which the short list reports.
                 raise
+        self.cycle += len(estimates)
         return estimates
 
     def advance(self, nature: Block) -> Block:
@@ -120,20 +123,26 @@ class Estimator:
         block = result_block(
             H, nature, self._corrected(nature), ~np.isnan(y[:done]), variance, estimates, self.plan.added_quantities
         )
-        if self._withheld:
-            mark_withheld(H, self.H.grid, block, self._withheld, variance)
+        if self.plan.config.observations.withhold:
+            mark_withheld(H, self.H.grid, block, self._withheld(nature, self.cycle - done + 1), variance)
         if method.is_windowed:
             cycle_numbers = np.arange(1, done + 1)
             block["window_end"] = ((cycle_numbers % stride == 0) | (cycle_numbers == count)).astype(float)
         return first_rows(block, finite_rows(block["background"], block["analysis"]))
 
-    def assimilated(self, nature: Block) -> Array:
-        """The observations as the method gets them: without their assumed bias, and NaN where withheld."""
+    def assimilated(self, nature: Block, first: int | None = None) -> Array:
+        """The observations as the method gets them: without their assumed bias, and NaN where withheld.
+
+        They are those of the next cycles, unless the number of the `first` is given.
+        """
         y = self._corrected(nature)
-        if self._withheld:
-            y = y.copy()
-            y[:, self._withheld] = np.nan
+        if self.plan.config.observations.withhold:
+            return np.where(self._withheld(nature, self.cycle + 1 if first is None else first), np.nan, y)
         return y
+
+    def _withheld(self, nature: Block, first: int) -> Array:
+        count, stations = nature["observation"].shape
+        return withheld_values(self.plan.config.observations.withhold, first + np.arange(count), stations)
 
     def assumed_variance(self, nature: Block) -> Array:
         """[cycle, station]. A table's own variances count, unless `assumed` overrules them."""

@@ -12,6 +12,7 @@ import numpy as np
 from l96run.config.declarations import declared_by
 from l96run.config.schema import DEFAULT_CYCLES, Config, checked_burn_in, validate
 from l96run.config.source import Source, is_path_key
+from l96run.config.withheld import stretches_in, whole_stations
 from l96run.covariances.backgrounds import Stored
 from l96run.covariances.static import Covariance
 from l96run.extension import plugins
@@ -193,7 +194,8 @@ def _check_added(method: Method) -> None:
 
 
 def _check_withheld(config: Config, count: int) -> None:
-    withheld = config.observations.withhold or ()
+    entries = config.observations.withhold
+    withheld = sorted([*whole_stations(entries), *(station for station, _, _ in stretches_in(entries))])
     if withheld and withheld[-1] >= count:
         problem = f"there is no station {withheld[-1]}; the {count} stations are numbered from 0 to {count - 1}"
         raise SettingError("observations.withhold", problem)

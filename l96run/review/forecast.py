@@ -7,6 +7,7 @@ import numpy as np
 
 from l96run.config.estimate import option_items, with_items
 from l96run.config.schema import Config, validate
+from l96run.config.withheld import withheld_values
 from l96run.experiment.positions import over_cycles
 from l96run.extension import plugins
 from l96run.extension.quantities import ESTIMATED
@@ -61,7 +62,7 @@ def forecast_errors(
                 truth = file["truth"][row : row + lead + 1, :size] if "truth" in stored else np.nan
                 places = {"position": file["position"][row : row + lead + 1]} if stored.moves else {}
                 problem = Problem(model_at(config.model, unknown, {name: file[name][row] for name in estimated}), steps)
-            y[:, withheld] = np.nan
+            y[withheld_values(withheld, stored.cycle_numbers[row : row + lead + 1], y.shape[1])] = np.nan
             means, spread = _forecast(problem, members, lead, rng)
             rmse = np.sqrt(((means[:, :size] - truth) ** 2).mean(axis=1))
             squares = np.where(np.isnan(y), 0, (y - over_cycles(H, places)(means)) ** 2)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from l96run.config.withheld import whole_stations
 from l96run.diagnostics.segments import batch_count, batch_half_width
 from l96run.experiment.past_analysis import PastAnalysis
 from l96run.planning.plan import Plan
@@ -122,7 +123,7 @@ def _most_biased(stored: StoredFile, first: int) -> Array:
     sums = np.zeros((3, stored.shapes["station"][0]))
     for block in stored.blocks(["omb"], first // stored.thinning.every, every_cycle=False):
         sums += [np.nansum(part, axis=0) for part in (np.isfinite(block["omb"]), block["omb"], block["omb"] ** 2)]
-    sums[:, stored.config["observations"].get("withhold") or []] = 0
+    sums[:, whole_stations(stored.config["observations"].get("withhold"))] = 0
     offset = np.nan_to_num(np.abs(ratio(sums[1], np.sqrt(sums[0] * sums[2]))))
     # Its neighbours take on a smaller offset, which is the harm to be measured.
     return (offset > 0.7 * offset.max()) & (offset > 3 * np.median(offset)) & (offset * np.sqrt(sums[0]) > 5)

@@ -51,3 +51,32 @@ def test_withholding_leaves_a_nature_file_s_observations_alone(run):
 def test_lists_that_do_not_fit_the_network_are_refused(run, observations, message):
     with pytest.raises(l96run.InputError, match=message):
         run(**SMALL, method="oi", observations=observations)
+
+
+@pytest.mark.parametrize("method", ["etkf", "ekf", {"name": "letkf", "window": 3}])
+def test_a_stretch_is_the_same_as_missing_values_with_both_ends_included(method, tmp_path):
+    config = {"model": {"size": 6}, "cycles": 30, "method": method, "inflation": 1.1}
+    y = l96run.assimilate(config, output=False).observation
+    blanked = y.copy()
+    blanked[9:20, 5] = blanked[:, 1] = blanked[24, 0] = np.nan
+    entries = [{"station": 5, "cycles": [10, 20]}, 1, {"station": 0, "cycles": [25, 25]}]
+    withholding = config | {"observations": {"file": y, "withhold": entries}}
+    l96run.assimilate(withholding | {"cycles": 15}, output=tmp_path / "a.h5", overrides={"burn_in": 0})
+    resumed = l96run.assimilate(withholding, output=tmp_path / "a.h5", resume=True, overrides={"burn_in": 0})
+    expected = l96run.assimilate(config | {"observations": {"file": blanked}}, output=False)
+    np.testing.assert_array_equal(resumed.analysis, expected.analysis)
+    np.testing.assert_array_equal(resumed.qc_flag == 3, np.isnan(blanked))
+    assert resumed.summary["withheld"] == 11 + 30 + 1
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ({"station": 5, "cycles": [20, 10]}, r"withhold.0.cycles: must be \[first, last\]"),
+        ({"station": 40, "cycles": [1, 2]}, "there is no station 40"),
+        ({"station": 5}, "cycles: is required"),
+    ],
+)
+def test_a_wrong_stretch_is_named(entry, words):
+    with pytest.raises(l96run.InputError, match=words):
+        l96run.assimilate({"method": "oi", "observations": {"withhold": [entry]}}, output=False)

@@ -1,11 +1,11 @@
 """The settings of a config that `explore` offers, found from what its components declare."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from l96run.extension.declared import UNBOUNDED, Adjustable
-from l96run.extension.registry import choices
+from l96run.extension.registry import Component, choices
 from l96run.planning.plan import Plan
 
 _NETWORKS = ("regular", "block", "random", "tracks")
@@ -26,7 +26,10 @@ class Control:
     low: float = 0.0
     high: float = 1.0
     is_logarithmic: bool = False
-    choices: tuple[str, ...] = ()
+    choices: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    """By name, the block that each stands for, with every key that it knows."""
+    partners: tuple[str, ...] = ()
+    """Keys that are set along with this one, since it would change their meaning while they are unset."""
 
 
 def controls_of(plan: Plan) -> dict[str, list[Control]]:
@@ -35,12 +38,20 @@ def controls_of(plan: Plan) -> dict[str, list[Control]]:
     return {heading: controls for heading, controls in groups.items() if controls}
 
 
-def _around(key: str, label: str, value: float) -> Control:
-    return Control(key, label, value, value / _RANGE, value * _RANGE, is_logarithmic=True)
+def _around(key: str, label: str, value: float, *partners: str) -> Control:
+    return Control(key, label, value, value / _RANGE, value * _RANGE, is_logarithmic=True, partners=partners)
+
+
+def _blocks(given: Component, kinds: Iterable[type[Component]]) -> dict[str, dict[str, Any]]:
+    settings = given.settings()
+    return {kind.name: {"name": kind.name} | {key: settings.get(key) for key in kind.model_fields} for kind in kinds}
 
 
 def _slider(number: Adjustable, label: str) -> Control:
     key, value, low, high = number.key, number.value or 0, number.low, number.high
+    value = value if number.is_whole else float(value)
+    if number.role in ("first_factor", "ceiling"):  # Neither may lie below the floor, which is 1 by default.
+        low = min(1.0, value)
     if number.is_whole:
         return Control(
             key, label, value, max(low, 0), min(high, max(2 * value, 60 if number.role == "members" else 16))
@@ -68,8 +79,10 @@ def _words(number: Adjustable) -> str:
 def _of_method(plan: Plan) -> Iterator[Control]:
     for number in _numbers(plan, "method"):
         if number.key == LENGTH:
-            length, tapers = number.value or 5.0, tuple(one.name for one in choices("localization"))
-            yield Control(TAPER, "localization", plan.method.taper.name, choices=tapers)
+            length, taper = number.value or 5.0, plan.method.taper
+            yield Control(
+                TAPER, "localization", taper.name, choices=_blocks(taper, choices("localization")), partners=(LENGTH,)
+            )
             yield Control(
                 LENGTH, "length", length, min(0.3, length), max(plan.config.model.grid.diameter, length), True
             )
@@ -93,18 +106,20 @@ def _of_network(plan: Plan) -> Iterator[Control]:
     is_one_number = options.assumed.error_covariance is None and all(isinstance(one, float) for one in variances)
     if options.file is None and options.network is not None and options.network.name in ("all", *_NETWORKS):
         name = "regular" if options.network.name == "all" else options.network.name
-        yield Control(NETWORK, "network", name, choices=_NETWORKS)
+        kinds = [kind for kind in choices("network") if kind.name in _NETWORKS]
+        yield Control(NETWORK, "network", name, choices=_blocks(options.network, kinds), partners=(STATIONS,))
         yield Control(
             STATIONS,
             "stations",
             getattr(options.network, "count", None) or plan.observing.H.count,
             1,
             config.model.size,
+            partners=(NETWORK,),
         )
     if config.simulates_truth:
         yield Control("observations.every", "steps a cycle", options.every, 1, max(10, 2 * options.every))
     if options.file is None and is_one_number and options.error_variance:
-        yield _around(TRUE_R, "true R", options.error_variance)  # type: ignore[arg-type]
+        yield _around(TRUE_R, "true R", options.error_variance, *[ASSUMED_R] * plan.method.uses_observations)  # type: ignore[arg-type]
     if plan.method.uses_observations and options.file is None and is_one_number:
         yield _around(ASSUMED_R, "assumed R", variances[1])  # type: ignore[arg-type]
     elif plan.method.uses_observations:

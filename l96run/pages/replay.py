@@ -11,10 +11,10 @@ from matplotlib.colors import to_hex
 
 from l96run.plots.errors import rms_by_row
 from l96run.plots.labels import model_name
-from l96run.plots.maps import Field, Plane, map_fields
-from l96run.plots.run import SHOWN_SITES, Run
+from l96run.plots.maps import Plane, Shading, map_shadings
+from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run
 from l96run.plots.stations import Stations
-from l96run.plots.style import SIGNED, UNSIGNED
+from l96run.plots.style import SIGNED, UNSIGNED, digits_between
 from l96run.runtime.arrays import Array
 from l96run.stages.screen import WITHHELD
 
@@ -22,6 +22,8 @@ BYTES_ON_A_PAGE = 1_920_000
 """In Base64 they take 2.6 MB. A standard year has 1,400,000."""
 _STATES = ("truth", "background", "analysis", "smoothed", "background_spread", "analysis_spread")
 _MOST_STATIONS = 2 * SHOWN_SITES
+_MOST_HIDDEN = 60
+"""More would take the room of the other fields' cycles."""
 _LONGEST_MAP_SIDE = 72
 _SHADES = 255
 """A map's value is one byte, and the last stands for a missing one."""
@@ -38,16 +40,16 @@ def replays_of(runs: Sequence[Run]) -> list[Replay]:
     stride = math.ceil(sum(run.cycles * _bytes_a_cycle(run) for run in runs) / BYTES_ON_A_PAGE)
     rows = [_rows(run, stride) for run in runs]
     shades = [
-        map_fields(run, part, _coarse_sites(Plane(run))[0]) if run.is_map else []
+        map_shadings(run, part, _coarse_sites(Plane(run))[0]) if run.is_map else []
         for run, part in zip(runs, rows, strict=True)
     ]
     limits: dict[tuple[str, str], list[float]] = {}
     for run, own in zip(runs, shades, strict=True):
         for shade in own:
-            limits.setdefault((model_name(run.stored), shade.label), []).extend(shade.limits)
+            limits.setdefault((_subject(run), shade.label), []).extend(shade.limits)
 
-    def on_shared_scale(run: Run, shade: Field) -> Field:
-        ends = limits[model_name(run.stored), shade.label]
+    def on_shared_scale(run: Run, shade: Shading) -> Shading:
+        ends = limits[_subject(run), shade.label]
         return shade._replace(limits=(min(ends), max(ends)))
 
     return [
@@ -56,32 +58,48 @@ def replays_of(runs: Sequence[Run]) -> list[Replay]:
     ]
 
 
+def _subject(run: Run) -> str:
+    """Replays of the same subject share their scales."""
+    return f"{model_name(run.stored)} {run.field.label}"
+
+
+def _shown_size(run: Run) -> int:
+    return min(run.size, SHOWN_SITES if run.field.on_grid else _MOST_HIDDEN)
+
+
 def _rows(run: Run, stride: int) -> slice:
     step = math.ceil(stride / run.stored.thinning.every)
     return slice(min(step, run.rows) - 1, run.rows, step)
 
 
 def _bytes_a_cycle(run: Run) -> int:
-    stations, move = min(run.stored.shapes["station"][0], _MOST_STATIONS), Stations(run).move
+    stations, move = _columns(run, run.last_rows(SHOWN_CYCLES)).size, Stations(run).move
     if run.is_map:
         return 4 * _coarse_sites(Plane(run))[0].size + 8 * stations
-    return 4 * (min(run.size, SHOWN_SITES) * sum(name in run for name in _STATES) + stations * (1 + move))
+    return 4 * (_shown_size(run) * sum(name in run for name in _STATES) + stations * (1 + move))
 
 
-def _replay(run: Run, rows: slice, shades: list[Field]) -> Replay:
+def _columns(run: Run, rows: slice) -> Array:
+    """The stations that are somewhere in the part of the field that is shown."""
+    stations = Stations(run)
+    if not run.is_ours:
+        return np.asarray(run.shown_sites)
+    places = run.along(stations.positions(rows))
+    return np.flatnonzero((places < (np.inf if run.is_map else _shown_size(run))).any(axis=0))[:_MOST_STATIONS]
+
+
+def _replay(run: Run, rows: slice, shades: list[Shading]) -> Replay:
     cycles = run.stored.cycle_numbers[rows]
     content, notes = _maps(run, rows, shades) if run.is_map else _curves(run, rows)
     notes += [
         f"It shows one cycle in {cycles[1] - cycles[0]}." if cycles.size > 1 and cycles[1] - cycles[0] > 1 else "",
-        "The hidden variables are left out." if run.hidden else "",
         f"The run is {run.caveat}." if run.rows < run.stored.rows else "",
     ]
     return content | {
-        "model": model_name(run.stored),
+        "subject": _subject(run),
         "cycles": cycles.tolist(),
-        "last_cycle": run.cycles,
-        "interval": float(run.stored["time"][0] / run.stored.cycle_numbers[0]),
-        "scores": [[label, _packed(values)] for label, values in _scores(run, rows).items()],
+        "times": [float(f"{time:.12g}") for time in (*run.time(rows), run.time()[-1])],  # Then the run's end.
+        "scores": [[run.with_units(label), _packed(values)] for label, values in _scores(run, rows).items()],
         "note": " ".join(filter(None, notes)),
     }
 
@@ -90,7 +108,7 @@ def _scores(run: Run, rows: slice) -> dict[str, Array]:
     """Over all sites, also those that are not shown."""
 
     def rms(*names: str) -> Array:
-        parts = (([run.stored.read(name, (part, slice(run.size))) for name in names]) for part in run.in_blocks(rows))
+        parts = (([run.state(name, part) for name in names]) for part in run.in_blocks(rows))
         return np.concatenate([rms_by_row(first - sum(others)) for first, *others in parts])
 
     scores = {}
@@ -103,11 +121,13 @@ def _scores(run: Run, rows: slice) -> dict[str, Array]:
 
 
 def _curves(run: Run, rows: slice) -> tuple[Replay, list[str]]:
-    size, stations = min(run.size, SHOWN_SITES), Stations(run)
-    data = {name: run.stored.read(name, (rows, run.shown_sites)) for name in _STATES if name in run}
+    size, stations = _shown_size(run), Stations(run)
+    data = {
+        name: run.state(name, rows, slice(size) if run.is_ours else run.shown_sites) for name in _STATES if name in run
+    }
     data = {name: values for name, values in data.items() if np.isfinite(values).any()}
     places = run.along(stations.positions(rows))
-    columns = np.flatnonzero((places < size).any(axis=0))[:_MOST_STATIONS] if run.is_ours else run.shown_sites
+    columns = _columns(run, rows)
     columns = columns if stations.see_the_state and "observation" in run else columns[:0]
     places = places[: None if stations.move else 1, columns] if run.is_ours else np.arange(columns.size)
     withheld = (stations.read("qc_flag", rows, columns) == WITHHELD).any(axis=0)
@@ -119,17 +139,22 @@ def _curves(run: Run, rows: slice) -> tuple[Replay, list[str]]:
     notes = [
         "A band reaches two spreads to each side, and should hold the truth 95% of the time."
         * any(name.endswith("_spread") for name in data),
-        f"It shows the first {size:,} of {run.size:,} sites." if size < run.size else "",
+        f"It shows the first {size:,} of {run.size:,} {run.site_word}s." if size < run.size else "",
         "" if run.is_ours else "The values are those at the stations, in the order of their positions.",
         "Observations that are not the value at one place are left out." if is_any_elsewhere else "",
     ]
+    # Single precision would lose an error of 0.01 beside a pressure of 1e5.
+    sample = next(iter(data.values()))
+    offset = float(np.nanmedian(sample)) if abs(np.nanmedian(sample)) > 10 * np.nanstd(sample) else 0.0
     curves = [name for name in ("truth", "observation", "background", "analysis", "smoothed") if name in data]
     return {
         "size": size,
-        "variables": None if run.has_field else [run.variable(site) for site in range(size)],
+        "title": run.with_units(f"{run.name or 'the state'} at each {run.site_word}"),
+        "offset": offset,
+        "variables": None if run.is_spatial else [run.with_units(run.variable(site)) for site in range(size)],
         "places": _packed(places),
         "withheld": withheld.tolist(),
-        "data": {name: _packed(values) for name, values in data.items()},
+        "data": {name: _packed(values - offset * (not name.endswith("_spread"))) for name, values in data.items()},
         "switches": curves + ["withheld"] * bool(withheld.any()),
     }, notes
 
@@ -139,23 +164,24 @@ def _coarse_sites(plane: Plane) -> tuple[Array, int]:
     return plane.sites[::step, ::step], step
 
 
-def _maps(run: Run, rows: slice, fields: list[Field]) -> tuple[Replay, list[str]]:
+def _maps(run: Run, rows: slice, shadings: list[Shading]) -> tuple[Replay, list[str]]:
     plane, stations = Plane(run), Stations(run)
     sites, step = _coarse_sites(plane)
     maps = []
-    for field in fields:
-        low, high = field.limits
-        shades = np.rint((_SHADES - 1) * ((field.values - low) / (high - low)).clip(0, 1))
-        colours = matplotlib.colormaps[SIGNED if field.is_signed else UNSIGNED].resampled(_SHADES)
+    for shading in shadings:
+        low, high = shading.limits
+        shades = np.rint((_SHADES - 1) * ((shading.values - low) / (high - low)).clip(0, 1))
+        colours = matplotlib.colormaps[SIGNED if shading.is_signed else UNSIGNED].resampled(_SHADES)
         maps.append(
             {
-                "label": field.label,
+                "label": shading.label,
                 "limits": [low, high],
+                "ends": [f"{end:.{digits_between(low, high)}g}" for end in (low, high)],
                 "colours": [to_hex(colours(shade)) for shade in range(_SHADES)],
                 "shades": base64.b64encode(np.nan_to_num(shades, nan=_SHADES).astype(np.uint8).tobytes()).decode(),
             }
         )
-    columns = np.arange(min(run.stored.shapes["station"][0], _MOST_STATIONS))
+    columns = _columns(run, rows)
     is_present = np.isfinite(stations.values(rows, columns))
     across, up = (np.where(is_present, x / step, np.nan) for x in plane.project(stations.positions(rows)[:, columns]))
     withheld = (stations.read("qc_flag", rows, columns) == WITHHELD).any(axis=0)

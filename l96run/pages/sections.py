@@ -62,7 +62,7 @@ class Section:
     notes: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     replays: dict[str, Replay] = field(default_factory=dict)
-    """By the name of the run. They share one slider."""
+    """By the name of the run and the field. They share one slider."""
     pictures: list[Picture] = field(default_factory=list)
     config: str = ""
 
@@ -91,19 +91,19 @@ def _plot_command(files: Sequence[StoredFile], kind: str, options: dict[str, Any
 
 def _share_colour_scales(pictures: Sequence[Picture]) -> None:
     """The same colour then means the same value in the figures of all runs."""
-    alike: dict[tuple[str, str, str], list[AxesImage]] = {}
+    alike: dict[tuple[Any, ...], list[AxesImage]] = {}
     for picture in pictures:
-        for image in (image for axes in picture.figure.axes for image in axes.images if image.colorbar):
-            alike.setdefault((picture.model, picture.kind, str(image.get_label())), []).append(image)
+        for place, image in enumerate(image for axes in picture.figure.axes for image in axes.images):
+            alike.setdefault((picture.model, picture.kind, place, image.get_label()), []).append(image)
     for images in alike.values():
         limits = np.array([image.get_clim() for image in images])
-        for image in images if len({image.figure for image in images}) > 1 else ():
+        for image in images:
             image.set_clim(limits.min(), limits.max())
 
 
 def sections_of(files: Sequence[StoredFile], burn_in: int | None, rank_by: str | None = None) -> list[Section]:
     """With several files, what compares them comes first."""
-    sections, replayed = [], {}
+    sections, replayed, with_replay = [], {}, []
     illustrated = [stored for stored in files if stored.kind in ("assimilation", "nature")][:_MOST_ILLUSTRATED]
     for stored, name in zip(files, file_names(files), strict=True):
         section = Section(name)
@@ -120,14 +120,16 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None, rank_by: str |
             if stored not in illustrated:
                 section.notes.append(f"Only the first {len(illustrated)} runs of a report get figures and a replay.")
             elif run := _illustrate_run(section, stored, burn_in, is_alone=len(files) == 1):
-                replayed[name] = run
+                for field_name, part in run.fields().items():
+                    replayed[": ".join(filter(None, [name * (len(files) > 1), field_name]))] = part
+                with_replay.append(section)
         sections.append(section)
     _share_colour_scales([picture for section in sections for picture in section.pictures if picture.model])
     replays = dict(zip(replayed, replays_of(list(replayed.values())), strict=True))
-    if len(replays) > 1:
+    if len(with_replay) > 1:
         sections.insert(0, Section("The runs, cycle by cycle", replays=replays))
     elif replays:
-        next(section for section in sections if section.title in replays).replays = replays
+        with_replay[0].replays = replays
     return [*filter(None, [_comparison(files, burn_in)]), *sections]
 
 
@@ -206,7 +208,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
 
 def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
     """Those that suit the file, the most telling first."""
-    state = ["map" if run.is_map else "hovmoller" if run.has_field else "phase"] * (run.size > 1) + ["series"]
+    state = ["map" if run.is_map else "hovmoller" if run.is_spatial else "phase"] * (run.layout.size > 1) + ["series"]
     parameters = ["parameters"] * bool(estimated_options(run.stored)) + ["added"] * bool(added_quantities(run.stored))
     if run.stored.kind == "nature" or not is_diagnosed:
         return state + parameters

@@ -29,7 +29,7 @@ from l96run.plots import (
 )
 from l96run.plots.canvas import Canvas, check_figure_name, save
 from l96run.plots.labels import is_in_memory
-from l96run.plots.run import SMALLEST_FIELD, Run
+from l96run.plots.run import FEWEST_SITES, Run
 from l96run.review.outside import open_any, require_ours
 from l96run.runtime.errors import InputError, excerpt, named, suggestion
 from l96run.storage.reader import StoredFile
@@ -42,6 +42,8 @@ class Kind(NamedTuple):
     files: tuple[str, ...] = ("assimilation",)
     options: tuple[str, ...] = ("burn_in",)
     takes_several: bool = False
+    is_by_field: bool = False
+    """Whether `draw` shows one field, and is called for each."""
     takes_outside: bool = True
     """Whether another system's output holds enough for it."""
 
@@ -49,13 +51,15 @@ class Kind(NamedTuple):
 _WITH_STATES = ("assimilation", "nature")
 _OF_A_SPAN = ("burn_in", "cycles")
 _AGAINST_TIME = (*_OF_A_SPAN, "time")
+_AT_A_POINT = ("site", "cycle", "field")
+_OF_ERRORS = (*_AGAINST_TIME, "field")
 KINDS = {
     "overview": Kind(
         overview.overview,
         "In a well set filter the spread follows the error, and the estimated variances meet the assumed ones.",
-        options=_AGAINST_TIME,
+        options=_OF_ERRORS,
     ),
-    "rmse": Kind(errors.rmse, "The error at each cycle.", options=_AGAINST_TIME, takes_several=True),
+    "rmse": Kind(errors.rmse, "The error at each cycle.", options=_OF_ERRORS, takes_several=True),
     "consistency": Kind(
         errors.consistency,
         "The assumed over the observed size of the innovations. Below 1 the method is overconfident.",
@@ -63,18 +67,27 @@ KINDS = {
         takes_several=True,
     ),
     "hovmoller": Kind(
-        fields.hovmoller, "The state at every site, over the last cycles.", _WITH_STATES, ("cycles", "time")
+        fields.hovmoller,
+        "The state at every site, over the last cycles.",
+        _WITH_STATES,
+        ("cycles", "time", "field"),
+        is_by_field=True,
     ),
-    "map": Kind(
-        maps.maps, "The state and the stations at one cycle.", _WITH_STATES, ("site", "cycle"), takes_outside=False
+    "map": Kind(maps.maps, "The state and the stations at one cycle.", _WITH_STATES, _AT_A_POINT, takes_outside=False),
+    "series": Kind(
+        fields.series,
+        "Single variables over the last cycles.",
+        _WITH_STATES,
+        ("site", "cycles", "time", "field"),
+        is_by_field=True,
     ),
-    "series": Kind(fields.series, "Single variables over the last cycles.", _WITH_STATES, ("site", "cycles", "time")),
-    "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site", "cycles")),
-    "update": Kind(update.update, "One analysis at one site.", options=("site", "cycle")),
+    "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site", "cycles", "field")),
+    "update": Kind(update.update, "One analysis at one site.", options=_AT_A_POINT, is_by_field=True),
     "window": Kind(
         variational.window,
         "In each window the analysis is drawn from the background towards the observations.",
-        options=("site", "cycle", "time"),
+        options=(*_AT_A_POINT, "time"),
+        is_by_field=True,
         takes_outside=False,
     ),
     "cost": Kind(
@@ -84,7 +97,7 @@ KINDS = {
         takes_outside=False,
     ),
     "increment": Kind(
-        increment.increment, "What one observation does to every site.", options=("site", "cycle"), takes_outside=False
+        increment.increment, "What one observation does to every site.", options=_AT_A_POINT, takes_outside=False
     ),
     "parameters": Kind(
         parameters.parameters,
@@ -104,13 +117,15 @@ KINDS = {
     "covariance": Kind(
         covariance.covariance,
         "The covariance of the background errors.",
-        options=(*_OF_A_SPAN, "site", "cycle"),
+        options=(*_OF_A_SPAN, *_AT_A_POINT),
+        is_by_field=True,
         takes_outside=False,
     ),
     "ranks": Kind(
         statistics.ranks,
         "Flat is reliable. A U means too little spread, and a dome too much.",
-        options=_OF_A_SPAN,
+        options=(*_OF_A_SPAN, "field"),
+        is_by_field=True,
         takes_outside=False,
     ),
     "forecast": Kind(
@@ -128,7 +143,7 @@ KINDS = {
     "evolution": Kind(systems.evolution, "The rms OMB should follow the expected one."),
     "profile": Kind(systems.profile, "The rms OMB should follow the expected one at every level."),
     "omb_map": Kind(systems.omb_map, "A patch of one colour is a regional bias."),
-    "compare": Kind(errors.compare, "The runs over time, and their means.", options=_AGAINST_TIME, takes_several=True),
+    "compare": Kind(errors.compare, "The runs over time, and their means.", options=_OF_ERRORS, takes_several=True),
     "heatmap": Kind(
         sweeps.heatmap, "The score over two settings, averaged over the seeds.", ("sweep",), ("x", "rank_by")
     ),
@@ -176,10 +191,12 @@ def drawn(files: Sequence[StoredFile], kind: str | None = None, **options: Any) 
     canvas.caption = chosen.caption
     subjects: Sequence[Any] = files
     if "assimilation" in chosen.files and name not in systems.KINDS:
-        view = {key: given.pop(key) for key in ("cycles", "time") if key in given}
+        view = {key: given.pop(key) for key in ("cycles", "time", "field") if key in given}
         subjects = [Run(stored, **view) for stored in files]
     with canvas.drawing():
-        chosen.draw(canvas, subjects if chosen.takes_several else subjects[0], **given)
+        subject = subjects if chosen.takes_several else subjects[0]
+        for part in canvas.each(subjects[0].fields(given.get("site")), "field") if chosen.is_by_field else [subject]:
+            chosen.draw(canvas, part, **given)
     return canvas
 
 
@@ -197,8 +214,8 @@ def _check_value(option: str, value: Any) -> None:
     least = _WHOLE_NUMBERS.get(option)
     if least is not None and not (hasattr(value, "__index__") and value >= least):
         raise InputError(f"{named(option)}: must be a whole number from {least} (got {excerpt(value)})")
-    if option in ("x", "rank_by") and not isinstance(value, str):
-        raise InputError(f"{named(option)}: must be a key (got {excerpt(value)})")
+    if option in ("x", "rank_by", "time", "field") and not isinstance(value, str):
+        raise InputError(f"{named(option)}: must be a name (got {excerpt(value)})")
 
 
 def figure_of(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Figure:
@@ -231,5 +248,5 @@ def _usual_kind(files: Sequence[StoredFile]) -> str:
         shape = files[0].grid.shape
         if sum(length > 1 for length in shape) > 1:
             return "map"
-        return "phase" if 1 < math.prod(shape) < SMALLEST_FIELD else "hovmoller"
+        return "phase" if 1 < math.prod(shape) < FEWEST_SITES else "hovmoller"
     return "overview"

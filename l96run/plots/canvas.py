@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -28,8 +28,11 @@ _LIMITS = {"width": (2, 50), "dpi": (20, 2400)}
 _MOST_PIXELS = 200_000_000
 _PAGE_HEIGHT, _SCREEN_HEIGHT = 8.0, 10.0
 """For the panels of a figure whose width is given, and of any other."""
+_TALLEST = 11.5
 _LEAST_PANEL = 2.3, 1.75
 """Inches across and up, with its labels, at the usual font size."""
+_LOWEST_ROW, _HIGHEST_REPEATED = 1.49, 2.4
+T = TypeVar("T")
 
 
 class StyledFigure(Figure):
@@ -55,7 +58,10 @@ class StyledFigure(Figure):
 
 
 class Canvas:
-    """A kind sets `title`, asks once for its panels, draws in them, and names its legends. Sizes are in inches."""
+    """A kind sets `title`, asks for its panels, draws in them, and names its legends. Sizes are in inches.
+
+    Each further request for panels adds rows under the earlier ones.
+    """
 
     figure: Figure
     """Set by the end of `drawing`."""
@@ -74,6 +80,9 @@ class Canvas:
         self._earlier = {} if ax is None else {text: text.get_text() for text in _root(ax).findobj(Text)}
         self._curves_before = 0 if ax is None else len(ax.get_legend_handles_labels()[1])
         self._panels: list[Axes] = []
+        self._blocks: list[tuple[list[Axes], list[float]]] = []
+        """The panels of each request, and the heights of their rows."""
+        self.is_repeating, self._omitted = False, dict[str, str]()
         self._legends: dict[Axes | None, tuple[Mapping[str, Any], str]] = {}
         self.title = ""
         """The user's own title replaces it."""
@@ -96,11 +105,31 @@ class Canvas:
         """For so many panels side by side, in a figure whose usual width is this."""
         return self._columns_within(self._total_width(width), width / columns) >= columns
 
-    def most_panels(self, least_height: float = 0.75 * _LEAST_PANEL[1]) -> int:
+    def most_panels(self, least_height: float = 1.3) -> int:
         """How many fit on a page. A figure whose width is free grows sideways instead."""
         if self._width is None:
             return sys.maxsize
         return self._columns_within(self._width, _LEAST_PANEL[0]) * int(_PAGE_HEIGHT / least_height)
+
+    def each(self, parts: Mapping[str, T], option: str, spare_rows: int = 0) -> Iterator[T]:
+        """Fields or types by name, as many as fit on a page. The first panel that is made for each gets its name.
+
+        `option` chooses one that did not fit. `spare_rows` are kept free for later panels.
+        """
+        self.is_repeating = len(parts) > 1
+        page = _PAGE_HEIGHT if self._width else _SCREEN_HEIGHT
+        for done, (name, part) in enumerate(parts.items(), 1):
+            first, rows = len(self._panels), len(self._row_heights())
+            yield part
+            if name:
+                self._panels[first].set_title(": ".join(filter(None, [name, self._panels[first].get_title()])))
+            is_full = 2 * len(self._row_heights()) - rows + spare_rows > page / _LOWEST_ROW
+            if done < len(parts) and (is_full or self._ax is not None):
+                left = list(parts)[done:]
+                names = ", ".join(left[:4]) + f" and {len(left) - 4} more" * (len(left) > 4)
+                self._omitted[option] = f"no room for {names}; {named(option)} chooses one"
+                break
+        self.is_repeating = False
 
     def look(self, index: int, has_markers: bool = False) -> dict[str, Any]:
         """Of this curve among several. It also differs from those that the user's axes held before."""
@@ -127,14 +156,14 @@ class Canvas:
         rows = math.ceil(count / min(columns, self._columns_within(total, width)))
         columns = math.ceil(count / rows)
         scale = total / columns / width
-        heights = self._heights([height * (scale if is_map else math.sqrt(scale))] * rows)
-        self._new_figure(total, sum(heights), count, is_map)
+        heights = [height * (scale if is_map else math.sqrt(scale))] * rows
+        self._start_figure(total, is_map)
         every = list(self.figure.subplots(rows, columns, squeeze=False, **options).flat)
         for above, spare in zip(every[count - columns :], every[count:], strict=False):
             spare.remove()
             above.xaxis.set_tick_params(which="both", labelbottom=True)
-        self._panels = every[:count]
-        return self._panels
+        self._add(every[:count], heights, is_map)
+        return every[:count]
 
     def mosaic(self, rows: list[list[str]], width: float, heights: Sequence[float]) -> dict[str, Axes]:
         """Named panels as for `subplot_mosaic`, one under another if the figure is narrow. `width` is the figure's."""
@@ -145,15 +174,28 @@ class Canvas:
         if not self.has_room(max(len(set(row)) for row in rows), width):
             heights = [next(high for row, high in zip(rows, heights, strict=True) if name in row) for name in names]
             rows = [[name] for name in names]
-        heights = self._heights([high * math.sqrt(total / width) for high in heights])
-        self._new_figure(total, sum(heights), len(names))
-        panels = self.figure.subplot_mosaic(rows, height_ratios=heights)  # type: ignore[arg-type]
-        self._panels = list(panels.values())
+        self._start_figure(total, is_map=False)
+        panels = self.figure.subplot_mosaic(rows)  # type: ignore[arg-type]
+        self._add([panels[name] for name in names], [high * math.sqrt(total / width) for high in heights])
         return panels
 
-    def legend(self, entries: Mapping[str, Any] | None = None, title: str = "") -> None:
-        """Under the figure. `entries` are handles by label; by default, all that has a label, once each."""
-        self._legends[None] = (_labelled(self._panels) if entries is None else entries, title)
+    def _add(self, panels: list[Axes], heights: list[float], is_map: bool = False) -> None:
+        most = _HIGHEST_REPEATED if self.is_repeating and not is_map else math.inf
+        self._blocks.append((panels, [min(height, most) for height in heights]))
+        self._panels = self._panels + panels
+
+    def _row_heights(self) -> list[float]:
+        return [height for _, heights in self._blocks for height in heights]
+
+    def legend(self, entries: Mapping[str, Any] | None = None, title: str = "", has_numbers: bool = False) -> None:
+        """Under the figure. `entries` are handles by label; by default, all that has a label, once each.
+
+        Labels that hold numbers differ from field to field, so with several they go over the latest panel.
+        """
+        if has_numbers and self.is_repeating and self._ax is None:
+            self._legends[self._panels[-1]] = (entries or _labelled(self._panels[-1:]), "")
+        else:
+            self._legends[None] = (_labelled(self._panels) if entries is None else entries, title)
 
     def panel_legend(self, axes: Axes) -> None:
         """Over one panel, where it hides nothing."""
@@ -167,6 +209,8 @@ class Canvas:
         return self._ax
 
     def _total_width(self, usual: float) -> float:
+        if self._blocks:
+            return self.figure.get_figwidth()
         return self._width or (_users_size() or (usual * max(1, _font_scale()),))[0]
 
     def _columns_within(self, total: float, usual: float) -> int:
@@ -176,21 +220,41 @@ class Canvas:
         """Rows shrink to fit a page, as far as they stay legible."""
         heights = [max(high, _LEAST_PANEL[1] * _font_scale()) for high in scaled]
         shrink = min(1, (_PAGE_HEIGHT if self._width else _SCREEN_HEIGHT * _font_scale()) / sum(heights))
-        return [max(shrink * high, 0.85 * _LEAST_PANEL[1] * _font_scale()) for high in heights]
+        return [max(shrink * high, _LOWEST_ROW * _font_scale()) for high in heights]
 
-    def _new_figure(self, width: float, height: float, count: int, is_map: bool = False) -> None:
-        size = _users_size()
-        self._users_height = size[1] if size and count == 1 and self._width is None else None
-        self.figure = figure = StyledFigure(figsize=(width, height), layout="compressed" if is_map else "constrained")
-        figure.settings = self._settings
-        FigureCanvasAgg(figure)  # It keeps one renderer for all the measuring.
+    def _start_figure(self, width: float, is_map: bool) -> None:
+        if not self._blocks:
+            self.figure = StyledFigure(figsize=(width, width), layout="compressed" if is_map else "constrained")
+            self.figure.settings = self._settings
+            FigureCanvasAgg(self.figure)  # It keeps one renderer for all the measuring.
+
+    def _stack_blocks(self) -> None:
+        """Put all the panels into one grid, so that their edges line up, and give the figure its height."""
+        figure, heights = self.figure, self._heights(self._row_heights())
+        places: Any = {axes: axes.get_subplotspec() for axes in self._panels}
+        columns = math.lcm(*(place.get_gridspec().ncols for place in places.values()))
+        grid, top = figure.add_gridspec(len(heights), columns, height_ratios=heights), 0
+        for panels, own in self._blocks:
+            for axes in panels:
+                down, across = places[axes].rowspan, places[axes].colspan
+                each = columns // places[axes].get_gridspec().ncols
+                place = grid[top + down.start : top + down.stop, each * across.start : each * across.stop]
+                for twin in [twin for twin in figure.axes if twin.get_subplotspec() is places[axes]]:
+                    twin.set_subplotspec(place)
+                for bar in [drawn.colorbar.ax for drawn in (*axes.images, *axes.collections) if drawn.colorbar]:
+                    bar.set_position(axes.get_position())  # The layout starts from here, and fails if it is far off.
+                    bar.set_in_layout(True)
+            top += len(own)
+        width, height = figure.get_figwidth(), sum(heights)
+        figure.set_figheight(height)
         dpi = matplotlib.rcParams["savefig.dpi"]
         if width * height * max(figure.dpi, 0 if dpi == "figure" else dpi) ** 2 > _MOST_PIXELS:
             raise InputError(f"that is over {_MOST_PIXELS:,} pixels; lower {named('dpi')} or {named('width')}")
 
     def _heading(self) -> str:
         title = self.title if self._given_title is None else str(self._given_title)
-        return "\n".join(filter(None, [*map(printable, title.splitlines()), self.caveat and f"({self.caveat})"]))
+        caveat = "; ".join(filter(None, [self.caveat, *self._omitted.values()]))
+        return "\n".join(filter(None, [*map(printable, title.splitlines()), caveat and f"({caveat})"]))
 
     def _finish_axes(self, axes: Axes) -> None:
         own = axes.get_title() if self._given_title is None else ""
@@ -216,6 +280,7 @@ class Canvas:
     def _finish_figure(self) -> None:
         """The panels keep their height, and the figure grows by what is written around them."""
         figure = self.figure
+        self._stack_blocks()
         for axes in figure.axes:
             powers_in_ticks(axes)
         texts = [text for text in figure.findobj(Text) if text.get_text()]
@@ -233,8 +298,11 @@ class Canvas:
             row = axes.get_subplotspec().rowspan.start if axes in self._panels else -1  # type: ignore[union-attr]
             by_row[row] = max(by_row.get(row, 0), self._fit_panel(axes))
         added = (sum(by_row.values()) + self._write_around()) / figure.dpi
-        height = figure.get_figheight() + added
-        figure.set_figheight(max(self._users_height, added + self._heights([0])[0]) if self._users_height else height)
+        least = added + 0.8 * _LOWEST_ROW * _font_scale() * len(self._row_heights())
+        height = min(figure.get_figheight() + added, max(least, _TALLEST * _font_scale()))
+        if (size := _users_size()) and len(self._panels) == 1 and self._width is None:
+            height = max(size[1], added + self._heights([0])[0])
+        figure.set_figheight(height)
 
     def _more_fonts(self, texts: Iterable[Text]) -> list[str]:
         legends = (words for entries, title in self._legends.values() for words in (*entries, title))

@@ -1,6 +1,6 @@
 """Errors and spreads against time, of one run or of several, and how a forecast's error grows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,15 +34,21 @@ ANALYSIS_RMSE, RMS_OMB = Curve("analysis RMSE", ("analysis", "truth"), 0), Curve
 _BACKGROUND_RMSE = Curve("background RMSE", ("background", "truth"), 2)
 _RMS_OMA = Curve("rms OMA", ("oma",), 0)
 _SMOOTHED_RMSE = Curve("smoothed RMSE", ("smoothed", "truth"), 4)
-_SPREADS = Curve("analysis spread", ("analysis_spread",), 1), Curve("background spread", ("background_spread",), 1)
+ANALYSIS_SPREAD = Curve("analysis spread", ("analysis_spread",), 1)
+_SPREADS = ANALYSIS_SPREAD, Curve("background spread", ("background_spread",), 1)
 
 
 def rms_series(run: Run, curve: Curve) -> Array:
     """For each row drawn. NaN where nothing is known."""
     parts = []
-    for block in run.blocks(*curve.names, every_cycle=False):
+    is_of_stations = curve.names[0] in ("omb", "oma")
+    for block in (
+        run.stored.blocks(curve.names, run.start, run.rows, False)
+        if is_of_stations
+        else run.blocks(*curve.names, every_cycle=False)
+    ):
         first, *others = (block[name] for name in curve.names)
-        parts.append(rms_by_row((first - sum(others))[:, : None if curve.names[0] in ("omb", "oma") else run.size]))
+        parts.append(rms_by_row(first - sum(others)))
     return np.concatenate(parts)
 
 
@@ -69,14 +75,22 @@ def running_mean(values: Array, length: int) -> Array:
 
 
 def rmse(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> None:
-    axes = canvas.panel(8, 3.4)
-    if len(runs) == 1:
-        runs[0].head(canvas)
-        draw_errors(canvas, axes, runs[0], burn_in, has_background=True)
-        canvas.legend()
-    else:
-        means = [_mean(run, rms_series(run, _shared_curve(runs)), run.first_scored(burn_in)) for run in runs]
-        _draw_runs(canvas, axes, runs, means)
+    for parts in each_in_common(canvas, runs):
+        axes = canvas.panel(8, 3.4)
+        if len(runs) == 1:
+            runs[0].head(canvas)
+            draw_errors(canvas, axes, parts[0], burn_in, has_background=True)
+            canvas.legend(has_numbers=True)
+        else:
+            means = [_mean(run, rms_series(run, _shared_curve(runs)), run.first_scored(burn_in)) for run in parts]
+            _draw_runs(canvas, axes, parts, means)
+
+
+def each_in_common(canvas: Canvas, runs: Sequence[Run], spare_rows: int = 0) -> Iterator[list[Run]]:
+    """The runs, turned to each field that they all have. Runs that share none are compared by their first."""
+    every = [run.fields() if all(map(_had_truth, runs)) else {"": run} for run in runs]
+    shared = {name: [own[name] for own in every] for name in every[0] if all(name in own for own in every)}
+    return canvas.each(shared or {"": list(runs)}, "field", spare_rows)
 
 
 def draw_errors(canvas: Canvas, axes: Axes, run: Run, burn_in: int | None, has_background: bool = False) -> None:
@@ -96,7 +110,7 @@ def draw_errors(canvas: Canvas, axes: Axes, run: Run, burn_in: int | None, has_b
     _shade_burn_in(axes, run, first)
     subject = "RMSE" if errors else "rms departure"
     has_spread = any(curve in curves for curve in _SPREADS)
-    axes.set_ylabel(subject + " and spread" * has_spread)
+    axes.set_ylabel(run.with_units(subject + " and spread" * has_spread))
     run.frame_time(axes)
     from_zero(axes)
 
@@ -130,7 +144,7 @@ def _draw_runs(canvas: Canvas, axes: Axes, runs: Sequence[Run], remarks: Sequenc
     for index, (time, values) in enumerate(zip(_shared_times(axes, runs), series, strict=True)):
         look: dict[str, Any] = {"color": canvas.look(index)["color"], "alpha": 0.3, "linewidth": 0.6 * thin()}
         axes.plot(*thinned(time, values), zorder=1.5, **look)
-    axes.set_ylabel(curve.label + ", and its running mean" * (max(lengths) > 1))
+    axes.set_ylabel(runs[0].with_units(curve.label) + ", and its running mean" * (max(lengths) > 1))
     _fit_range(axes, low, high)
 
 
@@ -153,7 +167,7 @@ def _draw_curves(
         label += "" if is_brief else f" ({run.caveat})" if run.caveat else remarks[index] if remarks else ""
         (entries[label],) = axes.plot(*thinned(time, curves[index]), **canvas.look(index) | end, label=label)
     if len(runs) <= _MOST_NAMED:
-        canvas.legend(entries)
+        canvas.legend(entries, has_numbers=bool(remarks))
 
 
 def _fit_range(axes: Axes, low: float, high: float) -> None:
@@ -189,7 +203,7 @@ def consistency(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None)
 def _innovation_variances(run: Run) -> Array:
     """[2, cycle]: the sums of HBHᵀ + R and of OMB² over the observations that were used."""
     parts = []
-    for block in run.blocks("omb", "r", "hbh", "qc_flag"):
+    for block in run.stored.blocks(("omb", "r", "hbh", "qc_flag"), run.start, run.rows):
         terms = np.array([block["hbh"] + block["r"], np.square(block["omb"])])
         is_used = np.isfinite(terms).all(axis=0) & ~np.isin(block.get("qc_flag", 0), (REJECTED, WITHHELD))
         parts.append(np.where(is_used, terms, 0).sum(axis=2))
@@ -197,40 +211,49 @@ def _innovation_variances(run: Run) -> Array:
 
 
 def compare(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> None:
-    files = [run.stored for run in runs]
     diagnoses = [run.diagnosis(burn_in) for run in runs]
     has_truth = all(found["rmse_analysis"] is not None for found in diagnoses)
-    key, name = ("rmse_analysis", "analysis RMSE") if has_truth else ("innovation_estimated", "innovation variance")
     # Earlier in a window an analysis has seen the future, which a filter's has not.
     windowed = [has_truth and found["rmse_window_end"] is not None for found in diagnoses]
     at_ends = any(windowed) and not all(windowed)
     canvas.title = ", ".join(filter(None, ["Runs compared", runs[0].range_words]))
-    panels = canvas.mosaic([["time", "time"], ["mean", "ratio"]], 11, [3.4, min(6, 1 + 0.32 * len(files))])
-    _draw_runs(canvas, panels["time"], runs)
-    for row, (run, found) in enumerate(zip(runs, diagnoses, strict=True)):
-        colour = canvas.look(row)["color"]
-        _bar(panels["mean"], row, run, colour, found["rmse_window_end" if at_ends and windowed[row] else key])
-        _bar(panels["ratio"], row, run, colour, found["consistency_ratio"])
-    panels["ratio"].axvline(1, color=GREY, linestyle=":", zorder=0.5)
-    names = [name if len(name) < 19 else f"{name[:8]}…{name[-9:]}" for name in file_labels(files)]
-    for panel, title in (
-        ("mean", f"mean {name}" + at_ends * " (at window ends, where a method has windows)"),
-        ("ratio", "consistency ratio (below 1 is overconfident)"),
-    ):
-        every = -(-len(files) // _MOST_NAMED)
-        panels[panel].set_yticks(range(0, len(files), every), names[::every])
-        panels[panel].set(xlabel=title, ylim=(len(files) - 0.5, -0.5), xmargin=0.22)
-        panels[panel].set_xlim(left=0)
+    height = min(6, 1 + 0.32 * len(runs))
+    ratios = [found["consistency_ratio"] for found in diagnoses]
+    for parts in each_in_common(canvas, runs, spare_rows=1):
+        if canvas.is_repeating:
+            panels = canvas.mosaic([["time", "time", "mean"]], 11, [max(2.4, height)])
+        else:
+            panels = canvas.mosaic([["time", "time"], ["mean", "ratio"]], 11, [3.4, height])
+        _draw_runs(canvas, panels["time"], parts)
+        means = [_mean_error(run, _shared_curve(runs), burn_in, at_ends) for run in parts]
+        label = parts[0].with_units(f"mean {_shared_curve(runs).label}")
+        _bars(canvas, panels["mean"], runs, means, label + at_ends * " (at window ends, where a method has windows)")
+    axes = panels.get("ratio") or canvas.mosaic([["ratio"]], 11, [height])["ratio"]
+    _bars(canvas, axes, runs, ratios, "consistency ratio (below 1 is overconfident)")
+    axes.axvline(1, color=GREY, linestyle=":", zorder=0.5)
 
 
-def _bar(axes: Axes, row: int, run: Run, colour: str, value: float | None) -> None:
-    """The mean of a run that overflowed would speak only of the time before."""
-    is_shown = value is not None and not run.caveat
-    bars = axes.barh(row, (value or 0) if is_shown else 0, color=colour)
-    backing = {"facecolor": axes.get_facecolor(), "linewidth": 0, "pad": 0.5}
-    axes.bar_label(
-        bars, [f"{value:.3g}" if is_shown else "overflow" if run.caveat else "none"], padding=3, bbox=backing
-    )
+def _mean_error(run: Run, curve: Curve, burn_in: int | None, at_ends: bool) -> float | None:
+    values = rms_series(run, curve)
+    is_scored = np.isfinite(values) & (run.cycle_numbers > run.first_scored(burn_in))
+    if at_ends and "window_end" in run:
+        is_scored &= run.history("window_end") == 1
+    return float(values[is_scored].mean()) if is_scored.any() else None
+
+
+def _bars(canvas: Canvas, axes: Axes, runs: Sequence[Run], values: Sequence[float | None], label: str) -> None:
+    """A run that overflowed gets none, since its mean would speak only of the time before."""
+    every, backing = -(-len(runs) // _MOST_NAMED), {"facecolor": axes.get_facecolor(), "linewidth": 0, "pad": 0.5}
+    for row, (run, value) in enumerate(zip(runs, values, strict=True)):
+        bars = axes.barh(row, 0 if run.caveat else value or 0, color=canvas.look(row)["color"])
+        text = "overflow" if run.caveat else "none" if value is None else f"{value:#.3g}".rstrip(".")
+        axes.bar_label(bars, [text * (every == 1)], padding=3, bbox=backing)
+    names = [
+        name if len(name) < 19 else f"{name[:8]}…{name[-9:]}" for name in file_labels([run.stored for run in runs])
+    ]
+    axes.set_yticks(range(0, len(runs), every), names[::every])
+    axes.set(xlabel=label, ylim=(len(runs) - 0.5, -0.5), xmargin=0.22)
+    axes.set_xlim(left=0)
 
 
 def forecast(canvas: Canvas, runs: Sequence[Run], lead: int | None = None, burn_in: int | None = None) -> None:

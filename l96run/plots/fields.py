@@ -6,55 +6,49 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from l96run.plots.canvas import Canvas
-from l96run.plots.maps import centre_of, maps
+from l96run.plots.maps import Shading, draw_maps
 from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run, Site
 from l96run.plots.stations import Observed, Stations
-from l96run.plots.style import colour, colour_bar, reach_of, role_look, signed_image, thin
+from l96run.plots.style import colour, colour_bar, reach_of, role_look, thin, whole_ticks
 from l96run.runtime.arrays import Array
 from l96run.stages.screen import REJECTED, WITHHELD
 
 _SERIES_CYCLES = SHOWN_CYCLES // 2
 
 
-def space_time(
-    axes: Axes, run: Run, values: Array, label: str, reach: float | None = None, centre: float = 0.0
-) -> None:
-    time = run.time(run.last_rows(SHOWN_CYCLES))
-    half = (time[-1] - time[0]) / (2 * (time.size - 1)) if time.size > 1 else time[0] / 2
-    extent = (time[0] - half, time[-1] + half, -0.5, values.shape[1] - 0.5)
-    colour_bar(signed_image(axes, values.T, reach, centre, extent=extent, origin="lower"), axes, label)
-    place = "site" if run.is_ours else "stations by position"
+def space_time(axes: Axes, run: Run, shading: Shading) -> None:
+    """The values [cycle, site] of the last cycles. Each is drawn halfway to the times before and after it."""
+    time, count = run.time(run.last_rows(SHOWN_CYCLES)), shading.values.shape[1]
+    halves = np.diff(time) / 2 if time.size > 1 else np.abs(time) / 2 + (time == 0)
+    edges = np.concatenate([time[:1] - halves[0], time[:-1] + halves[: time.size - 1], time[-1:] + halves[-1]])
+    image = axes.pcolorfast(edges, np.arange(count + 1) - 0.5, shading.values.T, **shading.scale)
+    image.set(interpolation="none")
+    colour_bar(image, axes, shading.label)
+    place = run.site_word if run.is_ours else "stations by position"
     axes.set(xlabel=run.time_label, ylabel=place if run.size <= SHOWN_SITES else f"{place}, of {run.size:,}")
+    axes.grid(False)
+    whole_ticks(axes, "y")
 
 
 def hovmoller(canvas: Canvas, run: Run) -> None:
-    if run.is_map or not run.has_field:
-        (maps if run.is_map else series)(canvas, run)
+    if run.is_map or not run.is_spatial:
+        (draw_maps if run.is_map else series)(canvas, run)
         return
-    names = run.states("truth", "analysis")
-    groups = [run.shown_sites]
-    if run.hidden:  # They are smaller, and need colours of their own.
-        groups.append(slice(run.size, run.size + min(run.hidden, SHOWN_SITES)))
-    rows, columns = 3 if len(names) == 2 else 1, len(groups)
+    states = {name: run.recent(name) for name in run.states("truth", "analysis")}
+    first, *others = states.values()
+    shadings = [Shading.of_state(run, name, values, first) for name, values in states.items()]
+    shadings += [Shading.signed(run.with_units("analysis − truth"), x - first, reach_of(x - first)) for x in others]
     run.head(canvas)
-    panels = canvas.panels(rows * columns, columns, 7 / columns + 3, 2.3)
-    for first, sites in enumerate(groups):
-        column, fields = panels[first::columns], [run.recent(name, sites) for name in names]
-        centre = centre_of(fields[0])
-        for axes, name, values in zip(column, names, fields, strict=False):
-            space_time(axes, run, values, name, reach_of(fields[0], centre), centre)
-        if len(names) == 2:
-            space_time(column[2], run, fields[1] - fields[0], "analysis − truth")
-        if sites is not run.shown_sites:
-            for axes in column:
-                axes.set_ylabel("hidden variable")
+    columns = len(shadings) if canvas.is_repeating else 1
+    for axes, shading in zip(canvas.panels(len(shadings), columns, 8.5 / columns + 1.5, 2.3), shadings, strict=True):
+        space_time(axes, run, shading)
 
 
 def series(canvas: Canvas, run: Run, site: Site = None) -> None:
     """One site of a field, or each variable of a small model."""
-    sites = [run.site(site)] if run.has_field or site is not None else list(range(run.size))
+    sites = [run.site(site)] if run.is_spatial or site is not None else list(range(run.size))
     run.states("analysis", "truth", "smoothed", "background")
-    run.head(canvas, run.variable(sites[0]) if len(sites) == 1 else "")
+    run.head(canvas, run.variable(sites[0]) if len(sites) == 1 and not canvas.is_repeating else "")
     panels = canvas.panels(len(sites), 1, 10, 1.6 + 1.6 / len(sites), sharex=True)
     for axes, shown in zip(panels, sites, strict=True):
         draw_series(axes, run, shown)
@@ -77,7 +71,7 @@ def draw_series(axes: Axes, run: Run, site: int) -> None:
         if name in run:
             axes.plot(time, recent(name), **role_look(name), marker=marker, label=name)
     draw_observations(axes, time, Stations(run).observations(run.last_rows(_SERIES_CYCLES), site))
-    axes.set_ylabel(run.variable(site))
+    axes.set_ylabel(run.with_units(run.variable(site)))
 
 
 def draw_bars(canvas: Canvas, axes: Axes, run: Run, states: dict[str, Array]) -> None:
@@ -85,7 +79,7 @@ def draw_bars(canvas: Canvas, axes: Axes, run: Run, states: dict[str, Array]) ->
     width = 0.8 / len(states)
     for index, (label, values) in enumerate(states.items()):
         places = np.arange(run.size) + (index + 0.5) * width - 0.4
-        axes.bar(places, values[: run.size], width, color=canvas.look(index)["color"], label=label)
+        axes.bar(places, values, width, color=canvas.look(index)["color"], label=label)
     axes.set_xticks(range(run.size), map(run.variable, range(run.size)))
 
 

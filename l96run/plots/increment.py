@@ -10,6 +10,7 @@ from l96run.plots.run import Run, Site
 from l96run.plots.style import GREY, colour, thin, whole_ticks
 from l96run.review.one_analysis import Increments
 from l96run.runtime.arrays import Array
+from l96run.runtime.errors import printable
 
 _QUANTITY = "increment / innovation"
 _MOST_MARKERS = 60
@@ -17,33 +18,38 @@ _MOST_MARKERS = 60
 
 def increment(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
     """By default in the middle of the grid, where the increment does not wrap round, and just after the burn-in."""
-    site = run.middle if site is None else run.site(site, may_be_hidden=False)
+    observed = run.of_field(run.layout.names[0])
+    site = observed.middle if site is None else observed.site(site)
     cycle = min(run.first_scored(None) + 1, run.cycles) if cycle is None else cycle
-    found = run.analysis_again(canvas, cycle, "the increment").increments(run.grid.points(np.array([site]))[0])
-    is_placed = bool(np.isfinite(found.position).all()) and run.has_field
-    subject = f"at {run.place(found.position)}" if is_placed else f"by station {found.station}"
+    found = run.analysis_again(canvas, cycle, "the increment").increments(observed.position(site))
+    is_placed = bool(np.isfinite(found.position).all()) and observed.is_spatial
+    subject = f"at {observed.place(found.position)}" if is_placed else f"by station {found.station}"
     run.head(canvas, f"one observation {subject}, cycle {cycle}")
     curves = {"with the taper" if found.taper is not None else "with no taper": found.own}
     if found.untapered is not None:
         curves["without the taper"] = found.untapered
     elif found.taper is not None:
         canvas.footnote = "The analysis without the taper is too large to do."
-    if run.is_map:
-        _on_maps(canvas, run, site, found, curves)
-    else:
-        axes = canvas.panel(8, 3.2)
-        axes.axhline(0, color=GREY, linewidth=0.6)
-        axes.set_ylabel(_QUANTITY)
-        (_along_sites if run.has_field else _by_variable)(canvas, axes, run, found, curves)
+    for part in canvas.each(run.fields(), "field"):
+        own = {label: values[part.field.part] for label, values in curves.items()}
+        units = part.field.units, observed.field.units
+        quantity = _QUANTITY + (printable(" ({} per {})".format(*units)) if all(units) and len(set(units)) > 1 else "")
+        if part.is_map:
+            _on_maps(canvas, part, site, found, own, quantity)
+        else:
+            axes = canvas.panel(8, 3.2)
+            axes.axhline(0, color=GREY, linewidth=0.6)
+            axes.set_ylabel(quantity)
+            (_along_sites if part.is_spatial else _by_variable)(canvas, axes, part, found, own)
     canvas.legend()
 
 
-def _on_maps(canvas: Canvas, run: Run, site: int, found: Increments, curves: dict[str, Array]) -> None:
+def _on_maps(canvas: Canvas, run: Run, site: int, found: Increments, curves: dict[str, Array], quantity: str) -> None:
     nearest = run.grid.distance(run.grid.points(), found.position)
     plane = Plane(run, int(nearest.argmin()) if np.isfinite(nearest).all() else site)
     reach = max(np.abs(values[plane.sites]).max() for values in curves.values())
     for axes, (title, values) in zip(plane.panels(canvas, len(curves), 2), curves.items(), strict=True):
-        plane.draw(axes, values, _QUANTITY, reach)
+        plane.draw(axes, values, quantity, reach)
         plane.mark_site(axes, found.position, "the observation")
         plane.entitle(axes, title)
 
@@ -51,19 +57,19 @@ def _on_maps(canvas: Canvas, run: Run, site: int, found: Increments, curves: dic
 def _along_sites(canvas: Canvas, axes: Axes, run: Run, found: Increments, curves: dict[str, Array]) -> None:
     for index, (label, values) in enumerate(curves.items()):
         look = canvas.look(index, has_markers=run.size <= _MOST_MARKERS)
-        axes.plot(values[: run.size], **look, label=label, zorder=3 - index)
-    place = float(run.along(found.position))
+        axes.plot(values, **look, label=label, zorder=3 - index)
+    place = float(run.along(found.position)) if run.field.on_grid else np.nan
     if np.isfinite(place):
         if found.taper is not None:
-            peak = found.own[round(place) % run.size]
+            peak = max(next(iter(curves.values())), key=abs)
             look = {"color": colour(2), "alpha": 0.15, "linewidth": 0, "label": "the taper, scaled"}
-            axes.fill_between(range(run.size), peak * found.taper[: run.size], **look)
+            axes.fill_between(range(run.size), peak * found.taper[run.field.part], **look)
         axes.axvline(place, color=GREY, linestyle=":", linewidth=thin(), label="the observation")
-    axes.set(xlabel="site", xlim=(-0.5, run.size - 0.5))
+    axes.set(xlabel=run.site_word, xlim=(-0.5, run.size - 0.5))
     whole_ticks(axes)
 
 
 def _by_variable(canvas: Canvas, axes: Axes, run: Run, found: Increments, curves: dict[str, Array]) -> None:
     draw_bars(canvas, axes, run, curves)
-    if (place := run.along(found.position)) in range(run.size):
+    if len(run.layout) == 1 and (place := run.along(found.position)) in range(run.size):
         axes.set_xlabel(f"variable ({run.variable(int(place))} is observed)")

@@ -1,118 +1,146 @@
 """The figure of `explore`. It keeps its artists and its layout, since making them takes longer than the run."""
 
 import io
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from l96run.geometry import Grid
+from l96run.plots.errors import ANALYSIS_RMSE, ANALYSIS_SPREAD, rms_series, thinned
+from l96run.plots.fitting import as_plain_text, powers_in_ticks
+from l96run.plots.maps import Plane
+from l96run.plots.overview import VIEWS
+from l96run.plots.run import Run
+from l96run.plots.stations import Stations
 from l96run.plots.style import SIGNED, TIME, colour, ink, log_scale, reach_of
 from l96run.review.diagnosis import Diagnosis
 from l96run.review.words import STATISTICS
 from l96run.runtime.arrays import Array
 from l96run.storage.reader import StoredFile
 
-_VIEWS = {"estimated": "o", "assumed": "s", "actual": "^"}
-_FEWEST_SITES_OF_A_FIELD = 5
 _SHOWN_CYCLES = 100
+_MOST_FIELDS = _MOST_TYPES = 4
+_LEGEND: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3, "frameon": False}
+_LEGEND |= {"borderaxespad": 0, "handletextpad": 0.2, "columnspacing": 0.8, "handlelength": 1.4, "fontsize": "small"}
 
 
 class LiveFigure:
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._canvas = FigureCanvasAgg(Figure(figsize=(7.6, 5.2), dpi=100))
-        layout = {"left": 0.08, "right": 0.98, "top": 0.93, "bottom": 0.09, "hspace": 0.5, "wspace": 0.35}
-        panels = self._canvas.figure.subplot_mosaic("SSS;EED", gridspec_kw=layout)
-        self._state, self._errors, self._statistics = (panels[name] for name in "SED")
-        self._is_field = grid.size >= _FEWEST_SITES_OF_A_FIELD
-        long_axes = [axis for axis, length in enumerate(grid.shape) if length > 1]
-        self._is_map = len(long_axes) > 1
-        if self._is_map:
-            middle = (slice(None) if axis in long_axes[-2:] else n // 2 for axis, n in enumerate(grid.shape))
-            self._plane = np.arange(grid.size).reshape(grid.shape)[tuple(middle)]
-            self._map = self._state.imshow(np.zeros(self._plane.shape), SIGNED, origin="lower")
-            self._bar = self._canvas.figure.colorbar(self._map, ax=self._state)
-            self._state.set(xlabel=grid.axes[long_axes[-1]], ylabel=grid.axes[long_axes[-2]])
-            self._state.set_title("The last cycle", loc="left")
-        else:
-            self._truth = self._state.plot([], color=ink(), label="truth")[0]
-            self._analysis = self._state.plot([], "--", color=colour("analysis"), label="analysis")[0]
-            self._observed = self._state.plot([], "x", color=colour("observation"), label="observations")[0]
-            self._state.set(xlabel="site" if self._is_field else TIME, ylabel="state")
-            self._state.set_title("The last cycle" if self._is_field else "The first variable", loc="left")
-        self._rmse = self._errors.plot([], color=colour(0), linewidth=0.8, label="analysis RMSE")[0]
-        self._spread = self._errors.plot([], "--", color=colour(1), linewidth=1, label="spread")[0]
-        self._errors.set_xlabel(TIME)
-        self._views = {
-            view: self._statistics.plot([], marker, color=colour(index), label=view)[0]
-            for index, (view, marker) in enumerate(_VIEWS.items())
-        }
-        self._statistics.set(ylabel="variance", xlim=(-0.5, 3.5))
-        self._statistics.set_xticks(range(4), STATISTICS.values(), fontsize="small")
-        for axes in (self._errors, self._statistics):
-            axes.set_ylim(0.1, 1)
-            log_scale(axes)
-        compact = {
-            "frameon": False,
-            "borderaxespad": 0,
-            "handletextpad": 0.2,
-            "columnspacing": 0.8,
-            "fontsize": "small",
-        }
-        for axes in panels.values():
-            if axes.lines:
-                axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, **compact)
+    """The first run decides its panels: the state and the errors of each field, and the statistics of each type."""
+
+    def __init__(self) -> None:
+        self.figure = Figure(dpi=100)
+        self._canvas = FigureCanvasAgg(self.figure)
+        self._fields: list[_FieldPanels] = []
+        self._statistics: list[Axes] = []
 
     def png(self, stored: StoredFile, diagnosis: Diagnosis) -> bytes:
-        if stored.rows:
-            (self._show_map if self._is_map else self._show_state)(stored)
-        time, series = diagnosis.arrays["time"], diagnosis.arrays
-        self._rmse.set_data(time, series["rmse_analysis_series"])
-        self._spread.set_data(time, series["spread_analysis_series"])
-        self._errors.set(
-            xlim=(0, time.max(initial=1e-9)), ylim=_limits(self._rmse.get_ydata(), self._spread.get_ydata())
-        )
-        for index, (view, line) in enumerate(self._views.items()):
-            values = np.array([diagnosis[f"{name}_{view}"] for name in STATISTICS], float)
-            line.set_data(np.arange(4) + 0.2 * (index - 1), np.where(values > 0, values, np.nan))
-        self._statistics.set_ylim(_limits(*(line.get_ydata() for line in self._views.values())))
-        self._canvas.draw()
+        run = Run(stored)
+        fields = list(run.fields().values())[:_MOST_FIELDS]
+        is_whole = run.rows == stored.rows and diagnosis["burn_in"] < run.cycles
+        types = {"": diagnosis if is_whole else run.diagnosis(None)}
+        if not self._fields:
+            self._make_panels(fields, list(types))
+        for panels, field in zip(self._fields, fields, strict=True):
+            panels.show(field)
+        for axes, found in zip(self._statistics, types.values(), strict=False):
+            _show_statistics(axes, found)
+        self._caveat.set_text(run.caveat)
+        with np.errstate(all="ignore"):
+            self._canvas.draw()
         content = io.BytesIO()
         Image.fromarray(np.asarray(self._canvas.buffer_rgba())).save(content, "png", compress_level=1)
         return content.getvalue()
 
-    def _show_map(self, stored: StoredFile) -> None:
-        reference = "truth" if "truth" in stored else "background"
-        error = (stored.read("analysis", -1) - stored.read(reference, -1))[self._plane]
+    def _make_panels(self, fields: list[Run], types: list[str]) -> None:
+        count = min(len(types), _MOST_TYPES)
+        rows = [["state 0"] * 3, ["errors 0", "errors 0", "type 0"]]
+        if len(fields) > 1 or count > 1:
+            rows = [[f"state {k}"] * count + [f"errors {k}"] * count for k in range(len(fields))]
+            rows.append([f"type {k // 2}" for k in range(2 * count)])
+        self.figure.set_size_inches(7.6, height := max(5.2, 1.8 * len(rows)))
+        layout = {"left": 0.12, "right": 0.98, "top": 1 - 0.5 / height, "bottom": 0.5 / height}
+        layout |= {"hspace": 0.6, "wspace": 0.5 * count}
+        panels = self.figure.subplot_mosaic(rows, gridspec_kw=layout)  # type: ignore[arg-type]
+        self._fields = [_FieldPanels(panels[f"state {k}"], panels[f"errors {k}"], run) for k, run in enumerate(fields)]
+        self._statistics = [panels[f"type {k}"] for k in range(count)]
+        for axes, name in zip(self._statistics, types, strict=False):
+            for index, (view, marker) in enumerate(VIEWS.items()):
+                axes.plot([], marker, color=colour(index), label=view)
+            axes.set(ylabel=name or "variance", xlim=(-0.5, 3.5), ylim=(0.1, 1))
+            axes.set_xticks(range(4), STATISTICS.values(), fontsize="small", rotation=30 * (count > 2))
+            log_scale(axes)
+        for axes in (self._fields[0].state, self._fields[0].errors, self._statistics[-1]):
+            if axes.lines:
+                axes.legend(**_LEGEND)
+        for axes in self.figure.axes:
+            powers_in_ticks(axes)
+            as_plain_text([axes.yaxis.label])
+        self._caveat = self.figure.text(0.5, 1 - 0.03 / height, "", ha="center", va="top", color=colour("fault"))
+
+
+class _FieldPanels:
+    def __init__(self, state: Axes, errors: Axes, run: Run) -> None:
+        self.state, self.errors = state, errors
+        if run.is_map:
+            self._plane = plane = Plane(run)
+            self._map = state.imshow(np.zeros(plane.sites.shape), SIGNED, origin="lower")
+            reference = "truth" if "truth" in run else "background"
+            state.figure.colorbar(self._map, ax=state, label=run.with_units(f"{run.name or 'analysis'} − {reference}"))
+            state.set(xlabel=run.grid.axes[plane.axes[1]], ylabel=run.grid.axes[plane.axes[0]])
+        else:
+            state.plot([], color=ink(), label="truth")
+            state.plot([], "--", color=colour("analysis"), label="analysis")
+            state.plot([], "x", color=colour("observation"), label="observations")
+            quantity = run.name or "state" if run.is_spatial else run.variable(0)
+            state.set(
+                xlabel=f"{run.site_word}, in the last cycle" if run.is_spatial else TIME,
+                ylabel=run.with_units(quantity),
+            )
+        errors.plot([], color=colour(0), linewidth=0.8, label="analysis RMSE")
+        errors.plot([], "--", color=colour(1), linewidth=1, label="spread")
+        errors.set(xlabel=TIME, ylim=(0.1, 1))
+        log_scale(errors)
+
+    def show(self, run: Run) -> None:
+        (self._show_map if run.is_map else self._show_state)(run)
+        time = run.time()
+        for line, curve in zip(self.errors.lines, (ANALYSIS_RMSE, ANALYSIS_SPREAD), strict=True):
+            if all(name in run for name in curve.names):
+                line.set_data(*thinned(time, rms_series(run, curve)))
+        run.frame_time(self.errors)
+        _fit_log_axis(self.errors)
+
+    def _show_map(self, run: Run) -> None:
+        analysis, other = (run.state(name, run.rows - 1) for name in ("analysis", run.states("truth", "background")[0]))
+        error = (analysis - other)[self._plane.sites]
         self._map.set(data=error, clim=(-reach_of(error), reach_of(error)))
-        self._bar.set_label(f"analysis − {reference}")
 
-    def _show_state(self, stored: StoredFile) -> None:
-        recent = np.s_[-_SHOWN_CYCLES:]
-        part = np.s_[-1, : self._grid.size] if self._is_field else (recent, 0)
-        across = np.arange(self._grid.size) if self._is_field else stored.read("time", recent)
-        self._analysis.set_data(across, stored.read("analysis", part))
-        truth = stored.read("truth", part) if "truth" in stored else np.full(across.shape, np.nan)
-        self._truth.set_data(across, truth)
-        self._observed.set_data(*self._direct_observations(stored, recent))
-        self._state.relim()
-        self._state.autoscale_view()
-
-    def _direct_observations(self, stored: StoredFile, recent: slice) -> tuple[Array, Array]:
-        """Only those in the state's own units can be drawn on it."""
-        options = stored.config["observations"]
-        if "observation_matrix" in stored or options["operator"]["name"] != "identity" or self._grid.ndim > 1:
-            return np.empty(0), np.empty(0)
-        y = stored.read("observation", recent)
-        positions = stored.read("position", recent) if stored.moves else np.broadcast_to(stored["station"], y.shape)
-        if self._is_field:
-            return positions[-1], y[-1]
-        return stored.read("time", recent)[np.nonzero(positions == 0)[0]], y[positions == 0]
+    def _show_state(self, run: Run) -> None:
+        """Along the sites in the last cycle; or of a small model, the first variable against time."""
+        truth, analysis, observations = self.state.lines
+        rows = slice(run.rows - 1, run.rows) if run.is_spatial else run.last_rows(_SHOWN_CYCLES)
+        across: Array = np.arange(run.size) if run.is_spatial else run.time(rows)
+        for line, name in ((truth, "truth"), (analysis, "analysis")):
+            if name in run:
+                line.set_data(across, run.state(name, rows, slice(None) if run.is_spatial else 0).ravel())
+        seen = Stations(run).observations(rows, None if run.is_spatial else 0, on_state=True)
+        observations.set_data(run.along(seen.position) if run.is_spatial else across[seen.row], seen.value)
+        self.state.relim()
+        self.state.autoscale_view()
 
 
-def _limits(*series: object) -> tuple[float, float]:
-    values = np.concatenate([np.asarray(one, float) for one in series])
-    values = values[(values > 1e-100) & (values < 1e100)]
-    return (values.min() / 1.3, values.max() * 1.3) if values.size else (0.1, 1)
+def _show_statistics(axes: Axes, found: Mapping[str, Any]) -> None:
+    for index, (view, line) in enumerate(zip(VIEWS, axes.lines, strict=True)):
+        values = np.array([found.get(f"{name}_{view}") for name in STATISTICS], float)
+        line.set_data(np.arange(4) + 0.2 * (index - 1), np.where(values > 0, values, np.nan))
+    _fit_log_axis(axes)
+
+
+def _fit_log_axis(axes: Axes) -> None:
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
+    values = values[(values > 0) & np.isfinite(values)]
+    axes.set_ylim((values.min() / 1.3, values.max() * 1.3) if values.size else (0.1, 1))

@@ -17,7 +17,9 @@ _LONGEST_SHAPE = 3.0
 """A map whose sides differ by more than this factor is stretched."""
 
 
-class Field(NamedTuple):
+class Shading(NamedTuple):
+    """Values to be drawn as colours."""
+
     label: str
     values: Array
     limits: tuple[float, float]
@@ -25,8 +27,22 @@ class Field(NamedTuple):
     is_signed: bool = True
 
     @classmethod
-    def signed(cls, label: str, values: Array, reach: float, centre: float = 0.0) -> "Field":
+    def signed(cls, label: str, values: Array, reach: float, centre: float = 0.0) -> "Shading":
         return cls(label, values, (centre - reach, centre + reach))
+
+    @classmethod
+    def of_state(cls, run: Run, name: str, values: Array, like: Array) -> "Shading":
+        """On a scale that suits the state `like`. That of a bounded field, such as a concentration, is unsigned."""
+        label, mean = run.with_units(name), float(np.nanmean(like))
+        if run.field.lower is not None or run.field.upper is not None:
+            low = float(np.nanmin(like))
+            return cls(label, values, (low, low + reach_of(like, low)), is_signed=False)
+        centre = mean if abs(mean) > 0.3 * np.nanstd(like) else 0.0
+        return cls.signed(label, values, reach_of(like, centre), centre)
+
+    @property
+    def scale(self) -> dict[str, Any]:
+        return {"vmin": self.limits[0], "vmax": self.limits[1], "cmap": signed_colours() if self.is_signed else None}
 
 
 class Plane:
@@ -64,19 +80,16 @@ class Plane:
     def entitle(self, axes: Axes, title: str) -> None:
         axes.set_title(", ".join(filter(None, [title, self.level])))
 
-    def draw(self, axes: Axes, state: Array, label: str, reach: float | None = None, centre: float = 0.0) -> None:
+    def draw(self, axes: Axes, state: Array, label: str, reach: float | None = None) -> None:
         values = state[self.sites]
-        self.draw_field(axes, Field.signed(label, values, reach or reach_of(values, centre), centre))
+        self.shade(axes, Shading.signed(label, values, reach or reach_of(values)))
 
-    def draw_field(self, axes: Axes, field: Field) -> None:
+    def shade(self, axes: Axes, shading: Shading) -> None:
         """Its values are those at `sites`."""
-        scale: Any = {
-            "vmin": field.limits[0],
-            "vmax": field.limits[1],
-            "cmap": signed_colours() if field.is_signed else None,
-        }
-        image = axes.imshow(field.values.reshape(self.sites.shape), origin="lower", interpolation="none", **scale)
-        colour_bar(image, axes, field.label)
+        image = axes.imshow(
+            shading.values.reshape(self.sites.shape), origin="lower", interpolation="none", **shading.scale
+        )
+        colour_bar(image, axes, shading.label)
         axes.grid(False)
         self.frame(axes)
 
@@ -103,43 +116,43 @@ class Plane:
 
 
 def maps(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
-    if not run.is_map:
+    if not any(part.is_map for part in run.fields(site).values()):
         advice = f"use {named('kind', 'hovmoller')}"
         raise InputError(f"{run.stored.path}: a map needs a grid of two axes, and this is a {run.grid}; {advice}")
     if site is not None and len(run.long_axes) == 2:
         raise InputError(f"{named('site')} chooses the level of a map on a grid of three axes or more; remove it")
-    plane, row = Plane(run, run.site(site, may_be_hidden=False)), run.row_of(cycle)
-    fields = map_fields(run, slice(row, row + 1), np.ravel(plane.sites))
+    for part in canvas.each({name: part for name, part in run.fields(site).items() if part.is_map}, "field"):
+        draw_maps(canvas, part, site, cycle)
+
+
+def draw_maps(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
+    plane, row = Plane(run, run.site(site)), run.row_of(cycle)
+    shadings = map_shadings(run, slice(row, row + 1), np.ravel(plane.sites))
     run.head(canvas, ", ".join(filter(None, [f"cycle {run.stored.cycle_numbers[row]}", plane.level])))
-    panels = plane.panels(canvas, len(fields), 2 if len(fields) == 4 else 3)
-    for axes, field in zip(panels, fields, strict=True):
-        plane.draw_field(axes, field)
+    panels = plane.panels(canvas, len(shadings), 2 if len(shadings) == 4 and not canvas.is_repeating else 4)
+    for axes, shading in zip(panels, shadings, strict=True):
+        plane.shade(axes, shading)
     observed = Stations(run).observations(slice(row, row + 1))
     for axes in panels[1:] or panels:
         plane.mark_stations(axes, observed)
     canvas.legend()
 
 
-def map_fields(run: Run, rows: slice, sites: Array) -> list[Field]:
+def map_shadings(run: Run, rows: slice, sites: Array) -> list[Shading]:
     """The truth or else the background, the analysis, their difference and the spread, as far as they are stored."""
 
     def read(name: str) -> Array:
-        return np.concatenate([run.stored.read(name, part)[:, sites] for part in run.in_blocks(rows)])
+        return np.concatenate([run.state(name, part)[:, sites] for part in run.in_blocks(rows)])
 
     held = run.states("truth", "background", "analysis")
     states = {name: read(name) for name in held if name != "background" or "truth" not in held}
     (first_name, first), *others = states.items()
-    centre = centre_of(first)
-    fields = [Field.signed(name, values, reach_of(first, centre), centre) for name, values in states.items()]
+    shadings = [Shading.of_state(run, name, values, first) for name, values in states.items()]
     settled = slice(len(first) // 2, None)  # The errors of the first cycles would wash out the others.
     for name, values in others:
-        fields.append(Field.signed(f"{name} − {first_name}", values - first, reach_of((values - first)[settled])))
+        errors = values - first
+        shadings.append(Shading.signed(run.with_units(f"{name} − {first_name}"), errors, reach_of(errors[settled])))
     if "analysis_spread" in run and np.isfinite(spread := read("analysis_spread")).any():
-        fields.append(Field("analysis spread", spread, (0, reach_of(spread[settled])), is_signed=False))
-    return fields
-
-
-def centre_of(field: Array) -> float:
-    """Of its colours: 0 for a field that swings about it, and otherwise its mean."""
-    mean = float(np.nanmean(field))
-    return mean if abs(mean) > 0.3 * np.nanstd(field) else 0.0
+        limits = 0, reach_of(spread[settled])
+        shadings.append(Shading(run.with_units("analysis spread"), spread, limits, is_signed=False))
+    return shadings

@@ -39,18 +39,22 @@ class Stations:
 
     @cached_property
     def variables(self) -> Array:
-        """For each fixed station, the one variable that it observes; NaN if it mixes several."""
+        """For each fixed station, the one site of the run's field that it observes; otherwise NaN."""
         run, stored = self._run, self._stored
         if not run.is_ours:
             return np.arange(run.size, dtype=float)
         if "observation_matrix" in stored:
             H = stored["observation_matrix"]
-            return np.where(((H != 0).sum(axis=1) == 1) & (H.sum(axis=1) == 1), H.argmax(axis=1), np.nan)
+            own = H[:, run.field.part]
+            return np.where(((H != 0).sum(axis=1) == 1) & (own.sum(axis=1) == 1), own.argmax(axis=1), np.nan)
         return self._sites_at(self.positions(slice(0, 1))[0])
 
     def positions(self, rows: slice) -> Array:
-        """[row, station] on the grid. NaN for an empty slot, a hidden variable or a matrix's mixture of sites."""
+        """[row, station] on the grid. NaN for an empty slot, another field's station or a matrix's mixture."""
         run, stored = self._run, self._stored
+        if run.field.start and "observation_matrix" not in stored:
+            nowhere = np.full_like(run.position(0), np.nan, float)
+            return np.broadcast_to(nowhere, (self._count(rows), *stored.shapes["station"], *nowhere.shape))
         if self.move and "position" in stored:
             return stored.read("position", rows)
         if self.move or not run.is_ours or "observation_matrix" in stored:
@@ -61,12 +65,14 @@ class Stations:
             fixed = np.asarray(stored.positions)
         return np.broadcast_to(fixed, (self._count(rows), *fixed.shape))
 
-    def observations(self, rows: slice, site: int | None = None) -> Observed:
-        """All of them, or those of the value at one site."""
+    def observations(self, rows: slice, site: int | None = None, on_state: bool = False) -> Observed:
+        """Those of the run's field; with `on_state` only its values, and with `site` only its values there."""
         positions = self.positions(rows)
-        wanted = np.full(positions.shape[:2], "observation" in self._run)
+        wanted = np.full(positions.shape[:2], "observation" in self._run) & np.isfinite(self._run.along(positions))
+        if on_state or site is not None:
+            wanted &= self.see_the_state
         if site is not None:
-            wanted &= self.see_the_state & ((self._sites_at(positions) if self.move else self.variables) == site)
+            wanted &= (self._sites_at(positions) if self.move else self.variables) == site
         columns = np.flatnonzero(wanted.any(axis=0))
         values = self.values(rows, columns)
         found = wanted[:, columns] & np.isfinite(values)

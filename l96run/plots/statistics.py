@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from l96run.diagnostics.ensemble_scores import STAGES
+from l96run.diagnostics.ensemble_scores import STAGES, EnsembleScores
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run
@@ -19,7 +19,7 @@ def matrices(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
     arrays = run.diagnosis(burn_in).arrays
     if "r_matrix" not in arrays:
         raise InputError(f"{run.stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")
-    has_distances = run.has_field and "separation" in arrays
+    has_distances = run.is_spatial and "separation" in arrays
     run.head(canvas, "estimated from the innovations")
     pairs = [("innovation", "r"), ("hbh", "hah")] * has_distances  # Each pair is of like size.
     rows = [list(STATISTICS), [f"{first} by distance" for first, _ in pairs for _ in range(2)]][: 1 + has_distances]
@@ -94,10 +94,13 @@ def _mark_angle(axes: Axes, corner: Array, ends: Array, is_measured: bool) -> No
 
 
 def ranks(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
-    run.stored.need("truth", "background_ensemble", "analysis_ensemble")
-    arrays = run.diagnosis(burn_in).arrays
-    if "rank" not in arrays:
+    run.stored.need(*(names := ("truth", "background_ensemble", "analysis_ensemble")))
+    if not all(name in run for name in names):
         raise InputError(f"{run.stored.path}: ranks need a truth and the members; run it with output.ensemble: true")
+    scores = EnsembleScores(run.stored.shapes["member"][0])
+    for block in run.blocks(*names, first=run.first_scored(burn_in)):
+        scores.add(block)
+    arrays = scores.arrays()
     run.head(canvas, "rank of the truth among the members")
     for axes, stage in zip(canvas.panels(2, 2, 4.5, 2.8, sharey=True), STAGES, strict=True):
         counts = arrays[f"{stage}_rank_histogram"]

@@ -101,7 +101,12 @@ def note(axes: Axes, text: str) -> None:
 def reach_of(values: Array, centre: float = 0.0) -> float:
     """How far a colour scale must go from its centre. A few extremes do not wash it out."""
     finite = np.abs(values[np.isfinite(values)] - centre)
-    return float(np.quantile(finite, 0.995) or finite.max() or 1.0) if finite.size else 1.0
+    return float(np.quantile(finite, 0.995) or finite.max() or abs(centre) or 1.0) if finite.size else 1.0
+
+
+def digits_between(low: float, high: float) -> int:
+    """The significant digits that tell apart the values in this range."""
+    return int(np.clip(2 + np.ceil(np.log10(max(abs(low), abs(high)) / (high - low))), 3, 12))
 
 
 def signed_colours() -> Colormap:
@@ -109,14 +114,14 @@ def signed_colours() -> Colormap:
     return matplotlib.colormaps[SIGNED].with_extremes(bad="#BBBBBB")
 
 
-def signed_scale(reach: float, centre: float = 0.0) -> dict[str, Any]:
-    """Colours symmetric about `centre`."""
-    return {"cmap": signed_colours(), "vmin": centre - reach, "vmax": centre + reach}
+def signed_scale(reach: float) -> dict[str, Any]:
+    return {"cmap": signed_colours(), "vmin": -reach, "vmax": reach}
 
 
-def signed_image(axes: Axes, values: Array, reach: float | None = None, centre: float = 0.0, **placing: Any) -> Any:
-    usual: dict[str, Any] = {"interpolation": "none", "aspect": "auto", "origin": "upper"}
-    image = axes.imshow(values, **usual | signed_scale(reach or reach_of(values, centre), centre) | placing)
+def signed_image(axes: Axes, values: Array, reach: float | None = None) -> Any:
+    image = axes.imshow(
+        values, interpolation="none", aspect="auto", origin="upper", **signed_scale(reach or reach_of(values))
+    )
     axes.grid(False)
     whole_ticks(axes, "y")
     return image

@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from l96run.batch.ranking import Score, metric_of, ranked, values_of
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import file_name
-from l96run.plots.style import GREY, RED, colour, colour_bar, label_left, log_scale, thin, whole_ticks
+from l96run.plots.style import GREY, RED, colour, colour_bar, digits_between, label_left, log_scale, thin, whole_ticks
 from l96run.review.words import key_name, key_names, number_name, value_names
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, excerpt, named, suggestion
@@ -131,12 +131,6 @@ def _colour_limits(scores: list[Score], best: Score) -> tuple[float, float]:
     return low, high if high > low else low + (abs(low) or 1)
 
 
-def _digits(limits: tuple[float, float]) -> int:
-    """Significant digits that tell the values on this scale apart."""
-    size = max(map(abs, limits))
-    return int(np.clip(2 + np.ceil(np.log10(size / (limits[1] - limits[0]))), 3, 8))
-
-
 def draw_heatmap(
     axes: Axes,
     sweep: StoredSweep,
@@ -159,7 +153,9 @@ def draw_heatmap(
             axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, clip_on=False, zorder=2.8, **_BEST))
         is_dark = score.is_sound and np.dot(image.to_rgba(score.mean)[:3], (0.3, 0.59, 0.11)) < 0.5  # type: ignore[arg-type]
         backing = None if score.is_sound else {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
-        axes.add_artist(_CellText(x, y, score, _digits(limits), color="white" if is_dark else "black", bbox=backing))
+        axes.add_artist(
+            _CellText(x, y, score, digits_between(*limits), color="white" if is_dark else "black", bbox=backing)
+        )
     for axis, key in ((axes.xaxis, across), (axes.yaxis, up)):
         labels = _tick_labels(sweep, key)
         every = -(-len(labels) // _MOST_TICKS)

@@ -34,8 +34,8 @@ def window(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None
     edges = edges[max(0, last - max(_WINDOWS, -(-_LEAST_CYCLES // edges[1]))) : last + 1]
     rows = slice(max(0, edges[0] - 1), edges[-1])
     time = run.time(rows)
-    values = {name: run.stored.read(name, (rows, site)) for name in ("truth", "background", "analysis") if name in run}
-    run.head(canvas, f"{run.variable(site)}, cycles {edges[0] + 1} to {edges[-1]}")
+    values = {name: run.state(name, rows, site) for name in ("truth", "background", "analysis") if name in run}
+    run.head(canvas, f"{run.variable(site)}, " * (not canvas.is_repeating) + f"cycles {edges[0] + 1} to {edges[-1]}")
 
     axes = canvas.panel(8, 3.6)
     if "truth" in values:
@@ -43,7 +43,7 @@ def window(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None
     _draw_windows(axes, time, values, edges - rows.start)
     observed = stations.observations(slice(edges[0], edges[-1]), site)
     draw_observations(axes, time[edges[0] - rows.start :], observed, has_bars=True)
-    axes.set(xlabel=run.time_label, ylabel=run.variable(site))
+    axes.set(xlabel=run.time_label, ylabel=run.with_units(run.variable(site)))
     canvas.legend()
 
 

@@ -62,7 +62,7 @@ def test_runs_in_memory_share_one_slider():
 
 
 def test_the_replay_of_a_grid_holds_its_maps_and_where_the_stations_were(monkeypatch):
-    monkeypatch.setattr("l96run.plots.run.block_length", lambda _: 3)
+    monkeypatch.setattr("l96run.plots.span.block_length", lambda _: 3)
     model = {"name": "drift", "shape": [4, 6], "periodic": [False, True]}
     network = {"network": {"name": "tracks", "count": 5}}
     result = l96run.assimilate(SMALL | {"model": model, "observations": network, "cycles": 8}, output=False)

@@ -43,7 +43,9 @@ def test_figures_show_the_files_own_numbers(run):
     lines = figure_of([result], "triangle").axes[0].lines[:2]
     sides = [np.hypot(*np.diff(line.get_xydata(), axis=0)[0]) for line in lines]
     assert np.square(sides) == pytest.approx([result.summary["hbh_actual"], result.summary["r_actual"]])
-    assert figure_of([result], "compare").axes[1].patches[0].get_width() == result.summary["rmse_analysis"]
+    assert figure_of([result], "compare").axes[1].patches[0].get_width() == pytest.approx(
+        result.summary["rmse_analysis"]
+    )
 
 
 def test_the_update_is_the_product_of_the_other_two_curves(run):

@@ -75,8 +75,8 @@ def test_the_analysis_of_every_method(method):
 @pytest.mark.parametrize(
     ("config", "reasons"),
     [
-        ({"method": "none", "cycles": 1}, {"increment", "forecast", "influence", "impact"}),
-        ({"method": "4dvar", "observations": {"missing_fraction": 1}}, {"increment", "triangle"}),
+        ({"method": "none", "cycles": 1}, {"increment", "forecast", "influence", "impact", "consistency"}),
+        ({"method": "4dvar", "observations": {"missing_fraction": 1}}, {"increment", "triangle", "consistency"}),
         (
             {"model": "lorenz96", "method": "ekf", "inflation": 1.2, "cycles": 1460}
             | {"observations": {"network": {"name": "block", "count": 20}}},

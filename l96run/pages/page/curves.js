@@ -1,4 +1,4 @@
-// A state along a line of sites, or the few variables of a small model against the cycle.
+// A state along a line of sites, or the few variables of a small model against time.
 const LINES = ["background", "analysis", "smoothed", "truth"];
 const TRAIL = 40;  // Cycles that a model with few variables shows behind the slider.
 const MARGIN = {left: 56, right: 14, top: 26, bottom: 22};
@@ -10,13 +10,17 @@ function counting(first, end) {
 function extent(values) {
   let low = Infinity, high = -Infinity;
   for (const value of values) if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  return low < high ? [low, high] : low === high ? [low - 1, high + 1] : [-1, 1];
+  return low < high ? [low, high] : low === high && low ? [low - Math.abs(low) / 2, low + Math.abs(low) / 2] : [-1, 1];
 }
 
 function ticks([low, high], most, smallest = 0) {
   const decade = 10 ** Math.floor(Math.log10((high - low) / most));
   const step = Math.max(smallest, [1, 2, 5, 10].map((m) => m * decade).find((s) => (high - low) / s <= most));
-  return counting(Math.ceil(low / step), Math.floor(high / step) + 1).map((k) => Number((k * step).toPrecision(10)));
+  return counting(Math.ceil(low / step), Math.floor(high / step) + 1).map((k) => Number((k * step).toPrecision(14)));
+}
+
+function tickText(value, reach) {
+  return value && (reach < 1e-3 || reach >= 1e7) ? value.toExponential() : String(value);
 }
 
 class Curves {
@@ -34,7 +38,7 @@ class Curves {
 
   addPanel(site, relative) {
     const svg = document.getElementById("panel").content.firstElementChild.cloneNode(true);
-    const subject = site === null ? "the state at each site" : `${this.variables[site]} at each cycle`;
+    const subject = site === null ? this.title : `${this.variables[site]} against time`;
     const title = relative ? `the same, minus the ${this.reference}` : subject;
     const panel = {svg, site, relative, title, key: subject + title, label: svg.querySelector("text")};
     svg.setAttribute("aria-label", title);
@@ -58,8 +62,8 @@ class Curves {
   /** What one panel shows: along the sites at one cycle, or one variable over the cycles up to it. */
   curves({site, relative}, frame) {
     const frames = site === null ? [frame] : counting(Math.max(0, frame - TRAIL), frame + 1);
-    const across = (f, position) => (site === null ? position : this.cycles[f]);
-    const offset = (f, position) => (relative ? this.state(this.reference, f, position) : 0);
+    const across = (f, position) => (site === null ? position : this.times[f]);
+    const offset = (f, position) => (relative ? this.state(this.reference, f, position) : -this.offset);
     const places = frames.flatMap((f) => (site === null ? counting(0, this.size) : [site]).map((p) => [f, p]));
     const x = places.map((place) => across(...place)), curves = [];
     for (const name of LINES.filter((name) => this.data[name])) {
@@ -86,12 +90,14 @@ class Curves {
   drawPanel(panel, frame) {
     const curves = this.curves(panel, frame).filter(({name}) => this.isTicked(name)), {svg} = panel;
     const first = Math.max(0, frame - TRAIL), last = Math.min(first + TRAIL, this.cycles.length - 1);
-    const across = extent(panel.site === null ? this.reach : [this.cycles[first], this.cycles[last]]);
+    const across = extent(panel.site === null ? this.reach : [this.times[first], this.times[last]]);
     const hasUsualReach = !panel.relative || this.isTicked("observation");  // Without them, zoom in.
     const up = extent([...(hasUsualReach ? panel.usual : []), ...curves.flatMap((curve) => curve.y)]);
     const {width, height} = svg.getBoundingClientRect();
     const scale = ([low, high], from, to) => (value) => (from + ((value - low) / (high - low)) * (to - from)).toFixed(1);
-    const X = scale(across, MARGIN.left, width - MARGIN.right), Y = scale(up, height - MARGIN.bottom, MARGIN.top);
+    const levels = ticks(up, 6), texts = levels.map((level) => tickText(level, Math.max(...up.map(Math.abs))));
+    const left = Math.max(MARGIN.left, 12 + 8 * Math.max(...texts.map((text) => text.length)));
+    const X = scale(across, left, width - MARGIN.right), Y = scale(up, height - MARGIN.bottom, MARGIN.top);
 
     for (const path of svg.querySelectorAll(":scope > path")) path.setAttribute("d", "");
     for (const {name, isBand, isDotted, x, y} of curves) {
@@ -110,13 +116,13 @@ class Curves {
       for (const [key, value] of Object.entries({x, y, "text-anchor": anchor})) element.setAttribute(key, value);
       return element;
     };
-    const grid = svg.querySelector(".axes path"), levels = ticks(up, 6);
-    grid.setAttribute("d", levels.map((level) => `M${MARGIN.left} ${Y(level)}H${width - MARGIN.right}`).join(""));
+    const grid = svg.querySelector(".axes path");
+    grid.setAttribute("d", levels.map((level) => `M${left} ${Y(level)}H${width - MARGIN.right}`).join(""));
     grid.parentNode.replaceChildren(
       grid,
-      label(panel.title, MARGIN.left, 16, "start"),
-      ...levels.map((level) => label(level, MARGIN.left - 8, Number(Y(level)) + 4, "end")),
-      ...ticks(across, Math.max(2, width / 70), 1).map((place) => label(place, X(place), height - 5, "middle")),
+      label(panel.title, width < 420 ? 0 : left, 16, "start"),
+      ...levels.map((level, k) => label(texts[k], left - 8, Number(Y(level)) + 4, "end")),
+      ...ticks(across, Math.max(2, width / 70), panel.site === null ? 1 : 0).map((place) => label(place, X(place), height - 5, "middle")),
     );
   }
 

@@ -10,7 +10,7 @@ class Maps {
       Object.assign(map, {shades: bytes(map.shades), canvas: figure.querySelector("canvas")});
       figure.querySelector("figcaption").textContent = map.label;
       map.canvas.setAttribute("aria-label", map.label);
-      figure.querySelectorAll("span").forEach((end, k) => (end.textContent = Number(map.limits[k].toPrecision(3))));
+      figure.querySelectorAll("span").forEach((end, k) => (end.textContent = map.ends[k]));
       figure.querySelector("i").style.background = `linear-gradient(to right, ${map.colours})`;
       root.append(figure);
     }

@@ -10,8 +10,7 @@ function unpack(text) {
 class Run {
   constructor(root, isTicked) {
     const replay = JSON.parse(root.querySelector("script").textContent);
-    const timeOf = (cycle) => Number((cycle * replay.interval).toPrecision(10));
-    Object.assign(this, {cycles: replay.cycles, times: replay.cycles.map(timeOf), end: timeOf(replay.last_cycle)});
+    Object.assign(this, {cycles: replay.cycles, times: replay.times.slice(0, -1), end: replay.times.at(-1)});
     this.scores = replay.scores.map(([label, values]) => [label, unpack(values)]);
     this.output = root.querySelector("output");
     this.view = new (replay.maps ? Maps : Curves)(root.querySelector(".panels"), replay, isTicked);
@@ -22,7 +21,7 @@ class Run {
     const known = this.scores.filter(([, values]) => Number.isFinite(values[frame]));
     this.output.textContent = [
       `cycle ${this.cycles[frame]}`,
-      `time ${this.times[frame]}${time > this.end ? " (this run has ended)" : ""}`,
+      `time ${Number(this.times[frame].toPrecision(8))}${time > this.end ? " (this run has ended)" : ""}`,
       ...known.map(([label, values]) => `${label} ${values[frame].toPrecision(3)}`),
     ].join(" · ");
     this.view.draw(frame);
@@ -46,9 +45,9 @@ class Player {
     this.draw();
   }
 
-  /** The same panel of two runs of one model gets the same axis. */
+  /** The same panel of two runs of one field gets the same axis. */
   shareScales() {
-    const panels = this.runs.flatMap(({view}) => (view.panels ?? []).map((panel) => [`${view.model} ${panel.key}`, panel]));
+    const panels = this.runs.flatMap(({view}) => (view.panels ?? []).map((panel) => [`${view.subject} ${panel.key}`, panel]));
     const shared = panels.map(([key]) => extent(panels.flatMap(([other, {usual}]) => (other === key ? usual : []))));
     panels.forEach(([, panel], k) => (panel.usual = shared[k]));
   }

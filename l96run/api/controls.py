@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from l96run.config.observation_options import Instruments
 from l96run.extension.declared import UNBOUNDED, Adjustable
 from l96run.extension.registry import Component, choices
 from l96run.planning.plan import Plan
@@ -11,8 +12,6 @@ from l96run.planning.plan import Plan
 _NETWORKS = ("regular", "block", "random", "tracks")
 _RANGE = 30
 """A variance or a length can be turned down or up by this factor."""
-TRUE_R, ASSUMED_R = "observations.error_variance", "observations.assumed.error_variance"
-NETWORK, STATIONS = "observations.network.name", "observations.network.count"
 TAPER, LENGTH = "method.localization.name", "method.localization.length"
 
 
@@ -34,8 +33,14 @@ class Control:
 
 def controls_of(plan: Plan) -> dict[str, list[Control]]:
     """By heading."""
-    groups = {plan.method.name: [*_of_method(plan), *_of_inflation(plan)], "observations": [*_of_network(plan)]}
-    return {heading: controls for heading, controls in groups.items() if controls}
+    groups = [(plan.method.name, [*_of_method(plan), *_of_inflation(plan)])]
+    types, blocks = plan.observing.types, plan.config.observations.instruments.items()
+    for name, count, (block, instruments) in zip(types.names, types.counts, blocks, strict=True):
+        groups.append(
+            (f"type {name}" if types.is_declared else "observations", [*_of_stations(plan, block, instruments, count)])
+        )
+    groups.append(("experiment", [*_of_experiment(plan)]))
+    return {heading: controls for heading, controls in groups if controls}
 
 
 def _around(key: str, label: str, value: float, *partners: str) -> Control:
@@ -100,28 +105,33 @@ def _of_inflation(plan: Plan) -> Iterator[Control]:
             yield _slider(replace(number, key=f"inflation.{index}.{number.key.rpartition('.')[2]}"), label)
 
 
-def _of_network(plan: Plan) -> Iterator[Control]:
-    config, options = plan.config, plan.config.observations
-    variances = options.error_variance, options.assumed.error_variance or options.error_variance
-    is_one_number = options.assumed.error_covariance is None and all(isinstance(one, float) for one in variances)
-    if options.file is None and options.network is not None and options.network.name in ("all", *_NETWORKS):
-        name = "regular" if options.network.name == "all" else options.network.name
+def _of_stations(plan: Plan, block: str, options: Instruments, count: int) -> Iterator[Control]:
+    """Of one type, whose keys are in `block`."""
+    is_simulated, network = plan.config.observations.file is None, options.network
+    if is_simulated and network is not None and network.name in ("all", *_NETWORKS):
         kinds = [kind for kind in choices("network") if kind.name in _NETWORKS]
-        yield Control(NETWORK, "network", name, choices=_blocks(options.network, kinds), partners=(STATIONS,))
-        yield Control(
-            STATIONS,
-            "stations",
-            getattr(options.network, "count", None) or plan.observing.H.count,
-            1,
-            config.model.size,
-            partners=(NETWORK,),
-        )
-    if config.simulates_truth:
-        yield Control("observations.every", "steps a cycle", options.every, 1, max(10, 2 * options.every))
-    if options.file is None and is_one_number and options.error_variance:
-        yield _around(TRUE_R, "true R", options.error_variance, *[ASSUMED_R] * plan.method.uses_observations)  # type: ignore[arg-type]
-    if plan.method.uses_observations and options.file is None and is_one_number:
-        yield _around(ASSUMED_R, "assumed R", variances[1])  # type: ignore[arg-type]
-    elif plan.method.uses_observations:
-        yield _around("observations.assumed.factor", "factor on R", options.assumed.factor or 1.0)
+        name_key, count_key = f"{block}.network.name", f"{block}.network.count"
+        name = "regular" if network.name == "all" else network.name
+        yield Control(name_key, "network", name, choices=_blocks(network, kinds), partners=(count_key,))
+        count = getattr(network, "count", None) or count
+        yield Control(count_key, "stations", count, 1, plan.config.model.size, partners=(name_key,))
+    true, assumed = options.error_variance, options.assumed.error_variance or options.error_variance
+    assumed_keys = [f"{block}.assumed.error_variance"] * plan.method.uses_observations
+    if (
+        is_simulated
+        and options.assumed.error_covariance is None
+        and isinstance(true, float)
+        and isinstance(assumed, float)
+    ):
+        if true:
+            yield _around(f"{block}.error_variance", "true R", true, *assumed_keys)
+        yield from (_around(key, "assumed R", assumed) for key in assumed_keys)
+    elif assumed_keys:
+        yield _around(f"{block}.assumed.factor", "factor on R", options.assumed.factor or 1.0)
+
+
+def _of_experiment(plan: Plan) -> Iterator[Control]:
+    config, every = plan.config, plan.config.observations.every
+    if config.simulates_truth and isinstance(every, int):
+        yield Control("observations.every", "steps a cycle", every, 1, max(10, 2 * every))
     yield Control("seed", "seed", config.seed, 0, max(20, config.seed))

@@ -126,10 +126,16 @@ class Panel(widgets.HBox):
 def _scores(result: Result, diagnosis: Diagnosis) -> str:
     """None of a run that overflowed, since its means would speak only of the last cycles."""
     sentences = []
-    for name, found in ({} if result.status == "blew_up" else diagnosis.get("fields") or {"": diagnosis}).items():
+    for name, found in (
+        {} if result.status == "blew_up" else diagnosis.get("fields") or result.summary["fields"]
+    ).items():
         numbers = {"analysis RMSE": found.get("rmse_analysis"), "spread": found.get("spread_analysis")}
         if known := ", ".join(f"{label} {value:.3g}" for label, value in numbers.items() if value is not None):
-            sentences.append(f"{result.layout[name].label}: {known}." if name else f"{known[0].upper()}{known[1:]}.")
+            sentences.append(
+                f"{result.layout[name].label}: {known}."
+                if len(result.layout) > 1
+                else f"{known[0].upper()}{known[1:]}."
+            )
     return f"<b>{html.escape(' '.join(sentences))}</b>"
 
 

@@ -45,6 +45,9 @@ def command(
         str | None, typer.Option(metavar="UNIT", help="Of a time axis: model, days or cycles. [default: model]")
     ] = None,
     field: Annotated[str | None, typer.Option(metavar="NAME", help="Draw only this field of the model.")] = None,
+    type_name: Annotated[
+        str | None, typer.Option("--type", metavar="NAME", help="Draw only this type of observation.")
+    ] = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="KEY", help="For lines and heatmap: the swept key along the x axis.")
     ] = None,
@@ -75,7 +78,7 @@ def command(
     if stored := list(skipping.each(sources_of(files, choices), lambda source: opened(source, choices, burn_in))):
         place = None if site is None else [int(x) if re.fullmatch(r"\s*\d{1,18}\s*", x) else x for x in site.split(",")]
         content = {"site": place, "cycle": cycle, "x": x, "rank_by": rank_by, "lead": lead, "burn_in": burn_in}
-        content |= {"cycles": cycles, "time": time, "field": field}
+        content |= {"cycles": cycles, "time": time, "field": field, "type": type_name}
         path = draw(stored, kind, output, width=width, dpi=dpi, title=title, style=style, **content)
         if not quiet:
             print(printable(str(path)))

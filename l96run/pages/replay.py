@@ -128,14 +128,13 @@ def _curves(run: Run, rows: slice) -> tuple[Replay, list[str]]:
     data = {name: values for name, values in data.items() if np.isfinite(values).any()}
     places = run.along(stations.positions(rows))
     columns = _columns(run, rows)
-    columns = columns if stations.see_the_state and "observation" in run else columns[:0]
+    columns = columns[stations.see_the_state[columns] & ("observation" in run)]
     places = places[: None if stations.move else 1, columns] if run.is_ours else np.arange(columns.size)
     withheld = (stations.read("qc_flag", rows, columns) == WITHHELD).any(axis=0)
     if columns.size:
         data["observation"] = stations.values(rows, columns)
-    is_any_elsewhere = (
-        not stations.see_the_state or "observation_matrix" in run and columns.size < len(stations.variables)
-    )
+    is_mixture = np.isnan(stations.variables) if "observation_matrix" in run else False
+    is_any_elsewhere = (stations.of_field & (~stations.see_the_state | is_mixture)).any()
     notes = [
         "A band reaches two spreads to each side, and should hold the truth 95% of the time."
         * any(name.endswith("_spread") for name in data),

@@ -1,9 +1,9 @@
 """Figures from stored files."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -42,8 +42,8 @@ class Kind(NamedTuple):
     files: tuple[str, ...] = ("assimilation",)
     options: tuple[str, ...] = ("burn_in",)
     takes_several: bool = False
-    is_by_field: bool = False
-    """Whether `draw` shows one field, and is called for each."""
+    each: Literal["field", "type"] | None = None
+    """If `draw` shows one field or one type of observation, and is called for each."""
     takes_outside: bool = True
     """Whether another system's output holds enough for it."""
 
@@ -52,7 +52,7 @@ _WITH_STATES = ("assimilation", "nature")
 _OF_A_SPAN = ("burn_in", "cycles")
 _AGAINST_TIME = (*_OF_A_SPAN, "time")
 _AT_A_POINT = ("site", "cycle", "field")
-_OF_ERRORS = (*_AGAINST_TIME, "field")
+_OF_ERRORS = (*_AGAINST_TIME, "field", "type")
 KINDS = {
     "overview": Kind(
         overview.overview,
@@ -63,7 +63,7 @@ KINDS = {
     "consistency": Kind(
         errors.consistency,
         "The assumed over the observed size of the innovations. Below 1 the method is overconfident.",
-        options=_AGAINST_TIME,
+        options=(*_AGAINST_TIME, "type"),
         takes_several=True,
     ),
     "hovmoller": Kind(
@@ -71,7 +71,7 @@ KINDS = {
         "The state at every site, over the last cycles.",
         _WITH_STATES,
         ("cycles", "time", "field"),
-        is_by_field=True,
+        each="field",
     ),
     "map": Kind(maps.maps, "The state and the stations at one cycle.", _WITH_STATES, _AT_A_POINT, takes_outside=False),
     "series": Kind(
@@ -79,15 +79,15 @@ KINDS = {
         "Single variables over the last cycles.",
         _WITH_STATES,
         ("site", "cycles", "time", "field"),
-        is_by_field=True,
+        each="field",
     ),
     "phase": Kind(phase.phase, "One variable against another.", _WITH_STATES, ("site", "cycles", "field")),
-    "update": Kind(update.update, "One analysis at one site.", options=_AT_A_POINT, is_by_field=True),
+    "update": Kind(update.update, "One analysis at one site.", options=_AT_A_POINT, each="field"),
     "window": Kind(
         variational.window,
         "In each window the analysis is drawn from the background towards the observations.",
         options=(*_AT_A_POINT, "time"),
-        is_by_field=True,
+        each="field",
         takes_outside=False,
     ),
     "cost": Kind(
@@ -97,7 +97,10 @@ KINDS = {
         takes_outside=False,
     ),
     "increment": Kind(
-        increment.increment, "What one observation does to every site.", options=_AT_A_POINT, takes_outside=False
+        increment.increment,
+        "What one observation does to every site.",
+        options=(*_AT_A_POINT, "type"),
+        takes_outside=False,
     ),
     "parameters": Kind(
         parameters.parameters,
@@ -109,23 +112,27 @@ KINDS = {
     "matrices": Kind(
         statistics.matrices,
         "Covariances between stations, from the innovations alone. Independent observation errors give a diagonal R.",
-        options=_OF_A_SPAN,
+        options=(*_OF_A_SPAN, "type"),
+        each="type",
     ),
     "triangle": Kind(
-        statistics.triangle, "Truth, background, observation and analysis at their rms distances.", options=_OF_A_SPAN
+        statistics.triangle,
+        "Truth, background, observation and analysis at their rms distances.",
+        options=(*_OF_A_SPAN, "type"),
+        each="type",
     ),
     "covariance": Kind(
         covariance.covariance,
         "The covariance of the background errors.",
         options=(*_OF_A_SPAN, *_AT_A_POINT),
-        is_by_field=True,
+        each="field",
         takes_outside=False,
     ),
     "ranks": Kind(
         statistics.ranks,
         "Flat is reliable. A U means too little spread, and a dome too much.",
         options=(*_OF_A_SPAN, "field"),
-        is_by_field=True,
+        each="field",
         takes_outside=False,
     ),
     "forecast": Kind(
@@ -135,9 +142,12 @@ KINDS = {
         takes_several=True,
         takes_outside=False,
     ),
-    "influence": Kind(worth.influence, "How far each observation moves the analysis."),
+    "influence": Kind(worth.influence, "How far each observation moves the analysis.", options=("burn_in", "type")),
     "impact": Kind(
-        worth.impact, "Each station's effect on a forecast's error.", options=("lead", "burn_in"), takes_outside=False
+        worth.impact,
+        "Each station's effect on a forecast's error.",
+        options=("lead", "burn_in", "type"),
+        takes_outside=False,
     ),
     "types": Kind(systems.types, "In a well set system the mean OMB is near 0, and each ratio is near 1."),
     "evolution": Kind(systems.evolution, "The rms OMB should follow the expected one."),
@@ -191,11 +201,17 @@ def drawn(files: Sequence[StoredFile], kind: str | None = None, **options: Any) 
     canvas.caption = chosen.caption
     subjects: Sequence[Any] = files
     if "assimilation" in chosen.files and name not in systems.KINDS:
-        view = {key: given.pop(key) for key in ("cycles", "time", "field") if key in given}
+        view = {key: given.pop(key) for key in ("cycles", "time", "field", "type") if key in given}
         subjects = [Run(stored, **view) for stored in files]
     with canvas.drawing():
         subject = subjects if chosen.takes_several else subjects[0]
-        for part in canvas.each(subjects[0].fields(given.get("site")), "field") if chosen.is_by_field else [subject]:
+        parts: Iterable[Any] = [subject]
+        if chosen.each:
+            first = subjects[0]
+            parts = canvas.each(
+                first.fields(given.get("site")) if chosen.each == "field" else first.types(), chosen.each
+            )
+        for part in parts:
             chosen.draw(canvas, part, **given)
     return canvas
 
@@ -214,7 +230,7 @@ def _check_value(option: str, value: Any) -> None:
     least = _WHOLE_NUMBERS.get(option)
     if least is not None and not (hasattr(value, "__index__") and value >= least):
         raise InputError(f"{named(option)}: must be a whole number from {least} (got {excerpt(value)})")
-    if option in ("x", "rank_by", "time", "field") and not isinstance(value, str):
+    if option in ("x", "rank_by", "time", "field", "type") and not isinstance(value, str):
         raise InputError(f"{named(option)}: must be a name (got {excerpt(value)})")
 
 

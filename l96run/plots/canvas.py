@@ -19,7 +19,7 @@ from matplotlib.text import Text
 from l96run.plots.fitting import as_plain_text, height_of, part_tick_labels, powers_in_ticks, widest_legend, wrap
 from l96run.plots.settings import FONT_TYPES, USUAL_FONT_SIZE, Settings, Style, applied, fonts_for, settings_for
 from l96run.plots.style import curve_look
-from l96run.runtime.errors import InputError, excerpt, named, printable
+from l96run.runtime.errors import InputError, as_called, excerpt, named, printable
 from l96run.runtime.whole_file import write_whole
 from l96run.storage.draft import reporting_system_errors
 
@@ -125,11 +125,16 @@ class Canvas:
                 self._panels[first].set_title(": ".join(filter(None, [name, self._panels[first].get_title()])))
             is_full = 2 * len(self._row_heights()) - rows + spare_rows > page / _LOWEST_ROW
             if done < len(parts) and (is_full or self._ax is not None):
-                left = list(parts)[done:]
-                names = ", ".join(left[:4]) + f" and {len(left) - 4} more" * (len(left) > 4)
-                self._omitted[option] = f"no room for {names}; {named(option)} chooses one"
+                self.first_of(list(parts.items()), done, option)
                 break
         self.is_repeating = False
+
+    def first_of(self, parts: list[tuple[str, T]], count: int, option: str) -> list[tuple[str, T]]:
+        """So many of these fields or types. The title names the others, and the option that chooses one."""
+        if left := [name for name, _ in parts[count:]]:
+            names = ", ".join(left[:4]) + f" and {len(left) - 4} more" * (len(left) > 4)
+            self._omitted[option] = f"no room for {names}; {as_called(f'--{option}', f'{option}=')} chooses one"
+        return parts[:count]
 
     def look(self, index: int, has_markers: bool = False) -> dict[str, Any]:
         """Of this curve among several. It also differs from those that the user's axes held before."""
@@ -303,6 +308,8 @@ class Canvas:
         if (size := _users_size()) and len(self._panels) == 1 and self._width is None:
             height = max(size[1], added + self._heights([0])[0])
         figure.set_figheight(height)
+        if len(self._blocks) > 1 and len(figure.axes) > len(self._panels):  # Colour bars settle slowly.
+            _lay_out(figure)
 
     def _more_fonts(self, texts: Iterable[Text]) -> list[str]:
         legends = (words for entries, title in self._legends.values() for words in (*entries, title))

@@ -6,18 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from l96run.innovations.mask import counted
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import file_labels, run_labels
 from l96run.plots.run import Run
 from l96run.plots.style import GREY, from_zero, log_scale, thin
 from l96run.review.forecast import forecast_errors
 from l96run.runtime.arrays import Array, ratio
-from l96run.runtime.errors import InputError
-from l96run.stages.screen import REJECTED, WITHHELD
+from l96run.runtime.errors import InputError, printable
 
 _MOST_POINTS = 2000
 _SMOOTHING = 25
 _WIDE_RANGE = 8
+_MOST_TYPES = 4
 _MOST_DESCRIBED, _MOST_NAMED = 12, 32
 """Runs whose settings, and whose names, fit in a figure."""
 
@@ -41,12 +42,8 @@ _SPREADS = ANALYSIS_SPREAD, Curve("background spread", ("background_spread",), 1
 def rms_series(run: Run, curve: Curve) -> Array:
     """For each row drawn. NaN where nothing is known."""
     parts = []
-    is_of_stations = curve.names[0] in ("omb", "oma")
-    for block in (
-        run.stored.blocks(curve.names, run.start, run.rows, False)
-        if is_of_stations
-        else run.blocks(*curve.names, every_cycle=False)
-    ):
+    blocks = run.station_blocks if curve in (RMS_OMB, _RMS_OMA) else run.blocks
+    for block in blocks(*curve.names, every_cycle=False):
         first, *others = (block[name] for name in curve.names)
         parts.append(rms_by_row(first - sum(others)))
     return np.concatenate(parts)
@@ -86,11 +83,17 @@ def rmse(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> Non
             _draw_runs(canvas, axes, parts, means)
 
 
-def each_in_common(canvas: Canvas, runs: Sequence[Run], spare_rows: int = 0) -> Iterator[list[Run]]:
-    """The runs, turned to each field that they all have. Runs that share none are compared by their first."""
-    every = [run.fields() if all(map(_had_truth, runs)) else {"": run} for run in runs]
+def each_in_common(
+    canvas: Canvas, runs: Sequence[Run], by_type: bool = False, spare_rows: int = 0
+) -> Iterator[list[Run]]:
+    """The runs, turned to each field or type that they all have. Runs that share none are compared by their first."""
+    by_type = by_type or len({run.shows_truth for run in runs}) > 1
+    every = [run.types() if by_type else run.scored_parts() for run in runs]
     shared = {name: [own[name] for own in every] for name in every[0] if all(name in own for own in every)}
-    return canvas.each(shared or {"": list(runs)}, "field", spare_rows)
+    if len(runs) > 1:  # An unobserved field without a truth has only a spread.
+        shared = {name: parts for name, parts in shared.items() if parts[0].stations != slice(0)}
+    option = "field" if runs[0].shows_truth and not by_type else "type"
+    return canvas.each(shared or {"": [next(iter(own.values())) for own in every]}, option, spare_rows)
 
 
 def draw_errors(canvas: Canvas, axes: Axes, run: Run, burn_in: int | None, has_background: bool = False) -> None:
@@ -98,19 +101,20 @@ def draw_errors(canvas: Canvas, axes: Axes, run: Run, burn_in: int | None, has_b
         found = {curve: rms_series(run, curve) for curve in curves if all(name in run for name in curve.names)}
         return {curve: values for curve, values in found.items() if np.isfinite(values).any()}
 
-    errors = held(ANALYSIS_RMSE, *[_BACKGROUND_RMSE] * has_background, _SMOOTHED_RMSE)
+    errors = held(ANALYSIS_RMSE, *[_BACKGROUND_RMSE] * has_background, _SMOOTHED_RMSE) if run.shows_truth else {}
     if not errors:
-        run.stored.need(*(ANALYSIS_RMSE if _had_truth(run) else RMS_OMB).names, every_cycle=False)
-    curves = (errors or held(RMS_OMB, _RMS_OMA)) | (held(_SPREADS[0]) or held(_SPREADS[1]))
+        run.stored.need(*(ANALYSIS_RMSE if run.shows_truth else RMS_OMB).names, every_cycle=False)
+    curves = errors or held(RMS_OMB, _RMS_OMA)
+    subjects = ["RMSE" if errors else "rms departure"] * bool(curves)
+    if run.units == printable(run.field.units) and (spread := held(_SPREADS[0]) or held(_SPREADS[1])):
+        curves, subjects = curves | spread, [*subjects, "spread"]
     time, first = run.time(), run.first_scored(burn_in)
     for curve, values in curves.items():
         look: dict[str, Any] = canvas.look(curve.look) | {"linewidth": thin(), "marker": "o" if time.size == 1 else ""}
         look["zorder"] = 1.9 if curve is _BACKGROUND_RMSE else 2
         axes.plot(*thinned(time, values), **look, label=curve.label + _mean(run, values, first))
     _shade_burn_in(axes, run, first)
-    subject = "RMSE" if errors else "rms departure"
-    has_spread = any(curve in curves for curve in _SPREADS)
-    axes.set_ylabel(run.with_units(subject + " and spread" * has_spread))
+    axes.set_ylabel(run.with_units(" and ".join(subjects)))
     run.frame_time(axes)
     from_zero(axes)
 
@@ -120,10 +124,6 @@ def _shade_burn_in(axes: Axes, run: Run, first: int) -> None:
         axes.axvspan(min(0, early[0]), early[-1], color=GREY, alpha=0.15, linewidth=0, label="burn-in")
 
 
-def _had_truth(run: Run) -> bool:
-    return "truth" in run or "truth" in run.stored.left_out
-
-
 def _mean(run: Run, values: Array, first: int) -> str:
     """Not of a thinned result, where it would differ from the summary's."""
     scored = values[np.isfinite(values) & (run.cycle_numbers > first)]
@@ -131,7 +131,7 @@ def _mean(run: Run, values: Array, first: int) -> str:
 
 
 def _shared_curve(runs: Sequence[Run]) -> Curve:
-    return ANALYSIS_RMSE if all(map(_had_truth, runs)) else RMS_OMB
+    return ANALYSIS_RMSE if all(run.shows_truth for run in runs) else RMS_OMB
 
 
 def _draw_runs(canvas: Canvas, axes: Axes, runs: Sequence[Run], remarks: Sequence[str] = ()) -> None:
@@ -179,48 +179,51 @@ def _fit_range(axes: Axes, low: float, high: float) -> None:
 
 
 def consistency(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> None:
-    """The root of (HBHᵀ + R) / OMB², each summed over the stations and over the latest cycles."""
-    axes, curves, remarks = canvas.panel(8, 3.4), [], []
-    length = max(1, min(_SMOOTHING, min(run.cycle_numbers.size for run in runs) // 10))
-    for run in runs:
-        assumed, found = _innovation_variances(run)
-        scored = run.cycle_numbers > run.first_scored(burn_in)
-        curves.append(np.sqrt(ratio(running_mean(assumed, length), running_mean(found, length))))
-        remarks.append(f", overall {np.sqrt(ratio(assumed[scored].sum(), found[scored].sum())):#.3g}")
-        if not np.isfinite(curves[-1]).any():
-            raise InputError(f"{run.stored.path}: has no innovation with an assumed variance, so it has no such ratio")
-    _draw_curves(canvas, axes, runs, curves, remarks)
-    axes.axhline(1, color=GREY, linestyle=":")
-    axes.set_ylabel("consistency ratio" + f", over {length} cycles" * (length > 1))
+    """The root of (HBHᵀ + R) / OMB², each summed over a type's stations and over the latest cycles."""
+    length, is_any_known = max(1, min(_SMOOTHING, min(run.cycle_numbers.size for run in runs) // 10)), False
+    for parts in each_in_common(canvas, runs, by_type=True):
+        axes, terms = canvas.panel(8, 3.4), list(map(_innovation_variances, parts))
+        curves = [
+            np.sqrt(ratio(running_mean(assumed, length), running_mean(found, length))) for assumed, found in terms
+        ]
+        remarks = [f", overall {_overall_ratio(run, burn_in) or np.nan:#.3g}" for run in parts]
+        is_any_known |= any(np.isfinite(curve).any() for curve in curves)
+        _draw_curves(canvas, axes, parts, curves, remarks)
+        axes.axhline(1, color=GREY, linestyle=":")
+        axes.set_ylabel("consistency ratio" + f", over {length} cycles" * (length > 1))
+        if len(runs) == 1:
+            runs[0].head(canvas)
+            _shade_burn_in(axes, runs[0], runs[0].first_scored(burn_in))
+            runs[0].frame_time(axes)
+        _fit_range(axes, *axes.dataLim.intervaly)
+    if not is_any_known:
+        raise InputError(f"{runs[0].stored.path}: has no innovation with an assumed variance, so it has no such ratio")
     canvas.footnote = "Below 1 the method is overconfident, and above 1 too cautious."
-    if len(runs) == 1:
-        runs[0].head(canvas)
-        _shade_burn_in(axes, runs[0], runs[0].first_scored(burn_in))
-        runs[0].frame_time(axes)
-    _fit_range(axes, *axes.dataLim.intervaly)
 
 
 def _innovation_variances(run: Run) -> Array:
-    """[2, cycle]: the sums of HBHᵀ + R and of OMB² over the observations that were used."""
+    """[2, cycle]: the sums of HBHᵀ + R and of OMB² over the observations that count."""
     parts = []
-    for block in run.stored.blocks(("omb", "r", "hbh", "qc_flag"), run.start, run.rows):
+    for block in run.station_blocks("omb", "r", "hbh", "qc_flag"):
         terms = np.array([block["hbh"] + block["r"], np.square(block["omb"])])
-        is_used = np.isfinite(terms).all(axis=0) & ~np.isin(block.get("qc_flag", 0), (REJECTED, WITHHELD))
-        parts.append(np.where(is_used, terms, 0).sum(axis=2))
+        parts.append(np.where(counted(block) & np.isfinite(terms[0]), terms, 0).sum(axis=2))
     return np.concatenate(parts, axis=1)
 
 
+def _overall_ratio(run: Run, burn_in: int | None) -> float | None:
+    value: float | None = run.statistics(burn_in)["consistency_ratio"]
+    return value
+
+
 def compare(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> None:
-    diagnoses = [run.diagnosis(burn_in) for run in runs]
-    has_truth = all(found["rmse_analysis"] is not None for found in diagnoses)
     # Earlier in a window an analysis has seen the future, which a filter's has not.
-    windowed = [has_truth and found["rmse_window_end"] is not None for found in diagnoses]
+    windowed = [_shared_curve(runs) is ANALYSIS_RMSE and "window_end" in run for run in runs]
     at_ends = any(windowed) and not all(windowed)
     canvas.title = ", ".join(filter(None, ["Runs compared", runs[0].range_words]))
     height = min(6, 1 + 0.32 * len(runs))
-    ratios = [found["consistency_ratio"] for found in diagnoses]
+    has_types = any(len(run.station_types) > 1 for run in runs)
     for parts in each_in_common(canvas, runs, spare_rows=1):
-        if canvas.is_repeating:
+        if canvas.is_repeating or has_types:
             panels = canvas.mosaic([["time", "time", "mean"]], 11, [max(2.4, height)])
         else:
             panels = canvas.mosaic([["time", "time"], ["mean", "ratio"]], 11, [3.4, height])
@@ -228,9 +231,14 @@ def compare(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> 
         means = [_mean_error(run, _shared_curve(runs), burn_in, at_ends) for run in parts]
         label = parts[0].with_units(f"mean {_shared_curve(runs).label}")
         _bars(canvas, panels["mean"], runs, means, label + at_ends * " (at window ends, where a method has windows)")
-    axes = panels.get("ratio") or canvas.mosaic([["ratio"]], 11, [height])["ratio"]
-    _bars(canvas, axes, runs, ratios, "consistency ratio (below 1 is overconfident)")
-    axes.axvline(1, color=GREY, linestyle=":", zorder=0.5)
+    every = [run.types() if has_types else {"": run} for run in runs]
+    names = list(dict.fromkeys(name for own in every for name in own))[:_MOST_TYPES]
+    row = [panels["ratio"]] if "ratio" in panels else canvas.panels(len(names), _MOST_TYPES, 11 / len(names), height)
+    for axes, name in zip(row, names, strict=False):
+        ratios = [_overall_ratio(own[name], burn_in) if name in own else None for own in every]
+        _bars(canvas, axes, runs, ratios, "consistency ratio (below 1 is overconfident)")
+        axes.axvline(1, color=GREY, linestyle=":", zorder=0.5)
+        axes.set_title(name)
 
 
 def _mean_error(run: Run, curve: Curve, burn_in: int | None, at_ends: bool) -> float | None:

@@ -10,21 +10,24 @@ from l96run.plots.run import Run, Site
 from l96run.plots.style import GREY, colour, thin, whole_ticks
 from l96run.review.one_analysis import Increments
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import printable
 
 _QUANTITY = "increment / innovation"
 _MOST_MARKERS = 60
 
 
 def increment(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
-    """By default in the middle of the grid, where the increment does not wrap round, and just after the burn-in."""
-    observed = run.of_field(run.layout.names[0])
-    site = observed.middle if site is None else observed.site(site)
+    """By default in the middle of the grid, where the increment does not wrap round, and just after the burn-in.
+
+    The observation is of the first type, unless another is chosen.
+    """
+    observed = next(iter(run.types().values()))
+    gridded = run.of_field(run.layout.names[0])
+    position = gridded.position(site := gridded.middle if site is None else gridded.site(site))
     cycle = min(run.first_scored(None) + 1, run.cycles) if cycle is None else cycle
-    found = run.analysis_again(canvas, cycle, "the increment").increments(observed.position(site))
-    is_placed = bool(np.isfinite(found.position).all()) and observed.is_spatial
-    subject = f"at {observed.place(found.position)}" if is_placed else f"by station {found.station}"
-    run.head(canvas, f"one observation {subject}, cycle {cycle}")
+    found = run.analysis_again(canvas, cycle, "the increment").increments(position, observed.stations)
+    is_placed = bool(np.isfinite(found.position).all()) and gridded.is_spatial
+    subject = f"at {gridded.place(found.position)}" if is_placed else f"by station {found.station}"
+    run.head(canvas, f"one observation{f' of {observed.type}' * bool(observed.type)} {subject}, cycle {cycle}")
     curves = {"with the taper" if found.taper is not None else "with no taper": found.own}
     if found.untapered is not None:
         curves["without the taper"] = found.untapered
@@ -32,8 +35,8 @@ def increment(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = N
         canvas.footnote = "The analysis without the taper is too large to do."
     for part in canvas.each(run.fields(), "field"):
         own = {label: values[part.field.part] for label, values in curves.items()}
-        units = part.field.units, observed.field.units
-        quantity = _QUANTITY + (printable(" ({} per {})".format(*units)) if all(units) and len(set(units)) > 1 else "")
+        units = part.units, observed.units
+        quantity = _QUANTITY + (" ({} per {})".format(*units) if all(units) and len(set(units)) > 1 else "")
         if part.is_map:
             _on_maps(canvas, part, site, found, own, quantity)
         else:

@@ -40,14 +40,15 @@ class LiveFigure:
     def png(self, stored: StoredFile, diagnosis: Diagnosis) -> bytes:
         run = Run(stored)
         fields = list(run.fields().values())[:_MOST_FIELDS]
-        is_whole = run.rows == stored.rows and diagnosis["burn_in"] < run.cycles
-        types = {"": diagnosis if is_whole else run.diagnosis(None)}
+        if run.rows == stored.rows and diagnosis["burn_in"] < run.cycles:
+            run.once(("diagnosis", None), lambda: diagnosis)
+        types = run.types()
         if not self._fields:
-            self._make_panels(fields, list(types))
+            self._make_panels(fields, types)
         for panels, field in zip(self._fields, fields, strict=True):
             panels.show(field)
-        for axes, found in zip(self._statistics, types.values(), strict=False):
-            _show_statistics(axes, found)
+        for axes, part in zip(self._statistics, types.values(), strict=False):
+            _show_statistics(axes, part.statistics(None))
         self._caveat.set_text(run.caveat)
         with np.errstate(all="ignore"):
             self._canvas.draw()
@@ -55,7 +56,7 @@ class LiveFigure:
         Image.fromarray(np.asarray(self._canvas.buffer_rgba())).save(content, "png", compress_level=1)
         return content.getvalue()
 
-    def _make_panels(self, fields: list[Run], types: list[str]) -> None:
+    def _make_panels(self, fields: list[Run], types: dict[str, Run]) -> None:
         count = min(len(types), _MOST_TYPES)
         rows = [["state 0"] * 3, ["errors 0", "errors 0", "type 0"]]
         if len(fields) > 1 or count > 1:
@@ -67,10 +68,10 @@ class LiveFigure:
         panels = self.figure.subplot_mosaic(rows, gridspec_kw=layout)  # type: ignore[arg-type]
         self._fields = [_FieldPanels(panels[f"state {k}"], panels[f"errors {k}"], run) for k, run in enumerate(fields)]
         self._statistics = [panels[f"type {k}"] for k in range(count)]
-        for axes, name in zip(self._statistics, types, strict=False):
+        for axes, part in zip(self._statistics, types.values(), strict=False):
             for index, (view, marker) in enumerate(VIEWS.items()):
                 axes.plot([], marker, color=colour(index), label=view)
-            axes.set(ylabel=name or "variance", xlim=(-0.5, 3.5), ylim=(0.1, 1))
+            axes.set(ylabel=part.with_units(part.type or "variance", 2), xlim=(-0.5, 3.5), ylim=(0.1, 1))
             axes.set_xticks(range(4), STATISTICS.values(), fontsize="small", rotation=30 * (count > 2))
             log_scale(axes)
         for axes in (self._fields[0].state, self._fields[0].errors, self._statistics[-1]):

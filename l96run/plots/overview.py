@@ -21,33 +21,40 @@ from l96run.runtime.errors import printable
 VIEWS = {"estimated": "o", "assumed": "s", "actual": "^"}
 """Of the four statistics, each with its marker."""
 _WIDTH = 11
+_MOST_TYPES = 4
 _MAPS = ("map", "error map", "rms map")
 
 
 def overview(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
     whole = diagnose_file(run.stored, burn_in)
-    is_whole = run.rows == run.stored.rows and run.first_scored(burn_in) == whole["burn_in"]
-    diagnosis = whole if is_whole else run.diagnosis(burn_in)
+    if run.rows == run.stored.rows and run.first_scored(burn_in) == whole["burn_in"]:
+        run.once(("diagnosis", burn_in), lambda: whole)
     extras = ["effective_size"] * ("effective_size" in run) + estimated_options(run.stored)
     length = "" if run.has_range else f", {run.stored.header.completed} cycles"
-    run.head(canvas, (diagnosis["method"] + length).removeprefix("unknown, "))
+    run.head(canvas, (whole["method"] + length).removeprefix("unknown, "))
     is_wide = canvas.has_room(3, _WIDTH)
-    for part in canvas.each(run.fields(), "field", spare_rows=len(extras) + (1 if is_wide else 3)):
+    types = list(run.types().items())
+    spare_rows = len(extras) + (1 + (len(types) > 2) if is_wide else 3)
+    for part in canvas.each(run.scored_parts(), "field" if run.shows_truth else "type", spare_rows):
         _of_field(canvas, part, burn_in, is_wide)
     for name in extras:
         _extra(axes := canvas.mosaic([[name]], _WIDTH, [1.8])[name], run, name)
         canvas.panel_legend(axes)
-    panels = canvas.mosaic([["desroziers", "histogram", "inflation"]], _WIDTH, [2.4])
-    _desroziers(panels["desroziers"], diagnosis)
-    _histogram(panels["histogram"], diagnosis)
-    _inflation(panels["inflation"], run)
-    for axes in panels.values():
+    types = canvas.first_of(types, _MOST_TYPES if is_wide else 1, "type")
+    columns = 4 if len(types) == 2 else 3
+    *statistics, histogram, inflation = panels = canvas.panels(len(types) + 2, columns, _WIDTH / columns, 2.4)
+    for axes, (name, part) in zip(statistics, types, strict=True):
+        _desroziers(axes, part, burn_in, name)
+    _histogram(canvas, histogram, {name: part.statistics(burn_in) for name, part in types})
+    _inflation(inflation, run)
+    for axes in panels:
         canvas.panel_legend(axes)
     canvas.footnote = printable(re.sub("`(.*?)`", r"‘\1’", whole["advice"]))
 
 
 def _of_field(canvas: Canvas, run: Run, burn_in: int | None, is_wide: bool) -> None:
     """Its errors, and its state. One of several fields, or a narrow figure, keeps only the most telling panel."""
+    run, turned = run.of_field(run.field.name), run  # The state has the field's units, whatever a type reports.
     has_states, is_full = "analysis" in run and "background" in run, is_wide and not canvas.is_repeating
     state, height = ["state"] * 3, 2.5
     if has_states and run.is_map:
@@ -58,7 +65,7 @@ def _of_field(canvas: Canvas, run: Run, burn_in: int | None, is_wide: bool) -> N
         panels = canvas.mosaic([["errors", state[-1]]], _WIDTH, [height])
     else:
         panels = canvas.mosaic([["errors"] * 3, state], _WIDTH, [2.3, height])
-    draw_errors(canvas, panels["errors"], run, burn_in)
+    draw_errors(canvas, panels["errors"], turned, burn_in)
     if "error map" in state:
         _maps(panels, run, run.first_scored(burn_in))
     else:
@@ -80,7 +87,7 @@ def _extra(axes: Axes, run: Run, name: str) -> None:
 def _state(panels: dict[str, Axes], run: Run) -> None:
     axes, reference = panels["state"], "truth" if "truth" in run else "background"
     if "analysis" not in run or reference not in run or run.is_map:
-        omb = run.stored.read("omb", (run.last_rows(SHOWN_CYCLES), slice(0, SHOWN_SITES)))
+        omb = run.stored.read("omb", (run.last_rows(SHOWN_CYCLES), run.stations))[:, :SHOWN_SITES]
         space_time(axes, run, Shading.signed("OMB", omb, reach_of(omb)))
         axes.set_ylabel("station number")
     elif run.is_spatial:
@@ -117,32 +124,39 @@ def _maps(panels: dict[str, Axes], run: Run, burn_in: int) -> None:
     plane.entitle(panels["rms map"], "After the burn-in")
 
 
-def _desroziers(axes: Axes, diagnosis: Diagnosis) -> None:
-    axes.set_title("Desroziers statistics")
+def _desroziers(axes: Axes, run: Run, burn_in: int | None, name: str) -> None:
+    axes.set_title(f"{name}: " * bool(name) + "Desroziers statistics")
+    diagnosis = run.statistics(burn_in)
     for index, (view, marker) in enumerate(VIEWS.items()):
-        values = np.array([diagnosis[f"{name}_{view}"] for name in STATISTICS], float)
+        values = np.array([diagnosis[f"{key}_{view}"] for key in STATISTICS], float)
         if (values > 0).any():
             shown = np.where(values > 0, values, np.nan)
             axes.plot(np.arange(4) + 0.2 * (index - 1), shown, marker, color=colour(index), label=view)
     if not axes.lines:
         note(axes, "no observation after the burn-in")
         return
-    axes.set(ylabel="variance", xlim=(-0.5, 3.5))
+    axes.set(ylabel=run.with_units("variance", 2), xlim=(-0.5, 3.5))
     axes.set_xticks(range(4), STATISTICS.values())
     log_scale(axes)
     axes.margins(y=0.1)
 
 
-def _histogram(axes: Axes, diagnosis: Diagnosis) -> None:
-    centres, counts = diagnosis.arrays["normalised_omb"], diagnosis.arrays["omb_histogram"]
+def _histogram(canvas: Canvas, axes: Axes, types: dict[str, Diagnosis]) -> None:
     axes.set_title("Innovations")
-    if not counts.any():
+    reach = 4.0
+    for index, (name, diagnosis) in enumerate(types.items()):
+        centres, counts = diagnosis.arrays["normalised_omb"], diagnosis.arrays["omb_histogram"]
+        if counts.any():
+            width = centres[1] - centres[0]
+            look = canvas.look(index) if len(types) > 1 else {"color": colour(0), "fill": True, "alpha": 0.6}
+            edges = np.append(centres, centres[-1] + width) - width / 2
+            axes.stairs(counts / (counts.sum() * width), edges, label=name or "OMB", **look)
+            reach = max(reach, np.abs(centres[counts > 0]).max() + width)
+    if not axes.patches:
         note(axes, "no assumed variance")
         return
-    width = centres[1] - centres[0]
-    axes.bar(centres, counts / (counts.sum() * width), width, color=colour(0), alpha=0.6, label="OMB")
-    axes.plot(centres, np.exp(-(centres**2) / 2) / np.sqrt(2 * np.pi), color=ink(), label="expected")
-    reach = max(4.0, np.abs(centres[counts > 0]).max() + width)
+    z = np.linspace(-reach, reach, 200)
+    axes.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ink(), label="expected")
     axes.set(xlabel="OMB / assumed standard deviation", ylabel="density", xlim=(-reach, reach))
 
 

@@ -6,9 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from l96run.config.observation_options import instruments_in
 from l96run.geometry import Grid
 from l96run.geometry.fields import PlacedField
+from l96run.observations.types import StationTypes
 from l96run.plots.span import Span
+from l96run.review.diagnosis import Diagnosis
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import InputError, excerpt, named, printable, suggestion
 from l96run.storage.reader import StoredFile
@@ -22,20 +25,27 @@ _MOST_VALUES = 20_000_000
 
 
 class Run(Span):
-    """Sites are counted within the field, which is the first unless another is named. `fields` gives each in turn."""
+    """It is turned to one field, within which sites are counted, and to one type of observation or to all stations.
 
-    def __init__(
-        self, stored: StoredFile, cycles: Any = None, time: str | None = None, field: str | None = None
-    ) -> None:
+    `fields` and `types` give a copy turned to each.
+    """
+
+    def __init__(self, stored: StoredFile, cycles: Any = None, time: str | None = None, **chosen: str) -> None:
+        """`chosen` may name a `field` and a `type`, which are then the only ones drawn."""
         super().__init__(stored, cycles, time)
-        if field is not None and field not in self.layout.names:
-            advice = suggestion(str(field), self.layout.names)
-            raise InputError(f"{named('field')}: {stored.path} has no field {excerpt(field)}; {advice}")
-        self._is_chosen = field is not None
-        self._turn_to(self.layout[field or 0])
+        self.station_types = stored.types if self.is_ours else StationTypes.single(self.layout.size, self.layout)
+        for option, name in chosen.items():
+            if name not in (known := self.layout.names if option == "field" else self.station_types.names):
+                raise InputError(
+                    f"{named(option)}: {stored.path} has no {option} {excerpt(name)}; {suggestion(name, known)}"
+                )
+        self._is_chosen, self._chosen_type = "field" in chosen, chosen.get("type")
+        self.stations, self.type = slice(None), ""
+        """The type's name is empty for all stations, and where the config has no types."""
+        self._turn_to(self.layout[chosen.get("field", 0)])
 
     def _turn_to(self, field: PlacedField) -> Self:
-        self.field, self.size = field, field.size
+        self.field, self.size, self.units = field, field.size, printable(field.units)
         self.grid = self.stored.grid if self.is_ours and field.on_grid else Grid(self.size, periodic=False)
         self.long_axes = [axis for axis, length in enumerate(self.grid.shape) if length > 1] or [0]
         self.is_map, self.is_spatial = len(self.long_axes) > 1, self.size >= FEWEST_SITES
@@ -53,15 +63,55 @@ class Run(Span):
     def fields(self, site: Site = None) -> dict[str, Self]:
         """By name: the one that was chosen, or that holds a variable beyond the grid's sites; otherwise all."""
         if self._is_chosen:
-            return {self.name: self}
+            return {self.name: copy.copy(self)}
         number = _coordinates(site)[0] if site is not None and np.size(site) == 1 else None
         holding = [one for one in self.layout.fields[1:] if number in range(one.start, one.stop)]
         return {run.name: run for run in (self.of_field(one.name) for one in holding or self.layout)}
 
+    def types(self) -> dict[str, Self]:
+        """By name, each turned to the field that it observes. It has the field's units if it reports its values."""
+        found, types = {}, self.station_types
+        for name, field, stations, is_direct in zip(
+            types.names, types.fields, types.parts, self.are_direct, strict=True
+        ):
+            if self._chosen_type in (None, name):
+                run = self.of_field(field or self.layout.names[0])
+                run.stations, run.type = stations, name * types.is_declared
+                run.units *= is_direct and field is not None
+                found[run.type] = run
+        return found
+
+    @property
+    def are_direct(self) -> list[bool]:
+        """For each type, whether it reports values of the state, and so can be drawn on it."""
+        blocks = instruments_in(self.stored.config["observations"]).values()
+        return [not self.is_ours or block["operator"]["name"] == "identity" for block in blocks]
+
+    @property
+    def shows_truth(self) -> bool:
+        """Whether its errors are drawn against a truth. If not, or for a chosen type, they are the departures."""
+        return self._chosen_type is None and ("truth" in self or "truth" in self.stored.left_out)
+
+    def scored_parts(self) -> dict[str, Self]:
+        """Each field if it has a truth; otherwise each type, and then each field that none observes."""
+        if self.shows_truth:
+            return self.fields()
+        fields = self.fields()
+        parts = {name or run.name: run for name, run in self.types().items() if run.name in fields}
+        for name, run in fields.items() if self._chosen_type is None else ():
+            if all(part.name != name for part in parts.values()):
+                parts[name + " (the field)" * (name in parts)], run.stations = run, slice(0)
+        if not parts:
+            raise InputError(f"the type '{self._chosen_type}' does not observe '{self.name}'; remove {named('field')}")
+        return parts
+
+    def statistics(self, burn_in: int | None) -> Diagnosis:
+        """The diagnosis of the type that it is turned to."""
+        return self.diagnosis(burn_in)
+
     def with_units(self, quantity: str, power: int = 1) -> str:
         """Such as 'RMSE (m/s)' or 'covariance (m/s)²'."""
-        units = printable(self.field.units)
-        return f"{quantity} ({units}){'²' * (power == 2)}" if units else quantity
+        return f"{quantity} ({self.units}){'²' * (power == 2)}" if self.units else quantity
 
     def variable(self, site: int) -> str:
         if not self.is_ours:
@@ -130,8 +180,15 @@ class Run(Span):
 
     def blocks(self, *names: str, first: int | None = None, every_cycle: bool = True) -> Iterator[Block]:
         """This field of those states that the run has, from the row `first` or from the first that is drawn."""
-        for block in self.stored.blocks(names, self.start if first is None else first, self.rows, every_cycle):
-            yield {name: values[..., self.field.part] if values.ndim > 1 else values for name, values in block.items()}
+        return self._cut(names, self.field.part, self.start if first is None else first, every_cycle)
+
+    def station_blocks(self, *names: str, every_cycle: bool = True) -> Iterator[Block]:
+        """This type's stations, of those datasets that the run has."""
+        return self._cut(names, self.stations, self.start, every_cycle)
+
+    def _cut(self, names: Sequence[str], columns: slice, first: int, every_cycle: bool) -> Iterator[Block]:
+        for block in self.stored.blocks(names, first, self.rows, every_cycle):
+            yield {name: values[..., columns] if values.ndim > 1 else values for name, values in block.items()}
 
 
 def _coordinates(site: Site) -> list[Any]:

@@ -25,17 +25,18 @@ class Observed(NamedTuple):
 class Stations:
     def __init__(self, run: Run) -> None:
         self._run, self._stored = run, run.stored
-        options = run.stored.config["observations"]
-        self.see_the_state = not run.is_ours or options["operator"]["name"] == "identity"
-        """Whether an observation is a value of the state, and so can be drawn on it."""
-        self._bias = np.broadcast_to((options.get("assumed") or {}).get("bias") or 0.0, run.stored.shapes["station"])
+        types = run.station_types
+        self.see_the_state = types.per_station(run.are_direct)
+        """For each station, whether it reports a value of the state, and so can be drawn on it."""
+        self.of_field = types.per_station([field == run.field.name for field in types.fields])
+        self._bias = run.stored.assumed_bias if run.is_ours else np.zeros(run.size)
         self.move = run.is_ours and run.stored.moves
 
     @cached_property
     def withheld(self) -> Array:
-        """For each station, whether the run only monitored it."""
+        """For each station, whether the run only monitored it, from first to last."""
         numbers = self._stored.config["observations"].get("withhold") or ()
-        return np.isin(np.arange(self._stored.shapes["station"][0]), numbers)
+        return np.isin(np.arange(self.of_field.size), [one for one in numbers if isinstance(one, int)])
 
     @cached_property
     def variables(self) -> Array:
@@ -52,18 +53,16 @@ class Stations:
     def positions(self, rows: slice) -> Array:
         """[row, station] on the grid. NaN for an empty slot, another field's station or a matrix's mixture."""
         run, stored = self._run, self._stored
-        if run.field.start and "observation_matrix" not in stored:
-            nowhere = np.full_like(run.position(0), np.nan, float)
-            return np.broadcast_to(nowhere, (self._count(rows), *stored.shapes["station"], *nowhere.shape))
-        if self.move and "position" in stored:
-            return stored.read("position", rows)
-        if self.move or not run.is_ours or "observation_matrix" in stored:
+        if not run.is_ours or "observation_matrix" in stored or (self.move and "position" not in stored):
             sites = np.full(stored.shapes["station"], np.nan) if self.move else self.variables
-            fixed = run.grid.points(np.where(sites < run.size, sites, 0).astype(int))
-            fixed[~(sites < run.size)] = np.nan
+            found = run.grid.points(np.nan_to_num(sites).astype(int))[None]
+            found[:, np.isnan(sites)] = np.nan
         else:
-            fixed = np.asarray(stored.positions)
-        return np.broadcast_to(fixed, (self._count(rows), *fixed.shape))
+            found = stored.read("position", rows) if self.move else np.array(stored.positions, float)[None]
+            if not run.field.on_grid:
+                found = found.reshape(*found.shape[:2], -1)[..., 0]
+            found[:, ~self.of_field] = np.nan
+        return np.broadcast_to(found, (self._count(rows), *found.shape[1:]))
 
     def observations(self, rows: slice, site: int | None = None, on_state: bool = False) -> Observed:
         """Those of the run's field; with `on_state` only its values, and with `site` only its values there."""

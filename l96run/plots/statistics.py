@@ -8,7 +8,7 @@ from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run
 from l96run.plots.stations import Stations
-from l96run.plots.style import GREY, colour, colour_bar, ink, role_look, signed_image, thin, whole_ticks
+from l96run.plots.style import GREY, colour, colour_bar, ink, note, role_look, signed_image, thin, whole_ticks
 from l96run.review.words import STATISTICS
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
@@ -16,7 +16,7 @@ from l96run.runtime.errors import InputError, named
 
 def matrices(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
     Stations(run).require_fixed("a covariance between stations")
-    arrays = run.diagnosis(burn_in).arrays
+    arrays = run.statistics(burn_in).arrays
     if "r_matrix" not in arrays:
         raise InputError(f"{run.stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")
     has_distances = run.is_spatial and "separation" in arrays
@@ -25,7 +25,10 @@ def matrices(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
     rows = [list(STATISTICS), [f"{first} by distance" for first, _ in pairs for _ in range(2)]][: 1 + has_distances]
     panels = canvas.mosaic(rows, 13, [2.5] * len(rows))
     for name, label in STATISTICS.items():
-        colour_bar(signed_image(panels[name], arrays[f"{name}_matrix"]), panels[name], "covariance")
+        image = signed_image(panels[name], matrix := arrays[f"{name}_matrix"])
+        ends = (run.stations.start or 0) + np.array([-0.5, len(matrix) - 0.5])
+        image.set_extent((*ends, *ends[::-1]))
+        colour_bar(image, panels[name], run.with_units("covariance", 2))
         panels[name].set(title=label, xlabel="station number", ylabel="station number")
         whole_ticks(panels[name])
     for pair in pairs:
@@ -34,7 +37,7 @@ def matrices(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
         for name in pair:
             look = canvas.look(list(STATISTICS).index(name), has_markers=arrays["separation"].size < 50)
             axes.plot(arrays["separation"], arrays[f"{name}_by_separation"], **look, label=STATISTICS[name])
-        axes.set(xlabel="separation (sites)", ylabel="covariance")
+        axes.set(xlabel="separation (sites)", ylabel=run.with_units("covariance", 2))
         canvas.panel_legend(axes)
 
 
@@ -43,8 +46,11 @@ def triangle(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
 
     The analysis is drawn where it falls along the innovation; the legend has its whole distance from the truth.
     """
-    found = run.diagnosis(burn_in)
+    found = run.statistics(burn_in)
     if not found["innovation_estimated"]:
+        if canvas.is_repeating:
+            note(canvas.panel(8, 3.4), "no observation after the burn-in")
+            return
         raise InputError(f"{run.stored.path}: has no observation after the burn-in; try {named('burn_in', 0)}")
     base, has_truth = np.sqrt(found["innovation_estimated"]), found["r_actual"] is not None
     view = "actual" if has_truth else "estimated"
@@ -78,8 +84,8 @@ def triangle(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
     axes.update_datalim([(0, -0.16 * base), (0, points["truth"][1] + 0.08 * base)])
     axes.margins(0.12, 0.05)
     axes.set_aspect("equal", adjustable="datalim")
-    axes.set(xlabel="along the innovation", ylabel="across the innovation")
-    canvas.legend()
+    axes.set(xlabel=run.with_units("along the innovation"), ylabel="across the innovation")
+    canvas.legend(has_numbers=True)
 
 
 def _mark_angle(axes: Axes, corner: Array, ends: Array, is_measured: bool) -> None:

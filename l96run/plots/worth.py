@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from l96run.plots.canvas import Canvas
 from l96run.plots.maps import Plane
-from l96run.plots.run import Run
+from l96run.plots.run import SHOWN_CYCLES, Run
 from l96run.plots.stations import Stations
 from l96run.plots.style import GREY, colour, colour_bar, reach_of, signed_image, signed_scale, thin, whole_ticks
 from l96run.review.impact import impact_of
@@ -30,13 +30,27 @@ def influence(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
         return
     found = influence_of(run.drawn_part(), run.first_scored(burn_in))
     run.head(canvas, f"influence, mean of {found['analyses']} analyses")
-    matrix, diagonal, spectrum = canvas.panels(3, 3, 4.2, 3.2)
-    withheld = _withheld(canvas, run)
-    found["matrix"][withheld] = found["matrix"][:, withheld] = np.nan
-    colour_bar(signed_image(matrix, found["matrix"]), matrix, "H K")
+    types, withheld, HK = run.types(), _withheld(canvas, run), found["matrix"]
+    matrix, *diagonal, spectrum = canvas.panels(2 + (len(run.station_types) == 1), 3, 4.2, 3.2)
+    HK[withheld] = HK[:, withheld] = np.nan
+    # Between two types H K has the ratio of their units, so each is measured in its assumed errors.
+    sizes = (
+        np.ones(len(HK))
+        if diagonal
+        else np.sqrt(np.nanmedian(run.stored.read("r", run.last_rows(SHOWN_CYCLES)), axis=0))
+    )
+    colour_bar(
+        signed_image(matrix, HK * sizes / sizes[:, None]), matrix, "H K" + ", in units of the errors" * (not diagonal)
+    )
     matrix.set(title="The influence matrix", xlabel="observing station", ylabel="analysed station")
     whole_ticks(matrix)
-    _by_station(diagonal, run, found["station"], found["matrix"].diagonal())
+    for part in canvas.each(types, "type") if not diagonal else [run]:
+        _by_station(
+            diagonal[0] if diagonal else _panel(canvas, run),
+            run,
+            found["station"][part.stations],
+            HK.diagonal()[part.stations],
+        )
     values = found["eigenvalues"]
     spectrum.plot(np.arange(1, values.size + 1), values, ".-")
     spectrum.axhline(0.5, color=GREY, linestyle=":", label="observations and background weigh the same")
@@ -53,19 +67,19 @@ def _stored_influence(canvas: Canvas, run: Run, burn_in: int | None) -> None:
     if Stations(run).move:
         run.stored.need("influence", "position", every_cycle=False)
         rows = run.last_rows(max(1, _MOST_DOTS // run.stored.shapes["station"][0]))
-        rows = slice(
-            max(rows.start, min(run.first_scored(burn_in) // run.stored.thinning.every, run.rows - 1)), run.rows
+        first = min(run.first_scored(burn_in) // run.stored.thinning.every, run.rows - 1)
+        positions, values = (
+            run.stored.read(name, slice(max(rows.start, first), run.rows)) for name in ("position", "influence")
         )
-        positions, values = (run.stored.read(name, rows) for name in ("position", "influence"))
-        positions, values = np.concatenate(positions), np.where(_withheld(canvas, run), np.nan, values).ravel()
-        run.head(canvas, f"the influence of each observation of the last {rows.stop - rows.start} stored cycles")
+        run.head(canvas, f"the influence of each observation of the last {len(values)} stored cycles")
     else:
-        values = np.where(_withheld(canvas, run), np.nan, run.diagnosis(burn_in).arrays["influence"])
-        positions = np.asarray(run.stored.positions)
+        positions, values = np.asarray(run.stored.positions)[None], run.diagnosis(burn_in).arrays["influence"][None]
         run.head(canvas, "the stored influence; the whole matrix needs a run that can be repeated")
+    values = np.where(_withheld(canvas, run), np.nan, values)
     if not np.isfinite(values).any():
         raise InputError(f"{run.stored.path}: holds no influence, which needs R and the analysis spread")
-    _by_station(_panel(canvas, run), run, positions, values)
+    for part in canvas.each(run.types(), "type"):
+        _by_station(_panel(canvas, run), run, *(np.concatenate(x[:, part.stations]) for x in (positions, values)))
 
 
 def _withheld(canvas: Canvas, run: Run) -> Array:
@@ -108,10 +122,24 @@ def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | Non
     found = impact_of(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
     if found["total"] is None or found["actual"] is None:
         raise InputError(f"{run.stored.path}: some forecast overflowed; lower {named('lead')}")
-    used = ~_withheld(canvas, run)
-    stations, values, intervals = (np.array(found[key], float)[used] for key in ("station", "impact", "impact_margin"))
     run.head(canvas, f"impact on forecasts of {found['lead']} cycles")
-    axes, quantity = _panel(canvas, run), "change of the MSE"
+    against = "the truth" if found["verified_by"] == "truth" else "later observations"
+    title = f"Against {against}\nsum {found['total']:.3g}, actual {found['actual']:.3g}"
+    for part in canvas.each(run.types(), "type"):
+        used = ~_withheld(canvas, run)[part.stations]
+        axes = _panel(canvas, run)
+        _impacts(
+            axes,
+            run,
+            *(np.array(found[key], float)[part.stations][used] for key in ("station", "impact", "impact_margin")),
+        )
+        axes.set_title(title)
+        title = ""
+    canvas.legend(title="by the 95% interval")
+
+
+def _impacts(axes: Axes, run: Run, stations: Array, values: Array, intervals: Array) -> None:
+    quantity = "change of the MSE"
     helps, harms = values < -intervals, values > intervals
     groups = [
         (chosen, shade, marker, label)
@@ -122,8 +150,6 @@ def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | Non
         )
         if chosen.any()
     ]
-    against = "the truth" if found["verified_by"] == "truth" else "later observations"
-    axes.set_title(f"Against {against}\nsum {found['total']:.3g}, actual {found['actual']:.3g}")
     if _is_flat_map(run):
         plane, scale = Plane(run), signed_scale(reach_of(values))
         for index, (chosen, _, marker, label) in enumerate(groups):
@@ -137,4 +163,3 @@ def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | Non
             axes.errorbar(across[chosen], values[chosen], intervals[chosen], **look)
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.set_ylabel(quantity)
-    canvas.legend(title="by the 95% interval")

@@ -45,10 +45,11 @@ class OneAnalysis:
         self.is_as_stored = is_as_stored(stored, cycle, self._actual["analysis"][self._row])
         """Rounding differs between machines and releases, and a chaotic run magnifies that."""
 
-    def increments(self, near: Array) -> Increments:
-        """Of the used observation that is nearest to this position, if it were the only one in its window."""
+    def increments(self, near: Array, among: slice = slice(None)) -> Increments:
+        """Of the used observation among these stations that is nearest to a position, were it alone in its window."""
         H, row, actual = at_cycle(self._plan.observing.H, self._actual, self._row), self._row, self._actual
-        used = self._past.used[row]
+        used = np.zeros(H.count, bool)
+        used[among] = self._past.used[row, among]
         if not used.any():
             raise InputError(
                 f"{self._stored.path}: cycle {self._cycle} used no observation; choose another with {named('cycle')}"

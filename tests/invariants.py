@@ -39,6 +39,8 @@ def with_own_files(settings, own):
     if nature.moves:  # Such stations stand on sites, so every site becomes a station that is often missing.
         y, positions = np.full((len(y), SIZE), np.nan), nature.grid.points()
         np.put_along_axis(y, interpolation(nature).argmax(axis=-1), nature.observation, axis=1)
+    if own == "long_gap":  # It holds a whole window of every method.
+        y[3:10] = np.nan
     changed = {key: value for key, value in settings.items() if key not in _SIMULATED} | {
         "observations.file": {"path": saved(y[first:]), "first_cycle": first, "time_axis": 0},
         "initial.file": saved(truth[0] + 0.05 * np.sin(np.arange(truth.shape[1]))),
@@ -224,7 +226,7 @@ LINEAR_FACTORS = {
     "variant": _some("variant", "plain", "rotate"),
     "robust": _some("robust", "plain", "huber", "reject"),
     "inflation": _some("inflation", "none", "multiplicative", "adaptive"),
-    "data": _some("data", "plain", "own_observations", "time_0"),
+    "data": _some("data", "plain", "own_observations", "time_0", "long_gap"),
 }
 
 
@@ -238,7 +240,7 @@ def check_kalman_filter(mixture, seed):
         settings = with_own_files(settings, settings["own"])
     members = np.random.default_rng(seed).standard_normal((MEMBERS, SIZE))
     del settings["initial.variance"]
-    result = run(settings | {"initial.file": saved(members)})
+    result = run(settings | {"initial.file": saved(members), "output.likelihood": True})
 
     x, P = members.mean(axis=0), np.cov(members.T)
     if settings.get("own") == "time_0":
@@ -248,7 +250,9 @@ def check_kalman_filter(mixture, seed):
         (x,), (P,) = textbook.kalman_filter(np.eye(SIZE), 0, H, R, x, P, y)
     ends = result.window_end == 1 if "window_end" in result else np.ones(CYCLES, bool)
     factors = np.where(np.roll(ends, 1), result.inflation, 1)  # Once a window.
+    total, M = 0, mixtures.M
     for k, (y, H, R) in enumerate(zip(*assimilated(settings, result), strict=True)):
+        total += textbook.log_likelihood(y - H @ M @ x, factors[k] * H @ M @ P @ M.T @ H.T + R)
         (x,), (P,) = textbook.kalman_filter(mixtures.M, 0, H, R, x, factors[k] * P, [y])
         if ends[k]:
             np.testing.assert_allclose(result.analysis[k], x, atol=1e-7)
@@ -256,3 +260,4 @@ def check_kalman_filter(mixture, seed):
             used = ~np.isnan(y)
             influence = np.diag(H[used] @ P @ H[used].T @ np.linalg.inv(R[np.ix_(used, used)]))
             np.testing.assert_allclose(result.influence[k, used], influence, atol=1e-7)
+    assert result.summary["joint_log_likelihood"] == pytest.approx(total, abs=1e-6)

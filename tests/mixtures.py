@@ -122,8 +122,9 @@ FACTORS = {
         "posterior": {"inflation": {"name": "multiplicative", "factor": 1.1, "when": "posterior"}},
         "several": {"inflation": [{"name": "adaptive", "estimator": "amb_omb"}, "additive", "rtps"]},
     },
+    "likelihood": _either("output.likelihood", likelihood=True),
     "learnt_r": _either("observations.assumed.adaptive", learnt_r=True),
-    "data": _either("own", own_observations="observations", own_truth="truth", time_0="time_0"),
+    "data": _either("own", own_observations="observations", own_truth="truth", time_0="time_0", long_gap="long_gap"),
 }
 COMMON = {
     "cycles": CYCLES,

@@ -5,6 +5,7 @@ import itertools
 import pytest
 from invariants import LINEAR_FACTORS, check_kalman_filter, check_mixture
 from mixtures import FACTORS, covering, label, pairs_in, valid_pairs
+from units import check_units
 
 PAIRS, LINEAR_PAIRS = valid_pairs(FACTORS), valid_pairs(LINEAR_FACTORS)
 MIXTURES, LINEAR_MIXTURES = covering(FACTORS, PAIRS, seed=0), covering(LINEAR_FACTORS, LINEAR_PAIRS, seed=0)
@@ -41,6 +42,11 @@ def a_quarter(mixtures):
 @pytest.mark.parametrize(("seed", "mixture"), a_quarter(MIXTURES))
 def test_a_mixture(seed, mixture):
     check_mixture(mixture, seed, resume=seed % 5 == 0)
+
+
+@pytest.mark.parametrize(("seed", "mixture"), a_quarter(MIXTURES)[::3])
+def test_no_result_depends_on_the_units(seed, mixture):
+    check_units(mixture, seed)
 
 
 @pytest.mark.parametrize(("seed", "mixture"), a_quarter(LINEAR_MIXTURES))

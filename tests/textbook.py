@@ -127,3 +127,9 @@ def anderson_cycle(members, factor, sites, y, r, taper, sd, damping):
             factor[j] = max(1, factor[j] + 2 * g * sd**2 / (1 + np.sqrt(1 + 4 * (g * sd) ** 2)))
         members = ensrf(members, [site], y[station : station + 1], [r], taper[:, station : station + 1])
     return members, factor
+
+
+def log_likelihood(d, S):
+    """The log density of N(0, S) at d, of which NaN elements are missing."""
+    d, S = d[~np.isnan(d)], S[np.ix_(~np.isnan(d), ~np.isnan(d))]
+    return -0.5 * (d @ np.linalg.solve(S, d) + np.linalg.slogdet(2 * np.pi * S)[1])

@@ -95,14 +95,18 @@ class StateLayout:
     def implied(cls, sites: int, state_size: int, names: tuple[str, str] = IMPLIED_NAMES) -> Self:
         return cls((PlacedField(name=names[0], start=0, stop=sites),)).extended(state_size, names[1])
 
-    def extended(self, state_size: int, name: str = IMPLIED_NAMES[1]) -> Self:
+    def extended(self, state_size: int, name: str = IMPLIED_NAMES[1], scale: float = 1.0) -> Self:
         """For a state that may go on with variables off the grid, which make one more field."""
         if state_size <= self.size:
             return self
         while name in self.names:
             name += "_"
-        rest = PlacedField(name=name, start=self.size, stop=state_size, on_grid=False)
+        rest = PlacedField(name=name, start=self.size, stop=state_size, on_grid=False, scale=scale)
         return type(self)((*self.fields, rest), self.is_declared)
+
+    def with_extras(self, state_size: int) -> Self:
+        """With variables that a method appends to the state. They are not in its units, so they get no added noise."""
+        return self.extended(state_size, "extras", scale=0.0)
 
     def as_json(self) -> list[dict[str, Any]]:
         return [dict(vars(one)) for one in self.fields]

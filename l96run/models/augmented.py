@@ -67,7 +67,7 @@ class Augmented(Model):
 
     @cached_property
     def _layout(self) -> StateLayout:
-        return layout_of(self.inner).extended(self.state_size, "parameters")
+        return layout_of(self.inner).with_extras(self.state_size)
 
     def positions(self) -> Array:
         return np.concatenate([self.inner.positions(), *[self.parameters.positions] * self.parameters.count])

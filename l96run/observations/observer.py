@@ -206,7 +206,7 @@ class Observer:
         key = "state", state_positions.tobytes()
 
         def widened() -> Observer:
-            layout = self.layout.extended(len(state_positions), "parameters")
+            layout = self.layout.with_extras(len(state_positions))
             H = self.changed(state_positions=state_positions, layout=layout)
             H.moves, H._lasting_memo = self.moves, self.lasting_memo(key, dict)
             return H

@@ -5,6 +5,7 @@ import os
 import pytest
 from invariants import LINEAR_FACTORS, check_kalman_filter, check_mixture
 from mixtures import FACTORS, covering, label, valid_pairs
+from units import check_units
 
 import l96run
 
@@ -20,12 +21,20 @@ def drawn(factors):
     ]
 
 
-@pytest.mark.parametrize(("mixture", "seed"), drawn(FACTORS))
+MIXTURES = drawn(FACTORS)
+
+
+@pytest.mark.parametrize(("mixture", "seed"), MIXTURES)
 def test_a_mixture(mixture, seed):
     result = check_mixture(mixture, seed)
     found = l96run.diagnose(result)
     for key in "rmse_analysis", "spread_analysis", "dfs", "r_estimated":
         assert found[key] == pytest.approx(result.summary[key])
+
+
+@pytest.mark.parametrize(("mixture", "seed"), MIXTURES[1::2])
+def test_no_result_depends_on_the_units(mixture, seed):
+    check_units(mixture, seed)
 
 
 @pytest.mark.parametrize(("mixture", "seed"), drawn(LINEAR_FACTORS))

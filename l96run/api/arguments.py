@@ -11,7 +11,7 @@ from l96run.config.source import Source, read_source
 from l96run.experiment.run import Progress
 from l96run.extension.plugins import load as load_plugins
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError, excerpt
+from l96run.runtime.errors import InputError, excerpt, named
 from l96run.runtime.progress import drawn_bar
 
 PathLike = str | os.PathLike[str]
@@ -21,9 +21,18 @@ Plugins = Iterable[PathLike] | PathLike | None
 ProgressLike = Progress | bool | None
 
 
-def configured(config: ConfigLike | None, overrides: Overrides = (), plugins: Plugins = None) -> Source:
+def configured(
+    config: ConfigLike | None, overrides: Overrides = (), plugins: Plugins = None, nature: Any = None
+) -> Source:
+    """`nature` is a file or a result that replaces whatever the config says of its truth."""
     load_plugins(plugins)
     source = read_source(config)
+    if nature is not None:
+        described = source.data.get("nature")
+        for key in [key for key in described if key != "file"] if isinstance(described, dict) else ():
+            source = source.with_override(f"nature.{key}", None)
+        on_disk = getattr(nature, "path", nature) if getattr(nature, "image", None) is None else nature
+        source = source.with_override("nature.file", on_disk, named("nature"))
     if isinstance(overrides, Mapping):
         for key, value in overrides.items():
             source = source.with_override(str(key), value)

@@ -19,6 +19,7 @@ def diagnose(
     join: bool = False,
     columns: Mapping[str, str | int | None] | None = None,
     keep: Mapping[str, Any] | None = None,
+    day_first: bool | None = None,
     verify: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -28,7 +29,7 @@ def diagnose(
     """Skill, innovation statistics and a verdict, with the keys of `diagnose --json`.
 
     `result` is a Result or its path, or another system's innovations: a path, a dict of arrays, a DataFrame or a
-    Dataset. With `join` it is a list of those, a cycle each. `verify` runs the experiment again to test the advice.
+    Dataset. With `join` it is a list of those, as one table. `verify` runs the experiment again to test the advice.
     """
     from l96run.inputs.layouts.innovations.choices import Choices
     from l96run.review.outside import open_any
@@ -44,7 +45,7 @@ def diagnose(
         result = result if hasattr(result, "dtype") else list(result)
         if isinstance(result, list) and not join:
             raise InputError("diagnose takes one result; for the files of one series, add join=True")
-    stored = open_any(result, Choices.of(by, join, columns, keep), burn_in)
+    stored = open_any(result, Choices.of(by, join, columns, keep, day_first), burn_in)
     diagnosis = diagnose_any(stored, burn_in)
     if not verify:
         return diagnosis

@@ -30,6 +30,7 @@ def plot(
     join: bool = False,
     columns: Mapping[str, str | int | None] | None = None,
     keep: Mapping[str, Any] | None = None,
+    day_first: bool | None = None,
     **options: Any,
 ) -> "Figure":
     """A figure of one result or a list of them, which is also saved if `output` is given.
@@ -44,7 +45,7 @@ def plot(
 
     if output is not None:
         check_figure_name(_path(output))
-    choices = Choices.of(by, join, columns, keep)
+    choices = Choices.of(by, join, columns, keep, day_first)
     files = [opened(source, choices, options.get("burn_in")) for source in _sources(result, join)]
     figure = figure_of(files, kind, width=width, dpi=dpi, title=title, style=style, ax=ax, **options)
     if output is not None:
@@ -62,12 +63,13 @@ def report(
     join: bool = False,
     columns: Mapping[str, str | int | None] | None = None,
     keep: Mapping[str, Any] | None = None,
+    day_first: bool | None = None,
 ) -> Path:
     """Write one HTML page on what `plot` takes, and return its path."""
     from l96run.inputs.layouts.innovations.choices import Choices
     from l96run.pages.report import reportable, write_report
 
-    choices = Choices.of(by, join, columns, keep)
+    choices = Choices.of(by, join, columns, keep, day_first)
     files = [reportable(source, choices, burn_in) for source in _sources(result, join)]
     return write_report(files, None if output is None else _path(output), burn_in, rank_by)
 

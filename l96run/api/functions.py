@@ -59,14 +59,15 @@ def assimilate(
     resume: bool = False,
     progress: ProgressLike = None,
     plugins: Plugins = None,
+    nature: PathLike | Result | None = None,
 ) -> Result:
     """Run one experiment and write its file, or with `output=False` keep it in memory.
 
     `config` is a path or a dict. `overrides` are a dict by dotted key, or texts as for --set. `progress` is True for
     a bar, or is called with the cycles done and their total. Bad input raises InputError; an overflow gives a Result
-    with the status 'blew_up'.
+    with the status 'blew_up'. `nature` is a nature run to take the truth and the observations from.
     """
-    return _run(plan_assimilation, configured(config, overrides, plugins), output, force, resume, progress)
+    return _run(plan_assimilation, configured(config, overrides, plugins, nature), output, force, resume, progress)
 
 
 def sweep(

@@ -70,9 +70,8 @@ def plan_sweep(source: Source) -> SweepPlan:
     config = replace(source, data=source.data | {"sweep": grid.block}).with_absolute_paths()
     order = sorted(range(len(grid)), key=natures.__getitem__)
     declared = Declared(quantities=tuple(added.values())) if added else None
-    header = Header("sweep", config, files.digests, declared=declared, plugins=plugins).with_overrides(
-        source.assignments
-    )
+    header = Header("sweep", config, files.digests, declared=declared, plugins=plugins, source=source.file)
+    header = header.with_overrides(source.assignments)
     filled = _overlaid(common, config)
     return SweepPlan(grid, files, header, methods, order, memory, disk, sorted(storage_keys), filled)
 

@@ -1,16 +1,21 @@
 import contextlib
+import logging
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from l96run.cli.flags import Csv, Force, Json, Plugin, Quiet, Resume, Set
 from l96run.cli.progress import progress_bar
 from l96run.cli.summaries import print_summary
-from l96run.cli.text import number, print_records, print_table
+from l96run.cli.text import number, print_records, print_table, print_wrapped
 from l96run.runtime.errors import Overflow
 from l96run.runtime.lazy import importing
+from l96run.runtime.shell import near_path
+
+if TYPE_CHECKING:
+    from l96run.planning.plan import Plan
 
 Configs = Annotated[list[str], typer.Argument(metavar="CONFIG...", help="YAML files, or - for standard input.")]
 Output = Annotated[
@@ -19,6 +24,10 @@ Output = Annotated[
         "-o", "--output", metavar="FILE", help="Where to write; for several configs, a folder. [default: results/]"
     ),
 ]
+Nature = Annotated[
+    Path | None,
+    typer.Option("--nature", metavar="FILE", help="Take the truth and observations from this run of `l96run nature`."),
+]
 Jobs = Annotated[int, typer.Option("--jobs", "-j", min=1, metavar="N", help="How many of the configs run at once.")]
 
 
@@ -26,6 +35,7 @@ def command(
     configs: Configs,
     output: Output = None,
     overrides: Set = None,
+    nature: Nature = None,
     plugins: Plugin = None,
     jobs: Jobs = 1,
     force: Force = False,
@@ -42,20 +52,25 @@ def command(
         from l96run.planning.plan import plan_assimilation
 
     if len(configs) == 1:
-        plan = plan_assimilation(configured(configs[0], overrides or (), plugins))
+        plan = plan_assimilation(configured(configs[0], overrides or (), plugins, nature))
         path = output_path(plan.source, plan.header, output)
         with progress_bar("cycles", quiet) as progress:
             summary = run_to_file(plan, path, force, resume, progress).announced(plan)
         if as_json or as_csv:
+            logging.getLogger("l96run").info(_origin_of_truth(plan))
             print_records([summary], as_json)
         elif not quiet and summary["cycles"] > summary["burn_in"]:
             print_summary(summary, plan.added_quantities, plan.observing.H.layout)
+            print()
+            print_wrapped(_origin_of_truth(plan))
         raise typer.Exit(Overflow.exit_code if summary["status"] == "blew_up" else 0)
 
     from l96run.batch.configs import run_configs
 
     configured(None, (), plugins)  # A fault in a plug-in is reported once, not for each config.
-    runs = run_configs(configs, lambda name: configured(name, overrides or (), plugins), output, jobs, force, resume)
+    runs = run_configs(
+        configs, lambda name: configured(name, overrides or (), plugins, nature), output, jobs, force, resume
+    )
     lines, exit_code = [], 0
     try:
         with progress_bar("configs", quiet) as progress, contextlib.closing(runs):
@@ -74,6 +89,19 @@ def command(
         elif lines and not quiet:
             _print_runs(lines)
     raise typer.Exit(exit_code)
+
+
+def _origin_of_truth(plan: "Plan") -> str:
+    config = plan.config
+    truth, seen = (file and near_path(file.path) for file in (config.nature.file, config.observations.file))
+    if config.simulates_truth:
+        return f"The truth was simulated here, with seed {config.seed}; --nature FILE uses a stored one."
+    if truth is None:
+        return f"There is no truth; the observations are from {seen}."
+    if plan.reuses_observations:
+        return f"The truth and the observations are from {truth}."
+    observations = f"are from {seen}" if seen else f"were drawn from it as the config says, with seed {config.seed}"
+    return f"The truth is from {truth}; the observations {observations}."
 
 
 def _print_runs(lines: list[dict[str, Any]]) -> None:

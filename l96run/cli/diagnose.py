@@ -12,7 +12,7 @@ from l96run.cli.progress import progress_bar
 from l96run.cli.ranking import RankBy, print_ranking
 from l96run.cli.summaries import print_diagnoses
 from l96run.cli.sweep import Jobs, Scheduler
-from l96run.cli.systems import By, Columns, Join, Keep, print_by_type
+from l96run.cli.systems import By, Columns, DayFirst, Join, Keep, print_by_type
 from l96run.cli.text import print_records
 from l96run.runtime.errors import InputError, L96Error
 
@@ -45,6 +45,7 @@ def command(
     join: Join = False,
     columns: Columns = None,
     keep: Keep = None,
+    day_first: DayFirst = None,
     force: Force = False,
     as_json: Json = False,
     as_csv: Csv = False,
@@ -58,7 +59,7 @@ def command(
     from l96run.storage.diagnosis_file import save_diagnosis
     from l96run.storage.sweep_file import StoredSweep
 
-    choices, files = Choices.of(by, join, columns, keep), files or [_newest_result()]
+    choices, files = Choices.of(by, join, columns, keep, day_first), files or [_newest_result()]
     sources = sources_of(files, choices)
     if output is not None and (len(sources) > 1 or output.resolve() in map(Path.resolve, files)):
         raise InputError("-o saves the statistics of one result to a new file; give one result, and another name")
@@ -120,11 +121,15 @@ def _verified(
 def _newest_result() -> Path:
     from l96run.api.functions import load
     from l96run.planning.naming import RESULTS
+    from l96run.review.staleness import config_changes
+    from l96run.storage.reader import StoredFile
 
     candidates = [path for path in RESULTS.glob("*.h5") if path.is_file()]
     for path in sorted(candidates, key=lambda path: path.stat().st_mtime_ns, reverse=True):
         with contextlib.suppress(L96Error):
             if load(path).kind not in ("assimilation", "sweep"):
                 continue
+            if warning := config_changes(StoredFile(path)):
+                logging.getLogger("l96run").warning(warning)
         return path  # If the newest is unreadable, say so; an older one would pass for it.
     raise InputError(f"there is no result in {RESULTS}/; make one with `l96run assimilate CONFIG`, or name a file")

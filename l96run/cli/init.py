@@ -2,17 +2,26 @@ from typing import Annotated
 
 import typer
 
+from l96run.cli import completion
 from l96run.cli.flags import Plugin
 from l96run.runtime.errors import InputError
 
 
 def command(
     method: Annotated[
-        str | None, typer.Argument(metavar="[METHOD]", help="See `l96run list`. [default: letkf]")
+        str | None,
+        typer.Argument(
+            metavar="[METHOD]", help="See `l96run list`. [default: letkf]", autocompletion=completion.methods
+        ),
     ] = None,
     example_name: Annotated[
         str | None,
-        typer.Option("--example", metavar="NAME", help="Print one of `l96run list examples` or `list papers` instead."),
+        typer.Option(
+            "--example",
+            metavar="NAME",
+            help="Print one of `l96run list examples` or `list papers` instead.",
+            autocompletion=completion.examples,
+        ),
     ] = None,
     plugins: Plugin = None,
 ) -> None:

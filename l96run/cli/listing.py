@@ -1,11 +1,13 @@
+import textwrap
 from typing import Annotated, Any
 
 import typer
 
 from l96run.cli.flags import Json, Plugin
 from l96run.cli.text import print_records
-from l96run.runtime.errors import InputError, excerpt, suggestion
+from l96run.runtime.errors import InputError, excerpt, printable, suggestion
 
+_WIDTH = 80
 _FAMILIES = (
     "method",
     "model",
@@ -22,7 +24,10 @@ _FAMILIES = (
 
 
 def command(
-    family: Annotated[str | None, typer.Argument(metavar="[FAMILY]", help=f"One of: {', '.join(_FAMILIES)}.")] = None,
+    family: Annotated[
+        str | None,
+        typer.Argument(metavar="[FAMILY]", help=f"One of: {', '.join(_FAMILIES)}.", autocompletion=lambda: _FAMILIES),
+    ] = None,
     as_json: Json = False,
     plugins: Plugin = None,
 ) -> None:
@@ -41,12 +46,25 @@ def command(
     for index, record in enumerate(records):
         if index == 0 or record["family"] != records[index - 1]["family"]:
             print("\n" * (index > 0) + record["family"])
-        print(f"  {record['name']:<{24 if record['family'] == 'paper' else 19}} {record['description']}")
+        _print_entry(f"  {record['name']}", record["description"], 26 if record["family"] == "paper" else 22)
         for key, option in record["options"].items():
             default = (
                 "(required)" if option["required"] else "" if option["default"] is None else one_line(option["default"])
             )
-            print(f"      {f'{key}: {default}':<30}  {option['description']}")
+            _print_entry(f"    {key}: {default}", option["description"] or "", 30)
+
+
+def _print_entry(name: str, description: str, column: int) -> None:
+    """The description starts at this column: beside the name if there is room, and otherwise below it."""
+    name, indent = printable(name).rstrip(), " " * column
+    is_beside = len(name) + 1 < column and bool(description)
+    if not is_beside:
+        print(textwrap.fill(name, _WIDTH, subsequent_indent=" " * 6))
+    first = name.ljust(column) if is_beside else indent
+    for line in textwrap.wrap(
+        printable(description), _WIDTH, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False
+    ):
+        print(line)
 
 
 def _records(family: str) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ from l96run.cli.progress import progress_bar
 from l96run.cli.text import print_records
 from l96run.runtime.errors import Overflow, printable
 from l96run.runtime.lazy import importing
+from l96run.runtime.shell import command_line, near_path
 
 
 def command(
@@ -37,5 +38,10 @@ def command(
     elif not quiet:
         cycles, sites, stations = (result.shapes[axis][0] for axis in ("time", "site", "station"))
         print(f"{printable(str(result.path))}: {cycles} cycles of truth at {sites} sites, seen by {stations} stations")
+        named = "CONFIG" if config in (None, "-") else config
+        words = ["l96run", "assimilate", named, *(word for path in plugins or () for word in ("--plugin", str(path)))]
+        words += [word for text in overrides or () if not text.startswith("nature.") for word in ("--set", text)]
+        print("To assimilate these observations, and not those of a new truth:")
+        print(f"  {printable(command_line([*words, '--nature', near_path(result.path)]))}")
     if result.status == "blew_up":
         raise typer.Exit(Overflow.exit_code)

@@ -4,10 +4,11 @@ from typing import Annotated
 
 import typer
 
+from l96run.cli import completion
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Quiet
 from l96run.cli.ranking import RankBy
-from l96run.cli.systems import By, Columns, Join, Keep
+from l96run.cli.systems import By, Columns, DayFirst, Join, Keep
 from l96run.runtime.errors import printable
 
 _KINDS = (
@@ -26,7 +27,9 @@ def command(
             metavar="FILE...", help="Results, a nature run, a sweep, a tuning, or another system's innovations."
         ),
     ],
-    kind: Annotated[str | None, typer.Option("--kind", metavar="KIND", help=_KINDS)] = None,
+    kind: Annotated[
+        str | None, typer.Option("--kind", metavar="KIND", help=_KINDS, autocompletion=completion.kinds)
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg. [default: <file>_<kind>.png]"),
@@ -67,6 +70,7 @@ def command(
     join: Join = False,
     columns: Columns = None,
     keep: Keep = None,
+    day_first: DayFirst = None,
     quiet: Quiet = False,
 ) -> None:
     """Draw a figure. No display is needed."""
@@ -74,7 +78,7 @@ def command(
     from l96run.plots import draw, opened
     from l96run.review.outside import sources_of
 
-    skipping, choices = Skipping(), Choices.of(by, join, columns, keep)
+    skipping, choices = Skipping(), Choices.of(by, join, columns, keep, day_first)
     if stored := list(skipping.each(sources_of(files, choices), lambda source: opened(source, choices, burn_in))):
         place = None if site is None else [int(x) if re.fullmatch(r"\s*\d{1,18}\s*", x) else x for x in site.split(",")]
         content = {"site": place, "cycle": cycle, "x": x, "rank_by": rank_by, "lead": lead, "burn_in": burn_in}

@@ -6,7 +6,7 @@ import typer
 from l96run.cli.failures import Skipping
 from l96run.cli.flags import BurnIn, Quiet
 from l96run.cli.ranking import RankBy
-from l96run.cli.systems import By, Columns, Join, Keep
+from l96run.cli.systems import By, Columns, DayFirst, Join, Keep
 from l96run.runtime.errors import printable
 
 
@@ -26,6 +26,7 @@ def command(
     join: Join = False,
     columns: Columns = None,
     keep: Keep = None,
+    day_first: DayFirst = None,
     quiet: Quiet = False,
 ) -> None:
     """Write one HTML page: verdict, numbers, figures and a replay."""
@@ -33,7 +34,7 @@ def command(
     from l96run.pages.report import reportable, write_report
     from l96run.review.outside import sources_of
 
-    skipping, choices = Skipping(), Choices.of(by, join, columns, keep)
+    skipping, choices = Skipping(), Choices.of(by, join, columns, keep, day_first)
     if stored := list(skipping.each(sources_of(files, choices), lambda source: reportable(source, choices, burn_in))):
         path = write_report(stored, output, burn_in, rank_by)
         if not quiet:

@@ -18,7 +18,7 @@ By = Annotated[
         "--by", metavar="COLUMN", help="Split another system's types further: channel, or pressure=100,500,1000."
     ),
 ]
-Join = Annotated[bool, typer.Option("--join", help="Take another system's files as one series, a cycle each.")]
+Join = Annotated[bool, typer.Option("--join", help="Take another system's files as one series, like one table.")]
 Columns = Annotated[
     list[str] | None,
     typer.Option("--columns", metavar="OURS=THEIRS", help="Name a table's columns, as in omb=departure. Repeatable."),
@@ -26,6 +26,10 @@ Columns = Annotated[
 Keep = Annotated[
     list[str] | None,
     typer.Option("--keep", metavar="COLUMN=VALUES", help="Use only the rows with these values: qc=0,1. Repeatable."),
+]
+DayFirst = Annotated[
+    bool | None,
+    typer.Option("--day-first/--month-first", show_default=False, help="How to read a table's dates like 01/02/2024."),
 ]
 _COLUMNS = {
     "omb_mean": "mean OMB",

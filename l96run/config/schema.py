@@ -10,7 +10,7 @@ from l96run.config.estimate import Estimate, check_estimate
 from l96run.config.initial import Initial
 from l96run.config.observation_options import Assumed, Instruments, Observations
 from l96run.config.output import Output
-from l96run.extension.options import BLOCK, MANY, ONE, Count, Options, Whole, option
+from l96run.extension.options import BLOCK, MANY, ONE, Count, Options, UnknownKey, Whole, option
 from l96run.extension.registry import Choice, choices, split_choice
 from l96run.geometry.fields import PlacedField
 from l96run.methods import Method
@@ -171,11 +171,6 @@ class Config(Options):
             problem = f"'{method.name}' can assume only Gaussian errors; remove this, or use one of: {able}"
             raise SettingError(key, problem)
 
-    @classmethod
-    def unknown_key(cls, key: str) -> str:
-        homes = _homes_of(key)
-        return f"is no top-level key; write {' or '.join(homes[:3])}" if homes else super().unknown_key(key)
-
     @property
     def assumed_laws(self) -> tuple[ErrorLaw, ...]:
         """Of each type of observation: that in `assumed`, or else the true one if the method can assume it."""
@@ -214,23 +209,6 @@ class Config(Options):
         return {key: value for key, value in settings.items() if value != {}}
 
 
-def _homes_of(key: str) -> list[str]:
-    """The dotted keys that end in this word."""
-    blocks: dict[str, type[Options]] = {
-        "observations": Observations,
-        "nature": Nature,
-        "initial": Initial,
-        "output": Output,
-    }
-    families = {family: family for family in ("method", "model", "inflation", "robust")} | {
-        "method.localization": "localization",
-        "method.background": "background",
-        "observations.network": "network",
-    }
-    homes = [name for name, family in families.items() if any(key in one.model_fields for one in choices(family))]
-    return [f"{name}.{key}" for name in (*(name for name in blocks if key in blocks[name].model_fields), *homes)]
-
-
 def validate(data: dict[str, Any]) -> Config:
     """The Config, or a SettingError for the first fault."""
     try:
@@ -239,6 +217,10 @@ def validate(data: dict[str, Any]) -> Config:
         fault = failure.errors()[0]
     key = tuple(part for part in fault["loc"] if part not in (ONE, MANY, BLOCK))
     cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, UnknownKey):
+        from l96run.config.mistakes import advice_on
+
+        raise SettingError(dotted(key + cause.key), advice_on(cause, key, Config))
     if isinstance(cause, SettingError):
         raise SettingError(dotted(key + cause.key), cause.problem)
     raise SettingError(dotted(key), _plain_words(fault["type"], fault["msg"], fault["input"], fault.get("ctx", {})))
@@ -251,6 +233,8 @@ def _plain_words(kind: str, message: str, value: Any, context: dict[str, Any]) -
         return "has no value; give one, or remove the key"
     if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
         return f"{excerpt(value)} has a decimal comma; write {value.replace(',', '.')}"
+    if isinstance(value, str) and (second := re.search(r"[ ,;]([a-z_][\w.]*=.*)", value)):
+        return f"{excerpt(value)} holds a second setting; give {excerpt(second[1])} a --set of its own"
     if kind == "literal_error" and isinstance(value, str):
         known = re.findall(r"\w+", context["expected"].replace(" or ", " "))
         return f"unknown choice {excerpt(value)}; {suggestion(value, known)}"

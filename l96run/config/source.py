@@ -55,6 +55,12 @@ class Source:
     resolved: dict[tuple[Path, str], str] = field(default_factory=dict, compare=False)
     """Each path as it was first resolved. Derived sources share it, so that a worker elsewhere means the same files."""
 
+    @property
+    def file(self) -> str | None:
+        """The path of the config file, if that and the --set values alone give this config."""
+        is_file = self.stem is not None and len(self.overrides) == len(self.assignments)
+        return str(Path(self.origin.label).absolute()) if is_file and os.path.isfile(self.origin.label) else None
+
     def with_assignment(self, text: str) -> "Source":
         key, equals, value_text = text.partition("=")
         label = f"--set {text if len(text) < 80 else text[:77] + '...'}"
@@ -64,9 +70,9 @@ class Source:
         changed = self.with_value(key.strip(), value, Origin(label, Path()))
         return replace(changed, assignments=(*self.assignments, text))
 
-    def with_override(self, key: str, value: Any) -> "Source":
+    def with_override(self, key: str, value: Any, name: str | None = None) -> "Source":
         """As `with_assignment`, from a Python value."""
-        changed = self.with_argument(key, value, f"overrides[{excerpt(key)}]")
+        changed = self.with_argument(key, value, name or f"overrides[{excerpt(key)}]")
         text = one_line(_plain_copy(value, (key,), {}))
         return replace(changed, assignments=(*self.assignments, f"{key}={text}"))
 

@@ -178,12 +178,10 @@ def stored_summary(stored: StoredFile) -> Summary:
 
 def _with_its_origin(plan: Plan) -> Header:
     """The plan's header, with what it takes to give the command again."""
-    source, file = plan.source, plan.source.origin.label
-    is_of_a_sweep = len(source.overrides) > len(source.assignments)
-    is_file = source.stem is not None and not is_of_a_sweep and os.path.isfile(file)
+    source = plan.source
     return replace(
         plan.header.with_overrides(source.assignments),
-        source=str(Path(file).absolute()) if is_file else None,
+        source=source.file,
         plugin_files=[os.path.abspath(one.path) for one in plugins.loaded().sources if plan.header.plugins],
     )
 

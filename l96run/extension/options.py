@@ -93,6 +93,14 @@ def usual_spelling(word: Any) -> Any:
     return word.lower().replace("-", "_") if isinstance(word, str) else word
 
 
+class UnknownKey(SettingError):
+    """A key that its block does not have. Whoever knows the whole config may tell where it belongs."""
+
+    def __init__(self, key: str, problem: str, value: Any = None) -> None:
+        super().__init__(key, problem)
+        self.value = value
+
+
 class Options(BaseModel):
     # Deferred, so that a run pays only for the validators of the classes it uses.
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -106,7 +114,7 @@ class Options(BaseModel):
             return data
         for key, value in data.items():
             if key not in cls.model_fields:
-                raise SettingError(str(key), cls.unknown_key(str(key)))
+                raise UnknownKey(str(key), cls.unknown_key(str(key)), value)
             if _holds_boolean(value) and not _allows_boolean(cls.model_fields[key].annotation):
                 raise SettingError(key, f"true or false does not fit here (got {excerpt(value)})")
         return data

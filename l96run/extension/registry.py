@@ -9,6 +9,7 @@ import logging
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from difflib import SequenceMatcher
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic_core import core_schema
@@ -33,16 +34,23 @@ class Component(Options):
 
     @classmethod
     def unknown_key(cls, key: str) -> str:
-        users = [other.name for other in choices(cls.family) if key in other.model_fields]
-        if users:
-            advice = f"remove it, or set the {cls.family}'s name to {users[0]}"
-            return f"'{cls.name}' would ignore this key, which belongs to {', '.join(users)}; {advice}"
+        if users := [other for other in choices(cls.family) if key in other.model_fields]:
+            nearest = max(users, key=lambda one: _kinship(cls, one))
+            advice = f"remove it, or set the {cls.family}'s name to {nearest.name}"
+            owners = ", ".join(other.name for other in users)
+            return f"'{cls.name}' would ignore this key, which belongs to {owners}; {advice}"
         if not cls.model_fields:
             return f"'{cls.name}' has no options; remove this key"
         return super().unknown_key(key)
 
     def settings(self) -> dict[str, Any]:
         return {"name": self.name, **super().settings()}
+
+
+def _kinship(one: type[Component], other: type[Component]) -> tuple[bool, bool, float]:
+    """How alike two choices are: letkf extends the name etkf, lpf shares a folder with particle, and so on."""
+    folders = {choice.__module__.rpartition(".")[0] for choice in (one, other)}
+    return other.name.endswith(one.name), len(folders) == 1, SequenceMatcher(None, one.name, other.name).ratio()
 
 
 C = TypeVar("C", bound=Component)
@@ -165,6 +173,8 @@ def lookup(family: str, name: Any) -> type[Component]:
 
 def split_choice(base: type[Component], value: Any) -> tuple[type[Component], dict[str, Any]]:
     """The class and the options that a bare name or a mapping stands for."""
+    if base.family != "method" and (block := _block_for(base, value)):
+        raise SettingError("", f"takes a name or a block, and not bare numbers; write {block}")
     if isinstance(value, list | tuple):
         raise SettingError("", f"takes one {base.family}, not a list; to try several, put them under 'sweep'")
     if value is None and base.family == "model":  # Elsewhere it could mean the default, or 'none'.
@@ -178,6 +188,19 @@ def split_choice(base: type[Component], value: Any) -> tuple[type[Component], di
             f"needs a 'name' too; set that to {names[0]}" + f", or one of: {', '.join(names[1:])}" * (len(names) > 1),
         )
     return lookup(base.family, options.pop("name", base.default_name)), options
+
+
+def _block_for(base: type[Component], value: Any) -> str | None:
+    """For a number or a list of them: the first choice whose first option takes that value, as a block of YAML."""
+    items = value if isinstance(value, list | tuple) else [value]
+    if not items or not all(type(item) in (int, float, list) for item in items):
+        return None
+    for choice in sorted(choices(base.family), key=lambda one: one.name != base.default_name):
+        for key, field in list(choice.model_fields.items())[:1]:
+            with contextlib.suppress(ValueError):
+                choice.model_validate({key: value})
+                return f"{{name: {choice.name}, {key}: {excerpt(value)}}} ({key}: {field.description})"
+    return None
 
 
 class _FromRegistry:

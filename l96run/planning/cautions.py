@@ -13,6 +13,9 @@ from l96run.planning.clocks import clock_caution
 from l96run.runtime.arrays import Array
 from l96run.stages.inflate import Multiplicative
 
+_LARGEST_SHARE = 0.5
+"""Nobody halves the variance in every cycle on purpose, so a factor up to this was meant to be added to 1."""
+
 
 def cautions(config: Config, written: dict[str, Any], H: Observer) -> Iterator[str]:
     """`written` is the config as the user gave it."""
@@ -32,6 +35,11 @@ def cautions(config: Config, written: dict[str, Any], H: Observer) -> Iterator[s
             f"add 'inflation: {usual:g}', or 'inflation: none' to run without this warning"
         )
     factors = [one.factor for one in config.inflation if isinstance(one, Multiplicative)]
+    for share in (factor for factor in factors if factor <= _LARGEST_SHARE):
+        yield (
+            f"inflation: the factor {share:g} shrinks the variance to {100 * share:g}% of itself in every cycle; for "
+            f"{100 * share:g}% more, write {1 + share:g}"
+        )
     if len(factors) > 1:
         listed = ", ".join(f"{factor:g}" for factor in factors)
         yield (

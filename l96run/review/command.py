@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from l96run.config.yaml_writer import one_line
-from l96run.runtime.shell import command_line
+from l96run.runtime.shell import command_line, near_path
 from l96run.storage.reader import StoredFile
 
 
@@ -21,13 +21,6 @@ def rerun_command(stored: StoredFile, suggested: dict[str, Any]) -> str | None:
     for key, value in (earlier | suggested).items():
         words += ["--set", f"{key}={one_line(value)}"]
     return command_line([*words, "-o", near_path(_unused_name(stored.path))])
-
-
-def near_path(path: str | Path) -> str:
-    """From the working folder, if it lies within it."""
-    absolute = Path(path).absolute()
-    near = str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else absolute)
-    return f"./{near}" if near.startswith("-") else near
 
 
 def _unused_name(result: Path) -> Path:

@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 from collections.abc import Iterable
+from pathlib import Path
 
 from l96run.runtime.errors import printable
 
@@ -27,3 +28,10 @@ def _quoted(word: str, is_windows: bool) -> str:
     if _SPECIAL_TO_POWERSHELL.search(word):
         return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
     return '"' + word.replace('"', '""') + '"'
+
+
+def near_path(path: str | Path) -> str:
+    """From the working folder, if it lies within it."""
+    absolute = Path(path).absolute()
+    near = str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else absolute)
+    return f"./{near}" if near.startswith("-") else near

@@ -175,3 +175,11 @@ def test_the_old_header_of_dart_is_named_with_its_cure():
         read("old")
     Path("old").write_text("obs_sequence\nobs_type_definitions\n0\n" + old)
     np.testing.assert_array_equal(read("old")[1].omb, read("new")[1].omb)
+
+
+def test_a_flag_settles_dates_that_could_be_read_both_ways(cli):
+    rows = (f"0{day}/02/2024,{station},{day - station},1" for day in (1, 2, 3) for station in (1, 2))
+    Path("a.csv").write_text("\n".join(["date,station,omb,r", *rows]))
+    assert "add --day-first or --month-first" in cli("diagnose", "a.csv", expect=2).err
+    assert cli("diagnose", "a.csv", "--month-first", "--json").records[0]["cycles"] == 3
+    assert [np.ptp(read("a.csv", day_first=first)[1].date) / 24 for first in (True, False)] == [2, 60]

@@ -42,7 +42,7 @@ def command(
     from l96run.planning.plan import plan_assimilation
     from l96run.review.compare.comparison import Comparer
 
-    named = dict(text.split("=", 1) if "=" in text else ("analysis", text) for text in variables or ())
+    named = {quantity or "analysis": name for quantity, _, name in (text.rpartition("=") for text in variables or ())}
     is_alone = len(files) == 1
     if output is not None and not is_alone and output.suffix and not output.is_dir():
         raise InputError(f"-o {output}: each file has a figure of its own; name a folder")

@@ -1,6 +1,7 @@
 """Someone's own filter beside ours: how far apart they are in each cycle, and the values where they first differ."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,9 +30,9 @@ def save_comparison(comparison: Comparison, path: Path) -> None:
 
 
 def _draw_gaps(canvas: Canvas, axes: Axes, comparison: Comparison) -> None:
-    def draw(values: Array, name: str, **look: object) -> None:
+    def draw(values: Array, name: str, **look: Any) -> None:
         shown = np.flatnonzero(np.isfinite(values) & (values > 0))
-        axes.plot(shown + 1, values[shown], **{"marker": "." if shown.size < 30 else "", "label": name} | look)
+        axes.plot(shown + 1, values[shown], marker="." if shown.size < 30 else "", label=name, **look)
 
     for index, (name, gaps) in enumerate(comparison.gaps.items()):
         draw(gaps, label(name), **canvas.look(index))

@@ -178,9 +178,8 @@ class Judge:
             return {name: np.concatenate([early[name][:since], late[name][since:]]) for name in early}
 
         note = f"Chaos parts any two programs after cycle {since}, so each later cycle was started from the file's own."
-        found = Agreement(
-            found.excuse, None, *map(joined, ("ours", "allowed", "sharp", "excess")), [*found.notes, note]
-        )
+        ours, allowed, sharp, excess = map(joined, ("ours", "allowed", "sharp", "excess"))
+        found = Agreement(found.excuse, None, ours, allowed, sharp, excess, [*found.notes, note])
         return replace(found, first=self._first_difference(found))
 
     def over(self, variant: Variant, excuse: Excuse, cycles: int, is_anchored: bool) -> Agreement:

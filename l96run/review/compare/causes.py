@@ -152,7 +152,7 @@ class Search:
         if not starts or number.is_whole or not math.isfinite(self._misfit):
             yield from (value for _, value in sorted(zip(norms, starts, strict=True))[: 2 if number.is_whole else None])
             return
-        value, tried = starts[int(np.argmin(norms))], set()
+        value, tried = starts[int(np.argmin(norms))], set[float]()
         if math.isclose(min(norms), self._misfit, rel_tol=1e-9) and math.isclose(max(norms), min(norms), rel_tol=1e-9):
             return  # It has no effect.
         for _ in range(_STRETCHES):

@@ -12,7 +12,7 @@ from l96run.methods.kalman.ekf import EKF
 from l96run.planning.plan import Plan
 from l96run.review.compare.agreement import Agreement, Difference, Excuse, Judge, label
 from l96run.review.compare.causes import Cause, Search
-from l96run.review.compare.distribution import LONGEST, differs_in_distribution, shares_one_perturbation
+from l96run.review.compare.distribution import LONGEST, MeanPerturbation, differs_in_distribution
 from l96run.review.compare.submission import Submission, open_submission, read_submission
 from l96run.review.compare.textbook import CONVERGED, PlainEnKF, converged, recast
 from l96run.review.compare.variants import Assignment, Noise, Variant
@@ -25,6 +25,7 @@ _DOUBLE, _SINGLE = 1e-12, 1e-7
 _MINIMISER_ERROR = {False: 1e-4, True: 1e-3}
 """As a share of the increment, without and with a window: what SciPy's minimisers leave by default."""
 _SIGMAS = 5
+_CYCLES_FOLLOWED, _FEWEST_SQUARES = 30, 100
 _FIRST_CYCLES = 3
 
 
@@ -37,6 +38,9 @@ class Reference:
     note: str = ""
     is_searched: bool = True
     perturbations: Array | None = None
+    """The file's own, over √R."""
+    is_possible: bool = True
+    """False if the file has failed a test of it, so that it can only be part of an explanation."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,7 @@ class _Case:
         for reference, found in checks:
             if reference.is_searched and (report := self._explained(reference, found)):
                 return report
+        checks = [check for check in checks if check[0].is_possible]
         outcomes = [self._without_exact_difference(*check) for check in checks if check[1].first is None]
         if settled := [one for one in outcomes if one.summary["agrees"] or one.summary["explained_by"]]:
             return settled[0]
@@ -137,13 +142,14 @@ class _Case:
         yield Reference(base, excuses)
         if type(self._method) is EnKF and excuses[-1].noise.other_draws:
             note = "Your perturbations are not centred. That is right too, and adds a little noise to the mean."
-            yield Reference(_as_plain_enkf(base, centres=False), excuses[len(excuses) // 2 :], note)
+            variant, random = _as_plain_enkf(base, centres=False), excuses[len(excuses) // 2 :]
+            yield Reference(variant, random, note, is_possible=self._is_uncentred())
 
     def _is_random(self, variant: Variant) -> bool:
         cycles = min(self._theirs.cycles, 10 * self._method.stride)
         ours, other = variant.run(cycles), variant.run(cycles, Noise(other_draws=True))
         return any(
-            not np.array_equal(ours[name], other.get(name), equal_nan=True)
+            not np.array_equal(ours[name], other.get(name, ()), equal_nan=True)
             for name in self._theirs.series.keys() & ours.keys()
         )
 
@@ -194,21 +200,30 @@ class _Case:
                 return self._report(reference, found, [cause])
         return self._report(reference, found, [])
 
-    def _shared_perturbation(self, found: Agreement) -> Cause | None:
+    def _mean_perturbation(self, share: float, cycles: int) -> MeanPerturbation | None:
+        """None unless the perturbations are the only random numbers, and the file lacks them."""
         gains: list[Array] = []
         variant = _as_plain_enkf(self._base, slip="unperturbed", gains=gains)
-        if (
-            type(self._method) is not EnKF
-            or self._theirs.perturbations
-            or not shares_one_perturbation(self._judge, variant, gains)
-        ):
+        if type(self._method) is not EnKF or self._theirs.perturbations or self._is_random(variant):
             return None
-        return Cause({}, *_SHARED, variant, replace(found, ours={}))
+        return MeanPerturbation.of(self._theirs, variant, gains, share, cycles)
+
+    def _shared_perturbation(self, found: Agreement) -> Cause | None:
+        """With one ε for all members, the anomalies are those of the unperturbed filter, so every cycle is a test."""
+        mean = self._mean_perturbation(1.0, _CYCLES_FOLLOWED)
+        is_shared = mean is not None and mean.squares.size >= _FEWEST_SQUARES and mean.fits
+        return Cause({}, *_SHARED, self._base, replace(found, ours={})) if is_shared else None
+
+    def _is_uncentred(self) -> bool:
+        """Whether the mean of m draws can account for the file's means, as far as they can be followed."""
+        cycles = _CYCLES_FOLLOWED if "analysis_ensemble" in self._theirs.series else 1
+        mean = self._mean_perturbation(1 / (self._method.ensemble_size or 1), cycles)
+        return mean is None or mean.fits
 
     def _report(self, reference: Reference, found: Agreement, causes: list[Cause]) -> Comparison:
         theirs, first = self._theirs, found.first
         best = causes[0] if causes else None
-        stage = first and self._stage(reference, first, best)
+        stage = self._stage(reference, first, best) if first else None
         notes = [
             *theirs.notes,
             *(best.found if best else found).notes,

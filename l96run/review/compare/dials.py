@@ -14,6 +14,7 @@ from l96run.covariances.localization import HALF_WIDTH
 from l96run.extension.declared import Adjustable
 from l96run.extension.options import Options
 from l96run.extension.registry import Component, choices
+from l96run.methods.base import Method
 from l96run.methods.kalman.ekf import EKF
 from l96run.planning.plan import Plan
 from l96run.review.compare.textbook import PlainEKF, recast
@@ -65,7 +66,7 @@ def dials_of(assignment: Assignment, plan: Plan) -> Iterator[Dial]:
             assign = (
                 _assigning(key) if number.value is not None else lambda value, key=key: declared.assignments(key, value)
             )
-            yield Dial(number, assign, name, _meanings(number, members, plan))
+            yield Dial(number, assign, name, _meanings(number, members))
     if config.model.is_flow:
         yield Dial(Adjustable("model.dt", config.model.dt, low=0), _assigning("model.dt"), "model.dt")
     yield from _of_r(plan, members)
@@ -109,7 +110,7 @@ def added_inflations(plan: Plan) -> Iterator[Dial]:
                 block["name"] == RelaxToPriorPerturbations.name
             )
             for old in declared_by(plan.config).with_role("factor") if scale == "factor" and not kept else ():
-                meanings += _meanings(old, plan.method.ensemble_size, plan)
+                meanings += _meanings(old, plan.method.ensemble_size)
             instead = "in place of the config's inflation, " if given and not kept else ""
             yield Dial(number, settings, f"{instead}{name}", meanings)
 
@@ -117,34 +118,40 @@ def added_inflations(plan: Plan) -> Iterator[Dial]:
 def _of_r(plan: Plan, members: int | None) -> Iterator[Dial]:
     if not plan.method.uses_observations:
         return
-    errors = AssumedErrors.of(plan.config.observations.settings(), np.arange(plan.observing.H.count))
-    ((key, value),) = errors.rescaled(1.0, digits=17).items()
-    number, is_variance = Adjustable(key, value, low=0), not key.endswith(".factor")
-    meanings = _of_variance(number, "R") if is_variance else []
-    if members:
-        meanings += _of_m(value, members, "in the gain", "R")
-    yield Dial(number, _assigning(key), "R =" if is_variance else "R times", meanings)
-    if plan.observing.H.correlation_length:
-        key = errors.key("error_correlation_length")
-        number = Adjustable(key, plan.observing.H.correlation_length, low=0)
-        yield Dial(number, _assigning(key), key, [(0.0, "no correlation: you use only the diagonal of R")])
-    key, bias = errors.key("bias"), errors.assumed.get("bias") or 0.0
-    if isinstance(bias, float):
-        yield Dial(Adjustable(key, bias, scale="linear"), _assigning(key), key)
+    H, settings = plan.observing.H, plan.config.observations.settings()
+    if len(H.types.names) > 1:
+        key, factor = "observations.assumed.factor", plan.config.observations.assumed.factor or 1.0
+        yield Dial(Adjustable(key, factor, low=0), _assigning(key), "R times", _of_m(factor, members, "R"))
+    for name, length in zip(H.types.names, H.correlation_lengths, strict=True):
+        errors = AssumedErrors.of(settings, np.arange(H.count)[H.types.stations(name)], name)
+        ((key, value),) = errors.rescaled(1.0, digits=17).items()
+        number, is_variance = Adjustable(key, value, low=0), not key.endswith(".factor")
+        meanings = _of_variance(number, "R") * is_variance + _of_m(value, members, "R")
+        words = f"R{f' of {name}' * H.types.is_declared} {'=' if is_variance else 'times'}"
+        yield Dial(number, _assigning(key), words, meanings)
+        if length:
+            key, meanings = errors.key("error_correlation_length"), [(0.0, "none: you use only the diagonal of R")]
+            yield Dial(Adjustable(key, length, low=0), _assigning(key), key, meanings)
+        key, bias = errors.key("bias"), errors.assumed.get("bias") or 0.0
+        if isinstance(bias, float):
+            yield Dial(Adjustable(key, bias, scale="linear"), _assigning(key), key)
 
 
-def _meanings(number: Adjustable, members: int | None, plan: Plan) -> Meanings:
+def _meanings(number: Adjustable, members: int | None) -> Meanings:
     given = number.value
     if number.role == "factor":
-        found = _of_m(given or 1.0, members, "in the covariance", f"{given or 1:g}", is_inverse=True) if members else []
+        found = _of_m(given or 1.0, members, f"{given or 1:g}", is_r=False)
+        if given is None:
+            return found
         twice = "you multiply the anomalies by the factor" if members else "you apply the factor twice"
-        return found + [] * (given is None) + ([] if given is None else [
+        return [
             (given**2, f"{given:g} squared: {twice}"),
             (math.sqrt(given), f"the root of {given:g}: the factor is meant for the variance"),
             (1 / given, f"1 / {given:g}: you divide by the factor"),
             (1.0, "none: your inflation has no effect"),
             (1 + given, f"1 + {given:g}: the factor already includes the 1"),
-        ])  # fmt: skip
+            *found,
+        ]
     if given is None:
         return []
     if number.role == "localization_length":
@@ -178,9 +185,12 @@ def _of_variance(number: Adjustable, name: str) -> Meanings:
     ]
 
 
-def _of_m(given: float, m: int, where: str, name: str, is_inverse: bool = False) -> Meanings:
-    ratio, words = ((m - 1) / m, f"{m - 1}/{m}") if is_inverse else (m / (m - 1), f"{m}/{m - 1}")
-    return [(given * ratio, f"{name} times {words}: you divide by m for m - 1 {where}")]
+def _of_m(given: float, m: int | None, name: str, is_r: bool = True) -> Meanings:
+    """A covariance that is divided by m gives the gain of a larger R, or acts as less inflation."""
+    if not m:
+        return []
+    above, below = (m, m - 1) if is_r else (m - 1, m)
+    return [(given * above / below, f"{name} times {above}/{below}: you divide by m for m - 1 in the covariance")]
 
 
 def choices_of(plan: Plan) -> Iterator[dict[str, Any]]:
@@ -195,6 +205,7 @@ def choices_of(plan: Plan) -> Iterator[dict[str, Any]]:
         yield {"observations.assumed.operator": "identity"}
     shared = plan.method.settings()
     for other in choices("method"):
+        assert issubclass(other, Method)
         is_alike = ("members" in other.model_fields) == ("members" in shared) and other.uses_observations
         if is_alike and other.name != plan.method.name and other.carries_covariance == plan.method.carries_covariance:
             kept = {key: value for key, value in shared.items() if key in other.model_fields}

@@ -7,12 +7,14 @@ far out in the tail, a large t counts only if it also lies beyond a hundred more
 
 import itertools
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from l96run.review.compare.agreement import Agreement, Difference, Judge, label
-from l96run.review.compare.variants import Anchor, Variant
+from l96run.review.compare.submission import Submission
+from l96run.review.compare.variants import Variant, field_rms
 from l96run.runtime.arrays import Array, Block
 
 LONGEST = 1000
@@ -20,8 +22,7 @@ LONGEST = 1000
 _RUNS, _MORE_RUNS = 16, 100
 _LARGEST_T = 5.5
 """With 15 degrees of freedom it is passed once in 16,000 times, and a file has up to 30 statistics."""
-_SPAN_ENDS = (1, 10, 100)
-_CYCLES_FOR_SHARED = 30
+_SPAN_ENDS: tuple[int, ...] = (1, 10, 100)
 _DISTANCE, _LEVEL, _FIT = "RMS distance from our runs' mean", "mean", "RMS distance from the observations"
 
 
@@ -112,28 +113,49 @@ class _Statistic:
         return (ours - self.mean) / (theirs - self.mean) >= 0.7
 
 
-def shares_one_perturbation(judge: Judge, unperturbed: Variant, gains: list[Array]) -> bool:
-    """Whether the file's means are those of an EnKF that gives all its members the same perturbation ε.
+@dataclass(frozen=True)
+class MeanPerturbation:
+    """How a file's means depart from those of an EnKF without perturbations, which is by K times their mean ε."""
 
-    Such a filter's anomalies are those of the unperturbed one, and its mean differs by K ε. So that filter is started
-    from the file's mean in each cycle, and each difference is tested against N(0, K R Kᵀ). Its runs append K R^½ to
-    `gains`.
-    """
-    analyses = judge.theirs.series["analysis"]
-    usable = np.isfinite(analyses.values).all(axis=1)
-    cycles = min(_CYCLES_FOR_SHARED, int(np.argmin(np.append(usable, False))))
-    gains.clear()
-    rows = unperturbed.run(cycles, None, anchor=Anchor(analyses.values, analyses.precision)) if cycles else {}
-    if not cycles or len(rows.get("analysis", ())) < cycles or len(gains) != cycles:
-        return False
-    squares = []
-    for root, ours, theirs, printed in zip(gains, rows["analysis"], analyses.values, analyses.precision, strict=False):
-        directions, deviations, _ = np.linalg.svd(root)
-        deviations = np.append(deviations, np.zeros(len(directions) - deviations.size))
-        rounding = 3 * printed.max() + 1e-6 * np.abs(ours).max()
-        scaled = directions.T @ (theirs - ours) / np.hypot(deviations, rounding)
-        if np.abs(scaled).max() > 6:
-            return False
-        squares.append(scaled[deviations > 5 * rounding] ** 2)
-    chi = np.concatenate(squares)
-    return chi.size >= 100 and abs(chi.mean() - 1) < 4 * math.sqrt(2 / chi.size) + 0.04
+    squares: Array
+    """The squares of the departures along the axes of K R Kᵀ, over its variance there, where rounding is far smaller."""
+    worst: Array
+    """[cycle]: the largest departure along any axis, in standard deviations of K ε and rounding together."""
+
+    @classmethod
+    def of(cls, theirs: Submission, unperturbed: Variant, gains: list[Array], share: float, cycles: int) -> Self | None:
+        """ε should have the variance `share` R. The runs of `unperturbed` append K R^½ to `gains`.
+
+        That filter is started from the file in each cycle. None if the file lacks the rows for that.
+        """
+        analyses = theirs.series["analysis"]
+        cycles = min(cycles, int(np.argmin(np.append(np.isfinite(analyses.values).all(axis=1), False))))
+        gains.clear()
+        rows = unperturbed.run(cycles, anchor=theirs.anchor) if cycles else {}
+        if not cycles or len(rows.get("analysis", ())) < cycles or len(gains) != cycles:
+            return None
+        squares, worst = [], []
+        for root, ours, given, printed in zip(
+            gains, rows["analysis"], analyses.values, analyses.precision, strict=False
+        ):
+            rounding = 3 * printed + 1e-6 * field_rms(unperturbed.setup.plan, ours)
+            axes, deviations, _ = np.linalg.svd(math.sqrt(share) * root / rounding[:, None])
+            deviations = np.append(deviations, np.zeros(len(axes) - deviations.size))
+            scaled = axes.T @ ((given - ours) / rounding) / np.hypot(deviations, 1)
+            squares.append(scaled[deviations > 5] ** 2)
+            worst.append(np.abs(scaled).max())
+        return cls(np.concatenate(squares), np.array(worst))
+
+    @property
+    def is_too_large(self) -> bool:
+        return bool(self.worst.max() > 6 or self._normal_score(self.squares.sum()) > 4.5)
+
+    @property
+    def fits(self) -> bool:
+        """Rounding takes up to 4% of each square."""
+        return not self.is_too_large and self._normal_score(self.squares.sum() / 0.96) > -4.5
+
+    def _normal_score(self, total: float) -> float:
+        """That of χ², by Wilson and Hilferty's cube root."""
+        count = self.squares.size
+        return ((total / count) ** (1 / 3) - 1 + 2 / (9 * count)) / math.sqrt(2 / (9 * count)) if count else 0.0

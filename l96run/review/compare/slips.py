@@ -104,8 +104,8 @@ def _of_values(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
         yield Slip("missing_as_zero", "each missing observation taken for 0", _observed(np.nan_to_num))
     for decimals in range(1, 9):
         words = f"the observations rounded to {decimals} decimal{'s' * (decimals > 1)}"
-        yield Slip("observations_rounded", words, _observed(partial(np.round, decimals=decimals)))
-        yield Slip("observations_rounded", f"{words}, and the start too", partial(_rounded, decimals))
+        yield Slip("observations_rounded", words, partial(_rounded, decimals, False))
+        yield Slip("observations_rounded", f"{words}, and the start too", partial(_rounded, decimals, True))
     r = assignment.estimator.assumed_variance(first)
     if np.nanmax(r) > np.nanmin(r):  # Otherwise one number says it.
         for code, words, power in (
@@ -114,7 +114,7 @@ def _of_values(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
             ("r_inverted", "R⁻¹ in place of R", -1),
             ("r_as_identity", "R = I", 0),
         ):
-            yield Slip(code, words, partial(_with_variances, lambda r, power=power: r**power))
+            yield Slip(code, words, partial(_with_variances, partial(_raised, power)))
         yield Slip(
             "r_of_first_station", "the first station's variance at all", partial(_with_variances, lambda r: r[:, :1])
         )
@@ -127,10 +127,14 @@ def _of_values(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
     yield Slip("start_at_zero", "a start of zeros", partial(_started_from, 0 * assignment.start.mean))
 
 
-def _rounded(decimals: int, setup: Setup) -> Setup:
-    setup = _observed(partial(np.round, decimals=decimals))(setup)
-    rows = setup.plan.start_rows
+def _rounded(decimals: int, with_start: bool, setup: Setup) -> Setup:
+    setup = _observed(lambda y: y.round(decimals))(setup)
+    rows = setup.plan.start_rows if with_start else None
     return setup if rows is None else replace(setup, plan=replace(setup.plan, start_rows=rows.round(decimals)))
+
+
+def _raised(power: float, values: Array) -> Array:
+    return values**power
 
 
 def _with_variances(change: Callable[[Array], Array], setup: Setup) -> Setup:

@@ -167,11 +167,11 @@ def read_submission(reading: Reading, assignment: Assignment, ours: Block, named
         raise table.fault("holds no analysis that is a number")
     first = arrays.get("analysis_ensemble", main)
     start = first[np.argmax(cycles == 0)] if 0 in cycles and len(first) == len(cycles) else None
-    perturbations = () if draws is None else (placed(PERTURBATIONS, draws),)
+    perturbations = [] if draws is None else [placed(PERTURBATIONS, draws)]
     if draws is not None and draws.shape[1] == draws.shape[2]:
-        perturbations += (perturbations[0].swapaxes(1, 2),)
+        perturbations.append(perturbations[0].swapaxes(1, 2))
     rounding = 0.0 if draws is None else float(precision_of(draws).of(draws).max())
-    return Submission(table.name, series, precision, perturbations, start, tuple(notes), rounding)
+    return Submission(table.name, series, precision, tuple(perturbations), start, tuple(notes), rounding)
 
 
 def _variable() -> str:

@@ -20,9 +20,9 @@ from l96run.methods.variational.cost import Cost, Point
 from l96run.methods.variational.minimisers import Minimum, gauss_newton
 from l96run.methods.variational.var4d import Var4D
 from l96run.observations import CycleObservations
-from l96run.observations.covariance import symmetric_root
 from l96run.review.compare.schemes import tendency_matrix
 from l96run.runtime.arrays import Array
+from l96run.runtime.roots import scaled_root
 from l96run.stages.prior import Prior
 
 M = TypeVar("M", bound=BaseModel)
@@ -36,6 +36,8 @@ def recast(method: Method, kind: type[M], **options: Any) -> M:
 
 class PlainEnKF(EnKF):
     """x_k += K (y + ε_k - H x_k)."""
+
+    finds_likelihood = False
 
     slip: str = ""
     centres: bool = True
@@ -65,9 +67,9 @@ class PlainEnKF(EnKF):
             Kt = to_sites * np.linalg.solve(HBH + R, HB)
         else:
             Kt = np.linalg.solve((1 if self.slip == "taper_on_bh" else to_stations) * HBH + R, to_sites * HB)
-        root = np.sqrt(R) if H.correlation is None else symmetric_root(R)
+        root = np.sqrt(R) if H.correlation is None else scaled_root(R)
         if self.gains is not None:
-            self.gains.append(Kt.T @ root)
+            self.gains.append(Kt.T @ root.T)
         errors = rng.standard_normal(Y.shape) @ root if self.given is None else self.given[:, H.index]
         errors = 0 * errors if self.slip == "unperturbed" else errors - self.centres * errors.mean(axis=0)
         seen = observed.mean if self.slip == "innovation_of_mean" else observed.members

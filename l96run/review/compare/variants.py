@@ -1,6 +1,5 @@
 """The config's experiment, and variants of it that all get the same observations and the same start."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +18,6 @@ from l96run.experiment.nature import open_nature
 from l96run.experiment.training import first_estimate
 from l96run.methods.base import StaticMethod
 from l96run.models import layout_of
-from l96run.observations import Observer
 from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan, plan_assimilation
 from l96run.runtime.arrays import Array, Block
@@ -27,7 +25,6 @@ from l96run.runtime.arrays import Array, Block
 START_VARIANCE = "initial.variance"
 _KEPT = ("background", "analysis", "background_spread", "analysis_spread", "inflation", "oma", "r")
 _MEMBERS = ("background_ensemble", "analysis_ensemble")
-_OF_OBSERVER = tuple(inspect.signature(Observer).parameters)
 _STATES = ("mean", "ensemble")
 """The entries of a method's state that hold states of the model."""
 
@@ -58,7 +55,7 @@ class Setup:
     def with_observer(self, centres: Array | None = None, **changes: Any) -> "Setup":
         """With a new H, which remembers nothing of other runs. `centres` are the stations' places for the taper."""
         observing = self.plan.observing
-        H = Observer(**{name: getattr(observing.H, name) for name in _OF_OBSERVER} | changes)
+        H = observing.H.changed(**changes)
         if centres is not None:
             H.centres = centres
         return replace(self, plan=replace(self.plan, observing=replace(observing, H=H)))
@@ -156,7 +153,8 @@ class Variant:
     edits: tuple[Edit, ...] = ()
 
     def changed(self, settings: Mapping[str, Any] | None = None, edit: Edit | None = None) -> "Variant":
-        return replace(self, settings={**self.settings, **(settings or {})}, edits=self.edits + (edit,) * bool(edit))  # type: ignore[arg-type]
+        edits = self.edits if edit is None else (*self.edits, edit)
+        return replace(self, settings={**self.settings, **(settings or {})}, edits=edits)
 
     @cached_property
     def setup(self) -> Setup:
@@ -180,10 +178,9 @@ class Variant:
         length, blocks = count if is_plain else stride, []
         for first in range(0, count, length):
             at_rest = first == 0 and self.setup.skips_first_forecast
-            assimilator = estimator.assimilator_for(replace(estimator.problem, steps=0)) if at_rest else None
-            block = estimator.advance(
-                {name: rows[first : first + length] for name, rows in nature.items()}, assimilator
-            )
+            current = estimator.branch(steps=0) if at_rest else estimator
+            block = current.advance({name: rows[first : first + length] for name, rows in nature.items()})
+            estimator.state = current.state
             if done := len(block.get("analysis", ())):
                 blocks.append({name: block[name] for name in (*_KEPT, *_MEMBERS) if name in block})
             if done < length:

@@ -53,7 +53,8 @@ class Dial:
             values = [*number.typical, *(origin + step for step in (0.01, 0.1, 1.0))]
         if number.role == "localization_length":  # A boxcar's effect has steps, which no slope finds.
             values += range(1, 13)
-        values += [origin, origin - 0.05] if origin else []
+        values += [origin - 0.05] if origin else []
+        values += [] if number.is_whole else [0.0, 1.0]  # A fit cannot reach a limit, and these are the usual ones.
         return [one for one in dict.fromkeys(values) if number.low <= one <= number.high and one != value]
 
 

@@ -118,7 +118,7 @@ class MeanPerturbation:
     """How a file's means depart from those of an EnKF without perturbations, which is by K times their mean ε."""
 
     squares: Array
-    """The squares of the departures along the axes of K R Kᵀ, over its variance there, where rounding is far smaller."""
+    """The squared departures along the axes of K R Kᵀ, over its variance there, where rounding is far smaller."""
     worst: Array
     """[cycle]: the largest departure along any axis, in standard deviations of K ε and rounding together."""
 

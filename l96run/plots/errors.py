@@ -262,6 +262,7 @@ def _bars(canvas: Canvas, axes: Axes, runs: Sequence[Run], values: Sequence[floa
     axes.set_yticks(range(0, len(runs), every), names[::every])
     axes.set(xlabel=label, ylim=(len(runs) - 0.5, -0.5), xmargin=0.22)
     axes.set_xlim(left=0)
+    axes.locator_params("x", nbins=4)
 
 
 def forecast(canvas: Canvas, runs: Sequence[Run], lead: int | None = None, burn_in: int | None = None) -> None:

@@ -50,6 +50,8 @@ class LiveFigure:
         for axes, part in zip(self._statistics, types.values(), strict=False):
             _show_statistics(axes, part.statistics(None))
         self._caveat.set_text(run.caveat)
+        for axes in self.figure.axes:
+            powers_in_ticks(axes)
         with np.errstate(all="ignore"):
             self._canvas.draw()
         content = io.BytesIO()
@@ -63,8 +65,13 @@ class LiveFigure:
             rows = [[f"state {k}"] * count + [f"errors {k}"] * count for k in range(len(fields))]
             rows.append([f"type {k // 2}" for k in range(2 * count)])
         self.figure.set_size_inches(7.6, height := max(5.2, 1.8 * len(rows)))
-        layout = {"left": 0.12, "right": 0.98, "top": 1 - 0.5 / height, "bottom": 0.5 / height}
-        layout |= {"hspace": 0.6, "wspace": 0.5 * count}
+        layout = {
+            "left": 0.17 if fields[0].name else 0.1,
+            "right": 0.98,
+            "top": 1 - 0.5 / height,
+            "bottom": 0.5 / height,
+        }
+        layout |= {"hspace": 0.65, "wspace": 0.5 * count}
         panels = self.figure.subplot_mosaic(rows, gridspec_kw=layout)  # type: ignore[arg-type]
         self._fields = [_FieldPanels(panels[f"state {k}"], panels[f"errors {k}"], run) for k, run in enumerate(fields)]
         self._statistics = [panels[f"type {k}"] for k in range(count)]
@@ -78,7 +85,6 @@ class LiveFigure:
             if axes.lines:
                 axes.legend(**_LEGEND)
         for axes in self.figure.axes:
-            powers_in_ticks(axes)
             as_plain_text([axes.yaxis.label])
         self._caveat = self.figure.text(0.5, 1 - 0.03 / height, "", ha="center", va="top", color=colour("fault"))
 
@@ -144,4 +150,6 @@ def _show_statistics(axes: Axes, found: Mapping[str, Any]) -> None:
 def _fit_log_axis(axes: Axes) -> None:
     values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
     values = values[(values > 0) & np.isfinite(values)]
-    axes.set_ylim((values.min() / 1.3, values.max() * 1.3) if values.size else (0.1, 1))
+    low, high = (values.min(), values.max()) if values.size else (0.1, 1)
+    margin = 1.2 * (high / low) ** 0.05
+    axes.set_ylim(low / margin, high * margin)

@@ -25,6 +25,7 @@ Style = OneStyle | Sequence[OneStyle] | None
 USUAL_FONT_SIZE = 9
 FONT_TYPES = ("pdf.fonttype", "ps.fonttype")
 _OURS: Settings = {
+    "axes.formatter.limits": (-4, 7),
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,

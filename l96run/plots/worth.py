@@ -122,9 +122,9 @@ def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | Non
     found = impact_of(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
     if found["total"] is None or found["actual"] is None:
         raise InputError(f"{run.stored.path}: some forecast overflowed; lower {named('lead')}")
-    run.head(canvas, f"impact on forecasts of {found['lead']} cycles")
     against = "the truth" if found["verified_by"] == "truth" else "later observations"
-    title = f"Against {against}\nsum {found['total']:.3g}, actual {found['actual']:.3g}"
+    run.head(canvas, f"impact on forecasts of {found['lead']} cycles, against {against}")
+    canvas.title += f"\nsum {found['total']:.3g}, actual {found['actual']:.3g}"
     for part in canvas.each(run.types(), "type"):
         used = ~_withheld(canvas, run)[part.stations]
         axes = _panel(canvas, run)
@@ -133,8 +133,6 @@ def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | Non
             run,
             *(np.array(found[key], float)[part.stations][used] for key in ("station", "impact", "impact_margin")),
         )
-        axes.set_title(title)
-        title = ""
     canvas.legend(title="by the 95% interval")
 
 

@@ -5,6 +5,7 @@ import itertools
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 from legibility import faults, unfitted  # noqa: F401
 from matplotlib.backends.backend_pdf import PdfPages
@@ -89,3 +90,19 @@ def test_no_two_curves_look_alike_and_neighbours_differ_in_grey():
 def test_errors_name_the_argument(result, arguments, message):
     with pytest.raises(l96run.InputError, match=f"^{message}"):
         l96run.plot(**{"result": result} | arguments)
+
+
+def test_letters_that_the_font_lacks_come_from_another_or_get_a_warning(result, caplog):
+    figure = l96run.plot(result, "rmse", title="\u210a")  # Matplotlib brings a font with it, but not its usual one.
+    assert len(figure.texts[0].get_fontfamily()) == 2 and not caplog.text
+    l96run.plot(result, "rmse", title="\U00013000\U0001d800")
+    assert caplog.text.count("no font") == 1
+
+
+@pytest.mark.usefixtures("unfitted")
+def test_a_heatmap_tells_apart_values_near_1():
+    axes = {"method.background.variance": [0.2, 0.201, 30], "observations.assumed.error_variance": [1, 1.002]}
+    sweep = l96run.sweep({"method": "oi", "model": {"size": 8}, "cycles": 30, "sweep": axes}, output=False, jobs=1)
+    (image,) = l96run.plot(sweep, "heatmap", rank_by="consistency_ratio").axes[0].images
+    near = sweep["consistency_ratio"][:2]
+    assert np.ptp(image.norm(near)) > 0.3 and np.ptp(near) < 0.01

@@ -1,4 +1,4 @@
-"""The report as Chromium shows it on a phone."""
+"""The report as Chromium shows it, from a phone to a wide screen."""
 
 import html
 import json
@@ -10,10 +10,11 @@ import tempfile
 from pathlib import Path
 
 import drift  # noqa: F401
+import harbour  # noqa: F401
 import matplotlib
 import numpy as np
 import pytest
-from legibility import unfitted  # noqa: F401
+from legibility import blank_pictures, unfitted  # noqa: F401
 from support import BASE
 
 import l96run
@@ -48,23 +49,37 @@ addEventListener("load", () => {
   };
   document.querySelector("[name=truth]").click();
   for (const folded of all("details")) folded.open = true;
+  fitTables();
   const right = Math.max(...all("td").map((cell) => cell.getBoundingClientRect().right));
   Object.assign(seen, {hidden: path(ring, "truth"), right, width: document.documentElement.scrollWidth});
-  parent.document.body.append(JSON.stringify(seen));
+  parent.document.querySelector("pre").append(JSON.stringify(seen) + "\\n");
+});
+</script>"""
+LAYOUT_PROBE = """<script>
+addEventListener("load", () => {
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  document.body.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true}));
+  const seen = {
+    cut: all(".scroll, html").filter((box) => box.scrollWidth > box.clientWidth).length,
+    outputs: all("output").map((output) => output.textContent.split(" · ")[0]),
+    ticks: all(".replay").map((replay) => replay.querySelector("svg").querySelectorAll("text")[1].textContent),
+  };
+  parent.document.querySelector("pre").append(JSON.stringify(seen) + "\\n");
 });
 </script>"""
 
 
-def on_a_phone(page):
-    """In a frame, since Chromium's window is never that narrow."""
-    probed = html.escape(page.read_text(encoding="utf-8").replace("</body>", f"{PROBE}</body>"))
+def in_frames(page, probe, widths):
+    """What the probe saw at each width. It runs in frames, since Chromium's window is never as narrow as a phone."""
+    probed = html.escape(page.read_text(encoding="utf-8").replace("</body>", f"{probe}</body>"))
     outer = Path("outer.html").absolute()
-    outer.write_text(f'<meta charset="utf-8"><iframe width="390" srcdoc="{probed}"></iframe>', encoding="utf-8")
+    frames = "".join(f'<iframe width="{width}" srcdoc="{probed}"></iframe>' for width in widths)
+    outer.write_text(f'<meta charset="utf-8"><pre></pre>{frames}', encoding="utf-8")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
         command = [CHROMIUM, *FLAGS, *as_root, f"--user-data-dir={profile}", "--dump-dom", outer.as_uri()]
         dom = subprocess.run(command, capture_output=True, check=True, encoding="utf-8", timeout=200).stdout
-    return json.loads(html.unescape(dom.rpartition("</iframe>")[2].partition("</body>")[0]))
+    return list(map(json.loads, html.unescape(re.search("(?s)<pre>(.*?)</pre>", dom)[1]).splitlines()))
 
 
 def heights(path):
@@ -95,7 +110,7 @@ def test_one_slider_replays_every_file_tables_fit_and_names_stay_text():
     sweep = l96run.sweep(BASE | {"cycles": 20, "sweep": {"cases": {MARKUP: {"seed": 2}}}}, output="s.h5", jobs=1)
     page = l96run.report([ring, small, grid, sweep], "x.html")
     assert "<img src=x" not in page.read_text(encoding="utf-8")
-    seen = on_a_phone(page)
+    (seen,) = in_frames(page, PROBE, [390])
     assert seen["title"] == "l96run report: 4 files"
     assert seen["headings"][2:] == [f"{MARKUP}.h5", "small.h5", "grid.h5", "s.h5"]
     assert len(seen["pictures"]) == 5 and min(seen["pictures"]) > 400
@@ -116,3 +131,16 @@ def test_one_slider_replays_every_file_tables_fit_and_names_stay_text():
     # The top right of a map is the last site.
     shade = matplotlib.colormaps["RdBu_r"](np.interp(grid["truth"][4, -1], seen["limits"], (0, 1)), bytes=True)
     assert seen["corner"] == pytest.approx(list(map(int, shade)), abs=6)
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+@pytest.mark.usefixtures("blank_pictures")
+def test_no_column_is_cut_at_any_width_and_the_arrow_keys_work_anywhere():
+    config = {"model": {"name": "harbour", "unit": 1e-8}, "cycles": 30}
+    runs = [l96run.assimilate(config | {"method": method}) for method in ("ekf", "4dvar")]
+    widths = [320, 600, 720, 900, 1200, 1920]
+    frames = in_frames(l96run.report(runs, "x.html"), LAYOUT_PROBE, widths)
+    assert [seen["cut"] for seen in frames] == [0] * len(widths)
+    for seen in frames:
+        assert seen["outputs"] == ["cycle 2"] * 4
+        assert seen["ticks"][:2] == seen["ticks"][2:] and 0 < abs(float(seen["ticks"][1])) < 1e-6

@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support import numbers, write
 
 import l96run
-from l96run.batch import job
+from l96run.batch import job, processes
 from l96run.storage.draft import Draft, drafts_of
 
 SMALL = {"model": {"size": 6}, "method": "oi", "cycles": 12}
@@ -102,3 +103,9 @@ def test_empty_drafts_of_dead_runs_are_removed_and_a_live_one_is_not(cli):
 )
 def test_methods_that_cannot_share_a_key_are_pointed_to_cases(cli, config, points):
     assert ("sweep over 'cases'" in cli("sweep", config, expect=2).err) == points
+
+
+@pytest.mark.parametrize(("version", "count"), [((3, 12), 61), ((3, 13), 100)])
+def test_windows_waits_on_few_pipes(monkeypatch, version, count):
+    monkeypatch.setattr(processes, "sys", SimpleNamespace(platform="win32", version_info=version))
+    assert processes.Processes(None, 100)._count == count

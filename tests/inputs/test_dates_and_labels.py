@@ -140,6 +140,7 @@ def saved(form, **arrays):
 
 @pytest.mark.parametrize("form", ["npz", "mat", "h5"])
 def test_true_and_false_are_flags_and_not_the_data(form, caplog):
+    same(observed(pandas.DataFrame(Y).add_prefix("x").assign(checked=True)), Y)
     path = saved(form, y=Y, good=Y < 4)
     same(observed(path), Y)
     assert "add 'keep: {good: true}'" in caplog.text

@@ -87,6 +87,12 @@ def test_a_copy_or_an_overlap_is_an_error():
             read("a.csv", other)
 
 
+def test_two_runs_that_both_count_from_1_get_a_note():
+    rows = pandas.DataFrame({"cycle": [1, 1, 2, 2], "station": [0, 1] * 2, "omb": [1, 2, 3, 4]})
+    for other, is_noted in ((rows.assign(omb=0.5), True), (rows.assign(cycle=rows.cycle + 2), False)):
+        assert any("number their cycles apart" in note for note in read(rows, other)[0].notes) == is_noted
+
+
 def test_labels_are_as_they_were_written():
     rows = [f"{kind},{station},1,1" for kind in ("1.1", "1.10", "120.0", "Ship", "ship") for station in ("01", "02")]
     Path("a.csv").write_text("\n".join(["type,station,omb,r", *rows[:6]]))

@@ -43,9 +43,10 @@ def table_of(data: Any, name: str, format: str = "array") -> Table:
 
 def table_of_frame(index: list[tuple[Any, Any]], columns: dict[str, Field], name: str, format: str) -> Table:
     """A DataFrame's table, with each level of its index first. One without a name gives the times, or only labels."""
-    leading, doubt = {}, ""
+    leading, doubt, is_alone = {}, "", len(index) == 1
     for key, values in index:
-        if key is not None or values.dtype.kind in "fMm" or hasattr(values, "calendar"):
+        is_time = values.dtype.kind in "Mm" or hasattr(values, "calendar") or (values.dtype.kind == "f" and is_alone)
+        if key is not None or is_time:
             leading["time" if key is None else str(key)] = field_from(values, name)
         elif values.dtype.kind in "iu" and len(values) and (values[0] > 1 or (np.diff(values) != 1).any()):
             doubt = "its index has no name, and is not used; if it holds the cycles or times, name it 'cycle' or 'time'"

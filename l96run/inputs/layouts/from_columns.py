@@ -99,7 +99,8 @@ def _data_columns(reading: Reading, names: list[str], width: int) -> list[str]:
     table = reading.table
     fields = {name: table.fields[name] for name in names}
     names = [name for name, one in fields.items() if not (one.is_text or one.is_date) or len(names) == width]
-    names = without_padding(reading, [name for name in names if plain(name) not in FLAGS], width)
+    names = [name for name in names if plain(name) not in FLAGS]
+    names = without_padding(reading, [name for name in names if not fields[name].is_boolean] or names, width)
     if names[:1] == ["#0"] and not all(map(is_unnamed, names)) and increases(table.fields["#0"].values):
         del names[0]
     return names

@@ -144,7 +144,7 @@ def read_long(
         raise table.fault("holds no observations from cycle 0 on; raise 'first_cycle'")
     last, rows = int(np.nanmax(cycle)), rows[np.argsort(cycle[rows], kind="stable")]
     cycle, columns = cycle[rows].astype(np.int64), {role: values[rows] for role, values in columns.items()}
-    station, by_type = np.empty(rows.size, np.int64), []
+    station, by_type = np.empty(rows.size, np.int64), list[Array]()
     for number, grid in enumerate(grids):
         own = kind[rows] == number
         part = rows[own], cycle[own], {role: values[own] for role, values in columns.items()}

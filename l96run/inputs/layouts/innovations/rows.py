@@ -1,8 +1,6 @@
 """From a sheet to columns of numbers, with the reason for each row that does not count."""
 
-import zlib
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,29 +10,20 @@ from l96run.inputs.layouts.innovations.choices import Choices
 from l96run.inputs.layouts.innovations.departures import departures_of
 from l96run.inputs.layouts.innovations.roles import PLACES
 from l96run.inputs.layouts.innovations.sheet import Sheet
-from l96run.inputs.layouts.labels import is_among, label_of, mixed, number_of
+from l96run.inputs.layouts.labels import is_among
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import InputError, as_called, named
 
 UNWANTED, LEFT_OUT, EVALUATED, USED = range(4)
 """The values of a row's `status`. The unwanted are those that `keep` does not list."""
-HORIZONTAL = ("longitude", "latitude", "x", "y")
-_NAMED = 2.0**48
-"""Added to the checksum of a station's name, so that it is no station's number."""
 _MARK = 1e30
 
 
-class Rows(NamedTuple):
-    columns: Block
-    """`status`, `station`, `when`, `line`, and what is known of the departures, variances, places and times."""
-    timing: str
-    """What `when` holds: 'cycle', 'dated cycle', 'date' or 'time'; or 'none', if it only counts within the file."""
-    station_labels: dict[float, str]
-    are_numbered: bool
-    """Whether no station is known only by its place."""
+def rows_of(sheet: Sheet, choices: Choices, types: Array, left_out: Counter[str]) -> tuple[Block, str]:
+    """The columns `status`, `when`, `line` and what is known of the departures, variances, places and times.
 
-
-def rows_of(sheet: Sheet, choices: Choices, types: Array, left_out: Counter[str]) -> Rows:
+    With them comes what `when` holds: 'cycle', 'dated cycle', 'date' or 'time'; or 'none', if it is only an order.
+    """
     status = np.where(np.broadcast_to(sheet.is_evaluated, sheet.size), EVALUATED, USED)
 
     def leave_out(rows: Array, reason: str, new_status: int = LEFT_OUT) -> None:
@@ -66,13 +55,9 @@ def rows_of(sheet: Sheet, choices: Choices, types: Array, left_out: Counter[str]
     if timing == "none" or np.isnan(times["when"]).all() and "cycle" not in timing:
         times["when"], timing = np.nan_to_num(times["when"]), "none"
     leave_out(np.isnan(times["when"]), "no time")
-    station, labels = _stations(sheet)
-    places = [columns[role] for role in HORIZONTAL if role in columns]
-    are_numbered = not np.isnan(station).any()
-    station = np.where(np.isnan(station), mixed(*places), station) if places else station
     lines = sheet.table.lines
     line = lines if lines is not None and lines.size == sheet.size else -np.arange(sheet.size)
-    return Rows(columns | times | {"status": status, "station": station, "line": line}, timing, labels, are_numbered)
+    return columns | times | {"status": status, "line": line}, timing
 
 
 def _unmarked(values: Array) -> Array:
@@ -100,20 +85,3 @@ def _times(sheet: Sheet, day_first: bool | None) -> tuple[Block, str]:
         timing = "none" if sheet.counts_cycles else "dated cycle" if is_date else "cycle"
         return times | {"when": np.round(3600 * values, 3) / 3600 if is_date else values}, timing
     return times | {"when": next(iter(times.values()), np.zeros(sheet.size))}, next(iter(times), "none")
-
-
-def _stations(sheet: Sheet) -> tuple[Array, dict[float, str]]:
-    """A code for each row's station that is the same in every file, or NaN, and the label of each code."""
-    if not (name := sheet.roles.get("station")):
-        return np.full(sheet.size, np.nan), {}
-    if sheet.table.fields[name].text is None:
-        return _unmarked(sheet.numbers(name)), {}
-    labels, index = sheet.categories(name)
-    codes = list(map(_code, labels))
-    return np.array(codes)[index], {code: label for code, label in zip(codes, labels, strict=True) if label}
-
-
-def _code(label: str) -> float:
-    number = number_of(label)
-    is_number = label_of(number) == label and not abs(number) >= _NAMED
-    return number if is_number else _NAMED + zlib.crc32(label.encode(errors="replace"))

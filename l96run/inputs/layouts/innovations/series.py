@@ -11,21 +11,20 @@ from l96run.inputs.formats.table import Table
 from l96run.inputs.layouts.innovations.choices import Choices
 from l96run.inputs.layouts.innovations.cycles import SeriesFile, Survey, align, name_instruments
 from l96run.inputs.layouts.innovations.reading import is_path, read_files, sheets_of
-from l96run.inputs.layouts.innovations.rows import EVALUATED, HORIZONTAL, LEFT_OUT, UNWANTED, USED, rows_of
+from l96run.inputs.layouts.innovations.roles import PLACES
+from l96run.inputs.layouts.innovations.rows import EVALUATED, LEFT_OUT, UNWANTED, USED, rows_of
 from l96run.inputs.layouts.innovations.splitting import MOST_GROUPS, Key, Splitter, too_many_groups
 from l96run.inputs.layouts.innovations.spool import Spool, Spooled
+from l96run.inputs.layouts.innovations.stations import StationCodes
 from l96run.inputs.layouts.innovations.tables import UNKNOWN
-from l96run.inputs.layouts.labels import label_of, mixed, near_twins, number_of, occurrences
+from l96run.inputs.layouts.labels import mixed, near_twins, occurrences
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import InputError, excerpt, named
 
 PIECE_ROWS = 2**16
-_LEVELS = ("channel", "pressure", "height", "level")
-_SHARING = 0.3
-"""If this share of a type's rows repeat a station within a cycle, each level or channel is a station of its own."""
 _WEIGHTLESS = 1e12
 """An R this many times the mean square of its type's innovations takes an observation's weight away."""
-_MOST_NAMES = 10**5
+_TWO_RUNS = "files hold the same stations in the same cycles; if one run follows another, number their cycles apart"
 _OTHER_LOOP = (
     "holds the same observations as {}, in another outer loop; put ges in the name of the first, and anl in that of "
     "the last"
@@ -74,7 +73,7 @@ class Series:
         self._notes, self._left_out = list[str](), Counter[str]()
         self._files, self._parts, self._copies = list[SeriesFile](), list[_Part](), dict[Any, str]()
         self._splitter, self._survey, self._spool = Splitter(choices.by), Survey(), Spool()
-        self._station_labels, self._are_numbered = dict[float, str](), True
+        self._stations = StationCodes()
         with np.errstate(all="ignore"):
             for tables in read_files(files, choices, self._notes):
                 self._read(tables, all(map(is_path, files)))
@@ -83,7 +82,7 @@ class Series:
             if self.system == "JEDI":
                 name_instruments(self._files)
             self._sort(self._totals())
-            self._look_at_stations()
+            self._count()
         self.notes = list(dict.fromkeys([*self._notes, *self._reasons()]))
 
     def _read(self, tables: list[Table], are_paths: bool) -> None:
@@ -95,9 +94,8 @@ class Series:
             self.system, self.has_window = sheet.system, sheet.has_window
             if sheet.size:
                 groups = self._splitter.columns(sheet)
-                rows, timing, labels, are_numbered = rows_of(sheet, self.choices, groups["kind"], self._left_out)
-                self._are_numbered &= are_numbered
-                self._station_labels |= labels if len(self._station_labels) < _MOST_NAMES else {}
+                rows, timing = rows_of(sheet, self.choices, groups["kind"], self._left_out)
+                rows["station"] = self._stations.first_codes(sheet, rows)
                 survey.add(rows)
                 self._survey.add(rows)
                 parts.append(self._spool.write(rows | groups))
@@ -167,7 +165,7 @@ class Series:
         self._notes += near_twins(sorted({key.type for key in keys}), "the types")
         self._notes += near_twins(sorted({key.variable for key in keys}), "the variables")
         self._notes += near_twins(sorted({part for key in keys for part in key.parts}), "the groups")
-        self._notes += near_twins(sorted(self._station_labels.values()), "the stations")
+        self._notes += near_twins(sorted(self._stations.labels.values()), "the stations")
         spool = Spool()
         for number, rows, own, index in self._grouped():
             status = rows.pop("status")
@@ -214,33 +212,27 @@ class Series:
                 piece = {name: values[order] for name, values in piece.items()}
             yield piece | {"type": piece["type"].astype(int), "evaluated": piece["evaluated"] > 0}
 
-    def _look_at_stations(self) -> None:
-        """Count each type's rows, and find which types observe several levels or channels at one station."""
+    def _count(self) -> None:
         types, count = list(self.types.values()), len(self.types)
-        sharing, low, high = np.zeros(count), np.full(count, np.inf), np.full(count, -np.inf)
+        counts, low, high = np.zeros(2 * count, int), np.full(count, np.inf), np.full(count, -np.inf)
         for piece in self._stored_pieces():
             self._refuse_repeats(piece)
-            index, is_evaluated = piece["type"], piece.pop("evaluated")
-            for one, rows, evaluated in zip(
-                types, *(np.bincount(index, w, count) for w in (None, is_evaluated)), strict=True
-            ):
-                one.used, one.evaluated = one.used + int(rows - evaluated), one.evaluated + int(evaluated)
+            self._stations.count(piece, count)
+            index = piece["type"]
+            counts += np.bincount(2 * index + piece.pop("evaluated"), minlength=2 * count)
             for name in piece.keys() - {"file", "line"}:
                 for number in np.flatnonzero(np.bincount(index, np.isfinite(piece[name]))):
                     types[number].columns.add(name)
-            if piece.keys() & _LEVELS:
-                sharing += np.bincount(index, occurrences(piece["station"], piece["cycle"], index) > 0, count)
             if "channel" in piece:
                 np.fmin.at(low, index, piece["channel"])
                 np.fmax.at(high, index, piece["channel"])
-        has_levels = [bool(one.columns.intersection(_LEVELS)) for one in types]
-        self._has_levels = (sharing >= _SHARING * np.array([one.used + one.evaluated for one in types])) & has_levels
-        numbers = np.array([number_of(label) for _, label in sorted(self._station_labels.items())])
-        is_listed = np.isfinite(numbers).all() and np.unique(numbers).size == numbers.size
-        self._numbers = numbers if is_listed and self._are_numbered else None
-        """Of the stations in the order of their codes, if labels such as 007 are all different numbers."""
-        for one, by_level in zip(types, self._has_levels, strict=True):
-            one.are_numbered = self._numbers is not None and not by_level
+            if len(self._files) > 1 and not self.has_window:
+                visit = piece["station"], piece["cycle"], index, *(piece[key] for key in PLACES if key in piece)
+                is_shared = occurrences(mixed(*visit)) > occurrences(mixed(*visit), piece["file"])
+                self._notes += [_TWO_RUNS] * bool(np.mean(is_shared & np.isfinite(piece["station"])) > 1 / 3)
+        self._stations.settle()
+        for one, own, by_level in zip(types, counts.reshape(-1, 2).tolist(), self._stations.has_levels, strict=True):
+            (one.used, one.evaluated), one.are_numbered = own, self._stations.are_numbered and not by_level
         if several := [name for name, differ in zip(self.types, high > low, strict=True) if differ]:
             which = f"{several[0]} holds" if len(several) == 1 else f"{len(several)} types hold"
             self._notes.append(f"{which} several channels, whose errors differ; {named('by', 'channel')} judges each")
@@ -278,17 +270,6 @@ class Series:
             if count
         ]
 
-    def _codes(self, piece: Block) -> Array:
-        station = piece["station"]
-        if self._numbers is not None and self._numbers.size:
-            codes = np.sort(list(self._station_labels))
-            at = codes.searchsorted(station).clip(max=codes.size - 1)
-            station = np.where(codes[at] == station, self._numbers[at], station)
-        by_level = self._has_levels[piece["type"]] & np.isfinite(station)
-        if by_level.any():
-            station = np.where(by_level, mixed(station, *(piece[role] for role in _LEVELS if role in piece)), station)
-        return station
-
     def pieces(self) -> Iterator[Block]:
         """Columns of the rows that count, in whole cycles and in order.
 
@@ -297,24 +278,15 @@ class Series:
         """
         for piece in self._stored_pieces():
             del piece["file"], piece["line"]
-            yield piece | {"station": self._codes(piece)}
+            yield piece | {"station": self._stations.final_codes(piece)}
 
     def station_names(self, codes: Iterable[float]) -> dict[float, str]:
-        """A station is called by its label or else by its place, and by its level if it has several."""
         wanted, names = np.array(list(codes), float), dict[float, str]()
         for piece in self._stored_pieces():
-            found, rows = np.unique(self._codes(piece), return_index=True)
+            found, rows = np.unique(self._stations.final_codes(piece), return_index=True)
             is_new = np.isin(found, wanted) & ~np.isin(found, list(names))
             for code, row in zip(found[is_new].tolist(), rows[is_new].tolist(), strict=True):
-                places = [piece[role][row : row + 1] for role in HORIZONTAL if role in piece]
-                station = piece["station"][row]
-                is_place = station not in self._station_labels and places and station == mixed(*places)
-                place = "at location " + ", ".join(f"{value[0]:.4g}" for value in places)
-                levels = (role for role in _LEVELS if self._has_levels[piece["type"][row]] and role in piece)
-                known = (f"{role} {piece[role][row]:g}" for role in levels if np.isfinite(piece[role][row]))
-                names[code] = ", ".join(
-                    (place if is_place else self._station_labels.get(station, label_of(station)), *known)
-                )
+                names[code] = self._stations.name(piece, row)
             if len(names) == wanted.size:
                 break
         return names

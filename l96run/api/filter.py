@@ -1,6 +1,7 @@
 """A method that its caller steps: arrays in, arrays out."""
 
 import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +16,9 @@ from l96run.experiment.past_analysis import PastAnalysis
 from l96run.extension.registry import split_choice
 from l96run.methods import Method
 from l96run.planning.plan import Plan, plan_assimilation
+from l96run.planning.times import check_keeps_time, reachable
 from l96run.runtime.arrays import Array, Block
-from l96run.runtime.errors import InputError, Overflow, under
+from l96run.runtime.errors import InputError, Overflow, excerpt, under
 from l96run.runtime.threads import computing
 
 _OF_THE_ESTIMATE = ("ensemble", "weights", "log_weights", "mean", "covariance")
@@ -42,7 +44,7 @@ class Filter:
         with computing(), plan.source.locating():
             self._estimator = Estimator(plan, None, keep_members=True)
         self._history = History(plan) if history else None
-        self._cycles = 0
+        self._cycles, self._timeline = 0, plan.timeline
         self._last: PastAnalysis | None = None
         self._overflow: str | None = None
         self._assigned: set[str] = set()
@@ -51,11 +53,40 @@ class Filter:
         self._is_due = False
         self._preview: tuple[Estimator, Block] | None = None
 
-    def forecast(self) -> None:
-        """Advance one cycle, or one window, with the config's model. Twice in a row skips an analysis."""
+    def forecast(self, until: Any = None) -> None:
+        """Advance one cycle, or one window, with the config's model. Twice in a row skips an analysis.
+
+        `until` is the model time at which the cycle ends; for a window, a list with that of each cycle.
+        """
+        times = None if until is None else self._checked_times(until)
         if self._is_due:
             self.analyse(np.full((self.window, self._estimator.H.count), np.nan))
+        if times is not None:
+            self._move_cycles(times)
         self._is_due = True
+
+    def _checked_times(self, until: Any) -> Array:
+        times, now, config = np.atleast_1d(checked_array(until, "until")), self.time, self._estimator.plan.config
+        if self._is_due:
+            now = float(self._timeline.at(self._cycles + self.window))
+        if times.ndim > 1 or not times.size or (times.size != self.window and (self.window == 1 or not np.ndim(until))):
+            wanted = (
+                "one time" if self.window == 1 else f"a list with the time of each of the window's {self.window} cycles"
+            )
+            raise InputError(f"until: has the shape {np.shape(until)}; give {wanted}")
+        gaps = np.diff(times, prepend=now) / config.model.dt
+        if (gaps <= (1e-9 if self._method.is_windowed else -1e-9)).any():
+            raise InputError(f"until: must lie ahead, and the filter is at time {now:.12g} (got {excerpt(until)})")
+        with under("until"):
+            times = reachable(config.model, times, now)
+        if self._estimator.problem.when is None:
+            check_keeps_time(config, self._method)
+        return np.maximum(times, now)
+
+    def _move_cycles(self, times: Array, must_be_followed: bool = True) -> None:
+        self._timeline = self._timeline.moved(self._cycles, times.tolist())
+        if must_be_followed or self._estimator.problem.when is not None:
+            self._estimator = self._estimator.branch(when=replace(self._estimator.plan.when(), timeline=self._timeline))
 
     def analyse(self, y: Any, variance: Any = None, positions: Any = None) -> Block:
         """Assimilate y[station], or a window y[cycle, station]; NaN is missing. Returns the datasets of a result.
@@ -69,11 +100,13 @@ class Filter:
         is_forecast = self._is_due or self._method.is_windowed
         if not is_forecast:
             self._require_own_forecast()
+            if not self._assigned:  # Nobody has forecast, so it is a further analysis at the same time.
+                self._move_cycles(np.array([self.time]), must_be_followed=False)
         before = self._estimator.branch() if is_forecast else self._estimator.branch(steps=0)
         after = self._estimator if is_forecast else before.branch()
         with computing():
             block = after.advance(observations)
-        self._estimator.state, self._estimator.rng = after.state, after.rng
+        self._estimator.state, self._estimator.rng, self._estimator.cycle = after.state, after.rng, after.cycle
         done = len(block.get("observation", ()))
         self._cycles += done
         self._is_due, self._preview, self._assigned = False, None, set()
@@ -98,6 +131,11 @@ class Filter:
     def cycle(self) -> int:
         """How many have been analysed."""
         return self._cycles
+
+    @property
+    def time(self) -> float:
+        """The model time of the estimate that `mean` gives."""
+        return float(self._timeline.at(self._cycles + (self._is_due or bool(self._assigned))))
 
     @property
     def window(self) -> int:
@@ -299,6 +337,10 @@ class Filter:
 
 
 def _plan(source: Source, start: Any) -> Plan:
+    observations, nature = (source.data.get(key) for key in ("observations", "nature"))
+    has_times = any(isinstance(block, dict) and block.get("file") for block in (observations, nature))
+    if isinstance(observations, dict) and observations.get("every") == "any" and not has_times:
+        source = source.with_value("observations.every", 1, source.origin_of(("observations",)))  # `until` gives them.
     if start is None:
         plan = plan_assimilation(source)
         if plan.start_rows is None and (source.data.get("initial") or {}).get("variance") is None:

@@ -23,8 +23,8 @@ from l96run.experiment.run import run_to_file, run_to_image
 from l96run.extension.plugins import load as load_plugins
 from l96run.models import Model
 from l96run.planning.input_files import InputFiles
+from l96run.planning.model_files import settle_models
 from l96run.planning.naming import output_path
-from l96run.planning.noise import settle_noise
 from l96run.planning.plan import Plan, plan_assimilation, plan_nature
 from l96run.runtime.errors import InputError, L96Error, excerpt
 
@@ -215,7 +215,9 @@ def model(settings: str | Mapping[str, Any] = "lorenz96", *, plugins: Plugins = 
     source = configured({"model": {**block, **options}}, plugins=plugins)
     with source.locating():
         config = validate(source.with_absolute_paths())
-        settle_noise(config, InputFiles())
+        files = InputFiles()
+        files.given = source.tables
+        settle_models(config, files)
     return config.model
 
 

@@ -91,7 +91,7 @@ class DataFile(Options):
         return self.path if self.is_bare else super().settings()
 
 
-def _as_mapping(value: Any) -> Any:
+def as_file_block(value: Any) -> Any:
     if isinstance(value, str):
         return {"path": value}
     if value is not None and not isinstance(value, dict | DataFile):
@@ -101,4 +101,4 @@ def _as_mapping(value: Any) -> Any:
     return value
 
 
-FileKey = Annotated[DataFile | None, BeforeValidator(_as_mapping)]
+FileKey = Annotated[DataFile | None, BeforeValidator(as_file_block)]

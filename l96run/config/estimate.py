@@ -104,7 +104,7 @@ def check_estimate(estimate: dict[str, Estimate], model: Model, method: Method |
             reason = f"model.{key} is unset, so there is no first guess"
         elif _is_real(model, key):
             reason = "the forecast of a member does not depend on it, so the observations cannot correct it"
-            reason += f" (try `l96run tune --over model.{key}`)" if key == "noise_variance" else ""
+            reason += f" (try `l96run tune --over model.{key}`)" if key in ("noise_variance", "noise_rate") else ""
         else:
             reason = "only an option that is one real number, or a list of them, can be estimated"
         raise SettingError(f"estimate.{key}", f"{reason}; {suggestion(key, known) if known else 'remove it'}")

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Discriminator, Tag, model_validator
 
 from l96run.config.data_file import FileKey
-from l96run.extension.options import MANY, ONE, NonNegative, Options, option
+from l96run.extension.options import MANY, ONE, FileOrMatrix, Options, VariancePerStation, option
 from l96run.runtime.errors import SettingError
 
 
@@ -21,16 +21,19 @@ FlagOrClimate = Annotated[
 
 
 class Initial(Options):
-    variance: NonNegative | None = option(None, "of the first estimate's error; unset: 1")
+    variance: VariancePerStation | None = option(None, "of the first estimate's error, or one per variable; unset: 1")
+    covariance: FileOrMatrix | None = option(None, "the whole of it instead: a file, or a list of rows")
     file: FileKey = option(None, "one row (the mean), or one row per member")
     climate: FlagOrClimate | None = option(None, "true, or {spinup, cycles}: draw the members from a free run")
 
     @model_validator(mode="after")
     def _one_start(self) -> Self:
         self.__dict__["climate"] = self.climate or None
-        for key in ("variance", "file") if self.climate else ():
+        for key in ("variance", "covariance", "file") if self.climate else ():
             if getattr(self, key) is not None:
                 raise SettingError(key, "would be ignored, since initial.climate gives the whole start; remove one")
+        if self.variance is not None and self.covariance is not None:
+            raise SettingError("variance", "initial.covariance already gives the variances; remove one of them")
         return self
 
     @property

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Container
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from l96run.config.data_file import FileKey
 from l96run.config.withheld import Withheld
 from l96run.extension.options import (
+    MANY,
+    ONE,
     FileOrMatrix,
     NonNegative,
     Options,
@@ -131,8 +133,14 @@ class ObservationType(Instruments):
         return ({"field": self.field} if self.field else {}) | super().settings()
 
 
+StepsOrAny = Annotated[
+    Annotated[int, Field(ge=1, le=MAX_STEPS_PER_CYCLE), Tag(ONE)] | Annotated[Literal["any"], Tag(MANY)],
+    Discriminator(lambda value: MANY if isinstance(value, str) and value.isalpha() else ONE),
+]
+
+
 class Observations(Instruments):
-    every: int = option(1, "model steps per cycle", ge=1, le=MAX_STEPS_PER_CYCLE)
+    every: StepsOrAny = option(1, "model steps per cycle; or any, for a cycle at each time in the file")
     file: FileKey = option(None, "your own observations")
     withhold: Withheld = option(
         None, "stations, from 0, that are monitored and not assimilated; or {station: 5, cycles: [10, 20]}"
@@ -158,6 +166,15 @@ class Observations(Instruments):
             example = f"observations.types.{next(iter(self.types))}.{key}"
             raise SettingError(key, f"would be ignored, since each type has its own; write {example}")
         return self
+
+    @property
+    def is_uneven(self) -> bool:
+        return self.every == "any"
+
+    @property
+    def steps(self) -> int:
+        """`every`, or 1 if the cycles are uneven."""
+        return 1 if self.every == "any" else self.every
 
     def _keys_of_instruments(self) -> list[str]:
         """Those that are set at the top of the block, apart from the ones that all types share."""

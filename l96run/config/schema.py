@@ -11,11 +11,12 @@ from l96run.config.initial import Initial
 from l96run.config.observation_options import Assumed, Instruments, Observations
 from l96run.config.output import Output
 from l96run.extension.options import BLOCK, MANY, ONE, Count, Options, UnknownKey, Whole, option
-from l96run.extension.registry import Choice, choices, split_choice
+from l96run.extension.registry import Choice, choices, is_built_in, split_choice
 from l96run.geometry.fields import PlacedField
 from l96run.methods import Method
 from l96run.methods.base import StaticMethod
 from l96run.models import Model, layout_of
+from l96run.models.base import NOISE_KEYS
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
 from l96run.runtime.errors import SettingError, dotted, excerpt, suggestion, under
 from l96run.stages.inflate import Inflation
@@ -85,7 +86,9 @@ class Config(Options):
         except SettingError:
             return data  # The field's own validation reports it, at the right key.
         inherited = {key: value for key, value in options.items() if key in truth.model_fields}
-        for alternatives in ({"a", "matrix"}, {"noise_variance", "noise_covariance"}):
+        if truth is not forecast and is_built_in(truth):  # It may be unforced, and would then refuse them.
+            inherited.pop("inputs", None)
+        for alternatives in ({"a", "matrix"}, {key for key in NOISE_KEYS if truth.has_usual_key(key)}):
             if alternatives & set(changes):
                 inherited = {key: value for key, value in inherited.items() if key not in alternatives}
         return data | {"nature": nature | {"model": {"name": truth.name, **inherited, **changes}}}
@@ -157,8 +160,7 @@ class Config(Options):
             with under("method.background"):
                 method.background.check(self.model)
         if method.name in ("oi", "3dvar") and self.has_unused_noise:
-            key = "noise_variance" if self.model.noise_variance else "noise_covariance"
-            raise ignored(f"model.{key}", "its B is static; 4dvar takes method.model_error_variance")
+            raise ignored(f"model.{self.model.noise_key}", "its B is static; 4dvar takes method.model_error_variance")
 
     def _check_error_law(self, method: Method, options: Instruments) -> None:
         key, law = "assumed.error_distribution", options.assumed.error_distribution
@@ -199,8 +201,8 @@ class Config(Options):
 
     @property
     def interval(self) -> float:
-        """Time units per cycle."""
-        return self.model.dt * self.observations.every
+        """Time units per cycle; per step, if the cycles are uneven."""
+        return self.model.dt * self.observations.steps
 
     def settings(self) -> dict[str, Any]:
         settings = super().settings()
@@ -214,16 +216,20 @@ def validate(data: dict[str, Any]) -> Config:
     try:
         return Config.model_validate(data)
     except ValidationError as failure:
-        fault = failure.errors()[0]
+        raise setting_error(failure) from None
+
+
+def setting_error(failure: ValidationError) -> SettingError:
+    fault = failure.errors()[0]
     key = tuple(part for part in fault["loc"] if part not in (ONE, MANY, BLOCK))
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, UnknownKey):
         from l96run.config.mistakes import advice_on
 
-        raise SettingError(dotted(key + cause.key), advice_on(cause, key, Config))
+        return SettingError(dotted(key + cause.key), advice_on(cause, key, Config))
     if isinstance(cause, SettingError):
-        raise SettingError(dotted(key + cause.key), cause.problem)
-    raise SettingError(dotted(key), _plain_words(fault["type"], fault["msg"], fault["input"], fault.get("ctx", {})))
+        return SettingError(dotted(key + cause.key), cause.problem)
+    return SettingError(dotted(key), _plain_words(fault["type"], fault["msg"], fault["input"], fault.get("ctx", {})))
 
 
 def _plain_words(kind: str, message: str, value: Any, context: dict[str, Any]) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 
 from l96run.config.yaml_reader import MAX_DEPTH, parse_yaml
 from l96run.config.yaml_writer import one_line
+from l96run.extension.registry import lookup
 from l96run.inputs.formats.table import Table
 from l96run.runtime.errors import InputError, Key, SettingError, dotted, excerpt
 from l96run.runtime.shell import command_line
@@ -21,9 +22,11 @@ Given = Table | bytes
 """What a Python caller gives in place of a file: an array, or the bytes of a result in memory."""
 CONFIG_LIMIT = 2**20
 _PATH_KEY = re.compile(
-    r"(^|\.)(file|error_covariance|noise_covariance|observations(\.types\.[^.]+)?\.matrix|nature\.start)(\.path)?$"
+    r"(^|\.)(file|error_covariance|noise_covariance|observations(\.types\.[^.]+)?\.matrix|nature\.start"
+    r"|initial\.covariance|model\.(?P<of_model>matrix|noise_rate|inputs(?=\.))((?<=inputs)\.[^.]+)?)(\.path)?$"
 )
 _ARRAY_KEY = re.compile(r"(^|\.)((observations|nature|initial|background)\.file|nature\.start)(\.path)?$")
+_SERIES_KEY = re.compile(r"(^|\.)model\.inputs\.[^.]+(\.path)?$")
 
 
 def is_path_key(key: Key) -> bool:
@@ -108,7 +111,7 @@ class Source:
                 return {name: resolve(item, (*key, name)) for name, item in value.items()}
             if isinstance(value, list):
                 return [resolve(item, (*key, index)) for index, item in enumerate(value)]
-            if isinstance(value, str) and is_path_key(key) and value not in self.tables:
+            if isinstance(value, str) and self._names_a_file(key) and value not in self.tables:
                 if not value or "\0" in value:
                     raise self.located(key, "is not a file name")
                 folder = self.origin_of(key).folder
@@ -118,6 +121,19 @@ class Source:
             return value
 
         return resolve(self.data, ())
+
+    def _names_a_file(self, key: Key) -> bool:
+        """A plug-in's model may have an option of its own under the name of one of our keys."""
+        match = _PATH_KEY.search(_without_indices(key))
+        if match is None or match["of_model"] is None:
+            return match is not None
+        nature = self.data.get("nature") if "nature.model." in match.string else None
+        blocks = [nature.get("model") if isinstance(nature, dict) else None, self.data.get("model")]
+        names = [block.get("name") if isinstance(block, dict) else block for block in blocks]
+        try:
+            return lookup("model", next(filter(None, names), "linear")).has_usual_key(match["of_model"])  # type: ignore[attr-defined]
+        except SettingError:  # Validation reports it.
+            return False
 
     def located(self, key: Key, problem: str) -> InputError:
         key = self._as_written(key)
@@ -245,4 +261,6 @@ def _stands_for_a_file(value: Any, key: Key) -> bool:
         is_data = not is_axis and len(value) > 0 and not isinstance(value[0], str)
     else:
         is_data = not isinstance(value, str) and (hasattr(value, "__array__") or hasattr(value, "data_vars"))
+        if is_data and _SERIES_KEY.search(_without_indices(key)):
+            return True
     return is_data and bool(_ARRAY_KEY.search(_without_indices(key)))

@@ -26,7 +26,8 @@ class Training(Protocol):
 
     model: Model
 
-    def forecast(self, states: Array, cycles: int) -> Array: ...
+    def forecast(self, states: Array, cycles: int, first: int) -> Array:
+        """From consecutive analyses, of which `first` came before these."""
 
     def free_run(self, cycles: int) -> Iterator[Array]:
         """Blocks of states of the forecast model's climate."""
@@ -63,7 +64,7 @@ class Diagonal(Background):
     )
 
     def build(self, training: Training) -> Covariance:
-        return _by_scale(self.variance, training.model)
+        return by_scale(self.variance, training.model)
 
 
 @register
@@ -196,11 +197,14 @@ class NMC(Background):
     def _differences(self, training: Training) -> Iterator[Array]:
         short, long = sorted(self.leads)
         gap, n = long - short, training.model.state_size
-        analyses = np.empty((0, n))
-        for block in training.analyses(self.cycles + gap, _by_scale(self.first_guess_variance, training.model)):
-            analyses = np.concatenate([analyses[-gap:], block])
+        analyses, seen = np.empty((0, n)), 0
+        for block in training.analyses(self.cycles + gap, by_scale(self.first_guess_variance, training.model)):
+            analyses, seen = np.concatenate([analyses[-gap:], block]), seen + len(block)
+            first = seen - len(analyses)
             if len(analyses) > gap:
-                yield training.forecast(analyses[:-gap], long) - training.forecast(analyses[gap:], short)
+                yield training.forecast(analyses[:-gap], long, first) - training.forecast(
+                    analyses[gap:], short, first + gap
+                )
 
 
 @register
@@ -215,7 +219,7 @@ class Stored(Background):
         return training.stored_b()
 
 
-def _by_scale(variance: float, model: Model) -> Covariance:
+def by_scale(variance: float, model: Model) -> Covariance:
     """B = variance diag(scale²)."""
     variances = variance * layout_of(model).scales ** 2
     return Independent(variances) if isinstance(variances, np.ndarray) else diagonal(variances, model.state_size)

@@ -51,9 +51,9 @@ class EstimatingAssimilator(Assimilator):
         return state | {"ensemble": self._parameters.appended(state["ensemble"], values)}
 
     def step(
-        self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
+        self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator, done: int = 0
     ) -> tuple[State, list[Estimates]]:
-        state, estimates = super().step(state, list(map(self._widened, window)), rng)
+        state, estimates = super().step(state, list(map(self._widened, window)), rng, done)
         parameters = self._parameters
         values = parameters.of(state["ensemble"])
         mean, spread = _mean_and_spread(values, state.get("weights"))

@@ -30,9 +30,9 @@ class Estimator:
     ) -> None:
         config, method = plan.config, plan.method
         self.plan, self.H = plan, plan.observing.H
-        self.problem = Problem(
-            model=config.model,
-            steps=config.observations.every,
+        self.problem = Problem.at(
+            config.model,
+            plan.when(),
             inflation=config.inflation,
             robust=config.robust,
             static_b=method.background.build(TrainingRuns(plan)) if isinstance(method, StaticMethod) else None,
@@ -102,7 +102,7 @@ class Estimator:
             for cycle, observations in enumerate(observations_by_cycle(self.H, y, variance, nature.get("position")), 1):
                 window.append(observations)
                 if cycle % stride == 0 or cycle == count:
-                    self.state, found = step(self.state, window, self.rng)
+                    self.state, found = step(self.state, window, self.rng, self.cycle + len(estimates))
                     estimates += found
                     window = []
         except (np.linalg.LinAlgError, FloatingPointError) as error:

@@ -15,6 +15,7 @@ from l96run.experiment.estimator import Estimator
 from l96run.experiment.run import image_of
 from l96run.experiment.smoothing import Computed, with_smoothed_in_place
 from l96run.methods.smoothers.base import Smoother
+from l96run.models.timeline import Timeline
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import Overflow
@@ -38,19 +39,22 @@ class History:
         """The bytes of a result file, and the arrays that its config names: the start and the observations."""
         blocks = [_joined(list(alike)) for _, alike in itertools.groupby(self._blocks, _shapes)]
         y = np.concatenate([block["observation"] for block in blocks])
-        observed = read_source({"observations": {"file": y}})
-        plan = self._plan_of(len(y), observed.data["observations"]["file"], has_overflowed)
+        when = estimator.problem.when
+        uneven = None if when is None or when.timeline.is_even else when.timeline
+        table = y if uneven is None else np.column_stack([uneven.at(np.arange(1, len(y) + 1)), y])
+        observed = read_source({"observations": {"file": table}})
+        plan = self._plan_of(len(y), observed.data["observations"]["file"], has_overflowed, uneven)
         return image_of(plan, _Recorded(estimator, blocks, has_overflowed)), plan.source.tables | observed.tables
 
-    def _plan_of(self, done: int, file: str, has_overflowed: bool) -> Plan:
+    def _plan_of(self, done: int, file: str, has_overflowed: bool, uneven: Timeline | None) -> Plan:
         """That of `assimilate` on these observations."""
         plan, cycles = self._plan, done + has_overflowed
         is_given = plan.source.data.get("burn_in") is not None and plan.burn_in < cycles
         burn_in = plan.burn_in if is_given else default_burn_in(cycles)
         settings: dict[str, Any] = {key: value for key, value in plan.header.config.items() if key != "nature"}
-        observations = without_keys(settings["observations"], SIMULATION_KEYS)
+        observations = without_keys(settings["observations"], SIMULATION_KEYS) | ({"every": "any"} if uneven else {})
         settings |= {"cycles": cycles, "burn_in": burn_in, "observations": observations | {"file": file}}
-        changed = replace(plan, cycles=cycles, burn_in=burn_in)
+        changed = replace(plan, cycles=cycles, burn_in=burn_in, uneven=uneven)
         changed.__dict__["header"] = replace(plan.header, config=settings)
         return changed
 

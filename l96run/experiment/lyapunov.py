@@ -1,5 +1,6 @@
 """The Lyapunov spectrum of the truth's model: evolve a basis with the tangent linear, and keep it orthonormal."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from l96run.config.source import Source
 from l96run.diagnostics.spectrum import doubling_time, kaplan_yorke_dimension, positive_count
 from l96run.experiment.nature import FreeModelRun
 from l96run.experiment.run import Progress
+from l96run.models.timed import When, timed
+from l96run.models.timeline import Timeline
 from l96run.planning.input_files import InputFiles
 from l96run.planning.limits import available_memory, readable_bytes
-from l96run.planning.noise import settle_noise
+from l96run.planning.model_files import settle_models
 from l96run.planning.own_code import try_out
 from l96run.planning.plan import steps_per_cycle
+from l96run.planning.times import cycles_with_inputs
 from l96run.runtime.errors import Overflow, SettingError
 from l96run.runtime.streams import stream
 from l96run.runtime.threads import computing
@@ -24,10 +28,13 @@ DEFAULT_CYCLES = 20_000
 def lyapunov_spectrum(source: Source, progress: Progress | None = None) -> dict[str, Any]:
     with source.locating():
         config = validate(source.with_absolute_paths())
-        settle_noise(config, InputFiles())
+        files = InputFiles()
+        files.given = source.tables
+        settle_models(config, files)
         try_out(config.model_copy(update={"method": None}))
         model, steps = config.truth_model, steps_per_cycle(config.truth_model, config)
-        n, cycles = model.state_size, config.cycles or DEFAULT_CYCLES
+        when = When(Timeline(config.interval), seed=config.seed, purpose="truth")
+        n, cycles = model.state_size, cycles_with_inputs(config, when.timeline, config.cycles, DEFAULT_CYCLES)
         burn_in = checked_burn_in(config.burn_in, cycles)
         if 64.0 * n * n > available_memory():
             raise SettingError(
@@ -36,12 +43,14 @@ def lyapunov_spectrum(source: Source, progress: Progress | None = None) -> dict[
 
     with computing():
         rng = stream(config.seed, "truth")
-        run = FreeModelRun(model, steps, rng, DEFAULT_SPINUP if config.nature.spinup is None else config.nature.spinup)
+        run = FreeModelRun(model, when, rng, DEFAULT_SPINUP if config.nature.spinup is None else config.nature.spinup)
         basis, growth = np.linalg.qr(rng.standard_normal((n, n)))[0], np.zeros(n)
+        by_step = replace(when, timeline=Timeline(model.dt))
         for cycle in range(cycles):
             x = run.state
-            for _ in range(steps):  # Every step, before the vectors fall into line with the fastest.
-                linearised = model.linearise(x[None], 1, 1)
+            for step in range(cycle * steps, (cycle + 1) * steps):
+                # At every step, before the vectors fall into line with the fastest.
+                linearised = (timed(model, by_step.later(step)) if model.asks_for else model).linearise(x[None], 1, 1)
                 x, stretched = linearised.states[0], linearised.tangent(basis.T[:, None])[:, 0].T
                 if not np.isfinite(x.sum() + stretched.sum()):
                     raise Overflow(f"the state stopped being finite by cycle {cycle + 1}; reduce model.dt")

@@ -19,7 +19,7 @@ def background_covariance(analysis: PastAnalysis) -> Array:
     _require_room("B", block["analysis"].shape[1] ** 2)
     H = at_cycle(before.H, block, -1).part(analysis.used[-1])
     members = block["background_ensemble"][-1] if "background_ensemble" in block else None
-    B = before.plan.method.background_covariance(before.problem, before.state, H, members)
+    B = before.plan.method.background_covariance(before.problem.later(before.cycle), before.state, H, members)
     if B is None:
         raise InputError(f"B: '{before.plan.method.name}' has none")
     return np.array(B)

@@ -7,7 +7,8 @@ import numpy as np
 
 from l96run.experiment.sensors import Sensors
 from l96run.models import Model
-from l96run.planning.plan import Plan, steps_per_cycle
+from l96run.models.timed import When, timed
+from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block, block_length
 from l96run.runtime.streams import SCORED, stream
 
@@ -20,23 +21,27 @@ class NatureSource(Protocol):
 
 
 class FreeModelRun:
-    """A model left to itself, with its noise."""
+    """A model left to itself, with its noise. Its spin-up ends at `when`."""
 
     def __init__(
-        self, model: Model, steps: int, rng: np.random.Generator, spinup: int, start: Array | None = None
+        self, model: Model, when: When, rng: np.random.Generator, spinup: int, start: Array | None = None
     ) -> None:
-        self._model, self._steps, self._rng = model, steps, rng
+        self._model, self._when, self._rng = model, when.later(-spinup), rng
+        self._steps = max(1, round(when.timeline.interval / model.dt))
         self.state = model.initial_state(rng) if start is None else start.copy()
         for _ in self.blocks(spinup):
             if not np.isfinite(self.state).all():
                 break
 
     def take(self, count: int) -> Array:
-        inputs = self.state[None]
-        if self._model.has_noise:
-            noise = self._model.noise(self._rng.standard_normal((count, self.state.size)))
+        inputs, model, when = self.state[None], self._model, self._when
+        if model.has_noise:
+            noise = model.noise(self._rng.standard_normal((count, self.state.size)))
+            if model.has_noise_rate:
+                noise *= np.sqrt(np.diff(when.timeline.at(when.cycle + np.arange(count + 1))) / model.dt)[:, None]
             inputs = np.concatenate([inputs, noise])
-        states = self._model.trajectory(inputs, count, self._steps)
+        states = timed(model, when).trajectory(inputs, count, self._steps)
+        self._when = when.later(count)
         self.state = states[-1]
         return states
 
@@ -53,7 +58,7 @@ class Simulated:
         config = plan.config
         self._size = config.model.state_size  # A two-scale truth keeps its fast variables to itself.
         rng, start = stream(config.seed, "truth", period), plan.true_start if period == SCORED else None
-        self._run = FreeModelRun(model, steps_per_cycle(model, config), rng, spinup, start)
+        self._run = FreeModelRun(model, plan.when("truth", period), rng, spinup, start)
         self.sensors = Sensors(plan, period)
         self.initial_truth: Array | None = self._run.state[: self._size]
 

@@ -51,7 +51,7 @@ class Recorder:
         self._writer = SeriesWriter(
             draft.file,
             coordinates,
-            plan.config.interval,
+            plan.timeline,
             plan.cycles,
             thinning,
             resumed_after,

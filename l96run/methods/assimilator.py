@@ -34,16 +34,18 @@ class Assimilator:
         return state | self.method.update_start(at_rest, state, observations, rng)
 
     def step(
-        self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
+        self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator, done: int = 0
     ) -> tuple[State, list[Estimates]]:
+        """The window follows the first `done` cycles of the run."""
+        problem = self.problem if self.problem.when is None else self.problem.later(done)
         if not self._learns:
-            return self.method.step(self.problem, state, window, rng)
+            return self.method.step(problem, state, window, rng)
         if "r_scale" in state:
             window = [
                 CycleObservations(observations.H, observations.y, state["r_scale"] * observations.variance)
                 for observations in window
             ]
-        changes, estimates = self.method.step(self.problem, state, window, rng)
+        changes, estimates = self.method.step(problem, state, window, rng)
         following = state | changes
         for observations, found in zip(window, estimates, strict=True):
             found["r"] = observations.variance

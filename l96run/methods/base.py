@@ -2,8 +2,8 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypedDict
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self, TypedDict
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from l96run.extension.options import option
 from l96run.extension.quantities import Quantity
 from l96run.extension.registry import Choice, Component
 from l96run.models import Model
+from l96run.models.timed import When, steps_in, timed
 from l96run.observations import CycleObservations, Observer
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
+from l96run.runtime.roots import scaled_root
 from l96run.stages.inflate import Inflation
 from l96run.stages.learn import Adaptive
 from l96run.stages.screen import Robust
@@ -57,7 +59,7 @@ class Estimates(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Problem:
-    """What stays the same through a run."""
+    """What a method works with. Only the time changes through a run, and with it `model` and `steps`."""
 
     model: Model
     steps: int = 1
@@ -79,6 +81,27 @@ class Problem:
         if len(set(self.error_laws)) > 1:
             raise SettingError("observations.types", "this method needs the same error_distribution for every type")
         return self.error_laws[0]
+
+    when: When | None = None
+    """The end of the cycle before the one that `forecast` runs. None if all cycles are alike."""
+
+    @classmethod
+    def at(cls, model: Model, when: When, **others: Any) -> Self:
+        """For a whole run. Use `later` for each of its cycles."""
+        return cls(model, max(1, steps_in(model, when)), when=when if when.matters_to(model) else None, **others)
+
+    def later(self, cycles: int) -> Self:
+        """The same for the cycle so many after this one, or before it."""
+        if self.when is None or not self.steps:
+            return self
+        when = self.when.later(cycles)
+        return replace(self, model=timed(self.model, when), steps=steps_in(self.model, when), when=when)
+
+    def elapsed(self, cycles: Array) -> Array:
+        """The model time that so many cycles take, from this one on."""
+        if self.when is None or not self.steps:
+            return cycles * self.steps * self.model.dt
+        return self.when.timeline.at(self.when.cycle + cycles) - self.when.t
 
     @functools.cached_property
     def adaptive(self) -> Adaptive | None:
@@ -105,17 +128,28 @@ class Start:
     variance: float | Array
     rng: np.random.Generator
     members: Array | None = None
+    full_covariance: Array | None = None
+    """If the errors are correlated. Its diagonal is `variance`."""
+
+    def errors(self, *shape: int) -> Array:
+        """Random draws [..., variable] of the mean's error."""
+        white = self.rng.standard_normal((*shape, self.mean.size))
+        return (
+            np.sqrt(self.variance) * white
+            if self.full_covariance is None
+            else white @ scaled_root(self.full_covariance)
+        )
 
     def ensemble(self, count: int) -> Array:
         if self.members is not None:
             return self.members
-        draws = np.sqrt(self.variance) * self.rng.standard_normal((count, self.mean.size))
+        draws = self.errors(count)
         return self.mean + (draws - draws.mean(axis=0))
 
     def covariance(self) -> Array:
         if self.members is not None:
             return np.atleast_2d(np.cov(self.members.T))
-        return self.variance * np.eye(self.mean.size)
+        return self.variance * np.eye(self.mean.size) if self.full_covariance is None else self.full_covariance
 
 
 @functools.cache
@@ -173,6 +207,11 @@ class Method(Component):
     def needs_centres(self) -> bool:
         """Whether it cannot take a row of a matrix H that has no centre for the taper."""
         return False
+
+    @property
+    def needs_a_fixed_model(self) -> bool:
+        """Whether it linearises or reruns the model, which must then draw no noise of its own."""
+        return self.linearises
 
     def gives_likelihood(self, model: Model) -> bool:
         """Whether `step` returns `joint_log_likelihood`, at least if the problem wants it."""

@@ -6,12 +6,23 @@ a wrong shape. A cycle has arrays that need none of that, and calls what is unde
 
 import functools
 import inspect
-from collections.abc import Callable
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from l96run.extension.derivatives import Function, on_rows
+from l96run.extension.derivatives import on_rows
+from l96run.models.moment import (
+    NAMES,
+    Inputs,
+    InputSeries,
+    Moment,
+    Signature,
+    current,
+    during,
+    stream_outside_runs,
+    trial_moment,
+)
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 from l96run.runtime.lazy import LazyModule
@@ -33,10 +44,21 @@ class Stepper(Protocol):
     def state_size(self) -> int: ...
 
     @property
+    def dt(self) -> float: ...
+
+    @property
     def unchecked(self) -> "Unchecked": ...
 
     @property
     def defining_name(self) -> str: ...
+
+    @property
+    def asks_for(self) -> frozenset[str]: ...
+
+    @property
+    def input_series(self) -> Mapping[str, InputSeries]: ...
+
+    def shortened(self, share: float) -> Self: ...
 
     def writes(self, function: str) -> bool: ...
 
@@ -75,16 +97,19 @@ def checked(name: str, function: Callable[..., Array]) -> Callable[..., Array]:
 
     @functools.wraps(function)
     def call(model: Stepper, *given: Any, **keywords: Any) -> Array:
-        arrays = inspect.signature(function).bind(model, *given, **keywords).args[1:] if keywords else given
-        is_by_super = getattr(type(model), name) is not call
-        if is_by_super or (model.writes(name) and (len(arrays) != len(names) or any(map(_is_foreign, arrays)))):
+        if getattr(type(model), name) is not call:  # It was called through super().
             return function(model, *given, **keywords)
+        context = {key: keywords.pop(key) for key in NAMES if key in keywords}
+        arrays = inspect.signature(function).bind_partial(model, *given, **keywords).args[1:] if keywords else given
+        if model.writes(name) and (len(arrays) != len(names) or any(map(_is_foreign, arrays))):
+            return function(model, *given, **keywords, **context)
         if len(arrays) != len(names):
             raise TypeError(f"{name}({', '.join(names)}) was given {len(arrays)} arguments")
         x, *others = (as_states(model, *pair) for pair in zip(arrays, names, strict=True))
-        if not others:
-            return model.unchecked.step(x) if x.ndim == 1 else on_rows(model.unchecked.step, x)
-        return _linear_map(model, name, x, others[0])
+        with during((current.get() or Moment())._replace(**context) if context else current.get()):
+            if not others:
+                return model.unchecked.step(x) if x.ndim == 1 else on_rows(model.unchecked.step, x)
+            return _linear_map(model, name, x, others[0])
 
     call.unchecked = function  # type: ignore[attr-defined]
     return call
@@ -134,17 +159,34 @@ class OwnFunction:
         self._model, self._name, self._function = model, name, as_written(model, name)
         self._source = source or name
         """The function that the user wrote, if that is one which this one calls."""
+        self._signature = signature_of(model, name)
+        self._shortened = functools.lru_cache(2)(lambda share: as_written(model.shortened(share), name))
+        self._reads_dt = name in ARGUMENTS and model.writes(name)
 
-    def __call__(self, *arrays: Array) -> Array:
-        last, state = arrays[-1], {"at": arrays[0]} if len(arrays) > 1 else {}
+    def __call__(self, *arrays: Array, elapsed: float = 0.0) -> Array:
+        """`elapsed` is the time since the start of the step."""
+        last, keywords = arrays[-1], {"at": arrays[0]} if len(arrays) > 1 else {}
         if last.ndim == 1:
-            found = self._of_one(last.copy(), **state).copy()
+            found = self._of_one(last.copy(), elapsed=elapsed, **keywords).copy()
         else:
-            found = on_rows(functools.partial(self._of_many, **state), last)
+            draws = {"rng": _moment().rng} if "rng" in self._model.asks_for else {}
+            found = on_rows(functools.partial(self._of_many, elapsed=elapsed, **keywords, **draws), last)
         return found if found.dtype.kind in "cO" else found.astype(float, copy=False)
 
-    def _of_one(self, last: Array, at: Array | None = None) -> Array:
-        result = self._function(last) if at is None else self._function(at.copy(), last)
+    def _in_time(self, arrays: tuple[Array, ...], elapsed: float, rng: Any) -> Any:
+        moment, function = _moment() if rng is None else _moment()._replace(rng=rng), self._function
+        if moment.share != 1 and self._reads_dt:
+            moment, function = moment._replace(share=1.0), self._shortened(moment.share)
+        values = {"t": moment.t + elapsed, "rng": moment.rng, "inputs": None}
+        if "inputs" in self._signature.names:
+            values["inputs"] = Inputs(self._model.input_series, moment, elapsed)
+        with during(moment):
+            return self._signature.call(function, arrays, values)
+
+    def _of_one(self, last: Array, at: Array | None = None, elapsed: float = 0.0, rng: Any = None) -> Array:
+        arrays = (last,) if at is None else (at.copy(), last)
+        is_timeless = rng is None and not self._signature.names and current.get() is None
+        result = self._function(*arrays) if is_timeless else self._in_time(arrays, elapsed, rng)
         found = result if type(result) is np.ndarray else stacked.gathered(result)
         if found.shape != last.shape:
             what = "nothing" if result is None else f"the shape {found.shape}"
@@ -155,8 +197,31 @@ class OwnFunction:
         return found
 
     @functools.cached_property
-    def _of_many(self) -> Function:
+    def _of_many(self) -> Callable[..., Array]:
         samples, source = self._model.sample_states(), getattr(self._model, self._source)
+        keywords: dict[str, Any] = {"rng": None} if "rng" in self._model.asks_for else {}
         if self._name in ("tangent", "adjoint"):
-            return many_states.ForMany(self._of_one, source, samples - samples.mean(axis=0), at=samples[0])
-        return many_states.ForMany(self._of_one, source, samples)
+            samples, keywords["at"] = samples - samples.mean(axis=0), samples[0]
+        with during(trial_moment()):
+            return many_states.ForMany(self._of_one, source, samples, **keywords)
+
+
+def signature_of(model: Stepper, name: str) -> Signature:
+    return _signature(type(model), name, model.name)
+
+
+@functools.lru_cache
+def _signature(kind: type, name: str, owner: str) -> Signature:
+    """It is worked out once, since a model is made anew for each member when its options are estimated."""
+    function = getattr(kind, name)
+    is_method = inspect.isfunction(inspect.getattr_static(kind, name))
+    return Signature(
+        functools.partial(function, None) if is_method else function,
+        len(ARGUMENTS.get(name, "x")),
+        f"{name} of '{owner}'",
+    )
+
+
+def _moment() -> Moment:
+    moment = current.get() or Moment()
+    return moment if moment.rng is not None else moment._replace(rng=stream_outside_runs())

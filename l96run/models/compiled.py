@@ -41,7 +41,7 @@ class CompiledFlow(Model):
         run = self.linearise(x[None], 1, 1)
         return np.array([run.adjoint(row) for row in dy.reshape(-1, 1, x.size)]).reshape(dy.shape)
 
-    def advance(self, x: Array, steps: int) -> Array:
+    def advance(self, x: Array, steps: int, t: float | None = None) -> Array:
         x = as_states(self, x)
         return self._compiled.integrate(x.reshape(-1, 1, x.shape[-1]), 1, checked_steps(steps)).reshape(x.shape)
 

@@ -6,7 +6,7 @@ each matrix, so a short cut that fails at some state is dropped there.
 """
 
 import logging
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,9 +77,13 @@ class Jacobian:
                 "leave the random part to model.noise_variance, or use an ensemble method"
             )
         self.is_exact = carries_complex_numbers(partial(on_rows, step), samples)
-        if self.is_exact:
-            return
-        self._rounding = rounding = rounding_error(step, samples)
+        if not self.is_exact:
+            self._rounding = rounding_error(step, samples)
+            self._say_how_rough()
+        self._stencil = self._found_stencil()
+
+    def _say_how_rough(self) -> None:
+        what, rounding = self._what, self._rounding
         if rounding == EPSILON:
             note_finite_differences(what)
             return
@@ -126,8 +130,7 @@ class Jacobian:
         length = max(1, _NUMBERS_AT_ONCE // states.shape[1])  # Small enough for the CPU's cache.
         return np.concatenate([self._step(states[first : first + length]) for first in range(0, len(states), length)])
 
-    @cached_property
-    def _stencil(self) -> _Stencil | None:
+    def _found_stencil(self) -> _Stencil | None:
         """From how far a change reaches at a few sites, at the grid's ends and in its middle."""
         x, shape = self._sample, self._shape
         tried = [np.r_[0:3, n // 2 : n // 2 + 3, n - 1] % n for n in shape]

@@ -21,7 +21,7 @@ def clock_caution(config: Config) -> str | None:
     key, own, other = "model", config.model, config.truth_model
     if is_built_in(type(own)):
         key, own, other = "nature.model", other, own
-    if is_built_in(type(own)) or type(own) is type(other) or not own.writes("step"):
+    if is_built_in(type(own)) or type(own) is type(other) or not own.writes("step") or own.asks_for | other.asks_for:
         return None
     with np.errstate(all="ignore"):
         found = _duration_of_a_step(own, other)

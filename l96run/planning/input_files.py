@@ -36,15 +36,16 @@ if TYPE_CHECKING:
     from l96run.inputs.layouts.states import OutsideTruth
 
 # Most runs read no file, and need not import the readers.
-_opening, _observations, _states, _numbers, _dates = (
+_opening, _observations, _states, _numbers, _dates, _series = (
     LazyModule(f"l96run.inputs.layouts.{name}")
-    for name in ("opening", "observations", "states", "numbers", "shared_dates")
+    for name in ("opening", "observations", "states", "numbers", "shared_dates", "series")
 )
 T = TypeVar("T")
 MatrixFile = str | Options | Mapping[str, Any]
 """A path, or a block that also names the array."""
 _LARGEST_LOADED = 2**25
 """In numbers."""
+_WIDEST = 10**9
 
 
 @dataclass(frozen=True)
@@ -57,23 +58,30 @@ class StoredNature:
     """Its truth and observations, for a worker."""
     width: int | None = None
     """How many of its variables the model has, if not all."""
+    picked: Array | None = None
+    """The row of each cycle, if the run has only some of its times."""
 
     @property
     def cycles(self) -> int:
-        return self.file.header.completed
+        return self.file.header.completed if self.picked is None else self.picked.size
 
     def rows(self, name: str, first: int, count: int) -> Array:
+        if self.picked is not None:
+            whole = replace(self, picked=None)
+            wanted = self.picked[first : first + count]
+            return whole.rows(name, int(wanted[0]), int(wanted[-1] - wanted[0]) + 1)[wanted - wanted[0]]
         rows = slice(first, first + count)
         values = self.file.read(name, rows) if self.loaded is None else self.loaded[name][rows]
         return np.ascontiguousarray(values[:, : self.width]) if name == "truth" else values
 
-    def noise_files(self) -> list[str]:
-        """Those with the Q of the models that made it."""
-        config = self.file.config
-        named = (
-            model.get("noise_covariance") for model in (config["model"], config.get("nature", {}).get("model", {}))
-        )
-        return [_data_file(file).path for file in named if isinstance(file, str | dict)]
+    def model_files(self) -> list[str]:
+        """Those that the models which made it have read."""
+        config, named = self.file.config, []
+        for model in config["model"], config.get("nature", {}).get("model", {}):
+            inputs = model.get("inputs")
+            named += [*model.values(), *(inputs.values() if isinstance(inputs, dict) else ())]
+        paths = [one.get("path") if isinstance(one, dict) else one for one in named]
+        return [path for path in self.file.header.inputs if path in paths]
 
     def for_workers(self, shares_disk: bool) -> "StoredNature":
         names = ("truth", "observation", *["position"] * self.file.moves)
@@ -108,7 +116,7 @@ class InputFiles:
         copy.digests, copy._said, copy._contents = dict(self.digests), self._said, dict(self._contents)
         for key, value in self._read.items():
             copy._read[key] = value.for_workers(shares_disk) if isinstance(value, StoredNature) else value
-            for path in value.noise_files() if isinstance(value, StoredNature) else ():
+            for path in value.model_files() if isinstance(value, StoredNature) else ():
                 with contextlib.suppress(InputError):  # Only a run that trains its B on that model will miss it.
                     copy._content(path)
         copy._is_sealed = True
@@ -167,7 +175,8 @@ class InputFiles:
     def frame(self, config: Config) -> Frame:
         """Into which the config's files must fit."""
         model, seen, true = config.model, config.observations.file, config.nature.file
-        frame = Frame(model.grid, model.dt, config.observations.every, model.days_per_time_unit)
+        options = config.observations
+        frame = Frame(model.grid, model.dt, options.steps, model.days_per_time_unit, is_uneven=options.is_uneven)
         if seen is None or true is None or (true.is_bare and self.is_ours(true.path)):
             return frame
 
@@ -196,6 +205,31 @@ class InputFiles:
 
     def true_start(self, file: DataFile, frame: Frame, width: int) -> Array:
         return self._interpreted("nature.start", file, frame, width, _states.read_one_state, width)
+
+    def series(
+        self, key: str, file: DataFile, config: Config, name: str, width: int | None
+    ) -> tuple[Array, Array | None]:
+        """The input `name` of a model. If it has dates, it shares time 0 with the observations or the truth."""
+        frame = self.frame(config)
+
+        def time_0() -> float | None:
+            if _dates.dated(replace(self._reading(file, frame, width or 1, False, keeps=True), remarks=[])) is None:
+                return None
+            others = [
+                one for one in (config.observations.file, config.nature.file) if one and not self.is_ours(one.path)
+            ]
+            readings = (self._reading(one, frame, config.model.size, True) for one in others)
+            return next((dated.time_0 for dated in map(_dates.dated, readings) if dated is not None), None)
+
+        if frame.time_0 is None:
+            files = [one and one.settings() for one in (file, config.observations.file, config.nature.file)]
+            frame = replace(frame, time_0=self.once(("time 0", json.dumps(files), frame), time_0))
+        return self._interpreted(key, file, frame, width or 1, _series.read_series, name, width)
+
+    def square(self, file: MatrixFile) -> Array:
+        """A square matrix of any size. Only once that is known can a column of row numbers be told from the rest."""
+        values = self.matrix(file, _WIDEST, Grid.ring(1))
+        return values if len(values) == values.shape[1] else self.matrix(file, len(values), is_square=True)
 
     def matrix(self, file: MatrixFile, width: int, grid: Grid | None = None, is_square: bool = False) -> Array:
         """With a `grid`, the array may have its axes in place of a flat one."""

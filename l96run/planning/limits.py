@@ -66,7 +66,7 @@ def memory_needed(config: Config, stations: int) -> float:
         is_localized = math.isfinite(config.method.taper.cutoff)  # Then each site has a copy of what is estimated.
         estimated = len(option_items(config.model.settings(), config.estimate or ()))
         estimated *= config.model.size if is_localized else 1
-        held = config.method.numbers_held(config.model, stations, config.observations.every)
+        held = config.method.numbers_held(config.model, stations, config.observations.steps)
         numbers += held * (1 + estimated / config.model.state_size)
         numbers += 3 * config.method.stride * numbers_per_cycle(config, stations)
     return 8 * numbers

@@ -18,7 +18,9 @@ from l96run.extension.derivatives import (
 )
 from l96run.extension.registry import is_built_in
 from l96run.models import Model
+from l96run.models.moment import during, trial_moment
 from l96run.observations.operators import SAMPLE_VALUES, Operator
+from l96run.planning.model_files import models_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError
 
@@ -28,7 +30,7 @@ _IDENTITY_TOLERANCE = 1e-9
 
 def try_out(config: Config) -> None:
     """The quick tests, for every run."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), during(trial_moment()):
         for key, model in _models(config):
             _try_model(key, model)
         for key, operator in _operators(config):
@@ -37,15 +39,14 @@ def try_out(config: Config) -> None:
 
 def check_derivatives(config: Config) -> list[str]:
     """Test each tangent, adjoint and slope. A line on each that is right, or SettingError for one that is wrong."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), during(trial_moment()):
         lines = [line for key, model in _models(config) for line in _check_model(key, model)]
         lines += [line for key, operator in _operators(config) for line in _check_slope(key, operator)]
     return list(dict.fromkeys(lines))
 
 
 def _models(config: Config) -> list[tuple[str, Model]]:
-    found = ("model", config.model), ("nature.model", config.nature.model)
-    return [(key, model) for key, model in found if model is not None and not is_built_in(type(model))]
+    return [(key, model) for key, model in models_of(config) if not is_built_in(type(model))]
 
 
 def _operators(config: Config) -> list[tuple[str, Operator]]:
@@ -74,7 +75,7 @@ def _try_model(key: str, model: Model) -> None:
     cure = "add the argument rng and draw from that, and add the argument t in place of counting calls"
     if model.writes(model.defining_name):
         _warn_unless_it_repeats(
-            lambda: model.unchecked.step(x.astype(float)), getattr(model, model.defining_name), cure
+            lambda: model.step(x.astype(float), rng=np.random.default_rng(0)), getattr(model, model.defining_name), cure
         )
 
 

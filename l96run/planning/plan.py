@@ -3,7 +3,7 @@
 import json
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,16 +20,20 @@ from l96run.extension.declared import Declared
 from l96run.extension.quantities import Quantity
 from l96run.methods import Method
 from l96run.models import Model, layout_of
+from l96run.models.timed import When
+from l96run.models.timeline import Timeline
 from l96run.planning.cautions import cautions
 from l96run.planning.input_files import InputFiles, StoredNature
-from l96run.planning.noise import settle_noise
+from l96run.planning.model_files import settle_models
 from l96run.planning.observing import Observing, observing
 from l96run.planning.own_code import try_out
 from l96run.planning.reuse import fitted_to, of_nature, same_stations, with_stored_observations
-from l96run.planning.start import settle_start
+from l96run.planning.start import settle_start, start_covariance
 from l96run.planning.stations import stations_of
+from l96run.planning.times import at_times, check_keeps_time, cycles_with_inputs, uneven_timeline
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import Key, SettingError, under
+from l96run.runtime.streams import SCORED
 from l96run.storage.destination import is_of_nature
 from l96run.storage.header import Header
 from l96run.storage.layout import is_reserved
@@ -56,6 +60,17 @@ class Plan:
     start_rows: Array | None
     stored_b: Covariance | None
     true_start: Array | None = None
+    start_covariance: Array | None = None
+    """A matrix, or its diagonal, if `initial` gives more than one number."""
+    uneven: Timeline | None = None
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.uneven or Timeline(self.config.interval)
+
+    def when(self, purpose: str = "method", period: int = SCORED) -> When:
+        """Time 0, with the random draws of the method or of the truth."""
+        return When(self.timeline, 0, self.config.seed, purpose, period)
 
     @property
     def method(self) -> Method:
@@ -136,12 +151,17 @@ def _plan(
             stored = files.nature(truth_file.path) if truth_file.is_bare and files.is_ours(truth_file.path) else None
     if stored is not None:
         config, reuses_observations = with_stored_observations(source, stored)
+    settle_models(config, files)
+    if stored is not None:
         stored = fitted_to(config, stored)
         stored_stations = same_stations(config, stored)
     if not keep_method:
         config = config.model_copy(update={"method": None, "sweep": None})
 
-    settle_noise(config, files)
+    if config.observations.is_uneven and config.simulates_truth:
+        raise SettingError(
+            "observations.every", "'any' takes the times from observations.file or nature.file; name one, or give steps"
+        )
     stations = stations_of(config, files, stored_stations, moves)
     try_out(config)
     for index, update in enumerate(config.robust):
@@ -158,18 +178,26 @@ def _plan(
             true_start = files.true_start(config.nature.start, files.frame(config), config.truth_model.state_size)
     if config.simulates_truth:
         steps_per_cycle(config.truth_model, config)
-    truth = stored or outside
-    cycles, burn_in = _settle_length(config, truth, table)
+    uneven = None
+    if config.observations.is_uneven:
+        uneven = uneven_timeline(config, _listed_times(table, stored or outside), files)
+        if stored is not None and table is not None:
+            stored = at_times(stored, uneven.at(np.arange(1, table.last_cycle + 1)), config.model.dt)
+    truth, timeline = stored or outside, uneven or Timeline(config.interval)
+    cycles, burn_in = _settle_length(config, truth, table, timeline)
     if table is not None and cycles > table.last_cycle:
         beyond = f"observations.file ends {cycles - table.last_cycle} cycles earlier, so those are a free forecast"
         files.say(logging.WARNING, f"cycles: {beyond}, and count in the averages; remove 'cycles' to end with the file")
-    start_rows = stored_b = None
+    start_rows = stored_b = covariance = None
     if config.method is not None:
         _check_added(config.method)
         check_thinning(config.output.datasets, config.output.every, cycles, config.method.added_quantities)
         start_rows = settle_start(
             config, files, config.simulates_truth or bool(truth and truth.initial_truth is not None)
         )
+        covariance = start_covariance(config, files)
+        if When(timeline).matters_to(config.model):
+            check_keeps_time(config, config.method)
         for text in cautions(config, source.data, observed.H):
             files.say(logging.WARNING, text)
     if isinstance(background := getattr(config.method, "background", None), Stored):
@@ -177,8 +205,17 @@ def _plan(
             stored_b = files.static_b(background.file, config.model.state_size, config.model.grid)
     return Plan(
         source, config, cycles, burn_in, observed, files, stored, outside, reuses_observations, table, start_rows,
-        stored_b, true_start,
+        stored_b, true_start, covariance, uneven,
     )  # fmt: skip
+
+
+def _listed_times(table: "ObservationTable | None", truth: "StoredNature | OutsideTruth | None") -> Array:
+    """Of uneven cycles: those of the observations, or else of the truth."""
+    if table is None and isinstance(truth, StoredNature):
+        return truth.file.timeline.at(np.arange(1, truth.cycles + 1))
+    times = getattr(table or truth, "times", None)
+    assert times is not None
+    return times
 
 
 def _check_added(method: Method) -> None:
@@ -210,10 +247,13 @@ def _outside_truth(
     assert file is not None
     with under("nature.file"):
         rows = None if table is None else table.undated_rows or table.last_cycle
-        truth = files.truth(file, files.frame(config), config.model.state_size, rows)
+        frame = files.frame(config)
+        if table is not None and table.times is not None:
+            frame = replace(frame, times=tuple(table.times.tolist()))
+        truth = files.truth(file, frame, config.model.state_size, rows)
     steps = steps_per_cycle(model, config)
     warnings = [misalignment(truth, table, observed.true_H)] if table and not hasattr(table, "position") else []
-    if model.state_size == config.model.state_size:
+    if model.state_size == config.model.state_size and not frame.is_uneven:
         key = "misfit", json.dumps([file.settings(), model.settings(), rows, steps])
         warnings.append(files.once(key, lambda: model_misfit(truth, model, steps)))
     for text in filter(None, warnings):
@@ -246,12 +286,15 @@ def steps_per_cycle(truth: Model, config: Config) -> int:
 
 
 def _settle_length(
-    config: Config, truth: "StoredNature | OutsideTruth | None", table: "ObservationTable | None"
+    config: Config, truth: "StoredNature | OutsideTruth | None", table: "ObservationTable | None", timeline: Timeline
 ) -> tuple[int, int]:
     usual = DEFAULT_CYCLES if truth is None else truth.cycles
     if isinstance(truth, StoredNature):
         usual = max(1, min(usual, DEFAULT_CYCLES))
-    cycles = config.cycles or (table.last_cycle if table else usual)
+    cycles = cycles_with_inputs(config, timeline, config.cycles or (table.last_cycle if table else None), usual)
+    if timeline.times is not None and cycles >= len(timeline.times):
+        problem = f"is {cycles:,}, but the file gives only {len(timeline.times) - 1:,} times; remove this key"
+        raise SettingError("cycles", problem)
     if truth is not None and cycles > truth.cycles:
         assert config.nature.file is not None
         advice = (

@@ -32,9 +32,15 @@ def with_stored_observations(source: Source, stored: StoredNature) -> tuple[Conf
     is_simulated = "file" not in ours and "file" not in theirs
     merged = _laid_over(theirs if is_simulated else {"every": theirs["every"]}, ours)
     config = validate(data | {"observations": merged})
-    every = _interval(stored) / config.model.dt
+    is_uneven = config.observations.is_uneven or stored.file.header.has_uneven_cycles
+    every = stored.file.timeline.interval / config.model.dt
     follows = "every" not in ours or stored.file.shapes["site"][0] > config.model.state_size
-    if follows and math.isclose(every, round(every), rel_tol=1e-9) and round(every) != theirs["every"]:
+    if (
+        follows
+        and not is_uneven
+        and math.isclose(every, round(every), rel_tol=1e-9)
+        and round(every) != theirs["every"]
+    ):
         theirs = theirs | {"every": round(every)}  # The same cycles, in this model's steps.
         config = validate(data | {"observations": merged | {"every": ours.get("every", round(every))}})
     final = of_nature(config.settings())["observations"]
@@ -59,10 +65,6 @@ def _laid_over(theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
     if ours.keys() & {"network", "matrix"}:
         theirs = without_keys(theirs, ("network", "matrix"))
     return theirs | ours
-
-
-def _interval(stored: StoredNature) -> float:
-    return stored.file.config["model"]["dt"] * stored.file.config["observations"]["every"]
 
 
 def fitted_to(config: Config, stored: StoredNature) -> StoredNature:
@@ -97,6 +99,10 @@ def _check_fields(config: Config, stored: StoredNature) -> None:
 
 def _check_interval(config: Config, stored: StoredNature) -> None:
     theirs, path = stored.file.config, stored.file.path
+    if config.observations.is_uneven:
+        return
+    if stored.file.header.has_uneven_cycles:
+        raise SettingError("observations.every", f"{path} has uneven cycles; remove this key, or set it to any")
     dt, every = theirs["model"]["dt"], theirs["observations"]["every"]
     if not math.isclose(dt * every, config.interval, rel_tol=1e-9):
         raise SettingError(

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from l96run.config.schema import Config
+from l96run.models import layout_of
 from l96run.planning.input_files import InputFiles
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError, under
@@ -24,7 +25,7 @@ def settle_start(config: Config, files: InputFiles, has_initial_truth: bool) -> 
             raise SettingError("initial.climate.cycles", f"is too few to draw {members} members from; raise it")
         return None
     if initial.file is None:
-        if has_initial_truth:  # Otherwise the climate's variance is used.
+        if has_initial_truth and initial.covariance is None:  # Otherwise the climate's variance is used.
             initial.fill("variance", 1.0)
         return None
     has_spread = bool(method.carries_covariance or method.ensemble_size)
@@ -33,10 +34,32 @@ def settle_start(config: Config, files: InputFiles, has_initial_truth: bool) -> 
         if len(rows) > 1:
             rows = _members(rows, config, initial.file.path, has_spread, files)
     if len(rows) == 1 and has_spread:
-        initial.fill("variance", 1.0)
-    elif initial.variance is not None:
-        raise SettingError("initial.variance", "would be ignored, since initial.file gives the whole start; remove it")
+        initial.fill("variance", 1.0 if initial.covariance is None else None)
+    elif initial.variance is not None or initial.covariance is not None:
+        key = "variance" if initial.covariance is None else "covariance"
+        raise SettingError(f"initial.{key}", "would be ignored, since initial.file gives the whole start; remove it")
     return rows
+
+
+def start_covariance(config: Config, files: InputFiles) -> Array | None:
+    """initial.covariance as a matrix, or a list of variances with one for each variable. They are not scaled."""
+    initial, model = config.initial, config.model
+    if initial.covariance is not None:
+        with under("initial.covariance"):
+            return files.covariance(initial.covariance, model.state_size, "variable", model.grid)
+    if not isinstance(initial.variance, tuple):
+        return None
+    variances, layout = np.array(initial.variance), layout_of(model)
+    if variances.size == model.state_size:
+        return variances
+    if variances.size == len(layout) > 1:
+        return np.repeat(variances, [one.size for one in layout])
+    fields = f", or for each of the {len(layout)} fields" * (len(layout) > 1)
+    raise SettingError(
+        "initial.variance",
+        f"has {variances.size} values; give one number, or one for each of the {model.state_size} variables{fields}. "
+        "To try several values, list them under 'sweep'",
+    )
 
 
 def _members(rows: Array, config: Config, path: str, has_spread: bool, files: InputFiles) -> Array:
@@ -89,5 +112,5 @@ def _is_trajectory(rows: Array, config: Config) -> bool:
         steps = mean_square(np.diff(rows, axis=0))
         if len(rows) >= 10 and len(rows) * varies.sum() >= 60 and steps < 0.8:
             return True
-        carried = config.model.advance(rows[:-1][:5], config.observations.every)
+        carried = config.model.advance(rows[:-1][:5], config.observations.steps)
         return mean_square(carried - rows[1:6]) < 1e-3 * steps

@@ -21,7 +21,7 @@ _LONGEST_SCAN = 40
 
 def model_misfit(truth: OutsideTruth, model: Model, steps: int) -> str | None:
     states = truth.states if truth.initial_truth is None else np.vstack([truth.initial_truth, truth.states[:1000]])
-    if len(states) < 2:
+    if len(states) < 2 or model.asks_for:  # The pairs below are advanced together, and so at one time.
         return None
     pairs = min(len(states) - 1, max(3, _NUMBERS_LOOKED_AT // states.shape[1]))
     rows = np.linspace(0, len(states) - 2, pairs).astype(int)
@@ -31,6 +31,7 @@ def model_misfit(truth: OutsideTruth, model: Model, steps: int) -> str | None:
         if model.has_noise
         else 0
     )
+    noise *= math.sqrt(steps) if model.has_noise_rate else 1
     allowed = _TOLERANCE * float(after.std()) + 1.5 * noise
     with np.errstate(all="ignore"):
         misfit = _misfit(model, steps, before, after)
@@ -67,8 +68,7 @@ def _is_systematic(model: Model, steps: int, before: Array, after: Array) -> boo
 
 
 def _varied(model: Model, **changes: Any) -> Model:
-    kept = {key: value for key, value in model.settings().items() if key not in ("name", "noise_covariance")}
-    return type(model).model_validate(kept | changes)
+    return model.with_options(changes)
 
 
 def _cures(model: Model, steps: int, before: Array, after: Array, allowed: float) -> Iterator[str]:

@@ -197,7 +197,11 @@ def _obs_seq(stored: StoredFile, names: list[str]) -> bytes:
         corners, weights = stored.grid.interpolation(sites)
         true = (weights * _from_time_0(stored, "truth", from_0)[row, corners]).sum(axis=0)
         copies["truth"] = np.nan_to_num(true, nan=obs_seq.MISSING)
-    seconds = obs_seq.SECONDS_A_STEP * np.rint(_from_time_0(stored, "time", from_0) / model["dt"])[row]
+    seconds = (obs_seq.SECONDS_A_STEP * _from_time_0(stored, "time", from_0) / model["dt"])[row]
+    if not np.allclose(seconds, seconds := np.rint(seconds), rtol=1e-12, atol=1e-3):
+        raise InputError(
+            f"{stored.path}: its uneven times are not whole seconds, as DART's are; export it as .csv or .nc"
+        )
     return "".join(obs_seq.obs_seq_text(seconds, sites, model["size"], copies, variance[row, station])).encode()
 
 

@@ -14,11 +14,13 @@ from l96run.extension.quantities import ESTIMATED
 from l96run.methods.base import Problem
 from l96run.methods.ensemble.base import forecast_members
 from l96run.models import Model
+from l96run.models.timed import When
 from l96run.observations import Observer
 from l96run.planning.input_files import InputFiles
-from l96run.planning.noise import settle_noise
+from l96run.planning.model_files import settle_models
 from l96run.review.diagnosis import scored_from
 from l96run.review.outside import require_ours
+from l96run.review.repetition import require_same_inputs
 from l96run.runtime.arrays import Array, ratio
 from l96run.runtime.errors import InputError, SettingError, named
 from l96run.runtime.streams import FORECAST, stream
@@ -49,7 +51,8 @@ def forecast_errors(
             f"lower {named('lead')} or {named('burn_in')}"
         )
     rows = rows[np.linspace(0, rows.size - 1, min(starts, rows.size)).round().astype(int)]
-    size, steps = config.model.size, config.observations.every
+    size, timeline = config.model.size, stored.timeline
+    when = When(timeline, seed=stored.config["seed"], period=FORECAST)
     rng, has_members = stream(stored.config["seed"], "method", FORECAST), "analysis_ensemble" in stored
     options = stored.config["observations"]
     bias, withheld = np.array(options.get("assumed", {}).get("bias", 0.0)), options.get("withhold", [])
@@ -61,18 +64,18 @@ def forecast_errors(
                 y = file["observation"][row : row + lead + 1] - bias
                 truth = file["truth"][row : row + lead + 1, :size] if "truth" in stored else np.nan
                 places = {"position": file["position"][row : row + lead + 1]} if stored.moves else {}
-                problem = Problem(model_at(config.model, unknown, {name: file[name][row] for name in estimated}), steps)
+                model = model_at(config.model, unknown, {name: file[name][row] for name in estimated})
             y[withheld_values(withheld, stored.cycle_numbers[row : row + lead + 1], y.shape[1])] = np.nan
-            means, spread = _forecast(problem, members, lead, rng)
+            means, spread = _forecast(Problem.at(model, when.later(int(row) + 1)), members, lead, rng)
             rmse = np.sqrt(((means[:, :size] - truth) ** 2).mean(axis=1))
             squares = np.where(np.isnan(y), 0, (y - over_cycles(H, places)(means)) ** 2)
             sums += rmse, spread, squares.sum(axis=1), (~np.isnan(y)).sum(axis=1)
-    interval = config.interval
+    times = [np.mean(timeline.at(rows + 1 + k) - timeline.at(rows + 1)) for k in range(lead + 1)]
     return {
         "file": stored.file_name,
         "starts": int(rows.size),
         "lead": list(range(lead + 1)),
-        "time": [round(k * interval, 12) for k in range(lead + 1)],
+        "time": [float(f"{time:.12g}") for time in times],
         "rmse": finite_or_none(sums[0] / rows.size),
         "spread": finite_or_none(sums[1] / rows.size),
         "rms_omf": finite_or_none(np.sqrt(ratio(sums[2], sums[3]))),
@@ -92,12 +95,19 @@ def _config_and_observer(stored: StoredFile) -> tuple[Config, Observer]:
     key = "observations.assumed.operator" if assumed else "observations.operator"
     plugins.require_loaded(own, ["model", key], stored.path)
     observations = {"every": theirs["every"]} | ({"assumed": assumed} if assumed else {"operator": theirs["operator"]})
+    settings = {"model": stored.config["model"], "observations": observations}
+    if "inputs" in settings["model"]:  # Their dates count from the time 0 of these files.
+        settings["nature"] = {"file": stored.config.get("nature", {}).get("file")}
+        observations["file"] = theirs.get("file")
     try:
-        config = validate({"model": stored.config["model"], "observations": observations})
+        config = validate(settings)
     except SettingError as error:
         raise InputError(f"{stored.path}: {error}; install the plug-in that made it") from None
     plugins.require_same(own, config, stored.path)
-    settle_noise(config, InputFiles())
+    files = InputFiles()
+    files.given = stored.given
+    settle_models(config, files)
+    require_same_inputs(stored, files.digests)
     model, operator = config.model, config.observations.assumed.operator or config.observations.operator
     matrix = stored.read("observation_matrix", ()) if "observation_matrix" in stored else None
     positions = (
@@ -109,7 +119,7 @@ def _config_and_observer(stored: StoredFile) -> tuple[Config, Observer]:
 def _forecast(problem: Problem, members: Array, lead: int, rng: np.random.Generator) -> tuple[Array, Array]:
     means, spread = np.empty((lead + 1, members.shape[1])), np.full(lead + 1, np.nan)
     for k in range(lead + 1):
-        members = forecast_members(problem, members, rng) if k else members
+        members = forecast_members(problem.later(k - 1), members, rng) if k else members
         means[k] = members.mean(axis=0)
         if len(members) > 1:
             spread[k] = np.sqrt(members[:, : problem.model.size].var(axis=0, ddof=1).mean())

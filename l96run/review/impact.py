@@ -11,12 +11,14 @@ import numpy as np
 from l96run.config.withheld import whole_stations
 from l96run.diagnostics.segments import batch_count, batch_half_width
 from l96run.experiment.past_analysis import PastAnalysis
+from l96run.models import Model, timed
 from l96run.planning.plan import Plan
 from l96run.review.diagnosis import scored_from
 from l96run.review.forecast import finite_or_none, model_at
 from l96run.review.repetition import Progress, plan_by_station, repeat_as_stored, spread_ends
 from l96run.runtime.arrays import Array, Block, ratio
 from l96run.runtime.errors import InputError, named
+from l96run.runtime.streams import FORECAST
 from l96run.runtime.threads import computing
 from l96run.stages.screen import REJECTED, WITHHELD
 from l96run.storage.header import BLEW_UP
@@ -65,7 +67,7 @@ def impact_of(
             if analysis is not None:
                 last = {name: values[-1] for name, values in block.items()}
                 model = model_at(plan.config.model, plan.config.estimate or (), last)
-                states = model.advance(_states(analysis), lead * plan.config.observations.every)
+                states = _forecasts(plan, model, offset + len(block["analysis"]), _states(analysis), lead)
                 forecasts[offset + len(block["analysis"]) - 1 + lead] = states
             for row in [row for row in forecasts if row < offset + len(block["analysis"])]:
                 at = {name: values[row - offset] for name, values in block.items()}
@@ -90,6 +92,12 @@ def impact_of(
         "actual": actual,
         "distrusted": H.positions[distrusted].tolist(),
     }
+
+
+def _forecasts(plan: Plan, model: Model, start: int, states: Array, lead: int) -> Array:
+    """A model that draws its own noise draws the same for each state, so that it drops out of their differences."""
+    parts = states[:, None] if "rng" in model.asks_for else [states]
+    return np.concatenate([timed.forecasts(model, plan.when(period=FORECAST), start, part, lead) for part in parts])
 
 
 def _states(analysis: PastAnalysis) -> Array:

@@ -55,12 +55,16 @@ def plan_of(stored: StoredFile, purpose: str) -> Plan:
     except InputError as error:
         raise InputError(f"{stored.path}: {purpose} runs its experiment again, which fails: {error}") from None
     plugins.require_same(stored.header.plugins, plan.config, stored.path)
-    files = {path: digest for path, digest in plan.header.inputs.items() if path not in stored.given}
-    if changed := [path for path, digest in files.items() if stored.header.inputs.get(path) != digest]:
-        raise InputError(f"{stored.path}: its input {changed[0]} has changed since; run the experiment again")
+    require_same_inputs(stored, plan.header.inputs)
     if not plan.method.uses_observations:
         raise InputError(f"{stored.path}: is a free run, so no observation has any effect; choose another method")
     return plan
+
+
+def require_same_inputs(stored: StoredFile, digests: dict[str, str]) -> None:
+    for path, digest in digests.items():
+        if path not in stored.given and stored.header.inputs.get(path) != digest:
+            raise InputError(f"{stored.path}: its input {path} has changed since; run the experiment again")
 
 
 def spread_ends(plan: Plan, first: int, stop: int, count: int) -> Array:

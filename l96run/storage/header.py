@@ -57,9 +57,14 @@ class Header:
     """If the config has `observations.types`."""
 
     @property
+    def has_uneven_cycles(self) -> bool:
+        observations = self.config.get("observations")
+        return isinstance(observations, dict) and observations.get("every") == "any"
+
+    @property
     def format_version(self) -> int:
         """The lowest that holds the file."""
-        if self.layout is not None or self.types is not None:
+        if self.layout is not None or self.types is not None or self.has_uneven_cycles:
             return 4
         return 3 if self.grid or self.moves else 1 if self.thinning.is_whole else 2
 

@@ -16,6 +16,7 @@ from l96run.extension.declared import Declared
 from l96run.extension.quantities import Quantity
 from l96run.geometry import Grid
 from l96run.geometry.fields import IMPLIED_NAMES, StateLayout
+from l96run.models.timeline import Timeline
 from l96run.observations.types import StationTypes
 from l96run.runtime.arrays import Array, Block, block_length
 from l96run.runtime.errors import InputError
@@ -107,6 +108,15 @@ class StoredFile:
         """The fields of a result or a nature run."""
         names = _IMPLIED_FIELDS.get(self.config["model"]["name"], IMPLIED_NAMES)
         return self.header.layout or StateLayout.implied(self.grid.size, self.shapes["site"][0], names)
+
+    @functools.cached_property
+    def timeline(self) -> Timeline:
+        """Of a result or a nature run. Where `output.every` left out uneven cycles, their times are interpolated."""
+        dt = self.config["model"]["dt"]
+        if not (self.header.has_uneven_cycles and self.rows):
+            return Timeline(dt * (1 if self.header.has_uneven_cycles else self.config["observations"]["every"]))
+        cycles, times = np.append(0, self.cycle_numbers), np.append(0, self["time"])
+        return Timeline.through(np.interp(np.arange(1, cycles[-1] + 1), cycles, times), dt)
 
     @functools.cached_property
     def declared(self) -> Declared:

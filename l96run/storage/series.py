@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from l96run.extension.quantities import Quantity
+from l96run.models.timeline import Timeline
 from l96run.runtime.arrays import Array, Block
 from l96run.storage.layout import (
     ALWAYS_STORED,
@@ -69,7 +70,7 @@ class SeriesWriter:
         self,
         file: h5py.File,
         coordinates: dict[str, Array],
-        interval: float,
+        timeline: Timeline,
         cycles: int,
         thinning: Thinning,
         keep_cycles: int = 0,
@@ -77,7 +78,7 @@ class SeriesWriter:
         added: tuple[Quantity, ...] = (),
     ) -> None:
         """`keep_cycles` of what the file already holds stay. `cycles` only sizes the chunks."""
-        self._file, self._coordinates, self._interval, self._thinning = file, coordinates, interval, thinning
+        self._file, self._coordinates, self._timeline, self._thinning = file, coordinates, timeline, thinning
         self._numbers_stations, self._added = numbers_stations, added
         self._planned_rows = cycles // thinning.every
         self._left_out = set(json.loads(file.attrs.get("left_out", "[]")))
@@ -127,7 +128,7 @@ class SeriesWriter:
 
     def append(self, block: Block) -> None:
         count, every = len(block["observation"]), self._thinning.every
-        block = block | {"time": self._interval * np.arange(self.cycles + 1, self.cycles + count + 1)}
+        block = block | {"time": self._timeline.at(np.arange(self.cycles + 1, self.cycles + count + 1))}
         for name, values in block.items():
             if name not in self._series and name not in self._left_out:
                 self._add_series(name, values.shape[1:])

@@ -87,8 +87,13 @@ def cycles_by_order(reading: Reading, count: int, first: float = 1) -> Array:
 def cycles_by_time(reading: Reading, columns: list[Times], needed: Array) -> Array:
     """NaN for a row between cycles, which is an error if it is `needed`. Two columns must agree."""
     table, cycles = reading.table, np.full(needed.size, np.nan)
+    if reading.frame.is_uneven:
+        columns = [times for times in columns if times.role != "cycle"] or columns
     for times in columns:
-        found = _cycles(reading, times, needed, is_alone=times is columns[-1])
+        if reading.frame.is_uneven and times.role != "cycle" and np.isfinite(times.values).any():
+            found = _uneven_cycles(reading, times)
+        else:
+            found = _cycles(reading, times, needed, is_alone=times is columns[-1])
         if len(columns) > 1 and (differs := np.abs(found - cycles) > 0).any():
             problem = f"does not match its cycle, at {reading.frame.interval:g} a cycle; remove one column"
             raise table.fault(f"time {times.values[differs.argmax()]:.12g} {problem}", int(differs.argmax()))
@@ -96,6 +101,48 @@ def cycles_by_time(reading: Reading, columns: list[Times], needed: Array) -> Arr
     if (undated := needed & np.isnan(cycles)).any():
         raise table.fault("gives no cycle or time; fill it in on every row", int(undated.argmax()))
     return cycles
+
+
+def model_times(reading: Reading, times: Times, first_cycle: int = 1) -> Array:
+    """Dates, which do not count from the start of the run, begin at the time of `first_cycle` unless a key says so."""
+    known, frame = np.unique(times.values[np.isfinite(times.values)]), reading.frame
+    is_plain = not (times.role or times.units or times.clock.epoch is not None)
+    step, meaning = step_of(reading, replace(times, role="time") if is_plain else times, known)
+    origin = origin_of(reading, times, known, step, first_cycle) or 0.0
+    column = "the first column" if is_unnamed(times.name) else f"'{times.name}'"
+    reading.understood.append(f"{column} runs from {known[0]:g} to {known[-1]:g} in {meaning}")
+    return (times.values - origin) * (frame.interval / step)
+
+
+def _uneven_cycles(reading: Reading, times: Times) -> Array:
+    """Each time after 0 is a cycle, unless the frame lists them. Then a time that is none of those gives NaN."""
+    table, frame, found = reading.table, reading.frame, model_times(reading, times)
+    if frame.times is not None:
+        return cycles_at(found, np.append(0.0, frame.times), frame.dt)
+    if (outside := (found < 0) | (found > LAST_CYCLE * frame.dt)).any():
+        advice = "a run starts at 0, and 'first_cycle: 0' under 'file' puts the earliest time there"
+        raise table.fault(
+            f"time {times.values[outside.argmax()]:.12g} is out of range; {advice}", int(outside.argmax())
+        )
+    distinct = np.unique(np.append(0.0, found[np.isfinite(found)]))
+    distinct = distinct[np.append(True, np.diff(distinct) > 1e-9 * frame.dt + 1e-14 * distinct[1:])]
+    if distinct.size > 2 and distinct[1] > max(_LATE_START * frame.dt, distinct[-1] - distinct[1]):
+        reading.warn(
+            f"its earliest time is {distinct[1] / frame.dt:,.0f} steps after the start, and nothing is observed before "
+            "that; 'first_cycle: 1' under 'file' puts it one step after the start"
+        )
+    reading.times = distinct[1:]
+    return np.where(np.isnan(found), np.nan, np.searchsorted(distinct, found, side="right") - 1)
+
+
+def cycles_at(found: Array, times: Array, dt: float) -> Array:
+    """For each time, its place among the sorted `times`, or NaN. Single precision may have moved either."""
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, found)
+    distance = np.abs(found - times[nearest])
+    least = np.full(times.size, np.inf)
+    np.fmin.at(least, nearest, distance)
+    is_near = distance <= 1e-6 * dt + np.minimum(2e-7 * np.abs(found), _COARSE * dt)
+    return np.where(is_near & (distance == least[nearest]), nearest, np.nan)
 
 
 def _cycles(reading: Reading, times: Times, needed: Array, is_alone: bool) -> Array:
@@ -147,14 +194,14 @@ def _cycles(reading: Reading, times: Times, needed: Array, is_alone: bool) -> Ar
     return np.where(between, np.nan, nearest)[index]
 
 
-def origin_of(reading: Reading, times: Times, known: Array, step: float) -> float | None:
+def origin_of(reading: Reading, times: Times, known: Array, step: float, usual: int = 1) -> float | None:
     """The file's time at cycle 0, unless its times simply count from there."""
     clock, first = times.clock, reading.options.first_cycle
     if first is None and clock.epoch is not None and reading.frame.time_0 is not None:
         return (reading.frame.time_0 - clock.epoch) / clock.hours
     is_remote = clock.epoch is not None and not 0 <= known[0] / step <= max(_LATE_START, known.size)
     if first is None and (times.units == DATE or is_remote):  # A date such as 1970 is not the start of the run.
-        first = 1
+        first = usual
     return None if first is None else float(known[0] - first * step)
 
 
@@ -275,4 +322,4 @@ def _advice(reading: Reading, elapsed: Array, step: float, times: Times) -> str:
             f"the file's are {spacing:.6g} apart, so set model.dt: {steps * frame.dt:.6g} and observations.every: 1, "
             f"or, if they are in other units, 'time_step: {spacing:.6g}' under 'file'"
         )
-    return "correct it, model.dt or observations.every"
+    return "correct it, model.dt or observations.every; 'every: any' makes each time a cycle"

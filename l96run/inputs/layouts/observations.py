@@ -1,6 +1,6 @@
 """The user's own observations, from either layout."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,8 @@ class ObservationTable:
     """How many cycles its rows span, if they have no times."""
     sites_by_type: tuple[Array, ...] | None = field(default=None, kw_only=True)
     """Of a long table beside `observations.types`: the sites of each type's stations."""
+    times: Array | None = field(default=None, kw_only=True)
+    """Of uneven cycles, from cycle 1."""
 
     def entries_of(self, stations: slice) -> Array:
         """Which entries are of these stations."""
@@ -93,8 +95,18 @@ def read_observations(
         positions, len(entries.stations), not roles, entries.last_cycle, entries.cycle, entries.station, value,
         variance, undated, sites_by_type=entries.sites_by_type,
     )  # fmt: skip
+    if reading.frame.is_uneven:
+        table = replace(table, times=settled_times(reading)[: table.last_cycle])
     _describe(reading, table)
     return table
+
+
+def settled_times(reading: Reading) -> Array:
+    if reading.times is None:
+        raise reading.table.fault(
+            "has no times, which 'observations.every: any' needs; give it a column 'time', or give 'every' in steps"
+        )
+    return reading.times
 
 
 def observations_in(reading: Reading, matrix: Matrix) -> Entries:
@@ -172,9 +184,8 @@ def _describe(reading: Reading, table: ObservationTable) -> None:
     observed = table.cycle[np.append(True, np.diff(table.cycle) > 0)]
     scored, interval = np.count_nonzero(table.cycle), reading.frame.interval
     missing = 1 - scored / (table.last_cycle * table.count)
-    reading.understood.append(
-        f"{table.last_cycle:,} cycles, at model times {interval:g} to {interval * table.last_cycle:g}"
-    )
+    first, last = (interval, interval * table.last_cycle) if table.times is None else table.times[[0, -1]]
+    reading.understood.append(f"{table.last_cycle:,} cycles, at model times {first:g} to {last:g}")
     if not table.is_matrix and table.count > 10 * table.most_in_a_cycle:
         reading.understood.append(f"{table.count:,} places, with up to {table.most_in_a_cycle:,} observed in a cycle")
     else:
@@ -182,7 +193,7 @@ def _describe(reading: Reading, table: ObservationTable) -> None:
     if not observed[0]:
         reading.note(f"its {table.cycle.size - scored} observations at time 0 update the start, and are not scored")
     gap = int(np.gcd.reduce(np.diff(observed)))
-    if gap > 1 and observed.size > 2 and reading.options.time_step is None:
+    if gap > 1 and observed.size > 2 and reading.options.time_step is None and table.times is None:
         reading.warn(
             f"it has observations only in one cycle of {gap}. If that is a cycle, set observations.every: "
             f"{gap * reading.frame.every}; if its times are in other units, give 'time_step' under 'file'"

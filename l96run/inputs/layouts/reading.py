@@ -24,6 +24,10 @@ class Frame:
     days_per_time_unit: float | None
     time_0: float | None = None
     """Its date, in hours since 1970 began, where two files with dates must agree on it."""
+    is_uneven: bool = False
+    """Whether each time in a file is a cycle. `every` is then 1."""
+    times: tuple[float, ...] | None = None
+    """Of such cycles, from cycle 1, if another file has settled them."""
 
     @property
     def interval(self) -> float:
@@ -39,6 +43,8 @@ class Reading:
     """Each with its level of logging."""
     understood: list[str] = field(default_factory=list)
     """The parts of the line that `check` prints."""
+    times: Array | None = None
+    """The model times of uneven cycles, from cycle 1, once this file has settled them."""
 
     def warn(self, text: str, row: int | None = None) -> None:
         self.remarks.append((logging.WARNING, str(self.table.fault(text, row))))

@@ -10,7 +10,7 @@ from l96run.inputs.layouts.long_layout import long_roles, read_long
 from l96run.inputs.layouts.matrix import Matrix, Wanted
 from l96run.inputs.layouts.matrix_layout import read_matrix
 from l96run.inputs.layouts.names import TRUE
-from l96run.inputs.layouts.observations import refuse_repeats
+from l96run.inputs.layouts.observations import refuse_repeats, settled_times
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
 
@@ -23,6 +23,8 @@ class OutsideTruth:
     initial_truth: Array | None
     states: Array
     """From cycle 1."""
+    times: Array | None = None
+    """Of uneven cycles, if this file settles them."""
 
     @property
     def cycles(self) -> int:
@@ -62,7 +64,11 @@ def read_truth(reading: Reading, width: int, observed_rows: int | None) -> Outsi
         at_time_0, order = states[order[0]], order[1:]
     if len(states) == 1 and not order.size:
         raise table.fault(f"holds only the state at time 0; {_AS_A_START}")
-    if not order.size or (gaps := cycles[order] != np.arange(1, order.size + 1)).any():
+    gaps = cycles[order] != np.arange(1, order.size + 1)
+    if reading.frame.times is not None and (gaps.any() or not order.size):
+        time = reading.frame.times[gaps.argmax() if order.size else 0]
+        raise table.fault(f"has no state for time {time:.12g}, and a truth needs one at each time of the observations")
+    if not order.size or gaps.any():
         raise table.fault(
             f"has no state for cycle {gaps.argmax() + 1 if order.size else 1}, and a truth needs one for every cycle; "
             f"cycles are {reading.frame.interval:g} apart, so check observations.every, 'time_step' and 'first_cycle'"
@@ -70,7 +76,8 @@ def read_truth(reading: Reading, width: int, observed_rows: int | None) -> Outsi
     if order.size == 1 and at_time_0 is None:
         reading.warn(f"holds one state, which makes one cycle; {_AS_A_START}")
     reading.understood.append(f"{width} variables at cycles {int(at_time_0 is None)} to {order.size:,}")
-    return OutsideTruth(at_time_0, np.ascontiguousarray(states[order]))
+    times = settled_times(reading) if reading.frame.is_uneven and reading.frame.times is None else None
+    return OutsideTruth(at_time_0, np.ascontiguousarray(states[order]), times)
 
 
 def _cycles(reading: Reading, matrix: Matrix, observed_rows: int | None) -> Array:

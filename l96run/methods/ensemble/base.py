@@ -60,8 +60,8 @@ class EnsembleFilter(Method):
 
     def forecast(self, problem: Problem, members: Array, cycles: int, rng: np.random.Generator) -> list[Ensemble]:
         forecasts = []
-        for _ in range(cycles):
-            members = forecast_members(problem, members, rng)
+        for k in range(cycles):
+            members = forecast_members(problem.later(k) if k else problem, members, rng)
             forecasts.append(Ensemble.of(members))
         return forecasts
 

@@ -78,7 +78,7 @@ class IEnKS(SquareRootFilter, Smoother):
         super().check(config)
         if config.model.has_noise:
             raise SettingError(
-                "model.noise_variance" if config.model.noise_variance else "model.noise_covariance",
+                f"model.{config.model.noise_key}",
                 "'ienks' takes the model to be perfect within a window. Use enks or 4dvar, or move the noise to "
                 "nature.model and cover it with additive inflation",
             )
@@ -98,6 +98,10 @@ class IEnKS(SquareRootFilter, Smoother):
     @property
     def needs_centres(self) -> bool:
         return self.is_local
+
+    @property
+    def needs_a_fixed_model(self) -> bool:
+        return True
 
     @property
     def stride(self) -> int:
@@ -129,6 +133,7 @@ class IEnKS(SquareRootFilter, Smoother):
     def step(
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
+        problem = problem.later(-int(state["lag"]))  # The ensemble sits at the start of the window.
         first, priors = self._background(problem, state, window, rng)
         new = slice(len(first) - len(window), None)
         x, X = _split(first)
@@ -160,8 +165,8 @@ class IEnKS(SquareRootFilter, Smoother):
         # The next window ends `stride` later, and reaches back as far as `window` allows.
         advance = max(0, len(first) - 1 + self.stride - self.window)
         members = means[0] + anomalies[0]
-        for _ in range(advance):
-            members = problem.forecast(members)
+        for k in range(advance):
+            members = problem.later(k).forecast(members)
         lag = np.array(len(first) - 1.0 - advance)
         return {"ensemble": members, "lag": lag, "smoothed": smoothed[len(window) :]}, estimates
 
@@ -203,7 +208,7 @@ class IEnKS(SquareRootFilter, Smoother):
         limits = self.max_iterations, self.tolerance or 1e-3, self.certainty
         if self.is_local:
             run = functools.partial(_run, problem, cycles=len(first) - 1)
-            shifts = np.outer(range(len(first))[-len(newest) :], self._drift_per_cycle(problem))
+            shifts = np.outer(problem.elapsed(np.arange(len(first))[-len(newest) :]), self._velocity(problem.model))
             neighbours = local_iterations.downstream([one.H for one in newest], self.taper, shifts)
             local = local_iterations.LocalWindow(start, run, misfit, *neighbours)
             if self.mda:
@@ -213,11 +218,9 @@ class IEnKS(SquareRootFilter, Smoother):
             return in_equal_parts(first, forecast, misfit, self.max_iterations)
         return gauss_newton(first, forecast, misfit, *limits)
 
-    def _drift_per_cycle(self, problem: Problem) -> Array:
-        """On each axis."""
-        model = problem.model
-        velocity = model.group_velocity * np.eye(model.grid.ndim)[0] if self.drift is None else np.ravel(self.drift)
-        return velocity * problem.steps * model.dt
+    def _velocity(self, model: Model) -> Array:
+        """Of the taper, on each axis."""
+        return model.group_velocity * np.eye(model.grid.ndim)[0] if self.drift is None else np.ravel(self.drift)
 
 
 def _run(problem: Problem, members: Array, cycles: int) -> Array:
@@ -225,7 +228,7 @@ def _run(problem: Problem, members: Array, cycles: int) -> Array:
     run = np.empty((cycles + 1, *members.shape))
     run[0] = members
     for k in range(cycles):
-        run[k + 1] = problem.forecast(run[k])
+        run[k + 1] = problem.later(k).forecast(run[k])
     return run
 
 

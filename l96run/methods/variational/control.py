@@ -15,7 +15,11 @@ class Control:
     Neither B nor Q is ever inverted.
     """
 
-    def __init__(self, B: Covariance, Q: Covariance | None = None, cycles: int = 0) -> None:
+    def __init__(
+        self, B: Covariance, Q: Covariance | None = None, cycles: int = 0, factors: tuple[float, ...] | None = None
+    ) -> None:
+        """`factors` multiply Q in each cycle, where it grows with the cycle's length."""
+        self._roots = 1.0 if factors is None else np.sqrt([1.0, *factors])[:, None]
         self.B, self.Q = B, Q
         self.shape = (1 if Q is None else 1 + cycles, B.size)
 
@@ -28,14 +32,14 @@ class Control:
         """From the control to the change of the model's inputs."""
         if self.Q is None:
             return self.B.root(v)
-        inputs = self.Q.root(v)
+        inputs = self._roots * self.Q.root(v)
         inputs[..., 0, :] = self.B.root(v[..., 0, :])
         return inputs
 
     def root_adjoint(self, gradient: Array) -> Array:
         if self.Q is None:
             return self.B.root_adjoint(gradient)
-        v = self.Q.root_adjoint(gradient)
+        v = self._roots * self.Q.root_adjoint(gradient)
         v[..., 0, :] = self.B.root_adjoint(gradient[..., 0, :])
         return v
 

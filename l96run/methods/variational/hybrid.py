@@ -103,8 +103,8 @@ class Hybrid(LETKF, StaticMethod):
     def forecast(self, problem: Problem, members: Array, cycles: int, rng: np.random.Generator) -> list[Ensemble]:
         """The background blends 3D-Var's, the forecast of the mean, with a filter's, the mean of the forecasts."""
         w, central, blended = self.ensemble_weight, members.mean(axis=0), []
-        for ensemble in super().forecast(problem, members, cycles, rng):
-            central = problem.forecast(central)
+        for k, ensemble in enumerate(super().forecast(problem, members, cycles, rng)):
+            central = problem.later(k).forecast(central)
             blended.append(Ensemble((1 - w) * central + w * ensemble.mean, ensemble.anomalies))
         return blended
 

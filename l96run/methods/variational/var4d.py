@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
-from l96run.covariances.backgrounds import Background
+from l96run.covariances.backgrounds import Background, by_scale
 from l96run.covariances.static import Covariance, Dense, diagonal
 from l96run.extension.options import MANY, ONE, Count, NonNegative, Whole, option, usual_spelling
 from l96run.extension.registry import Choice, register
@@ -83,10 +83,11 @@ class Var4D(StaticMethod):
 
     def check(self, config: Any) -> None:
         if self.model_error_variance != "model" and config.has_unused_noise:
-            key = "noise_variance" if config.model.noise_variance else "noise_covariance"
-            raise SettingError(f"model.{key}", "'4dvar' would ignore this; set method.model_error_variance: model")
+            raise SettingError(
+                f"model.{config.model.noise_key}", "'4dvar' would ignore this; set method.model_error_variance: model"
+            )
         if self.model_error_variance == "model" and not config.model.has_noise:
-            advice = "set model.noise_variance or model.noise_covariance, or give a number"
+            advice = "set model.noise_variance, noise_covariance or noise_rate, or give a number"
             raise SettingError("method.model_error_variance", f"is 'model', but the model has no noise; {advice}")
 
     @property
@@ -95,6 +96,10 @@ class Var4D(StaticMethod):
 
     @property
     def is_windowed(self) -> bool:
+        return True
+
+    @property
+    def needs_a_fixed_model(self) -> bool:
         return True
 
     @property
@@ -117,12 +122,23 @@ class Var4D(StaticMethod):
         per_cycle = (12.0 * steps * model.substeps + 4 * vectors + 30) * n + 2 * vectors * stations
         return super().numbers_held(model, stations, steps) + self.span * per_cycle
 
-    def control(self, model: Model, B: Covariance, cycles: int) -> Control:
+    def control(self, model: Model, B: Covariance, cycles: int, factors: tuple[float, ...] | None = None) -> Control:
+        """`factors` multiply the model's Q in each cycle."""
         q = self.model_error_variance
-        if q == "model" and model.noise_covariance is not None:
-            return Control(B, Dense(model.Q), cycles)
-        variance = model.noise_variance if q == "model" else q
-        return Control(B, diagonal(variance, B.size) if variance else None, cycles)
+        if q != "model":
+            return Control(B, diagonal(q, B.size) if q else None, cycles)
+        model, variance = getattr(model, "untimed", model), model.scalar_noise
+        return Control(B, Dense(model.Q) if variance is None else by_scale(variance, model), cycles, factors)
+
+    def _control_of(self, problem: Problem, B: Covariance, cycles: int, network: Observer) -> Control:
+        model, factors = problem.model, None
+        if self.model_error_variance == "model" and model.has_noise_rate:
+            assert problem.when is not None
+            if not problem.when.timeline.is_even:
+                return self.control(model, B, cycles, tuple(np.diff(problem.elapsed(np.arange(cycles + 1))) / model.dt))
+            factors = (float(problem.steps),) * cycles
+        key = "control", B, self.model_error_variance, cycles, factors
+        return network.lasting_memo(key, lambda: self.control(model, B, cycles, factors))
 
     def start(self, problem: Problem, start: Start) -> State:
         """`mean` is the background of the control, and `lag` the cycles after it that are already analysed."""
@@ -142,14 +158,15 @@ class Var4D(StaticMethod):
     def step(
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
-        B, model, network, lag = problem.static_b, problem.model, window[0].H.network, int(state["lag"])
+        B, network, lag = problem.static_b, window[0].H.network, int(state["lag"])
+        newest, problem = problem, problem.later(-lag)  # The control sits at the start of the window.
+        model = problem.model
         assert B is not None
         cycles = lag + len(window)
         past = [unpacked(rows, network) for rows in state.get("past_reports", ())]
         earlier = [used.original.H for used in past] or [network] * lag
         H = over_window(earlier + [observations.H for observations in window])
-        key = "control", B, self.model_error_variance, cycles
-        control = network.lasting_memo(key, lambda: self.control(model, B, cycles))
+        control = self._control_of(problem, B, cycles, network)
         inputs = np.zeros(control.shape)
         inputs[0] = state["mean"]
         run = model.linearise(inputs, cycles, problem.steps)
@@ -164,7 +181,7 @@ class Var4D(StaticMethod):
         # The background of the new cycles is what was known before their observations.
         xb, known = run.states[lag:], prior
         if past:
-            xb, cost = model.trajectory(state["later_ends"][-1:], len(window), problem.steps), cost_of(past, 0)
+            xb, cost = newest.model.trajectory(state["later_ends"][-1:], len(window), newest.steps), cost_of(past, 0)
             known = posterior(cost, cost.at_background(run), probes or 3 + len(inputs), prior).variances
 
         estimates: list[Estimates] = []

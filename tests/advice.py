@@ -1,9 +1,7 @@
 """Follow a verdict's suggestions; and list all that it can make for a config, whichever fault it finds."""
 
-import contextlib
 import json
 import shlex
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -11,12 +9,18 @@ from support import write
 
 import l96run
 from l96run.api.arguments import configured
-from l96run.diagnostics.measures import Bracket
-from l96run.diagnostics.segments import Estimate
-from l96run.diagnostics.suspects import Suspect
-from l96run.diagnostics.verdict import Case
 from l96run.planning.plan import plan_assimilation
 from l96run.review.command import rerun_command
+from l96run.verdict import spread
+from l96run.verdict.checks.base import Departure
+from l96run.verdict.checks.correlated_errors import correlation_remedy
+from l96run.verdict.checks.faulty_station import FaultyStation
+from l96run.verdict.checks.heavy_tails import HeavyTails
+from l96run.verdict.checks.lost_track import LostTrack
+from l96run.verdict.checks.method_signs import Overscreened, Unconverged
+from l96run.verdict.checks.r_in_time import RInTime, wrong_r
+from l96run.verdict.findings import Remedy
+from l96run.verdict.rule import verdict_on
 
 SIZE, CYCLES = 16, 48
 OPTIONS = [
@@ -42,30 +46,6 @@ OPTIONS = [
     {"method.window": 8, "method.shift": 8},
     {"method.background": {"name": "climatology", "cycles": 100}},
     {"model.size": 6},
-]
-_SURE = 1e-3
-_SOUND = {
-    "variance": Estimate(1, _SURE),
-    "mean": Estimate(0, _SURE),
-    "shortfall": Estimate(0, _SURE),
-    "persistent": Estimate(0, _SURE),
-    "response": Estimate(0, _SURE),
-    "r_factor": Bracket(1, 1, _SURE),
-    "r_correlation": Bracket(np.nan, np.nan, np.nan),
-    "response_variance": 0.0,
-    "error_memory": 0.0,
-    "noisy": {},
-    "suspects": [],
-}
-_SIGNS = [
-    {"variance": Estimate(2, _SURE), "shortfall": Estimate(2, _SURE), "persistent": Estimate(1, _SURE)},
-    {"variance": Estimate(0.5, _SURE), "shortfall": Estimate(-0.45, _SURE), "gain": 0.6},
-    {"r_factor": Bracket(3, 3, _SURE)},
-]
-_SIGNS_AT_STATIONS = [
-    {"r_correlation": Bracket(0.6, 0.6, _SURE)},
-    {"noisy": {1: 9.0}},
-    {"suspects": [Suspect(1, "is stuck", is_stuck=True)]},
 ]
 
 
@@ -103,23 +83,18 @@ def check_suggestions(method, options):
 
 
 def _suggestions(result):
-    with mock.patch("l96run.review.diagnosis.Case", wraps=Case) as made:
+    """Each test is made to find its fault, on either side, whatever the innovations say."""
+    with mock.patch("l96run.review.judging.verdict_on", wraps=verdict_on) as judged:
         l96run.diagnose(result)
-    case = Case(*made.call_args.args)
-    sound = replace(case.found, **_SOUND, outliers=case.found.outliers._replace(are_real=False))
-    signs = [*_SIGNS, {"outliers": sound.outliers._replace(are_real=True)}, *_SIGNS_AT_STATIONS * (not result.moves)]
-    for sign, onset, start, overflowed in [
-        *((sign, None, None, None) for sign in signs),
-        (signs[0], 9, None, None),
-        (signs[2], 9, None, None),
-        (signs[0], 1, (9.0, 1.0), None),
-        (signs[0], 1, (9.0, 9.0), None),
-        ({}, None, None, "estimate"),
-    ]:
-        with contextlib.ExitStack() as patches, np.errstate(all="ignore"):
-            for name, value in (("innovations_diverged_from", onset), ("start_error", start)):
-                patches.enter_context(mock.patch(f"l96run.diagnostics.verdict.{name}", return_value=value))
-            setup = replace(case.setup, overflowed=overflowed)
-            findings = replace(case, found=replace(sound, **sign), setup=setup).verdict()
-        yield {key: value for finding in findings for key, value in finding.suggested.items()}
-        yield from (settings for finding in findings for settings in finding.untested)
+    (evidence,) = judged.call_args.args
+    with np.errstate(all="ignore"):
+        remedies = [spread.more_spread(evidence, has_diverged) for has_diverged in (False, True)]
+        remedies += [spread.less_spread(evidence), spread.after_runaway_spread(evidence)]
+        remedies += [LostTrack(evidence)._closer_start(9.0, assumed) for assumed in (1.0, 9.0)]
+        remedies += [HeavyTails(evidence)._remedy(), wrong_r(RInTime(evidence), 3.0).remedy]
+        remedies += [kind(evidence).finding(Departure(0.6, 0, 0), []).remedy for kind in (Overscreened, Unconverged)]
+        if not result.moves:
+            remedies += [correlation_remedy(evidence.setup, 0.6), FaultyStation(evidence)._withholding([1])]
+            remedies += [Remedy(sure=evidence.setup.errors.rescaled_at({1: 9.0}))]
+    for remedy in remedies:
+        yield from (remedy.sure, *remedy.to_try)

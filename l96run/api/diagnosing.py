@@ -32,7 +32,7 @@ def diagnose(
     Dataset. With `join` it is a list of those, as one table. `verify` runs the experiment again to test the advice.
     """
     from l96run.inputs.layouts.innovations.choices import Choices
-    from l96run.review.outside import open_any
+    from l96run.review.outside import open_any, require_ours
     from l96run.review.systems import diagnose_any
 
     if burn_in is not None and not (hasattr(burn_in, "__index__") and burn_in >= 0):
@@ -45,7 +45,7 @@ def diagnose(
         result = result if hasattr(result, "dtype") else list(result)
         if isinstance(result, list) and not join:
             raise InputError("diagnose takes one result; for the files of one series, add join=True")
-    stored = open_any(result, Choices.of(by, join, columns, keep, day_first), burn_in)
+    stored = open_any(result, Choices.of(by, join, columns, keep, day_first))
     diagnosis = diagnose_any(stored, burn_in)
     if not verify:
         return diagnosis
@@ -53,4 +53,4 @@ def diagnose(
 
     load_plugins(plugins)
     with reporting(progress, "trials") as report:
-        return verified(stored, diagnosis, jobs=jobs, scheduler=scheduler, progress=report)
+        return verified(require_ours(stored, "verify=True"), diagnosis, jobs=jobs, scheduler=scheduler, progress=report)

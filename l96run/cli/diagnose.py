@@ -54,7 +54,7 @@ def command(
     """Skill, innovation statistics and a verdict."""
     from l96run.batch.ranking import ranked_rows
     from l96run.inputs.layouts.innovations.choices import Choices
-    from l96run.review.outside import open_any, sources_of
+    from l96run.review.outside import OtherSystem, open_any, require_ours, sources_of
     from l96run.review.systems import DiagnosisByType, diagnose_any
     from l96run.storage.diagnosis_file import save_diagnosis
     from l96run.storage.sweep_file import StoredSweep
@@ -69,8 +69,9 @@ def command(
     diagnoses, others, sweeps = [], [], []
 
     def read(source: Path | list[Path]) -> list[dict[str, Any]]:
-        stored = open_any(source, choices, burn_in)
-        if stored.kind == "sweep" and burn_in is None and output is None and not verify:
+        stored = open_any(source, choices)
+        is_plain = burn_in is None and output is None and not verify
+        if not isinstance(stored, OtherSystem) and stored.kind == "sweep" and is_plain:
             sweeps.append(StoredSweep(stored))
             return ranked_rows(sweeps[-1], rank_by) if as_json or as_csv else []
         diagnosis = diagnose_any(stored, burn_in)
@@ -78,7 +79,7 @@ def command(
         for note in diagnosis.notes:
             logging.getLogger("l96run").info(f"{label}: {note}")
         if verify:
-            diagnosis = _verified(stored, diagnosis, jobs, scheduler, plugins, quiet)
+            diagnosis = _verified(require_ours(stored, "--verify"), diagnosis, jobs, scheduler, plugins, quiet)
         if output is not None:
             save_diagnosis(output, stored.header, diagnosis["burn_in"], diagnosis.arrays, force)
         if isinstance(diagnosis, DiagnosisByType) and not (diagnosis.is_one_series and len(sources) > 1):

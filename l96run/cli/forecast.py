@@ -29,10 +29,10 @@ def command(
     """Forecast error and spread against lead time."""
     from l96run.extension.plugins import load
     from l96run.review.forecast import forecast_errors
-    from l96run.review.outside import open_any
+    from l96run.review.outside import open_any, require_ours
 
     load(plugins)
-    errors = forecast_errors(open_any(result), lead, starts, burn_in)
+    errors = forecast_errors(require_ours(open_any(result), "a forecast"), lead, starts, burn_in)
     rows = [{key: errors[key][index] for key in _COLUMNS} for index in errors["lead"]]
     if as_json or as_csv:
         print_records([errors] if as_json else rows, as_json)

@@ -28,11 +28,11 @@ def command(
     """Each station's effect on the forecast error."""
     from l96run.extension.plugins import load
     from l96run.review.impact import impact_of
-    from l96run.review.outside import open_any
+    from l96run.review.outside import open_any, require_ours
 
     load(plugins)
     with progress_bar("cycles", quiet) as progress:
-        found = impact_of(open_any(result), lead, starts, burn_in, not no_truth, progress)
+        found = impact_of(require_ours(open_any(result), "impact"), lead, starts, burn_in, not no_truth, progress)
     rows = [dict(zip(_COLUMNS, row, strict=True)) for row in zip(*(found[key] for key in _COLUMNS), strict=True)]
     if as_json or as_csv:
         print_records([found] if as_json else rows, as_json)

@@ -29,6 +29,17 @@ _BRIEF = {
     "r_assumed": "R assumed",
     "diverged": "diverged",
 }
+_OF_TYPES = {
+    "omb_mean": "mean OMB",
+    "omb_rms": "rms OMB",
+    "total_spread_background": "expected",
+    "oma_rms": "rms OMA",
+    "r_estimated": "R found",
+    "r_assumed": "R assumed",
+    "omb_autocorrelation": "lag 1",
+}
+_DISPARATE = 4.0
+"""Of mean R times mean 1/R: that of two equal sets of stations whose R differ by a factor of 14."""
 WIDTH = 80
 
 
@@ -74,6 +85,10 @@ def print_summary(
         views = (_value(summary, f"{name}_{view}") for view in ("estimated", "assumed", "actual"))
         rows.append([label, f"<{product}>", *views])
     print_table(["variance", "from", "estimated", "assumed", "actual"], rows, text_columns=2)
+    if (summary.get("r_disparity") or 0) > _DISPARATE:
+        print_wrapped(
+            "The stations' R differ widely, so the largest rule these plain means. Chi-square weighs all alike."
+        )
     print()
     rows = [
         [label, _value(summary, key)]
@@ -94,9 +109,30 @@ def _print_fields(fields: Mapping[str, Mapping[str, Any]], layout: "StateLayout 
     print_table(header, rows, text_columns=2)
 
 
+def print_types(entries: Mapping[str, Mapping[str, Any]], title: str, count: str) -> None:
+    """Columns that no type has are left out."""
+    keys = [key for key in _OF_TYPES if any(entry[key] is not None for entry in entries.values())]
+    rows = [
+        [
+            name,
+            entry["verdict"],
+            f"{entry['count']:,}",
+            *(
+                with_margin(entry[key], entry["omb_mean_margin"]) if key == "omb_mean" else number(entry[key])
+                for key in keys
+            ),
+        ]
+        for name, entry in entries.items()
+    ]
+    print_table([title, "verdict", count, *(_OF_TYPES[key] for key in keys)], rows, text_columns=2)
+
+
 def print_diagnoses(diagnoses: Sequence["Diagnosis"]) -> None:
     if len(diagnoses) == 1:
         print_summary(diagnoses[0], diagnoses[0].added_quantities, diagnoses[0].layout)
+        if len(diagnoses[0].get("types", ())) > 1:
+            print()
+            print_types(diagnoses[0]["types"], "type", "used")
         _print_verification(diagnoses[0])
         print("\nVerdict")
         _print_verdict(diagnoses[0], None)

@@ -1,12 +1,11 @@
 """The flags for another system's output, and its table of types."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from l96run.cli.summaries import print_diagnoses
-from l96run.cli.text import counted, number, print_table, print_wrapped, with_margin
+from l96run.cli.summaries import print_diagnoses, print_types
+from l96run.cli.text import counted, print_wrapped
 from l96run.runtime.errors import printable
 
 if TYPE_CHECKING:
@@ -31,15 +30,6 @@ DayFirst = Annotated[
     bool | None,
     typer.Option("--day-first/--month-first", show_default=False, help="How to read a table's dates like 01/02/2024."),
 ]
-_COLUMNS = {
-    "omb_mean": "mean OMB",
-    "omb_rms": "rms OMB",
-    "total_spread_background": "expected",
-    "oma_rms": "rms OMA",
-    "r_estimated": "R found",
-    "r_assumed": "R assumed",
-    "omb_autocorrelation": "lag 1",
-}
 
 
 def print_by_type(diagnosis: "DiagnosisByType") -> None:
@@ -50,7 +40,7 @@ def print_by_type(diagnosis: "DiagnosisByType") -> None:
         print(printable(f"{diagnosis.label}: {system}{counted(diagnosis['cycles'], 'cycle')}, {used}"), end="\n\n")
         for key, title, count in (("types", "type", "used"), ("evaluated", "evaluated only", "count")):
             if diagnosis[key]:
-                _print_entries(diagnosis[key], title, count)
+                print_types(diagnosis[key], title, count)
                 print()
     if diagnosis.is_one_series:
         print_diagnoses([diagnosis])
@@ -58,21 +48,3 @@ def print_by_type(diagnosis: "DiagnosisByType") -> None:
     print("Verdict")
     for text in filter(None, [*(finding.text for finding in diagnosis.findings), diagnosis.outlook]):
         print_wrapped(text, "  ")
-
-
-def _print_entries(entries: Mapping[str, Mapping[str, Any]], title: str, count: str) -> None:
-    """Columns that no type has are left out."""
-    keys = [key for key in _COLUMNS if any(entry[key] is not None for entry in entries.values())]
-    rows = [
-        [
-            name,
-            entry["verdict"],
-            f"{entry['count']:,}",
-            *(
-                with_margin(entry[key], entry["omb_mean_margin"]) if key == "omb_mean" else number(entry[key])
-                for key in keys
-            ),
-        ]
-        for name, entry in entries.items()
-    ]
-    print_table([title, "verdict", count, *(_COLUMNS[key] for key in keys)], rows, text_columns=2)

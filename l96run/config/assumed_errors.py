@@ -1,7 +1,7 @@
 """How the R that a method assumes is composed of a config's keys, and which keys change it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +33,8 @@ class AssumedErrors:
     """Whether the observations come from a file, which may give variances of its own."""
     in_use: Array | None = None
     """Each station's R as a run used it, if that is known and stayed the same. NaN where it never reported."""
+    shared: Mapping[str, Any] = field(default_factory=dict)
+    """The block `observations.assumed` of a config with types, which holds for all of them."""
 
     @classmethod
     def of(
@@ -42,7 +44,7 @@ class AssumedErrors:
         types = observations.get("types") or {}
         settings, prefix = (types[name], f"observations.types.{name}") if types else (observations, "observations")
         has_file = bool(settings.get("file") is not None or observations.get("file") is not None)
-        return cls(settings, stations, prefix, has_file, in_use)
+        return cls(settings, stations, prefix, has_file, in_use, (types and observations.get("assumed")) or {})
 
     @property
     def assumed(self) -> Mapping[str, Any]:
@@ -51,7 +53,7 @@ class AssumedErrors:
     @property
     def is_learnt(self) -> bool:
         """Whether the run estimates a factor on R itself, so that a new one would only change its start."""
-        return bool(self.assumed.get("adaptive"))
+        return bool(self.assumed.get("adaptive") or self.shared.get("adaptive"))
 
     @property
     def factor(self) -> float:
@@ -74,12 +76,9 @@ class AssumedErrors:
             return np.full(self.stations.size, given, float)
         if self.in_use is None or np.isnan(self.in_use).all():
             return None
-        return np.nan_to_num(self.in_use, nan=np.nanmedian(self.in_use)) / self.factor
-
-    @property
-    def of_type(self) -> str:
-        """Words such as ' for gauge', or none if the config has no types."""
-        return f" for {self.prefix.removeprefix('observations.types.')}" * (self.prefix != "observations")
+        return (
+            np.nan_to_num(self.in_use, nan=np.nanmedian(self.in_use)) / self.factor / (self.shared.get("factor") or 1)
+        )
 
     def key(self, name: str) -> str:
         return f"{self.prefix}.assumed.{name}"

@@ -1,13 +1,17 @@
 """The per-cycle sums behind a run's summary."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
-from l96run.diagnostics.segments import Segments
 from l96run.extension.quantities import ESTIMATED, OVERALL, QUANTITIES, Quantity
 from l96run.geometry.fields import StateLayout
+from l96run.innovations.mask import counted
+from l96run.innovations.record import Piece
+from l96run.innovations.sums import Sums
+from l96run.innovations.terms import AT_STATIONS, factors, tracking_terms
+from l96run.observations.types import StationTypes
 from l96run.runtime.arrays import Array, Block, ratio
 from l96run.stages.screen import CLIPPED, REJECTED, WITHHELD
 
@@ -16,9 +20,6 @@ DATASETS = (
     *("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah", "qc_flag"),
     *("window_end", "iterations", "converged", "smoothed", "position"),
 )
-DESROZIERS = {"innovation": ("omb", "omb"), "r": ("oma", "omb"), "hbh": ("amb", "omb"), "hah": ("amb", "oma")}
-"""Each statistic, and the two innovations whose product estimates it."""
-_AT_STATIONS = ("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah")
 
 
 def averaged(added: Iterable[Quantity]) -> list[Quantity]:
@@ -32,59 +33,31 @@ def summed(names: Iterable[str], added: Iterable[Quantity] = ()) -> list[str]:
     return [name for name in names if name in known or name.startswith(ESTIMATED)]
 
 
-def switched_off(block: Block) -> Array | bool:
-    """The observations that were given a huge variance to take their weight away. One would rule every mean."""
-    r = block["r"]
-    if not np.fmax.reduce(r, axis=None) > 1e3 * np.fmin.reduce(r, axis=None):
-        return False
-    usual = np.fmax(np.fmin.reduce(r, axis=1, keepdims=True), block["hbh"])
-    # An observation that really is so noisy has an innovation to match, or is small beside the values observed.
-    return (r > 1e3 * np.fmax(usual, block["omb"] ** 2)) & ~(r < 10 * block["observation"] ** 2)
-
-
-def is_silent(block: Block) -> Array:
-    """[cycle, station]: where an observation is missing, switched off or withheld, and so counts in no statistic."""
-    silent = np.isnan(block["omb"]) | switched_off(block)
-    return silent | (block["qc_flag"] == WITHHELD) if "qc_flag" in block else silent
-
-
-def zero_where_silent(block: Block) -> Block:
-    """The block's datasets at stations, ready to be summed, and `present`, which is 1 for an observation."""
-    silent = is_silent(block)
-    values = {name: block[name] for name in _AT_STATIONS if name in block}
-    if silent.any():
-        values = {name: np.where(silent, 0.0, array) for name, array in values.items()}
-    return values | {"present": 1.0 - silent}
-
-
 def row_sums(array: Array) -> Array:
     return np.vecdot(array, np.ones(array.shape[1]))  # Several times quicker than `sum` on short rows.
 
 
 class RunningSums:
-    """Each field of the `layout` is scored apart; see `of_field`.
-
-    With `has_gaps`, the state is known only where it was observed, and is NaN elsewhere.
-    """
+    """Each field of the `layout` is scored apart; see `of_field`."""
 
     def __init__(
         self,
         cycles: int,
         burn_in: int,
         layout: StateLayout | None = None,
-        has_gaps: bool = False,
+        types: StationTypes | None = None,
         added: tuple[Quantity, ...] = (),
     ) -> None:
         self.added, self._averaged = added, averaged(added)
-        self.segments, self.layout = Segments(cycles, burn_in), layout
-        self._mean_product = _mean_known_product if has_gaps else _mean_product
+        self.segments, self.layout = Sums(cycles, burn_in), layout
+        self._types, self._parts = types, types.parts if types else (slice(None),)
         self.carried: dict[str, Array] = {}
         """All that one block hands to the next. Its arrays are replaced, never changed."""
 
     def add(self, block: Block) -> dict[str, Array]:
         """Returns the series by cycle. `add_series` can take them again, so a summary needs no dataset."""
         with np.errstate(all="ignore"):  # A run about to overflow has values whose squares already do.
-            series = self.series(block, zero_where_silent(block))
+            series = self._series(block)
         self.add_series(series)
         return series
 
@@ -92,36 +65,72 @@ class RunningSums:
         """What follows from the series is worked out here, so that those of an earlier release give it too."""
         with np.errstate(all="ignore"):
             derived = {f"{name}_square": series[name] ** 2 for name in OVERALL if name in series}
+            if "omb_absolute" in series and "truth" not in series:
+                derived |= _tracking_of_earlier_release(series)
             for quantity in (one for one in self._averaged if one.name in series):
                 values = series[quantity.name]
                 counts = ~np.isnan(values) & (series["present"] > 0 if quantity.mean == "observed_cycles" else True)
                 derived |= {f"{quantity.name}.sum": np.where(counts, values, 0), f"{quantity.name}.count": 1.0 * counts}
             self.segments.add(len(series["present"]), series | derived)
 
-    def lagged(self, name: str, rows: Array) -> Array:
-        """For each row the one before it, across blocks."""
-        before = np.concatenate([self.carried.get(name, np.zeros_like(rows[:1])), rows[:-1]])
-        self.carried[name] = rows[-1:].copy()
-        return before
+    def _series(self, block: Block) -> Block:
+        is_counted = counted(block, self._parts)
+        values = {name: block[name] for name in AT_STATIONS if name in block}
+        if not is_counted.all():
+            values = {name: np.where(is_counted, array, 0.0) for name, array in values.items()}
+        series = _state_series(block, self.layout) | _method_series(block) | _withheld_series(block)
+        series |= {one.name: _row_means(block[one.name]) for one in self._averaged if one.name in block}
+        series |= _innovation_series(values, is_counted)
+        if "truth" in block:
+            return series | self._seen_series(values["r"], is_counted)
+        return series | self._tracking_series(block, is_counted)
 
-    def series(self, block: Block, at_stations: Block) -> dict[str, Array]:
-        of_state = _state_series(block, self.layout, self._mean_product)
-        of_stations = _innovation_series(at_stations) | _likelihood_series(at_stations) | _withheld_series(block)
-        declared = {one.name: _row_means(block[one.name]) for one in self._averaged if one.name in block}
-        return of_state | declared | _method_series(block) | of_stations | self._lag_series(block, at_stations)
+    def _seen_series(self, r: Array, is_counted: Array) -> Block:
+        """The R of the stations that observe each field, unless the run's own R is that."""
+        series: Block = {}
+        if self._types is not None and self.layout is not None and self._types.is_declared:
+            for number, name in enumerate(self.layout.names):
+                sees = self._types.per_station([field == name for field in self._types.fields])
+                key = of_field("r_seen", self.layout, number)
+                series |= {key: r[:, sees].sum(axis=1), f"{key}_count": is_counted[:, sees].sum(axis=1, dtype=float)}
+        return series
 
-    def earlier(self, name: str, rows: Array, block: Block) -> Array:
-        """The previous cycle's row. Within a window, where both share a background, it is left out as 0."""
-        return self.lagged(name, rows * block["window_end"][:, None] if "window_end" in block else rows)
+    def _tracking_series(self, block: Block, is_counted: Array) -> Block:
+        """Without a truth, these tell whether the run diverged. Each type has its own."""
+        series: Block = {}
+        for number, part in enumerate(self._parts):
+            ending, own = f"@{number}", is_counted[:, part]
+            values = {name: np.where(own, block[name][:, part], np.nan) for name in ("observation", "omb", "r", "hbh")}
+            values |= {"window_end": block["window_end"][:, None]} if "window_end" in block else {}
+            carried = {key.removesuffix(ending): one for key, one in self.carried.items() if key.endswith(ending)}
+            for name, terms in tracking_terms(
+                Piece(np.arange(len(own)), own, values), carried, "position" not in block
+            ):
+                is_known = terms == terms
+                series[name + ending] = row_sums(np.where(is_known, terms, 0.0))
+                series[f"{name}{ending}_count"] = row_sums(is_known)
+            self.carried |= {key + ending: one for key, one in carried.items()}
+        return series
 
-    def _lag_series(self, block: Block, at_stations: Block) -> dict[str, Array]:
-        if "position" in block:  # The stations move, so a slot's last innovation was of another place.
-            omb = at_stations["omb"]
-            return {"omb_background": np.vecdot(omb, at_stations["observation"] - omb)}
-        return {
-            f"{name}_lagged": np.vecdot(at_stations[name], self.earlier(name, at_stations[name], block))
-            for name in ("omb", "present")
-        }
+
+def _tracking_of_earlier_release(series: Block) -> Block:
+    """A thinned result of an earlier release has plain sums for its cycles, which are whitened here as a whole."""
+    count = series["present"] * (series["omb_absolute"] > 0)
+    s = ratio(np.fmax(series["innovation_assumed"], series["r_assumed"]), count)
+    anomalies = series["observation_square"] - ratio(series["observation"] ** 2, count)
+    plain = {"size": (series["omb_absolute"] * np.sqrt(s), count), "climate": (anomalies, count)}
+    if "omb_lagged" in series:
+        plain["lagged"] = series["omb_lagged"], series["present_lagged"]
+    if "omb_background" in series:
+        plain["cross"] = series["omb_background"], count
+    whitened = {}
+    for name, (sums, counts) in plain.items():
+        for key, values in (
+            (f"whitened_{name}@0", np.where(count > 0, sums / s, 0)),
+            (f"whitened_{name}@0_count", counts),
+        ):
+            whitened[key] = series.get(key, 0) + values
+    return whitened
 
 
 def _row_means(values: Array) -> Array:
@@ -132,25 +141,17 @@ def _row_means(values: Array) -> Array:
     return ratio(np.nansum(values, axis=1), row_sums(~np.isnan(values))) if np.isnan(means).any() else means
 
 
-def _mean_product(a: Array, b: Array) -> Array:
-    return np.vecdot(a, b) / a.shape[1]
-
-
-def _mean_known_product(a: Array, b: Array) -> Array:
-    return np.nansum(a * b, axis=1) / np.isfinite(a).sum(axis=1)
-
-
 def of_field(name: str, layout: StateLayout, number: int) -> str:
     """The name of a series for the field with this number. That of the first field is the plain one."""
     return f"{name}@{layout.names[number]}" if number else name
 
 
-def _state_series(block: Block, layout: StateLayout | None, mean_product: Callable[[Array, Array], Array]) -> Block:
+def _state_series(block: Block, layout: StateLayout | None) -> Block:
     if layout is None or len(layout) == 1:
-        return _field_series(block, np.s_[:, :], mean_product)
-    series = {}
+        return _field_series(block, np.s_[:, :])
+    series: Block = {}
     for number, field in enumerate(layout):
-        own = _field_series(block, np.s_[:, field.part], mean_product)
+        own = _field_series(block, np.s_[:, field.part])
         if number:  # A thinned run that an earlier release began has none of these for its first cycles.
             own["cycles"] = np.ones(len(block["analysis"]))
         series |= {of_field(name, layout, number): values for name, values in own.items()}
@@ -159,9 +160,9 @@ def _state_series(block: Block, layout: StateLayout | None, mean_product: Callab
     return series
 
 
-def _field_series(block: Block, seen: tuple[slice, slice], mean_product: Callable[[Array, Array], Array]) -> Block:
+def _field_series(block: Block, seen: tuple[slice, slice]) -> Block:
     def mean_square(array: Array) -> Array:
-        return mean_product(array, array)
+        return np.vecdot(array, array) / array.shape[1]
 
     series = {
         "background_variance": mean_square(block["background_spread"][seen]),
@@ -171,7 +172,7 @@ def _field_series(block: Block, seen: tuple[slice, slice], mean_product: Callabl
     if "truth" not in block:
         return series
     truth = block["truth"][seen]
-    series["truth"], series["truth_square"] = mean_product(truth, np.ones(truth.shape[1])), mean_square(truth)
+    series["truth"], series["truth_square"] = row_sums(truth) / truth.shape[1], mean_square(truth)
     series["background_square_error"] = mean_square(block["background"][seen] - truth)
     series["rmse_background"] = np.sqrt(series["background_square_error"])
     series["rmse_analysis"] = np.sqrt(mean_square(block["analysis"][seen] - truth))
@@ -195,28 +196,21 @@ def _method_series(block: Block) -> dict[str, Array]:
     return series
 
 
-def _innovation_series(values: Block) -> dict[str, Array]:
-    series = {f"{name}_estimated": np.vecdot(values[a], values[b]) for name, (a, b) in DESROZIERS.items()}
-    series |= {f"{name}_assumed": row_sums(values[name]) for name in ("r", "hbh", "hah")}
-    series["innovation_assumed"] = series["r_assumed"] + series["hbh_assumed"]
-    series |= {name: row_sums(values[name]) for name in ("present", "omb", "observation")}
-    series["observation_square"] = np.vecdot(values["observation"], values["observation"])
-    series["omb_absolute"] = row_sums(np.abs(values["omb"]))
-    if "observation_error" in values:
-        error = values["observation_error"]
-        for name, actual in (("r", error), ("hbh", values["omb"] - error), ("hah", values["oma"] - error)):
-            series[f"{name}_actual"] = np.vecdot(actual, actual)
-        series["innovation_actual"] = series["r_actual"] + series["hbh_actual"]
-    return series
-
-
-def _likelihood_series(values: Block) -> dict[str, Array]:
-    """Of each innovation alone, under a Gaussian with the assumed variance."""
-    variance = values["hbh"] + values["r"]
-    if (count := row_sums(values["present"])).min() < variance.shape[1]:
-        variance += 1 - values["present"]
-    misfit = np.vecdot(values["omb"], values["omb"] / variance) + row_sums(np.log(variance))
-    return {"log_likelihood": -(misfit + math.log(2 * math.pi) * count) / 2, "log_likelihood_count": count}
+def _innovation_series(values: Block, is_counted: Array) -> Block:
+    """`values` are 0 where no observation counts."""
+    series = {name: row_sums(a) if b is None else np.vecdot(a, b) for name, a, b in factors(values)}
+    count = series["present"] = row_sums(is_counted)
+    for view in ("assumed", "actual")[: 1 + ("r_actual" in series)]:
+        series[f"innovation_{view}"] = series[f"r_{view}"] + series[f"hbh_{view}"]
+    absent = 0.0 if count.min() == is_counted.shape[1] else 1.0 - is_counted
+    variance = values["hbh"] + values["r"] + absent
+    misfit = np.vecdot(values["omb"], values["omb"] / variance)
+    return series | {
+        "chi_square": misfit,
+        "r_inverse": row_sums(1 / (values["r"] + absent) - absent),
+        "log_likelihood": -(misfit + row_sums(np.log(variance)) + math.log(2 * math.pi) * count) / 2,
+        **{f"{name}_count": count for name in ("chi_square", "log_likelihood")},
+    }
 
 
 def _withheld_series(block: Block) -> dict[str, Array]:

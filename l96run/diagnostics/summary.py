@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from l96run.diagnostics.divergence import diverged_from
-from l96run.diagnostics.running_sums import DESROZIERS, averaged, of_field
-from l96run.diagnostics.segments import Segments
+from l96run.diagnostics.running_sums import averaged, of_field
 from l96run.extension.quantities import BY_FIELD, ESTIMATED, OVERALL, QUANTITIES, VIEWS, Quantity
 from l96run.geometry.fields import StateLayout
+from l96run.innovations.sums import Sums
+from l96run.innovations.terms import DESROZIERS
 from l96run.runtime.arrays import ratio
+from l96run.verdict.divergence import diverged_from
 
 Summary = dict[str, Any]
 
@@ -24,7 +25,7 @@ def is_optional(key: str) -> bool:
 
 
 def summarise(
-    sums: Segments,
+    sums: Sums,
     file: str | None,
     status: str,
     method: str,
@@ -55,7 +56,8 @@ def summarise(
             "iterations": sums.mean("iterations", "windows"),
             **{key: sums.total(key) for key in ("unconverged", "clipped", "rejected", "withheld")},
             **{key: sums.mean(key, "withheld") for key in _OF_WITHHELD},
-            "log_likelihood": _log_likelihood(sums),
+            **{key: _mean_of_all(sums, key, key) for key in ("log_likelihood", "chi_square")},
+            "r_disparity": sums.mean("r_assumed", "present") * _mean_of_all(sums, "r_inverse", "chi_square"),
             **{f"{key}_overall": np.sqrt(sums.mean(f"{key}_square", _cycles_of(key))) for key in OVERALL},
             **{one.name: _declared_mean(sums, one) for one in averaged(added)},
             **(_by_field(sums, layout) if layout else {}),
@@ -69,7 +71,7 @@ def _cycles_of(key: str) -> str:
     return {"rmse_smoothed": "smoothed_cycles", "rmse_window_end": "window_ends"}.get(key, "cycles")
 
 
-def _by_field(sums: Segments, layout: StateLayout) -> dict[str, float]:
+def _by_field(sums: Sums, layout: StateLayout) -> dict[str, float]:
     return {
         f"fields.{name}.{key}": sums.mean(of_field(key, layout, number), of_field(_cycles_of(key), layout, number))
         for number, name in enumerate(layout.names)
@@ -86,15 +88,15 @@ def flattened(summary: Mapping[str, Any]) -> Summary:
     return row
 
 
-def _declared_mean(sums: Segments, quantity: Quantity) -> float:
+def _declared_mean(sums: Sums, quantity: Quantity) -> float:
     total, count = sums.total(f"{quantity.name}.sum"), sums.total(f"{quantity.name}.count")
     return math.nan if not count > 0 else total if quantity.mean == "total" else total / count
 
 
-def _log_likelihood(sums: Segments) -> float:
+def _mean_of_all(sums: Sums, name: str, counted_with: str) -> float:
     """NaN for a thinned run that an earlier release began, whose first cycles lack it."""
-    is_whole = sums.total("log_likelihood_count") == sums.total("present")
-    return sums.mean("log_likelihood", "present") if is_whole else math.nan
+    is_whole = sums.total(f"{counted_with}_count") == sums.total("present")
+    return sums.mean(name, "present") if is_whole else math.nan
 
 
 def as_summary(

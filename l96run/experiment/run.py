@@ -171,7 +171,7 @@ def stored_summary(stored: StoredFile) -> Summary:
     if stored.kind == "nature":
         return _nature_summary(stored.file_name, stored.status, stored.header.completed)
     config = stored.config
-    sums = RunningSums(config["cycles"], config["burn_in"], stored.layout, added=stored.added_quantities)
+    sums = RunningSums(config["cycles"], config["burn_in"], stored.layout, stored.types, stored.added_quantities)
     _sum_stored(stored, stored.header.completed, sums)
     return summarise(sums.segments, stored.file_name, stored.status, config["method"]["name"], sums.added, sums.layout)
 
@@ -187,7 +187,7 @@ def _with_its_origin(plan: Plan) -> Header:
 
 
 def _new_sums(plan: Plan) -> RunningSums:
-    return RunningSums(plan.cycles, plan.burn_in, plan.observing.H.layout, added=plan.added_quantities)
+    return RunningSums(plan.cycles, plan.burn_in, plan.observing.H.layout, plan.observing.types, plan.added_quantities)
 
 
 def _take_up(earlier: StoredFile, plan: Plan, sums: RunningSums) -> Checkpoint | None:

@@ -134,6 +134,10 @@ _BUILT_IN = (
         meaning="log density of all the observations together, given the earlier ones",
     ),
     Quantity("values_clipped", "values clipped to their bounds", mean="total", is_whole=True),
+    _number("chi_square", "chi-square of OMB", "mean of OMB^2 over its assumed variance, in any units", best=1.0),
+    _in_table(
+        "r_disparity", "disparity of R", "mean R times mean 1/R; far above 1, the largest R rule the plain means"
+    ),
     # Scripts count the columns, so a new one goes here, after all the others.
 )
 QUANTITIES = {quantity.name: quantity for quantity in _BUILT_IN}

@@ -31,7 +31,7 @@ def counted(block: Block, types: Sequence[Columns] = (slice(None),)) -> Array:
     """[cycle, station]: False where an observation is missing, switched off or withheld."""
     is_counted = ~np.isnan(block["omb"])
     for columns in types if "r" in block else ():
-        of_type = {name: block[name][:, columns] for name in ("omb", "r", "hbh", "observation") if name in block}
+        of_type: Block = {name: block[name][:, columns] for name in ("omb", "r", "hbh", "observation") if name in block}
         if (is_off := switched_off(of_type)) is not False:
             is_counted[:, columns] &= np.logical_not(is_off)
     return is_counted & (block["qc_flag"] != WITHHELD) if "qc_flag" in block else is_counted

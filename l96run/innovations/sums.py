@@ -1,7 +1,7 @@
 """The one accumulator: sums over a bounded number of stretches of cycles, and over groups of observations."""
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -57,7 +57,7 @@ class Sums:
         self.length = max(1, -(-cycles // MOST_SEGMENTS))
         if starts is None:
             starts = np.arange(-(-burn_in % self.length), max(cycles, burn_in) + 1, self.length).clip(0)
-        self.starts, self.burn_in, self.cycles = starts, burn_in, 0
+        self.starts, self.planned, self.burn_in, self.cycles = starts, cycles, burn_in, 0
         self._sums: dict[str, Array] = {}
 
     @classmethod
@@ -66,6 +66,15 @@ class Sums:
         scored = max(0, cycles - burn_in)
         batches = min(most, batch_count(scored))
         return cls(cycles, burn_in, np.unique([0, *(burn_in - (-np.arange(batches) * scored // batches))]))
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Sums"]) -> Self:
+        """The total of some sums over the same stretches."""
+        total = cls(parts[0].planned, parts[0].burn_in, parts[0].starts)
+        for part in parts:
+            total.cycles = max(total.cycles, part.cycles)
+            total._sums |= {name: total._sums.get(name, 0) + sums for name, sums in part._sums.items()}
+        return total
 
     @property
     def first_scored(self) -> int:

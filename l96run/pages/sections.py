@@ -21,11 +21,11 @@ from l96run.plots.labels import differences, file_labels, file_names, is_in_memo
 from l96run.plots.parameters import estimated_options
 from l96run.plots.quantities import added_quantities
 from l96run.plots.run import Run
+from l96run.plots.station_view import StationView, diagnosis_of
 from l96run.plots.sweeps import swept_keys
 from l96run.review.command import near_path
 from l96run.review.diagnosis import Diagnosis
-from l96run.review.outside import OutsideResult
-from l96run.review.systems import DiagnosisByType, diagnose_any
+from l96run.review.systems import DiagnosisByType
 from l96run.review.words import key_names, number_name, value_names, without_folders
 from l96run.runtime.errors import InputError, printable
 from l96run.runtime.shell import command_line
@@ -83,7 +83,9 @@ def _plot_command(files: Sequence[StoredFile], kind: str, options: dict[str, Any
     if any(map(is_in_memory, files)):
         given = "".join(f", {key}={value!r}" for key, value in options.items())
         return f"l96run.plot({'result' if len(files) == 1 else 'results'}, {kind!r}{given})"
-    sources = [stored.arguments if isinstance(stored, OutsideResult) else [near_path(stored.path)] for stored in files]
+    sources = [
+        stored.system.arguments if isinstance(stored, StationView) else [near_path(stored.path)] for stored in files
+    ]
     words = [source[0] for source in sources[:-1]] + sources[-1]  # The flags are the same for all.
     flags = (word for key, value in options.items() for word in (f"--{key.replace('_', '-')}", str(value)))
     return command_line(["l96run", "plot", *words, "--kind", kind, *flags])
@@ -107,7 +109,7 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None, rank_by: str |
     illustrated = [stored for stored in files if stored.kind in ("assimilation", "nature")][:_MOST_ILLUSTRATED]
     for stored, name in zip(files, file_names(files), strict=True):
         section = Section(name)
-        if not isinstance(stored, OutsideResult):
+        if not isinstance(stored, StationView):
             section.config = _config_text(to_yaml(without_folders(stored.config)))
         if not stored.header.completed:
             section.verdict, section.mood = f"holds nothing yet (status: {stored.status})", "bad"
@@ -135,13 +137,13 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None, rank_by: str |
 
 def _illustrate_run(section: Section, stored: StoredFile, burn_in: int | None, is_alone: bool) -> Run | None:
     """Returns the run if it can be replayed."""
-    is_like_ours = not isinstance(stored, OutsideResult) or stored.is_one_series
+    is_like_ours = not isinstance(stored, StationView) or stored.is_one_series
     if is_like_ours and not stored.rows:
         section.notes.append("There are no figures: output.every is longer than the run.")
         return None
     run = Run(stored) if is_like_ours else None
     kinds = _kinds(run, bool(section.verdict)) if run else []
-    kinds += systems.type_kinds(stored, burn_in) if isinstance(stored, OutsideResult) else []
+    kinds += systems.type_kinds(stored, burn_in) if isinstance(stored, StationView) else []
     for kind in kinds if is_alone else kinds[:1]:
         section.illustrate([stored], kind, burn_in=burn_in)
     return run if run and can_replay(run) else None
@@ -155,7 +157,7 @@ def _comparison(files: Sequence[StoredFile], burn_in: int | None) -> Section | N
     summaries = [_judged(stored, burn_in) for stored in runs]
     section.tables.append(comparison_table(file_labels(runs), differences(runs), summaries))
     diagnosed = [stored for stored, summary in zip(runs, summaries, strict=True) if "verdict" in summary]
-    if drawable := [stored for stored in diagnosed if not isinstance(stored, OutsideResult) or stored.has_arrays]:
+    if drawable := [stored for stored in diagnosed if not isinstance(stored, StationView) or stored.has_arrays]:
         section.illustrate(drawable, "compare", burn_in=burn_in)
     return section
 
@@ -163,7 +165,7 @@ def _comparison(files: Sequence[StoredFile], burn_in: int | None) -> Section | N
 def _judged(stored: StoredFile, burn_in: int | None) -> Mapping[str, Any]:
     """The diagnosis, or the summary alone of a file that stores too little for one."""
     try:
-        return diagnose_any(stored, burn_in)
+        return diagnosis_of(stored, burn_in)
     except LeftOut as error:
         if burn_in is not None:
             raise
@@ -171,7 +173,7 @@ def _judged(stored: StoredFile, burn_in: int | None) -> Mapping[str, Any]:
 
 
 def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
-    model, status = stored.config["model"]["name"], stored.status.replace("blew_up", "overflowed")
+    model, status = stored.config.get("model", {}).get("name"), stored.status.replace("blew_up", "overflowed")
     extent = f"{stored.header.completed:,} cycles, {status}"
     if stored.kind == "nature":
         section.subtitle = printable(f"A nature run of {model}: {extent}.")
@@ -185,6 +187,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
             printable(f"{found['method']} on {model}: {extent}."),
             run_tables(found, stored.added_quantities),
         )
+        section.tables += systems.type_tables(found) if len(found.get("types", ())) > 1 else []
     section.subtitle += f" Means are after cycle {found['burn_in']}." if found["burn_in"] else ""
     if not isinstance(found, Diagnosis):
         section.notes.append(printable(f"There is no verdict. {found['no_verdict']}."))

@@ -1,7 +1,10 @@
 """What the page says of another system's output."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from l96run.pages.tables import Table
-from l96run.review.outside import OutsideResult
+from l96run.plots.station_view import StationView
 from l96run.review.systems import DiagnosisByType
 from l96run.review.words import number, with_interval
 from l96run.runtime.errors import printable
@@ -29,10 +32,10 @@ def subtitle(found: DiagnosisByType) -> str:
     return f"The output of {system}: {cycles}, with {found['count']:,} of {found['in_file']:,} observations used."
 
 
-def type_tables(found: DiagnosisByType) -> list[Table]:
+def type_tables(found: Mapping[str, Any]) -> list[Table]:
     tables = []
     for part, caption in _CAPTIONS.items():
-        entries = found[part]
+        entries = found.get(part, {})
         keys = [key for key in _COLUMNS if any(entry[key] is not None for entry in entries.values())]
         rows = [
             [
@@ -47,15 +50,22 @@ def type_tables(found: DiagnosisByType) -> list[Table]:
             for name, entry in entries.items()
         ]
         header = ["type", "verdict", "count", *(_COLUMNS[key] for key in keys)]
-        tables += [Table(caption, header, rows, 2, is_folded=len(rows) > 60)] if rows else []
+        whole = isinstance(found, DiagnosisByType) and any(
+            one["cycles"] > found["cycles"] - found["burn_in"] for one in entries.values()
+        )
+        tables += (
+            [Table(caption + " They include the burn-in." * whole, header, rows, 2, is_folded=len(rows) > 60)]
+            if rows
+            else []
+        )
     return tables
 
 
-def type_kinds(stored: OutsideResult, burn_in: int | None) -> list[str]:
+def type_kinds(stored: StationView, burn_in: int | None) -> list[str]:
     """Those that there is something to draw for."""
-    every = [sums for record in stored.collection(burn_in).types.values() for sums in (record.used, record.evaluated)]
+    every = stored.drawn_types(burn_in)
     has = {
-        "types": not stored.is_one_series and any(sums.count_of("omb") for sums in every),
+        "types": not stored.is_one_series and any(sums.statistics.count_of("omb") for sums in every),
         "evolution": stored.header.completed > 1 or any(len(sums.by_time) > 1 for sums in every),
         "profile": any(len(sums.by_level) > 1 for sums in every),
         "omb_map": any(len(sums.by_place) > 1 for sums in every),

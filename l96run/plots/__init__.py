@@ -30,7 +30,8 @@ from l96run.plots import (
 from l96run.plots.canvas import Canvas, check_figure_name, save
 from l96run.plots.labels import is_in_memory
 from l96run.plots.run import FEWEST_SITES, Run
-from l96run.review.outside import open_any, require_ours
+from l96run.plots.station_view import StationView
+from l96run.review.outside import OtherSystem, open_any, require_ours
 from l96run.runtime.errors import InputError, excerpt, named, suggestion
 from l96run.storage.reader import StoredFile
 from l96run.storage.tuning_file import record_path
@@ -174,7 +175,8 @@ def opened(source: Any, choices: Choices | None = None, burn_in: int | None = No
     is_config = not isinstance(source, StoredFile) and is_path(source) and Path(source).suffix in (".yaml", ".yml")
     if is_config and record_path(Path(source)).is_file():
         source = record_path(Path(source))
-    return open_any(source, choices, burn_in)
+    found = open_any(source, choices)
+    return StationView(found) if isinstance(found, OtherSystem) else found
 
 
 def drawn(files: Sequence[StoredFile], kind: str | None = None, **options: Any) -> Canvas:

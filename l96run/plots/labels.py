@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from l96run.config.yaml_writer import one_line
-from l96run.review.outside import OutsideResult
+from l96run.plots.station_view import StationView
 from l96run.review.words import numbered, shortest_names, without_folders
 from l96run.runtime.errors import printable
 from l96run.storage.reader import StoredFile
@@ -19,13 +19,13 @@ def is_in_memory(stored: StoredFile) -> bool:
 
 def file_name(stored: StoredFile) -> str:
     """For a title. A result in memory has none."""
-    others = stored.label.removeprefix(str(stored.path)) if isinstance(stored, OutsideResult) else ""
+    others = stored.system.label.removeprefix(str(stored.path)) if isinstance(stored, StationView) else ""
     return "" if is_in_memory(stored) else printable(stored.path.name + others)
 
 
 def model_name(stored: StoredFile) -> str:
     """Runs of one model are drawn on the same scales. It is empty for any file that is not a run of ours."""
-    is_a_run = stored.kind in ("assimilation", "nature") and not isinstance(stored, OutsideResult)
+    is_a_run = stored.kind in ("assimilation", "nature") and not isinstance(stored, StationView)
     return stored.config["model"]["name"] if is_a_run else ""
 
 

@@ -12,9 +12,10 @@ from l96run.plots.maps import Plane, Shading
 from l96run.plots.parameters import draw_parameter, estimated_options
 from l96run.plots.phase import draw_phase
 from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run
+from l96run.plots.station_view import diagnosis_of
 from l96run.plots.stations import Stations
 from l96run.plots.style import GREY, colour, from_zero, ink, log_scale, note, reach_of, thin
-from l96run.review.diagnosis import Diagnosis, diagnose_file
+from l96run.review.diagnosis import Diagnosis
 from l96run.review.words import STATISTICS
 from l96run.runtime.errors import printable
 
@@ -26,7 +27,7 @@ _MAPS = ("map", "error map", "rms map")
 
 
 def overview(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
-    whole = diagnose_file(run.stored, burn_in)
+    whole = diagnosis_of(run.stored, burn_in)
     if run.rows == run.stored.rows and run.first_scored(burn_in) == whole["burn_in"]:
         run.once(("diagnosis", burn_in), lambda: whole)
     extras = ["effective_size"] * ("effective_size" in run) + estimated_options(run.stored)

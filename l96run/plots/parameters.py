@@ -12,7 +12,7 @@ from l96run.storage.reader import StoredFile
 
 
 def estimated_options(stored: StoredFile) -> list[str]:
-    return list(option_items(stored.config["model"], stored.config.get("estimate") or ()))
+    return list(option_items(stored.config.get("model", {}), stored.config.get("estimate") or ()))
 
 
 def parameters(canvas: Canvas, run: Run) -> None:

@@ -84,8 +84,10 @@ class Run(Span):
     @property
     def are_direct(self) -> list[bool]:
         """For each type, whether it reports values of the state, and so can be drawn on it."""
+        if not self.is_ours:
+            return [True]
         blocks = instruments_in(self.stored.config["observations"]).values()
-        return [not self.is_ours or block["operator"]["name"] == "identity" for block in blocks]
+        return [block["operator"]["name"] == "identity" for block in blocks]
 
     @property
     def shows_truth(self) -> bool:

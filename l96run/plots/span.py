@@ -14,10 +14,10 @@ from l96run.extension.registry import lookup
 from l96run.geometry.fields import StateLayout
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import heading
+from l96run.plots.station_view import StationView, diagnosis_of
 from l96run.plots.style import TIME
-from l96run.review.diagnosis import Diagnosis, diagnose_file, scored_from
+from l96run.review.diagnosis import Diagnosis, scored_from
 from l96run.review.one_analysis import OneAnalysis
-from l96run.review.outside import OutsideResult
 from l96run.runtime.arrays import Array, block_length
 from l96run.runtime.errors import InputError, as_called, excerpt, named, suggestion
 from l96run.storage.reader import StoredFile
@@ -39,7 +39,7 @@ class Span:
         if not stored.rows:
             stored.need()
         self.stored, self.has_range = stored, cycles is not None
-        self.is_ours = not isinstance(stored, OutsideResult)
+        self.is_ours = not isinstance(stored, StationView)
         """Of another system only the values at its stations are known, so those stand for the sites."""
         size = stored.shapes["site"][0]
         self.layout = stored.layout if self.is_ours else StateLayout.implied(size, size)
@@ -178,7 +178,7 @@ class Span:
         return part if self.rows < self.stored.rows else self.stored
 
     def diagnosis(self, burn_in: int | None) -> Diagnosis:
-        return self.once(("diagnosis", burn_in), lambda: diagnose_file(self.drawn_part(), self.first_scored(burn_in)))
+        return self.once(("diagnosis", burn_in), lambda: diagnosis_of(self.drawn_part(), self.first_scored(burn_in)))
 
 
 def _rows_of(stored: StoredFile, cycles: Any) -> tuple[int, int]:

@@ -35,7 +35,7 @@ class Stations:
     @cached_property
     def withheld(self) -> Array:
         """For each station, whether the run only monitored it, from first to last."""
-        numbers = self._stored.config["observations"].get("withhold") or ()
+        numbers = self._stored.config.get("observations", {}).get("withhold") or ()
         return np.isin(np.arange(self.of_field.size), [one for one in numbers if isinstance(one, int)])
 
     @cached_property

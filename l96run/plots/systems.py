@@ -8,14 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from l96run.diagnostics.systems.bins import Bins
-from l96run.diagnostics.systems.curve import unwrapped
-from l96run.diagnostics.systems.sums import TypeSums
+from l96run.innovations.curve import unwrapped
+from l96run.plots.bins import Bins, DrawnType
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import file_name
+from l96run.plots.station_view import StationView
 from l96run.plots.style import GREY, colour, colour_bar, ink, log_scale, reach_of, signed_scale, thin, whole_ticks
-from l96run.review.diagnosis import scored_from
-from l96run.review.outside import OutsideResult
 from l96run.runtime.arrays import Array, ratio
 from l96run.runtime.errors import InputError, named, printable
 from l96run.storage.reader import StoredFile
@@ -29,7 +27,7 @@ _LATEST_DATE = 24 * 365 * 500
 
 def kind_for(kind: str, stored: StoredFile, canvas: Canvas) -> str:
     """The kind to draw. Those made for our own results need fixed stations, and know nothing of types."""
-    if not isinstance(stored, OutsideResult):
+    if not isinstance(stored, StationView):
         if kind in KINDS:
             raise InputError(f"{stored.path}: the kind '{kind}' is for another system's output; use overview")
         return kind
@@ -37,48 +35,46 @@ def kind_for(kind: str, stored: StoredFile, canvas: Canvas) -> str:
         return "types"
     if kind not in KINDS and not stored.has_arrays:
         raise InputError(
-            f"{stored.label}: the kind '{kind}' needs OMB and OMA from fixed stations; use {', '.join(KINDS)}"
+            f"{stored.system.label}: the kind '{kind}' needs OMB and OMA from fixed stations; use {', '.join(KINDS)}"
         )
-    if kind not in KINDS and stored.type_count > 1:
-        canvas.caveat = f"{stored.type_count} types together"
+    if kind not in KINDS and (count := len(stored.system.series.types)) > 1:
+        canvas.caveat = f"{count} types together"
     return kind
 
 
 def _chosen(
-    canvas: Canvas, stored: OutsideResult, burn_in: int | None, most: int, has: Callable[[TypeSums], object], what: str
-) -> dict[str, TypeSums]:
+    canvas: Canvas, stored: StationView, burn_in: int | None, most: int, has: Callable[[DrawnType], object], what: str
+) -> dict[str, DrawnType]:
     """The types that have what the figure needs; of too many, those with the most observations."""
-    scored_from(stored, burn_in)
     types = {
-        printable(name) + ("" if sums.is_assimilated else " (evaluated)"): sums
-        for name, record in stored.collection(burn_in).types.items()
-        for sums in (record.used, record.evaluated)
-        if sums.count and has(sums)
+        printable(one.statistics.kind.name) + ("" if one.statistics.kind.is_assimilated else " (evaluated)"): one
+        for one in stored.drawn_types(burn_in)
+        if has(one)
     }
     if not types:
-        raise InputError(f"{stored.label}: has no {what} to draw")
-    largest = sorted(types, key=lambda name: -types[name].count)[:most]
+        raise InputError(f"{stored.system.label}: has no {what} to draw")
+    largest = sorted(types, key=lambda name: -types[name].statistics.count)[:most]
     if len(types) > most:
         canvas.caveat = f"the largest {most} of {len(types)} types; {named('keep')} chooses others"
     return {name: sums for name, sums in types.items() if name in largest}
 
 
-def types(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
+def types(canvas: Canvas, stored: StationView, burn_in: int | None = None) -> None:
     """Types have their own units, so each statistic is shown against the size that it should have."""
     chosen = _chosen(
         canvas,
         stored,
         burn_in,
         _MOST_ROWS if canvas.has_room(3, 10.2) else _MOST_ROWS // 3,
-        lambda sums: sums.count_of("omb"),
+        lambda sums: sums.statistics.count_of("omb"),
         "OMB",
     )
     canvas.title = f"{file_name(stored)}: statistics by type"
-    rows, every = np.arange(len(chosen)), list(chosen.values())
+    rows, every = np.arange(len(chosen)), [one.statistics for one in chosen.values()]
 
     def relative(name: str, scales: list[float]) -> Array:
         """[2, type]: the estimates and their half-widths."""
-        return np.asarray(ratio(np.transpose([sums.cautious(name) for sums in every]), scales))
+        return np.asarray(ratio(np.transpose([sums.estimate(name) for sums in every]), scales))
 
     ratios = {
         "OMB variance": ("background", "s", "innovation"),
@@ -148,7 +144,7 @@ def _draw_counts(axes: Axes, places: Array, bins: Bins, is_upright: bool) -> Non
     axis.set_label_text("count", color=GREY)
 
 
-def _panels(canvas: Canvas, chosen: dict[str, TypeSums], width: float, height: float, **options: bool) -> list[Axes]:
+def _panels(canvas: Canvas, chosen: dict[str, DrawnType], width: float, height: float, **options: bool) -> list[Axes]:
     scale = 1.6 if len(chosen) == 1 else 1
     panels = canvas.panels(len(chosen), 2 if len(chosen) == 4 else 3, scale * width, scale * height, **options)
     for axes, name in zip(panels, chosen, strict=True):
@@ -156,7 +152,7 @@ def _panels(canvas: Canvas, chosen: dict[str, TypeSums], width: float, height: f
     return panels
 
 
-def evolution(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
+def evolution(canvas: Canvas, stored: StationView, burn_in: int | None = None) -> None:
     """Cycle by cycle; or, of a single cycle, through its window."""
     is_series = stored.header.completed > 1
     chosen = _chosen(
@@ -187,12 +183,12 @@ def evolution(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None)
     canvas.legend()
 
 
-def profile(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
+def profile(canvas: Canvas, stored: StationView, burn_in: int | None = None) -> None:
     chosen = _chosen(
         canvas, stored, burn_in, _most_panels(canvas), lambda sums: len(sums.by_level), "pressure or height"
     )
     canvas.title = f"{file_name(stored)}: statistics in the vertical"
-    units = {} if stored.config["method"]["name"] == "unknown" else {"pressure": " (hPa)", "height": " (m)"}
+    units = {} if stored.system.series.system == "unknown" else {"pressure": " (hPa)", "height": " (m)"}
     for axes, sums in zip(_panels(canvas, chosen, 3.0, 2.8), chosen.values(), strict=True):
         for label, (values, look) in _curves(sums.by_level).items():
             axes.plot(values, sums.by_level.means("level"), label=label, **look)
@@ -203,7 +199,7 @@ def profile(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -
     canvas.legend()
 
 
-def omb_map(canvas: Canvas, stored: OutsideResult, burn_in: int | None = None) -> None:
+def omb_map(canvas: Canvas, stored: StationView, burn_in: int | None = None) -> None:
     chosen = _chosen(
         canvas, stored, burn_in, _most_panels(canvas), lambda sums: len(sums.by_place), "longitude and latitude"
     )

@@ -1,73 +1,107 @@
-"""Another system's output, opened as a result is."""
+"""Another system's output: its files as one record of innovations."""
 
-import contextlib
-import copy
 import json
-import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from l96run.config.schema import default_burn_in
+from l96run.geometry import Grid
+from l96run.innovations.record import ObservationType, Record
+from l96run.innovations.rows import Census, RowsAsPieces
+from l96run.innovations.statistics import SHORTEST_SERIES
 from l96run.inputs.layouts.innovations.choices import Choices
 from l96run.inputs.layouts.innovations.reading import IN_MEMORY, is_path
+from l96run.inputs.layouts.innovations.series import Series
+from l96run.inputs.layouts.innovations.tables import UNKNOWN
 from l96run.review.command import near_path
-from l96run.review.outside_network import StationArrays, is_fixed_network, station_arrays
-from l96run.review.outside_types import Collection, TypeRecord
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
 from l96run.runtime.text_files import HDF5_SIGNATURE, open_input
 from l96run.storage.header import COMPLETE, Header
 from l96run.storage.reader import StoredFile, open_hdf5, reporting_damage
+from l96run.verdict import sizes
 
 
-class OutsideResult(StoredFile):
-    """It has the sums of each type. Where the observations fit arrays [cycle, station], it has those as its datasets.
+class OtherSystem:
+    """The observations that were only evaluated are types of their own in the record, after the others."""
 
-    Then `background`, `analysis`, their spreads and any `truth` are values at the stations; what is unknown is NaN.
-    """
-
-    def __init__(self, files: Sequence[Any], choices: Choices, burn_in: int | None = None) -> None:
-        """`burn_in` is the one that will be asked for, if that is known: it saves reading the files twice."""
-        self._files, self._collection = files, Collection.of(files, choices, burn_in or 0)
-        self.path, self.image, self.given = Path(files[0] if is_path(files[0]) else IN_MEMORY), None, {}
-        collection = self._collection
+    def __init__(self, files: Sequence[Any], choices: Choices) -> None:
+        self._files, self.series = files, Series(files, choices)
+        self.path = Path(files[0] if is_path(files[0]) else IN_MEMORY)
+        self.file_name = str(self.path) if is_path(files[0]) else None
         self.label = str(self.path) + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
-        records = list(collection.types.values())
-        self.type_count, is_fixed = len(records), is_fixed_network(records)
-        is_table = len(files) == 1 and not collection.has_window
-        self._hold(station_arrays(records, collection.cycles) if is_fixed or is_table else None)
-        self.is_one_series = is_fixed and self.has_arrays and len(records) == 1 and not records[0].evaluated.count
-        """Whether it is like a result of ours: one type, from fixed stations."""
+        rows = RowsAsPieces(self.series.pieces, has_flags=self.series.system != UNKNOWN)
+        names, kinds, self._used = list(self.series.types), [], list[Census]()
+        for (number, is_evaluated), census in rows.censuses.items():
+            first = sum(one.columns.size for one in self._used if one.columns is not None)
+            stations = None if census.columns is None else first + np.arange(census.columns.size)
+            kinds.append(ObservationType(names[number], stations, self._namer(census), not is_evaluated))
+            self._used += [census] * (not is_evaluated)
+        self.record = Record(self.series.cycles, kinds, rows)
 
-    def _hold(self, found: StationArrays | None) -> None:
-        cycles = self._collection.cycles
-        self.has_arrays, self._arrays = found is not None, _datasets(found) if found else {}
-        self.notes, self.station_names = (found.notes, found.names) if found else ([], ())
-        self.shapes = {name: values.shape for name, values in self._arrays.items()}
-        config = {
-            "cycles": cycles,
-            "burn_in": default_burn_in(cycles) if found else 0,
-            "model": {"name": "unknown", "size": math.ceil(found.length) if found else 1, "dt": 1.0},
-            "observations": {"every": 1},
-            "method": {"name": self._collection.system},
-        }
-        inputs = {os.path.abspath(name): digest for name, digest in self._collection.digests.items()}
-        self.header = Header("assimilation", config, inputs, COMPLETE, cycles)
-        self.thinning, self.left_out = self.header.thinning, []
+    def _namer(self, census: Census) -> Callable[[int], str]:
+        return lambda column: f"station {self.series.station_name(float(census.places['station'][column]))}"
+
+    @cached_property
+    def stations_stay(self) -> bool:
+        """Whether every type that was used comes from stations that report again and again."""
+        return bool(self._used) and all(
+            one.columns is not None and one.rows >= sizes.FEWEST_VISITS * one.columns.size for one in self._used
+        )
 
     @property
-    def file_name(self) -> str | None:
-        return str(self.path) if is_path(self._files[0]) else None
+    def is_one_series(self) -> bool:
+        """Whether it is like a result of ours: one type, from fixed stations, with OMB and OMA."""
+        return len(self.record.types) == 1 and self.stations_stay and self.positions is not None
+
+    @cached_property
+    def positions(self) -> Array | None:
+        """Of the stations that were used, on a line. None unless all have OMB and OMA, and can be told apart."""
+        types = [one for one in self.series.types.values() if one.used]
+        has_stations = self._used and all(one.columns is not None for one in self._used)
+        if not has_stations or not all({"omb", "oma"} <= one.columns for one in types):
+            return None
+        if self.series.has_window and not self.stations_stay:
+            return None
+        places = [one.places for one in self._used]
+        codes = np.concatenate([one["station"] for one in places])
+        if all(one.are_numbered for one in types) and np.isfinite(codes).all():
+            return codes
+        x = np.concatenate([one["x"] if "x" in one and "y" not in one else [np.nan] for one in places])
+        return x * codes.size if x.min() >= 0 and x.max() <= 1 else np.arange(float(codes.size))  # DART's circle.
+
+    @property
+    def grid(self) -> Grid:
+        """A ring on which the stations fit, for the distances between them."""
+        positions = np.unique(self.positions if self.positions is not None else 0.0)
+        step = float(np.median(np.diff(positions))) if positions.size > 1 else 1.0
+        is_circle = positions.max() < positions.size and (positions % 1).any()
+        return Grid.ring(positions.size if is_circle else max(1, int(np.ceil(np.ptp(positions) + step))))
+
+    def scored_from(self, burn_in: int | None) -> int:
+        """Unset, it is the usual burn-in for a series from a table or from fixed stations, and none otherwise."""
+        cycles = self.record.cycles
+        if burn_in is None:
+            has_spin_up = cycles >= SHORTEST_SERIES and (self.stations_stay or not self.series.has_window)
+            return default_burn_in(cycles) if has_spin_up else 0
+        return checked_within(self.path, cycles, burn_in)
+
+    @property
+    def header(self) -> Header:
+        """For a file that is made from it. It has no config, but for the system's name."""
+        inputs = {os.path.abspath(name): digest for name, digest in self.series.digests.items()}
+        return Header("assimilation", {"method": {"name": self.series.system}}, inputs, COMPLETE, self.record.cycles)
 
     @property
     def arguments(self) -> list[str]:
         """The words of a command line that opens it again."""
-        choices, words = self._collection.choices, [near_path(file) for file in self._files if is_path(file)]
+        choices, words = self.series.choices, [near_path(file) for file in self._files if is_path(file)]
         for flag in ("by", "columns", "keep"):
             for name, given in getattr(choices, flag).items():
                 values = ["" if value is None else str(value) for value in (given if flag != "columns" else [given])]
@@ -76,44 +110,14 @@ class OutsideResult(StoredFile):
                 words += [f"--{flag}", entry if is_plain else json.dumps({name: values}, ensure_ascii=False)]
         return words + ["--join"] * choices.join
 
-    def collection(self, burn_in: int | None = None) -> Collection:
-        if (burn_in or 0) != self._collection.burn_in:
-            self._collection = Collection.of(self._files, self._collection.choices, burn_in or 0)
-        return self._collection
 
-    def of_type(self, record: TypeRecord) -> "OutsideResult | None":
-        """One type alone, if it comes from fixed stations. Cycles in which it is absent stay empty."""
-        if not is_fixed_network([record]) or not (found := station_arrays([record], self._collection.cycles)):
-            return None
-        alone = copy.copy(self)
-        alone._hold(found)
-        return alone
-
-    @contextlib.contextmanager
-    def open(self) -> Iterator[Any]:
-        yield self._arrays
+def checked_within(path: Path, cycles: int, burn_in: int) -> int:
+    if not 0 <= burn_in < cycles:
+        raise InputError(f"{path}: has {cycles} cycles, so the burn-in must be from 0 to {cycles - 1}")
+    return burn_in
 
 
-def _datasets(found: StationArrays) -> dict[str, Array]:
-    given, (cycles, count) = found.values, found.values["omb"].shape
-    unknown = np.broadcast_to(np.nan, (cycles, count))
-    arrays = {name: given.get(name, unknown) for name in ("observation", "omb", "oma", "r", "hbh", "hah")}
-    arrays |= {
-        "amb": arrays["omb"] - arrays["oma"],
-        "background": arrays["observation"] - arrays["omb"],
-        "analysis": arrays["observation"] - arrays["oma"],
-        "background_spread": np.sqrt(arrays["hbh"]),
-        "analysis_spread": np.sqrt(arrays["hah"]),
-        "influence": arrays["hah"] / arrays["r"],
-        "inflation": unknown[:, 0],
-    }
-    arrays["dfs"] = np.where(np.isnan(arrays["omb"]), 0, arrays["influence"]).sum(axis=1)
-    if "truth" in given and "observation" in given:
-        arrays |= {"truth": given["truth"], "observation_error": given["observation"] - given["truth"]}
-    return arrays | {"time": np.arange(1.0, cycles + 1), "site": found.positions, "station": found.positions}
-
-
-def open_any(source: Any, choices: Choices | None = None, burn_in: int | None = None) -> StoredFile:
+def open_any(source: Any, choices: Choices | None = None) -> StoredFile | OtherSystem:
     """A file of ours, or else another system's innovations. With `choices.join`, `source` is a list of those."""
     choices = choices or Choices()
     files = list(source) if choices.join and isinstance(source, list | tuple) else [source]
@@ -125,7 +129,7 @@ def open_any(source: Any, choices: Choices | None = None, burn_in: int | None = 
             for argument in choices.given:
                 raise InputError(f"{stored.path}: {named(argument)} is only for another system's output; remove it")
             return stored
-    return OutsideResult(files, choices, burn_in)
+    return OtherSystem(files, choices)
 
 
 def sources_of(files: Sequence[Any], choices: Choices) -> list[Any]:
@@ -133,10 +137,12 @@ def sources_of(files: Sequence[Any], choices: Choices) -> list[Any]:
     return [list(files)] if choices.join else list(files)
 
 
-def require_ours(stored: StoredFile, purpose: str) -> None:
-    stored.require("assimilation")
-    if isinstance(stored, OutsideResult):
-        raise InputError(f"{stored.path}: comes from another system, and {purpose} needs a result of `assimilate`")
+def require_ours(stored: StoredFile | OtherSystem, purpose: str) -> StoredFile:
+    if isinstance(stored, StoredFile):
+        stored.require("assimilation")
+        if "model" in stored.config:
+            return stored
+    raise InputError(f"{stored.path}: comes from another system, and {purpose} needs a result of `assimilate`")
 
 
 def _is_ours(path: Path) -> bool:

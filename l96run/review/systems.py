@@ -1,163 +1,162 @@
 """The diagnosis of another system's output, type by type."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from l96run.diagnostics.findings import Finding, verdict_keys
+from l96run.diagnostics.stations import StationArrays
 from l96run.diagnostics.summary import as_summary, is_optional
-from l96run.diagnostics.systems.sums import TypeSums, pooled_statistics
-from l96run.diagnostics.systems.verdict import OPEN, verdict_on, what_a_series_adds
-from l96run.review.diagnosis import Diagnosis, diagnose_file, scored_from
-from l96run.review.outside import OutsideResult
-from l96run.review.outside_types import Collection, TypeRecord
-from l96run.runtime.arrays import Array
+from l96run.innovations.record import ObservationType, Piece, Record
+from l96run.innovations.statistics import SHORTEST_SERIES, TypeStatistics, statistics_of
+from l96run.innovations.sums import Sums
+from l96run.review.diagnosis import diagnose_file
+from l96run.review.judging import ADDED_KEYS, Diagnosis, Judgement, finite, label_of, type_entry
+from l96run.review.outside import OtherSystem
+from l96run.runtime.arrays import Array, ratio
+from l96run.runtime.errors import named
+from l96run.runtime.threads import computing
+from l96run.storage.header import COMPLETE
 from l96run.storage.reader import StoredFile
+from l96run.verdict.divergence import Tracking, diverged_from
+from l96run.verdict.findings import Finding, verdict_keys
+from l96run.verdict.setup import Setup
+from l96run.verdict.truth import with_the_truth
 
-UNUSED = "unused"
-"""The verdict on a type of which no observation counts."""
-_MOST_FINDINGS = 30
-_OF_FIXED_STATIONS = (
-    *("innovation_estimated_margin", "r_estimated_margin", "hbh_estimated_margin", "hah_estimated_margin"),
-    *("rmse_analysis_margin", "omb_mean_margin", "omb_autocorrelation", "omb_autocorrelation_margin"),
-    *("r_neighbour_correlation", "r_suggested", "kurtosis", "crps_background", "crps_analysis"),
-)
-"""The keys that a diagnosis adds to a summary. Every line of JSON has them, if only as null."""
-
-
-@dataclass(frozen=True)
-class Judged:
-    """One row of the table of types."""
-
-    name: str
-    record: TypeRecord
-    sums: TypeSums
-    findings: list[Finding]
-
-    @property
-    def label(self) -> str:
-        return self.name if self.sums.is_assimilated else f"{self.name} (evaluated only)"
-
-    def entry(self, by: Iterable[str]) -> dict[str, Any]:
-        said = verdict_keys(self.findings)
-        entry = {"in_file": self.record.in_file, **self.sums.statistics()}
-        entry |= {"verdict": said["verdict"], "advice": said["advice"]}
-        return entry | ({"by": dict(zip(by, self.record.key.parts, strict=True))} if self.record.key.parts else {})
+_OF_THE_STATE = ("rmse_background", "rmse_analysis", "spread_background", "spread_analysis")
+_UNUSED = [Finding("unused", "None of its observations was used.")]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DiagnosisByType(Diagnosis):
-    rows: tuple[Judged, ...] = ()
-    """Those that were assimilated, and then those that were only evaluated."""
     label: str = ""
     is_one_series: bool = False
     outlook: str = ""
     """What more cycles would show. It ends the advice."""
 
 
-def diagnose_any(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
+def diagnose_any(source: StoredFile | OtherSystem, burn_in: int | None = None) -> Diagnosis:
     """A result of ours, or another system's output."""
-    return diagnose_by_type(stored, burn_in) if isinstance(stored, OutsideResult) else diagnose_file(stored, burn_in)
+    return diagnose_by_type(source, burn_in) if isinstance(source, OtherSystem) else diagnose_file(source, burn_in)
 
 
-def _judged(stored: OutsideResult, burn_in: int | None, whole: Diagnosis | None) -> list[Judged]:
-    """`whole` is the diagnosis of all the stations together."""
-    scored_from(stored, burn_in)
-    types, used, evaluated = stored.collection(burn_in).types, [], []
-    for name, record in types.items():
-        if record.used.count:
-            series = whole if stored.is_one_series else None
-            if series is None and (alone := stored.of_type(record)) is not None:
-                series = diagnose_file(alone, burn_in)
-            # Fixed stations allow more tests, but those need a long series.
-            findings = [one for one in series.findings if one.code not in OPEN] if series else []
-            used.append(Judged(name, record, record.used, findings or verdict_on(record.used)))
-        elif not record.evaluated.count:
-            used.append(Judged(name, record, record.used, [Finding(UNUSED, "None of its observations was used.")]))
-        if record.evaluated.count:
-            evaluated.append(Judged(name, record, record.evaluated, verdict_on(record.evaluated)))
-    return used + evaluated
+class _StateAtStations:
+    """The series behind a summary's RMSE and spread, from the only part of the state that is known."""
+
+    def __init__(self, record: Record, burn_in: int) -> None:
+        self._record, self.sums = record, Sums(record.cycles, burn_in)
+
+    def add(self, pieces: dict[int, Piece]) -> None:
+        used = [piece for number, piece in pieces.items() if self._record.types[number].is_assimilated]
+        cycles = np.unique(np.concatenate([[], *(piece.cycles for piece in used)])).astype(int)
+        totals: dict[str, Array] = {}
+        for piece in used:
+            terms = {"background_variance": piece["hbh"], "analysis_variance": piece["hah"], "dfs": piece["influence"]}
+            terms |= {"r_assumed": piece["r"], "hbh_estimated": piece["amb"] * piece["omb"]}
+            if "observation_error" in piece:
+                terms |= {"truth": piece["truth"], "truth_square": piece["truth"] ** 2}
+                for stage, name in ("background", "omb"), ("analysis", "oma"):
+                    terms[f"{stage}_square_error"] = (piece[name] - piece["observation_error"]) ** 2
+            for name, values in terms.items():
+                total = totals.setdefault(name, np.zeros((2, cycles.size)))
+                total[:, cycles.searchsorted(piece.cycles)] += (
+                    np.nansum(values, axis=1),
+                    np.isfinite(values).sum(axis=1),
+                )
+        series = {name: ratio(*total) for name, total in totals.items()}
+        for stage in ("background", "analysis") if used else ():
+            series[f"spread_{stage}"] = np.sqrt(series[f"{stage}_variance"])
+            series |= {f"rmse_{stage}": np.sqrt(series[f"{stage}_square_error"])} if "truth" in series else {}
+            series |= {"dfs": np.where(totals["dfs"][1] > 0, totals["dfs"][0], np.nan), "present": np.ones(cycles.size)}
+        self.sums.add_at(cycles, series | {"cycles": np.ones(cycles.size)})
 
 
-def diagnose_by_type(stored: OutsideResult, burn_in: int | None) -> DiagnosisByType:
-    whole = diagnose_file(stored, burn_in) if stored.has_arrays else None
-    rows, collection = _judged(stored, burn_in, whole), stored.collection(burn_in)
-    judged = [row for row in rows if row.sums.is_assimilated and row.sums.count]
-    judged = judged or [row for row in rows if row.sums.count]
-    diagnosis = whole or _without_stations(stored, collection, [row.sums for row in judged])
-    findings, verdict = _overall(judged)
-    findings = judged[0].findings if stored.is_one_series else findings
-    keys: dict[str, Any] = {
-        "file": stored.file_name,
-        "verdict": verdict,
-        "count": sum(row.sums.count for row in rows if row.sums.is_assimilated),
-        "in_file": sum(record.in_file for record in collection.types.values()),
-        "types": {row.name: row.entry(collection.choices.by) for row in rows if row.sums.is_assimilated},
-        "evaluated": {row.name: row.entry(collection.choices.by) for row in rows if not row.sums.is_assimilated},
+def diagnose_by_type(system: OtherSystem, burn_in: int | None, last: int | None = None) -> DiagnosisByType:
+    """Up to the cycle `last`. The table of types is over every cycle, unless a burn-in is given."""
+    record, series, first = (
+        system.record.until(last or system.record.cycles),
+        system.series,
+        system.scored_from(burn_in),
+    )
+    state, stations = _StateAtStations(record, first), StationArrays(record, first, system.grid, system.positions)
+    with computing(), np.errstate(all="ignore"):
+        types = statistics_of(record, first, state.add, stations.add)
+        has_truth = len(types) == 1 and "truth" in state.sums
+        run, setup = state.sums, Setup(run=state.sums) if has_truth else Setup()
+        judgement = Judgement(record, types, [setup] * len(types))
+        findings, is_series = judgement.findings(), any(one.is_series for one in judgement.statistics)
+        findings = with_the_truth(findings, types, setup) if has_truth and is_series else findings
+        numbers = judgement.added_numbers(run, first) | {key: run.mean(key) for key in (*_OF_THE_STATE, "dfs")}
+        onsets = [diverged_from(run)] if has_truth else [Tracking(one.by_cycle).onset() for one in judgement.statistics]
+        onset = min(filter(None, onsets), default=math.nan)
+        numbers |= {"cycles": record.cycles, "burn_in": first, "diverged_from": onset}
+        numbers["diverged"] = math.isfinite(onset) if is_series or system.positions is not None else math.nan
+        rows = _rows(system, [one.with_burn_in(burn_in or 0) for one in types], judgement)
+        entries = [_entry(system, *row) for row in rows]
+        arrays = {} if system.positions is None else stations.arrays(types) | judgement.running_means(run, np.asarray)
+    of_run = as_summary(numbers, system.file_name, COMPLETE, series.system)
+    summary = {key: value for key, value in of_run.items() if not is_optional(key)}
+    summary |= finite({key: numbers[key] for key in ADDED_KEYS}) | verdict_keys(findings)
+    outlook = "" if is_series else _what_a_series_adds(record.cycles)
+    summary = system.header.labelled(summary | of_run) | {
+        "advice": f"{summary['advice']} {outlook}".strip(),
+        "count": sum(one.count for one, _ in rows if one.kind.is_assimilated),
+        "in_file": sum(one.in_file for one in series.types.values()),
     }
-    if len(judged) > 1:  # These would be judgements on all the types together.
-        keys |= {"r_suggested": None, "diverged": "diverged" in verdict or (False if whole else None)}
-    summary = diagnosis.summary | verdict_keys(findings) | keys
-    outlook = "" if any(row.sums.is_series for row in judged) else what_a_series_adds(collection.cycles)
-    summary["advice"] = f"{summary['advice']} {outlook}".strip()
-    notes = [*collection.notes, *_lacking(rows), *(diagnosis.notes if stored.is_one_series else ())]
-    arrays = diagnosis.arrays | _arrays(rows)
-    return DiagnosisByType(
-        summary, findings, arrays, notes, None, tuple(rows), stored.label, stored.is_one_series, outlook
+    for key, is_assimilated in ("types", True), ("evaluated", False):
+        pairs = zip(rows, entries, strict=True)
+        summary[key] = {one.kind.name: entry for (one, _), entry in pairs if one.kind.is_assimilated == is_assimilated}
+    notes = [*series.notes, *_left_aside(system, types)]
+    arrays |= _arrays([one for one, _ in rows], entries)
+    return DiagnosisByType(summary, findings, arrays, notes, None, system.label, system.is_one_series, outlook)
+
+
+def _rows(
+    system: OtherSystem, types: list[TypeStatistics], judgement: Judgement
+) -> list[tuple[TypeStatistics, list[Finding]]]:
+    """Those of the table of types: the assimilated ones, of which some may be unused, and then the evaluated."""
+    rows = {
+        (one.kind.name, one.kind.is_assimilated): (one, found)
+        for one, found in zip(types, judgement.by_type, strict=True)
+        if one.count
+    }
+    used = []
+    for name in system.series.types:
+        if (name, True) in rows or (name, False) not in rows:
+            used.append(rows.get((name, True)) or (TypeStatistics(ObservationType(name, None, str), 0, 0), _UNUSED))
+    return used + [row for (_, is_assimilated), row in rows.items() if not is_assimilated]
+
+
+def _entry(system: OtherSystem, statistics: TypeStatistics, findings: list[Finding]) -> dict[str, Any]:
+    kind = system.series.types[statistics.kind.name]
+    by = {"by": dict(zip(system.series.choices.by, kind.key.parts, strict=True))} if kind.key.parts else {}
+    return type_entry(statistics, findings, kind.in_file) | by
+
+
+def _left_aside(system: OtherSystem, types: list[TypeStatistics]) -> list[str]:
+    whole = [one.with_burn_in(0) for one in types]
+    used = sum(one.count for one in whole if one.kind.is_assimilated)
+    counts = {
+        "are left out: no weight, as R is so large": sum(one.used for one in system.series.types.values()) - used,
+        "have no OMA, so they count only in what needs no analysis": sum(
+            one.count - one.count_of("oma") for one in whole if one.count_of("oma")
+        ),
+        "were evaluated but not assimilated, and are shown apart": sum(one.count for one in whole) - used,
+    }
+    return [f"{count:,} observations {words}" for words, count in counts.items() if count]
+
+
+def _what_a_series_adds(cycles: int) -> str:
+    needed = "a series" if cycles == 1 else f"a series of {SHORTEST_SERIES} cycles or more"
+    return (
+        f"Only {needed} can show whether errors persist, a station is faulty or the filter diverges, and "
+        f"tell a bias from a wide background error. {named('join', True)} takes one, with a file for each cycle."
     )
 
 
-def _without_stations(stored: OutsideResult, collection: Collection, sums: list[TypeSums]) -> Diagnosis:
-    numbers = sums[0].statistics() if len(sums) == 1 else pooled_statistics(sums)
-    numbers = {key: math.nan if value is None else value for key, value in numbers.items()}
-    numbers |= {"cycles": collection.cycles, "burn_in": collection.burn_in}
-    of_run = as_summary(numbers, stored.file_name, stored.status, collection.system)
-    summary = {key: value for key, value in of_run.items() if not is_optional(key)}
-    summary |= {key: numbers[key] if math.isfinite(numbers.get(key, math.nan)) else None for key in _OF_FIXED_STATIONS}
-    return Diagnosis(stored.header.labelled(summary | verdict_keys([]) | of_run), [], {}, [])
-
-
-def _overall(judged: list[Judged]) -> tuple[list[Finding], str]:
-    """What there is to say of the types, faults first, and the verdict. It is consistent only if every type is."""
-    labels: dict[tuple[str, str], list[str]] = {}
-    for row in judged:
-        for finding in row.findings:
-            if finding.code != "consistent" or len(judged) == 1:
-                labels.setdefault((finding.code, finding.text), []).append(row.label)
-    if not labels:
-        return [Finding("consistent", "Consistent: every type's innovations match the assumed errors.")], "consistent"
-    findings = [
-        Finding(code, text if names == ["all"] else f"{_some(names)}: {text}") for (code, text), names in labels.items()
-    ]
-    findings.sort(key=lambda finding: finding.code in OPEN)
-    verdict = ",".join(dict.fromkeys(one.code for one in findings if one.code not in OPEN)) or "inconclusive"
-    if len(findings) > _MOST_FINDINGS:
-        first, *others = findings[_MOST_FINDINGS - 1 :]
-        findings[_MOST_FINDINGS - 1 :] = [
-            Finding(first.code, f"The other {len(others) + 1} findings are in the JSON, by type.")
-        ]
-    return findings, verdict
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names) if len(names) < 8 else f"{', '.join(names[:5])} and {len(names) - 5} more"
-
-
-def _lacking(rows: list[Judged]) -> list[str]:
-    notes = []
-    counts = [(row.sums.count, row.sums.count_of("oma")) for row in rows]
-    if count := sum(whole - analysed for whole, analysed in counts if analysed):
-        notes.append(f"{count:,} observations have no OMA, so they count only in what needs no analysis")
-    if count := sum(row.sums.count for row in rows if not row.sums.is_assimilated):
-        notes.append(f"{count:,} observations were evaluated but not assimilated, and are shown apart")
-    return notes
-
-
-def _arrays(rows: list[Judged]) -> dict[str, Array]:
+def _arrays(types: list[TypeStatistics], entries: list[dict[str, Any]]) -> dict[str, Array]:
     """For `diagnose -o`."""
-    entries = [row.sums.statistics() for row in rows]
-    arrays = {f"{key}_by_type": np.array([entry[key] for entry in entries], float) for key in entries[0]}
-    return arrays | {"type": np.array([row.label for row in rows])}
+    keys = [key for key in entries[0] if key not in ("in_file", "verdict", "advice", "by")]
+    arrays = {f"{key}_by_type": np.array([entry[key] for entry in entries], float) for key in keys}
+    return arrays | {"type": np.array(list(map(label_of, types)))}

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from l96run.config.assumed_errors import WITHHOLD
+
 Settings = dict[str, Any]
 """New values by dotted key."""
 OPEN = ("inconclusive", "too_short")
@@ -56,9 +58,14 @@ class Finding:
 
 def verdict_keys(findings: Iterable[Finding]) -> dict[str, Any]:
     """The keys `verdict`, `advice` and `suggested` of `diagnose --json`."""
-    findings = list(findings)
+    findings, suggested = list(findings), Settings()
+    for key, value in (item for finding in findings for item in finding.suggested.items()):
+        earlier = suggested.get(key, []) if key == WITHHOLD else None  # Each type may withhold its own stations.
+        suggested[key] = value if earlier is None else [*earlier, *(one for one in value if one not in earlier)]
+    codes = list(dict.fromkeys(finding.code for finding in findings))
+    faults = [code for code in codes if code not in NO_FAULT]
     return {
-        "verdict": ",".join(dict.fromkeys(finding.code for finding in findings)),
+        "verdict": ",".join(faults or (["inconclusive"] if len(codes) > 1 else codes)),
         "advice": " ".join(finding.text for finding in findings),
-        "suggested": {key: value for finding in findings for key, value in finding.suggested.items()},
+        "suggested": suggested,
     }

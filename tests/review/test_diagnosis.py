@@ -10,7 +10,7 @@ from support import BASE, names
 
 import l96run
 from l96run.diagnostics.ensemble_scores import crps
-from l96run.diagnostics.segments import Segments
+from l96run.innovations.sums import Sums
 
 PRODUCTS = {"innovation": ("omb", "omb"), "r": ("oma", "omb"), "hbh": ("amb", "omb"), "hah": ("amb", "oma")}
 CORRELATED = {"error_correlation_length": 2, "assumed": {"error_correlation_length": 0}}
@@ -56,7 +56,7 @@ def test_intervals_cover_the_mean_of_a_correlated_series():
         series[k] += 0.9 * series[k - 1]
     covered = []
     for values in series.T:
-        sums = Segments(values.size, 0)
+        sums = Sums(values.size, 0)
         sums.add(values.size, {"x": values})
         mean, margin = sums.estimate(sums["x"], sums["cycles"])
         covered.append(abs(mean) < margin)

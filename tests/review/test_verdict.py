@@ -143,10 +143,3 @@ def test_an_overflow_is_explained_by_what_preceded_it(run):
     truth = l96run.diagnose(run(method="ekf", model={"name": "linear", "a": 1e10}, nature={"spinup": 0}))
     assert "the truth overflowed" in truth["advice"]
     assert truth["suggested"] == {}
-
-
-def test_a_verdict_on_a_long_run_says_what_it_looked_at(run, monkeypatch):
-    monkeypatch.setattr("l96run.diagnostics.sample.MOST_OBSERVATIONS", 5000)
-    found = l96run.diagnose(run(**SHORT, observations={"assumed": {"error_variance": 0.5}}))
-    assert found["verdict"] == "r_too_small"
-    assert "the last 250 cycles of 20 stations" in found.notes[0]

@@ -47,7 +47,6 @@ def test_a_series_shows_errors_that_persist():
 
 
 def test_memory_does_not_grow_with_the_number_of_files(monkeypatch):
-    monkeypatch.setattr("l96run.review.outside_types.MOST_JOINED_ROWS", 0)
     monkeypatch.setattr("l96run.inputs.layouts.innovations.series.PIECE_ROWS", 1000)
     monkeypatch.setattr("l96run.inputs.layouts.innovations.spool._BYTES_IN_MEMORY", 1)
     rng, peaks = np.random.default_rng(0), []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from made_up import Network, verdicts
 
-from l96run.diagnostics.systems.curve import along_curve
+from l96run.innovations.curve import along_curve
 
 QUIET = {"consistent", "inconclusive"}
 

@@ -2,7 +2,13 @@
 
 import numpy as np
 
+from l96run.innovations.curve import VERTICAL
+from l96run.innovations.record import Piece, Record
+from l96run.innovations.statistics import TypeStatistics, statistics_of
+from l96run.innovations.terms import terms_of
 from l96run.runtime.arrays import Array, ratio
+
+_DRAWN = ("omb", "innovation_estimated", "innovation_assumed", "oma_square", "r_assumed")
 
 
 class Bins:
@@ -73,3 +79,58 @@ class Bins:
 
 def _floor(points: Array) -> Array:
     return np.floor(points.real) + 1j * np.floor(points.imag)
+
+
+class DrawnType:
+    """What the figures show of one type: its statistics, and its terms by cycle, by level and by place."""
+
+    statistics: TypeStatistics
+
+    def __init__(self) -> None:
+        self.by_cycle, self.by_time, self.by_level, self.by_place = Bins(256, 1), Bins(24), Bins(20), Bins(2000)
+        """`by_time` is within the window of a single cycle."""
+        self.vertical: str | None = None
+
+    def add(self, piece: Piece, is_one_cycle: bool) -> None:
+        rows = {name: piece[name][piece.is_counted] for name in piece.values}
+        cycle, drawn = piece.cycles[piece.is_counted.nonzero()[0]], [self.by_cycle]
+        self.by_cycle.place(cycle)
+        self.by_cycle.add("cycle", cycle + 1.0)
+        if {"longitude", "latitude", "omb"} <= rows.keys():
+            self.by_place.place((rows["longitude"] + 180) % 360 - 180, rows["latitude"].clip(-90, 89.999))
+            self.by_place.add("omb", rows["omb"])
+        if "date" in rows:
+            self.by_cycle.add("date", rows["date"])
+            if is_one_cycle:
+                self.by_time.place(rows["date"])
+                self.by_time.add("date", rows["date"])
+                drawn.append(self.by_time)
+        known = (name for name in VERTICAL if name in rows and np.isfinite(rows[name]).mean() >= 0.5)
+        self.vertical = self.vertical or next(known, None)
+        if self.vertical in rows:
+            level = rows[self.vertical]
+            # Bins of the root of pressure resolve both the troposphere and what lies above it.
+            self.by_level.place(np.sqrt(np.abs(level)) if self.vertical == "pressure" else level)
+            self.by_level.add("level", level)
+            drawn.append(self.by_level)
+        for name, values in terms_of(piece):
+            for bins in drawn if name in _DRAWN else ():
+                bins.add(name, values[piece.is_counted])
+        for bins in (self.by_place, *drawn):
+            bins.close()
+
+
+def drawn_types(record: Record, burn_in: int) -> list[DrawnType]:
+    """Those that have observations after the burn-in."""
+    types = [DrawnType() for _ in record.types]
+
+    def add(pieces: dict[int, Piece]) -> None:
+        for number, piece in pieces.items():
+            scored = Piece.of(piece.cycles, piece.values, piece.is_counted & (piece.cycles >= burn_in)[:, None])
+            if scored.cycles.size:
+                types[number].add(scored, record.cycles == 1)
+
+    with np.errstate(all="ignore"):
+        for one, statistics in zip(types, statistics_of(record, burn_in, add), strict=True):
+            one.statistics = statistics
+    return [one for one in types if one.statistics.count]

@@ -4,17 +4,25 @@ import numpy as np
 
 from l96run.runtime.arrays import Array, Block
 
+HORIZONTAL, VERTICAL = ("longitude", "latitude", "x", "y"), ("pressure", "height", "level")
 _LEVELS = 16
 
 
 def along_curve(rows: Block) -> Array:
     """A number to sort the rows by. Without a place it is that of the station, or else the same for all."""
-    if "longitude" in rows and "latitude" in rows and np.isfinite(rows["latitude"]).any():
+    known = {name for name in (*HORIZONTAL, "station") if name in rows and np.isfinite(rows[name]).any()}
+    if {"longitude", "latitude"} <= known:
         shrink = np.nanmean(np.cos(np.radians(rows["latitude"])))
         return _hilbert(shrink * unwrapped(rows["longitude"]), rows["latitude"])
-    if "x" in rows and "y" in rows:
+    if {"x", "y"} <= known:
         return _hilbert(rows["x"], rows["y"])
-    return np.nan_to_num(rows.get("x", rows.get("station", np.zeros(rows["cycle"].size))))
+    name = next((name for name in ("x", "station") if name in known), None)
+    return np.nan_to_num(rows[name]) if name else np.zeros(len(next(iter(rows.values()))))
+
+
+def in_order(rows: Block) -> Array:
+    """The order of some observations of one cycle: along the curve, and then upwards."""
+    return np.lexsort((*(np.nan_to_num(rows[name]) for name in VERTICAL if name in rows), along_curve(rows)))
 
 
 def unwrapped(longitude: Array) -> Array:

@@ -1,0 +1,126 @@
+"""The codes `noisy_station`, `r_too_small` and `r_too_large`, from a series at each station."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from l96run.innovations.sums import Estimate
+from l96run.runtime.arrays import Array, ratio
+from l96run.verdict import sizes
+from l96run.verdict.checks.base import DISTORTING, Check, Departure, listed, nearest_to
+from l96run.verdict.checks.persistent_errors import error_memory
+from l96run.verdict.evidence import Evidence, Terms, median
+from l96run.verdict.findings import Finding, Remedy
+from l96run.verdict.setup import trying
+from l96run.verdict.whitened import Whitened
+
+STANDARD_ERRORS = 3.5
+"""By which a noisy station must stand out, since it is the largest of many."""
+
+
+def noisy_stations(evidence: Evidence) -> dict[int, float]:
+    """By column, the worst first: the factor on R of each station whose errors stand out from the others'."""
+    sums = evidence.sums
+    if not evidence.is_by_station or "desroziers" not in sums:
+        return {}
+    first, second, square = (sums.means(name, 0) / sums.means("r", 0) for name in ("desroziers", "by_change", "square"))
+    factor, usual = np.fmin(first, second), median(np.fmax(first, second))
+    least = factor - STANDARD_ERRORS * square * np.sqrt(ratio(3, sums.scored("square_count").sum(axis=0)))
+    typical = evidence.scale**2  # Bursts of background error hardly move it.
+    is_noisy = (factor > sizes.NOISY * usual) & (least > (1 + sizes.R_EXCESS) * usual)
+    is_noisy &= typical > (1 + sizes.VARIANCE_EXCESS) * median(typical)
+    return {j: float(factor[j]) for j in sorted(np.flatnonzero(is_noisy).tolist(), key=lambda j: -factor[j])}
+
+
+def r_factor(evidence: Evidence) -> Estimate:
+    """The true R over the assumed one at the stations that are not noisy, as far as both its estimates show it."""
+    noisy = noisy_stations(evidence)
+    groups: Array | slice = np.setdiff1d(np.arange(evidence.scale.size), list(noisy)) if noisy else slice(None)
+    first, second = (evidence.quotient(name, "r", groups) for name in ("desroziers", "by_change"))
+    whole, lasting, change = (
+        evidence.quotient(name, "r", groups).value for name in ("square", "persistent", "change_square")
+    )
+    desroziers, by_change = first.value, second.value
+    if desroziers > 1:  # Part of the background's error had faded a cycle later, faster than the state's anomaly.
+        desroziers = max(1.0, desroziers - max(lasting, 0) * (1 / evidence.memory**2 - 1))
+    if memory := error_memory(evidence):  # Such errors change less than their variance would have them.
+        by_change = max(by_change, min(whole, float(ratio(change, 2 * (1 - memory)))))
+    return Estimate(nearest_to(1, desroziers, by_change), float(np.fmin(first.margin, second.margin)))
+
+
+def r_departure(evidence: Evidence) -> Departure:
+    matters = 1 + (sizes.R_EXCESS_BESIDE_OUTLIERS if evidence.has_outliers else sizes.R_EXCESS)
+    return Departure.of_factor(r_factor(evidence), matters, 1 / matters)
+
+
+def wrong_r(check: Check, factor: float, qualified: str = "", caveat: str = "", is_sure: bool = True) -> Finding:
+    """The finding that the errors have `factor` times the assumed variance."""
+    evidence, errors, size = check.evidence, check.setup.errors, "small" if factor > 1 else "large"
+    apart = "apart from outliers, " * evidence.has_outliers
+    seen = f"R is assumed too {size}: {apart}the errors have {qualified}{factor:.2g} times its variance.{caveat}"
+    plain = float(ratio(evidence.statistics.mean("r_estimated"), evidence.statistics.mean("r_assumed")))
+    if plain > 0 and abs(math.log(plain / factor)) > math.log(1 + sizes.R_EXCESS):
+        seen += f" The table's ratio, {plain:.2g}, is of plain means. They "
+        seen += "are ruled by the largest R, and " * (evidence.statistics.numbers()["r_disparity"] > 1 + sizes.R_EXCESS)
+        seen += (
+            f"hold {'the outliers and ' * evidence.has_outliers}any bias or background error that the analysis left."
+        )
+    remedy = Remedy(f"Multiply R by {factor:.2g}." * is_sure)
+    if errors and not errors.is_learnt:
+        remedy = trying("Correct it", errors.rescaled(factor))
+        remedy = remedy if is_sure else check.setup.to_be_tried(remedy)
+    return check.found(f"r_too_{size}", seen, remedy, size=factor)
+
+
+class NoisyStation(Check):
+    """A station's two estimates of R, as in `RInTime`, are both well above the median station's."""
+
+    subject = "the stations' own errors"
+    needs = ("oma",)
+    masked_by = DISTORTING
+
+    def applies(self) -> bool:
+        return self.evidence.is_by_station
+
+    def departure(self) -> Departure:
+        return Departure(len(noisy_stations(self.evidence)), 0, 0)
+
+    def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
+        evidence, errors, noisy = self.evidence, self.setup.errors, noisy_stations(self.evidence)
+        scale = 1 if evidence.has("r") else median(evidence.sums.means("by_change", 0))
+        named = [f"{evidence.kind.station_name(j)} has {factor / scale:.2g} times" for j, factor in noisy.items()]
+        seen = f"Noisy station: {listed(named)} the {'assumed' if evidence.has('r') else 'usual'} error variance."
+        factors = {evidence.station(j): factor for j, factor in noisy.items()}
+        others = math.exp(found.value) if (found := r_departure(evidence)).is_fault else 1.0
+        change = errors.rescaled_at(factors, others) if errors and not errors.is_learnt else {}
+        text = f"Give each station its own value in {next(iter(change))}." if change else ""
+        remedy = Remedy(text or "Give it a larger R, or leave it out.", change)
+        return self.found("noisy_station", seen, remedy, stations=tuple(factors))
+
+
+class RInTime(Check):
+    """Two estimates of R over the assumed one, which fail in different ways, both lie to one side of 1.
+
+    One is mean(a d - d₊ d), where d₊ is the station's next innovation. The other is mean(c (c - c₋)) / 3, where c is
+    the change of the observation less that of the forecast. See `Whitened.error_products`.
+    """
+
+    subject = "the size of R"
+    needs = ("oma", "r")
+    masked_by = DISTORTING
+
+    def applies(self) -> bool:
+        # Bias compensation shrinks R on purpose.
+        return self.evidence.follows_stations and not self.setup.traits.compensates_bias
+
+    def terms(self, w: Whitened) -> Terms:
+        yield from zip(("desroziers", "by_change"), w.error_products(), strict=True)
+
+    def departure(self) -> Departure:
+        return r_departure(self.evidence)
+
+    def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
+        finding = wrong_r(self, math.exp(departure.value))
+        is_in_list = "noisy_station" in earlier and self.setup.errors and self.setup.errors.variances is not None
+        return self.found(finding.code, finding.seen, size=finding.size) if is_in_list else finding

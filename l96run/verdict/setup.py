@@ -1,0 +1,57 @@
+"""What a verdict may know of a run besides its innovations. Of another system's output it knows none of this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from l96run.config.assumed_errors import AssumedErrors
+from l96run.extension.declared import Declared, Traits
+from l96run.innovations.sums import Sums
+from l96run.runtime.arrays import ratio
+from l96run.verdict.findings import Remedy
+from l96run.verdict.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The setting of one type of observation."""
+
+    config: Mapping[str, Any] = field(default_factory=dict)
+    declared: Declared = field(default_factory=Declared)
+    errors: AssumedErrors | None = None
+    network: Network | None = None
+    """The stations of this type; `all_stations` has those of every type."""
+    all_stations: Network | None = None
+    neighbour_correlation: float = 0.0
+    """Of the observation errors, as assumed."""
+    overflowed: bool = False
+    has_increments: bool = False
+    """Whether stations that move have the column `earlier_increment`: the last increment at their new places."""
+    run: Sums = field(default_factory=lambda: Sums(0, 0))
+    """The series behind the run's summary."""
+
+    @property
+    def traits(self) -> Traits:
+        return self.declared.traits
+
+    @property
+    def mean_inflation(self) -> float:
+        """The factor that the run applied, its burn-in included."""
+        return float(ratio(self.run["inflation.sum"].sum(), self.run["inflation.count"].sum()))
+
+    def listed(self, key: str) -> list[dict[str, Any]]:
+        """The items of `inflation` or `robust`."""
+        value = self.config.get(key)
+        return value if isinstance(value, list) else [value] if isinstance(value, dict) else []
+
+    def to_be_tried(self, *remedies: Remedy) -> Remedy:
+        """In place of remedies for which one run is too little evidence."""
+        return sum((remedy.unsure for remedy in remedies), Remedy(TO_VERIFY if self.config else TO_RUN))
+
+
+TO_VERIFY, TO_RUN = "`l96run diagnose --verify` tests what helps.", "Only another run can test that."
+
+
+def trying(words: str, changes: dict[str, Any]) -> Remedy:
+    """A sure remedy that sets some numbers."""
+    return Remedy(f"{words}: try {', '.join(f'{key}: {value:g}' for key, value in changes.items())}.", changes)

@@ -19,6 +19,8 @@ _SIMULATED = ("nature.spinup", "observations.missing_fraction", "observations.ou
 HAS_ITS_OWN_GAIN = ("enkf", "denkf", "particle", "ensf")
 """Their influence is not H A Hᵀ R⁻¹."""
 REJECTED, WITHHELD = 2, 3
+WHOLE_STEPS = np.cumsum(1 + np.arange(CYCLES) ** 2 % 5 % 3)
+SPLIT_STEPS = np.arange(1, CYCLES + 1) + 0.45 * np.sin(2.0 * np.arange(CYCLES))
 
 
 def run(settings, **options):
@@ -45,6 +47,9 @@ def with_own_files(settings, own):
         "observations.file": {"path": saved(y[first:]), "first_cycle": first, "time_axis": 0},
         "initial.file": saved(truth[0] + 0.05 * np.sin(np.arange(truth.shape[1]))),
     }
+    if own == "uneven_times":
+        times = nature.config["model"]["dt"] * (WHOLE_STEPS if "model.matrix" in settings else SPLIT_STEPS)
+        changed |= {"observations.every": "any", "observations.file": {"path": saved(np.c_[times, y[1:]])}}
     if "observations.matrix" not in settings:
         changed["observations.network"] = {"name": "sites", "sites": positions.tolist()}
     method = lookup("method", settings["method.name"])
@@ -71,6 +76,8 @@ def check_mixture(mixture, seed, resume=True):
     if mixture["method"] == "none":
         return result
     check_influence(settings, result)
+    if mixture["model"] == "forced" and mixture["operator"] == "plain" and mixture["method"] != "ensf":
+        check_forcing_only_shifts(settings, result)
     if mixture["method"] in ("oi", "3dvar") and mixture["operator"] == "plain":
         check_static_gain(settings, result)
     if mixture["robust"] in ("reject", "all_robust"):
@@ -193,13 +200,35 @@ def check_static_gain(settings, result):
         np.testing.assert_allclose(influence[k, used], np.diag(H @ K), atol=1e-9)
 
 
+def forced_response(settings, result):
+    """At each cycle, the state that the linear model's offsets alone lead to."""
+    states = [np.zeros(SIZE)]
+    for offset in mixtures.OFFSETS * ("model.inputs" in settings):
+        states.append(mixtures.M @ states[-1] + offset)
+    return np.array(states)[result.time.astype(int)]
+
+
+def check_forcing_only_shifts(settings, result):
+    """A linear model's forcing moves every estimate by its own response, if each step gets the right row of it."""
+    if "observations.file" not in settings:
+        settings = with_own_files(settings, "observations")
+        result = run(settings)
+    file, response = settings["observations.file"], forced_response(settings, result)
+    y, seen = np.load(file["path"]), np.einsum("ksj,kj->ks", linear_h(settings, result), response)
+    y[-CYCLES:, -seen.shape[1] :] -= seen
+    unforced = {key: value for key, value in settings.items() if key not in ("model.inputs", "nature.file")}
+    other = run(unforced | {"observations.file": file | {"path": saved(y)}})
+    for name in {"background", "analysis", "smoothed"} & set(result):
+        np.testing.assert_allclose(result[name] - response, other[name], atol=1e-5, err_msg=name)
+
+
 def check_rejected_is_missing(settings, result):
     if "observations.file" not in settings:
         settings = with_own_files(settings, "observations")
         result = run(settings)
     file = settings["observations.file"]
     y = np.load(file["path"])
-    y[-CYCLES:][result.qc_flag == REJECTED] = np.nan
+    y[-CYCLES:, -result.qc_flag.shape[1] :][result.qc_flag == REJECTED] = np.nan
     without = run(settings | {"observations.file": file | {"path": saved(y)}})
     for name in "analysis", "analysis_spread", "dfs", "inflation":
         np.testing.assert_allclose(without[name], result[name], atol=1e-9, err_msg=name)
@@ -222,11 +251,11 @@ LINEAR_FACTORS = {
     **{name: mixtures.FACTORS[name] for name in ("window", "network", "withheld", "bias", "missing", "errors")},
     **{name: mixtures.FACTORS[name] for name in ("correlation", "learnt_r")},
     "method": {name: own | EXACT[name] for name, own in mixtures.FACTORS["method"].items() if name in EXACT},
-    "model": _some("model", "linear", "channel"),
+    "model": _some("model", "linear", "channel", "forced"),
     "variant": _some("variant", "plain", "rotate"),
     "robust": _some("robust", "plain", "huber", "reject"),
     "inflation": _some("inflation", "none", "multiplicative", "adaptive"),
-    "data": _some("data", "plain", "own_observations", "time_0", "long_gap"),
+    "data": _some("data", "plain", "own_observations", "time_0", "long_gap", "uneven_times"),
 }
 
 
@@ -250,12 +279,13 @@ def check_kalman_filter(mixture, seed):
         (x,), (P,) = textbook.kalman_filter(np.eye(SIZE), 0, H, R, x, P, y)
     ends = result.window_end == 1 if "window_end" in result else np.ones(CYCLES, bool)
     factors = np.where(np.roll(ends, 1), result.inflation, 1)  # Once a window.
-    total, M = 0, mixtures.M
+    total, response, gaps = 0, forced_response(settings, result), np.diff(result.time, prepend=0).astype(int)
     for k, (y, H, R) in enumerate(zip(*assimilated(settings, result), strict=True)):
+        M, y = np.linalg.matrix_power(mixtures.M, gaps[k]), y - H @ response[k]
         total += textbook.log_likelihood(y - H @ M @ x, factors[k] * H @ M @ P @ M.T @ H.T + R)
-        (x,), (P,) = textbook.kalman_filter(mixtures.M, 0, H, R, x, factors[k] * P, [y])
+        (x,), (P,) = textbook.kalman_filter(M, 0, H, R, x, factors[k] * P, [y])
         if ends[k]:
-            np.testing.assert_allclose(result.analysis[k], x, atol=1e-7)
+            np.testing.assert_allclose(result.analysis[k], x + response[k], atol=1e-7)
             np.testing.assert_allclose(result.analysis_spread[k] ** 2, P.diagonal(), atol=1e-7)
             used = ~np.isnan(y)
             influence = np.diag(H[used] @ P @ H[used].T @ np.linalg.inv(R[np.ix_(used, used)]))

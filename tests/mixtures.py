@@ -10,7 +10,7 @@ import random
 import numpy as np
 from support import names
 
-from l96run import Grid
+from l96run import Grid, ODEModel
 from l96run.config.schema import validate
 from l96run.extension.registry import Origin, lookup, offer, registered
 from l96run.models.linear import Linear
@@ -21,6 +21,7 @@ _rng = np.random.default_rng(0)
 M = 0.97 * np.linalg.qr(_rng.standard_normal((SIZE, SIZE)))[0] + 0.02 * _rng.standard_normal((SIZE, SIZE))
 _root = 0.04 * _rng.standard_normal((SIZE, SIZE - 1))
 Q = _root @ _root.T
+OFFSETS = _rng.standard_normal((3 * CYCLES, SIZE))
 AVERAGES = np.array([np.roll([0.2, 0.5, 0.3] + [0] * (SIZE - 3), first) for first in (6, 0, 1, 3, 4)])
 UNEVEN = np.array(
     [3 * AVERAGES[0], -0.2 * AVERAGES[1], AVERAGES[2] - AVERAGES[3], np.full(SIZE, 0.3), 2 * np.eye(SIZE)[6]]
@@ -41,11 +42,20 @@ class Channel(Linear):
     grid = Grid((2, SIZE // 2), periodic=(False, True))
 
 
+class Seasons(ODEModel):
+    """Lorenz-96 with a forcing that depends on the time."""
+
+    name = "mixtures_seasons"
+
+    def tendency(self, x, t):
+        return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8 + 3 * np.sin(9 * t)
+
+
 @contextlib.contextmanager
 def with_the_channel():
-    """Other tests count the registered models, so this one is there only while it is used."""
+    """Other tests count the registered models, so ours are there only while they are used."""
     before = registered(Origin.SESSION)
-    offer(Origin.SESSION, [*before, Channel])
+    offer(Origin.SESSION, [*before, Channel, Seasons])
     try:
         yield
     finally:
@@ -89,10 +99,13 @@ FACTORS = {
         "lorenz96": {},
         "linear": {"model.name": "linear", "model.matrix": M.tolist()},
         "channel": {"model.name": Channel.name, "model.matrix": M.tolist()},
+        "forced": {"model.name": "linear", "model.matrix": M.tolist(), "model.inputs": {"offset": OFFSETS.tolist()}},
+        "seasons": {"model.name": Seasons.name},
         "two_scale": {"model.name": "lorenz96_two_scale", "model.fast_per_site": 2, "model.time_ratio": 4},
         "estimated": {"model.forcing": 7.5, "estimate": {"forcing": {"variance": 0.3}}},
     },
-    "noise": _either("model.noise_variance", variance=0.01) | {"full_q": {"model.noise_covariance": Q.tolist()}},
+    "noise": _either("model.noise_variance", variance=0.01)
+    | {"full_q": {"model.noise_covariance": Q.tolist()}, "rate": {"model.noise_rate": 0.05}},
     "network": _either(
         "observations.network",
         gap={"name": "block", "count": 5},
@@ -124,7 +137,14 @@ FACTORS = {
     },
     "likelihood": _either("output.likelihood", likelihood=True),
     "learnt_r": _either("observations.assumed.adaptive", learnt_r=True),
-    "data": _either("own", own_observations="observations", own_truth="truth", time_0="time_0", long_gap="long_gap"),
+    "data": _either(
+        "own",
+        own_observations="observations",
+        own_truth="truth",
+        time_0="time_0",
+        long_gap="long_gap",
+        uneven_times="uneven_times",
+    ),
 }
 COMMON = {
     "cycles": CYCLES,

@@ -106,10 +106,13 @@ def shares_one_unit(settings, H, result):
 
 @with_the_models()
 def check_units(mixture, seed):
+    plainer = {"two_scale": "lorenz96", "seasons": "lorenz96", "forced": "linear", "rate": "variance"}
+    mixture = mixture | {factor: plainer.get(mixture[factor], mixture[factor]) for factor in ("model", "noise")}
     kind = mixture["model"] if mixture["model"] in ("linear", "channel") else "lorenz96"
-    mixture = mixture | {"model": mixture["model"].replace("two_scale", "lorenz96")}
     settings = settings_of(mixture) | {"seed": seed}
-    settings = with_own_files(settings, settings.get("own", "observations").replace("truth", "observations"))
+    settings = with_own_files(
+        settings, own if (own := settings.get("own")) in ("time_0", "long_gap") else "observations"
+    )
     result = run(settings)
     H = np.array(settings["observations.matrix"]) if "observations.matrix" in settings else interpolation(result)[0]
 

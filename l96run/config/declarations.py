@@ -16,6 +16,7 @@ from l96run.extension.options import Options, meaning_of
 from l96run.extension.registry import Component, is_built_in, split_choice
 from l96run.methods import Method
 from l96run.models import Model
+from l96run.models.base import NOISE_KEYS
 from l96run.runtime.errors import InputError
 from l96run.stages.inflate import Inflation, Multiplicative
 from l96run.stages.learn import Adaptive
@@ -96,9 +97,11 @@ def _of_model(model: Model) -> Iterator[Adjustable]:
     """Its real-valued options are its parameters, apart from the step and those that it keeps from estimation."""
     for number in numbers_of(model, "model"):
         name = number.key.removeprefix("model.")
-        if name == "noise_variance":
-            if model.noise_covariance is None:
-                yield replace(number, role="model_noise", scale="variance", typical=(0.003, 0.03, 0.3))
+        if name in NOISE_KEYS and model.has_usual_key(name):
+            if name == (model.noise_key or "noise_variance"):
+                per = model.dt if model.has_noise_rate else 1
+                typical = tuple(size / per for size in (0.003, 0.03, 0.3))
+                yield replace(number, role="model_noise", scale="variance", typical=typical)
         elif not (number.is_whole or name == "dt" or name in model.unseen_options):
             yield replace(number, role=number.role or "parameter")
 
@@ -112,6 +115,9 @@ def numbers_of(block: Options, key: str) -> Iterator[Adjustable]:
             yield replace(number, value=value, is_whole=float not in _within(info.annotation) and type(value) is int)
         elif isinstance(value, Options):
             yield from numbers_of(value, f"{key}.{name}")
+        elif isinstance(value, dict):
+            for label, item in value.items():
+                yield from numbers_of(item, f"{key}.{name}.{label}") if isinstance(item, Options) else ()
         if Localization in _within(info.annotation) and (value is None or math.isinf(value.cutoff)):
             yield _number(GaspariCohn, "length", f"{key}.{name}")
 

@@ -84,7 +84,7 @@ class Augmented(Model):
     def step(self, x: Array) -> Array:
         return self.advance(x, 1)
 
-    def advance(self, x: Array, steps: int) -> Array:
+    def advance(self, x: Array, steps: int, t: float | None = None) -> Array:
         if not steps:
             return x
         members, parameters = x.reshape(-1, x.shape[-1]), self.parameters

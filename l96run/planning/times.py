@@ -58,7 +58,7 @@ def _why_steps_are_whole(model: Model) -> str | None:
     for share in 1.0, 0.5:
         with during(trial_moment()._replace(share=share)), np.errstate(all="ignore"):
             ends.append(model.unchecked.step(x))
-    if np.array_equal(*ends):
+    if np.array_equal(ends[0], ends[1]):
         return f"and the step of '{model.name}' does not follow self.dt, so it cannot be shortened; use self.dt in it"
     return None
 

@@ -10,15 +10,40 @@ LANES cases are stepped at once, so a row of `scratch` is a field [site or mode,
 """
 
 import functools
+from typing import Any, NamedTuple
 
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.hartley import hartley
 from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
 from l96run.runtime.arrays import Array
 
-E, E_HALF, Q, F1, F2, F3, ADVECTION, COS, SIN = range(9)
-"""ADVECTION is a times the wavenumber."""
-SCRATCH_ROWS = 10
+E, E_HALF, Q, F1, F2, F3, ADVECTION, TRANSFORM = range(8)
+"""ADVECTION is a times the wavenumber. The rows from TRANSFORM on hold the tables of `hartley`."""
+SCRATCH_ROWS = 9
+"""Further rows are for `hartley` to work in."""
+
+
+class Work(NamedTuple):
+    """The scratch fields, and the tables and spare room of `hartley`."""
+
+    fields: Array
+    transform: Array
+    spare: Array
+
+
+def _with_work(
+    loop: Any,
+    inputs: Array,
+    steps: int,
+    dt: float,
+    size: int,
+    constants: Array,
+    stages: Array,
+    scratch: Array,
+    out: Array,
+) -> None:
+    work = Work(scratch[:SCRATCH_ROWS], constants[0, TRANSFORM:].ravel(), scratch[SCRATCH_ROWS:].ravel())
+    loop(inputs, steps, size, constants[0], stages, work, out)
 
 
 @helper
@@ -48,17 +73,17 @@ def _advect(factor: float, tables: Array, modes: Array, out: Array) -> None:
 
 
 @helper
-def _transform(field: Array, tables: Array, scratch: Array, out: Array) -> None:
-    hartley(field, tables[COS], tables[SIN], scratch[1], out)
+def _transform(field: Array, work: Work, out: Array) -> None:
+    hartley(field, work.transform, work.spare, out)
 
 
 @helper
 def _nonlinear_term(
-    modes: Array, stage: int, kept: Array, is_tangent: bool, tables: Array, scratch: Array, out: Array
+    modes: Array, stage: int, kept: Array, is_tangent: bool, tables: Array, work: Work, out: Array
 ) -> None:
     """N(modes), or its derivative at the stage that was kept."""
-    n, field = tables.shape[1], scratch[2]
-    _transform(modes, tables, scratch, field)  # This is n u.
+    n, field = tables.shape[1], work.fields[1]
+    _transform(modes, work, field)  # This is n u.
     if is_tangent:
         _set(kept[0, stage], field, field)
     else:
@@ -66,20 +91,28 @@ def _nonlinear_term(
             kept[0, stage, j] = field[j * LANES] / n
         for j in range(n):
             store(field, j, times(splat(0.5 / n), times(load(field, j), load(field, j))))
-    _transform(field, tables, scratch, scratch[3])
-    _advect(1 / n, tables, scratch[3], out)
+    _transform(field, work, work.fields[2])
+    _advect(1 / n, tables, work.fields[2], out)
 
 
 @helper
-def _step(kept: Array, is_tangent: bool, tables: Array, scratch: Array) -> None:
-    """Advance scratch[0]. `kept` is [1, stage, site], or empty."""
-    u, v, a, b, c, end, N = scratch[0], scratch[4], scratch[5], scratch[6], scratch[7], scratch[8], scratch[9]
-    _transform(u, tables, scratch, v)
+def _step(kept: Array, is_tangent: bool, tables: Array, work: Work) -> None:
+    """Advance work.fields[0]. `kept` is [1, stage, site], or empty."""
+    u, v, a, b, c, end, N = (
+        work.fields[0],
+        work.fields[3],
+        work.fields[4],
+        work.fields[5],
+        work.fields[6],
+        work.fields[7],
+        work.fields[8],
+    )
+    _transform(u, work, v)
     _set(tables[E], v, end)
     _set(tables[E_HALF], v, b)
     _set(tables[E_HALF], v, a)
     for stage in range(4):
-        _nonlinear_term(scratch[4 + stage], stage, kept, is_tangent, tables, scratch, N)
+        _nonlinear_term(work.fields[3 + stage], stage, kept, is_tangent, tables, work, N)
         if stage == 0:
             _add(1.0, tables[Q], N, a)
             _set(tables[E_HALF], a, c)
@@ -93,23 +126,15 @@ def _step(kept: Array, is_tangent: bool, tables: Array, scratch: Array) -> None:
             _add(2.0, tables[F2], N, end)
         else:
             _add(1.0, tables[F3], N, end)
-    _transform(end, tables, scratch, u)
+    _transform(end, work, u)
     _scale(1 / tables.shape[1], u, u)
 
 
 @kernel
 def _run(
-    is_tangent: bool,
-    inputs: Array,
-    steps: int,
-    dt: float,
-    size: int,
-    constants: Array,
-    stages: Array,
-    scratch: Array,
-    out: Array,
+    is_tangent: bool, inputs: Array, steps: int, size: int, tables: Array, stages: Array, work: Work, out: Array
 ) -> None:
-    u, n, tables = scratch[0], size, constants[0]
+    u, n = work.fields[0], size
     for first in range(0, len(inputs), LANES):
         lanes = min(LANES, len(inputs) - first)
         for j in range(n):
@@ -117,7 +142,7 @@ def _run(
                 u[j * LANES + lane] = inputs[first + lane, 0, j] if lane < lanes else 0.0
         for cycle in range(out.shape[1]):
             for step in range(cycle * steps, (cycle + 1) * steps):
-                _step(stages[step : step + 1], is_tangent, tables, scratch)
+                _step(stages[step : step + 1], is_tangent, tables, work)
             for lane in range(lanes):
                 for j in range(n):
                     if inputs.shape[1] > 1:
@@ -125,55 +150,49 @@ def _run(
                     out[first + lane, cycle, j] = u[j * LANES + lane]
 
 
-integrate = functools.partial(_run, False)
-tangent_sweep = functools.partial(_run, True)
-
-
 @helper
-def _nonlinear_term_adjoint(modes: Array, stage: Array, tables: Array, scratch: Array, out: Array) -> None:
+def _nonlinear_term_adjoint(modes: Array, stage: Array, tables: Array, work: Work, out: Array) -> None:
     """The transpose of δ ↦ -a (s δ)_x is δ ↦ a s δ_x. Every other operator in a step is symmetric."""
-    _advect(-1 / tables.shape[1], tables, modes, scratch[3])
-    _transform(scratch[3], tables, scratch, scratch[2])
-    _set(stage, scratch[2], scratch[2])
-    _transform(scratch[2], tables, scratch, out)
+    _advect(-1 / tables.shape[1], tables, modes, work.fields[2])
+    _transform(work.fields[2], work, work.fields[1])
+    _set(stage, work.fields[1], work.fields[1])
+    _transform(work.fields[1], work, out)
 
 
 @helper
-def _step_adjoint(stages: Array, tables: Array, scratch: Array) -> None:
-    """Take scratch[0] back through a step. Each name holds the gradient at its namesake in `_step`."""
-    u, a, b, c, end, N = scratch[0], scratch[4], scratch[5], scratch[6], scratch[7], scratch[8]
-    _transform(u, tables, scratch, end)
+def _step_adjoint(stages: Array, tables: Array, work: Work) -> None:
+    """Take work.fields[0] back through a step. Each name holds the gradient at its namesake in `_step`."""
+    u, a, b, c, end, N = work.fields[0], work.fields[3], work.fields[4], work.fields[5], work.fields[6], work.fields[7]
+    _transform(u, work, end)
 
     _set(tables[F3], end, N)
-    _nonlinear_term_adjoint(N, stages[3], tables, scratch, c)
+    _nonlinear_term_adjoint(N, stages[3], tables, work, c)
 
     _set(tables[F2], end, N)
     _add(1.0, tables[Q], c, N)
     _scale(2.0, N, N)
-    _nonlinear_term_adjoint(N, stages[2], tables, scratch, b)
+    _nonlinear_term_adjoint(N, stages[2], tables, work, b)
 
     _set(tables[Q], b, N)
     _add(2.0, tables[F2], end, N)
-    _nonlinear_term_adjoint(N, stages[1], tables, scratch, a)
+    _nonlinear_term_adjoint(N, stages[1], tables, work, a)
     _add(1.0, tables[E_HALF], c, a)
 
     _set(tables[F1], end, N)
     _add(1.0, tables[Q], a, N)
     _add(-1.0, tables[Q], c, N)
     v = c
-    _nonlinear_term_adjoint(N, stages[0], tables, scratch, v)
+    _nonlinear_term_adjoint(N, stages[0], tables, work, v)
     _add(1.0, tables[E], end, v)
     _add(1.0, tables[E_HALF], a, v)
     _add(1.0, tables[E_HALF], b, v)
-    _transform(v, tables, scratch, u)
+    _transform(v, work, u)
     _scale(1 / tables.shape[1], u, u)
 
 
 @kernel
-def adjoint_sweep(
-    forcing: Array, steps: int, dt: float, size: int, constants: Array, stages: Array, scratch: Array, out: Array
-) -> None:
-    u = scratch[0]
+def _run_adjoint(forcing: Array, steps: int, size: int, tables: Array, stages: Array, work: Work, out: Array) -> None:
+    u = work.fields[0]
     for j in range(u.size):
         u[j] = 0.0
     for cycle in range(len(forcing) - 1, -1, -1):
@@ -182,6 +201,11 @@ def adjoint_sweep(
             if len(out) > 1:
                 out[cycle + 1, j] = u[j * LANES]
         for step in range((cycle + 1) * steps - 1, cycle * steps - 1, -1):
-            _step_adjoint(stages[step], constants[0], scratch)
+            _step_adjoint(stages[step], tables, work)
     for j in range(size):
         out[0, j] = u[j * LANES]
+
+
+integrate = functools.partial(_with_work, functools.partial(_run, False))
+tangent_sweep = functools.partial(_with_work, functools.partial(_run, True))
+adjoint_sweep = functools.partial(_with_work, _run_adjoint)

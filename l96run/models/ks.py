@@ -1,5 +1,7 @@
 """The Kuramoto-Sivashinsky equation. Its step is in kernels/ks.py."""
 
+import math
+
 import numpy as np
 
 from l96run.extension.options import NonNegative, Positive, Real, option
@@ -8,6 +10,7 @@ from l96run.models.compiled import CompiledFlow
 from l96run.runtime.arrays import Array
 from l96run.runtime.lazy import LazyModule
 
+hartley = LazyModule("l96run.kernels.hartley")
 _CONTOUR = np.exp(1j * np.pi * (np.arange(16) + 0.5) / 16)
 
 
@@ -20,7 +23,7 @@ class KuramotoSivashinsky(CompiledFlow):
     is_homogeneous = True
     kernels = LazyModule("l96run.kernels.ks")
 
-    size: int = option(128, "grid points; keep them under 1 apart, and at a number with small factors", ge=4, le=10**7)
+    size: int = option(128, "grid points; keep them under 1 apart", ge=4, le=10**7)
     dt: Positive = option(0.5, "ETDRK4 step")
     length: Positive = option(32 * np.pi, "of the line, 32π; chaotic from about 22")
     advection: Real = option(1.0, "factor on u u_x")
@@ -42,11 +45,13 @@ class KuramotoSivashinsky(CompiledFlow):
                 (-4 - 3 * z - z**2 + np.exp(z) * (4 - z)) / z**3,
             ]
             linear = [np.exp(rate), np.exp(rate / 2), *h * np.mean(weights, axis=-1).real]
-        angles = 2 * np.pi / n * np.arange(n)
-        return np.array([*linear, self.advection * k, np.cos(angles), np.sin(angles)])
+        tables = hartley.hartley_tables(n)
+        return np.vstack([*linear, self.advection * k, np.pad(tables, (0, -tables.size % n)).reshape(-1, n)])
 
     def scratch_shape(self, cases: int) -> tuple[int, int]:
-        return self.kernels.SCRATCH_ROWS, self.size * self.kernels.LANES
+        return self.kernels.SCRATCH_ROWS + math.ceil(
+            hartley.spare_rows(self.size) / self.size
+        ), self.size * self.kernels.LANES
 
     def admissible(self, changes: Array) -> Array:
         """The equation never alters the mean or the shortest wave, so noise in them would pile up."""

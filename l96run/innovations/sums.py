@@ -1,6 +1,7 @@
 """The one accumulator: sums over a bounded number of stretches of cycles, and over groups of observations."""
 
 import copy
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
@@ -96,6 +97,7 @@ class Sums:
         if not cycles.size:
             return
         stretch = np.searchsorted(self.starts, cycles, "right") - 1
+        edges = [0, *(np.flatnonzero(stretch[1:] != stretch[:-1]) + 1).tolist(), cycles.size]
         for name, values in series.items():
             if name not in self._sums:
                 self._sums[name] = np.zeros((self.starts.size, *values.shape[1:]))
@@ -103,9 +105,10 @@ class Sums:
             if values.ndim == 1 or values.shape[1] == 1:
                 np.add.at(sums, stretch, values)
                 continue
-            for rows in np.split(np.arange(cycles.size), np.flatnonzero(np.diff(stretch)) + 1):
-                at = stretch[rows[0]]
-                sums[at] = np.concatenate([sums[at, None], values[rows[0] : rows[-1] + 1]]).sum(axis=0)
+            for first, end in itertools.pairwise(edges):
+                rows = values[first:end].astype(float)
+                rows[0] += sums[stretch[first]]
+                rows.sum(axis=0, out=sums[stretch[first]])
         self.cycles = max(self.cycles, int(cycles[-1]) + 1)
 
     def add_terms(
@@ -124,7 +127,7 @@ class Sums:
                 size = cycles.size * count
                 parts = {key: np.bincount(cells, one.ravel(), size).reshape(-1, count) for key, one in parts.items()}
             elif count == 1:
-                parts = {key: one.sum(axis=1, dtype=float) for key, one in parts.items()}
+                parts = {key: one @ np.ones(one.shape[1]) for key, one in parts.items()}
             self.add_at(cycles, parts)
 
     def __iter__(self) -> Iterator[str]:

@@ -64,11 +64,6 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
     stored.require("assimilation")
     burn_in, cycles = scored_from(stored, burn_in), stored.header.completed
     judged = min(burn_in, max(0, cycles - _CYCLES_BEFORE_OVERFLOW)) if stored.status == BLEW_UP else burn_in
-    interval = stored.config["model"]["dt"] * stored.config["observations"]["every"]
-
-    def times(numbers: Array) -> Array:
-        return interval * numbers
-
     with computing(), np.errstate(all="ignore"):
         states, record = _States(stored, burn_in), record_of(stored)
         run, stations = states.running.segments, StationArrays(record, burn_in, stored.grid, stored.positions)
@@ -79,10 +74,10 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
         if stored.declared.traits.uses_observations:
             findings = with_the_truth(findings, judgement.statistics, setups[0], stored.layout.names)
         numbers = judgement.added_numbers(run, burn_in) | (states.scores.scores() if states.scores else {})
-        arrays = stations.arrays(types) | judgement.running_means(run, times)
+        arrays = stations.arrays(types) | judgement.running_means(run, stored.timeline.at)
         arrays |= states.scores.arrays() if states.scores else {}
         type_arrays = {
-            one.kind.name: stations.arrays(types, number) | judgement.running_means(run, times, number)
+            one.kind.name: stations.arrays(types, number) | judgement.running_means(run, stored.timeline.at, number)
             for number, one in enumerate(types if len(types) > 1 else ())
         }
         entries = {

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from l96run.config.withheld import whole_stations
-from l96run.diagnostics.segments import batch_count, batch_half_width
 from l96run.experiment.past_analysis import PastAnalysis
+from l96run.innovations.sums import batch_count, batch_half_width
 from l96run.models import Model, timed
 from l96run.planning.plan import Plan
 from l96run.review.diagnosis import scored_from

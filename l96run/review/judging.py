@@ -10,6 +10,7 @@ import numpy as np
 from l96run.diagnostics.summary import Summary
 from l96run.extension.quantities import Quantity
 from l96run.geometry.fields import StateLayout
+from l96run.innovations.mask import WEIGHTLESS
 from l96run.innovations.record import Record
 from l96run.innovations.statistics import TypeStatistics, pooled_numbers
 from l96run.innovations.sums import Sums
@@ -26,6 +27,7 @@ from l96run.verdict.rule import combined, gather, verdict_on
 from l96run.verdict.setup import Setup
 
 RUNNING_CYCLES = 100
+UNUSED = [Finding("unused", "None of its observations was used.")]
 _MARGINS = (
     *("innovation_estimated_margin", "r_estimated_margin", "hbh_estimated_margin", "hah_estimated_margin"),
     *("rmse_analysis_margin", "omb_mean_margin", "omb_autocorrelation", "omb_autocorrelation_margin"),
@@ -103,9 +105,11 @@ class Judgement:
         """`instead` gives the findings on a type that the tests should pass over."""
         self.types = list(map(Evidence, types, setups))
         gather(record, self.types)
-        self.by_type = [instead(one) or verdict_on(one) for one in self.types]
-        heard = [number for number, one in enumerate(types) if one.count]
-        self.judged = [number for number in heard if types[number].kind.is_assimilated] or heard or [0]
+        heard = [number for number, one in enumerate(types) if one.with_burn_in(0).count]
+        # Beside others, a type whose innovations are nothing against its R was switched off on purpose.
+        heard = [k for k in heard if not WEIGHTLESS * types[k].mean("chi_square") < 1] or heard or [0]
+        self.by_type = [instead(one) or verdict_on(one) if k in heard else UNUSED for k, one in enumerate(self.types)]
+        self.judged = [number for number in heard if types[number].kind.is_assimilated] or heard
         """The types that the whole verdict rests on. Those that were only evaluated count if there is no other."""
 
     @property

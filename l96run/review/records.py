@@ -1,6 +1,7 @@
 """A result of ours as a record of innovations, with what the verdict may know of each type."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from l96run.innovations.record import ObservationType, Record, pieces_of_blocks,
 from l96run.innovations.statistics import TypeStatistics
 from l96run.innovations.sums import Sums
 from l96run.innovations.terms import AT_STATIONS
+from l96run.observations.error_laws import TruncatedErrors
 from l96run.runtime.arrays import Array, Block
 from l96run.storage.header import BLEW_UP
 from l96run.storage.reader import StoredFile
@@ -73,6 +75,11 @@ def at_places(fields: Array, grid: Grid, positions: Array) -> Array:
     return (weights * fields[cycles, corners]).sum(axis=0).reshape(positions.shape[:2])
 
 
+def _is_truncated(instruments: Mapping[str, Any]) -> bool:
+    laws = (block.get("error_distribution") or {} for block in (instruments, instruments.get("assumed") or {}))
+    return any(law.get("name") == TruncatedErrors.name for law in laws)
+
+
 def setups_of(stored: StoredFile, types: list[TypeStatistics], run: Sums, steady_r: Array | None) -> list[Setup]:
     """`steady_r` is each station's R, if that stayed the same throughout the run."""
     numbers = [np.arange(part.start, part.stop) for part in stored.types.parts]
@@ -95,6 +102,14 @@ def setups_of(stored: StoredFile, types: list[TypeStatistics], run: Sums, steady
             stored.status == BLEW_UP,
             bool(field),
             run,
+            _is_truncated(block),
         )
-        for name, own, heard, field in zip(stored.types.names, numbers, used, _fields_seen(stored), strict=True)
+        for name, own, heard, field, block in zip(
+            stored.types.names,
+            numbers,
+            used,
+            _fields_seen(stored),
+            instruments_in(stored.config["observations"]).values(),
+            strict=True,
+        )
     ]

@@ -12,7 +12,7 @@ from l96run.innovations.record import ObservationType, Piece, Record
 from l96run.innovations.statistics import SHORTEST_SERIES, TypeStatistics, statistics_of
 from l96run.innovations.sums import Sums
 from l96run.review.diagnosis import diagnose_file
-from l96run.review.judging import ADDED_KEYS, Diagnosis, Judgement, finite, label_of, type_entry
+from l96run.review.judging import ADDED_KEYS, UNUSED, Diagnosis, Judgement, finite, label_of, type_entry
 from l96run.review.outside import OtherSystem
 from l96run.runtime.arrays import Array, ratio
 from l96run.runtime.errors import named
@@ -25,7 +25,6 @@ from l96run.verdict.setup import Setup
 from l96run.verdict.truth import with_the_truth
 
 _OF_THE_STATE = ("rmse_background", "rmse_analysis", "spread_background", "spread_analysis")
-_UNUSED = [Finding("unused", "None of its observations was used.")]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +123,7 @@ def _rows(
     used = []
     for name in system.series.types:
         if (name, True) in rows or (name, False) not in rows:
-            used.append(rows.get((name, True)) or (TypeStatistics(ObservationType(name, None, str), 0, 0), _UNUSED))
+            used.append(rows.get((name, True)) or (TypeStatistics(ObservationType(name, None, str), 0, 0), UNUSED))
     return used + [row for (_, is_assimilated), row in rows.items() if not is_assimilated]
 
 

@@ -11,6 +11,7 @@ from l96run.innovations.statistics import BLOCKS, MOST_CELLS, SMALL_BLOCKS, Type
 from l96run.innovations.sums import MOST_BATCHES, Estimate, Sums
 from l96run.runtime.arrays import Array, ratio
 from l96run.verdict import sizes
+from l96run.verdict.divergence import Tracking
 from l96run.verdict.setup import Setup
 from l96run.verdict.whitened import Whitened
 
@@ -106,6 +107,14 @@ class Evidence:
         found = self.estimate(name)
         least = 2 * abs(found.value) * math.sqrt(ratio(fourth_moment, self.sums.total(f"{name}_count")))
         return Estimate(found.value, max(found.margin, least))
+
+    @cached_property
+    def tracking(self) -> Tracking:
+        return Tracking(self.statistics.by_cycle)
+
+    @cached_property
+    def has_diverged(self) -> bool:
+        return self.setup.overflowed or self.tracking.onset() is not None
 
     @cached_property
     def gain(self) -> float:

@@ -1,5 +1,6 @@
 """What a verdict may know of a run besides its innovations. Of another system's output it knows none of this."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,6 +30,8 @@ class Setup:
     """Whether stations that move have the column `earlier_increment`: the last increment at their new places."""
     run: Sums = field(default_factory=lambda: Sums(0, 0))
     """The series behind the run's summary."""
+    is_truncated: bool = False
+    """Whether the errors are cut at a bound. At the bound their mean is 0.8 √R, and their variance 0.36 R."""
 
     @property
     def traits(self) -> Traits:
@@ -49,6 +52,7 @@ class Setup:
         return sum((remedy.unsure for remedy in remedies), Remedy(TO_VERIFY if self.config else TO_RUN))
 
 
+CUT_MEAN, CUT_VARIANCE = math.sqrt(2 / math.pi), 1 - 2 / math.pi
 TO_VERIFY, TO_RUN = "`l96run diagnose --verify` tests what helps.", "Only another run can test that."
 
 

@@ -37,6 +37,8 @@ GROSS = 4.0
 """In standard deviations. One Gaussian value in 16,000 lies beyond."""
 OUTLIER_SHARE = 0.0015
 """Of gross values. At 10 standard deviations, so many add 15% to the variance."""
+OUTLIER_SHARE_IF_DIVERGED = 0.01
+"""A filter that has lost the truth has heavy tails of its own, with up to half this share."""
 SHARE_TO_REJECT = 0.06
 """With more outliers than this, even clipped ones pull the analysis, so they are rejected."""
 BIAS = 0.1

@@ -78,7 +78,7 @@ def more_spread(evidence: Evidence, has_diverged: bool) -> Remedy:
         return _new_b(evidence, has_diverged)
     for knob in (one for one in knobs if one.role == "factor" and (one.value or 1) < 1):
         words = f"A factor below 1, such as {knob.value:g}, shrinks the spread in every cycle"
-        return trying(words, _setting(setup, knob, math.exp(_raised(evidence, knob, False))))
+        return trying(words, _setting(setup, knob, math.exp(_raised(evidence, knob, has_diverged))))
     sampling = _against_sampling_error(setup)
     sampling = sampling if has_diverged else sampling.unsure
     if not knobs:
@@ -135,6 +135,7 @@ def less_spread(evidence: Evidence) -> Remedy:
 
 
 def _step_down(setup: Setup, knob: Adjustable, share: float) -> Remedy:
+    share *= knob.role != "floor"  # An adaptive inflation raises itself again where it must.
     value = (knob.value or 1) ** share if knob.scale == "factor" else knob.moved(knob.spread * math.log2(share))
     return trying("Give it less spread", _setting(setup, knob, value))
 

@@ -51,6 +51,10 @@ class Whitened:
         return self.d - self.before("d")
 
     @cached_property
+    def jump(self) -> Array:
+        return np.fmin(np.abs(self.d), np.abs(self.step))
+
+    @cached_property
     def change(self) -> Array:
         """The observation's change less the forecast's. It holds their errors, and only the growth of the filter's."""
         start = np.where(self.follows_analysis, self.before("oma"), self.before("omb"))

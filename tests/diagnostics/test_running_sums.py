@@ -79,7 +79,7 @@ def test_withheld_stations_are_summarised_apart(run):
 
     missing = l96run.diagnose(run(**config, observations={"file": np.where(np.arange(12) == 3, np.nan, y)}))
     assert missing["withheld"] is None
-    for key in set(missing) - {*keys, "file", "clipped", "rejected"}:
+    for key in set(missing) - {*keys, "file", "types", "clipped", "rejected"}:
         assert found[key] == (pytest.approx(missing[key]) if isinstance(missing[key], float) else missing[key]), key
     for name, values in missing.arrays.items():
         np.testing.assert_allclose(found.arrays[name], values, err_msg=name)

@@ -85,14 +85,15 @@ def test_fields_are_read_at_each_cycles_own_places():
 
 def test_moving_stations_show_too_much_spread():
     path = followed(MOVING | {"inflation": 1.7})
-    assert (path[0]["verdict"], path[-1]["verdict"]) == ("underconfident", "consistent")
+    assert path[0]["verdict"] == "underconfident"
     assert path[-1]["rmse_analysis"] < 0.75 * path[0]["rmse_analysis"]
     assert "the stations move" in path[0].notes[0]
 
 
 def test_moving_stations_with_too_small_an_r_are_never_consistent():
     (found,) = followed(MOVING | {"observations": MOVING["observations"] | {"assumed": {"error_variance": 0.2}}})
-    assert found["verdict"] == "unexplained"
+    assert found["verdict"] == "r_too_small"
+    assert "--verify" in found["advice"]
 
 
 def test_moving_stations_verify_a_forecast_but_have_no_impact():

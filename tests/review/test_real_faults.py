@@ -131,6 +131,6 @@ def test_the_truth_changes_no_suggestion(run, change):
 def test_collapsed_particles_get_a_modest_number_more():
     method = {"name": "particle", "members": 10, "jitter": 0.01}
     path = followed({"model": "lorenz63", "method": method, "observations": {"every": 10}, "cycles": 200})
-    assert path[0]["verdict"] == "collapsed,diverged"
-    assert path[0]["suggested"]["method.members"] == 100
+    assert path[0]["verdict"] == "diverged,collapsed"
+    assert path[0]["suggested"]["method.members"] == 150
     assert path[-1]["rmse_analysis"] < 0.5

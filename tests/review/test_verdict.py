@@ -65,15 +65,15 @@ def test_bursts_of_background_error_are_no_outliers():
 
 def test_advice_names_only_what_the_method_has():
     path = followed(SHORT | {"method": {"name": "etkf", "members": 10}})
-    assert list(path[0]["suggested"]) == ["method.members"]
+    assert list(path[0]["suggested"]) == ["method.members", "inflation"]
     assert "localization" not in path[0]["advice"]
     assert path[-1]["rmse_analysis"] < 0.23
 
 
 def test_a_static_b_on_a_sparse_network_is_not_enlarged_for_ever():
     path = followed({"method": {"name": "oi", "background": {"variance": 2}}, "observations": regular(20)})
-    assert [len(found["suggested"]) for found in path] == [1, 0]
-    assert path[1]["rmse_analysis"] < 0.8 * path[0]["rmse_analysis"]
+    assert [found["suggested"] for found in path] == [{}]
+    assert {"method.background.variance": 0.5} in path[0].findings[-1].remedy.to_try
 
 
 def test_a_noisy_station_is_named_and_the_printed_command_cures_it(cli):

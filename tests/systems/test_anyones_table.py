@@ -104,7 +104,8 @@ def test_background_departures_alone_give_what_needs_no_analysis():
     assert_means(entry, TABLE.omb, r=TABLE.r, hbh=TABLE.hbh)
     lagged = (TABLE.omb * TABLE.omb.shift(4)).mean() - TABLE.omb.mean() ** 2
     assert entry["omb_autocorrelation"] == pytest.approx(lagged / TABLE.omb.var(ddof=0))
-    assert entry["verdict"] == "consistent"
+    assert entry["verdict"] == "inconclusive"
+    assert "without OMA nothing tests" in entry["advice"]
 
 
 def test_the_flags_for_other_systems_are_refused_for_our_results(run, cli):

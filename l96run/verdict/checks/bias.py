@@ -12,6 +12,7 @@ from l96run.verdict import sizes
 from l96run.verdict.checks.base import Check, Departure, is_clear
 from l96run.verdict.evidence import Evidence, Terms
 from l96run.verdict.findings import Finding, Remedy
+from l96run.verdict.setup import CUT_MEAN
 from l96run.verdict.whitened import Whitened
 
 WITHIN_BLOCKS = 0.2
@@ -61,7 +62,10 @@ class Bias(Check):
             fading = max(1 - evidence.memory, 1 / sizes.WINDOW_CYCLES)
             shown = fading / (fading + np.fmax(evidence.gain, 0) * evidence.memory) if evidence.follows_stations else 1
             matters = min(sizes.BIAS, sizes.STATION_BIAS * shown)
-            return Departure(value, margin, matters, matters, clears=sizes.BIAS)
+            # A diverged filter has a climate of its own, so a bias is named only if it is most of OMB.
+            matters = math.sqrt(1 / 2) if evidence.has_diverged else CUT_MEAN if self.setup.is_truncated else matters
+            doubt = "errors that are cut at a bound have a mean, which hides a bias" * self.setup.is_truncated
+            return Departure(value, margin, matters, matters, doubt, clears=sizes.BIAS)
         margin = max(margin, float(ratio(evidence.estimate("d", LARGE_BLOCKS).margin, deviation)))
         departure = Departure(value, margin, sizes.BIAS, sizes.BIAS, clears=math.inf)
         if not departure.is_fault or self._is_no_background_error():
@@ -92,7 +96,7 @@ class StationBias(Check):
     masked_by = ("diverged", "faulty_station", "biased")
 
     def applies(self) -> bool:
-        return self.evidence.is_by_station
+        return self.evidence.is_by_station and not self.setup.is_truncated
 
     def _biased(self) -> Array:
         sums = self.evidence.sums

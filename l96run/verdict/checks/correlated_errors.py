@@ -37,7 +37,9 @@ class CorrelatedErrors(Check):
         assumed = self.setup.neighbour_correlation
         first, second = (self.evidence.quotient(f"neighbour_{name}", name) for name in ("desroziers", "by_change"))
         found = nearest_to(assumed, neighbour_correlation(self.evidence), second.value)
-        return Departure(found - assumed, max(first.margin, second.margin), sizes.CORRELATION, sizes.CORRELATION)
+        # It takes both estimates to show a fault, and the closer one to rule it out.
+        margin = (max if abs(found - assumed) > sizes.CORRELATION else min)(first.margin, second.margin)
+        return Departure(found - assumed, margin, sizes.CORRELATION, sizes.CORRELATION)
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
         assumed = self.setup.neighbour_correlation

@@ -70,7 +70,9 @@ class Gain(Check):
 
     def departure(self) -> Departure:
         evidence, (value, margin) = self.evidence, spread.shortfall(self.evidence)
-        if value > 0 and evidence.mean("d") ** 2 > evidence.mean("persistent"):  # Most of what lasts is a bias.
+        if (
+            value > 0 and not self.setup.is_truncated and evidence.mean("d") ** 2 > evidence.mean("persistent")
+        ):  # Most of what lasts is a bias.
             value = 0.0
         overshoot = math.inf
         if evidence.gain > sizes.CAUTION:

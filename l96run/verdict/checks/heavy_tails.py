@@ -7,7 +7,7 @@ import numpy as np
 
 from l96run.verdict import sizes
 from l96run.verdict.checks.base import Check, Departure
-from l96run.verdict.evidence import Terms, median
+from l96run.verdict.evidence import Terms
 from l96run.verdict.findings import Finding, Remedy
 from l96run.verdict.whitened import Whitened
 
@@ -16,21 +16,23 @@ _GAUSSIAN_SHARE, _FROM_THE_SCALE = 1e-4, 0.15
 
 
 class HeavyTails(Check):
-    """The share of |d| > 4 σ among observations with calm surroundings; σ = exp(mean ln|d| + 0.635) at each station.
+    """The share of z > 4 among the observations with calm surroundings, where z = min(|d|, |d - d₋|) / σ.
 
-    An instrument fails whatever the filter does. A background error builds up, and shows at the neighbours too. So the
-    surroundings are calm if both neighbours and the station's previous report have a mean (d / σ)² below 1. Where
-    most of d is carried over from the last cycle, as in a divergence, it would hide the outliers, so d - d₋ is used.
+    σ is the smaller of the station's robust standard deviations of d and of d - d₋. An instrument fails at a stroke,
+    whatever the filter does. A background error builds up, and shows at the neighbours too. So the surroundings are
+    calm if both neighbours and the station's previous report have a mean z² below 1.
     """
 
     subject = "for outliers"
     masked_by = ("faulty_station",)
 
     def terms(self, w: Whitened) -> Terms:
-        scale, step_scale = self.evidence.scale, self.evidence.step_scale
-        square, before = (w.d / scale) ** 2, (w.before("d") / scale) ** 2
-        if self.evidence.follows_stations and median(step_scale / scale) < 1:
-            square, before = (w.step / step_scale) ** 2, (w.before("step") / step_scale) ** 2
+        scale = (
+            np.fmin(self.evidence.scale, self.evidence.step_scale)
+            if self.evidence.follows_stations
+            else self.evidence.scale
+        )
+        square, before = (w.jump / scale) ** 2, (w.before("jump") / scale) ** 2
         around = np.array([w.beside(square), w.beside(square, -1), before])
         is_calm = np.nansum(around - 1, axis=0) <= 0
         yield "gross", (gross := (square > sizes.GROSS**2) + 0 * square)
@@ -47,7 +49,8 @@ class HeavyTails(Check):
         # Bursts of background error put most of their gross values where it is not calm.
         are_alone = 2 * self._share > whole.mean("gross")
         is_beyond_chance = whole.total("calm_gross") > by_chance + 4 * math.sqrt(np.nan_to_num(by_chance)) + 3
-        return Departure(self._share if are_alone and is_beyond_chance else 0.0, 0, sizes.OUTLIER_SHARE)
+        matters = sizes.OUTLIER_SHARE_IF_DIVERGED if self.evidence.has_diverged else sizes.OUTLIER_SHARE
+        return Departure(self._share if are_alone and is_beyond_chance else 0.0, 0, matters)
 
     def applies(self) -> bool:
         return not self.setup.traits.assumes_heavy_tails

@@ -8,7 +8,7 @@ import numpy as np
 from l96run.config.assumed_errors import rounded
 from l96run.verdict import sizes, spread
 from l96run.verdict.checks.base import Check, Departure
-from l96run.verdict.divergence import Tracking, diverged_from
+from l96run.verdict.divergence import diverged_from
 from l96run.verdict.evidence import median
 from l96run.verdict.findings import Finding, Remedy
 from l96run.verdict.setup import trying
@@ -22,18 +22,11 @@ class LostTrack(Check):
 
     subject = "whether the filter diverged"
 
-    def applies(self) -> bool:
-        return self.evidence.is_series or self.setup.overflowed or self._tracking.runs_away_from() is not None
-
-    @property
-    def _tracking(self) -> Tracking:
-        return Tracking(self.evidence.statistics.by_cycle)
-
     def departure(self) -> Departure:
-        return Departure(float(self.setup.overflowed or self._tracking.onset() is not None), 0, 0)
+        return Departure(self.evidence.has_diverged, 0, 0)
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
-        setup, tracking = self.setup, self._tracking
+        setup, tracking = self.setup, self.evidence.tracking
         onset = diverged_from(setup.run, setup.overflowed) if setup.run.cycles else tracking.onset()
         recovery = None if setup.overflowed else tracking.recovered_by()
         if setup.overflowed or tracking.runs_away_from():
@@ -61,7 +54,7 @@ class LostTrack(Check):
             return Remedy("Most of that is a bias, of the instruments or of the model.") + setup.to_be_tried(more)
         if not setup.overflowed or spread.is_static(setup):
             return more
-        if median(self._tracking.sizes[-sizes.WINDOW_CYCLES // 2 :]) > sizes.ERROR_EXCESS / 2:
+        if median(self.evidence.tracking.sizes[-sizes.WINDOW_CYCLES // 2 :]) > sizes.ERROR_EXCESS / 2:
             return Remedy("Before that it had left the observations, with too little spread.") + more
         return Remedy("Until then it followed the observations.") + spread.after_runaway_spread(evidence)
 
@@ -70,7 +63,7 @@ class LostTrack(Check):
 
         Such a run says nothing of whether its settings would hold a filter that had a better start.
         """
-        sums, tracking = self.evidence.statistics.by_cycle, self._tracking
+        sums, tracking = self.evidence.statistics.by_cycle, self.evidence.tracking
         first = int(np.argmax(sums["present"] > 0))
         square, r, assumed = (
             sums[name][first] / sums["present"][first] for name in ("innovation_estimated", "r_assumed", "hbh_assumed")

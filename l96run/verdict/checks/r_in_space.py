@@ -14,8 +14,8 @@ from l96run.innovations.sums import Estimate
 from l96run.runtime.arrays import Array, ratio
 from l96run.verdict import sizes
 from l96run.verdict.checks.base import DISTORTING, Check, Departure
-from l96run.verdict.checks.r_in_time import wrong_r
-from l96run.verdict.evidence import Evidence, Terms
+from l96run.verdict.checks.r_in_time import r_departure, wrong_r
+from l96run.verdict.evidence import Terms
 from l96run.verdict.findings import Finding
 from l96run.verdict.whitened import Whitened
 
@@ -27,11 +27,6 @@ def _difference(w: Whitened, values: Array) -> Array:
     """Between neighbours, each in units of its own √R, and scaled so that independent errors give the variance 1."""
     scaled = values / np.sqrt(w.r)
     return (scaled - w.beside(scaled)) / math.sqrt(2)
-
-
-def _of_r(evidence: Evidence, found: Estimate, doubt: str = "") -> Departure:
-    matters = 1 + (sizes.R_EXCESS_BESIDE_OUTLIERS if evidence.has_outliers else sizes.R_EXCESS)
-    return Departure.of_factor(found, matters, 1 / matters, doubt)
 
 
 class RInSpace(Check):
@@ -60,11 +55,11 @@ class RInSpace(Check):
 
     def departure(self) -> Departure:
         if_halved = (1 + self._gain) / 2  # What errors of half the assumed R would give.
-        would_show = _of_r(
+        would_show = r_departure(
             self.evidence, Estimate(if_halved, if_halved * self._near.margin / self._near.value)
         ).is_fault
         doubt = "" if would_show else "the analysis follows the observations too closely to judge R"
-        return _of_r(self.evidence, self._near, doubt)
+        return r_departure(self.evidence, self._near, doubt)
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
         near, whole = self._near.value, self.evidence.mean("fit")
@@ -104,9 +99,11 @@ class RFromBackground(Check):
         most = 1 + sizes.B_FACTOR * hbh if math.isfinite(hbh) else math.inf
         factor = near.value / min(max(near.value, 1), most)
         # Errors of half the assumed R would give 1/2 + HBHᵀ / R.
-        would_show = _of_r(self.evidence, Estimate(1 / 2 + hbh, (1 / 2 + hbh) * near.margin / near.value)).value < 0
+        would_show = (
+            r_departure(self.evidence, Estimate(1 / 2 + hbh, (1 / 2 + hbh) * near.margin / near.value)).value < 0
+        )
         doubt = "" if would_show else "background departures test only the sum HBH' + R, in which a wrong R can hide"
-        return _of_r(self.evidence, Estimate(factor, factor * near.margin / near.value), doubt)
+        return r_departure(self.evidence, Estimate(factor, factor * near.margin / near.value), doubt)
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
         near = self.evidence.mean("neighbour_square")

@@ -12,25 +12,31 @@ from l96run.verdict.checks.base import DISTORTING, Check, Departure, listed, nea
 from l96run.verdict.checks.persistent_errors import error_memory
 from l96run.verdict.evidence import Evidence, Terms, median
 from l96run.verdict.findings import Finding, Remedy
-from l96run.verdict.setup import trying
+from l96run.verdict.setup import CUT_VARIANCE, trying
 from l96run.verdict.whitened import Whitened
 
 STANDARD_ERRORS = 3.5
 """By which a noisy station must stand out, since it is the largest of many."""
 
 
+def _station_factors(evidence: Evidence) -> tuple[Array, Array, Array]:
+    """By station: the lower and the higher estimate of its factor on R, and the margin of either."""
+    sums = evidence.sums
+    first, second, square = (sums.means(name, 0) / sums.means("r", 0) for name in ("desroziers", "by_change", "square"))
+    margin = STANDARD_ERRORS * square * np.sqrt(ratio(3, sums.scored("square_count").sum(axis=0)))
+    return np.fmin(first, second), np.fmax(first, second), margin
+
+
 def noisy_stations(evidence: Evidence) -> dict[int, float]:
     """By column, the worst first: the factor on R of each station whose errors stand out from the others'."""
-    sums = evidence.sums
-    if not evidence.is_by_station or "desroziers" not in sums:
+    if not evidence.is_by_station or "desroziers" not in evidence.sums:
         return {}
-    first, second, square = (sums.means(name, 0) / sums.means("r", 0) for name in ("desroziers", "by_change", "square"))
-    factor, usual = np.fmin(first, second), median(np.fmax(first, second))
-    least = factor - STANDARD_ERRORS * square * np.sqrt(ratio(3, sums.scored("square_count").sum(axis=0)))
-    typical = evidence.scale**2  # Bursts of background error hardly move it.
-    is_noisy = (factor > sizes.NOISY * usual) & (least > (1 + sizes.R_EXCESS) * usual)
-    is_noisy &= typical > (1 + sizes.VARIANCE_EXCESS) * median(typical)
-    return {j: float(factor[j]) for j in sorted(np.flatnonzero(is_noisy).tolist(), key=lambda j: -factor[j])}
+    low, high, margin = _station_factors(evidence)
+    # With errors that are cut at a bound, only the stations far from it have the whole of R.
+    usual, typical = max(median(high), evidence.setup.is_truncated), evidence.scale**2
+    is_noisy = (low > sizes.NOISY * usual) & (low - margin > (1 + sizes.R_EXCESS) * usual)
+    is_noisy &= typical > (1 + sizes.VARIANCE_EXCESS) * median(typical)  # Bursts of background error hardly move it.
+    return {j: float(low[j]) for j in sorted(np.flatnonzero(is_noisy).tolist(), key=lambda j: -low[j])}
 
 
 def r_factor(evidence: Evidence) -> Estimate:
@@ -49,9 +55,10 @@ def r_factor(evidence: Evidence) -> Estimate:
     return Estimate(nearest_to(1, desroziers, by_change), float(np.fmin(first.margin, second.margin)))
 
 
-def r_departure(evidence: Evidence) -> Departure:
+def r_departure(evidence: Evidence, found: Estimate, doubt: str = "") -> Departure:
+    """From any estimate of the true R over the assumed one."""
     matters = 1 + (sizes.R_EXCESS_BESIDE_OUTLIERS if evidence.has_outliers else sizes.R_EXCESS)
-    return Departure.of_factor(r_factor(evidence), matters, 1 / matters)
+    return Departure.of_factor(found, matters, (CUT_VARIANCE if evidence.setup.is_truncated else 1) / matters, doubt)
 
 
 def wrong_r(check: Check, factor: float, qualified: str = "", caveat: str = "", is_sure: bool = True) -> Finding:
@@ -91,12 +98,16 @@ class NoisyStation(Check):
         scale = 1 if evidence.has("r") else median(evidence.sums.means("by_change", 0))
         named = [f"{evidence.kind.station_name(j)} has {factor / scale:.2g} times" for j, factor in noisy.items()]
         seen = f"Noisy station: {listed(named)} the {'assumed' if evidence.has('r') else 'usual'} error variance."
-        factors = {evidence.station(j): factor for j, factor in noisy.items()}
-        others = math.exp(found.value) if (found := r_departure(evidence)).is_fault else 1.0
+        others = math.exp(found.value) if (found := r_departure(evidence, r_factor(evidence))).is_fault else 1.0
+        # Where many stations are noisy, the rest may not all be alike either.
+        low, high, margin = _station_factors(evidence)
+        own = np.clip(others, low, high)
+        apart = np.flatnonzero((np.abs(own - others) > margin) & (own > 0) & (others != 1)).tolist()
+        factors = {evidence.station(j): float(factor) for j, factor in ({j: own[j] for j in apart} | noisy).items()}
         change = errors.rescaled_at(factors, others) if errors and not errors.is_learnt else {}
         text = f"Give each station its own value in {next(iter(change))}." if change else ""
         remedy = Remedy(text or "Give it a larger R, or leave it out.", change)
-        return self.found("noisy_station", seen, remedy, stations=tuple(factors))
+        return self.found("noisy_station", seen, remedy, stations=tuple(map(evidence.station, noisy)))
 
 
 class RInTime(Check):
@@ -118,7 +129,7 @@ class RInTime(Check):
         yield from zip(("desroziers", "by_change"), w.error_products(), strict=True)
 
     def departure(self) -> Departure:
-        return r_departure(self.evidence)
+        return r_departure(self.evidence, r_factor(self.evidence))
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
         finding = wrong_r(self, math.exp(departure.value))

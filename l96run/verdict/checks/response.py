@@ -21,7 +21,7 @@ class Response(Check):
     masked_by = (*OF_THE_ERRORS, "unexplained")
 
     def applies(self) -> bool:
-        return self.evidence.is_series
+        return self.evidence.is_series and not self.setup.is_truncated
 
     def terms(self, w: Whitened) -> Terms:
         square = w.background_c**2
@@ -35,6 +35,8 @@ class Response(Check):
             evidence.estimate("curve"),
             evidence.mean("background_square"),
         )
+        if not square > sizes.BIAS**2:  # A background that hardly varies shows no response.
+            return 0, 0
         of_line = (
             slope.value**2 / square if is_clear(*slope) and abs(slope.value) > evidence.mean("square") - 1 > 0 else 0
         )

@@ -185,7 +185,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
     else:
         section.subtitle, section.tables = (
             printable(f"{found['method']} on {model}: {extent}."),
-            run_tables(found, stored.added_quantities),
+            run_tables(found, stored.added_quantities, {field.name: printable(field.label) for field in stored.layout}),
         )
         section.tables += systems.type_tables(found) if len(found.get("types", ())) > 1 else []
     section.subtitle += f" Means are after cycle {found['burn_in']}." if found["burn_in"] else ""

@@ -37,17 +37,31 @@ def _meaning(quantity: Quantity | None) -> str:
     return printable(quantity.meaning or quantity.label) if quantity else ""
 
 
-def run_tables(summary: Mapping[str, Any], added: Sequence[Quantity] = ()) -> list[Table]:
-    stages = [stage for stage in ("background", "analysis", "window_end", "smoothed") if _has(summary, stage)]
+def _parts(summary: Mapping[str, Any], group: str) -> dict[str, Mapping[str, Any]]:
+    """The numbers of each of the `fields` or `types`, by name; where there is only one, the flat keys."""
+    parts = summary.get(group) or {}
+    return {printable(name): part for name, part in parts.items()} if len(parts) > 1 else {"": summary}
+
+
+def _named(*words: str) -> str:
+    return ": ".join(filter(None, words))
+
+
+def run_tables(
+    summary: Mapping[str, Any], added: Sequence[Quantity] = (), labels: Mapping[str, str] | None = None
+) -> list[Table]:
+    """`labels` gives the fields their units."""
     skill = Table(
         "The error against the truth, and the spread: the error that the method believes it has.",
         ["", "RMSE", "spread"],
         [
             [
-                stage.replace("window_end", "at window ends"),
-                *(_with_interval(summary, f"{key}_{stage}") for key in ("rmse", "spread")),
+                _named((labels or {}).get(name, name), stage.replace("window_end", "at window ends")),
+                *(_with_interval(field, f"{key}_{stage}") for key in ("rmse", "spread")),
             ]
-            for stage in stages
+            for name, field in _parts(summary, "fields").items()
+            for stage in ("background", "analysis", "window_end", "smoothed")
+            if _has(field, stage)
         ],
     )
     views = ("estimated", "assumed", "actual")
@@ -55,7 +69,11 @@ def run_tables(summary: Mapping[str, Any], added: Sequence[Quantity] = ()) -> li
         "Variances per observation: estimated from the innovations, assumed by the method, and actual against the "
         "truth. They agree when the method is well set. ± is half the 95% interval.",
         ["", *views],
-        [[label, *(_with_interval(summary, f"{name}_{view}") for view in views)] for name, label in STATISTICS.items()],
+        [
+            [_named(name, label), *(_with_interval(part, f"{key}_{view}") for view in views)]
+            for name, part in _parts(summary, "types").items()
+            for key, label in STATISTICS.items()
+        ],
     )
     withheld = Table(
         "At the stations that were withheld, which test the run without a truth.",
@@ -89,26 +107,34 @@ def verdict_words(codes: str) -> str:
 
 
 def comparison_table(names: list[str], differences: list[str], summaries: Sequence[Mapping[str, Any]]) -> Table:
-    columns = {
-        "rmse_analysis": "analysis RMSE",
-        "rmse_window_end": "at window ends",
-        "spread_analysis": "analysis spread",
-        "consistency_ratio": "consistency ratio",
-        "r_estimated": "estimated R",
+    """Each field and each type has its own columns."""
+    labels = {
+        "fields": {
+            "rmse_analysis": "analysis RMSE",
+            "rmse_window_end": "at window ends",
+            "spread_analysis": "analysis spread",
+        },
+        "types": {"consistency_ratio": "consistency ratio", "r_estimated": "estimated R"},
     }
-    keys = [key for key in columns if any(summary.get(key) is not None for summary in summaries)]
+    cells = [
+        {
+            _named(name, label): "overflow" if summary["status"] == "blew_up" else _with_interval(part, key)
+            for group, keys in labels.items()
+            for name, part in _parts(summary, group).items()
+            for key, label in keys.items()
+            if part.get(key) is not None
+        }
+        for summary in summaries
+    ]
+    columns = list(dict.fromkeys(label for own in cells for label in own))
+    columns.sort(key=lambda column: column.endswith(tuple(labels["types"].values())))
     rows = [
-        [
-            name,
-            settings,
-            verdict_words(summary.get("verdict", "–")),
-            *("overflow" if summary["status"] == "blew_up" else _with_interval(summary, key) for key in keys),
-        ]
-        for name, settings, summary in zip(names, differences, summaries, strict=True)
+        [name, settings, verdict_words(summary.get("verdict", "–")), *(own.get(column, "–") for column in columns)]
+        for name, settings, summary, own in zip(names, differences, summaries, cells, strict=True)
     ]
     return Table(
         "Means after each run's burn-in. ± is half the 95% interval.",
-        ["run", "what differs", "verdict", *(columns[key] for key in keys)],
+        ["run", "what differs", "verdict", *columns],
         rows,
         3,
     )

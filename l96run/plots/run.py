@@ -109,7 +109,8 @@ class Run(Span):
 
     def statistics(self, burn_in: int | None) -> Diagnosis:
         """The diagnosis of the type that it is turned to."""
-        return self.diagnosis(burn_in)
+        found = self.diagnosis(burn_in)
+        return found.of_type(self.type) if len(self.station_types) > 1 else found
 
     def with_units(self, quantity: str, power: int = 1) -> str:
         """Such as 'RMSE (m/s)' or 'covariance (m/s)²'."""

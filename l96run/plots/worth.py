@@ -34,11 +34,7 @@ def influence(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
     matrix, *diagonal, spectrum = canvas.panels(2 + (len(run.station_types) == 1), 3, 4.2, 3.2)
     HK[withheld] = HK[:, withheld] = np.nan
     # Between two types H K has the ratio of their units, so each is measured in its assumed errors.
-    sizes = (
-        np.ones(len(HK))
-        if diagonal
-        else np.sqrt(np.nanmedian(run.stored.read("r", run.last_rows(SHOWN_CYCLES)), axis=0))
-    )
+    sizes = np.ones(len(HK)) if diagonal else np.sqrt(np.fmin.reduce(run.stored.read("r", run.last_rows(SHOWN_CYCLES))))
     colour_bar(
         signed_image(matrix, HK * sizes / sizes[:, None]), matrix, "H K" + ", in units of the errors" * (not diagonal)
     )

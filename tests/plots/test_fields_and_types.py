@@ -1,12 +1,15 @@
 """Each field and each type of observation has its own panels, whatever its units."""
 
+from types import SimpleNamespace
+
 import harbour  # noqa: F401
 import numpy as np
 import pytest
-from legibility import unfitted  # noqa: F401
+from legibility import blank_pictures, unfitted  # noqa: F401
 from support import BASE
 
 import l96run
+from l96run.pages.report import page_of
 
 pytestmark = pytest.mark.usefixtures("unfitted")
 UNIT = 1e-8
@@ -53,3 +56,32 @@ def test_the_fast_variables_are_a_field():
     slow, fast = l96run.plot(nature, "series", site=2).axes
     assert (slow.get_title(), fast.get_title()) == ("slow", "fast")
     np.testing.assert_array_equal(curves(fast)["truth"], nature["truth"][:, 4 + 2 * 3])
+
+
+def test_each_type_has_its_own_statistics(result):
+    first = result.summary["burn_in"]
+    omb, oma = result["omb"][first:, 8:], result["oma"][first:, 8:]
+    sides = l96run.plot(result, "triangle").axes[1].lines
+    assert sides[4].get_xdata()[1] / np.sqrt(np.mean(omb**2)) == pytest.approx(1)
+    (estimated, *_) = next(axes for axes in l96run.plot(result).axes if "probe" in axes.get_title()).lines
+    assert estimated.get_ydata()[0] / np.mean(omb**2) == pytest.approx(1)
+    R = l96run.plot(result, "matrices", type="probe").axes[1].images[0].get_array()
+    assert R.shape == (2, 2) and np.abs(R).max() < 10 * np.abs(omb * oma).max()
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_the_page_has_the_numbers_of_each_field_and_type(result):
+    page = page_of([result])
+    assert "salt (g/kg): analysis" in page and "probe: HBHᵀ + R" in page
+    assert f"{result.summary['fields']['salt']['spread_analysis']:#.4g}" in page
+
+
+def test_uneven_cycles_are_drawn_at_their_times():
+    times = [0.05, 0.1, 0.6, 0.7]
+    table = {"time": np.repeat(times, 4), "site": np.tile(range(4), 4), "value": np.arange(16) % 5}
+    observations = {"file": table, "every": "any", "error_variance": 1}
+    uneven = l96run.assimilate({"model": {"size": 4}, "method": "oi", "observations": observations}, output=False)
+    assert l96run.plot(uneven, "rmse", time="days").axes[0].lines[0].get_xdata() == pytest.approx(5 * np.array(times))
+    axes = l96run.plot(uneven, "hovmoller").axes[0]
+    at_the_time = SimpleNamespace(xdata=0.4, ydata=2)
+    assert axes.images[0].get_cursor_data(at_the_time) == uneven["analysis"][2, 2]

@@ -76,7 +76,8 @@ def run_tables(
         ],
     )
     withheld = Table(
-        "At the stations that were withheld, which test the run without a truth.",
+        "At the stations that were withheld, which test the run without a truth."
+        + " All types are pooled." * (len(_parts(summary, "types")) > 1),
         ["", "withheld"],
         [
             [label, _with_interval(summary, key)]

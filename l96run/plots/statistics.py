@@ -28,6 +28,7 @@ def matrices(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
         image = signed_image(panels[name], matrix := arrays[f"{name}_matrix"])
         ends = (run.stations.start or 0) + np.array([-0.5, len(matrix) - 0.5])
         image.set_extent((*ends, *ends[::-1]))
+        panels[name].set(xlim=ends, ylim=ends[::-1])
         colour_bar(image, panels[name], run.with_units("covariance", 2))
         panels[name].set(title=label, xlabel="station number", ylabel="station number")
         whole_ticks(panels[name])

@@ -35,7 +35,11 @@ def test_a_page_has_no_folder_no_backtick_and_no_caption_of_an_absent_b(tmp_path
     folder = tmp_path_factory.mktemp("private")
     np.save(folder / "b.npy", 0.25 * np.eye(8))
     method = {"name": "oi", "background": {"name": "file", "file": str(folder / "b.npy")}}
-    config = {"model": {"size": 8}, "method": method, "observations": {"assumed": {"error_variance": 5}}}
+    config = {
+        "model": {"size": 8},
+        "method": method,
+        "observations": {"error_variance": 0.2, "assumed": {"error_variance": 1}},
+    }
     static = l96run.assimilate(write(folder / "a.yaml", config | {"cycles": 300}), output=folder / "a.h5")
     page = l96run.report(static, "a.html").read_text(encoding="utf-8")
     assert "a.yaml --set" in page and "b.npy" in page and str(folder.parent) not in page

@@ -1,5 +1,6 @@
 """Each field and each type of observation has its own panels, whatever its units."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import harbour  # noqa: F401
@@ -78,8 +79,8 @@ def test_the_page_has_the_numbers_of_each_field_and_type(result):
 
 def test_uneven_cycles_are_drawn_at_their_times():
     times = [0.05, 0.1, 0.6, 0.7]
-    table = {"time": np.repeat(times, 4), "site": np.tile(range(4), 4), "value": np.arange(16) % 5}
-    observations = {"file": table, "every": "any", "error_variance": 1}
+    Path("y.csv").write_text("time,site,value\n" + "".join(f"{t},{j},{t * j}\n" for t in times for j in range(4)))
+    observations = {"file": "y.csv", "every": "any", "error_variance": 1}
     uneven = l96run.assimilate({"model": {"size": 4}, "method": "oi", "observations": observations}, output=False)
     assert l96run.plot(uneven, "rmse", time="days").axes[0].lines[0].get_xdata() == pytest.approx(5 * np.array(times))
     axes = l96run.plot(uneven, "hovmoller").axes[0]

@@ -11,6 +11,7 @@ from mixtures import CYCLES, MEMBERS, SIZE, nested, settings_of, with_the_channe
 from support import assert_same_arrays
 
 import l96run
+from l96run.config.schema import validate
 from l96run.extension.registry import lookup
 from l96run.geometry.centres import true_centres
 
@@ -57,6 +58,8 @@ def with_own_files(settings, own):
         del changed["initial.variance"]
     if not method.assumes_any_law:
         changed.pop("observations.error_distribution", None)
+    if own.startswith("uneven") or not any(validate(nested(settings)).assumed_autocorrelations):
+        changed.pop("observations.error_autocorrelation", None)
     if own == "truth":
         changed["nature.file"] = {"path": saved(truth), "first_cycle": 0, "time_axis": 0}
     return changed
@@ -136,7 +139,10 @@ def check_influence(settings, result):
     afterwards = as_listed(settings, "inflation").get("multiplicative", {}).get("factor", 1)
     spread_is_the_gains &= afterwards == 1 or not (is_nonlinear or settings["method.name"] == "hybrid")
     if spread_is_the_gains and "observations.error_correlation_length" not in settings:
-        np.testing.assert_allclose(afterwards * result.influence[used], (result.hah / result.r)[used], rtol=1e-7)
+        expected = result.hah / result.r / afterwards
+        if lookup("method", method["name"]).assumes_any_law or (is_tapered and method["name"] == "ienks"):
+            expected = np.minimum(expected, 1)
+        np.testing.assert_allclose(result.influence[used], expected[used], rtol=1e-7)
 
 
 def gaps(result, points=None):
@@ -235,7 +241,7 @@ def check_rejected_is_missing(settings, result):
 
 
 EXACT = {
-    **{name: {} for name in ("ekf", "etkf")},
+    **{name: {} for name in ("ekf", "eks", "etkf")},
     **{name: {"method.localization": "none"} for name in ("ensrf", "letkf", "enks")},
     "ienks": {"method.tolerance": 1e-10},
     "hybrid": {"method.localization": "none", "method.ensemble_weight": 1, "method.tolerance": 1e-12},

@@ -122,6 +122,7 @@ FACTORS = {
     "operator": _either("observations.operator", nonlinear={"name": "tanh", "scale": 8})
     | {"wrong_operator": {"observations.assumed.operator": {"name": "tanh", "scale": 20}}},
     "correlation": _either("observations.error_correlation_length", correlated=0.7),
+    "persistence": _either("observations.error_autocorrelation", persistent=0.7),
     "robust": _either(
         "robust",
         huber={"name": "huber", "clip": 1.2},

@@ -13,12 +13,16 @@ from l96run.experiment.estimator import Estimator
 from l96run.experiment.history import History
 from l96run.experiment.matrices import background_covariance, gain
 from l96run.experiment.past_analysis import PastAnalysis
+from l96run.experiment.smoothing import SMOOTHED
 from l96run.extension.registry import split_choice
 from l96run.methods import Method
+from l96run.observations import Observer
+from l96run.observations.covariance import SMALLEST_EIGENVALUE, checked_covariance
 from l96run.planning.plan import Plan, plan_assimilation
 from l96run.planning.times import check_keeps_time, reachable
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import InputError, Overflow, excerpt, under
+from l96run.runtime.roots import standardised
 from l96run.runtime.threads import computing
 
 _OF_THE_ESTIMATE = ("ensemble", "weights", "log_weights", "mean", "covariance")
@@ -91,11 +95,12 @@ class Filter:
     def analyse(self, y: Any, variance: Any = None, positions: Any = None) -> Block:
         """Assimilate y[station], or a window y[cycle, station]; NaN is missing. Returns the datasets of a result.
 
-        `variance` gives R's diagonal for these observations, in place of the config's. Stations that move need
-        `positions`, one for each element of y.
+        `variance` gives R's diagonal for these observations in place of the config's, or the whole of R as a matrix
+        [station, station]. Stations that move need `positions`, one for each element of y.
         """
         if self._overflow:
             raise Overflow(self._overflow)
+        variance, H = self._diagonal_and_observer(variance, y)
         observations = self._observations(y, variance, positions)
         is_forecast = self._is_due or self._method.is_windowed
         if not is_forecast:
@@ -103,7 +108,8 @@ class Filter:
             if not self._assigned:  # Nobody has forecast, so it is a further analysis at the same time.
                 self._move_cycles(np.array([self.time]), must_be_followed=False)
         before = self._estimator.branch() if is_forecast else self._estimator.branch(steps=0)
-        after = self._estimator if is_forecast else before.branch()
+        before.H = H
+        after = before.branch()
         with computing():
             block = after.advance(observations)
         self._estimator.state, self._estimator.rng, self._estimator.cycle = after.state, after.rng, after.cycle
@@ -117,7 +123,7 @@ class Filter:
             raise Overflow(self._overflow)
         self._last = PastAnalysis(before, observations, block)
         # A smoother's `smoothed` belongs to an earlier cycle, so only `result` has it.
-        return {name: rows[0 if np.ndim(y) < 2 else ...].copy() for name, rows in block.items() if name != "smoothed"}
+        return {name: rows[0 if np.ndim(y) < 2 else ...].copy() for name, rows in block.items() if name not in SMOOTHED}
 
     def result(self) -> Result:
         """The cycles so far, in memory, as `assimilate` would give them."""
@@ -256,6 +262,11 @@ class Filter:
                 "your model as an l96run.Model, or use a filter with a window of 1"
             )
         estimator = self._estimator
+        if estimator.state.keys() & {"cross_covariance", "error_covariance"}:
+            raise InputError(
+                f"'{self._method.name}' also forecasts the state's covariance with its past or with the stations' "
+                "errors, so it cannot take a forecast; register your model as an l96run.Model, or use an ensemble"
+            )
         if self._is_due:
             ahead = self._now()[0]
             forecast = {name: ahead.state[name] for name in _OF_THE_ESTIMATE if name in ahead.state}
@@ -304,6 +315,28 @@ class Filter:
             )
         return block
 
+    def _diagonal_and_observer(self, variance: Any, y: Any) -> tuple[Any, Observer]:
+        """From a whole R, its diagonal and the stations with its correlation. One that has y's shape is a diagonal."""
+        H, state = self._estimator.H, self._estimator.state
+        R = None if variance is None else checked_array(variance, "variance", may_be_missing=True)
+        y = checked_array(y, "y", may_be_missing=True)
+        if R is None or R.shape != (H.count, H.count) or R.shape == y.shape or y.shape[-1:] != (H.count,):
+            return variance, H
+        is_missing = np.isnan(np.atleast_2d(y)).all(axis=0)
+        R = np.where(is_missing | is_missing[:, None], np.eye(H.count), R)
+        if not np.isfinite(R).all():
+            raise InputError("variance: the matrix must have numbers for every pair of stations at which y has values")
+        correlation = standardised(checked_covariance(R, H.count, "station", "variance", "the matrix"))[0]
+        if np.linalg.eigvalsh(correlation)[0] < SMALLEST_EIGENVALUE:
+            raise InputError("variance: the matrix is singular, and the method needs its inverse")
+        if state.keys() & {"errors", "past_reports"}:
+            raise InputError(
+                f"variance: '{self._method.name}' relates these errors to those of earlier cycles, so their "
+                "correlation cannot change; give the diagonal here, and observations.error_covariance in the config"
+            )
+        is_diagonal = np.count_nonzero(correlation) == H.count
+        return R.diagonal(), H.changed(correlation=None if is_diagonal else correlation, correlation_lengths=())
+
     def _positions(self, positions: Any, y: Array) -> Array:
         H, table, missing = self._estimator.H, self._estimator.plan.table, np.isnan(np.atleast_2d(y))
         point = H.positions.shape[1:]
@@ -324,7 +357,9 @@ class Filter:
     def _variance(variance: Any, y: Array) -> Array:
         values = checked_array(variance, "variance", may_be_missing=True)
         if values.shape not in ((), y.shape, y.shape[1:]):
-            raise InputError(f"variance: has the shape {values.shape}; give one number, or one for each element of y")
+            raise InputError(
+                f"variance: has the shape {values.shape}; give one number, one for each element of y, or R"
+            )
         values = np.where(np.isnan(y), 1.0, values)
         if not (values > 0).all():
             raise InputError("variance: must be above 0 wherever y has a value")

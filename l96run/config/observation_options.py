@@ -37,6 +37,9 @@ class ErrorOptions(Options):
     error_correlation_length: NonNegative | None = option(None, "L of the correlation exp(-r/L), in sites")
     error_covariance: FileOrMatrix | None = option(None, "the whole of R instead: a file, or a list of rows")
     error_distribution: Choice[ErrorLaw] | None = option(None, "the shape of the errors; unset: gaussian")
+    error_autocorrelation: float | None = option(
+        None, "φ, the correlation of a station's errors from one cycle to the next; unset: 0", gt=-1, lt=1
+    )
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, model_validator
 from l96run.extension.options import Count, Options, option
 from l96run.runtime.errors import SettingError
 
-MEMBERS = ("analysis_ensemble", "background_ensemble")
+_FILTERS_MEMBERS = ("analysis_ensemble", "background_ensemble")
+MEMBERS = (*_FILTERS_MEMBERS, "smoothed_ensemble")
 
 
 def _listed(value: Any) -> Any:
@@ -33,7 +34,7 @@ class Output(Options):
         if self.datasets is not None:
             names = set(self.datasets)
             if names.isdisjoint(MEMBERS):
-                names.update(MEMBERS if self.ensemble else ())
+                names.update(_FILTERS_MEMBERS if self.ensemble else ())
             elif "ensemble" in self.model_fields_set and not self.ensemble:
                 raise SettingError("ensemble", "is false, but `datasets` asks for members; remove one of them")
             self.__dict__.update(datasets=tuple(sorted(names)), ensemble=not names.isdisjoint(MEMBERS))

@@ -23,6 +23,7 @@ from l96run.stages.inflate import Inflation
 from l96run.stages.learn import Adaptive
 from l96run.stages.screen import Robust
 
+MOVING_ERRORS = "the stations move, so none has an error of its own to carry on; use fixed stations, or remove this"
 DEFAULT_CYCLES = DEFAULT_SPINUP = 1460
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
 
@@ -108,6 +109,11 @@ class Config(Options):
         for key, instruments in self.observations.instruments.items() if self.observations.types else ():
             with under(f"{key}.field"):
                 self._check_field(instruments)
+        for key, one in self.observations.instruments.items() if self.observations.is_uneven else ():
+            for name, block in (key, one), (f"{key}.assumed", one.assumed):
+                if block.error_autocorrelation:
+                    problem = "is the correlation over one cycle, and with 'every: any' the cycles differ in length"
+                    raise SettingError(f"{name}.error_autocorrelation", f"{problem}; use even cycles, with gaps")
         self.__dict__["estimate"] = self.estimate or None
         check_estimate(self.estimate or {}, self.model, self.method)
         if self.method is not None:
@@ -147,6 +153,7 @@ class Config(Options):
                 raise ignored(f"{key}.assumed.adaptive", "remove it")
             with under(key):
                 self._check_error_law(method, block)
+                self._check_persistence(block)
         if not method.uses_observations and self.observations.withhold:
             raise ignored("observations.withhold", "it assimilates nothing; remove it")
         if not method.screens_reports and self.robust:
@@ -172,6 +179,39 @@ class Config(Options):
             able = ", ".join(one.name for one in choices("method") if getattr(one, "assumes_any_law", False))
             problem = f"'{method.name}' can assume only Gaussian errors; remove this, or use one of: {able}"
             raise SettingError(key, problem)
+
+    def _check_persistence(self, options: Instruments) -> None:
+        key, phi = "assumed.error_autocorrelation", options.assumed.error_autocorrelation
+        if self.observations.file is not None and phi is None:  # Nothing is simulated, so it is only to be assumed.
+            key, phi = "error_autocorrelation", options.error_autocorrelation
+        if phi and (obstacle := self.obstacle_to_persistence):
+            raise SettingError(key, obstacle)
+
+    @property
+    def obstacle_to_persistence(self) -> str | None:
+        """Why the method cannot allow for observation errors that persist, if it cannot."""
+        method = self.method
+        assert method is not None
+        if not method.carries_observation_errors:
+            needs = "one cycle at a time" if method.is_windowed else "with a covariance that it forecasts itself"
+            return (
+                f"'{method.name}' cannot allow for errors that persist: that takes a filter which carries each "
+                f"station's error in its state, {needs}; use ekf, ensrf or letkf with no window, or remove this"
+            )
+        if any(one.network and one.network.moves(self.model.grid) for one in self.observations.instruments.values()):
+            return MOVING_ERRORS
+        if any(law.is_truncated for law in self.assumed_laws):
+            return "errors that are both truncated and persistent cannot be assumed; remove one of the two"
+        return None
+
+    @property
+    def assumed_autocorrelations(self) -> tuple[float, ...]:
+        """Of each type of observation: that in `assumed`, or else the true one if the method can allow for it."""
+        instruments = self.observations.instruments.values()
+        if self.method is None or self.obstacle_to_persistence:
+            return (0.0,) * len(instruments)
+        given = ((one.assumed.error_autocorrelation, one.error_autocorrelation or 0.0) for one in instruments)
+        return tuple(true if assumed is None else assumed for assumed, true in given)
 
     @property
     def assumed_laws(self) -> tuple[ErrorLaw, ...]:

@@ -18,7 +18,7 @@ from l96run.runtime.errors import InputError
 from l96run.stages.screen import USED, WITHHELD
 from l96run.storage.layout import ALWAYS_STORED, VARIABLES, variable_of
 
-_SPREADS = {"background_variance": "background_spread", "analysis_variance": "analysis_spread"}
+_SPREADS = {f"{stage}_variance": f"{stage}_spread" for stage in ("background", "analysis", "smoothed")}
 
 
 def observations_by_cycle(

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from l96run.config.estimate import Estimate, limits_of, option_items
+from l96run.experiment.persistence import PersistenceAssimilator
+from l96run.experiment.widening import narrowed
 from l96run.methods.assimilator import Assimilator
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.models.augmented import Augmented, Parameters
@@ -14,10 +15,6 @@ from l96run.observations import CycleObservations, Observer
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 from l96run.stages.inflate import centred_noise
-from l96run.storage.layout import VARIABLES
-
-_PER_VARIABLE = {name for name, variable in VARIABLES.items() if variable.axes[-1] == "site"}
-_PER_VARIABLE |= {"background_variance", "analysis_variance"}
 
 
 class EstimatingAssimilator(Assimilator):
@@ -31,7 +28,6 @@ class EstimatingAssimilator(Assimilator):
         self._parameters = Parameters(model, list(estimate), np.concatenate([*spreads.values()]), limits, positions)
         self._floor = np.concatenate([one.floors(counts[key], is_localized) for key, one in estimate.items()])
         augmented = Augmented.model_construct(size=model.size, dt=model.dt, inner=model, parameters=self._parameters)
-        self._per_variable = _PER_VARIABLE | {one.name for one in method.added_quantities if "site" in one.axes}
         self._positions = augmented.positions()
         super().__init__(method, replace(problem, model=augmented))
 
@@ -69,17 +65,14 @@ class EstimatingAssimilator(Assimilator):
         history = {f"estimated_{name}": value for name, value in zip(self._names, mean, strict=True)}
         history |= {f"estimated_{name}_spread": value for name, value in zip(self._names, kept, strict=True)}
         state = state | {"ensemble": parameters.appended(state["ensemble"], values)}
-        return state, [self._narrowed(found) | history for found in estimates]
+        return state, [narrowed(found, self.method, parameters.first) | history for found in estimates]
 
     def _widened(self, observations: CycleObservations) -> CycleObservations:
         return CycleObservations(observations.H.of_state(self._positions), observations.y, observations.variance)
 
-    def _narrowed(self, found: Estimates) -> Any:
-        n = self._parameters.first
-        return {
-            key: value[..., :n] if key in self._per_variable and isinstance(value, np.ndarray) and value.ndim else value
-            for key, value in found.items()
-        }
+
+class EstimatingPersistenceAssimilator(EstimatingAssimilator, PersistenceAssimilator):
+    """The method's state is the model's, then the estimated options, and then the stations' errors."""
 
 
 def _mean_and_spread(values: Array, weights: Array | None) -> tuple[Array, Array]:

@@ -14,11 +14,14 @@ from l96run.experiment.training import TrainingRuns, first_estimate
 from l96run.extension.mistakes import is_users_mistake
 from l96run.methods.assimilator import Assimilator
 from l96run.methods.base import Estimates, Method, Problem, State, StaticMethod
+from l96run.methods.smoothers.base import Smoother
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block
+from l96run.runtime.lazy import LazyModule
 from l96run.runtime.streams import stream
 from l96run.storage.series import Checkpoint
 
+estimation, persistence = LazyModule("l96run.experiment.estimation"), LazyModule("l96run.experiment.persistence")
 _LARGEST_STORED_MATRIX = 500
 
 
@@ -40,6 +43,7 @@ class Estimator:
             keep_members=keep_members or config.output.ensemble,
             error_laws=config.assumed_laws,
             wants_likelihood=bool(config.output.likelihood),
+            autocorrelation=plan.autocorrelation,
         )
         self.assimilator = self._assimilator(method)
         self.rng = stream(config.seed, "method")
@@ -57,11 +61,11 @@ class Estimator:
             self.state, self.rng.bit_generator.state = checkpoint.state, checkpoint.random_state
 
     def _assimilator(self, method: Method) -> Assimilator:
+        persists = self.problem.autocorrelation is not None
         if not self.plan.config.estimate:
-            return Assimilator(method, self.problem)
-        from l96run.experiment.estimation import EstimatingAssimilator
-
-        return EstimatingAssimilator(method, self.problem, self.H, self.plan.config.estimate)
+            return (persistence.PersistenceAssimilator if persists else Assimilator)(method, self.problem)
+        kind = estimation.EstimatingPersistenceAssimilator if persists else estimation.EstimatingAssimilator
+        return kind(method, self.problem, self.H, self.plan.config.estimate)
 
     def branch(self, method: Method | None = None, **changes: Any) -> Self:
         """A copy that goes on by itself with the same random draws. This is the one way to do an analysis again.
@@ -125,6 +129,10 @@ class Estimator:
         )
         if self.plan.config.observations.withhold:
             mark_withheld(H, self.H.grid, block, self._withheld(nature, self.cycle - done + 1), variance)
+        if self.problem.autocorrelation is not None:
+            self.state = self.state | persistence.take_out_carried_errors(
+                block, variance, self.problem, self.H, self.state
+            )
         if method.is_windowed:
             cycle_numbers = np.arange(1, done + 1)
             block["window_end"] = ((cycle_numbers % stride == 0) | (cycle_numbers == count)).astype(float)
@@ -151,9 +159,11 @@ class Estimator:
         variance = self.plan.observing.assumed_variance(nature.get("variance"))
         return variance if variance.ndim == 2 else np.tile(variance, (len(nature["observation"]), 1))
 
-    def latest_smoothed(self) -> Array:
-        """A smoother's estimates of the cycles whose rows of `smoothed` have yet to arrive."""
-        return self.state["smoothed"][:, : self.plan.config.model.state_size]  # Estimated parameters follow.
+    def latest_smoothed(self) -> Block:
+        """A smoother's estimates of the cycles whose rows have yet to arrive, without any appended variables."""
+        assert isinstance(method := self.plan.method, Smoother)
+        size = self.plan.config.model.state_size
+        return {name: rows[..., :size] for name, rows in method.unfinished(self.problem, self.state).items()}
 
     def snapshot(self, done: int) -> Checkpoint:
         state = {name: np.array(values) for name, values in self.state.items()}

@@ -35,6 +35,8 @@ class Sensors:
         }
         self._moving = [stream_of_type(config.seed, "moving", k, period) for k in range(len(self._types))]
         self._laws = [one.error_distribution or GaussianErrors() for one in self._options]
+        self._autocorrelation = self._types.per_station([one.error_autocorrelation or 0.0 for one in self._options])
+        self._last_noise: Array | None = None
         self._noise = {
             law: stream_of_type(config.seed, "noise", k, period) for k, law in enumerate(dict.fromkeys(self._laws))
         }
@@ -45,6 +47,8 @@ class Sensors:
         block = {"position": self._positions(len(truth))} if self._moves else {}
         shape = len(truth), H.count
         noise = self._correlated(self._independent_noise(shape), block.get("position"))
+        if self._autocorrelation.any():
+            noise = self._persisting(noise)
         centre, deviation = over_cycles(H, block)(truth) + self._observing.bias, np.sqrt(self.variance)
         cuts = cuts_of(self._laws, H)
         y = centre + deviation * noise if cuts is None else truncated_draws(cuts, centre, deviation, noise)
@@ -78,6 +82,14 @@ class Sensors:
             draws[:] = draws @ symmetric_root(
                 self._types.correlation_at(places, grid, errors.lengths, errors.correlation)
             )
+        return noise
+
+    def _persisting(self, white: Array) -> Array:
+        """e_k = φ e_{k-1} + √(1 - φ²) w_k, which keeps the variance of 1. The first is w itself."""
+        phi, noise, last = self._autocorrelation, np.sqrt(1 - self._autocorrelation**2) * white, self._last_noise
+        for k in range(len(noise)):
+            noise[k] = last = white[k] if last is None else phi * last + noise[k]
+        self._last_noise = last
         return noise
 
     def _positions(self, cycles: int) -> Array:

@@ -20,6 +20,7 @@ declare(
         "enkf_n": "ensemble.enkf_n",
         "letkf": "ensemble.letkf",
         "rhf": "ensemble.rhf",
+        "eks": "smoothers.eks",
         "enks": "smoothers.enks",
         "ienks": "smoothers.ienks",
         "particle": "particle.bootstrap",

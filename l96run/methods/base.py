@@ -41,6 +41,8 @@ class Estimates(TypedDict, total=False):
     background_ensemble: Array
     analysis_ensemble: Array
     smoothed: Array
+    smoothed_variance: Array
+    smoothed_ensemble: Array
     hbh: Array
     hah: Array
     influence: Array
@@ -74,6 +76,8 @@ class Problem:
     """The shape that the method assumes for the errors of each type of observation."""
     wants_likelihood: bool = False
     """Whether to work out the joint likelihood even where that takes extra time."""
+    autocorrelation: Array | None = field(default=None, compare=False)
+    """φ of each station's error from one cycle to the next, if any is assumed."""
 
     @property
     def error_law(self) -> ErrorLaw:
@@ -212,6 +216,11 @@ class Method(Component):
     def needs_a_fixed_model(self) -> bool:
         """Whether it linearises or reruns the model, which must then draw no noise of its own."""
         return self.linearises
+
+    @property
+    def carries_observation_errors(self) -> bool:
+        """Whether it can carry each station's error after the model's state, and so allow for errors that persist."""
+        return False
 
     def gives_likelihood(self, model: Model) -> bool:
         """Whether `step` returns `joint_log_likelihood`, at least if the problem wants it."""

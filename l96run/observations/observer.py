@@ -1,5 +1,6 @@
 """The observation operator H of a set of stations."""
 
+import copy
 import itertools
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
@@ -164,9 +165,29 @@ class Observer:
         interpolation = self.memo("matrix", lambda: self.scatter(np.eye(self.count)))
         return interpolation if self.operator.is_linear else self.slope(x)[:, None] * interpolation
 
+    def carried_errors(self, x: Array) -> Array | float:
+        """The part of H(x) that is an estimate of the observations' own errors. See ObserverWithErrors."""
+        return 0.0
+
+    @property
+    def measures_variables(self) -> bool:
+        """Whether H(x) is simply the variable `left` of each station."""
+        return self.on_sites and self.matrix is None and self.operator.name == "identity"
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _ARGUMENTS}
+
+    def with_correlation(self, correlation: Array) -> "Observer":
+        """These stations of the same network, with another correlation in one cycle."""
+        other = copy.copy(self)
+        other.correlation, other._network, other._memo, other._last_part = correlation, self.network, {}, None
+        other.__dict__.pop("decorrelator", None)
+        return other
+
     def changed(self, **arguments: Any) -> "Observer":
         """A network of its own, made with other values for some arguments."""
-        return Observer(**{name: getattr(self, name) for name in _ARGUMENTS} | arguments)
+        return Observer(**self.arguments | arguments)
 
     def part(self, keep: Array) -> "Observer":
         """The observer of the stations where `keep` is true. The last one is reused, with its memos."""

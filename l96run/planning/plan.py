@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from l96run.config.declarations import declared_by
-from l96run.config.schema import DEFAULT_CYCLES, Config, checked_burn_in, validate
+from l96run.config.schema import DEFAULT_CYCLES, MOVING_ERRORS, Config, checked_burn_in, validate
 from l96run.config.source import Source, is_path_key
 from l96run.config.withheld import stretches_in, whole_stations
 from l96run.covariances.backgrounds import Stored
@@ -86,6 +86,12 @@ class Plan:
         """Whether each cycle has its own positions. Then `observing.H` has only the right count."""
         networks = (one.network for one in self.config.observations.instruments.values() if one.network is not None)
         return hasattr(self.table, "position") or any(network.moves(self.config.model.grid) for network in networks)
+
+    @cached_property
+    def autocorrelation(self) -> Array | None:
+        """What the method assumes of each station's errors from one cycle to the next; None if they are independent."""
+        phi = self.config.assumed_autocorrelations
+        return self.observing.types.per_station(phi) if any(phi) else None
 
     @cached_property
     def nature_settings(self) -> dict[str, Any]:
@@ -188,6 +194,9 @@ def _plan(
     if table is not None and cycles > table.last_cycle:
         beyond = f"observations.file ends {cycles - table.last_cycle} cycles earlier, so those are a free forecast"
         files.say(logging.WARNING, f"cycles: {beyond}, and count in the averages; remove 'cycles' to end with the file")
+    if hasattr(table, "position") and any(config.assumed_autocorrelations):
+        problem = f"{MOVING_ERRORS}; `output.by_station: true` makes each place of the file a fixed station"
+        raise SettingError("observations.assumed.error_autocorrelation", problem)
     start_rows = stored_b = covariance = None
     if config.method is not None:
         _check_added(config.method)

@@ -30,9 +30,14 @@ def from_spread(analysis: Ensemble, observations: CycleObservations) -> Array:
     return (Y * observations.weigh(Y)).sum(axis=0) / (len(Y) - 1)
 
 
+def at_most_one(influence: Array, observations: CycleObservations) -> Array:
+    """For an update that keeps more spread than R allows. No independent observation can have more influence."""
+    return np.minimum(influence, 1) if observations.H.correlation is None else influence
+
+
 def from_gain(Kt: Array, background: Ensemble, observed: Ensemble, H: Observer) -> Array:
     """From the transposed gain[station, site]."""
-    return with_the_operator(H.sample(Kt).diagonal().copy(), background, observed, H)
+    return seen_changes(Kt, background, observed, H).diagonal().copy()
 
 
 def from_local_gains(Z: Array, prior: Prior, taper: Localization) -> Array:
@@ -41,8 +46,8 @@ def from_local_gains(Z: Array, prior: Prior, taper: Localization) -> Array:
     Y = observations.decorrelate(prior.observed.anomalies) / observations.variance
     if H.matrix is None and H.correlation is None:
         weights = H.memo(("own taper", taper), lambda: _own_taper(H, taper))
-        diagonal = np.einsum("cj,kcj,kj->j", weights, Z.take(H.corners, axis=1), Y)
-        return with_the_operator(diagonal, prior.background, prior.observed, H)
+        sampled = (weights * Z.take(H.corners, axis=1)).sum(axis=1)
+        return (Y * (_slope(prior.background, prior.observed, H) * sampled + H.carried_errors(Z))).sum(axis=0)
     network = H.network
     rho = network.memo(("whole taper", taper), lambda: taper.between(network.centres, H.state_positions, H.grid))
     Kt = (rho if H is network else rho[H.index]) * (Y.T @ Z)
@@ -56,10 +61,17 @@ def _own_taper(H: Observer, taper: Localization) -> Array:
     return H.weights * taper.weight(H.grid.distance(H.centres, H.state_positions[H.corners]))
 
 
-def with_the_operator(diagonal: Array, background: Ensemble, observed: Ensemble, H: Observer) -> Array:
-    """Times a nonlinear operator's slope, which is its regression over the members."""
+def seen_changes(changes: Array, background: Ensemble, observed: Ensemble, H: Observer) -> Array:
+    """The change of H(x) for each row of small changes of the state."""
+    if H.operator.is_linear:
+        return H(changes)
+    return _slope(background, observed, H) * H.sample(changes) + H.carried_errors(changes)
+
+
+def _slope(background: Ensemble, observed: Ensemble, H: Observer) -> Array | float:
+    """Of the operator, as its regression over the members."""
     if H.operator.name == "identity":
-        return diagonal
-    sampled = H.sample(background.anomalies)
+        return 1.0
+    sampled, values = H.sample(background.anomalies), observed.anomalies - H.carried_errors(background.anomalies)
     squares = (sampled * sampled).sum(axis=0)
-    return diagonal * (sampled * observed.anomalies).sum(axis=0) / np.where(squares > 0, squares, 1)
+    return (sampled * values).sum(axis=0) / np.where(squares > 0, squares, 1)

@@ -15,7 +15,7 @@ from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
 from l96run.stages.centreless import has_centreless, in_two_passes
 from l96run.stages.inflate import centred_noise
-from l96run.stages.influence import from_spread
+from l96run.stages.influence import at_most_one, from_spread
 from l96run.stages.likelihood import record_likelihood
 from l96run.stages.prior import Prior, inflate_and_screen
 from l96run.stages.rotate import rotated
@@ -34,6 +34,10 @@ class EnsembleFilter(Method):
     @property
     def ensemble_size(self) -> int:
         return self.members
+
+    @property
+    def carries_observation_errors(self) -> bool:
+        return not self.is_windowed
 
     def gives_likelihood(self, model: Model) -> bool:
         return True
@@ -117,7 +121,10 @@ class EnsembleFilter(Method):
     def influence(self, prior: Prior, analysis: Ensemble) -> Array:
         """The diagonal of H K: as the update found it, or else H A Hᵀ R⁻¹, as for the Kalman gain."""
         found = getattr(analysis, "influence", None)
-        return from_spread(analysis, prior.observations) if found is None else found
+        if found is not None:
+            return found
+        influence = from_spread(analysis, prior.observations)
+        return at_most_one(influence, prior.observations) if self.assumes_any_law else influence
 
     def relax(
         self, problem: Problem, priors: list[Prior], analyses: list[Ensemble], rng: np.random.Generator
@@ -167,6 +174,9 @@ class LocalizedFilter(EnsembleFilter):
 
 
 def forecast_members(problem: Problem, members: Array, rng: np.random.Generator) -> Array:
+    """With the model's noise. Any variables beyond the model's stay as they are."""
+    if members.shape[1] > (n := problem.model.state_size):
+        return np.hstack([forecast_members(problem, np.ascontiguousarray(members[:, :n]), rng), members[:, n:]])
     members = problem.forecast(members)
     if problem.has_noise:
         members = members + problem.model.noise(centred_noise(members.shape, rng))

@@ -53,7 +53,8 @@ class RankHistogramFilter(SquareRootFilter, SerialFilter):
     def forecast(self, problem: Problem, members: Array, cycles: int, rng: np.random.Generator) -> list[Ensemble]:
         if self.regression != "probit":
             return super().forecast(problem, members, cycles, rng)
-        layout = layout_of(problem.model)  # The model, or its noise, may leave the bounds, where F has no mass.
+        # The model, or its noise, may leave the bounds, where F has no mass.
+        layout = layout_of(problem.model).with_extras(members.shape[1])
         return [ProbitEnsemble(layout.clip(forecast_members(problem, members, rng)), layout.bounds)]
 
     def analyse_window(self, problem: Problem, priors: list[Prior], rng: np.random.Generator) -> list[Ensemble]:

@@ -16,7 +16,7 @@ from l96run.observations import CycleObservations, Observer
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 from l96run.runtime.lazy import LazyModule
-from l96run.stages.influence import needs_the_gain, with_the_operator
+from l96run.stages.influence import needs_the_gain, seen_changes
 from l96run.stages.prior import Prior
 
 kernels = LazyModule("l96run.kernels.serial_update")
@@ -68,7 +68,7 @@ class SerialFilter(LocalizedFilter):
         )  # fmt: skip
         influence = None
         if signs is not None:
-            influence = with_the_operator((signs * H.sample(update.responses)).sum(0), background, prior.observed, H)
+            influence = (signs * seen_changes(update.responses, background, prior.observed, H)).sum(axis=0)
         log_likelihood = update.log_likelihood - 0.5 * observations.log_det_correlation
         return [UpdatedEnsemble(update.mean, update.anomalies, influence, log_likelihood)]
 
@@ -109,7 +109,7 @@ def _layout(H: Observer, taper: Localization) -> Any:
     def compute() -> Any:
         size = width = H.state_size
         changed, weights = taper.neighbours(H.centres, H.state_positions, H.grid)
-        if H.on_sites and H.matrix is None and H.correlation is None and H.operator.name == "identity":
+        if H.measures_variables and H.correlation is None:
             columns = H.left  # Each forecast is a variable of the state.
         else:
             columns, width = size + H.index, size + H.index.size

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +10,20 @@ from l96run.models import Model
 from l96run.observations import CycleObservations, Observer
 from l96run.runtime.arrays import Array
 from l96run.stages.inflate import background_scaling
-from l96run.stages.screen import screen
+from l96run.stages.screen import Screened, screen
+
+
+@dataclass(slots=True)
+class KalmanCycle:
+    """The terms of one cycle. Mt and Kt are M and K transposed, d is the innovation, and `factor` the inflation."""
+
+    xb: Array
+    Mt: Array
+    factor: float | Array
+    B: Array
+    used: Screened
+    d: Array
+    Kt: Array
 
 
 @register
@@ -22,6 +36,10 @@ class EKF(Method):
     carries_covariance = True
     linearises = True
     tuned = {"inflation": 1.1}
+
+    @property
+    def carries_observation_errors(self) -> bool:
+        return True
 
     def gives_likelihood(self, model: Model) -> bool:
         return True
@@ -36,7 +54,8 @@ class EKF(Method):
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         (observations,) = window
-        xb, carried = self.forecast(problem, state["mean"], state["covariance"])
+        xb, Mt = self.forecast(problem, state["mean"])
+        carried = Mt.T.dot(state["covariance"]).dot(Mt)
         B, factor = self.inflate(problem, state, carried, observations.H)
         hbh = observed_variance(observations.H, xb, B)
         used = screen(problem.robust, observations, observations.H(xb), hbh)
@@ -50,16 +69,26 @@ class EKF(Method):
 
         found["joint_log_likelihood"] = S.log_likelihood(d)
         found |= {"background": xb, "analysis": xa, "hbh": hbh, "inflation": factor, "qc_flag": used.flags}
-        return {"mean": xa, "covariance": A}, [found]
+        return self.following(state, KalmanCycle(xb, Mt, factor, B, used, d, S.Kt), A, found), [found]
+
+    def following(self, state: State, cycle: KalmanCycle, A: Array, found: Estimates) -> State:
+        """The next state. A smoother also adds to what was `found`."""
+        return {"mean": found["analysis"], "covariance": A}
 
     def background_covariance(self, problem: Problem, state: State, H: Observer, members: Array | None) -> Array:
-        return self.inflate(problem, state, self.forecast(problem, state["mean"], state["covariance"])[1], H)[0]
+        Mt = self.forecast(problem, state["mean"])[1]
+        return self.inflate(problem, state, Mt.T @ state["covariance"] @ Mt, H)[0]
 
-    def forecast(self, problem: Problem, x: Array, A: Array) -> tuple[Array, Array]:
-        """The background and M A Mᵀ."""
-        run = problem.model.linearise(x[None], 1, problem.steps)
-        Mt = run.tangent(identity(x.size)[:, None])[:, 0]
-        return run.states[0], Mt.T.dot(A).dot(Mt)
+    def forecast(self, problem: Problem, x: Array) -> tuple[Array, Array]:
+        """The background and Mᵀ. Any variables beyond the model's stay as they are."""
+        n = problem.model.state_size
+        run = problem.model.linearise(x[None, :n], 1, problem.steps)
+        Mt = run.tangent(identity(n)[:, None])[:, 0]
+        if x.size == n:
+            return run.states[0], Mt
+        whole = np.eye(x.size)
+        whole[:n, :n] = Mt
+        return np.concatenate([run.states[0], x[n:]]), whole
 
     def inflate(self, problem: Problem, state: State, carried: Array, H: Observer) -> tuple[Array, float | Array]:
         """B = factor M A Mᵀ + added I + Q, and the factor."""
@@ -68,5 +97,6 @@ class EKF(Method):
         if scaling.added is not None:
             B += scaling.added * identity(len(B))
         if problem.has_noise:
-            B += problem.model.Q
+            Q = problem.model.Q
+            B[: len(Q), : len(Q)] += Q
         return B, scaling.factor

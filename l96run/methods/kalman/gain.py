@@ -32,7 +32,7 @@ def kalman_update(B: Array, used: Screened, x: Array) -> tuple[InnovationCovaria
 
 def tangent(H: Observer, x: Array, rows: Array) -> Array:
     """rows Hᵀ, with H linearised at x."""
-    return H(rows) if H.operator.is_linear else H.slope(x) * H.sample(rows)
+    return H(rows) if H.operator.is_linear else H.slope(x) * H.sample(rows) + H.carried_errors(rows)
 
 
 def observed_variance(H: Observer, x: Array, B: Array) -> Array:

@@ -41,6 +41,10 @@ class EnSF(EnsembleFilter):
         typical=(0.005, 0.025, 0.125),
     )
 
+    @property
+    def carries_observation_errors(self) -> bool:
+        return False
+
     def check(self, config: Any) -> None:
         super().check(config)
         if config.estimate:

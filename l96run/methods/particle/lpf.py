@@ -113,7 +113,7 @@ def _resampled(values: Array, weights: Array) -> Array:
 
 def _elements(H: Observer, taper: Localization) -> tuple[Array, Array, Array]:
     """Each observation's own element; and for each element the observations in reach, in order, and their taper."""
-    if H.on_sites and H.matrix is None and H.operator.name == "identity":
+    if H.measures_variables:
         own, positions = H.left, H.state_positions
     else:
         own, positions = H.state_size + np.arange(H.count), np.concatenate([H.state_positions, H.centres])

@@ -10,7 +10,7 @@ from l96run.methods.base import Estimates, Problem, Start, State
 from l96run.methods.ensemble.base import EnsembleFilter, LocalizedFilter, SquareRootFilter
 from l96run.methods.ensemble.etkf import update
 from l96run.methods.ensemble.letkf import local_analyses
-from l96run.methods.smoothers.base import Smoother
+from l96run.methods.smoothers.base import Smoother, smoothed_estimates
 from l96run.models import Model
 from l96run.observations import CycleObservations
 from l96run.stages.prior import Prior
@@ -64,7 +64,7 @@ class EnKS(SquareRootFilter, LocalizedFilter, Smoother):
             X = rotated(X, rng)
         analysis = Ensemble(means[-1], X[-1])
         found = self.describe(problem, prior, analysis, influence)
-        found["smoothed"] = means[0]
+        found |= smoothed_estimates(problem, Ensemble(means[0], X[0]))
         return {"ensemble": analysis.members, "smoothed": means[1:], "smoothed_anomalies": X[1:]}, [found]
 
     def _updated(self, ensembles: list[Ensemble], prior: Prior) -> list[Ensemble]:

@@ -15,13 +15,14 @@ from l96run.methods.ensemble.base import SquareRootFilter, has_observations
 from l96run.methods.ensemble.enkf_n import inflated, refuse_adaptive_inflation
 from l96run.methods.ensemble.letkf import local_influences
 from l96run.methods.smoothers import local_iterations
-from l96run.methods.smoothers.base import Smoother
+from l96run.methods.smoothers.base import Smoother, smoothed_estimates
 from l96run.methods.smoothers.iterations import Fit, gauss_newton, in_equal_parts
 from l96run.models import Model
 from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 from l96run.stages.inflate import Scaling, background_scaling, centred_noise, inflate
+from l96run.stages.influence import at_most_one
 from l96run.stages.likelihood import record_likelihood
 from l96run.stages.prior import Prior, screened
 from l96run.stages.rotate import rotated
@@ -123,7 +124,8 @@ class IEnKS(SquareRootFilter, Smoother):
 
     def start(self, problem: Problem, start: Start) -> State:
         members = start.ensemble(self.members)
-        return {"ensemble": members, "lag": np.zeros(()), "smoothed": np.zeros((self.delay, members.shape[1]))}
+        past = np.zeros((self.delay, *members.shape))  # Cycles before the first, which are never stored.
+        return {"ensemble": members, "lag": np.zeros(()), "smoothed": past[:, 0], "smoothed_anomalies": past}
 
     def update_start(
         self, problem: Problem, state: State, observations: CycleObservations, rng: np.random.Generator
@@ -141,6 +143,8 @@ class IEnKS(SquareRootFilter, Smoother):
         means, anomalies = _split(fit.members(X))
         analyses = map(UpdatedEnsemble, means[new], anomalies[new], local_influences(priors, self.taper))
         influences = list(map(self.influence, priors, analyses))
+        if self.is_local:  # The model mixes the sites, so the spread is not that of each site's own gain.
+            influences = list(map(at_most_one, influences, [prior.observations for prior in priors]))
         if problem.wants_likelihood:
             record_likelihood(priors, self.taper)
         if priors[0].used.is_compensated:  # The reduced R would collapse the ensemble.
@@ -154,12 +158,15 @@ class IEnKS(SquareRootFilter, Smoother):
             if self.rotate:
                 anomalies = rotated(anomalies, rng)
 
-        smoothed = np.concatenate([state["smoothed"], means[new]])
-        smoothed[-len(means) :] = means[-len(smoothed) :]
+        held = state.get("smoothed_anomalies")  # A checkpoint of an earlier release has none.
+        held = np.full((self.delay, *anomalies.shape[1:]), np.nan) if held is None else held
+        smoothed, spreads = np.concatenate([state["smoothed"], means[new]]), np.concatenate([held, anomalies[new]])
+        smoothed[-len(means) :], spreads[-len(means) :] = means[-len(smoothed) :], anomalies[-len(smoothed) :]
         estimates = []
         for k, (prior, analysis) in enumerate(zip(priors, map(Ensemble, means[new], anomalies[new]), strict=True)):
             used = prior if self.certainty is None else inflated(prior, fit.factor)
-            estimates.append(self.describe(problem, used, analysis, influences[k]) | {"smoothed": smoothed[k]})
+            finished = smoothed_estimates(problem, Ensemble(smoothed[k], spreads[k]))
+            estimates.append(self.describe(problem, used, analysis, influences[k]) | finished)
         estimates[-1] |= {"iterations": fit.iterations, "converged": float(fit.converged)}
 
         # The next window ends `stride` later, and reaches back as far as `window` allows.
@@ -168,7 +175,8 @@ class IEnKS(SquareRootFilter, Smoother):
         for k in range(advance):
             members = problem.later(k).forecast(members)
         lag = np.array(len(first) - 1.0 - advance)
-        return {"ensemble": members, "lag": lag, "smoothed": smoothed[len(window) :]}, estimates
+        unfinished = {"smoothed": smoothed[len(window) :], "smoothed_anomalies": spreads[len(window) :]}
+        return {"ensemble": members, "lag": lag} | unfinished, estimates
 
     def _background(
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator

@@ -56,6 +56,10 @@ class Hybrid(LETKF, StaticMethod):
     def static_share(self) -> float:
         return 1 - self.ensemble_weight
 
+    @property
+    def carries_observation_errors(self) -> bool:
+        return False
+
     def gives_likelihood(self, model: Model) -> bool:
         return is_exact(self.window * model.state_size, self.probes)
 

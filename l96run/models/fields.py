@@ -107,7 +107,7 @@ def join(model: HasFields, /, *given: Any, **by_name: Any) -> Array:
     """`Model.join`: the state that has these fields, given in order or by name. One number fills a whole field."""
     layout = layout_of(model)
     if len(given) == 1 and isinstance(given[0], Mapping):
-        given, by_name = (), {**given[0], **by_name}
+        by_name, given = {**given[0], **by_name}, ()
     elif len(given) == 1 and len(layout) > 1 and not by_name and isinstance(given[0], list | tuple):
         given = tuple(given[0])
     if len(given) > len(layout) or set(by_name) != set(layout.names[len(given) :]):

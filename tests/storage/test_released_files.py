@@ -60,6 +60,16 @@ def test_version_3_keeps_the_grid_and_the_places_of_moving_stations():
         np.testing.assert_allclose(reused[dataset], l96run.load("moving.h5")[dataset], atol=1e-9)
 
 
+def test_version_4_keeps_uneven_times():
+    shutil.copy(SAMPLES / "v4/uneven.h5", ".")
+    stored = l96run.load("uneven.h5")
+    np.testing.assert_array_equal(stored.time, np.array([3, 4, 11, 20, 22, 23, 31, 45]) / 64)
+    assert l96run.forecast(stored, lead=1, burn_in=0)["time"] == [0, pytest.approx(6 / 64)]
+    observations = stored.config["observations"] | {"file": np.column_stack([stored.time, stored.observation])}
+    again = l96run.assimilate(stored.config | {"observations": observations, "initial": {"file": np.ones((1, 4))}})
+    np.testing.assert_allclose(again.analysis, stored.analysis, atol=1e-9)
+
+
 def test_a_released_config_is_still_the_same_experiment():
     """The name of a dict's result holds a fingerprint of its identity, which a new default must not change."""
     for name, config in json.loads((SAMPLES / "v1/names.json").read_text()).items():

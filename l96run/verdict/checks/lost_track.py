@@ -79,7 +79,7 @@ class LostTrack(Check):
         if isinstance(variance, int | float) and error > sizes.ERROR_EXCESS * assumed > 0:
             wider = {"initial.variance": rounded(variance * error / assumed)}
             return trying("Give the start the spread that its error has", wider)
-        is_simulated = "file" not in config["initial"] and self.setup.errors and not self.setup.errors.has_file
+        is_simulated = "file" not in config.get("initial", {}) and self.setup.errors and not self.setup.errors.has_file
         if isinstance(variance, int | float) and is_simulated:
             r = self.evidence.statistics.mean("r_assumed")
             if assumed > r:

@@ -13,7 +13,7 @@ def rmse_of(result):
 
 def kept(compute, name, seed):
     """`compute(name, seed)`, which runs only once. Delete results/ to run it again."""
-    path = RESULTS / f"{compute.__name__} {name} {seed}.json"
+    path = RESULTS / f"{compute.__name__} {name.replace(':', '')} {seed}.json"
     if not path.exists():
         RESULTS.mkdir(exist_ok=True)
         path.write_text(json.dumps(compute(name, seed)))

@@ -131,6 +131,7 @@ def tune(
     overrides: Overrides = (),
     over: Iterable[str] = (),
     hold: Iterable[str] = (),
+    score: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
@@ -150,7 +151,15 @@ def tune(
     source = configured(config, overrides, plugins)
     with reporting(progress, "trials") as report:
         tuning = run_tuning(
-            source, output, over=over, hold=hold, jobs=jobs, scheduler=scheduler, force=force, progress=report
+            source,
+            output,
+            over=over,
+            hold=hold,
+            score=score,
+            jobs=jobs,
+            scheduler=scheduler,
+            force=force,
+            progress=report,
         )
     save_search(tuning)
     return tuning

@@ -31,6 +31,12 @@ def command(
         list[str] | None,
         typer.Option("--hold", metavar="KEY", help="Leave this as it is, such as inflation. Repeatable."),
     ] = None,
+    score: Annotated[
+        str | None,
+        typer.Option(
+            "--score", metavar="NAME", help="forecast, or likelihood for standard errors. [default: forecast]"
+        ),
+    ] = None,
     overrides: Set = None,
     plugins: Plugin = None,
     jobs: Jobs = None,
@@ -39,7 +45,7 @@ def command(
     as_json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Find the inflation, localization, R and B from the observations alone."""
+    """Find the best settings, and any faults, from the observations alone."""
     from l96run.api.arguments import configured
     from l96run.tuning import run_tuning
 
@@ -50,6 +56,7 @@ def command(
             output,
             over=over or (),
             hold=hold or (),
+            score=score,
             jobs=jobs,
             scheduler=scheduler,
             force=force,
@@ -62,7 +69,7 @@ def command(
         print(json.dumps(tuning.summary, allow_nan=False))
     elif not quiet:
         print_tuning(tuning)
-    if tuning.after["lost"] and (as_json or quiet):
+    if tuning.after["lost"] and tuning.notes and (as_json or quiet):
         logging.getLogger("l96run").warning(tuning.notes[0])
 
 
@@ -71,15 +78,21 @@ def print_tuning(tuning: "StoredTuning") -> None:
 
     first, last = tuning.scored_cycles
     print(printable(f"{tuning.path}: {tuning.file.header.completed} trials, scored on cycles {first} to {last}"))
+    errors = tuning.standard_errors
     rows = [
-        [key, setting_text(key, tuning.given[key]), setting_text(key, value)] for key, value in tuning.settings.items()
+        [key, setting_text(key, tuning.given[key]), setting_text(key, value), number(errors.get(key)) if errors else ""]
+        for key, value in tuning.settings.items()
     ]
-    rows.append(["", "", ""])
-    rows += [[label, number(tuning.before[key]), number(tuning.after[key])] for key, label in SCORES.items()]
+    rows.append([""] * 4)
+    shown = {key: label for key, label in SCORES.items() if tuning.after.get(key) is not None}
+    rows += [[label, number(tuning.before[key]), number(tuning.after[key]), ""] for key, label in shown.items()]
     print()
-    print_table(["", "before", "after"], rows)
+    print_table(["", "before", "after", "std error" if errors else ""], rows)
     print()
     for note in [score_text(tuning.lead or 1), *tuning.notes]:
         print_wrapped(note)
+    print("\nVerdict on the tuned settings")
+    print_wrapped(tuning.advice or "", "  ")
+    print()
     print(printable(f"The search is drawn in {tuning.figure_path}. To run the tuned config:"))
     print(f"  {command_line(['l96run', 'assimilate', str(tuning.path)])}")

@@ -1,9 +1,15 @@
 """Print what `diagnose --verify` tried, and what each change gained."""
 
+import textwrap
 from typing import Any
 
-from l96run.cli.text import number, print_table, print_wrapped
+from l96run.cli.text import counted, number, print_table, print_wrapped
 from l96run.config.yaml_writer import one_line
+from l96run.runtime.errors import printable
+
+_CHANGE_WIDTH = 43
+"""What the other columns leave of 80."""
+_LONGEST_VALUE = 18
 
 
 def print_verification(record: dict[str, Any]) -> None:
@@ -12,11 +18,12 @@ def print_verification(record: dict[str, Any]) -> None:
         print_wrapped(f"Nothing was tried: {record['skipped']}.")
         return
     print(f"Tried, in {record['trials']} runs")
-    rows = [_row(f"{index:4}  {_label(one['settings'])}", one) for index, one in enumerate(record["tried"])]
+    rows = [line for index, one in enumerate(record["tried"]) for line in _lines(str(index), _label(one), one)]
     if record["suggested"]:
-        rows.append(_row("      all that is suggested", record["suggested"] | {"is_suggested": False}))
-    print_table([" row  change", "", "made to row", "mean OMF²", "gain", ""], rows, text_columns=2)
-    print_wrapped(f"{score_text(record['lead'])} A gain is the fall in OMF², with its 95% confidence interval.", "  ")
+        rows += _lines("", "all that is suggested", record["suggested"])
+    print_table(["row", "change", "on", "OMF²", "gain", ""], rows, text_columns=2)
+    words = "A gain is its fall from the row that a trial is based on, with the 95% confidence interval."
+    print_wrapped(f"{score_text(record['lead'])} OMF² is its mean square. {words}", "  ", 80)
 
 
 def score_text(lead: int) -> str:
@@ -24,26 +31,35 @@ def score_text(lead: int) -> str:
 
 
 def setting_text(key: str, value: Any) -> str:
-    """A value for each station is shortened to its range."""
-    if isinstance(value, list) and key != "observations.withhold" and all(type(one) in (int, float) for one in value):
+    """A value for each station is shortened to its range, and many withheld stations to their number."""
+    if value is None or isinstance(value, float):
+        return "none" if value is None else f"{value:g}"
+    text = one_line(value)
+    if key == "observations.withhold" and len(text) > _LONGEST_VALUE:
+        return counted(len({one if isinstance(one, int) else one["station"] for one in value}), "station")
+    if key != "observations.withhold" and isinstance(value, list) and all(type(one) in (int, float) for one in value):
         return f"{min(value):g} to {max(value):g}"
-    return "none" if value is None else f"{value:g}" if isinstance(value, float) else one_line(value)
+    return text
 
 
-def _label(settings: dict[str, Any]) -> str:
-    return ", ".join(f"{key}: {setting_text(key, value)}" for key, value in settings.items()) or "as given"
-
-
-def _row(label: str, tried: dict[str, Any]) -> list[str]:
+def _label(tried: dict[str, Any]) -> str:
+    shown = {key: value for key, value in tried["settings"].items() if not key.startswith("nature.")}
+    words = ", ".join(f"{key}: {setting_text(key, value)}" for key, value in shown.items()) or "as given"
     outcome = "overflowed" if tried["omf_square"] is None else "diverged" * tried["diverged"]
-    gain = "" if tried["gain"] is None else f"{tried['gain']:+.1%}"
-    margin = f"± {tried['gain_margin']:.1%}" if tried["gain_margin"] else ""
-    made_to = "" if tried["made_to"] is None else str(tried["made_to"])
+    outcome = "suggested" if tried["is_suggested"] else outcome
+    return printable(words) + f" ({outcome})" * bool(outcome)
+
+
+def _lines(row: str, label: str, tried: dict[str, Any]) -> list[list[str]]:
+    gain = "" if tried["gain"] is None else f"{max(-9.99, tried['gain']):+.{0 if tried['gain'] < -1 else 1}%}"
+    margin = (
+        f"±{min(9.99, tried['gain_margin']):.{0 if tried['gain_margin'] > 0.99 else 1}%}"
+        if tried["gain_margin"]
+        else ""
+    )
+    based_on = "" if tried["made_to"] is None else str(tried["made_to"])
+    first, *rest = textwrap.wrap(label, _CHANGE_WIDTH, subsequent_indent="  ")
     return [
-        label,
-        "suggested" if tried["is_suggested"] else outcome,
-        made_to,
-        number(tried["omf_square"]),
-        gain,
-        margin,
+        [row, first, based_on, number(tried["omf_square"]), gain, margin],
+        *(["", line, *[""] * 4] for line in rest),
     ]

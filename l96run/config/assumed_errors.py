@@ -80,6 +80,11 @@ class AssumedErrors:
             np.nan_to_num(self.in_use, nan=np.nanmedian(self.in_use)) / self.factor / (self.shared.get("factor") or 1)
         )
 
+    @property
+    def of_type(self) -> str:
+        """Words such as ' for gauge', or none if the config has no types."""
+        return f" for {self.prefix.removeprefix('observations.types.')}" * (self.prefix != "observations")
+
     def key(self, name: str) -> str:
         return f"{self.prefix}.assumed.{name}"
 

@@ -25,6 +25,7 @@ from l96run.plots import (
     tuning,
     update,
     variational,
+    withheld,
     worth,
 )
 from l96run.plots.canvas import Canvas, check_figure_name, save
@@ -109,7 +110,15 @@ KINDS = {
         options=("cycles", "time"),
         takes_outside=False,
     ),
-    "added": Kind(quantities.added, "The datasets that the method adds.", options=(), takes_outside=False),
+    "added": Kind(
+        quantities.added, "The datasets that the method adds.", options=("cycles", "time"), takes_outside=False
+    ),
+    "withheld": Kind(
+        withheld.withheld,
+        "A faulty station stands out in its box, while its neighbours stay pale.",
+        options=("cycles",),
+        takes_outside=False,
+    ),
     "matrices": Kind(
         statistics.matrices,
         "Covariances between stations, from the innovations alone. Independent observation errors give a diagonal R.",

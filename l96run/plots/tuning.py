@@ -27,6 +27,10 @@ def search(canvas: Canvas, stored: StoredFile) -> None:
     canvas.title = f"{tuning.path.name}: the search"
     panels = canvas.panels(count, _COLUMNS, max(3.0, 8 / count), 2.4, sharey=True)
     is_long, score = trials["long"] == 1, trials[tuning.score]
+    label = SCORES[tuning.score]
+    if tuning.standard_errors is not None:
+        score, label = np.nanmax(score) - score, "fall of the log-likelihood"
+        trials = trials | {"margin": np.zeros(score.size)}
     low, high = _score_range(score[is_long], trials["margin"][is_long])
     order = np.arange(1.0, score.size + 1)
 
@@ -40,14 +44,14 @@ def search(canvas: Canvas, stored: StoredFile) -> None:
             log_scale(axes, "x")
         else:
             axes.locator_params(axis="x", nbins=4)
-        label_left(axes, SCORES[tuning.score])
+        label_left(axes, label)
     canvas.legend()
 
 
 def _score_range(score: Array, margin: Array) -> tuple[float, float]:
     """A diverged trial scores far above the rest, and would flatten them."""
     low = float(np.nanmin(score))
-    rise = max(4 * float(np.nanquantile(score, 0.4) - low), 0.02 * low)
+    rise = max(4 * float(np.nanquantile(score, 0.4) - low), 0.02 * low or 3.0)
     near = score <= low + rise
     below = float(np.nanmin(np.fmin(score, score - margin)[near]))
     return max(below, low - rise) - 0.05 * rise, low + rise
@@ -58,7 +62,7 @@ def _draw_trials(axes: Axes, x: Array, score: Array, trials: dict[str, Array], t
     is_long, lost = trials["long"] == 1, trials["lost"] == 1
     within, chosen = is_long & ~lost & (score <= top), trials["chosen"] == 1
     bars: Any = np.nan_to_num(trials["margin"][within])
-    label = "trial, with the 95% interval of its difference from the chosen"
+    label = "trial" + ", with the 95% interval of its difference from the chosen" * bool(bars.any())
     axes.errorbar(x[within], score[within], bars, fmt="o", color=colour(0), ms=3.5, elinewidth=0.6, label=label)
     for which, marker, shade, label in (
         (is_long & ~within & ~lost, "^", GREY, "above the scale"),

@@ -19,14 +19,16 @@ SCORES = {
     "omb_square": "mean OMB²",
     "consistency_ratio": "consistency ratio",
     "r_ratio": "estimated / assumed R",
+    "joint_log_likelihood": "joint log-likelihood",
     "lost": "diverged",
 }
 _OF_A_TRIAL = {
     "omb_square": "mean square innovation; NaN after an overflow",
     "omf_square": "the score: mean square of observation minus forecast; NaN after an overflow",
+    "joint_log_likelihood": "the sum over the scored cycles",
     "margin": "half-width of the 95% interval of its score's difference from the chosen trial's",
     "lost": "1 if the innovations show a divergence",
-    "long": "1 if it used all the scored cycles, 0 in the first survey",
+    "long": "1 if it was scored on the same cycles as the chosen trial",
     "chosen": "1 for the tuned settings",
 }
 
@@ -43,6 +45,11 @@ class Findings:
     notes: list[str]
     lead: int | None = None
     """The cycles of the forecast that is scored. None in the files of releases that scored OMB²."""
+    verdict: str | None = None
+    advice: str | None = None
+    """The plain verdict on a run with the tuned settings, in codes and in words."""
+    standard_errors: dict[str, float | None] | None = None
+    """By dotted key, if the likelihood was maximised."""
 
 
 def record_path(config: Path) -> Path:
@@ -80,7 +87,9 @@ class StoredTuning(Findings):
 
     @property
     def score(self) -> str:
-        """The column of `trials` that the search lowered."""
+        """The column of `trials` that the search went by."""
+        if self.standard_errors is not None:
+            return "joint_log_likelihood"
         return "omb_square" if self.lead is None else "omf_square"
 
     @property

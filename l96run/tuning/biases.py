@@ -1,61 +1,74 @@
-"""Values for `observations.assumed.bias`, from the mean OMF of trials."""
+"""The move that subtracts a bias, from the mean OMF of each type's stations."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from l96run.diagnostics.segments import batch_half_width
+from l96run.config.assumed_errors import AssumedErrors
+from l96run.innovations.sums import batch_half_width
 from l96run.runtime.arrays import Array, ratio
-from l96run.tuning.scores import Fit, largest_by_chance
+from l96run.tuning.changes import Change, Changes, combined
+from l96run.tuning.scores import Fit
+from l96run.tuning.state import Search
 
 _LARGEST_STRETCH = 20
+_FEW_STATIONS = 3
 
 
-def offsets(fit: Fit) -> Iterator[Array]:
-    """The mean OMF of all stations, and that of each, where it is beyond sampling error."""
-    if not fit.by_batch:
-        return
-    scored = fit.by_batch["count"].any(axis=1)
-    sums, counts = fit.by_batch["omf"][scored], fit.by_batch["count"][scored]
-    pooled = [values[:, fit.is_assimilated].sum(axis=1) for values in (sums, counts)]
-    common = ratio(pooled[0].sum(), pooled[1].sum())
-    if abs(common) > batch_half_width(*pooled):
-        yield np.array(common)
-    if (own := _own_offsets(_means(fit), batch_half_width(sums, counts) / 2, fit.is_assimilated)) is not None:
-        yield own
+def offsets(search: Search, probe: Changes, probed: Fit) -> Iterator[Change]:
+    """The mean OMF of all a type's stations, and that of each, where it is beyond sampling error.
+
+    A forecast keeps part of the bias that its analysis took in, so the mean OMF shows only the rest. A trial without
+    that rest shows which multiple of it would leave no mean.
+    """
+    changes, fit = (probe, probed) if search.fit().is_diverged else (search.kept, search.fit())
+    # OMB is less noisy, but shows a bias only where the filter has stopped following it.
+    weights, name = fit.weights, "omb" if any(change.code == "biased" for change in search.kept) else "omf"
+    for part, errors in search.errors():
+        of_type = np.zeros(weights.size)
+        of_type[part] = weights[part]
+        common, means = fit.estimate(name, "count", of_type), fit.by_station(name)[part]
+        found = [np.array(common.value)] if abs(common.value) > common.margin else []
+        margins = batch_half_width(fit.batches(name), fit.batches("count"))[part]
+        found += [] if search.plan.moves else _own_offsets(means, margins / 2)
+        after = search.fits([combined(changes, _change(errors, offset)) for offset in found])
+        for offset, other in zip(found, after, strict=True):
+            if other is not None and other.log_ratio(fit).value < 0:
+                first, second = (np.nansum(offset * weights[part] * one.by_station(name)[part]) for one in (fit, other))
+                yield _change(
+                    errors, offset * np.clip(np.nan_to_num(ratio(first, first - second)), 1, _LARGEST_STRETCH)
+                )
+                yield _change(errors, offset)
 
 
-def _own_offsets(means: Array, errors: Array, is_assimilated: Array) -> Array | None:
+def _own_offsets(means: Array, errors: Array) -> list[Array]:
     """Those of a few stations that stand out, or else of all, if they scatter more than their standard errors."""
-    is_known = is_assimilated & (errors > 0)
+    is_known = errors > 0
     if is_known.sum() < 2:
-        return None
+        return []
     squares = np.where(is_known, ratio(means, errors), 0) ** 2
-    stands_out = squares > largest_by_chance(is_known.sum()) ** 2
+    # The largest of n standard normal numbers is near √(2 ln n).
+    stands_out = squares > (1.5 + math.sqrt(2 * math.log(is_known.sum()))) ** 2
     if stands_out.any() and not _is_beyond_chance(squares[is_known & ~stands_out]):
-        return np.where(stands_out, means, 0)
-    common = means[is_known].mean()
-    squares = ((means - common)[is_known] / errors[is_known]) ** 2
-    if not _is_beyond_chance(squares):
-        return None
-    return common + np.nan_to_num(means - common) * (1 - 1 / squares.mean())  # Less the share that is noise.
+        return [np.where(stands_out, means, 0)]
+    if not _is_beyond_chance(squares := squares[is_known]):
+        return []
+    return [np.nan_to_num(means) * (1 - 1 / squares.mean())]  # Less the share that is noise.
 
 
 def _is_beyond_chance(squares: Array) -> bool:
-    """Of numbers that would be standard normal."""
+    """Whether the mean of some squares is too large for them to be those of standard normal numbers."""
     return not squares.size or bool(squares.mean() > 1 + 5 * np.sqrt(2 / squares.size))
 
 
-def stretched(offset: Array, before: Fit, after: Fit) -> Array:
-    """The multiple of `offset` that would leave no mean OMF, given the fits without it and with it.
-
-    A forecast keeps part of the bias that its analysis took in, so the mean OMF shows only the rest.
-    """
-    if not after.by_batch:
-        return offset
-    first, second = (np.nansum((offset * _means(fit))[before.is_assimilated]) for fit in (before, after))
-    return offset * np.clip(np.nan_to_num(ratio(first, first - second), nan=1), 0, _LARGEST_STRETCH)
-
-
-def _means(fit: Fit) -> Array:
-    return ratio(fit.by_station["omf"], fit.by_station["count"])
+def _change(errors: AssumedErrors, more: Array) -> Change:
+    settings = errors.biased(more)
+    bias = np.array(*settings.values())
+    if not bias.ndim:
+        seen = f"the observations are off by {bias:+g}"
+    elif np.count_nonzero(bias) <= _FEW_STATIONS:
+        seen = ", ".join(f"station {errors.stations[at]} is off by {bias[at]:+g}" for at in np.flatnonzero(bias))
+    else:
+        seen = "each station has its own offset"
+    return Change("biased", f"Biased{errors.of_type}: {seen}.", settings)

@@ -1,28 +1,30 @@
-"""Changes to a run's settings, and the tests that one must pass to be suggested."""
+"""Changes to a config's settings, and the plans that they give."""
 
-import math
+import logging
 from dataclasses import dataclass, replace
+from typing import Any, Literal
 
-import numpy as np
+from l96run.config.source import Origin, Source
+from l96run.planning.input_files import InputFiles
+from l96run.planning.plan import Plan, plan_assimilation
+from l96run.verdict.findings import Settings
 
-from l96run.runtime.arrays import ratio
-from l96run.tuning.parameters import Settings
-from l96run.tuning.scores import Fit
-
-_MATERIAL = 0.1
-"""A share of the forecast's error variance, so 5% of its RMSE."""
-OF_SPREAD = {1: "overconfident", -1: "underconfident", 0: "improvable"}
-OF_R = ("r_too_small", "r_too_large", "noisy_station")
+FACTOR = "inflation.factor"
 
 
 @dataclass(frozen=True)
 class Change:
     code: str
-    """The verdict that it confirms if it helps."""
+    """The verdict that it confirms if it is kept."""
     seen: str
     settings: Settings
-    is_marginal: bool = False
-    """Whether it only adjusts a number that nothing speaks against, and so must gain enough to matter."""
+    must: Literal["help", "matter", "not_harm"] = "help"
+    """What its trial must show: a gain beyond sampling error, one that is also large enough to matter, or no loss.
+
+    The last is for what the innovations measure better than the score does, such as R.
+    """
+    is_number: bool = False
+    """Whether it only turns one of the numbers that are searched."""
 
 
 Changes = tuple[Change, ...]
@@ -33,7 +35,7 @@ def settings_of(changes: Changes) -> Settings:
 
 
 def combined(changes: Changes, *new: Change) -> Changes:
-    """A new change takes the place of earlier values of its keys, and of the keys within them."""
+    """Later changes take the place of earlier values of their keys, and of the keys within them."""
     for change in new:
         blocks = tuple(f"{key}." for key in change.settings)
         rests = (
@@ -44,18 +46,46 @@ def combined(changes: Changes, *new: Change) -> Changes:
     return changes
 
 
-def helps(option: Changes, before: Fit, after: Fit) -> bool:
-    is_marginal = all(change.is_marginal for change in option)
-    return before.is_worse_than(after, _MATERIAL * is_marginal) and (before.is_diverged or not after.is_diverged)
+def without_numbers(changes: Changes) -> Changes:
+    return tuple(change for change in changes if not change.is_number)
 
 
-def has_better_r(option: Changes, before: Fit, after: Fit) -> bool:
-    if after.is_diverged or not after.excess_over(before).value <= _MATERIAL * before.forecast_variance:
-        return before.score == math.inf > after.score and not after.is_diverged
-    return _r_error(after) < _r_error(before) or before.is_diverged
+def value_at(settings: Any, key: str) -> Any:
+    for part in key.split("."):
+        if isinstance(settings, list) and part.isdecimal() and int(part) < len(settings):
+            settings = settings[int(part)]
+        else:
+            settings = settings.get(part) if isinstance(settings, dict) else None
+    return settings
 
 
-def _r_error(fit: Fit) -> float:
-    """The mean size of ln(estimated R / assumed R) at the stations."""
-    factors = ratio(fit.by_station["r_factor"], fit.by_station["counted"])[fit.is_assimilated]
-    return float(np.nanmean(np.abs(np.log(factors.clip(1e-9)))))
+def with_settings(source: Source, settings: Settings) -> Source:
+    for key, value in settings.items():
+        if key == FACTOR and source.data.get("inflation") in ("none", {"name": "none"}, [], ["none"]):
+            source = source.with_value("inflation", None, source.origin)
+        source = source.with_value(key, value, Origin("tuning", source.origin.folder))
+    return source
+
+
+def plan_with(source: Source, settings: Settings, files: InputFiles, moves: bool) -> Plan:
+    """The plan of a changed config. It gives no warnings, which would be about settings that the user never wrote."""
+    log = logging.getLogger("l96run")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        return plan_assimilation(with_settings(source, settings), files, moves)
+    finally:
+        log.setLevel(level)
+
+
+def replanned(plan: Plan, settings: Settings) -> Plan:
+    return plan_with(plan.source, settings, plan.files, plan.moves)
+
+
+def truth_held(plan: Plan, key: str) -> Settings:
+    """A simulated truth inherits from `model`. This setting keeps it as it is while the model's option changes."""
+    if not (key.startswith("model.") and plan.config.simulates_truth):
+        return {}
+    value = value_at({"model": plan.config.truth_model.settings()}, key)
+    is_inherited = value is not None and value_at(plan.source.data, f"nature.{key}") is None
+    return {f"nature.{key}": value} if is_inherited else {}

@@ -9,128 +9,132 @@ import numpy as np
 from l96run.geometry.nearest import distance_to_nearest
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array
-from l96run.runtime.errors import InputError, Overflow
-from l96run.stages.learn import Adaptive
 from l96run.storage.tuning_file import Findings, Scores
-from l96run.tuning.parameters import WITHHOLD, shortest_useful_length
-from l96run.tuning.scores import Fit
-from l96run.tuning.search import Search
-from l96run.tuning.stations import faulty_text
-from l96run.tuning.tuner import Tuner
+from l96run.tuning.changes import value_at
+from l96run.tuning.numbers import shortest_useful_length
+from l96run.tuning.scores import MATERIAL, Fit
+from l96run.tuning.sizes_of_r import OF_R, WRONG, r_factor
+from l96run.tuning.state import Search
+from l96run.verdict.findings import Settings, verdict_keys
 
-_FAR_WORSE = 1.3
 _FEW_CYCLES = 300
-_UNSETTLED_R = 1.5
 _OUT_OF_SIGHT = 1.25
 """Times the shortest useful localization. Errors further from every station take long to show in an innovation."""
 
 
-def findings_of(tuner: Tuner) -> Findings:
-    plan, search, schedule = tuner.plan, tuner.search, tuner.schedule
-    first = schedule.as_assimilated({}).burn_in + 1
-    if not tuner.after.by_batch:
-        raise Overflow(f"every setting that was tried overflowed; {_remedies(plan)}, or reduce initial.variance")
-    if tuner.after.score == math.inf:
-        raise InputError(f"no station reports in cycles {first} to {plan.cycles}, so nothing can be tuned")
-    undecided = dict(_undecided(search))
-    settings, withheld = search.settings(search.best) | schedule.fixed, plan.config.observations.withhold
-    given = search.settings(search.given) | {WITHHOLD: withheld and list(withheld)}
+def searched(search: Search) -> Settings:
+    """The value of every number that the search turns and of each R, with all else that it has changed."""
+    # Of those that are off, only a factor has a value that says so.
+    values = {one.key: one.value or 1.0 for one in search.numbers() if one.is_on or one.declared.role == "factor"}
+    for _, errors in search.errors():
+        values |= {} if errors.is_learnt or not search.scope.allows(errors.rescaled(1)) else errors.rescaled(1, 12)
+    return values | search.settings(search.kept)
+
+
+def findings_of(search: Search, given: Settings, standard_errors: dict[str, float | None] | None) -> Findings:
+    """`given` is what was `searched` at the start."""
+    settings = {key: value for key, value in searched(search).items() if not key.startswith("nature.")}
+    settings |= search.settings(search.kept)
+    undecided = dict(_undecided(search, settings)) if standard_errors is None else {}
+    verdict = verdict_keys(search.findings())
+    notes = [f"The likelihood has no maximum along {key}." for key, one in (standard_errors or {}).items() if not one]
     return Findings(
         settings=settings,
-        given={key: given.get(key) for key in settings},
-        before=_scores(tuner.before),
-        after=_scores(tuner.after),
-        undecided=[key for key in settings if key in undecided],
-        scored_cycles=[first, plan.cycles],
-        notes=[*_on_the_choice(tuner, undecided), *_on_r(tuner)],
-        lead=tuner.runner.lead,
+        given={key: given.get(key, value_at(search.plan.header.config, key)) for key in settings},
+        before=_scores(search, search.fit(())),
+        after=_scores(search, search.fit()),
+        undecided=[*undecided, *(key for key, error in (standard_errors or {}).items() if error is None)],
+        scored_cycles=[search.plan.burn_in + 1, search.plan.cycles],
+        notes=[
+            *filter(None, _on_the_choice(search, undecided) if standard_errors is None else search.notes.values()),
+            *notes,
+        ],
+        lead=search.runner.lead,
+        verdict=verdict["verdict"],
+        advice=verdict["advice"],
+        standard_errors=standard_errors,
     )
 
 
-def _undecided(search: Search) -> Iterator[tuple[str, list[float]]]:
-    """Each parameter that made no clear difference to any two trials alike in all else, with the values tried."""
-    trials = [(search.settings(point), fit) for point, fit in search.compared.items()]
-    for key in (parameter.key for parameter in search.parameters):
+def _undecided(search: Search, settings: Settings) -> Iterator[tuple[str, list[float]]]:
+    """Each number that made no clear difference to any two trials alike in all else, with the values tried."""
+    given = {key: value_at(search.plan.header.config, key) for key in settings}
+    trials = [(given | trial.settings, fit, trial.cycles) for fit, trial in search.trials.items()]
+    for key in (number.key for number in search.numbers() if number.is_on):
         pairs = [
-            (one[key], one_fit.is_diverged != other_fit.is_diverged or one_fit.is_worse_than(other_fit))
-            for (one, one_fit), (other, other_fit) in itertools.permutations(trials, 2)
-            if key in one and one != other and one | {key: None} == other | {key: None}
+            (one[key], fit.is_diverged != other_fit.is_diverged or fit.is_worse_than(other_fit))
+            for (one, fit, cycles), (other, other_fit, other_cycles) in itertools.permutations(trials, 2)
+            if cycles == other_cycles and one[key] not in (None, other[key]) and one | {key: 0} == other | {key: 0}
         ]
         if pairs and not any(differs for _, differs in pairs):
             yield key, [value for value, _ in pairs]
 
 
-def _scores(fit: Fit) -> Scores:
+def r_ratio(search: Search, fit: Fit) -> float:
+    """The estimated R over the assumed one, for the type in which they are furthest apart."""
+    types = search.plan.observing.types
+    factors = [r_factor(fit, types.stations(name)) for name in types.names] if fit.sums else []
+    return max((one for one in factors if one > 0), key=lambda one: abs(math.log(one)), default=math.nan)
+
+
+def _scores(search: Search, fit: Fit) -> Scores:
     numbers = {
         "omb_square": fit.mean("omb_square"),
-        "consistency_ratio": math.sqrt(fit.mean("assumed", "omb_square")),
-        "r_ratio": fit.r_factor,
-        "omf_square": fit.score,
+        "consistency_ratio": fit.mean("chi_square") ** -0.5,
+        "r_ratio": r_ratio(search, fit),
+        "omf_square": fit.mean("omf_square"),
     }
-    return {key: value if math.isfinite(value) else None for key, value in numbers.items()} | {"lost": fit.is_diverged}
+    scores = {key: value if math.isfinite(value) else None for key, value in numbers.items()}
+    likelihood = fit.log_likelihood if math.isfinite(fit.log_likelihood) else None
+    return scores | {"lost": fit.is_diverged, "joint_log_likelihood": likelihood}
 
 
-def _remedies(plan: Plan) -> str:
-    method, remedies = plan.method, []
-    if method.ensemble_size:
-        remedies.append("more members" if hasattr(method, "localization") else "more members, or letkf")
-    return f"try {', '.join([*remedies, 'more observations'])}, or check the model"
+def remedies(plan: Plan) -> str:
+    can_localize = bool(plan.declared.with_role("localization_length"))
+    members = ["more members" if can_localize else "more members, or letkf"] * bool(plan.declared.traits.members)
+    return f"try {', '.join([*members, 'more observations'])}, or check the model"
 
 
-def _on_the_choice(tuner: Tuner, undecided: dict[str, list[float]]) -> Iterator[str]:
-    plan, search = tuner.plan, tuner.search
-    if tuner.after.is_diverged:
-        yield f"No setting that was tried keeps track of the observations; {_remedies(plan)}."
-    if tuner.faulty:
-        yield faulty_text(tuner.faulty)
-    if tuner.after.is_diverged:
+def blindness(search: Search) -> str:
+    """A sentence, if the comparisons with the chosen trial are too unsure to show a gain that matters."""
+    chosen = search.fit()
+    beside = [fit for fit, trial in search.trials.items() if trial.cycles == search.cycles and not fit.is_diverged]
+    margins = [margin for fit in beside if (margin := fit.log_ratio(chosen).margin) > 0]
+    if chosen.is_diverged or not margins or min(margins) < MATERIAL * chosen.forecast_share:
+        return ""
+    reason = ", since the forecast's error is far below R" * (chosen.forecast_share < MATERIAL)
+    unseen = min(0.99, 1 - (1 + min(margins) / chosen.forecast_share) ** -0.5)
+    return f"These observations cannot see a gain of less than {unseen:.0%} of the RMSE{reason}."
+
+
+def _on_the_choice(search: Search, undecided: dict[str, list[float]]) -> Iterator[str]:
+    plan, before, after = search.plan, search.fit(()), search.fit()
+    if after.is_diverged:
+        yield f"No setting that was tried keeps track of the observations; {remedies(plan)}."
+    yield from dict.fromkeys(
+        one.seen for one in search.kept if one.code == "model_error" or not (one.is_number or one.code in OF_R)
+    )
+    yield from search.notes.values()
+    if after.is_diverged:
         return
-    if tuner.declined is not None:
-        values = ", ".join(f"{key}: {value:g}" for key, value in tuner.declined.items() if np.ndim(value) == 0)
-        reason = ", which lies further from divergence" if search.left_the_edge else ""
-        yield f"The given settings did better on these observations than the search's choice ({values}){reason}."
-    elif not (tuner.before.is_diverged or tuner.before.is_worse_than(tuner.after)):
+    if not (before.is_diverged or before.is_worse_than(after)):
         yield "The gain over the given settings is within sampling error."
-    if search.left_the_edge and tuner.declined is None:
-        yield "The lowest score lay at the edge of divergence, so these settings are a step to the safe side."
-    if not search.is_steady:
-        yield f"No setting that was retried did as well from every start; {_remedies(plan)}."
-    if tuner.ignores_own_start:
-        yield "The truth's first state does not fit the first observations, so the start drawn around it was not tried."
+    yield blindness(search)
     for key, tried in undecided.items():
         yield f"The observations cannot decide {key}: values from {min(tried):g} to {max(tried):g} did equally well."
-    if (scored := tuner.span.cycles - tuner.span.burn_in) < _FEW_CYCLES:
+    if (scored := plan.cycles - plan.burn_in) < _FEW_CYCLES:
         yield f"With only {scored} cycles to score, the observations cannot decide finely, nor show a rare divergence."
     if (unseen := _unseen_share(plan)) > 0.1:
         yield (
             f"The observations cannot decide what is best for the {unseen:.0%} of sites that lie far from every "
             "station; another setting may have a lower error there."
         )
-    if any(isinstance(one, Adaptive) for one in plan.config.inflation):
+    if plan.declared.traits.adapts_inflation:
         yield "The adaptive inflation goes on learning while cycling."
-
-
-def _on_r(tuner: Tuner) -> Iterator[str]:
-    opinion, after, assumed = tuner.opinion, tuner.after, tuner.search.assumed
-    if opinion is not None and after.mean("omb_square") > _FAR_WORSE * opinion.omb_square:
-        yield (
-            f"With the settings that were tried, '{tuner.plan.method.name}' falls far short here: an LETKF with 20 "
-            f"members reaches a mean OMB² of {opinion.omb_square:.3g}."
-        )
-    if tuner.plan.config.observations.assumed.adaptive:
+    if any(errors.is_learnt for _, errors in search.errors()):
         yield "R is learnt while cycling, and was left as it is."
-    elif tuner.runaway_r is not None:
-        yield (
-            f"The estimate of R ran away, to {tuner.runaway_r:.3g} times the given one. The observations vary too "
-            "smoothly for that, so it is the filter's own error, and R was left as it is."
-        )
-    elif opinion is not None and opinion.gave_r:
-        yield "R was estimated with an LETKF, since this method takes part of its own error for R."
-    elif assumed and not after.is_diverged and not 1 / _UNSETTLED_R < after.r_factor < _UNSETTLED_R:
-        yield (
-            f"The estimate of R did not settle: it is still {after.r_factor:.2g} times the assumed one, so do not "
-            f"take {assumed.key} for the observations' true error."
-        )
+    elif "reference" not in search.notes and abs(math.log(found := r_ratio(search, after))) > math.log(WRONG):
+        yield f"The innovations still show {found:.2g} times the assumed R, so do not take that for the true error."
 
 
 def _unseen_share(plan: Plan) -> float:
@@ -141,18 +145,28 @@ def _unseen_share(plan: Plan) -> float:
     return float(np.mean(distances > _OUT_OF_SIGHT * shortest_useful_length(plan)))
 
 
-def trial_table(tuner: Tuner) -> dict[str, Array]:
-    """The search's trials, in the order in which they ran. An R with a value for each station is given by its mean."""
-    chosen = tuner.search.fit(tuner.search.best)
-    fits, trials = zip(*tuner.schedule.trials.items(), strict=True)
-    keys = dict.fromkeys(key for trial in trials for key in trial.settings if key != WITHHOLD)
-    is_long = [trial.cycles == tuner.span.cycles for trial in trials]
-    columns = {key: [np.mean(trial.settings.get(key, np.nan)) for trial in trials] for key in keys} | {
-        "omb_square": [fit.mean("omb_square") for fit in fits],
-        "omf_square": [fit.mean("omf_square") for fit in fits],
-        "margin": [fit.excess_over(chosen).margin if long else np.nan for fit, long in zip(fits, is_long, strict=True)],
-        "lost": [fit.is_diverged for fit in fits],
+def trial_table(search: Search, findings: Findings) -> dict[str, Array]:
+    """The trials of the method itself, in order. A trial is `long` if its score compares with the chosen one's."""
+    chosen = search.fit()
+    numbers = [key for key, one in findings.settings.items() if type(one) in (int, float) and "nature." not in key]
+    own = {fit: trial for fit, trial in search.trials.items() if not trial.settings.keys() & {"method", "seed"}}
+    cycles = min(trial.cycles for trial in own.values())
+    marked = next(
+        (fit for fit, one in own.items() if (one.settings, one.cycles) == (own[chosen].settings, cycles)), chosen
+    )
+    is_long = [trial.cycles == own[marked].cycles for trial in own.values()]
+    values = {key: [trial.settings.get(key, findings.given[key]) for trial in own.values()] for key in numbers}
+    columns = {key: [one if type(one) in (int, float) else np.nan for one in values[key]] for key in numbers} | {
+        "omb_square": [fit.mean("omb_square") for fit in own],
+        "omf_square": [fit.mean("omf_square") for fit in own],
+        "margin": [
+            fit.log_ratio(marked).margin * marked.mean("omf_square") if long else np.nan
+            for fit, long in zip(own, is_long, strict=True)
+        ],
+        "lost": [fit.is_diverged for fit in own],
         "long": is_long,
-        "chosen": [fit is chosen for fit in fits],
+        "chosen": [fit is marked for fit in own],
     }
+    if findings.standard_errors is not None:
+        columns["joint_log_likelihood"] = [np.nan_to_num(fit.log_likelihood, neginf=np.nan) for fit in own]
     return {name: np.array(values, float) for name, values in columns.items()}

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ from l96run.inputs.formats.in_memory import digest_of
 from l96run.inputs.formats.table import Table
 from l96run.inputs.formats.writing import as_file, suffix_for
 from l96run.planning.naming import output_path
-from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, L96Error, named
 from l96run.runtime.whole_file import write_whole
@@ -22,14 +20,8 @@ from l96run.storage.draft import reporting_system_errors
 from l96run.storage.header import COMPLETE, Header
 from l96run.storage.reader import StoredFile
 from l96run.storage.tuning_file import Findings, StoredTuning, figure_path, record_path, write_tuning
-from l96run.tuning.parameters import Settings, with_settings
-
-
-def truth_held(plan: Plan, over: Sequence[str]) -> Settings:
-    """A simulated truth inherits from `model`. These settings keep it as it is while the model is tuned."""
-    truth = plan.config.truth_model.settings() if plan.config.simulates_truth else {}
-    options = [key.split(".")[1] for key in over if key.startswith("model.")]
-    return {f"nature.model.{option}": truth[option] for option in options if option in truth}
+from l96run.tuning.changes import with_settings
+from l96run.verdict.findings import Settings
 
 
 def tuned_text(source: Source, given: Settings, changed: Settings, path: Path) -> str:
@@ -40,7 +32,7 @@ def tuned_text(source: Source, given: Settings, changed: Settings, path: Path) -
     data = _relative(tuned.data, tuned.with_absolute_paths(), os.path.realpath(path.parent), saved)
     lines = ["# Tuned from the observations by `l96run tune`." + " Before, it had:" * bool(changed)]
     for key in changed:
-        lines.append(f"#   {key}: {'unset' if given[key] is None else one_line(given[key])}"[:120])
+        lines.append(f"#   {key}: {'unset' if given.get(key) is None else one_line(given[key])}"[:120])
     return "\n".join([*lines, to_yaml({key: value for key, value in data.items() if value != {}})])
 
 

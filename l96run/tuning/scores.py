@@ -3,6 +3,7 @@
 OMB² would reward a filter for following errors that last: a bias, a wrong operator, errors correlated in time. A
 forecast over the model's decorrelation time keeps no such imprint, while the error of its start has grown. So the score
 is the mean OMF², of observation minus that forecast. It is R, which no setting changes, plus the forecast's error.
+Each station's OMF² counts in proportion to its own mean, so no comparison depends on a station's units.
 """
 
 import math
@@ -10,191 +11,99 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from l96run.config.estimate import option_items
-from l96run.diagnostics.divergence import innovations_diverged_from
-from l96run.diagnostics.outliers import GROSS, median
-from l96run.diagnostics.running_sums import RunningSums, row_sums
-from l96run.diagnostics.segments import Estimate, batch_half_width
-from l96run.experiment.positions import over_cycles
-from l96run.experiment.training import TrainingRuns
-from l96run.extension.quantities import ESTIMATED
-from l96run.planning.plan import Plan
-from l96run.runtime.arrays import Array, Block, ratio
+from l96run.innovations.sums import Estimate, Sums, batch_count, batch_half_width, estimate_of
+from l96run.runtime.arrays import Array, ratio
 
-_LONGEST_LEAD = 10
-_FREE_CYCLES = 300
-_WILD = 10
-"""In median deviations of the observations. A larger OMF counts as this one, so that a few cannot rule the score."""
-_TINY = 1e-300
-_BY_BATCH = ("count", "weight", "omf", "omf_square", "omb_misfit", "omf_misfit")
-
-
-def decorrelation_lead(plan: Plan) -> int:
-    """The cycles after which a free run's autocorrelation is below 1/e, from the end of the method's window."""
-    states = np.concatenate([block[:, : plan.config.model.size] for block in TrainingRuns(plan).free_run(_FREE_CYCLES)])
-    states -= states.mean(axis=0)
-    level = np.vdot(states, states) / math.e
-    is_forgotten = (np.vdot(states[lag:], states[:-lag]) < level for lag in range(1, _LONGEST_LEAD))
-    lead = next((lag for lag, yes in enumerate(is_forgotten, 1) if yes), _LONGEST_LEAD)
-    return min(lead, max(1, plan.cycles // 10)) + plan.method.stride - 1
-
-
-def largest_by_chance(count: int) -> float:
-    """In standard errors: what the largest of so many estimates seldom exceeds."""
-    return 1.5 + math.sqrt(2 * math.log(count))
-
-
-def wild_size(observations: Array) -> Array:
-    deviation = median(np.abs(observations - median(observations)))
-    size = _WILD * np.fmax(deviation, median(deviation))  # A stuck station has no deviation of its own.
-    return np.where(size > 0, size, np.inf)
+MATERIAL = 0.1
+"""A gain matters from this share of the forecast's error variance, which is 5% of its RMSE."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Without sums, it is that of a trial that overflowed."""
+    """What a trial found. One that overflowed has no sums."""
 
-    by_batch: dict[str, Array] = field(default_factory=dict)
-    """Sums [batch, station] over stretches of cycles that are the same in all trials."""
-    by_station: dict[str, Array] = field(default_factory=dict)
-    is_assimilated: Array = field(default_factory=lambda: np.zeros(0, bool))
-    """Only these stations are scored."""
+    sums: Sums | None = None
+    """[batch, station], of the observations that count. `Scorer` lists the terms."""
     is_diverged: bool = True
+    stride: int = 1
+    at_the_lead: Array = field(default_factory=lambda: np.zeros(0))
+    """For each cycle that lies exactly the lead after the end of a window, its mean scaled OMF²; otherwise NaN."""
+    log_likelihood: float = -math.inf
+    broken: Array | None = None
+    """[cycle, station], if the trial was examined: the evidence that the station was broken; see `stretches`."""
 
-    def mean(self, name: str, per: str = "weight") -> float:
-        if not self.by_station:
+    @property
+    def is_scored(self) -> bool:
+        return self.sums is not None and self.sums.total("count") > 0
+
+    def batches(self, name: str) -> Array:
+        assert self.sums is not None
+        return self.sums.scored(name)
+
+    def by_station(self, name: str, per: str = "count") -> Array:
+        return np.asarray(ratio(self.batches(name).sum(axis=0), self.batches(per).sum(axis=0)))
+
+    def mean(self, name: str, per: str = "count", stations: slice = slice(None)) -> float:
+        if self.sums is None:
             return math.nan
-        return float(ratio(*(self.by_station[key][self.is_assimilated].sum() for key in (name, per))))
+        return float(ratio(self.batches(name)[:, stations].sum(), self.batches(per)[:, stations].sum()))
+
+    def estimate(self, name: str, per: str, weights: Array) -> Estimate:
+        """The ratio of two sums, in which the stations have these weights."""
+        return estimate_of(self.batches(name) @ weights, self.batches(per) @ weights)
 
     @property
-    def score(self) -> float:
-        score = self.mean("omf_square")
-        return score if math.isfinite(score) else math.inf
+    def weights(self) -> Array:
+        """One over each station's mean OMF², or 0 for one that is not scored."""
+        return np.nan_to_num(ratio(1.0, self.by_station("omf_square")), posinf=0)
 
     @property
-    def forecast_variance(self) -> float:
-        """The part of the score that is not R."""
-        return max(0.0, self.score - self.mean("oma_omb"))
+    def forecast_share(self) -> float:
+        """About the share of the score that is the forecast's error: that of (H(analysis) - H(forecast))²."""
+        return min(1.0, self.estimate("amf_square", "omf_square", self.weights).value) if self.is_scored else 1.0
 
-    @property
-    def r_factor(self) -> float:
-        """Desroziers's estimate of R over the assumed one."""
-        return self.mean("r_factor", "counted")
+    def log_ratio(self, other: "Fit", among: Array | bool = True) -> Estimate:
+        """ln(this score / the other's), on the observations that both scored and that are `among` [batch, station].
 
-    @property
-    def r_ceiling(self) -> float:
-        """The factor that would put down to R all the change of the observations from one cycle to the next."""
-        return self.mean("step_square", "steps")
-
-    def log_ratio(self, other: "Fit") -> Estimate:
-        """Of the scores, on the observations that both scored. Their errors cancel, so it is far surer than either.
-
-        It is the mean over batches, in which a passing burst of error counts for less than a steady difference.
+        The observations' errors cancel, so it is far surer than either score. It is a mean over batches, in which a
+        passing burst of error counts for less than a steady difference.
         """
-        if math.inf in (self.score, other.score):
-            return Estimate(0.0 if self.score == other.score else self.score - other.score, 0.0)
-        batches = min(len(fit.by_batch["count"]) for fit in (self, other))
-        own, theirs = ({name: sums[:batches] for name, sums in fit.by_batch.items()} for fit in (self, other))
-        shared = (own["count"] == theirs["count"]) & (own["count"] > 0) & self.is_assimilated & other.is_assimilated
-        reweighted = ratio(own["omf_square"], own["weight"]) * theirs["weight"]
-        top, bottom, weights = (
-            np.where(shared, terms, 0).sum(axis=1)[shared.any(axis=1)]
-            for terms in (reweighted, theirs["omf_square"], theirs["weight"])
-        )
-        sums = weights * np.log((top + _TINY) / (bottom + _TINY))
-        return Estimate(float(ratio(sums.sum(), weights.sum())), float(batch_half_width(sums, weights)))
+        if not (self.is_scored and other.is_scored):
+            return Estimate(0.0 if self.is_scored == other.is_scored else -math.inf if self.is_scored else math.inf, 0)
+        if self.stride != other.stride:
+            top, bottom, counts = self._at_the_same_lead(other)
+        else:
+            shared = (self.batches("count") == other.batches("count")) & among
+            own, theirs, count = (
+                np.where(shared, terms, 0)
+                for terms in (self.batches("omf_square"), other.batches("omf_square"), self.batches("count"))
+            )
+            weights = np.nan_to_num(ratio(count.sum(axis=0), np.sqrt(own.sum(axis=0) * theirs.sum(axis=0))), posinf=0)
+            top, bottom, counts = own @ weights, theirs @ weights, count.sum(axis=1)
+        used = (top > 0) & (bottom > 0)
+        if not used.any():
+            return Estimate(0.0, 0.0)
+        terms = counts[used] * np.log(top[used] / bottom[used])
+        margin = np.nan_to_num(batch_half_width(terms, counts[used]))
+        return Estimate(float(terms.sum() / counts[used].sum()), float(margin))
 
-    def excess_over(self, other: "Fit") -> Estimate:
-        """The same comparison, as a difference of the scores."""
-        found, level = self.log_ratio(other), math.sqrt(self.score * other.score)
-        return Estimate(level * found.value, level * found.margin) if math.isfinite(level) else found
+    def _at_the_same_lead(self, other: "Fit") -> tuple[Array, Array, Array]:
+        """Sums by batch, over the cycles at which both forecasts are equally far from their last observation."""
+        shared = np.isfinite(self.at_the_lead + other.at_the_lead)
+        count = int(shared.sum())
+        batch = np.arange(count) * batch_count(count * math.lcm(self.stride, other.stride)) // max(1, count)
+        own, theirs = (np.bincount(batch, fit.at_the_lead[shared]) for fit in (self, other))
+        return own, theirs, np.bincount(batch).astype(float)
 
     def is_worse_than(self, other: "Fit", share: float = 0.0) -> bool:
         """Beyond sampling error, and by more than a `share` of the other's forecast error variance."""
-        excess = self.excess_over(other)
-        return excess.value > excess.margin and not excess.value <= share * other.forecast_variance
+        excess = self.log_ratio(other)
+        return excess.value > max(excess.margin, share * other.forecast_share)
+
+    def costs_more_than(self, other: "Fit", share: float) -> bool:
+        """Whether it lies above the other by a `share` of that one's forecast error variance, however unsure."""
+        return self.log_ratio(other).value > math.log1p(share * other.forecast_share)
 
     def falls_off(self, other: "Fit") -> bool:
         """Whether it diverged, or doubled the other's forecast error variance, as a passing divergence does."""
-        return self.is_diverged or self.excess_over(other).value > other.forecast_variance
-
-
-class Scorer:
-    """Takes a trial's blocks in order. `plan` counts cycles from the trial's start, which is after `first`."""
-
-    def __init__(self, plan: Plan, first: int, lead: int, batch_length: int, wild: Array) -> None:
-        self._plan, self._first, self._lead, self._batch_length, self._wild = plan, first, lead, batch_length, wild
-        self._running = RunningSums(plan.cycles, plan.burn_in)
-        self._forecasts = np.full((lead, plan.config.model.state_size), np.nan)
-        """Those valid at the next cycles."""
-        self._names: list[str] = []
-        self._sums: dict[int, Array] = {}
-
-    def add(self, block: Block) -> None:
-        done = self._running.segments.cycles
-        self._running.add(block)
-        cycles = np.arange(done, self._running.segments.cycles)
-        terms = self._terms(block, cycles >= max(self._plan.burn_in, self._lead))
-        self._names, rows = list(terms), np.stack(list(terms.values()), axis=1)
-        batch = (self._first + cycles) // self._batch_length
-        for index in range(batch[0], batch[-1] + 1):
-            part = rows[slice(*np.searchsorted(batch, [index, index + 1]))]
-            part[0] += self._sums.get(index, 0)  # Cycle by cycle, so that no sum depends on the lengths of the blocks.
-            self._sums[index] = part.sum(axis=0)
-
-    def fit(self) -> Fit:
-        nothing = np.zeros_like(self._sums[max(self._sums)])
-        batches = np.stack([self._sums.get(index, nothing) for index in range(max(self._sums) + 1)], axis=1)
-        sums = dict(zip(self._names, batches, strict=True))
-        is_assimilated = np.ones(nothing.shape[1], bool)
-        is_assimilated[list(self._plan.config.observations.withhold or ())] = False
-        return Fit(
-            {name: sums[name].copy() for name in _BY_BATCH},
-            {name: values.sum(axis=0) for name, values in sums.items()},
-            is_assimilated,
-            innovations_diverged_from(self._running.segments) is not None,
-        )
-
-    def _terms(self, block: Block, is_scored: Array) -> dict[str, Array]:
-        is_present = ~np.isnan(block["omb"]) & is_scored[:, None]
-        omb, oma, hbh = (np.where(is_present, block[name], 0) for name in ("omb", "oma", "hbh"))
-        omf = np.where(is_present, self._omf(block), 0)
-        hbh, r = np.nan_to_num(hbh), np.where(is_present, block["r"], 1)
-        # Observations that are noisier than the rest count less, whatever the factor on R.
-        typical = np.exp(row_sums(np.log(r)) / np.maximum(row_sums(is_present), 1))
-        weight = is_present / (1 + r / typical[:, None])
-        misfit = omb * omb / (r + hbh)
-        is_counted = is_present & (misfit < GROSS**2) if self._plan.config.robust else is_present
-        step = block["observation"] - self._running.lagged("observation", block["observation"])
-        has_step = is_counted & ~np.isnan(step)
-        return {
-            "count": is_present,
-            "weight": weight,
-            "omf": omf,
-            "omf_square": weight * omf * omf,
-            "omb_square": weight * omb * omb,
-            "oma_omb": weight * oma * omb,
-            "assumed": weight * (r + hbh),
-            "omb_misfit": misfit,
-            "omf_misfit": omf * omf / (r + hbh),
-            "counted": is_counted,
-            "r_factor": is_counted * oma * omb / r,
-            "steps": has_step,
-            "step_square": np.where(has_step, step * step / (2 * r), 0),
-        }
-
-    def _omf(self, block: Block) -> Array:
-        config, H, analyses = self._plan.config, over_cycles(self._plan.observing.H, block), block["analysis"]
-        steps = self._lead * config.observations.every
-        if config.estimate:
-            settings = config.model.settings()
-            items = {
-                key: [block[ESTIMATED + name] for name in option_items(settings, [key])] for key in config.estimate
-            }
-            options = {key: np.transpose(items[key]).reshape(-1, *np.shape(settings[key])) for key in items}
-            launched = config.model.advance_each(analyses, steps, options)
-        else:
-            launched = config.model.advance(analyses, steps)
-        valid, self._forecasts = np.split(np.concatenate([self._forecasts, launched]), [len(analyses)])
-        omf = block["omb"] + H(block["background"]) - H(valid)
-        return np.fmax(np.fmin(omf, self._wild), -self._wild)  # Also that of a forecast that overflowed.
+        return self.is_diverged or self.costs_more_than(other, 1.0)

@@ -1,122 +1,110 @@
-"""Find faulty stations: those without which the filter predicts the other stations better."""
+"""The move that withholds faulty stations, for a stretch of cycles or for good."""
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from l96run.diagnostics.outliers import median
-from l96run.diagnostics.segments import batch_half_width
-from l96run.planning.plan import Plan
-from l96run.runtime.arrays import ratio
-from l96run.tuning.parameters import WITHHOLD, Parameter, Settings
-from l96run.tuning.scores import Fit, largest_by_chance
+from l96run.config.assumed_errors import WITHHOLD
+from l96run.config.withheld import withheld_values
+from l96run.runtime.arrays import Array
+from l96run.tuning.changes import Change, Changes, combined
+from l96run.tuning.scores import Fit
+from l96run.tuning.state import Search
+from l96run.tuning.stretches import PROVEN, SUSPECT, stretches_of
+from l96run.verdict.findings import NO_FAULT, Finding
 
-_GENEROUS_STEPS = (1.5, 3, 4.5, 6)
-_SUSPECTS_AT_ONCE = 3
+_ROUNDS = 5
+_FEW = 4
 _MOST_FAULTY_SHARE = 0.25
-
-Evaluate = Callable[[Sequence[Settings]], list[Fit | None]]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A change, with the fits of a run without it and of the same run with it."""
-
-    change: Settings
-    before: Fit
-    after: Fit
+_LASTING = 0.25
+"""A station that is broken for this share of the run, and still in its last tenth, is withheld for good."""
+_SETTLED = 0.1
+"""The stretches have settled when a new look changes less than this share of their values."""
+_PADDING = 6
+"""Cycles that are also left out at either end of a suspect stretch, so that its ends can be seen."""
+_MOST_NAMED = 12
 
 
-@dataclass
-class StationSearch:
-    faulty: list[int] = field(default_factory=list)
-    withholding: Settings = field(default_factory=dict)
-    """It keeps what the config withholds already."""
-    spreads: list[Settings] = field(default_factory=list)
-    """The ever more generous settings that were tried."""
-    comparisons: list[Comparison] = field(default_factory=list)
-
-
-def find_faulty_stations(
-    plan: Plan, parameters: Sequence[Parameter], evaluate: Evaluate, accused: Sequence[int] = ()
-) -> StationSearch:
-    """One at a time, in a run with so much spread that a fault cannot make it diverge and hide among its errors.
-
-    The `accused` are tried whether or not they stand out there.
-    """
-    found = StationSearch()
-    generous = _generous(parameters, evaluate, found.spreads)
-    given, most = plan.config.observations.withhold or (), math.ceil(_MOST_FAULTY_SHARE * plan.observing.H.count)
-
-    def worst_of(suspects: list[int], settings: Settings) -> int | None:
-        changes = [{WITHHOLD: sorted([*given, *found.faulty, station])} for station in suspects]
-        before, *fits = (fit or Fit() for fit in evaluate([settings | one for one in (found.withholding, *changes)]))
-        found.comparisons += map(Comparison, changes, itertools.repeat(before), fits)
-        guilty = {station: fit for station, fit in zip(suspects, fits, strict=True) if before.is_worse_than(fit)}
-        return min(
-            guilty, key=lambda station: (guilty[station].log_ratio(before).value, guilty[station].score), default=None
-        )
-
-    while len(found.faulty) < most and not plan.moves:
-        (fit,) = evaluate([generous | found.withholding])
-        ranked = [*accused, *_suspects(fit or Fit())]
-        suspects = [station for station in dict.fromkeys(ranked) if station not in (*given, *found.faulty)]
-        first, rest = suspects[:_SUSPECTS_AT_ONCE], suspects[_SUSPECTS_AT_ONCE : 2 * _SUSPECTS_AT_ONCE]
-        # Much spread also makes the comparison noisy, so the first suspects get another with the settings as they are.
-        hearings = (worst_of(*hearing) for hearing in ((first, generous), (first, {}), (rest, generous)) if hearing[0])
-        if (worst := next((station for station in hearings if station is not None), None)) is None:
+def faulty_stations(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
+    """The stretches that the probe shows, and beside them each station that the plain verdict suspects."""
+    if fit.broken is None or not search.scope.allows({WITHHOLD: None}):
+        return
+    given = search.plan.config.observations.settings().get("withhold", [])
+    kept = next((one for one in search.kept if WITHHOLD in one.settings), None)
+    before = now = _mask(kept.settings[WITHHOLD] if kept else given, fit.broken.shape)
+    known = _mask(given, now.shape)
+    convicted = before & before.all(axis=0) if kept and kept.must == "help" else known
+    # A filter follows part of a fault and drags the neighbours along, so all are judged afresh without the suspects.
+    evidence, hidden = fit.broken, before
+    for _ in range(_ROUNDS):
+        suspects = known | convicted | _with_lasting(evidence > SUSPECT)
+        if not (suspects & ~hidden).any() and (hidden & ~_padded(suspects)).sum() <= _SETTLED * hidden.sum():
             break
-        found.faulty.append(worst)
-        found.withholding = {WITHHOLD: sorted([*given, *found.faulty])}
-    return found
-
-
-def faulty_text(faulty: list[int]) -> str:
-    numbers = ", ".join(map(str, sorted(faulty)))
-    who, pronoun = (f"station {numbers}", "it") if len(faulty) == 1 else (f"stations {numbers}", "them")
-    return f"Faulty {who}: the other stations are predicted better without {pronoun}."
-
-
-def with_more_spread(parameters: Sequence[Parameter], steps: float = _GENEROUS_STEPS[0]) -> Settings:
-    of_spread = [one for one in parameters if one.spread and (one.is_on or one.safer)]
-    return {one.key: one.rounded(one.moved(one.first, steps * one.spread)) for one in of_spread}
-
-
-def _generous(parameters: Sequence[Parameter], evaluate: Evaluate, tried: list[Settings]) -> Settings:
-    """The first settings with more spread than is best. If there are none, the best, perhaps with clipping."""
-    settings: Settings = {}
-    for steps in _GENEROUS_STEPS:
-        more = with_more_spread(parameters, steps)
-        fit, following = (one or Fit() for one in evaluate([settings, more]))
-        if more == settings or following.score == math.inf > fit.score:
+        hidden = known | _padded(suspects & ~known)
+        fit = search.fits([combined(probe, _withholding(hidden, known, given))], examined=True)[0] or Fit()
+        if fit.broken is None or not _is_few(suspects & ~known):
             break
-        tried.append(settings := more)
-        if not (following.is_diverged or fit.is_worse_than(following)):
-            return settings
-    options = [{}, *tried, with_more_spread(parameters) | {"robust": "huber"}]
-    scores = [(fit or Fit()).score for fit in evaluate(options)]
-    return options[scores.index(min(scores))]
+        evidence = fit.broken
+    found = known | convicted | _with_lasting(evidence > PROVEN)
+    if _is_few(found & ~known) and (found ^ before).sum() > _SETTLED * (found & ~known).sum():
+        now = found
+    must, count = "help" if (convicted != known).any() else "not_harm", now.shape[1]
+    if (now != before).any():
+        yield _withholding(now, known, given, must)
+    if not (faults := [one for one in search.findings() if one.code not in NO_FAULT]):
+        return
+    # Among a few stations, one can pull the filter so far that all look alike. So each is looked at from outside.
+    accused = [*(one for finding in faults for one in _accused(finding)), *range(count if count <= _FEW else 0)]
+    alone = [np.arange(count) == one for one in dict.fromkeys(accused) if not before[:, one].all()][:_FEW]
+    wholes = [_withholding(before | one, known, given) for one in alone]
+    fits = search.fits([combined(probe, one) for one in wholes], examined=True)
+    for is_it, whole, other in zip(alone, wholes, fits, strict=True):
+        if other is not None and other.broken is not None and (now == before).all():
+            more = before | (is_it & _with_lasting(other.broken > PROVEN))
+            if (more ^ before).sum() > _SETTLED * (more & ~known).sum() and _is_few(more & ~known):
+                yield _withholding(more, known, given, must)
+        if _is_few((before | is_it) & ~known):
+            yield whole
 
 
-def _suspects(fit: Fit) -> list[int]:
-    """The stations whose OMB or OMF is larger than the others', beyond chance, with the worst of each first.
+def _accused(finding: Finding) -> list[int]:
+    withheld = (one for settings in (finding.remedy.sure, *finding.remedy.to_try) for one in settings.get(WITHHOLD, ()))
+    return [*finding.stations, *(one for one in withheld if isinstance(one, int))]
 
-    A filter takes in part of a fault, which then shows more in the OMB downstream than in the station's own.
-    """
-    if fit.score == math.inf:
-        return []
-    count = np.where(fit.is_assimilated & (fit.by_station["count"] > 0), fit.by_station["count"], np.nan)
-    rankings = []
-    for name in ("omb_misfit", "omf_misfit"):
-        misfit = fit.by_station[name] / count
-        # The mean of n Gaussian squares has the relative variance 2/n. Outliers, or errors that persist, add to it.
-        errors = ratio(batch_half_width(fit.by_batch[name], fit.by_batch["count"]) / 2, misfit)
-        error = np.sqrt(np.fmax(2, median(errors**2 * count)) / count)
-        excess = np.nan_to_num((ratio(misfit, median(misfit)) - 1) / (error * largest_by_chance(count.size)))
-        rankings.append([int(station) for station in np.argsort(-excess) if excess[station] > 1])
-    if not rankings[0]:  # OMF varies more from place to place, so by itself it raises no suspicion.
-        return []
-    return [station for pair in itertools.zip_longest(*rankings) for station in pair if station is not None]
+
+def _is_few(mask: Array) -> bool:
+    return bool(mask.mean(axis=0).sum() <= math.ceil(_MOST_FAULTY_SHARE * mask.shape[1]))
+
+
+def _padded(mask: Array) -> Array:
+    counts = np.cumsum(np.pad(mask, ((_PADDING + 1, _PADDING), (0, 0))), axis=0)
+    return counts[2 * _PADDING + 1 :] > counts[: -2 * _PADDING - 1]
+
+
+def _with_lasting(is_broken: Array) -> Array:
+    still = is_broken[-max(1, len(is_broken) // 10) :].any(axis=0)
+    return is_broken | (still & (is_broken.mean(axis=0) > _LASTING))
+
+
+def _mask(entries: Sequence[Any], shape: tuple[int, ...]) -> Array:
+    return withheld_values(entries, np.arange(1, shape[0] + 1), shape[1])
+
+
+def _withholding(mask: Array, known: Array, given: list[Any], must: Any = "help") -> Change:
+    """The change that withholds these values [cycle, station], of which the config withholds the `known` already."""
+    whole = [int(station) for station in np.flatnonzero(mask.all(axis=0) & ~known.all(axis=0))]
+    stretches = [
+        {"station": int(station), "cycles": list(cycles)}
+        for station in np.flatnonzero((mask & ~known).any(axis=0) & ~mask.all(axis=0))
+        for cycles in stretches_of(mask[:, station] & ~known[:, station])
+    ]
+    stretches.sort(key=lambda one: one["cycles"])  # type: ignore[arg-type, return-value]
+    named = [f"station {one}" for one in whole]
+    named += ["station {} in cycles {} to {}".format(one["station"], *one["cycles"]) for one in stretches]  # type: ignore[misc]
+    more = f", and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
+    seen = f"Faulty: {', '.join(named[:_MOST_NAMED])}{more}. The other observations are predicted better without."
+    numbers = sorted([*whole, *(one for one in given if isinstance(one, int))])
+    entries = [*numbers, *(one for one in given if not isinstance(one, int)), *stretches]
+    return Change("faulty_station", seen, {WITHHOLD: entries}, must)

@@ -4,24 +4,28 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from l96run.config.assumed_errors import WITHHOLD
 from l96run.config.yaml_writer import one_line
-from l96run.diagnostics.findings import Finding
-from l96run.diagnostics.verdict import FEWEST_CYCLES
 from l96run.experiment.run import Progress
 from l96run.review.diagnosis import Diagnosis
 from l96run.review.repetition import plan_of, require_same_start
 from l96run.runtime.errors import named
 from l96run.storage.header import BLEW_UP
 from l96run.storage.reader import StoredFile
-from l96run.tuning.changes import OF_R, OF_SPREAD, settings_of
-from l96run.tuning.parameters import WITHHOLD, Settings, replanned
-from l96run.tuning.stations import Comparison
+from l96run.tuning.changes import FACTOR, replanned, without_numbers
+from l96run.tuning.findings import blindness, r_ratio
+from l96run.tuning.scores import Fit
+from l96run.tuning.search import run_search
+from l96run.tuning.state import OF_SPREAD, SEEN, Scope, Search
+from l96run.tuning.trial import Trial
 from l96run.tuning.trial_runner import running_trials
-from l96run.tuning.verifier import Verifier
+from l96run.verdict.findings import NO_FAULT, Finding, Remedy, Settings
+from l96run.verdict.sizes import FEWEST_CYCLES
 
 _USUAL_TRIALS = 15
-_NO_FAULT = ("consistent", "inconclusive")
-_LONGEST_LIST = 10
+_LONGEST_VALUE = 50
+_INCONSISTENT = 1.15
+"""From this mean of OMB² over its assumed variance, or its inverse, the innovations show a wrong spread."""
 
 
 def verified(
@@ -35,98 +39,91 @@ def verified(
     """The diagnosis with tested advice, and with the key `verification`."""
     plan, burn_in = plan_of(stored, named("verify", True)), diagnosis["burn_in"]
     cycles = plan.cycles if stored.status == BLEW_UP else stored.header.completed
+    record = {"skipped": None, "trials": 0, "lead": None, "faulty_stations": [], "suggested": None, "tried": []}
     if stored.header.overflowed == "truth" or cycles - burn_in < FEWEST_CYCLES:
         reason = f"it takes {FEWEST_CYCLES} cycles after the burn-in to compare two runs"
         reason = "the truth overflowed" if stored.header.overflowed == "truth" else reason
-        findings = [replace(finding, suggested={}) for finding in diagnosis.findings]
-        return diagnosis.revised(stored, findings, verification=_record(None, reason))
+        findings = [replace(finding, remedy=Remedy(finding.remedy.text)) for finding in diagnosis.findings]
+        return diagnosis.revised(stored, findings, verification=record | {"skipped": reason})
     plan = replanned(plan, {"cycles": cycles, "burn_in": burn_in})
-    with running_trials(plan, cycles - burn_in, [1], jobs, scheduler, progress) as runner:
-        runner.usual_count = _USUAL_TRIALS
-        verifier = Verifier(runner, diagnosis.findings)
-        for start in verifier.first_analysis():
-            require_same_start(stored, start)
-        verifier.run()
-        return diagnosis.revised(stored, _verdict(verifier), verification=_record(verifier))
+    with running_trials(plan, _USUAL_TRIALS, jobs, scheduler, progress) as runner:
+        search = Search(runner, Scope(is_thorough=False), diagnosis.findings)
+        (given,) = runner.outcomes([Trial({}, cycles)])
+        if given is not None and given.first_analysis is not None:
+            require_same_start(stored, given.first_analysis)
+        if plan.method.uses_observations:
+            run_search(search)
+        return diagnosis.revised(stored, _verdict(search), verification=record | _record(search))
 
 
-def _verdict(verifier: Verifier) -> list[Finding]:
+def _as_written(search: Search, settings: Settings) -> Settings:
+    """A lone factor gets the key `inflation`, as users write it."""
+    is_lone = all(one.settings().keys() == {"name", "factor"} for one in search.plan.config.inflation)
+    return {"inflation" if is_lone and key == FACTOR else key: value for key, value in settings.items()}
+
+
+def _verdict(search: Search) -> list[Finding]:
     """Whether the given run diverged, what helped, and what is still wrong then."""
-    kept = verifier.kept
+    kept = [change for change in search.kept if search.settings((change,))]
     if not kept:
-        *others, last = (Finding(one.code, one.seen) for one in verifier.findings)
-        return [*others, replace(last, text=f"{last.seen} No change that was tried helped enough to matter.")]
-    findings = {one.code: Finding(one.code, one.seen) for one in verifier.first_findings if one.code == "diverged"}
-    for code in dict.fromkeys(change.code for change in kept):
-        changes = tuple(change for change in kept if change.code == code)
-        values = ", ".join(f"{key}: {_short(value)}" for key, value in settings_of(changes).items())
-        reason = "agrees with its estimate when tried" if code in OF_R else "helped when tried"
-        seen = changes[-1].seen
-        findings[code] = Finding(code, f"{seen} Set {values}, which {reason}.", settings_of(changes), seen=seen)
-    for one in verifier.findings:
-        if one.code not in (*_NO_FAULT, *OF_SPREAD.values()):  # The trials have settled the spread.
-            earlier = findings.get(one.code, Finding(one.code, ""))
-            findings[one.code] = replace(
-                earlier, text=f"{earlier.text} With the changes, this remains. {one.seen}".strip()
-            )
-    return list(findings.values())
+        *others, last = (replace(one, remedy=Remedy()) for one in search.findings(()))
+        words = f"No change that was tried helped enough to matter. {blindness(search)}"
+        return [*others, replace(last, remedy=Remedy(words.strip()))]
+    is_named = any(one.code in OF_SPREAD.values() for one in search.findings(without_numbers(search.kept)))
+    if not is_named and 1 / _INCONSISTENT < search.fit(without_numbers(search.kept)).mean("chi_square") < _INCONSISTENT:
+        kept = [
+            replace(one, code=OF_SPREAD[0], seen=SEEN[0]) if one.code in OF_SPREAD.values() else one for one in kept
+        ]
+    findings = [Finding(one.code, one.seen) for one in search.findings(()) if one.code == "diverged"]
+    for code, seen in dict.fromkeys((change.code, change.seen) for change in kept):
+        changes = tuple(change for change in kept if (change.code, change.seen) == (code, seen))
+        settings = _as_written(search, search.settings(changes))
+        values = (
+            f"{key}: {text}" if len(text := one_line(one)) < _LONGEST_VALUE else key for key, one in settings.items()
+        )
+        reason = "does no harm when tried" if changes[0].must == "not_harm" else "helped when tried"
+        findings.append(Finding(code, seen, Remedy(f"Set {', '.join(values)}, which {reason}.", settings)))
+    left = (one for one in search.findings() if one.code not in (*NO_FAULT, *OF_SPREAD.values()))
+    return findings + [Finding(one.code, f"With the changes, this remains. {one.seen}") for one in left]
 
 
-def _short(value: Any) -> str:
-    is_long = isinstance(value, list) and len(value) > _LONGEST_LIST
-    return f"a list of {len(value)} values" if is_long else one_line(value)
-
-
-def _record(verifier: Verifier | None, skipped: str | None = None) -> dict[str, Any]:
+def _record(search: Search) -> dict[str, Any]:
     """The value of `verification` in --json."""
-    record: dict[str, Any] = {
-        "skipped": skipped,
-        "trials": 0,
-        "lead": None,
-        "faulty_stations": [],
-        "suggested": None,
-        "tried": [],
-    }
-    if verifier is None:
-        return record
-    settings, runner = settings_of(verifier.kept), verifier.runner
-    given = verifier.plan.config.observations.withhold or ()
-    whole = Comparison(settings, verifier.fit(()), verifier.fit(verifier.kept))
-    return record | {
-        "trials": runner.count,
-        "lead": runner.lead,
-        "faulty_stations": [station for station in settings.get(WITHHOLD, ()) if station not in given],
-        "suggested": _row(whole, 0, settings) if settings else None,
-        "tried": _tried(verifier, settings),
-    }
+    settings, given, chosen = search.settings(search.kept), search.fit(()), search.fit()
+    earlier = search.plan.config.observations.settings().get("withhold", [])
+    new = [one for one in settings.get(WITHHOLD, ()) if one not in earlier]
 
+    def is_kept(change: Settings) -> bool:
+        return all(settings.get(key) == value for key, value in change.items())
 
-def _tried(verifier: Verifier, suggested: Settings) -> list[dict[str, Any]]:
-    """The given run, and then each other one as a change to an earlier row."""
-    given = verifier.fit(())
-    rows, places = [_row(Comparison({}, given, given), None, suggested)], {given: 0}
-    for one in verifier.comparisons:
-        for comparison in (Comparison(verifier.settings.get(one.before, {}), given, one.before), one):
-            if comparison.after not in places and comparison.after in verifier.settings:
-                places[comparison.after] = len(rows)
-                rows.append(_row(comparison, places[comparison.before], suggested))
-    return rows
+    def is_first_or_all(change: Settings) -> bool:
+        return change == settings or any(change == search.settings((one,)) for one in search.kept)
 
+    def row(change: Settings, before: Fit, after: Fit, made_to: int | None) -> dict[str, Any]:
+        found = after.log_ratio(before)
+        left = math.nan if made_to is None else math.exp(found.value)
+        numbers = {"omf_square": after.mean("omf_square"), "gain": 1 - left, "gain_margin": left * found.margin}
+        numbers["r_ratio"] = r_ratio(search, after)
+        return {
+            "settings": _as_written(search, change),
+            "made_to": made_to,
+            **{key: value if math.isfinite(value) else None for key, value in numbers.items()},
+            "diverged": after.is_diverged,
+            "is_suggested": bool(change) and is_kept(change) and (before is not given or is_first_or_all(change)),
+        }
 
-def _row(comparison: Comparison, made_to: int | None, suggested: Settings) -> dict[str, Any]:
-    change, after = comparison.change, comparison.after
-    found = after.log_ratio(comparison.before)
-    left = math.nan if made_to is None else math.exp(found.value)
-    numbers = {
-        "omf_square": after.score,
-        "gain": 1 - left,
-        "gain_margin": left * found.margin,
-        "r_ratio": after.r_factor,
-    }
+    places, rows = {fit: place for place, fit in enumerate(search.trials)}, []
+    for fit, trial in search.trials.items():
+        # A trial that takes a change back is told from the given run.
+        base = trial.before if search.trials[trial.before].settings.keys() <= trial.settings.keys() else given
+        base = given if base is fit else base
+        change = {key: one for key, one in trial.settings.items() if search.trials[base].settings.get(key) != one}
+        rows.append(row(change, base, fit, None if fit is given else places[base]))
     return {
-        "settings": change,
-        "made_to": made_to,
-        **{key: value if math.isfinite(value) else None for key, value in numbers.items()},
-        "diverged": after.is_diverged,
-        "is_suggested": bool(change) and all(suggested.get(key) == value for key, value in change.items()),
+        "trials": search.runner.count,
+        "lead": search.runner.lead,
+        "faulty_stations": sorted({one if isinstance(one, int) else one["station"] for one in new}),
+        "suggested": row(settings, given, chosen, 0) if settings else None,
+        "tried": rows,
+        "stretches": [one for one in new if not isinstance(one, int)],
     }

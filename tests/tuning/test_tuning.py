@@ -6,6 +6,8 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.optimize
+import scipy.stats
 import xarray
 from support import write
 
@@ -14,10 +16,8 @@ from l96run.config.source import read_source
 from l96run.config.yaml_reader import parse_yaml
 from l96run.planning.plan import plan_assimilation
 from l96run.tuning import run_tuning
+from l96run.tuning.numbers import every_number, is_usual
 from l96run.tuning.outputs import tuned_text
-from l96run.tuning.parameters import AssumedR, Parameter, find_parameters
-from l96run.tuning.scores import Fit
-from l96run.tuning.search import Failures, Search
 
 R, FACTOR, LENGTH = "observations.assumed.error_variance", "inflation.factor", "method.localization.length"
 B = "method.background.variance"
@@ -64,7 +64,7 @@ def test_changing_the_truth_alone_changes_nothing():
     l96run.nature(SMALL, output="a.h5")
     shutil.copy("a.h5", "b.h5")
     with h5py.File("b.h5", "r+") as file:
-        file["truth"][...], file["initial_truth"][...] = np.nan, 1e6
+        file["truth"][...] = np.nan
     config = SMALL | {"method": {"name": "etkf", "members": 10}}
     first, *others = (
         tune(config | nature, f"{name}.yaml")
@@ -72,7 +72,6 @@ def test_changing_the_truth_alone_changes_nothing():
     )
     for other in others:
         assert other.settings == first.settings
-    assert any("first state does not fit" in note for note in others[0].notes)
 
 
 def test_the_number_of_workers_changes_nothing():
@@ -169,6 +168,7 @@ def test_nothing_else_is_overwritten():
         ({}, ("--hold", B, "--hold", R), "nothing left to tune"),
         ({}, ("--hold", B, "--over", B), "both --over and --hold"),
         ({}, ("-o", "x.h5"), "ends in .yaml"),
+        ({}, ("--score", "likelyhood"), "did you mean 'likelihood'"),
         ({"observations": {"missing_fraction": 1}}, (), "no station reports"),
     ],
 )
@@ -180,78 +180,50 @@ def test_faults_leave_no_file(cli, changes, options, message):
 @pytest.mark.parametrize(
     ("config", "keys"),
     [
-        ({"method": "ekf", "inflation": "none"}, [FACTOR, R]),
-        ({"method": "ensrf", "inflation": 1}, [FACTOR, LENGTH, R]),
-        (
-            {"method": "letkf", "inflation": ["none", "rtps", 1.1]},
-            ["inflation.1.weight", "inflation.2.factor", LENGTH, R],
-        ),
-        ({"method": "letkf", "inflation": "adaptive", "observations": {"assumed": {"adaptive": True}}}, [LENGTH]),
-        ({"method": {"name": "4dvar", "background": "climatology"}}, ["method.background.scale", R]),
-        ({"method": "enkf_n"}, ["method.certainty", R]),
-        ({"method": "particle"}, ["method.jitter", R]),
-        ({"method": "hybrid"}, [FACTOR, LENGTH, B, R]),
-        ({"method": "letkf", "model": "lorenz63", "observations": {"error_variance": [1, 2, 3]}}, [FACTOR, R]),
-        (
-            {"method": "oi", "model": "henon", "observations": {"error_covariance": [[2, 1], [1, 2]]}},
-            [B, "observations.assumed.factor"],
-        ),
+        ({"method": "ekf", "inflation": "none"}, [FACTOR]),
+        ({"method": "ensrf", "inflation": 1}, [FACTOR, LENGTH]),
+        ({"method": "letkf", "inflation": ["none", "rtps", 1.1]}, ["inflation.1.weight", "inflation.2.factor", LENGTH]),
+        ({"method": "letkf", "inflation": "adaptive"}, ["inflation.minimum", LENGTH]),
+        ({"method": {"name": "3dvar", "background": "climatology"}}, ["method.background.scale"]),
+        ({"method": "enkf_n"}, ["method.certainty"]),
+        ({"method": "particle"}, ["method.jitter"]),
+        ({"method": "hybrid"}, [FACTOR, B, LENGTH]),
+        ({"method": "letkf", "model": {"name": "lorenz63", "noise_variance": 1}}, [FACTOR, "model.noise_variance"]),
     ],
 )
-def test_the_settings_are_found_from_the_config(config, keys):
-    source = read_source(config)
-    parameters, assumed = find_parameters(plan_assimilation(source), (), ())
-    assert [one.key for one in (*parameters, assumed) if one] == keys
-    changed = {parameter.key: parameter.rungs[1] for parameter in parameters} | (
-        {assumed.key: assumed.times(2)} if assumed else {}
-    )
-    text = tuned_text(source, dict.fromkeys(changed), changed, Path("t.yaml"))
-    parameters, assumed = find_parameters(plan_assimilation(read_source(parse_yaml(text, "t")[0])), (), ())
-    assert {one.key: one.given for one in (*parameters, assumed) if one} == changed
+def test_the_numbers_are_found_from_the_declarations(config, keys):
+    plan = plan_assimilation(read_source(config))
+    assert {key for key, number in every_number(plan).items() if is_usual(plan, number)} == set(keys)
 
 
-def made_up_fit(factor, r_factor, is_diverged):
-    """The error falls with the inflation, all the way to the edge."""
-    score = 17 if is_diverged else 1.1 + 0.01 * np.log(max(factor - 1, 1e-3))
-    sums = {"count": 1, "weight": 1, "counted": 1, "oma_omb": 1, "omf_square": score, "r_factor": r_factor}
-    by_batch = {name: np.full((5, 1), float(value)) for name, value in (sums | {"steps": 0, "step_square": 0}).items()}
-    return Fit(by_batch, {name: one.sum(axis=0) for name, one in by_batch.items()}, np.ones(1, bool), is_diverged)
+WALK = {"name": "linear", "size": 1, "a": 1}
 
 
-def searched(fit, given=None, assumed=None, divergences=lambda factor: 0):
-    parameter = Parameter(FACTOR, given, (1.04, 1.16, 1.45), origin=1.0, limits=(1.002, 30), safer=1)
-    search = Search([parameter], assumed, lambda candidates, is_long: [fit(one, is_long) for one in candidates])
-    search.survey()
-    search.descend()
-    search.choose(lambda settings: Failures(divergences(settings[FACTOR])))
-    return search.settings(search.best), search
+def test_the_likelihood_has_the_maximum_and_the_curvature_of_the_closed_form():
+    """The differences of a random walk with noise are Gaussian, with a tridiagonal covariance."""
+    rng = np.random.default_rng(3)
+    y = 900 + np.cumsum(40 * rng.standard_normal(80)) + 120 * rng.standard_normal(80)
+
+    def minus_log_likelihood(logs):
+        (q, r), beside = np.exp(logs), np.eye(79, k=1) + np.eye(79, k=-1)
+        return -scipy.stats.multivariate_normal.logpdf(np.diff(y), cov=(q + 2 * r) * np.eye(79) - r * beside)
+
+    best = scipy.optimize.minimize(minus_log_likelihood, [7, 9], method="Nelder-Mead", options={"xatol": 1e-5}).x
+    steps = 0.01 * np.eye(2)
+    corners = [
+        [[minus_log_likelihood(best + s * a + t * b) * s * t for s in (1, -1) for t in (1, -1)] for a in steps]
+        for b in steps
+    ]
+    errors = np.exp(best) * np.sqrt(np.diag(np.linalg.inv(np.sum(corners, axis=2) / 4e-4)))
+    config = {"model": WALK | {"noise_variance": 1}, "method": "ekf", "initial": {"file": [[0.0]], "variance": 1e12}}
+    tuning = tune(config | {"observations": {"file": y[:, None], "error_variance": 1}}, score="likelihood")
+    keys = ["model.noise_variance", R]
+    assert [tuning.settings[key] for key in keys] == pytest.approx(np.exp(best), rel=0.005)
+    assert [tuning.standard_errors[key] for key in keys] == pytest.approx(errors, rel=0.03)
 
 
-@pytest.mark.parametrize("edge", [1.005, 1.03, 1.05, 1.09, 1.2, 1.7])
-def test_the_search_stays_clear_of_a_cliff(edge):
-    def fit(settings, is_long):
-        return made_up_fit(settings[FACTOR], 3 / settings[R], settings[FACTOR] < edge)
-
-    found, search = searched(fit, assumed=AssumedR(R, 1.0))
-    assert 1.15 < (found[FACTOR] - 1) / (edge - 1) < 2.1
-    assert (found[R], search.left_the_edge) == (3, True)
-
-
-@pytest.mark.parametrize("lucky", [1.028, 1.04])
-def test_a_trial_that_survives_among_diverged_ones_is_not_chosen(lucky):
-    def fit(settings, is_long):
-        factor = settings[FACTOR]
-        return made_up_fit(factor, 1, is_long and factor < 1.1 and factor not in (lucky, 1.04, 1.08))
-
-    assert 1.08 < searched(fit, 1.04)[0][FACTOR] < 1.24
-
-
-def test_a_choice_that_fails_from_another_start_gives_way_to_the_next_safer():
-    def fit(settings, is_long):
-        return made_up_fit(settings[FACTOR], 1, settings[FACTOR] < 1.02)
-
-    assert searched(fit)[0][FACTOR] < 1.05
-    assert 1.07 < searched(fit, divergences=lambda factor: factor < 1.07)[0][FACTOR] < 1.1
-    found, search = searched(fit, divergences=lambda factor: 1 + (factor < 1.07))
-    assert 1.07 < found[FACTOR] < 1.1
-    assert not search.is_steady
+def test_outliers_are_not_taken_for_a_larger_r():
+    config = {"cycles": 300, "model": {"size": 12}, "method": "ekf", "inflation": 1.1}
+    tuning = tune(config | {"observations": {"outliers": {"fraction": 0.04, "variance": 64}}})
+    assert "robust" in tuning.settings and tuning.settings[R] == pytest.approx(1, abs=0.2)
+    assert tuning.verdict and tuning.advice

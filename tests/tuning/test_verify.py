@@ -3,9 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.signal
 from support import write
 
 import l96run
+from l96run.tuning.stretches import PROVEN, broken_values
 
 WITHHOLD, BIAS = "observations.withhold", "observations.assumed.bias"
 RING = {"cycles": 300, "model": {"size": 16}, "method": {"name": "letkf", "members": 10}, "inflation": 1.06}
@@ -78,7 +80,8 @@ def test_each_gain_is_that_of_a_row_over_the_row_that_it_changes():
 def test_the_printed_command_cures_a_filter_that_diverged(cli):
     cli("assimilate", write("a.yaml", RING), "--set", "inflation=none", "--set", "method.members=6", "-o", "a.h5")
     out = cli("diagnose", "a.h5", "--verify", "--jobs", 1).out
-    assert any(line.split()[:4] == ["0", "as", "given", "diverged"] for line in out.splitlines())
+    assert any(line.split()[:4] == ["0", "as", "given", "(diverged)"] for line in out.splitlines())
+    assert max(map(len, out[out.index("Tried") : out.index("Verdict")].splitlines())) <= 80
     (cured,) = cli(*shlex.split(out.splitlines()[-1])[1:], "--json").records
     assert cured["rmse_analysis"] < 0.35
 
@@ -111,3 +114,41 @@ def test_it_needs_the_inputs_as_they_were(cli):
     assert "y.npy has changed" in cli("diagnose", "a.h5", "--verify", expect=2).err
     Path("y.npy").unlink()
     assert "--verify runs its experiment again, which fails" in cli("diagnose", "a.h5", "--verify", expect=2).err
+
+
+def test_brief_faults_are_withheld_from_their_first_cycle_to_their_last():
+    y = run(RING).observation
+    y[99:140, 3] += 6
+    y[199:230, 11] -= 7
+    truth = run(RING)
+    config = RING | {"nature": {"file": np.vstack([truth.initial_truth, truth.truth])}, "observations": {"file": y}}
+    found = verify(config)
+    stretches = found["verification"]["stretches"]
+    assert stretches == found["suggested"][WITHHOLD] and [one["station"] for one in stretches] == [3, 11]
+    np.testing.assert_allclose([one["cycles"] for one in stretches], [[100, 140], [200, 230]], atol=2)
+    assert "station 3 in cycles" in found["advice"]
+    assert len(l96run.plot(run(config, found["suggested"]), kind="withheld").axes[0].patches) == 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sound_innovations_show_no_stretch_in_any_units_even_with_outliers_and_memory(seed):
+    rng = np.random.default_rng(seed)
+    u = scipy.signal.lfilter([1], [1, -0.2 * seed], rng.standard_normal((1000, 30)), axis=0)
+    u += (rng.random(u.shape) < 0.02) * 10 * rng.standard_normal(u.shape)
+    u[:, 20:] *= 1e6
+    assert broken_values(u, [slice(0, 20), slice(20, 30)]).max() < PROVEN
+
+
+def test_a_wrong_parameter_is_named_and_the_truth_keeps_its_own():
+    found = verify(RING | {"model": {"size": 16, "forcing": 7}, "nature": {"model": {"forcing": 8}}})
+    assert "model_error" in found["verdict"] and not found["verification"]["faulty_stations"]
+    assert found["suggested"]["model.forcing"] == pytest.approx(8, abs=0.25)
+
+
+def test_a_q_that_is_far_too_small_is_found():
+    model = KALMAN["model"]
+    found = verify(
+        KALMAN | {"model": model | {"a": 0.95, "noise_variance": 0.01}, "nature": {"model": {"noise_variance": 0.3}}}
+    )
+    assert "model_error" in found["verdict"]
+    assert 0.1 < found["suggested"]["model.noise_variance"] < 0.9

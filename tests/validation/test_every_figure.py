@@ -14,7 +14,7 @@ OF_A_RESULT = [name for name, kind in KINDS.items() if "assimilation" in kind.fi
 SMALL = {"model": {"size": 8}, "cycles": 12, "nature": {"spinup": 50}}
 SMALL_ERRORS = {"initial": {"variance": 1e-4}, "observations": {"error_variance": 1e-4}}
 SMALL_MODELS = {"qg": {"points": 9}, "lorenz96_two_scale": {"size": 8}}
-MAY_BE_REFUSED = {"map", "cost", "parameters", "added", "ranks"}
+MAY_BE_REFUSED = {"map", "cost", "parameters", "added", "withheld", "ranks"}
 PAGE_HEIGHT = 9.6
 
 
@@ -45,7 +45,7 @@ def assert_fit_a_column(results, kinds):
 
 def test_every_kind_of_a_run_fits_a_column():
     result = in_memory(BASE | {"cycles": 40, "observations": {"withhold": [2]}, "output": {"ensemble": True}})
-    assert_fit_a_column(result, set(OF_A_RESULT) - {"map", "cost", "parameters", "added", "compare"})
+    assert_fit_a_column(result, set(OF_A_RESULT) - {"map", "cost", "parameters", "added", "withheld", "compare"})
     others = [in_memory(config) for config in ({"method": "4dvar"}, BASE | {"estimate": {"forcing": {"variance": 1}}})]
     assert_fit_a_column(others[0], ["cost"])
     assert_fit_a_column(others[1], ["parameters"])

@@ -10,6 +10,7 @@ from l96run.storage.reader import StoredFile
 AXES = {
     "initial_mean": ("site",),
     "initial_variance": ("site",),
+    "initial_covariance": ("site", "other_site"),
     "initial_ensemble": ("member", "site"),
     "h": ("station", "other_site"),
 }
@@ -43,6 +44,8 @@ def _derived(stored: StoredFile) -> dict[str, Array]:
         found["initial_ensemble"] = start.ensemble(count)
     elif start.members is not None:
         found["initial_ensemble"] = start.members
+    elif start.full_covariance is not None:
+        found["initial_covariance"] = start.full_covariance
     elif plan.method.carries_covariance:
         found["initial_variance"] = np.full(start.mean.size, start.variance)
     if not plan.moves and H.count * H.state_size <= _LARGEST_MATRIX:

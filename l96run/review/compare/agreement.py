@@ -24,7 +24,6 @@ _SHARP = 0.2
 _ROWS_FOR_CONVENTION = 8
 _EARLY = 10
 """Analyses."""
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -145,11 +144,11 @@ class Judge:
                 found = self.check(variant, excuse)
         return found
 
-    def is_within_last_digit(self, found: Agreement) -> bool:
-        """Whether each value that was checked is within one unit of the file's last digit, or is allowed."""
+    def is_within_last_digit(self, found: Agreement, times: float = 1) -> bool:
+        """Whether each value that was checked is off by no more than so many times the file's rounding, beyond it."""
         for name, excess in found.excess.items():
             digit = _by_cycle(self.theirs.series[name].precision[: len(excess)] / self.size(name))
-            if (found.sharp[name] & (excess > np.fmax(digit, 15 * _ROUNDING))).any():
+            if (found.sharp[name] & (excess > times * digit)).any():
                 return False
         return True
 

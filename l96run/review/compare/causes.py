@@ -22,6 +22,8 @@ _CANNOT_RUN = (InputError, ArithmeticError, ValueError)
 """What a run with an odd value may raise, in a user's model too. Such a variant is no cause."""
 _GAIN = 10
 """A cause that needs an excuse must leave less than this part of the difference that it is to explain."""
+_CLEAR, _MOST_TO_GROW = 10, 64
+"""A difference is followed until it is this many times the file's rounding, for at most so many cycles."""
 _FIT_STEPS, _STRETCHES = 12, 4
 _ERRORS = 10
 """Standard errors of a fit within which a simpler value is tried. Residuals are correlated, so it is many."""
@@ -49,8 +51,15 @@ class Search:
         self._cycles = min(judge.theirs.cycles, found.first.cycle + 2)
         self._cycles = min(judge.theirs.cycles, self._cycles + -self._cycles % self._stride)
         self._found = judge.over(base, found.excuse, self._cycles, judge.restarts(found.excuse))
+        longest = min(judge.theirs.cycles, self._cycles + _MOST_TO_GROW)
+        while (
+            self._cycles < longest
+            and judge.is_within_last_digit(self._found, _CLEAR)
+            and not found.excuse.noise.other_draws
+        ):
+            self._cycles = min(longest, 2 * self._cycles)
+            self._found = judge.over(base, found.excuse, self._cycles, judge.restarts(found.excuse))
         self._misfit = self._norm(base, self._cycles)
-        self.tried = 0
 
     def causes(self) -> list[Cause]:
         """All that reproduce the file as closely as any does, with the simplest first."""
@@ -106,7 +115,6 @@ class Search:
         return math.inf if residuals is None else float(np.linalg.norm(residuals))
 
     def _reproduces(self, variant: Variant) -> Agreement | None:
-        self.tried += 1
         try:
             if math.isfinite(self._misfit) and not self._judge.comes_closer(variant, self._found):
                 return None

@@ -3,19 +3,22 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from l96run.methods.ensemble.enkf import EnKF
 from l96run.methods.kalman.ekf import EKF
+from l96run.methods.variational.var3d import Var3D
+from l96run.methods.variational.var4d import Var4D
 from l96run.planning.plan import Plan
 from l96run.review.compare.agreement import Agreement, Difference, Excuse, Judge, label
 from l96run.review.compare.causes import Cause, Search
 from l96run.review.compare.distribution import LONGEST, MeanPerturbation, differs_in_distribution
 from l96run.review.compare.submission import Submission, open_submission, read_submission
 from l96run.review.compare.textbook import CONVERGED, PlainEnKF, converged, recast
-from l96run.review.compare.variants import Assignment, Noise, Variant
+from l96run.review.compare.variants import Assignment, Noise, Setup, Variant
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import InputError, as_called
 from l96run.runtime.threads import computing
@@ -129,10 +132,10 @@ class _Case:
             yield from self._with_given_perturbations(excuses)
             return
         if "iterations" in base.assignment.estimator.branch().advance(base.assignment.nature(self._method.stride)):
-            yield Reference(base, excuses[:1], is_searched=False)
-            has_spread = "analysis_spread" in theirs.series
-            base = base.changed(edit=lambda setup: setup.with_config(method=converged(setup.plan.method, has_spread)))
-            excuses = [replace(one, noise=replace(one.noise, of_increment=100 * CONVERGED)) for one in excuses]
+            if type(self._method) in (Var3D, Var4D):  # Theirs is judged by the minimum, and not by where we stop.
+                yield Reference(base, excuses[:1], is_searched=False)
+                base = base.changed(edit=partial(_converged, "analysis_spread" in theirs.series))
+                excuses = [replace(one, noise=replace(one.noise, of_increment=100 * CONVERGED)) for one in excuses]
             loosest = max(_MINIMISER_ERROR[self._method.is_windowed], getattr(self._method, "tolerance", None) or 0)
             for error in (loosest / 1000, loosest / 30, loosest):
                 words = "as closely as a minimiser that stops short of the minimum can"
@@ -335,8 +338,12 @@ class _Case:
 _SHARED = "one_perturbation", "one perturbation for all members, so that the spread collapses; draw one for each member"
 
 
+def _converged(gives_spread: bool, setup: Setup) -> Setup:
+    return setup.with_config(method=converged(setup.plan.method, gives_spread))
+
+
 def _as_plain_enkf(variant: Variant, **options: Any) -> Variant:
-    def edit(setup: Any) -> Any:
+    def edit(setup: Setup) -> Setup:
         method = setup.plan.method
         return setup.with_config(method=recast(method, PlainEnKF, **options)) if isinstance(method, EnKF) else setup
 

@@ -9,6 +9,7 @@ from l96run.runtime.arrays import Array
 _MOST_DIGITS = 14
 _DIGITS_OF_SINGLE = 9
 """So many digits tell all numbers of single precision apart."""
+_SURE_DIGITS_OF_SINGLE = 6
 _SAMPLE = 20_000
 
 
@@ -33,11 +34,11 @@ class Precision:
         return half + values * (2.0**-24 if self.is_single else 2.0**-53)
 
     def words(self, values: Array) -> str:
+        largest = int(_exponents(np.abs(values[np.isfinite(values)])).max(initial=-400))
+        if self.decimals is not None and (self.digits is None or self.decimals + largest + 1 <= self.digits):
+            return f"{self.decimals} decimal{'s' * (self.decimals != 1)}"
         if self.digits is None:
             return "single precision" if self.is_single else "double precision"
-        largest = int(_exponents(np.abs(values[np.isfinite(values)])).max(initial=-400))
-        if self.decimals is not None and self.decimals + largest + 1 <= self.digits:
-            return f"{self.decimals} decimal{'s' * (self.decimals != 1)}"
         return f"{self.digits} digits"
 
 
@@ -48,13 +49,18 @@ def precision_of(values: Array) -> Precision:
         return Precision()
     is_single = bool((values.astype(np.float32) == values).all())
     exponents, slack = _exponents(values), 2.0**-23 if is_single else 2.0**-50
-    needed = np.full(values.shape, _MOST_DIGITS + 1)
-    for digits in range(6 if is_single else _MOST_DIGITS, 0, -1):
-        scaled = values / 10.0 ** (exponents + 1 - digits)
-        needed[np.abs(scaled - np.rint(scaled)) <= slack * scaled] = digits
-    if needed.max() > _MOST_DIGITS:
-        return Precision(is_single=is_single)
-    return Precision(max(0, int((needed - exponents - 1).max())), int(needed.max()), is_single)
+
+    def are_multiples(unit: Array | float) -> bool:
+        scaled = values / unit
+        return bool((np.abs(scaled - np.rint(scaled)) <= slack * scaled).all())
+
+    digits = next((k for k in range(1, _MOST_DIGITS + 1) if are_multiples(10.0 ** (exponents + 1 - k))), None)
+    finest = _MOST_DIGITS - int(exponents.max())
+    decimals = next((k for k in range(finest) if are_multiples(10.0**-k)), None)
+    if is_single and (digits or _MOST_DIGITS) > _SURE_DIGITS_OF_SINGLE:  # Any such number is near one of seven digits.
+        digits = None
+        decimals = decimals if decimals is not None and 10.0**-decimals > 4 * slack * np.quantile(values, 0.05) else None
+    return Precision(decimals, digits, is_single)
 
 
 def _exponents(values: Array) -> Array:

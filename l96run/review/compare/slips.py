@@ -191,8 +191,8 @@ def _restepped(**options: Any) -> Edit:
 
 def _of_model(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
     config = assignment.plan.config
-    model, every = config.model, config.observations.every
-    if config.estimate or model.state_size > _LARGEST_FOR_MATRICES:
+    model, every = config.model, config.observations.steps
+    if config.estimate or model.state_size > _LARGEST_FOR_MATRICES or assignment.plan.when().matters_to(model):
         return
     for steps in sorted({0, 1, 2, every - 1, every + 1, 2 * every} - {every}):
         words = f"{steps} steps of the model in a cycle, and not {every}" if steps else "no forecast between analyses"
@@ -225,11 +225,11 @@ def _of_inflation(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
     config, method = assignment.plan.config, assignment.plan.method
     if len(config.inflation) != 1 or not isinstance(fixed := config.inflation[0], Multiplicative) or config.estimate:
         return
-    if method.ensemble_size:
+    if method.ensemble_size and not assignment.plan.when().matters_to(config.model):
         for factor, words in ((math.sqrt(fixed.factor), "the factor's root"), (fixed.factor, "the factor")):
             words = f"the whole members multiplied by {words}, which moves their mean; inflate only the anomalies"
             yield Slip("members_inflated", words, _restepped(factor=factor), {"inflation": "none"})
-    elif assignment.start_variance:
+    elif assignment.members is None and assignment.start_variance:
         words = "the inflation after the analysis, so that the first cycle has none"
         yield Slip(
             "inflation_after_analysis", words, None, {"initial.variance": assignment.start_variance / fixed.factor}

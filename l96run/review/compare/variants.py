@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from l96run.config.initial import Initial
 from l96run.config.schema import Config, validate
 from l96run.config.source import Origin
 from l96run.covariances.backgrounds import Stored
@@ -18,7 +17,7 @@ from l96run.experiment.nature import open_nature
 from l96run.experiment.training import first_estimate
 from l96run.methods.base import StaticMethod
 from l96run.models import layout_of
-from l96run.planning.noise import settle_noise
+from l96run.planning.model_files import settle_models
 from l96run.planning.plan import Plan, plan_assimilation
 from l96run.runtime.arrays import Array, Block
 
@@ -43,7 +42,8 @@ class Setup:
 
     @property
     def assumed_variance(self) -> Array:
-        return Estimator(self.plan, None).assumed_variance(self.nature)
+        variance = self.plan.observing.assumed_variance(self.nature.get("variance"))
+        return np.broadcast_to(variance, self.nature["observation"].shape)
 
     @property
     def config(self) -> Config:
@@ -88,9 +88,16 @@ class Assignment:
 
     @cached_property
     def start_variance(self) -> float | None:
-        """The `initial.variance` that gives the start's, if one number does."""
+        """The `initial.variance` that gives the start's covariance, if one number does."""
         variance = self.start.variance / self.plan.config.model.scales() ** 2
-        return float(variance[0]) if np.allclose(variance, variance[0], rtol=1e-12, atol=0) else None
+        is_one = self.start.full_covariance is None and np.allclose(variance, variance[0], rtol=1e-12, atol=0)
+        return float(variance[0]) if is_one else None
+
+    @cached_property
+    def start_is_in_rows(self) -> bool:
+        """Whether rows give the method its start. If it draws more, such as parameters, only the seed does."""
+        state = Estimator(self._with_same_start(self._with_same_b(self.plan), None), self.initial_truth).state
+        return all(np.allclose(state[name], one, rtol=1e-14, atol=0) for name, one in self.estimator.state.items())
 
     def plan_with(self, settings: Mapping[str, Any]) -> Plan:
         """The plan with other settings for the method. Raises InputError if they are not valid."""
@@ -102,11 +109,11 @@ class Assignment:
             plan = plan_assimilation(source, plan.files)
         elif blocks:
             changed = validate(source.with_absolute_paths())
-            settle_noise(changed, plan.files)
+            settle_models(changed, plan.files)
             plan = replace(plan, config=plan.config.model_copy(update={key: getattr(changed, key) for key in blocks}))
         if not any(key.startswith("method.background") for key in settings):
             plan = self._with_same_b(plan)
-        return self._with_same_start(plan, settings.get(START_VARIANCE, self.start_variance))
+        return self._with_same_start(plan, settings.get(START_VARIANCE)) if self.start_is_in_rows else plan
 
     def _with_same_b(self, plan: Plan) -> Plan:
         if not isinstance(plan.method, StaticMethod) or self.estimator.problem.static_b is None:
@@ -116,12 +123,10 @@ class Assignment:
         return replace(plan, config=config, stored_b=self.estimator.problem.static_b)
 
     def _with_same_start(self, plan: Plan, variance: float | None) -> Plan:
-        if plan.config.estimate or (variance is None and self.members is None):
-            return plan  # The seed gives these starts again, and rows could not.
-        rows = self.start.mean[None] if self.members is None else self.members[: plan.method.ensemble_size]
-        return replace(
-            plan, config=plan.config.model_copy(update={"initial": Initial(variance=variance)}), start_rows=rows
-        )
+        start, scales = self.start, plan.config.model.scales()
+        rows = start.mean[None] if self.members is None else self.members[: plan.method.ensemble_size]
+        covariance = np.full(scales.size, start.variance) if start.full_covariance is None else start.full_covariance
+        return replace(plan, start_rows=rows, start_covariance=covariance if variance is None else variance * scales**2)
 
 
 @dataclass(frozen=True)
@@ -167,6 +172,8 @@ class Variant:
     def run(self, cycles: int, noise: Noise | None = None, seed: int = 0, anchor: Anchor | None = None) -> Block:
         """At least so many rows of each quantity, unless it overflows or the config ends. Each seed has other noise."""
         plan, nature = self.setup.plan, self.setup.nature
+        if noise is not None and noise.other_draws and self.assignment.start_is_in_rows:  # For a model's own draws.
+            plan = self.setup.with_config(seed=plan.config.seed + seed + 1).plan
         estimator = Estimator(plan, self.assignment.initial_truth, keep_members=self.keeps_members)
         rng, stride = np.random.default_rng([seed, 96]), plan.method.stride
         if noise is not None and noise.other_draws:

@@ -76,7 +76,11 @@ def test_a_right_filter_agrees_in_every_form(letkf):
         found = l96run.compare(config, form(arrays))
         assert found["agrees"] and found["first_difference"] is None and found["explained_by"] == {}, name
         assert found["compared"] == "exactly" and found["cycles"] in (7, 12), name
-    assert l96run.compare(config, FORMS["columns"](arrays))["quantities"] == ["background", "analysis", "analysis_spread"]
+    assert l96run.compare(config, FORMS["columns"](arrays))["quantities"] == [
+        "background",
+        "analysis",
+        "analysis_spread",
+    ]
 
 
 def test_one_changed_value_is_found_and_not_explained(letkf):
@@ -100,7 +104,9 @@ def test_the_command_marks_each_file_and_goes_on_after_a_bad_one(cli):
     assert squared["explanation"] == (
         "Yours is ours with inflation 1.1664, which is 1.08 squared: you multiply the anomalies by the factor."
     )
-    assert cli("compare", config, "squared.txt", "--set", "inflation.factor=1.1664").out.startswith("squared.txt: agrees")
+    assert cli("compare", config, "squared.txt", "--set", "inflation.factor=1.1664").out.startswith(
+        "squared.txt: agrees"
+    )
 
 
 def test_causes_that_fit_equally_are_all_named():

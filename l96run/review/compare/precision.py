@@ -59,7 +59,9 @@ def precision_of(values: Array) -> Precision:
     decimals = next((k for k in range(finest) if are_multiples(10.0**-k)), None)
     if is_single and (digits or _MOST_DIGITS) > _SURE_DIGITS_OF_SINGLE:  # Any such number is near one of seven digits.
         digits = None
-        decimals = decimals if decimals is not None and 10.0**-decimals > 4 * slack * np.quantile(values, 0.05) else None
+        decimals = (
+            decimals if decimals is not None and 10.0**-decimals > 4 * slack * np.quantile(values, 0.05) else None
+        )
     return Precision(decimals, digits, is_single)
 
 

@@ -31,19 +31,23 @@ _SHORT = 2e-3
 """Of a step. It balances the truncation of a fourth-order difference against rounding."""
 
 
-def _rate(model: Model, of_step: Callable[[Model], Array]) -> Array:
-    """d/dt at t = 0 of what a step of length t gives, which needs no access to the model's equations."""
-    h = _SHORT * model.dt / model.substeps
-    forward, back, far_forward, far_back = (of_step(model.model_copy(update={"dt": k * h})) for k in (1, -1, 2, -2))
-    return (8 * (forward - back) - (far_forward - far_back)) / (12 * h)
+class Tendency:
+    """dx/dt of a flow, as the derivative of its step by the step's length. That needs no access to its equations."""
 
+    def __init__(self, model: Model) -> None:
+        self._h = _SHORT * model.dt / model.substeps
+        self._models = [model.model_copy(update={"dt": k * self._h}) for k in (1, -1, 2, -2)]
 
-def tendency(model: Model, x: Array) -> Array:
-    return _rate(model, lambda short: short.step(x))
+    def __call__(self, x: Array) -> Array:
+        return self._rate(lambda short: short.step(x))
 
+    def matrix(self, x: Array) -> Array:
+        """The Jacobian J."""
+        return self._rate(lambda short: short.tangent(x, np.eye(x.size))).T
 
-def tendency_matrix(model: Model, x: Array) -> Array:
-    return _rate(model, lambda short: short.tangent(x, np.eye(x.size))).T
+    def _rate(self, of_step: Callable[[Model], Array]) -> Array:
+        forward, back, far_forward, far_back = map(of_step, self._models)
+        return (8 * (forward - back) - (far_forward - far_back)) / (12 * self._h)
 
 
 class Restepped(Model):
@@ -85,7 +89,7 @@ class Restepped(Model):
     def step(self, x: Array) -> Array:
         if self.tableau is None:
             return self.factor * self.inner.step(np.ascontiguousarray(x[..., self.order]))[..., self.order]
-        return self._integrated(x, lambda stage: tendency(self.inner, stage))
+        return self._integrated(x, self._tendency)
 
     def tangent(self, x: Array, dx: Array) -> Array:
         return dx @ self._transposed_tangent(x.tobytes())
@@ -94,11 +98,15 @@ class Restepped(Model):
         return dy @ self._transposed_tangent(x.tobytes()).T
 
     @functools.cached_property
+    def _tendency(self) -> Tendency:
+        return Tendency(self.inner)
+
+    @functools.cached_property
     def _transposed_tangent(self) -> Callable[[bytes], Array]:
         """Mᵀ at a state. The latest are kept, since 4D-Var sweeps over one run many times."""
 
         def slopes(rows: Array) -> Array:
-            return np.vstack([tendency(self.inner, rows[0]), rows[1:] @ tendency_matrix(self.inner, rows[0]).T])
+            return np.vstack([self._tendency(rows[0]), rows[1:] @ self._tendency.matrix(rows[0]).T])
 
         def at(state: bytes) -> Array:
             x = np.frombuffer(state)

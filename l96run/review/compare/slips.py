@@ -194,6 +194,12 @@ def _of_model(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
     model, every = config.model, config.observations.steps
     if config.estimate or model.state_size > _LARGEST_FOR_MATRICES or assignment.plan.when().matters_to(model):
         return
+    analyses = theirs.series["analysis"]
+    if assignment.plan.method.stride > 1 and len(analyses.values) > 1:
+        # A window that is a run of our model clears theirs, and spares many minimisations.
+        misfit = np.abs(model.advance(analyses.values[0], every) - analyses.values[1])
+        if misfit.max() <= 3 * analyses.precision[:2].max() + 1e-11 * np.abs(analyses.values[1]).max() < np.inf:
+            return
     for steps in sorted({0, 1, 2, every - 1, every + 1, 2 * every} - {every}):
         words = f"{steps} steps of the model in a cycle, and not {every}" if steps else "no forecast between analyses"
         yield Slip("steps_per_cycle", words.replace("1 steps", "1 step", steps == 1), partial(_with_steps, steps))

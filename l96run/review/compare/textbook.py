@@ -20,7 +20,7 @@ from l96run.methods.variational.cost import Cost, Point
 from l96run.methods.variational.minimisers import Minimum, gauss_newton
 from l96run.methods.variational.var4d import Var4D
 from l96run.observations import CycleObservations
-from l96run.review.compare.schemes import tendency_matrix
+from l96run.review.compare.schemes import Tendency
 from l96run.runtime.arrays import Array
 from l96run.runtime.roots import scaled_root
 from l96run.stages.prior import Prior
@@ -166,7 +166,7 @@ class PlainEKF(EKF):
             from scipy.linalg import expm
 
             for _ in range(problem.steps):
-                J = model.dt * tendency_matrix(model, x)
+                J = model.dt * Tendency(model).matrix(x)
                 x, M = model.step(x), (identity + J if self.slip == "euler_tangent" else expm(J)) @ M
         elif self.slip != "no_tangent":
             steps = min(1, problem.steps) if self.slip == "tangent_of_one_step" else problem.steps

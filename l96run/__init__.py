@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         tune,
     )
     from l96run.covariances.ensemble import Ensemble
+    from l96run.covariances.localization import Localization
     from l96run.extension.options import option
     from l96run.extension.quantities import Quantity
     from l96run.extension.registry import register
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from l96run.models import Model
     from l96run.models.ode import ODEModel
     from l96run.observations.operators import Operator
+    from l96run.stages.inflate import Inflation
 
 __all__ = [
     "Ensemble",
@@ -44,8 +46,10 @@ __all__ = [
     "Field",
     "Filter",
     "Grid",
+    "Inflation",
     "InputError",
     "L96Error",
+    "Localization",
     "Method",
     "Model",
     "ODEModel",
@@ -90,6 +94,7 @@ _NAMES_BY_MODULE = {
         "tune",
     ),
     "covariances.ensemble": ("Ensemble",),
+    "covariances.localization": ("Localization",),
     "extension.options": ("option",),
     "extension.quantities": ("Quantity",),
     "extension.registry": ("register",),
@@ -100,6 +105,7 @@ _NAMES_BY_MODULE = {
     "models": ("Model",),
     "models.ode": ("ODEModel",),
     "observations.operators": ("Operator",),
+    "stages.inflate": ("Inflation",),
 }
 
 

@@ -14,6 +14,7 @@ _COLUMNS = {
     "spread": "spread",
     "rms_omf": "rms obs - forecast",
 }
+_BRIEF = {"rmse": "RMSE", "spread": "spread", "rms_omf": "rms OMF"}
 
 
 def command(
@@ -33,10 +34,16 @@ def command(
 
     load(plugins)
     errors = forecast_errors(require_ours(open_any(result), "a forecast"), lead, starts, burn_in)
-    rows = [{key: errors[key][index] for key in _COLUMNS} for index in errors["lead"]]
+    columns = {key: (title, errors[key]) for key, title in _COLUMNS.items()}
+    for group in (group for group in ("fields", "types") if len(errors[group]) > 1):
+        for name, own in errors[group].items():
+            for key, values in own.items():
+                columns[f"{group}.{name}.{key}"] = f"{name} {_BRIEF[key]}", values
+                columns[key] = "", columns[key][1]  # The terminal shows it under the first one's name.
     if as_json or as_csv:
+        rows = [{key: values[index] for key, (_, values) in columns.items()} for index in errors["lead"]]
         print_records([errors] if as_json else rows, as_json)
         return
-    shown = [key for key in _COLUMNS if any(value is not None for value in errors[key])]
+    shown = {title: values for title, values in columns.values() if title and any(one is not None for one in values)}
     print(f"{printable(errors['file'])}: mean of {errors['starts']} forecasts\n")
-    print_table([_COLUMNS[key] for key in shown], [[number(row[key]) for key in shown] for row in rows], 0)
+    print_table(list(shown), [list(map(number, row)) for row in zip(*shown.values(), strict=True)], 0)

@@ -37,7 +37,10 @@ def command(
         print_records([result.summary], as_json)
     elif not quiet:
         cycles, sites, stations = (result.shapes[axis][0] for axis in ("time", "site", "station"))
-        print(f"{printable(str(result.path))}: {cycles} cycles of truth at {sites} sites, seen by {stations} stations")
+        where = f"at {sites} sites"
+        if len(result.layout) > 1 and result.layout.is_declared:
+            where = f"in {len(result.layout)} fields at {result.grid.size} sites"
+        print(f"{printable(str(result.path))}: {cycles} cycles of truth {where}, seen by {stations} stations")
         named = "CONFIG" if config in (None, "-") else config
         words = ["l96run", "assimilate", named, *(word for path in plugins or () for word in ("--plugin", str(path)))]
         words += [word for text in overrides or () if not text.startswith("nature.") for word in ("--set", text)]

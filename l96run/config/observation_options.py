@@ -191,6 +191,12 @@ class Observations(Instruments):
         """The block of each type, by its dotted key. Without `types` it is this block."""
         return {f"observations.types.{name}": one for name, one in (self.types or {}).items()} or {"observations": self}
 
+    @property
+    def r_memory(self) -> tuple[int | None, ...] | None:
+        """`assumed.memory` of each type, or else that of all. None if no R is learnt."""
+        memories = tuple(one.assumed.memory or self.assumed.memory for one in self.instruments.values())
+        return memories if any(memories) else None
+
     def settings(self) -> dict[str, Any]:
         settings = super().settings()
         if self.types is not None:

@@ -135,6 +135,9 @@ class Config(Options):
             return SettingError(key, f"'{method.name}' would ignore this: {reason}")
 
         method.check(self)
+        if method.taper.types:
+            with under("method.localization.types"):
+                self._check_localization_by_type(method)
         is_static = isinstance(method, StaticMethod)
         if self.inflation and not method.carries_covariance:
             advice = "scale method.background instead" if is_static else "remove it"
@@ -142,7 +145,7 @@ class Config(Options):
         for index, inflation in enumerate(self.inflation):
             with under(f"inflation.{index}"):
                 inflation.check(method)
-            if inflation.relaxes and method.ensemble_size is None:
+            if inflation.needs_members and method.ensemble_size is None:
                 raise ignored(f"inflation.{index}", f"{inflation.name} needs an ensemble; use multiplicative")
         if sum(isinstance(inflation, Adaptive) for inflation in self.inflation) > 1:
             raise SettingError("inflation", "two adaptive factors would fight each other; keep one")
@@ -168,6 +171,24 @@ class Config(Options):
                 method.background.check(self.model)
         if method.name in ("oi", "3dvar") and self.has_unused_noise:
             raise ignored(f"model.{self.model.noise_key}", "its B is static; 4dvar takes method.model_error_variance")
+
+    def _check_localization_by_type(self, method: Method) -> None:
+        taper, types = method.taper, self.observations.types
+        if not method.localizes_by_type:
+            able = ", ".join(one.name for one in choices("method") if getattr(one, "localizes_by_type", False))
+            reason = f"'{method.name}' tapers B itself, which is the same for all observations"
+            raise SettingError("", f"{reason}; remove this, or use one of: {able}")
+        if types is None:
+            raise SettingError("", "would be ignored, since the config has no observations.types; remove it")
+        for name, own in (taper.types or {}).items():
+            if name not in types:
+                raise SettingError(name, f"is not under observations.types; {suggestion(name, types)}")
+            if own.length is not None and "length" not in type(taper).model_fields:
+                raise SettingError(f"{name}.length", f"the localization '{taper.name}' has no length; remove this key")
+            with under(f"{name}.keep_from"):
+                kept_from = [layout_of(self.model)[field] for field in own.keep_from or ()]
+                if (types[name].observed or not types[name].has_rows) and self.observed_field(types[name]) in kept_from:
+                    raise SettingError("", "has the field that this type observes; to leave it unused, withhold it")
 
     def _check_error_law(self, method: Method, options: Instruments) -> None:
         key, law = "assumed.error_distribution", options.assumed.error_distribution

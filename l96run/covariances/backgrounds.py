@@ -8,8 +8,16 @@ from typing import Protocol, Self
 import numpy as np
 from pydantic import model_validator
 
-from l96run.covariances.independent import Independent
-from l96run.covariances.static import Covariance, Dense, Homogeneous, Separable, diagonal, from_waves, to_waves
+from l96run.covariances.static import (
+    Covariance,
+    Dense,
+    Homogeneous,
+    Independent,
+    Separable,
+    diagonal,
+    from_waves,
+    to_waves,
+)
 from l96run.extension.options import MatrixFile, Positive, Whole, option
 from l96run.extension.registry import Component, register
 from l96run.geometry import Grid
@@ -221,8 +229,7 @@ class Stored(Background):
 
 def by_scale(variance: float, model: Model) -> Covariance:
     """B = variance diag(scale²)."""
-    variances = variance * layout_of(model).scales ** 2
-    return Independent(variances) if isinstance(variances, np.ndarray) else diagonal(variances, model.state_size)
+    return diagonal(variance * layout_of(model).scales ** 2, model.state_size)
 
 
 def _require_one_field(model: Model, key: str) -> None:

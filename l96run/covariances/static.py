@@ -71,6 +71,19 @@ class Dense(Covariance):
         return gradient @ self._root_matrix.T
 
 
+class Independent(Covariance):
+    """A diagonal B whose variances differ."""
+
+    def __init__(self, variances: Array) -> None:
+        self.size, self._variances, self._deviations = variances.size, variances, np.sqrt(variances)
+
+    def entries(self, rows: Array, columns: Array) -> Array:
+        return self._variances[rows] * (rows == columns)
+
+    def root(self, v: Array) -> Array:
+        return self._deviations * v
+
+
 class Homogeneous(Covariance):
     """The same at every site of a periodic grid: one row says it all, and the FFT diagonalises it."""
 
@@ -126,5 +139,6 @@ class Separable(Covariance):
         return fields.reshape(v.shape)
 
 
-def diagonal(variance: float, size: int) -> Homogeneous:
-    return Homogeneous(variance * np.eye(1, size)[0])
+def diagonal(variance: float | Array, size: int) -> Covariance:
+    """From one variance for all variables, or one for each."""
+    return Independent(variance) if isinstance(variance, np.ndarray) else Homogeneous(variance * np.eye(1, size)[0])

@@ -31,7 +31,7 @@ class TaperRoot:
             root /= np.linalg.norm(root, axis=0)
             self._C: Covariance = Dense(root.T @ root)
         else:
-            waves = to_waves(taper.weight(torus.distance(sites, sites[:1])), torus.shape).real.clip(0)
+            waves = to_waves(taper.at(torus.distance(sites, sites[:1])), torus.shape).real.clip(0)
             row = from_waves(waves, torus.shape)
             self._C = Homogeneous(row / row[0], torus.shape)
         self._variables = Observer(state_positions, field, sites, Identity(), None)

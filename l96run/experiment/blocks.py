@@ -101,7 +101,8 @@ def mark_withheld(H: Observer | MovingObserver, grid: Grid, block: Block, is_wit
     seen = is_withheld & ~np.isnan(block["observation"])
     flags = block.get("qc_flag", np.where(np.isnan(block["observation"]), np.nan, USED))
     block["qc_flag"] = np.where(seen, WITHHELD, flags)
-    learnt = np.nan_to_num(np.fmax.reduce(block["r"] / variance, axis=1, keepdims=True), nan=1.0)  # The factor on R.
+    factors = [np.fmax.reduce((block["r"] / variance)[:, part], axis=1) for part in H.types.parts]
+    learnt = np.nan_to_num(H.types.per_station(np.transpose(factors)), nan=1.0)  # Each type's factor on R.
     block["r"] = np.where(seen, learnt * variance, block["r"])
     block["influence"] = np.where(seen, 0.0, block["influence"])
     # A station between sites would need the covariance of its neighbours, which no cycle keeps.

@@ -1,7 +1,10 @@
 """The time loop."""
 
+import logging
 import time
 from collections.abc import Iterator
+
+import numpy as np
 
 from l96run.experiment.blocks import finite_rows, first_rows
 from l96run.experiment.estimator import Estimator
@@ -16,6 +19,8 @@ from l96run.storage.series import Checkpoint
 
 SECONDS_PER_BLOCK = 0.25
 """About the most work that an interruption throws away."""
+_ROUNDING = 1e-6
+"""Of a field's largest value, as in a truth that was kept in single precision."""
 
 
 class NatureLoop:
@@ -49,6 +54,7 @@ class NatureLoop:
             began = time.monotonic()
             nature = self._nature.take(count)
             finite_truth = finite_rows(nature["truth"]) if "truth" in nature else count
+            self._check_bounds(nature)
             block = self._advance(first_rows(nature, finite_truth)) if finite_truth else {}
             finite = len(block.get("observation", ()))
             done += finite
@@ -60,6 +66,19 @@ class NatureLoop:
                 yield block, checkpoint
             if finite < count:
                 raise self._overflow(done + 1, is_truth=finite == finite_truth)
+
+    def _check_bounds(self, nature: Block) -> None:
+        """Warn once if the truth is where no analysis can follow it."""
+        layout = self.plan.observing.H.layout
+        if not layout.is_bounded or "truth" not in nature:
+            return
+        for field, truth in zip(layout, layout.split(nature["truth"]), strict=True):
+            lower, upper = field.bounds
+            if np.maximum(lower - truth, truth - upper).max() > _ROUNDING * np.abs(truth).max():
+                text = (
+                    f"the truth's field '{field.name}' leaves its bounds, {lower:g} to {upper:g}, and no analysis can"
+                )
+                self.plan.files.say(logging.WARNING, f"{text}; correct the bounds, or keep the model within them")
 
     def _advance(self, nature: Block) -> Block:
         return nature

@@ -19,7 +19,7 @@ from l96run.stages.inflate import centred_noise
 
 class EstimatingAssimilator(Assimilator):
     def __init__(self, method: Method, problem: Problem, H: Observer, estimate: dict[str, Estimate]) -> None:
-        model, is_localized = problem.model, method.taper.name != "none"
+        model, is_localized = problem.model, bool(np.isfinite(method.taper.cutoff))
         self._names = list(option_items(model.settings(), estimate))
         counts = {key: np.size(getattr(model, key)) for key in estimate}
         spreads = {key: one.spreads(counts[key]) for key, one in estimate.items()}

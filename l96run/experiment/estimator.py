@@ -19,6 +19,7 @@ from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.lazy import LazyModule
 from l96run.runtime.streams import stream
+from l96run.stages.bound import clipped_estimates
 from l96run.storage.series import Checkpoint
 
 estimation, persistence = LazyModule("l96run.experiment.estimation"), LazyModule("l96run.experiment.persistence")
@@ -39,7 +40,7 @@ class Estimator:
             inflation=config.inflation,
             robust=config.robust,
             static_b=method.background.build(TrainingRuns(plan)) if isinstance(method, StaticMethod) else None,
-            r_memory=config.observations.assumed.memory,
+            r_memory=config.observations.r_memory,
             keep_members=keep_members or config.output.ensemble,
             error_laws=config.assumed_laws,
             wants_likelihood=bool(config.output.likelihood),
@@ -163,7 +164,8 @@ class Estimator:
         """A smoother's estimates of the cycles whose rows have yet to arrive, without any appended variables."""
         assert isinstance(method := self.plan.method, Smoother)
         size = self.plan.config.model.state_size
-        return {name: rows[..., :size] for name, rows in method.unfinished(self.problem, self.state).items()}
+        latest = {name: rows[..., :size] for name, rows in method.unfinished(self.problem, self.state).items()}
+        return latest | clipped_estimates(latest, self.problem.layout)
 
     def snapshot(self, done: int) -> Checkpoint:
         state = {name: np.array(values) for name, values in self.state.items()}

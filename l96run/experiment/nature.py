@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from l96run.experiment.sensors import Sensors
-from l96run.models import Model
+from l96run.models import Model, layout_of
 from l96run.models.timed import When, timed
 from l96run.planning.plan import Plan
 from l96run.runtime.arrays import Array, Block, block_length
@@ -40,10 +40,21 @@ class FreeModelRun:
             if model.has_noise_rate:
                 noise *= np.sqrt(np.diff(when.timeline.at(when.cycle + np.arange(count + 1))) / model.dt)[:, None]
             inputs = np.concatenate([inputs, noise])
-        states = timed(model, when).trajectory(inputs, count, self._steps)
+        if model.has_noise and layout_of(model).is_bounded:
+            states = self._within_bounds(inputs)
+        else:
+            states = timed(model, when).trajectory(inputs, count, self._steps)
         self._when = when.later(count)
         self.state = states[-1]
         return states
+
+    def _within_bounds(self, inputs: Array) -> Array:
+        """The trajectory, clipped after each cycle's noise, which knows nothing of the bounds."""
+        states, layout = inputs.copy(), layout_of(self._model)
+        for k in range(len(inputs) - 1):
+            model = timed(self._model, self._when.later(k))
+            states[k + 1] = layout.clip(model.trajectory(states[k : k + 2], 1, self._steps)[0])
+        return states[1:]
 
     def blocks(self, cycles: int) -> Iterator[Array]:
         length = block_length(self.state.size * self._steps)  # Short enough for a signal to be seen.

@@ -10,7 +10,7 @@ class MovingObserver:
     """Like an Observer, for states[cycle, site]. It gives NaN where a position is NaN."""
 
     def __init__(self, H: Observer, positions: Array) -> None:
-        self.operator, self.positions, self.matrix = H.operator, positions, None
+        self.operator, self.positions, self.matrix, self.types = H.operator, positions, None, H.types
         self._absent = np.isnan(H.grid.split(positions)[0])
         self._corners, self._weights = H.grid.interpolation(np.nan_to_num(np.concatenate(positions)))
         self._corners += np.tile(H.field_starts, len(positions)) if H.types.is_declared else 0

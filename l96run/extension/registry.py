@@ -78,7 +78,9 @@ def spelling(name: str) -> str:
 def register(component: type[C]) -> type[C]:
     """Class decorator: make a component available to configs under its `name`, in place of any other of that name."""
     if not (isinstance(component, type) and issubclass(component, Component) and hasattr(component, "family")):
-        raise TypeError("@register takes a subclass of ODEModel, Model, Operator, EnsembleFilter or Method")
+        raise TypeError(
+            "@register takes a subclass of ODEModel, Model, Operator, Localization, Inflation, EnsembleFilter or Method"
+        )
     if not isinstance(getattr(component, "name", None), str) or not spelling(component.name):
         raise TypeError(f'{component.__name__} needs a name; add the line: name = "{component.__name__.lower()}"')
     if is_built_in(component):
@@ -166,7 +168,7 @@ def lookup(family: str, name: Any) -> type[Component]:
     if name is None:
         raise SettingError("name", f"has no value; choose from: {', '.join(names)}")
     hint = suggestion(str(name), names)
-    if family in ("model", "method", "operator") and not hint.endswith("?"):
+    if family in ("model", "method", "operator", "localization", "inflation") and not hint.endswith("?"):
         hint += f"; for one of your own, add {as_called('--plugin FILE.py', '@l96run.register or plugins=[FILE]')}"
     raise SettingError("name", f"unknown {family} {excerpt(str(name))}; {hint}")
 

@@ -164,8 +164,14 @@ class StateLayout:
         return lower, upper
 
     def clip(self, states: Array) -> Array:
-        """The nearest states [..., variable] within the bounds."""
-        return np.clip(states, *self.bounds) if self.is_bounded else states
+        """The nearest states [..., variable] within the bounds. Variables after the last field have none."""
+        if not self.is_bounded:
+            return states
+        within = np.array(states, np.result_type(states, float))
+        for one in self.fields:
+            if one.lower is not None or one.upper is not None:
+                np.clip(within[..., one.part], one.lower, one.upper, out=within[..., one.part])
+        return within
 
     def reflect(self, states: Array) -> Array:
         """States within the bounds, mirrored in any that they passed, so that unlike values stay unlike."""

@@ -1,4 +1,4 @@
-"""One step of any method, and after it the stage that all of them share: learning the inflation and R."""
+"""One step of any method, and the stages that all share: keeping to bounds, and learning the inflation and R."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.observations import CycleObservations
+from l96run.stages.bound import clip_results, clipped_state
 from l96run.stages.learn import Evidence, updated_r_scale
 from l96run.stages.screen import screen
 
@@ -19,11 +20,12 @@ class Assimilator:
         self._learns = problem.adaptive is not None or problem.r_memory is not None
 
     def start(self, start: Start) -> State:
-        state = self.method.start(self.problem, start)
+        state = clipped_state(self.method.start(self.problem, start), self.problem.layout)
         if self.problem.adaptive is not None:
             state["inflation"] = self.problem.adaptive.first_factor(start.mean.size, self.method.taper)
-        if self.problem.r_memory is not None:
-            state |= {"r_scale": np.ones(()), "r_cycles": np.zeros(())}
+        if (memory := self.problem.r_memory) is not None:
+            shape = (len(memory),) if len(memory) > 1 else ()
+            state |= {"r_scale": np.ones(shape), "r_cycles": np.zeros(shape)}
         return state
 
     def update_start(self, state: State, observations: CycleObservations, rng: np.random.Generator) -> State:
@@ -31,7 +33,7 @@ class Assimilator:
         if observations.y.size == 0 or not self.method.uses_observations:
             return state
         at_rest = replace(self.problem, steps=0, inflation=(), r_memory=None)
-        return state | self.method.update_start(at_rest, state, observations, rng)
+        return clipped_state(state | self.method.update_start(at_rest, state, observations, rng), at_rest.layout)
 
     def step(
         self, state: State, window: Sequence[CycleObservations], rng: np.random.Generator, done: int = 0
@@ -39,13 +41,14 @@ class Assimilator:
         """The window follows the first `done` cycles of the run."""
         problem = self.problem if self.problem.when is None else self.problem.later(done)
         if not self._learns:
-            return self.method.step(problem, state, window, rng)
+            return self._bounded_step(problem, state, window, rng)
         if "r_scale" in state:
+            scale = state["r_scale"]
             window = [
-                CycleObservations(observations.H, observations.y, state["r_scale"] * observations.variance)
-                for observations in window
+                CycleObservations(one.H, one.y, (scale[one.H.types.numbers] if scale.ndim else scale) * one.variance)
+                for one in window
             ]
-        changes, estimates = self.method.step(problem, state, window, rng)
+        changes, estimates = self._bounded_step(problem, state, window, rng)
         following = state | changes
         for observations, found in zip(window, estimates, strict=True):
             found["r"] = observations.variance
@@ -54,6 +57,14 @@ class Assimilator:
             if self.adaptive is not None or "r_scale" in state:
                 following |= self._learn(following, state, self._evidence(observations, found))
         return following, estimates
+
+    def _bounded_step(
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
+    ) -> tuple[State, list[Estimates]]:
+        changes, estimates = self.method.step(problem, state, window, rng)
+        if self.problem.layout.is_bounded:
+            changes = clip_results(changes, estimates, self.problem.layout)
+        return changes, estimates
 
     def _evidence(self, observations: CycleObservations, found: Estimates) -> Evidence:
         predicted = observations.H(found["background"])
@@ -75,7 +86,6 @@ class Assimilator:
             taper = self.method.taper
             learnt["inflation"] = self.adaptive.updated(latest["inflation"], applied["inflation"], evidence, taper)
         if (memory := self.problem.r_memory) is not None:
-            seen = latest["r_cycles"]
-            learnt["r_scale"] = updated_r_scale(latest["r_scale"], applied["r_scale"], seen, evidence, memory)
-            learnt["r_cycles"] = np.asarray(seen + 1)
+            known = latest["r_scale"], applied["r_scale"], latest["r_cycles"]
+            learnt["r_scale"], learnt["r_cycles"] = updated_r_scale(*known, evidence, memory)
         return learnt

@@ -13,7 +13,8 @@ from l96run.covariances.static import Covariance
 from l96run.extension.options import option
 from l96run.extension.quantities import Quantity
 from l96run.extension.registry import Choice, Component
-from l96run.models import Model
+from l96run.geometry.fields import StateLayout
+from l96run.models import Model, layout_of
 from l96run.models.timed import When, steps_in, timed
 from l96run.observations import CycleObservations, Observer
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
@@ -50,6 +51,7 @@ class Estimates(TypedDict, total=False):
     qc_flag: Array | None
     inflation: float | Array
     effective_size: float
+    values_clipped: float
     joint_log_likelihood: float
     cost_background: float
     cost_observation: float
@@ -69,8 +71,8 @@ class Problem:
     inflation: tuple[Inflation, ...] = ()
     robust: tuple[Robust, ...] = ()
     static_b: Covariance | None = None
-    r_memory: int | None = None
-    """If R is estimated: the number of cycles over which it is averaged."""
+    r_memory: tuple[int | None, ...] | None = None
+    """If R is estimated: for each type of observation, the cycles over which it is averaged, or None if it is fixed."""
     keep_members: bool = False
     error_laws: tuple[ErrorLaw, ...] = field(default_factory=lambda: (GaussianErrors(),))
     """The shape that the method assumes for the errors of each type of observation."""
@@ -115,6 +117,10 @@ class Problem:
     def anderson(self) -> Adaptive | None:
         """The adaptive inflation, if it is the kind that a serial filter learns itself."""
         return self.adaptive if self.adaptive is not None and self.adaptive.estimator == "anderson" else None
+
+    @functools.cached_property
+    def layout(self) -> StateLayout:
+        return layout_of(self.model)
 
     @functools.cached_property
     def has_noise(self) -> bool:
@@ -170,6 +176,8 @@ class Method(Component):
     """Whether it forecasts its own errors, so that there is something to inflate."""
     is_serial: ClassVar[bool] = False
     """Whether it takes one observation at a time, and so can learn Anderson's inflation."""
+    localizes_by_type: ClassVar[bool] = False
+    """Whether its taper weighs each observation, so that it may differ by type; one that tapers B cannot."""
     assumes_any_law: ClassVar[bool] = False
     """Whether it uses `problem.error_laws`; if not, only Gaussian errors can be assumed."""
     weighs_members: ClassVar[bool] = False

@@ -196,11 +196,11 @@ class Observer:
             return self._last_part[1]
         correlation = None if self.correlation is None else self.correlation[np.ix_(keep, keep)]
         matrix = None if self.matrix is None else self.matrix[keep]
-        types = self.types.part(keep)
-        operator = operator_by_type(each_operator(self.operator, self.types), types)
-        part = self.changed(
-            positions=self.positions[keep], operator=operator, correlation=correlation, matrix=matrix, types=types
-        )
+        types, operator = self.types.part(keep), self.operator
+        if types.is_declared:
+            operator = operator_by_type(each_operator(operator, self.types), types)
+        same = self.grid, self.state_positions
+        part = Observer(self.positions[keep], *same, operator, correlation, matrix, (), self.layout, types)
         part._network, part.index, part.moves = self.network, self.index[keep], self.moves
         if not self.moves:  # A circle of references would keep each cycle's tables until the garbage collector runs.
             self._last_part = key, part

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from l96run.config.schema import Config
-from l96run.covariances.localization import Localization
+from l96run.covariances.localization import Localization, Sources, Targets
 from l96run.observations import Observer
 from l96run.planning.clocks import clock_caution
 from l96run.runtime.arrays import Array
@@ -53,11 +53,12 @@ def cautions(config: Config, written: dict[str, Any], H: Observer) -> Iterator[s
 
 
 def _out_of_reach(H: Observer, taper: Localization) -> Iterator[str]:
-    reaches = taper.neighbours(H.centres, H.state_positions, H.grid)[1].any(axis=1)
+    reaches = taper.reached(H, Sources.of(H), Targets.of_state(H))[1].any(axis=1)
     if (lost := np.flatnonzero(~reaches)).size:
+        cutoff = taper.of_type(H.types.names[H.types.numbers[lost[0]]]).cutoff
         which = f"station {lost[0]} (from 0)" + (f" and {lost.size - 1} more reach" if lost.size > 1 else " reaches")
         yield (
-            f"method.localization: {which} no site, since the taper ends at the distance {taper.cutoff:.3g}; those "
+            f"method.localization: {which} no site, since the taper ends at the distance {cutoff:.3g}; those "
             "observations change nothing, so lengthen method.localization.length"
         )
 
@@ -69,7 +70,8 @@ def _rows_without_a_place(H: Observer, matrix: Array, taper: Localization) -> It
             "is assimilated after the others, by a square-root update in which the taper localizes B instead"
         )
     weights = np.abs(matrix)
-    beyond = H.grid.distance(H.centres[:, None], H.state_positions[: weights.shape[1]]) > taper.cutoff
+    cutoffs = H.types.per_station([taper.of_type(name).cutoff for name in H.types.names])
+    beyond = H.grid.distance(H.centres[:, None], H.state_positions[: weights.shape[1]]) > cutoffs[:, None]
     if (wide := H.has_centre & (np.vecdot(weights, beyond) > 0.1 * weights.sum(axis=1))).any():
         yield (
             f"observations.matrix: in {_rows(wide)}, over a tenth of the weight lies beyond the taper's reach from the "

@@ -82,12 +82,20 @@ def observing(config: Config, stations: Stations, files: InputFiles) -> Observin
     if any(one.operator is not None for one in assumptions):
         true_H = observer([one.operator for one in blocks.values()])
     _check_truncation(config, H, true_H, assumed)
-    if config.method is not None and config.method.needs_centres and not H.has_centre.all():
+    if (
+        config.method is not None
+        and (config.method.needs_centres or config.method.taper.types)
+        and not H.has_centre.all()
+    ):
         number = types.numbers[station := H.has_centre.argmin()]
         raise SettingError(
             f"{types.key(types.names[number])}.matrix",
-            f"row {station - types.parts[number].start} (from 0) has no centre, and this method can localize only "
-            "around one; use letkf, enks or hybrid, or remove method.localization",
+            f"row {station - types.parts[number].start} (from 0) has no centre, and "
+            + (
+                "this method can localize only around one; use letkf, enks or hybrid, or remove method.localization"
+                if config.method.needs_centres
+                else "method.localization.types needs one; remove that key, or this row"
+            ),
         )
     shared = (config.observations.assumed.factor if types.is_declared else None) or 1.0
     return Observing(

@@ -1,6 +1,7 @@
 """Try out the models and operators that come from plug-ins, for the slips that raise no error of their own."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from l96run.config.schema import Config
+from l96run.covariances.ensemble import Ensemble
+from l96run.covariances.localization import FARTHEST, Localization
 from l96run.extension.derivatives import (
     balanced_step,
     mismatch,
@@ -23,6 +26,7 @@ from l96run.observations.operators import SAMPLE_VALUES, Operator
 from l96run.planning.model_files import models_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SettingError
+from l96run.stages.inflate import Inflation
 
 _DERIVATIVE_TOLERANCE = 1e-5
 _IDENTITY_TOLERANCE = 1e-9
@@ -35,6 +39,11 @@ def try_out(config: Config) -> None:
             _try_model(key, model)
         for key, operator in _operators(config):
             _try_operator(key, operator)
+        if config.method is not None and not is_built_in(type(config.method.taper)):
+            _try_taper("method.localization", config.method.taper)
+        for index, inflation in enumerate(config.inflation):
+            if not is_built_in(type(inflation)):
+                _try_inflation(f"inflation.{index}", inflation, config.model.state_size)
 
 
 def check_derivatives(config: Config) -> list[str]:
@@ -102,6 +111,31 @@ def _try_operator(key: str, operator: Operator) -> None:
         raise SettingError(
             key, f"{what} must act on each element by itself; to combine several sites, use observations.matrix"
         )
+
+
+def _try_taper(key: str, taper: Localization) -> None:
+    what, r = f"weight of '{taper.name}'", np.append(0, np.geomspace(0.1, 1000, 59)).reshape(3, 4, 5)
+    if type(taper).weight is Localization.weight:
+        raise SettingError(key, f"'{taper.name}' has no weight(self, r); write one")
+    weights = _shaped(key, what, taper.weight(r.copy()), r.shape)
+    if not 0 < taper.cutoff <= FARTHEST:
+        raise SettingError(key, f"cutoff of '{taper.name}' must be a finite distance; remove it, and it is worked out")
+    if not math.isclose(weights.flat[0], 1):
+        raise SettingError(key, f"{what} is {weights.flat[0]:g} at the distance 0, where it must be 1")
+    if (is_wrong := (r <= taper.cutoff) & ~((weights >= 0) & (weights <= 1 + 1e-9))).any():
+        found = f"{weights[is_wrong][0]:.3g} at the distance {r[is_wrong][0]:.3g}"
+        raise SettingError(key, f"{what} is {found}; keep it between 0 and 1, as np.clip(weight, 0, 1) does")
+
+
+def _try_inflation(key: str, inflation: Inflation, size: int) -> None:
+    if not inflation.needs_members and type(inflation).before_analysis is Inflation.before_analysis:
+        hooks = "after_forecast(self, forecast) nor after_analysis(self, background, analysis)"
+        raise SettingError(key, f"'{inflation.name}' has neither {hooks}; write one")
+    wide, narrow = (Ensemble.of(spread * np.random.default_rng(0).standard_normal((3, size))) for spread in (2, 1))
+    for name, arguments in ("after_forecast", [wide]), ("after_analysis", [wide, narrow]):
+        if not isinstance(found := getattr(inflation, name)(*arguments), Ensemble):
+            advice = "return l96run.Ensemble(mean, anomalies), or Ensemble.of(members)"
+            raise SettingError(key, f"{name} of '{inflation.name}' returned a {type(found).__name__}; {advice}")
 
 
 def _check_model(key: str, model: Model) -> Iterator[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from l96run.config.observation_options import instruments_in
 from l96run.inputs.formats import obs_seq, writing
 from l96run.planning.input_files import InputFiles
 from l96run.review import homework
@@ -93,7 +94,21 @@ def _with_axes(stored: StoredFile, names: list[str]) -> dict[str, Array]:
     matrix = ["observation_matrix"] * ("observation" in names and "observation_matrix" in stored)
     places = [name for name in ("station_position", "position", "initial_position") if name in stored]
     places *= any("station" in _axes(stored, name) for name in names)
-    return {name: _on_grid(stored, name) for name in ("time", "site", "station", *names, *at_time_0, *matrix, *places)}
+    arrays = {
+        name: _on_grid(stored, name) for name in ("time", "site", "station", *names, *at_time_0, *matrix, *places)
+    }
+    layout, types = stored.layout, stored.types
+    for name in [name for name in names if len(layout) > 1 and _is_state(stored, name)]:
+        for field, values in zip(layout, layout.split(arrays[name]), strict=True):
+            shape = stored.grid.shape if field.on_grid else (field.size,)
+            arrays.setdefault(f"{name}_{field.name}", values.reshape(*values.shape[:-1], *shape))
+    if layout.is_declared:
+        arrays |= {"field": np.array(layout.names), "units": np.array([field.units for field in layout])}
+    return arrays | ({"type": types.per_station(types.names)} if types.is_declared else {})
+
+
+def _is_state(stored: StoredFile, name: str) -> bool:
+    return name != "site" and _axes(stored, name)[-1] == "site" and "station" not in _axes(stored, name)
 
 
 def _on_grid(stored: StoredFile, name: str) -> Array:
@@ -133,16 +148,26 @@ def _csv(stored: StoredFile, names: list[str]) -> bytes:
     names = ["time", *(name for name in names if name != "time")]
     header = []
     for name in names:
-        header += [f"{name}_{at}" for at in _labels(stored, name)] if len(stored.shapes[name]) == 2 else [name]
+        header += _titles(stored, name) if len(stored.shapes[name]) == 2 else [name]
     from_0 = "observation" in names and "initial_observation" in stored
     return writing.as_csv(header, np.column_stack([_from_time_0(stored, name, from_0) for name in names]))
 
 
-def _labels(stored: StoredFile, name: str) -> list[str]:
-    """The position of each column, with '_' between its coordinates."""
-    axis = _axes(stored, name)[1]
+def _titles(stored: StoredFile, name: str) -> list[str]:
+    """For each column 'name_POSITION'; with declared fields 'name.FIELD_POSITION (units)', and likewise with types."""
+    axis, layout = _axes(stored, name)[1], stored.layout
     positions = stored[f"{axis}_position" if f"{axis}_position" in stored else axis]
-    return ["_".join(np.format_float_positional(x, trim="-") for x in np.ravel(at)) for at in positions]
+    groups, units = np.full(len(positions), ""), np.full(len(positions), "")
+    if axis == "site" and layout.is_declared:
+        groups, units = layout.per_variable([[f".{one.name}" for one in layout], [one.units for one in layout]])
+        positions = positions - layout.per_variable([one.start for one in layout]) if positions.ndim == 1 else positions
+    elif axis == "station" and stored.types.is_declared:
+        groups = stored.types.per_station([f".{one}" for one in stored.types.names])
+    return [
+        f"{name}{group}_{'_'.join(np.format_float_positional(x, trim='-') for x in np.ravel(at))}"
+        + f" ({unit})" * (bool(unit) and name != "inflation")
+        for group, at, unit in zip(groups, positions, units, strict=True)
+    ]
 
 
 def _long_csv(stored: StoredFile, names: list[str]) -> bytes:
@@ -158,7 +183,8 @@ def _long_csv(stored: StoredFile, names: list[str]) -> bytes:
     row, slot = (~np.isnan(stored.grid.split(positions)[0])).nonzero()
     columns = [time[row], positions[row, slot], *(_from_time_0(stored, name, from_0)[row, slot] for name in names)]
     axes = stored.grid.axes if stored.grid.ndim > 1 else ("site",)
-    return writing.as_csv(["time", *axes, *names], np.column_stack(columns))
+    types = stored.types.per_station(stored.types.names)[slot] if stored.types.is_declared else None
+    return writing.as_csv(["time", *axes, *names] + ["type"] * (types is not None), np.column_stack(columns), types)
 
 
 def _from_time_0(stored: StoredFile, name: str, wanted: bool = True) -> Array:
@@ -172,7 +198,9 @@ def _from_time_0(stored: StoredFile, name: str, wanted: bool = True) -> Array:
 
 
 def _obs_seq(stored: StoredFile, names: list[str]) -> bytes:
-    options, model = stored.config["observations"], stored.config["model"]
+    (options, *others), model = instruments_in(stored.config["observations"]).values(), stored.config["model"]
+    if others or (stored.types.is_declared and stored.types.fields[0] != stored.layout.names[0]):
+        raise InputError(f"{stored.path}: our obs_seq holds one type of observation, of the first field; write .csv")
     if not {"observation"} <= set(names) <= {"observation", "truth"}:
         raise InputError(f"an obs_seq holds the observations, with their truth if there is one; remove {_variables()}")
     if options["operator"]["name"] != "identity" or "observation_matrix" in stored:
@@ -207,10 +235,10 @@ def _obs_seq(stored: StoredFile, names: list[str]) -> bytes:
 
 def _true_variance(stored: StoredFile) -> Array:
     """[time, station]. For observations from a file, it is what the method assumed."""
-    options, shape = stored.config["observations"], stored.shapes["observation"]
+    (options,), shape = instruments_in(stored.config["observations"]).values(), stored.shapes["observation"]
     if options.get("error_correlation_length") or "error_covariance" in options:
         log.warning("an obs_seq has no place for the correlations of the errors; only their variances are written")
-    if "file" in options:
+    if "file" in stored.config["observations"]:
         if options.get("assumed", {}).keys() & {"error_variance", "error_covariance", "memory", "factor"}:
             log.warning("the variances written are those that the method assumed")
         return stored["r"]

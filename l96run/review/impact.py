@@ -12,6 +12,7 @@ from l96run.config.withheld import whole_stations
 from l96run.experiment.past_analysis import PastAnalysis
 from l96run.innovations.sums import batch_count, batch_half_width
 from l96run.models import Model, timed
+from l96run.observations.types import StationTypes
 from l96run.planning.plan import Plan
 from l96run.review.diagnosis import scored_from
 from l96run.review.forecast import finite_or_none, model_at
@@ -39,7 +40,8 @@ def impact_of(
     """`impact` is the change of the forecast's mean square error for one analysis; a station that helps is negative.
 
     `total` is their sum, and `actual` the change that the two forecasts show. Without a truth, they are verified
-    against the later observations, except those of the stations in `distrusted`.
+    against the later observations, except those of the stations in `distrusted`. `types` has the sum over each
+    type's stations. Against a truth all these describe the first field, and `fields` holds the same for each field.
     """
     plan, lead = plan_by_station(stored, "impact"), DEFAULT_LEAD if lead is None else lead
     H, first, cycles = plan.observing.H, scored_from(stored, burn_in), stored.header.completed
@@ -74,23 +76,18 @@ def impact_of(
                 effects += _effects(plan, forecasts.pop(row), at, has_truth, distrusted)
     if not effects:
         raise InputError(f"{stored.path}: has no observations {lead} cycles after its analyses; change {named('lead')}")
-    by_start, batches = np.array(effects), max(min(len(effects), 5), batch_count(len(effects)))
-    edges = np.arange(batches) * len(effects) // batches
-    with np.errstate(all="ignore"):  # A long forecast may overflow, which gives None.
-        margin = batch_half_width(*(np.add.reduceat(part, edges) for part in (by_start, np.ones(by_start.shape))))
-        mean = by_start.mean(axis=0)
-        total, actual = finite_or_none(np.array([mean[1:].sum(), mean[0]]))
+    scores = [_averaged(by_start, H.types) for by_start in np.swapaxes(effects, 0, 1)]
     return {
         "file": stored.file_name,
         "lead": lead,
         "starts": len(effects),
         "verified_by": "truth" if has_truth else "observations",
         "station": H.positions.tolist(),
-        "impact": finite_or_none(mean[1:]),
-        "impact_margin": finite_or_none(margin[1:]),
-        "total": total,
-        "actual": actual,
+        **{key: value for key, value in scores[0].items() if key != "types"},
         "distrusted": H.positions[distrusted].tolist(),
+        "type": H.types.per_station(H.types.names).tolist(),
+        "types": scores[0]["types"],
+        "fields": dict(zip(H.layout.names, scores, strict=True)) if has_truth else {},
     }
 
 
@@ -98,6 +95,23 @@ def _forecasts(plan: Plan, model: Model, start: int, states: Array, lead: int) -
     """A model that draws its own noise draws the same for each state, so that it drops out of their differences."""
     parts = states[:, None] if "rng" in model.asks_for else [states]
     return np.concatenate([timed.forecasts(model, plan.when(period=FORECAST), start, part, lead) for part in parts])
+
+
+def _averaged(by_start: Array, types: StationTypes) -> dict[str, Any]:
+    """From [start, 1 + station] of the actual change and each station's part: the means, and their 95% margins."""
+
+    def with_margins(terms: Array) -> dict[str, list[float | None]]:
+        batches = max(min(len(terms), 5), batch_count(len(terms)))
+        edges = np.arange(batches) * len(terms) // batches
+        margin = batch_half_width(*(np.add.reduceat(part, edges) for part in (terms, np.ones(terms.shape))))
+        return {"impact": finite_or_none(terms.mean(axis=0)), "impact_margin": finite_or_none(margin)}
+
+    with np.errstate(all="ignore"):  # A long forecast may overflow, which gives None.
+        mean, of_stations = by_start.mean(axis=0), by_start[:, 1:]
+        total, actual = finite_or_none(np.array([mean[1:].sum(), mean[0]]))
+        of_types = with_margins(np.transpose([of_stations[:, part].sum(axis=1) for part in types.parts]))
+        by_type = {name: {key: values[k] for key, values in of_types.items()} for k, name in enumerate(types.names)}
+        return with_margins(of_stations) | {"total": total, "actual": actual, "types": by_type}
 
 
 def _states(analysis: PastAnalysis) -> Array:
@@ -113,17 +127,23 @@ def _states(analysis: PastAnalysis) -> Array:
 
 
 def _effects(plan: Plan, forecasts: Array, at: Block, has_truth: bool, distrusted: Array) -> list[Array]:
-    """The actual change, then each station's part of it. Nothing if there is nothing to verify against."""
+    """[field, 1 + station]: the actual change, then each station's part. Nothing if nothing can verify it.
+
+    Observations verify all fields at once. Those of several types differ in units, so each counts in units of its R.
+    """
+    H = plan.observing.H
     if has_truth:
-        size = plan.config.model.size
-        errors, weights = forecasts[:, :size] - at["truth"][:size], np.ones(size)
-    else:
-        used = ~np.isnan(at["observation"]) & ~distrusted & ~np.isin(at.get("qc_flag", 0), (REJECTED, WITHHELD))
-        y = at["observation"] - np.array(plan.config.observations.assumed.bias or 0)
-        errors, weights = (plan.observing.H(forecasts) - y)[:, used], 1 / at["r"][used]
+        return [np.array([_changes(one, 1 / one.shape[1]) for one in H.layout.split(forecasts - at["truth"])])]
+    used = ~np.isnan(at["observation"]) & ~distrusted & ~np.isin(at.get("qc_flag", 0), (REJECTED, WITHHELD))
+    errors, weights = (H(forecasts) - (at["observation"] - plan.observing.assumed_bias))[:, used], 1 / at["r"][used]
+    total = weights.sum() if len(H.types) == 1 else weights.size
+    return [_changes(errors, weights / total)[None]] if weights.size else []
+
+
+def _changes(errors: Array, weights: Array | float) -> Array:
+    """(e₁ + e₀)ᵀ W times the whole difference of the forecasts, and times each station's share of it."""
     plus, minus = np.split(errors[2:], 2)
-    changes = np.vstack([errors[0] - errors[1], plus - minus])
-    return [changes @ ((errors[0] + errors[1]) * weights / weights.sum())] if weights.size else []
+    return np.vstack([errors[0] - errors[1], plus - minus]) @ ((errors[0] + errors[1]) * weights)
 
 
 def _most_biased(stored: StoredFile, first: int) -> Array:

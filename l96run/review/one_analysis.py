@@ -66,10 +66,10 @@ class OneAnalysis:
             return (moved - base) / size
 
         taper, position = self._plan.method.taper, H.centres[station]
-        if isinstance(taper, NoLocalization):
+        if np.isinf(taper.cutoff):
             return Increments(station, position, per_unit(), None, None)
         fits = H.count * H.state_size <= _LARGEST_UNTAPERED
-        weights = taper.between(position[None], H.state_positions, H.grid)[0]
+        weights = taper.on_state(H.part(np.arange(H.count) == station))[0]
         return Increments(
             station, position, per_unit(), per_unit(localization=NoLocalization()) if fits else None, weights
         )

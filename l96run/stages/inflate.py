@@ -1,8 +1,8 @@
 """Fixed inflation."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -22,24 +22,35 @@ class Scaling:
 
     factor: float | Array = 1.0
     added: float | Array | None = None
+    then: tuple[Callable[[Ensemble], Ensemble], ...] = ()
+    """What plug-ins do to the members afterwards."""
 
     def times(self, factor: float | Array) -> "Scaling":
-        return Scaling(self.factor * factor, None if self.added is None else self.added * factor)
+        return Scaling(self.factor * factor, None if self.added is None else self.added * factor, self.then)
 
     def equals(self, other: "Scaling") -> bool:
         return bool(np.all(self.factor == other.factor) and np.all(self.added == other.added))
 
 
 class Inflation(Component):
+    """A new inflation needs `after_forecast` or `after_analysis`, or both. Neither acts without an observation."""
+
     family = "inflation"
     default_name = "multiplicative"
-    relaxes: ClassVar[bool] = False
-    """Whether it moves the analysis members towards the background's, which the EKF does not have."""
+
+    @property
+    def follows_forecast(self) -> bool:
+        """Whether `after_forecast` does anything."""
+        return type(self).after_forecast is not Inflation.after_forecast
 
     @property
     def follows_analysis(self) -> bool:
         """Whether `after_analysis` does anything."""
-        return self.relaxes
+        return type(self).after_analysis is not Inflation.after_analysis
+
+    @property
+    def needs_members(self) -> bool:
+        return self.follows_forecast or self.follows_analysis
 
     def check(self, method: Any) -> None:
         """Raise SettingError if the method cannot honour it."""
@@ -47,9 +58,15 @@ class Inflation(Component):
     def before_analysis(
         self, scaling: Scaling, state: Mapping[str, Array], observers: Sequence[Observer], taper: Localization
     ) -> Scaling:
-        return scaling
+        """The earlier inflations' scaling of B, with this one's. It serves the EKF too, which has no members."""
+        return replace(scaling, then=(*scaling.then, self.after_forecast)) if self.follows_forecast else scaling
+
+    def after_forecast(self, forecast: Ensemble) -> Ensemble:
+        """The background from which the analysis starts."""
+        return forecast
 
     def after_analysis(self, background: Ensemble, analysis: Ensemble) -> Ensemble:
+        """The members that are stored and forecast."""
         return analysis
 
 
@@ -73,9 +90,11 @@ def background_scaling(
 def inflate(forecast: Ensemble, scaling: Scaling, white: Array | None) -> Ensemble:
     """`white` is centred noise, if the scaling adds any. The mean does not change."""
     background = forecast.inflated(scaling.factor)
-    if scaling.added is None:
-        return background
-    return Ensemble(background.mean, background.anomalies + np.sqrt(scaling.added) * white)
+    if scaling.added is not None:
+        background = Ensemble(background.mean, background.anomalies + np.sqrt(scaling.added) * white)
+    for change in scaling.then:
+        background = change(background)
+    return background
 
 
 def centred_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -140,7 +159,7 @@ class Additive(Inflation):
         if not self.variance:
             return scaling
         added = self.variance * observers[0].layout.scales ** 2
-        return Scaling(scaling.factor, added if scaling.added is None else added + scaling.added)
+        return replace(scaling, added=added if scaling.added is None else added + scaling.added)
 
 
 @register

@@ -49,7 +49,7 @@ def from_local_gains(Z: Array, prior: Prior, taper: Localization) -> Array:
         sampled = (weights * Z.take(H.corners, axis=1)).sum(axis=1)
         return (Y * (_slope(prior.background, prior.observed, H) * sampled + H.carried_errors(Z))).sum(axis=0)
     network = H.network
-    rho = network.memo(("whole taper", taper), lambda: taper.between(network.centres, H.state_positions, H.grid))
+    rho = network.memo(("whole taper", taper), lambda: taper.on_state(network))
     Kt = (rho if H is network else rho[H.index]) * (Y.T @ Z)
     if H.correlation is not None:
         Kt = observations.decorrelate(np.eye(H.count)) @ Kt
@@ -58,7 +58,8 @@ def from_local_gains(Z: Array, prior: Prior, taper: Localization) -> Array:
 
 def _own_taper(H: Observer, taper: Localization) -> Array:
     """[corner, station]: the weight of the interpolation times the taper."""
-    return H.weights * taper.weight(H.grid.distance(H.centres, H.state_positions[H.corners]))
+    r = H.grid.distance(H.centres, H.state_positions[H.corners])
+    return H.weights * taper.by_type(r, H, H.types.numbers, H.layout.field_numbers[H.corners])
 
 
 def seen_changes(changes: Array, background: Ensemble, observed: Ensemble, H: Observer) -> Array:

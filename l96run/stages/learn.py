@@ -153,9 +153,19 @@ def _reach(H: Observer, taper: Localization) -> Array | float:
     return H.memo(("reach", taper), nearest)
 
 
-def updated_r_scale(scale: Array, applied: Array, cycles_seen: Array, evidence: Evidence, memory: int) -> Array:
-    """The factor on the configured R: a running mean of OMA OMB / R that forgets after `memory` cycles."""
-    observed = applied * np.mean((evidence.omb - evidence.amb) * evidence.omb / evidence.r)
-    # The configured R counts as one cycle, so that the mean stays positive and leaves a bad start quickly.
-    gain = 1 / min(float(cycles_seen) + 2, memory)
-    return np.asarray(scale + gain * (max(observed, 0) - scale))
+def updated_r_scale(
+    scale: Array, applied: Array, cycles_seen: Array, evidence: Evidence, memories: Sequence[int | None]
+) -> tuple[Array, Array]:
+    """Each type's factor on its configured R, and the cycles that it has seen. With one type they have no axis.
+
+    The factor is a running mean of OMA OMB / R that forgets after the type's memory.
+    """
+    scale, cycles_seen = np.array(scale), np.array(cycles_seen)
+    terms = (evidence.omb - evidence.amb) * evidence.omb / evidence.r
+    for k, (part, memory) in enumerate(zip(evidence.H.types.parts, memories, strict=True)):
+        if memory and part.stop > part.start:
+            observed = applied.flat[k] * terms[part].mean()
+            # The configured R counts as one cycle, so that the mean stays positive and leaves a bad start quickly.
+            scale.flat[k] += 1 / min(cycles_seen.flat[k] + 2, memory) * (max(observed, 0) - scale.flat[k])
+            cycles_seen.flat[k] += 1
+    return scale, cycles_seen

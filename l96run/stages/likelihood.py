@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from l96run.covariances.localization import Localization
+from l96run.covariances.localization import Localization, Sources, Targets
 from l96run.observations import Observer
-from l96run.runtime.arrays import Array
 from l96run.runtime.lazy import LazyModule
 from l96run.stages.prior import Prior
 
@@ -26,10 +25,10 @@ def record_likelihood(priors: list[Prior], taper: Localization) -> None:
     window = [prior.observations for prior in priors]
     network = window[0].H.network
     if network.moves:
-        layout = _layout(np.concatenate([one.H.network.centres for one in window]), network, taper)
+        layout = _layout([one.H.network for one in window], taper)
     else:
         key = "likelihood", taper, len(window)
-        layout = network.memo(key, lambda: _layout(np.concatenate([network.centres] * len(window)), network, taper))
+        layout = network.memo(key, lambda: _layout([network] * len(window), taper))
     stations = np.concatenate([k * network.count + one.H.index for k, one in enumerate(window)])
     d = np.concatenate([one.observations.decorrelate(one.observations.y - one.observed.mean) for one in priors])
     Y = np.concatenate([one.observations.decorrelate(one.observed.anomalies) for one in priors], axis=1)
@@ -38,9 +37,9 @@ def record_likelihood(priors: list[Prior], taper: Localization) -> None:
     priors[-1].log_likelihood = update.log_likelihood - 0.5 * sum(one.log_det_correlation for one in window)
 
 
-def _layout(centres: Array, network: Observer, taper: Localization) -> Any:
+def _layout(networks: list[Observer], taper: Localization) -> Any:
     """The kernel's tapers from each observation to the later ones."""
-    order = np.arange(len(centres))
-    others, weights = taper.neighbours(centres, centres, network.grid)
+    others, weights = taper.reached(networks[0], Sources.of(*networks), Targets.of_stations(*networks))
+    order = np.arange(len(others))
     blocks = kernels.in_blocks(others, weights * (others > order[:, None]))
     return kernels.Layout(order, *blocks, order.size + -order.size % kernels.LANES)

@@ -13,7 +13,6 @@ class RelaxToPriorPerturbations(Inflation):
     """Blend the analysis anomalies with the background's."""
 
     name = "rtpp"
-    relaxes = True
 
     weight: float = option(
         0.5, "the background's share", ge=0, le=1, spread="more", role="relaxation", typical=(0.25, 0.5, 0.9)
@@ -29,7 +28,6 @@ class RelaxToPriorSpread(Inflation):
     """Give back part of the spread that the analysis took."""
 
     name = "rtps"
-    relaxes = True
 
     weight: float = option(
         0.3,

@@ -229,7 +229,7 @@ def _inflations(plan: Plan) -> Iterator[Parameter]:
         elif one.name == "additive":
             rungs = 0.001, 0.01, 0.1
             yield Parameter(f"{block}.variance", options["variance"], rungs, safer=1, spread=1, is_variance=True)
-        elif one.relaxes:
+        elif one.follows_analysis:
             limits = (0.02, 1 if one.name == "rtpp" else 2)
             yield Parameter(f"{block}.weight", options["weight"], (0.25, 0.5, 0.9), 0.4, 0, limits, safer=1, spread=1)
 

@@ -51,3 +51,47 @@ def test_the_terminal_a_csv_and_a_sweep_give_each_field(cli):
     assert sweep[key][0] > sweep[key][1] == float(row[key])
     assert sweep.runs()[1]["fields"] == run(settings).summary["fields"]
     assert list(sweep.runs()[1]["fields"]) == ["level", "salt"]
+
+
+def test_forecasts_are_verified_field_by_field_and_type_by_type(cli):
+    result = run(config({"operator": "tanh"}, {"assumed": {"bias": 0.1}}, burn_in=0), output="a.h5")
+    errors = l96run.forecast(result, lead=1, plugins=PLUGINS)
+    salt = np.sqrt(((result.background - result.truth)[1:, 8:] ** 2).mean(axis=1)).mean()
+    assert errors["fields"]["salt"]["rmse"][1] == pytest.approx(salt)
+    for name, omb in ("gauge", result.omb[1:, :4]), ("probe", result.omb[1:, 4:]):
+        assert errors["types"][name]["rms_omf"][1] == pytest.approx(np.sqrt((omb**2).mean()))
+    assert (errors["rmse"], errors["rms_omf"]) == (
+        errors["fields"]["level"]["rmse"],
+        errors["types"]["gauge"]["rms_omf"],
+    )
+    assert "salt RMSE" in cli("forecast", "a.h5", "--plugin", *PLUGINS).out
+
+
+def test_the_impacts_of_the_types_add_up_in_each_field(cli):
+    result = run(config(cycles=40, initial={}), output="a.h5")
+    found = l96run.impact(result, lead=1, plugins=PLUGINS)
+    for own in found["fields"].values():
+        assert own["types"]["probe"]["impact"] == pytest.approx(sum(own["impact"][4:]))
+        assert sum(one["impact"] for one in own["types"].values()) == pytest.approx(own["actual"])
+    assert found["impact"] == found["fields"]["level"]["impact"] and found["type"][3:5] == ["gauge", "probe"]
+    assert "impact on salt" in cli("impact", "a.h5", "--plugin", *PLUGINS).out
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.npz", "a.mat"])
+def test_an_export_names_the_fields_and_reads_back(name):
+    first = run(config())
+    l96run.export(first, name, variables=["observation", "truth"])
+    again = run(config(observations={"file": name}, nature={"file": name}))
+    np.testing.assert_array_equal(again.analysis, first.analysis)
+    np.testing.assert_array_equal(again.truth, first.truth)
+    if name == "a.npz":
+        np.testing.assert_array_equal(np.load(name)["truth_salt"], first.truth[:, 8:])
+    if name == "a.csv":
+        assert {"observation.probe_1.5", "truth.salt_7 (g/kg)"} <= set(next(csv.reader(open(name))))  # noqa: SIM115
+
+
+def test_moving_stations_are_exported_with_their_type():
+    probe = {"network": {"name": "tracks", "count": 2}, "error_variance": 0.01}
+    l96run.export(first := run(config(probe=probe)), "a.csv")
+    again = run(config(probe=probe | {"network": None}, observations={"file": "a.csv"}))
+    np.testing.assert_allclose(again.analysis, first.analysis, atol=1e-12)

@@ -100,6 +100,14 @@ def test_a_filter_and_a_resumed_run_agree_with_a_whole_one():
     assert stepped.result().types == whole.types
 
 
+def test_r_is_learnt_type_by_type():
+    wrong = {"assumed": {"factor": 9}}
+    both = run(config(probe=wrong, cycles=1500, observations={"assumed": {"adaptive": True}, "withhold": 6}))
+    np.testing.assert_allclose(both.r[-500:].mean(axis=0), [0.25] * 4 + [0.01, 0.02, 0.04], rtol=0.3)
+    one = run(config({"assumed": {"adaptive": True}}, wrong))
+    assert np.ptp(one.r[:, 0]) > 0 and (one.r[:, 4] == 0.09).all()
+
+
 def test_a_type_on_the_fast_variables_counts_them_as_a_ring():
     types = {"big": {}, "small": {"field": "fast", "network": {"name": "regular", "count": 8}, "error_variance": 0.01}}
     settings = {"model": {"name": "two_scale", "size": 4}, "method": "oi", "cycles": 2, "nature": {"spinup": 5}}

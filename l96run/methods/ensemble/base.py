@@ -13,6 +13,7 @@ from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.models import Model
 from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
+from l96run.stages.bound import clipped_members
 from l96run.stages.centreless import has_centreless, in_two_passes
 from l96run.stages.inflate import centred_noise
 from l96run.stages.influence import at_most_one, from_spread
@@ -54,9 +55,10 @@ class EnsembleFilter(Method):
         priors = self.prepare(problem, state, self.forecast(problem, state["ensemble"], len(window), rng), window, rng)
         analyses, influences = self.update(problem, priors, rng)
         analyses = self.relax(problem, priors, analyses, rng)
+        analyses, counts = within_bounds(problem, analyses)
         estimates = []
         for k, analysis in enumerate(analyses):
-            estimates.append(self.describe(problem, priors[k], analysis, influences[k]))
+            estimates.append(self.describe(problem, priors[k], analysis, influences[k]) | counts[k])
         changes = self.learn(problem, state, priors)
         del priors  # One ensemble fewer at the peak of memory.
         changes["ensemble"] = analyses[-1].members
@@ -181,6 +183,14 @@ def forecast_members(problem: Problem, members: Array, rng: np.random.Generator)
     if problem.has_noise:
         members = members + problem.model.noise(centred_noise(members.shape, rng))
     return members
+
+
+def within_bounds(problem: Problem, analyses: list[Ensemble]) -> tuple[list[Ensemble], list[Estimates]]:
+    """The analyses with every member within the fields' bounds, and for each the count of the values clipped."""
+    if not problem.layout.is_bounded:
+        return analyses, [{}] * len(analyses)
+    pairs = [clipped_members(analysis, problem.layout) for analysis in analyses]
+    return [analysis for analysis, _ in pairs], [{"values_clipped": count} for _, count in pairs]
 
 
 def ensemble_estimates(problem: Problem, background: Ensemble, analysis: Ensemble) -> Estimates:

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 
 from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
-from l96run.covariances.localization import Localization, parts
+from l96run.covariances.localization import Localization, Sources, parts
 from l96run.extension.options import Count, option
 from l96run.extension.registry import Choice, register
 from l96run.geometry import Grid
@@ -31,6 +31,7 @@ class LETKF(SquareRootFilter, LocalizedFilter):
     """
 
     name = "letkf"
+    localizes_by_type = True
     tuned = {"inflation": 1.05}
 
     members: int = option(10, "ensemble size", ge=2, le=10**15)
@@ -77,10 +78,10 @@ def _local_transform(X: Array, priors: list[Prior], taper: Localization, solved:
     Y, d, r, rows = _observations(priors[0]) if len(priors) == 1 else _observations_of_window(priors)
     H = priors[0].observations.H.network
     if H.moves:  # The stations of all the cycles make one network.
-        centres = np.concatenate([prior.observations.H.centres for prior in priors])
-        tiles, rows = _tiles(H, centres, taper), np.arange(len(centres))[None]
+        sources = Sources.of(*(prior.observations.H for prior in priors))
+        tiles, rows = _tiles(H, sources, taper), np.arange(sources.types.size)[None]
     else:
-        tiles = H.memo(("tiles", taper), lambda: _tiles(H, H.centres, taper))
+        tiles = H.memo(("tiles", taper), lambda: _tiles(H, Sources.of(H), taper))
 
     increments, anomalies, too_wide = kernels.local_transform(X, Y, d, r, rows, tiles, solved)
 
@@ -109,16 +110,25 @@ def _observations_of_window(priors: list[Prior]) -> tuple[Array, Array, Array, A
     return np.concatenate(Y, 1), np.concatenate(d), np.concatenate(r), np.where(rows >= 0, rows + offsets[:, None], -1)
 
 
-def _tiles(H: Observer, centres: Array, taper: Localization) -> Any:
+def _tiles(H: Observer, sources: Sources, taper: Localization) -> Any:
     """The kernel's tiles. Neighbours that see their stations alike, as on a regular network, share their weights."""
     starts, sites, middles, radius = H.lasting_memo("tiling", lambda: _tiling(H.state_positions, H.grid))
-    stations = H.grid.within_reach(middles, centres, taper.cutoff + radius)
+    stations = H.grid.within_reach(middles, sources.positions, taper.longest_cutoff + radius)
     is_new, weights = np.ones(len(sites), bool), []
     for part in parts(len(sites), stations.shape[1] * kernels.LANES):
-        distances = H.grid.distance(centres[stations[part]][:, :, None], sites[part, None])
-        is_new[part][1:] = (distances[1:] != distances[:-1]).any(axis=(1, 2))
-        weights.append(taper.weight(distances[is_new[part]]))
+        distances = H.grid.distance(sources.positions[stations[part]][:, :, None], sites[part, None])
+        if taper.types:
+            fields = H.layout.field_numbers[_lanes(starts)[part]]
+            weights.append(taper.by_type(distances, H, sources.types[stations[part]][..., None], fields[:, None]))
+        else:
+            is_new[part][1:] = (distances[1:] != distances[:-1]).any(axis=(1, 2))
+            weights.append(taper.at(distances[is_new[part]]))
     return kernels.Tiles(starts, stations, is_new.cumsum() - 1, np.concatenate(weights))
+
+
+def _lanes(starts: Array) -> Array:
+    """The variables[tile, lane]. A short tile repeats its last one."""
+    return np.minimum(starts[:-1, None] + np.arange(kernels.LANES), starts[1:, None] - 1)
 
 
 def _tiling(positions: Array, grid: Grid) -> tuple[Array, Array, Array, float]:
@@ -129,7 +139,7 @@ def _tiling(positions: Array, grid: Grid) -> tuple[Array, Array, Array, float]:
     jumps = 1 + np.flatnonzero(grid.distance(positions[:-1], positions[1:]) > kernels.LANES)
     runs = itertools.pairwise([0, *jumps, len(positions)])
     starts = np.concatenate([*(np.arange(first, end, kernels.LANES) for first, end in runs), [len(positions)]])
-    sites = positions[np.minimum(starts[:-1, None] + np.arange(kernels.LANES), starts[1:, None] - 1)]
+    sites = positions[_lanes(starts)]
     offsets = grid.offset(sites[:, :1], sites)
     middles = grid.wrap(sites[:, 0] + (offsets.min(axis=1) + offsets.max(axis=1)) / 2)
     return starts, sites, middles, grid.distance(middles[:, None], sites).max()

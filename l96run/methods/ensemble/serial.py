@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
-from l96run.covariances.localization import Localization
+from l96run.covariances.localization import Localization, Sources, Targets
 from l96run.covariances.sampling_error import FEWEST_MEMBERS, correction_table
 from l96run.extension.options import option
 from l96run.methods.base import Problem, State
@@ -33,6 +33,7 @@ class SerialFilter(LocalizedFilter):
     """
 
     is_serial = True
+    localizes_by_type = True
 
     sampling_error_correction: bool | None = option(None, "shrink the regressions on weak correlations; unset: false")
 
@@ -108,12 +109,12 @@ def _layout(H: Observer, taper: Localization) -> Any:
 
     def compute() -> Any:
         size = width = H.state_size
-        changed, weights = taper.neighbours(H.centres, H.state_positions, H.grid)
+        changed, weights = taper.reached(H, Sources.of(H), Targets.of_state(H))
         if H.measures_variables and H.correlation is None:
             columns = H.left  # Each forecast is a variable of the state.
         else:
             columns, width = size + H.index, size + H.index.size
-            stations, to_stations = taper.neighbours(H.centres, H.centres, H.grid)
+            stations, to_stations = taper.reached(H, Sources.of(H), Targets.of_stations(H))
             changed = np.hstack([changed, size + stations])
             weights = np.hstack([weights, to_stations * (stations > H.index[:, None])])
         return kernels.Layout(columns, *kernels.in_blocks(changed, weights), width + -width % kernels.LANES)

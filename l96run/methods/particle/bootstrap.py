@@ -14,6 +14,7 @@ from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 from l96run.runtime.roots import scaled_root
+from l96run.stages.bound import clipped
 from l96run.stages.screen import screen
 
 # Below this 1 - Σ w², one member has all the weight, and the weighted covariance is lost in rounding.
@@ -64,6 +65,9 @@ class ParticleFilter(Method):
         (observations,), members, before = window, problem.forecast(state["ensemble"]), state["weights"]
         if problem.has_noise:
             members = members + problem.model.noise(rng.standard_normal(members.shape))
+        counts: Estimates = {}
+        if problem.layout.is_bounded:  # The weights move no member, so those that left the bounds are clipped first.
+            members, counts["values_clipped"] = clipped(members, problem.layout)
         predicted = observations.H(members)
         background = _weighted(members, before)
         seen_before = background if observations.H.is_identity else _weighted(predicted, before)
@@ -92,13 +96,18 @@ class ParticleFilter(Method):
             "qc_flag": used.flags,
             "effective_size": size,
             "joint_log_likelihood": log_total + log_normaliser(problem.error_laws, used.observations),
+            **counts,
         }
         if problem.keep_members:
             found["background_ensemble"] = _equally_weighted(members, before)
             found["analysis_ensemble"] = _equally_weighted(members, after)
         if size < self.resample_below * self.members and used.observations.y.size:
             cloud = analysis if 1 - 1 / size > COLLAPSED else Ensemble.of(members)
-            return _equal(self._resampled(members, after, cloud, rng)), [found]
+            members = self._resampled(members, after, cloud, rng)
+            if counts:
+                members, count = clipped(members, problem.layout)
+                found["values_clipped"] += count
+            return _equal(members), [found]
         return {"ensemble": members, "weights": after, "log_weights": log_weights - log_total}, [found]
 
     def _resampled(self, members: Array, weights: Array, cloud: Ensemble, rng: np.random.Generator) -> Array:

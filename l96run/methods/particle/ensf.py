@@ -62,20 +62,25 @@ class EnSF(EnsembleFilter):
     def analyse(
         self, background: Ensemble, observed: Ensemble, observations: CycleObservations, rng: np.random.Generator
     ) -> Ensemble:
-        x, H, y, step = background.members, observations.H, observations.y, 1 / self.steps
+        H, y, step, scales = observations.H, observations.y, 1 / self.steps, observations.H.layout.scales
+        units = np.where(scales, scales, 1.0)  # The diffusion runs in units of each field's scale.
+        x = background.members / units
         noise = Ensemble.of(rng.standard_normal(x.shape))
         z: Array = noise.anomalies / np.sqrt(noise.variance)
         for tau, alpha, beta_squared, f, g_squared in self.schedule().T.tolist():
-            likelihood_score = H.scatter(H.slope(z) * observations.weigh(y - H(z)))
+            state = units * z
+            likelihood_score = units * H.scatter(H.slope(state) * observations.weigh(y - H(state)))
             score = (alpha * x - z) / beta_squared + (1 - tau) * likelihood_score
             drift = f * z - g_squared * score.clip(-LARGEST_SCORE, LARGEST_SCORE)
             z = z - step * drift + rng.normal(0, math.sqrt(step * g_squared), z.shape)
-        return Ensemble.of(z)
+        return Ensemble.of(np.where(scales, units * z, background.members))
 
     def influence(self, prior: Prior, analysis: Ensemble) -> Array:
         """The diffusion's response to each observation alone, with H linearised. H A Hᵀ R⁻¹ would be far too large."""
         H, (tau, _, beta_squared, f, g_squared) = prior.observations.H, self.schedule()[..., None]
-        row_squares = (H.weights**2).sum(axis=0) if H.matrix is None else (H.matrix**2).sum(axis=1)
+        scales = np.full(H.state_size, H.layout.scales)
+        rows = (H.weights * scales[H.corners]).T if H.matrix is None else H.matrix * scales[: H.matrix.shape[1]]
+        row_squares = (rows**2).sum(axis=1)
         precision = row_squares * np.mean(H.slope(analysis.members) ** 2, axis=0) / prior.observations.variance
         gains, decays = g_squared * (1 - tau) * precision / self.steps, (f + g_squared / beta_squared) / self.steps
         response = np.zeros(H.count)

@@ -23,6 +23,7 @@ class LNETF(SquareRootFilter, LocalizedFilter):
     """Local nonlinear ensemble transform filter: at each site, a particle filter's mean and variance."""
 
     name = "lnetf"
+    localizes_by_type = True
     weighs_members = True
     aliases = ("netf",)
     assumes_any_law = True

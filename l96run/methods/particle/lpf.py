@@ -17,7 +17,7 @@ and then for each observation j in turn, at each element in its reach:
 import numpy as np
 
 from l96run.covariances.ensemble import Ensemble, UpdatedEnsemble
-from l96run.covariances.localization import Localization
+from l96run.covariances.localization import Localization, Targets
 from l96run.extension.options import Count, option
 from l96run.extension.registry import Choice, register
 from l96run.methods.base import Estimates, Problem
@@ -41,6 +41,7 @@ class LocalParticleFilter(LocalizedFilter):
     """Local particle filter: resample for each observation, and blend the copies in near its station."""
 
     name = "lpf"
+    localizes_by_type = True
     weighs_members = True
     aliases = ("local_particle_filter",)
     assumes_any_law = True
@@ -114,9 +115,10 @@ def _resampled(values: Array, weights: Array) -> Array:
 def _elements(H: Observer, taper: Localization) -> tuple[Array, Array, Array]:
     """Each observation's own element; and for each element the observations in reach, in order, and their taper."""
     if H.measures_variables:
-        own, positions = H.left, H.state_positions
+        own, elements = H.left, Targets.of_state(H)
     else:
-        own, positions = H.state_size + np.arange(H.count), np.concatenate([H.state_positions, H.centres])
-    near, weights = taper.neighbours(positions, H.centres, H.grid)
+        own = H.state_size + np.arange(H.count)
+        elements = Targets(*map(np.concatenate, zip(Targets.of_state(H), Targets.of_stations(H), strict=True)))
+    near, weights = taper.reaching(H, elements)
     order = near.argsort(axis=1)
     return own, np.take_along_axis(near, order, 1), np.take_along_axis(weights, order, 1)

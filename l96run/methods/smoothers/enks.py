@@ -7,7 +7,7 @@ from l96run.covariances.ensemble import Ensemble
 from l96run.extension.options import Whole, option
 from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, Start, State
-from l96run.methods.ensemble.base import EnsembleFilter, LocalizedFilter, SquareRootFilter
+from l96run.methods.ensemble.base import EnsembleFilter, LocalizedFilter, SquareRootFilter, within_bounds
 from l96run.methods.ensemble.etkf import update
 from l96run.methods.ensemble.letkf import local_analyses
 from l96run.methods.smoothers.base import Smoother, smoothed_estimates
@@ -22,6 +22,7 @@ class EnKS(SquareRootFilter, LocalizedFilter, Smoother):
     """Ensemble Kalman smoother: the ETKF's or LETKF's transform also corrects the last `lag` analyses."""
 
     name = "enks"
+    localizes_by_type = True
     tuned = {"inflation": 1.04}
 
     members: int = option(24, "ensemble size", ge=2, le=10**15)
@@ -62,9 +63,12 @@ class EnKS(SquareRootFilter, LocalizedFilter, Smoother):
         means, X = np.array([one.mean for one in ensembles]), np.array([one.anomalies for one in ensembles])
         if self.rotate and prior.observations.y.size:  # All alike, or a member would lose its own past.
             X = rotated(X, rng)
-        analysis = Ensemble(means[-1], X[-1])
-        found = self.describe(problem, prior, analysis, influence)
-        found |= smoothed_estimates(problem, Ensemble(means[0], X[0]))
+        ensembles, counts = within_bounds(problem, list(map(Ensemble, means, X)))
+        for k, one in enumerate(ensembles) if problem.layout.is_bounded else ():
+            means[k], X[k] = problem.layout.clip(one.mean), one.anomalies
+        analysis = ensembles[-1]
+        found = self.describe(problem, prior, analysis, influence) | counts[-1]
+        found |= smoothed_estimates(problem, ensembles[0])
         return {"ensemble": analysis.members, "smoothed": means[1:], "smoothed_anomalies": X[1:]}, [found]
 
     def _updated(self, ensembles: list[Ensemble], prior: Prior) -> list[Ensemble]:

@@ -21,6 +21,7 @@ from l96run.models import Model
 from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
+from l96run.stages.bound import clipped
 from l96run.stages.inflate import Scaling, background_scaling, centred_noise, inflate
 from l96run.stages.influence import at_most_one
 from l96run.stages.likelihood import record_likelihood
@@ -37,6 +38,7 @@ class IEnKS(SquareRootFilter, Smoother):
     """
 
     name = "ienks"
+    localizes_by_type = True
     tuned = {"inflation": 1.03, "method": {"shift": 1, "rotate": True}}
 
     members: int = option(25, "ensemble size", ge=2, le=10**15)
@@ -158,6 +160,13 @@ class IEnKS(SquareRootFilter, Smoother):
             if self.rotate:
                 anomalies = rotated(anomalies, rng)
 
+        advance = max(0, len(first) - 1 + self.stride - self.window)
+        run, counts = means[:, None] + anomalies, np.zeros(len(first), int)
+        if is_clipped := problem.layout.is_bounded and clipped(run, problem.layout)[1] > 0:
+            run, counts = _run_within_bounds(problem, run[0], len(first) - 1)
+            advance = max(advance, int(np.flatnonzero(counts).max(initial=0)))
+            means, anomalies = _split(run)
+
         held = state.get("smoothed_anomalies")  # A checkpoint of an earlier release has none.
         held = np.full((self.delay, *anomalies.shape[1:]), np.nan) if held is None else held
         smoothed, spreads = np.concatenate([state["smoothed"], means[new]]), np.concatenate([held, anomalies[new]])
@@ -167,13 +176,14 @@ class IEnKS(SquareRootFilter, Smoother):
             used = prior if self.certainty is None else inflated(prior, fit.factor)
             finished = smoothed_estimates(problem, Ensemble(smoothed[k], spreads[k]))
             estimates.append(self.describe(problem, used, analysis, influences[k]) | finished)
+        if problem.layout.is_bounded:
+            counts[new.start] += counts[: new.start].sum()
+            for found, count in zip(estimates, counts[new], strict=True):
+                found["values_clipped"] = count
         estimates[-1] |= {"iterations": fit.iterations, "converged": float(fit.converged)}
 
-        # The next window ends `stride` later, and reaches back as far as `window` allows.
-        advance = max(0, len(first) - 1 + self.stride - self.window)
-        members = means[0] + anomalies[0]
-        for k in range(advance):
-            members = problem.later(k).forecast(members)
+        # The next window ends `stride` later, and reaches back as far as `window` allows, or to the last clipping.
+        members = run[advance] if is_clipped else _run(problem, run[0], advance)[-1]
         lag = np.array(len(first) - 1.0 - advance)
         unfinished = {"smoothed": smoothed[len(window) :], "smoothed_anomalies": spreads[len(window) :]}
         return {"ensemble": members, "lag": lag} | unfinished, estimates
@@ -238,6 +248,14 @@ def _run(problem: Problem, members: Array, cycles: int) -> Array:
     for k in range(cycles):
         run[k + 1] = problem.later(k).forecast(run[k])
     return run
+
+
+def _run_within_bounds(problem: Problem, members: Array, cycles: int) -> tuple[Array, Array]:
+    """`_run`, clipped at the start and after every cycle, and the count of the values clipped each time."""
+    run, counts = np.empty((cycles + 1, *members.shape)), np.empty(cycles + 1, int)
+    for k in range(cycles + 1):
+        run[k], counts[k] = clipped(problem.later(k - 1).forecast(run[k - 1]) if k else members, problem.layout)
+    return run, counts
 
 
 def _split(run: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from l96run.covariances.ensemble import Ensemble
-from l96run.covariances.localization import Localization, parts
+from l96run.covariances.localization import Localization, Targets, parts
 from l96run.methods.ensemble.enkf_n import hyperprior
 from l96run.methods.smoothers.iterations import Fit, Misfit
 from l96run.observations import Observer
@@ -62,7 +62,7 @@ def downstream(observers: list[Observer], taper: Localization, shifts: Array) ->
 def _shifted_neighbours(H: Observer, taper: Localization, shift: tuple[float, ...]) -> tuple[Array, Array]:
     return H.memo(
         ("downstream", taper, shift),
-        lambda: taper.neighbours(H.grid.wrap(H.state_positions + np.array(shift)), H.centres, H.grid),
+        lambda: taper.reaching(H, Targets(H.grid.wrap(H.state_positions + np.array(shift)), H.layout.field_numbers)),
     )
 
 

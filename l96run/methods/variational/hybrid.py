@@ -1,4 +1,3 @@
-import functools
 from collections.abc import Sequence
 from typing import Self
 
@@ -11,7 +10,7 @@ from l96run.covariances.taper_root import TaperRoot
 from l96run.extension.options import Count, Whole, option
 from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, State, StaticMethod
-from l96run.methods.ensemble.base import ensemble_estimates
+from l96run.methods.ensemble.base import ensemble_estimates, within_bounds
 from l96run.methods.ensemble.letkf import LETKF
 from l96run.methods.variational.cost import Cost
 from l96run.methods.variational.extended_control import ExtendedControl
@@ -36,6 +35,7 @@ class Hybrid(LETKF, StaticMethod):
     """
 
     name = "hybrid"
+    localizes_by_type = False
     aliases = ("en3dvar", "4denvar", "envar")
     tuned = {"inflation": 1.05}
 
@@ -90,8 +90,9 @@ class Hybrid(LETKF, StaticMethod):
 
         local = self.relax(problem, priors, self.update(problem, priors, rng)[0], rng)
         analyses = [Ensemble(mean, ensemble.anomalies) for mean, ensemble in zip(xa, local, strict=True)]
+        analyses, counts = within_bounds(problem, analyses)
 
-        estimates = list(map(functools.partial(self._describe, problem), priors, analyses))
+        estimates = [self._describe(problem, priors[k], analysis) | counts[k] for k, analysis in enumerate(analyses)]
         if probes := probes_for(cost.control.dimension, self.probes, few=min(2 + 2 * len(window), 8)):
             variance = np.array([found["background_variance"] for found in estimates])
             sampled = np.array(

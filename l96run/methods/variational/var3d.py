@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from l96run.covariances.static import Covariance, Homogeneous
+from l96run.covariances.static import Covariance, Homogeneous, Independent
 from l96run.extension.options import Count, Whole, option
 from l96run.extension.registry import register
 from l96run.methods.base import Estimates, Problem, State, StaticMethod
@@ -110,7 +110,7 @@ def _cost(B: Covariance, used: Screened, xb: Array) -> Cost:
 
 
 def _is_pointwise(B: Covariance, H: Observer) -> bool:
-    is_diagonal = isinstance(B, Homogeneous) and not B.row[1:].any()
+    is_diagonal = isinstance(B, Independent) or (isinstance(B, Homogeneous) and not B.row[1:].any())
     return is_diagonal and H.on_sites and H.matrix is None and H.correlation is None
 
 

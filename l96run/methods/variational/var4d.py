@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
 from l96run.covariances.backgrounds import Background, by_scale
-from l96run.covariances.static import Covariance, Dense, diagonal
+from l96run.covariances.static import Covariance, Dense
 from l96run.extension.options import MANY, ONE, Count, NonNegative, Whole, option, usual_spelling
 from l96run.extension.registry import Choice, register
+from l96run.geometry.fields import StateLayout
 from l96run.methods.base import Estimates, Problem, Start, State, StaticMethod
 from l96run.methods.variational.control import Control
 from l96run.methods.variational.cost import Cost, Point
@@ -20,6 +21,7 @@ from l96run.models import Linearisation, Model
 from l96run.observations import CycleObservations, Observer
 from l96run.observations.moving import over_window
 from l96run.runtime.errors import SettingError
+from l96run.stages.bound import clipped
 from l96run.stages.screen import Screened, screen
 
 LARGEST_EXACT_CONTROL = 400
@@ -126,7 +128,7 @@ class Var4D(StaticMethod):
         """`factors` multiply the model's Q in each cycle."""
         q = self.model_error_variance
         if q != "model":
-            return Control(B, diagonal(q, B.size) if q else None, cycles)
+            return Control(B, by_scale(q, model) if q else None, cycles)
         model, variance = getattr(model, "untimed", model), model.scalar_noise
         return Control(B, Dense(model.Q) if variance is None else by_scale(variance, model), cycles, factors)
 
@@ -205,7 +207,7 @@ class Var4D(StaticMethod):
             if self.gives_likelihood(model):
                 errors.add_likelihood(estimates, screened, minimum.point.cost)
         estimates[-1].update(minimum.estimates())
-        return self._following(state, control, minimum.point, screened), estimates
+        return self._following(state, control, minimum.point, screened, problem.layout), estimates
 
     def _minimise(self, cost: Cost, first: Point, is_linear: bool) -> Minimum:
         tolerance = self.tolerance or (1e-12 if is_linear else 1e-3)
@@ -213,10 +215,17 @@ class Var4D(StaticMethod):
             return quasi_newton(cost, first, tolerance, self.max_iterations)
         return gauss_newton(cost, first, tolerance, self.max_iterations, self.outer_loops, is_linear)
 
-    def _following(self, state: State, control: Control, minimum: Point, screened: list[Screened]) -> State:
-        """The next window ends `stride` later, and reaches back as far as `span` allows."""
-        xa = minimum.run.states
+    def _following(
+        self, state: State, control: Control, minimum: Point, screened: list[Screened], layout: StateLayout
+    ) -> State:
+        """The next window ends `stride` later, and reaches back as far as `span` allows.
+
+        A strong constraint reaches back no further than a clipped analysis, through which its model would not pass.
+        """
+        xa, count = clipped(minimum.run.states, layout) if layout.is_bounded else (minimum.run.states, 0)
         advance = max(0, len(xa) + self.stride - self.span)
+        if count and not self.refits and (xa != minimum.run.states)[max(0, advance - 1) :].any():
+            advance = len(xa)
         lag = np.array(float(len(xa) - advance))
         if not self.refits:
             return {"mean": xa[advance - 1] if advance else state["mean"] + control.root(minimum.v)[0], "lag": lag}

@@ -240,7 +240,7 @@ def _require_one_field(model: Model, key: str) -> None:
 
 
 def _sites_are_alike(model: Model) -> bool:
-    return model.is_homogeneous and model.grid.is_periodic
+    return model.is_homogeneous and model.grid.is_periodic and model.state_size == model.size
 
 
 def _moments(blocks: Iterable[Array], homogeneous: bool, grid: Grid) -> tuple[Array, Array]:

@@ -52,14 +52,18 @@ def _given(block: Any) -> dict[str, Any]:
 
 
 def _laid_over(theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
-    """Each of our keys replaces theirs, and any that would contradict it. Types are laid over each other by name."""
+    """Each of our keys replaces theirs, and any that would contradict it.
+
+    Types are laid over each other by name. If one of ours names its field, they are all that there are.
+    """
     if isinstance(types := ours.get("types"), dict):
         known = theirs.get("types", {})
         laid = {
             name: _laid_over(known[name], _given(one)) if name in known and isinstance(one, dict | None) else one
             for name, one in types.items()
         }
-        return {"every": theirs["every"]} | ours | {"types": known | laid}
+        lists_all = any(isinstance(one, dict) and "field" in one for one in types.values())
+        return {"every": theirs["every"]} | ours | {"types": laid if lists_all else known | laid}
     if "error_covariance" in ours or ("error_covariance" in theirs and set(ours) & set(ERROR_KEYS)):
         theirs = without_keys(theirs, ERROR_KEYS)
     if ours.keys() & {"network", "matrix"}:

@@ -17,7 +17,7 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError, under
 
 _SAME_PLACE = 1e-6
-"""In sites. A file may hold positions in single precision."""
+"""As a share of the grid's length. A file may hold positions in single precision."""
 
 
 def typed_table(
@@ -59,9 +59,10 @@ def typed_table(
 def _among_described(sites: Array, described: OfOneType, grid: Grid, path: str) -> Array:
     """For each of a file's stations, the number of the config's station at its site, or of that row of the matrix."""
     key, known = ("network", described.positions) if described.matrix is None else ("matrix", grid.points())
-    near = grid.within_reach(sites, known, _SAME_PLACE) if len(sites) else np.zeros((0, 1), np.int64)
+    tolerance = _SAME_PLACE * max(grid.shape)
+    near = grid.within_reach(sites, known, tolerance) if len(sites) else np.zeros((0, 1), np.int64)
     distance = grid.distance(sites[:, None], known[near])
-    is_unknown = distance.min(axis=1, initial=np.inf) > _SAME_PLACE * max(grid.shape)
+    is_unknown = distance.min(axis=1, initial=np.inf) > tolerance
     advice = "remove this key, and the file places the stations" if key == "network" else "a site is a row's number"
     if is_unknown.any():
         site = written(sites[is_unknown.argmax()])

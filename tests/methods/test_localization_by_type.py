@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from harbour_cases import START, config, run, without_the_plug_in_afterwards  # noqa: F401
-from support import names
+from support import ROOT, names
 
 from l96run import Ensemble, Inflation, InputError, Localization, option, register
 from l96run.extension import registry
@@ -125,3 +125,9 @@ def test_a_wrong_taper_is_refused(weight, message):
 
     with pytest.raises(InputError, match=message):
         one_analysis("letkf", "wrong")
+
+
+def test_the_manuals_taper_and_floor():
+    settings = {"method": {"name": "letkf", "localization": "triangle"}, "inflation": "floor", "cycles": 200}
+    result = run(settings, plugins=[str(ROOT / "docs/plugin/taper_and_floor.py")])
+    assert result.background_spread.min() == pytest.approx(0.05**0.5) and result.summary["rmse_analysis"] < 0.3

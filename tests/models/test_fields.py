@@ -90,6 +90,16 @@ def test_scale_sizes_each_variance(run, settings, variance):
     assert result.layout == layout_of(Bay()) and result.header.format_version == 4
 
 
+def test_alike_sites_do_not_make_alike_fields(run):
+    @register
+    class Ring(Bay):
+        name, is_homogeneous, grid = "ring", True, Grid(6, True)
+
+    method = {"name": "oi", "background": {"name": "climatology", "cycles": 50}}
+    B = run(model={"name": "ring", "noise_variance": 1}, method=method, cycles=1).background_covariance
+    assert B.diagonal()[6:].max() < 0.01 * B.diagonal()[:6].min()
+
+
 def test_the_two_scale_model_has_two_fields_in_the_first_format(run):
     result = run(model={"name": "lorenz96_two_scale", "size": 4}, method="oi", cycles=1, nature={"spinup": 0})
     assert [(one.name, one.size) for one in result.layout] == [("slow", 4), ("fast", 40)]

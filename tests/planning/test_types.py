@@ -5,7 +5,7 @@ import signal
 import numpy as np
 import pytest
 import textbook
-from harbour_cases import GAUGE, PLUGINS, START, H, config, run, without_the_plug_in_afterwards  # noqa: F401
+from harbour_cases import GAUGE, PLUGINS, PROBE, START, H, config, run, without_the_plug_in_afterwards  # noqa: F401
 from support import assert_same_arrays
 
 import l96run
@@ -65,6 +65,15 @@ def test_files_give_the_same_analyses():
     np.testing.assert_allclose(
         run(config(bare, bare, observations={"file": file})).analysis, first.analysis, atol=1e-12
     )
+
+
+def test_a_config_changes_or_chooses_among_the_types_of_its_nature_file():
+    first = l96run.nature(config(), output="n.h5", plugins=PLUGINS)
+    settings = config(nature={"file": "n.h5"})
+    changed = run(settings | {"observations": {"types": {"probe": {"assumed": {"factor": 4}}}}})
+    np.testing.assert_array_equal(changed.observation, first.observation)
+    assert changed.r[0].tolist() == [0.25] * 4 + [0.04, 0.08, 0.16]
+    assert run(settings | {"observations": {"types": {"probe": PROBE}}}).types.names == ("probe",)
 
 
 def test_one_type_may_move():

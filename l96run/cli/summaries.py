@@ -105,7 +105,7 @@ def _print_fields(fields: Mapping[str, Mapping[str, Any]], layout: "StateLayout 
         for label, stage in (layout[name].label if layout else name, "background"), ("", "analysis"):
             rows.append([label, stage, *(number(own[f"{key}_{stage}"]) for key in ("rmse", "spread"))])
         if own["rmse_smoothed"] is not None:
-            rows.append(["", "smoothed", number(own["rmse_smoothed"]), ""])
+            rows.append(["", "smoothed", number(own["rmse_smoothed"]), number(own["spread_smoothed"])])
     print_table(header, rows, text_columns=2)
 
 

@@ -18,8 +18,9 @@ from l96run.stages.screen import CLIPPED, REJECTED, WITHHELD
 DATASETS = (
     *("truth", "background", "analysis", "background_spread", "analysis_spread"),
     *("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah", "qc_flag"),
-    *("window_end", "iterations", "converged", "smoothed", "position"),
+    *("window_end", "iterations", "converged", "smoothed", "smoothed_spread", "position"),
 )
+_NORMAL_95 = 1.959964
 
 
 def averaged(added: Iterable[Quantity]) -> list[Quantity]:
@@ -78,7 +79,12 @@ class RunningSums:
         values = {name: block[name] for name in AT_STATIONS if name in block}
         if not is_counted.all():
             values = {name: np.where(is_counted, array, 0.0) for name, array in values.items()}
-        series = _state_series(block, self.layout) | _method_series(block) | _withheld_series(block)
+        series = (
+            _state_series(block, self.layout)
+            | _coverage_series(block)
+            | _method_series(block)
+            | _withheld_series(block)
+        )
         series |= {one.name: _row_means(block[one.name]) for one in self._averaged if one.name in block}
         series |= _innovation_series(values, is_counted)
         if "truth" in block:
@@ -169,6 +175,8 @@ def _field_series(block: Block, seen: tuple[slice, slice]) -> Block:
         "spread_analysis": np.sqrt(mean_square(block["analysis_spread"][seen])),
     }
     series["spread_background"] = np.sqrt(series["background_variance"])
+    if "smoothed_spread" in block:
+        series |= _where_known("spread_smoothed", np.sqrt(mean_square(block["smoothed_spread"][seen])))
     if "truth" not in block:
         return series
     truth = block["truth"][seen]
@@ -183,6 +191,23 @@ def _field_series(block: Block, seen: tuple[slice, slice]) -> Block:
         series["window_ends"] = block["window_end"]
         series["rmse_window_end"] = block["window_end"] * series["rmse_analysis"]
     return series
+
+
+def _coverage_series(block: Block) -> Block:
+    """The share of the variables whose truth lies within 1.96 spreads of the estimate, as 95% should."""
+    series = {}
+    for stage in ("analysis", "smoothed"):
+        if "truth" in block and f"{stage}_spread" in block:
+            margin = _NORMAL_95 * block[f"{stage}_spread"] - np.abs(block[stage] - block["truth"])
+            share = row_sums(margin >= 0) / margin.shape[1]
+            series |= _where_known(f"coverage_{stage}", np.where(np.isnan(row_sums(margin)), np.nan, share))
+    return series
+
+
+def _where_known(name: str, values: Array) -> Block:
+    """A series that some cycles may lack, and the count of those that have it."""
+    is_known = ~np.isnan(values)
+    return {name: np.where(is_known, values, 0), f"{name}_cycles": 1.0 * is_known}
 
 
 def _method_series(block: Block) -> dict[str, Array]:

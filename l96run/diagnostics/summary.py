@@ -16,6 +16,7 @@ from l96run.verdict.divergence import diverged_from
 
 Summary = dict[str, Any]
 
+_WHERE_KNOWN = ("spread_smoothed", "coverage_analysis", "coverage_smoothed")
 _OF_WITHHELD = ("withheld_omb_mean", "withheld_omb_square", "withheld_oma_square")
 
 
@@ -53,6 +54,7 @@ def summarise(
             "omb_mean": sums.mean("omb", "present"),
             "rmse_window_end": sums.mean("rmse_window_end", "window_ends"),
             "rmse_smoothed": sums.mean("rmse_smoothed", "smoothed_cycles"),
+            **{key: sums.mean(key, _cycles_of(key)) for key in _WHERE_KNOWN},
             "iterations": sums.mean("iterations", "windows"),
             **{key: sums.total(key) for key in ("unconverged", "clipped", "rejected", "withheld")},
             **{key: sums.mean(key, "withheld") for key in _OF_WITHHELD},
@@ -68,6 +70,8 @@ def summarise(
 
 
 def _cycles_of(key: str) -> str:
+    if key in _WHERE_KNOWN:
+        return f"{key}_cycles"
     return {"rmse_smoothed": "smoothed_cycles", "rmse_window_end": "window_ends"}.get(key, "cycles")
 
 

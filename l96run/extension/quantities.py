@@ -65,6 +65,7 @@ OVERALL = {
     "rmse_analysis": "analysis RMSE",
     "rmse_smoothed": "RMSE of the smoother",
     "spread_background": "background spread",
+    "spread_smoothed": "spread of the smoother",
     "spread_analysis": "analysis spread",
 }
 """Time means of a root, each of which has a twin `NAME_overall`: the root of the mean over all times and sites."""
@@ -138,6 +139,11 @@ _BUILT_IN = (
     _in_table(
         "r_disparity", "disparity of R", "mean R times mean 1/R; far above 1, the largest R rule the plain means"
     ),
+    _number("spread_smoothed", "spread of the smoother", "time mean of the rms of `smoothed_spread`"),
+    *(
+        _number(f"coverage_{stage}", f"truth in the {name}'s 95% interval", "share within 1.96 spreads", best=0.95)
+        for stage, name in {"analysis": "analysis", "smoothed": "smoother"}.items()
+    ),
     # Scripts count the columns, so a new one goes here, after all the others.
 )
 QUANTITIES = {quantity.name: quantity for quantity in _BUILT_IN}
@@ -149,6 +155,7 @@ BY_FIELD = (
     "spread_analysis",
     "rmse_window_end",
     "rmse_smoothed",
+    "spread_smoothed",
 )
 """The numbers that the summary gives for each field. Where keys are flat they are `fields.FIELD.KEY`."""
 

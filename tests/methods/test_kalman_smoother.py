@@ -60,6 +60,20 @@ def test_it_allows_for_errors_that_persist():
     np.testing.assert_allclose([result.smoothed, result.smoothed_spread], expected, atol=1e-9)
 
 
+def test_only_the_coverage_shows_that_q_and_r_are_too_small_alike(run):
+    def summary(factor):
+        model = {"name": "linear", "size": 4, "a": 0.95, "noise_variance": factor}
+        settings = {"nature": {"model": {"noise_variance": 1}}, "observations": {"assumed": {"factor": factor}}}
+        return run(model=model, method={"name": "eks", "lag": 10}, cycles=600, **settings).summary
+
+    right, narrow = summary(1), summary(0.25)
+    exact = ((2 + 0.95**2) ** 2 - 4 * 0.95**2) ** -0.25  # From the spectrum of the stationary process.
+    for found, share, spread in (right, 0.95, exact), (narrow, 0.673, exact / 2):
+        assert found["rmse_smoothed_overall"] == pytest.approx(exact, abs=0.03)
+        assert found["spread_smoothed"] == pytest.approx(spread, abs=0.001)
+        assert [found["coverage_smoothed"], found["coverage_analysis"]] == pytest.approx([share] * 2, abs=0.03)
+
+
 def test_the_members_are_stored_only_on_request():
     method = {"name": "enks", "members": 8}
     assert "smoothed_ensemble" not in smoothed(method)

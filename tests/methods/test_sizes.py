@@ -66,6 +66,17 @@ def test_nearly_perfect_observations_that_repeat_each_other_give_their_weighted_
     assert found["joint_log_likelihood"] == pytest.approx(-(misfit + log_determinant) / 2, rel=1e-5)
 
 
+def test_a_small_variable_counts_in_the_checks_of_a_truth_and_a_start(run, caplog):
+    angle = 0.3 * np.arange(41)
+    truth = np.column_stack([1e8 * 0.99 ** np.arange(41), 1e-8 * np.cos(angle)])
+    model = {"name": "linear", "matrix": [[0.99, 0], [0, 1]]}
+    run(model=model, method="none", nature={"file": {"path": truth, "first_cycle": 0, "time_axis": 0}})
+    assert "does not carry one row" in caplog.text
+    members = [3.1e7, 0] + np.outer([1, -3, 2], [0, 1e-8])
+    run(model=model, method={"name": "etkf", "members": 3}, initial={"file": members}, cycles=1)
+    assert "all alike" not in caplog.text
+
+
 def test_a_weight_that_has_underflowed_comes_back_and_the_likelihood_is_the_members_mean():
     members, method = np.linspace(-3, 3, 601)[:, None], {"name": "particle", "resample_below": 0}
     config = {"model": {"name": "linear", "size": 1}, "method": method, "observations": {"error_variance": 1e-3}}

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import logging
+import sys
 import types
 import warnings
 from collections.abc import Callable, Iterator
@@ -46,6 +47,7 @@ class ForMany:
     def __init__(self, of_one: Callable[..., Any], source: Any, samples: Array, **keywords: Any) -> None:
         self._of_one, self._namespace = of_one, getattr(inspect.unwrap(source), "__globals__", {})
         self._replaced: list[str] = []
+        self._makers: set[tuple[Any, int]] = set()
         self._call: Callable[..., Array] = self._one_by_one
         owner = source.__self__
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -74,6 +76,7 @@ class ForMany:
         return self._call(states, keywords)
 
     def _agrees(self, form: Callable[..., Array], samples: Array, given: dict[str, Any]) -> bool:
+        self._one_by_one(samples, _restarted(given))  # First, so that any cache is filled with plain arrays.
         try:
             found = form(samples, _restarted(given))
             if "rng" in given:  # The draws come in another order, so only one state can be compared.
@@ -105,7 +108,7 @@ class ForMany:
         return self._one_by_one(states, keywords)
 
     def _stacked(self, states: Array, keywords: dict[str, Any]) -> Array:
-        call = StackedCall(len(states))
+        call = StackedCall(len(states), self._makers, is_trial=self._call != self._stacked_if_possible)
         if "rng" in keywords:
             keywords = keywords | {"rng": _StackedGenerator(keywords["rng"], len(states))}
         token = current_call.set(call)
@@ -151,6 +154,11 @@ def _making(function: Callable[..., Array]) -> Callable[..., Any]:
     def make(*arguments: Any, **keywords: Any) -> Any:
         array, call = function(*arguments, **keywords), current_call.get()
         if call is None or array.dtype.kind not in "fc":  # Whole numbers are likely to be indices.
+            return array
+        caller = sys._getframe(1)
+        if call.is_trial:
+            call.makers.add((caller.f_code, caller.f_lineno))
+        elif (caller.f_code, caller.f_lineno) not in call.makers:
             return array
         if array.size * call.members > _MOST_NUMBERS_MADE:
             give_up()

@@ -15,7 +15,7 @@ def is_users_mistake(error: Exception) -> bool:
     own = [index for index, frame in enumerate(frames) if _package(frame) not in _NOT_USERS]
     if not own or (isinstance(error, FloatingPointError) and _package(frames[-1]) == "l96run"):
         return False
-    values = (value for frame in frames[own[-1] :] for value in frame.f_locals.values())
+    values = (value for frame in frames[own[-1] + 1 :] or frames[-1:] for value in frame.f_locals.values())
     arrays = (value for value in values if type(value) is np.ndarray and value.dtype.kind in "fc")
     return all(np.all(np.abs(array) < _OVERFLOWS_WHEN_SQUARED) for array in arrays)
 

@@ -25,6 +25,9 @@ class NotStackable(BaseException):
 @dataclass
 class StackedCall:
     members: int
+    makers: set[tuple[Any, int]]
+    """The lines of the user's code that make a new array at each call. Others may fill a cache, so get no stack."""
+    is_trial: bool = False
     has_failed: bool = False
     """Stays set even if the user's code catches NotStackable."""
 

@@ -185,7 +185,7 @@ class OwnFunction:
 
     def _of_one(self, last: Array, at: Array | None = None, elapsed: float = 0.0, rng: Any = None) -> Array:
         arrays = (last,) if at is None else (at.copy(), last)
-        is_timeless = rng is None and not self._signature.names and current.get() is None
+        is_timeless = rng is None and self._signature.is_plain and current.get() is None
         result = self._function(*arrays) if is_timeless else self._in_time(arrays, elapsed, rng)
         found = result if type(result) is np.ndarray else stacked.gathered(result)
         if found.shape != last.shape:

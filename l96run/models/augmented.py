@@ -1,6 +1,8 @@
 """A model whose state goes on with some of its own options, so that a filter estimates them like any variable."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +58,14 @@ class Augmented(Model):
     @property
     def grid(self) -> Grid:
         return self.inner.grid
+
+    @property
+    def is_flow(self) -> bool:  # type: ignore[override]
+        return self.inner.is_flow
+
+    def with_physics(self, change: Callable[[Model], Any]) -> "Augmented":
+        inner = self.inner.with_physics(change)
+        return Augmented.model_construct(size=self.size, dt=self.dt, inner=inner, parameters=self.parameters)
 
     @property
     def group_velocity(self) -> float:

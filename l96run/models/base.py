@@ -305,6 +305,10 @@ class Model(Component):
         """Whether a plug-in's code takes its steps."""
         return self.writes(self.defining_name)
 
+    def with_physics(self, change: Callable[["Model"], Any]) -> Any:
+        """This model as `change` gives it. One that only wraps another stays, and has that one changed."""
+        return change(self)
+
     def shortened(self, share: float) -> Self:
         """The same model with this part of its step."""
         return self.model_copy(update={"dt": share * self.dt})

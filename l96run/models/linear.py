@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -44,11 +45,12 @@ class Linear(Model):
                 object.__setattr__(self, "__dict__", self._without_caches())
         if len(rows) != self.size or any(len(row) != self.size for row in rows):
             raise SettingError("matrix", f"must have {self.size} rows of {self.size} numbers")
-        self.from_files["matrix"] = np.array(rows)
+        if not isinstance(rows, tuple):
+            self.from_files["matrix"] = rows
 
-    @property
+    @cached_property
     def _matrix(self) -> Array:
-        return self.from_files["matrix"]
+        return np.array(self.matrix) if isinstance(self.matrix, tuple | list) else self.from_files["matrix"]
 
     @property
     def input_widths(self) -> Mapping[str, int]:

@@ -69,13 +69,15 @@ class Signature:
         self.after = tuple(one.name for one in rest if one.name in NAMES)
         self.optional = {one.name for one in rest if one.default is not one.empty}
         self.names = frozenset(self.before + self.after)
-        if unknown := [one.name for one in rest if one.name not in (*NAMES, *self.optional)]:
-            raise InputError(
-                f"{what} has the argument '{unknown[0]}', which nothing supplies; after the state it may take "
-                "t (the time), rng (a random stream) and inputs (the series of model.inputs)"
-            )
+        self._what, self._unknown = what, [one.name for one in rest if one.name not in (*NAMES, *self.optional)]
+        self.is_plain = not (self.names or self._unknown)
 
     def call(self, function: Callable[..., Any], arrays: tuple[Array, ...], values: dict[str, Any]) -> Any:
+        if self._unknown:
+            raise InputError(
+                f"{self._what} has the argument '{self._unknown[0]}', which nothing supplies; after the state it may "
+                "take t (the time), rng (a random stream) and inputs (the series of model.inputs)"
+            )
         keywords = {name: values[name] for name in self.after}
         if "inputs" in self.optional and not values["inputs"]:
             del keywords["inputs"]

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from l96run.models.augmented import Augmented
 from l96run.models.base import Linearisation, Model
 from l96run.models.moment import Moment, during
 from l96run.models.timeline import Timeline
@@ -38,13 +37,9 @@ class When:
         return not self.timeline.is_even or bool(model.asks_for) or model.has_noise_rate
 
 
-def timed(model: Any, when: When) -> Any:
+def timed(model: Model, when: When) -> Any:
     """A TimedModel, or the model itself if time makes no difference to it."""
-    if isinstance(model, Augmented):
-        inner = timed(model.inner, when)
-        return Augmented.model_construct(size=model.size, dt=model.dt, inner=inner, parameters=model.parameters)
-    model = model.untimed if isinstance(model, TimedModel) else model
-    return TimedModel(model, when) if when.matters_to(model) else model
+    return model.with_physics(lambda plain: TimedModel(plain, when) if when.matters_to(plain) else plain)
 
 
 class TimedModel:
@@ -157,7 +152,7 @@ class TimedModel:
 
 def steps_in(model: Model, when: When, cycles: int = 1) -> int:
     """How many steps the next cycles take."""
-    timeline, model = when.timeline, model.inner if isinstance(model, Augmented) else model
+    timeline = when.timeline
     if timeline.is_even:
         return cycles * round(timeline.interval / model.dt)
     return sum(len(timeline.steps(when.cycle + k, model.dt, model.is_flow)) for k in range(cycles))

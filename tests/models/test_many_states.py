@@ -1,5 +1,6 @@
 """Code written for one state gives each member of an ensemble what it would give that member alone."""
 
+import functools
 import logging
 import math
 import random
@@ -117,6 +118,19 @@ def test_a_branch_that_all_members_take_costs_one_call():
     calls.clear()
     model.step(members)
     assert len(calls) == 4
+
+
+def test_an_array_that_the_code_caches_stays_plain():
+    @functools.cache
+    def kick(number):
+        return np.full(6, number / 2)
+
+    def step(self, x, t):
+        return filled(x) + kick(t)
+
+    model = model_of(None, step=step, sample_states=lambda self: A[:4])[0]()
+    np.testing.assert_allclose(model.step(A, t=7.0), [filled(x) + 3.5 for x in A])
+    np.testing.assert_allclose(model.step(A[0], t=7.0), filled(A[0]) + 3.5)
 
 
 def test_a_filter_keeps_its_members_apart():

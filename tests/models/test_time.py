@@ -344,3 +344,20 @@ def test_a_plug_in_keeps_the_names_that_it_uses(run, is_option):
     result = run(model={"name": "old", "matrix": "band"}, method="none", cycles=3, nature={"spinup": 1})
     np.testing.assert_array_equal(result.truth, 13.5)
     assert ("inputs" in result.config["model"]) == is_option
+
+
+def test_an_argument_that_nothing_supplies_is_named_unless_the_models_own_step_gives_it():
+    class Clocked(ODEModel):
+        name = "clocked"
+        size = 1
+
+        def tendency(self, x, time):
+            return time + x
+
+    class Stepped(Clocked):
+        def step(self, x):
+            return x + self.tendency(x, 2.0)
+
+    with pytest.raises(InputError, match="has the argument 'time', which nothing supplies"):
+        Clocked().step([1])
+    np.testing.assert_array_equal(Stepped().advance([[1], [2]], 1), [[4], [6]])

@@ -227,9 +227,7 @@ def _obs_seq(stored: StoredFile, names: list[str]) -> bytes:
         copies["truth"] = np.nan_to_num(true, nan=obs_seq.MISSING)
     seconds = (obs_seq.SECONDS_A_STEP * _from_time_0(stored, "time", from_0) / model["dt"])[row]
     if not np.allclose(seconds, seconds := np.rint(seconds), rtol=1e-12, atol=1e-3):
-        raise InputError(
-            f"{stored.path}: its uneven times are not whole seconds, as DART's are; export it as .csv or .nc"
-        )
+        raise InputError(f"{stored.path}: its uneven times are not whole seconds, as DART's are; export it as .csv")
     return "".join(obs_seq.obs_seq_text(seconds, sites, model["size"], copies, variance[row, station])).encode()
 
 

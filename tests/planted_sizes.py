@@ -116,7 +116,11 @@ def neighbours(correlation):
 
 
 def robust_update(share):
-    return judged(with_outliers(share, 50), setup=having(screens_reports=True)).findings()[0].suggested["robust"]
+    return (
+        judged(with_outliers(share, 50) * np.sign(noise(2000, seed=2)), setup=having(screens_reports=True))
+        .findings()[0]
+        .suggested.get("robust")
+    )
 
 
 def screened(share):
@@ -135,7 +139,7 @@ CASES = {
     "HIDDEN": lambda m: Departure(0, 2.5 * m / 1.5, 1).could_hide_a_fault,
     "FEWEST_OBSERVATIONS": lambda m: "r_too_small" in codes(3 * noise(1, round(50 * m))),
     "FEWEST_CYCLES": lambda m: codes(noise(round(40 * m))) != ["too_short"],
-    "CYCLES_TO_CLEAR": lambda m: codes(noise(round(80 * m), 100), 0.2) == ["consistent"],
+    "CYCLES_TO_CLEAR": lambda m: codes(noise(round(60 * m), 100), 0.2) == ["consistent"],
     "FEWEST_VISITS": lambda m: stays(10 * m),
     "R_EXCESS": lambda m: "r_too_small" in codes((1 + 0.2 * m) ** 0.5 * noise()),
     "R_EXCESS_BESIDE_OUTLIERS": lambda m: "r_too_small" in codes(with_outliers(0.01, 20, (1 + m) ** 0.5)),

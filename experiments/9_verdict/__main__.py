@@ -18,17 +18,18 @@ from l96run.plots.style import log_scale
 from .trials import (
     BEYOND_THE_RING,
     HELD_OUT,
-    OF_A_NETWORK,
     OF_A_STATION,
     ONLY_CLEAN,
     SETUPS,
-    STANDARD,
+    UNSEEN,
     changed,
     clean_config,
-    planted,
+    planted_further,
 )
 
-ROUNDS = 3
+ROUNDS, CYCLES = 3, 600
+CLEAN_SEEDS = 10
+"""For each seed with faults, so many without, since harm to a clean run must be far rarer."""
 NO_ALARM = {"consistent", "inconclusive"}
 
 
@@ -68,22 +69,22 @@ def record(name, seed, kind, config):
     }
 
 
-def trial(name, seed, folder):
-    clean = record(name, seed, "clean", clean_config(name, seed))
+def trial(name, seed, folder, is_clean):
+    clean = record(name, seed, "clean", clean_config(name, seed, CYCLES))
     yield clean
-    for fault in () if name in ONLY_CLEAN else planted(name, seed, folder):
-        best = None if fault.best is None else rmse(diagnosis(fault.best))
+    for fault in () if is_clean else planted_further(name, seed, folder, CYCLES):
+        best = None if fault.best is None else rmse(l96run.assimilate(fault.best, output=False).summary)
         known = {"causes": fault.causes, "station": fault.station, "clean": clean["errors"][0], "best": best}
         yield record(name, seed, fault.kind, fault.config) | known
 
 
-def records(name, seed):
+def records(name, seed, is_clean):
     """Kept in results/, so that a study that was stopped goes on. Remove that folder after a change to the verdict."""
-    path = Path(__file__).parent / "results" / f"{seed} {name}.json"
+    path = Path(__file__).parent / "results" / f"{seed} {name}{' clean' * is_clean}.json"
     if not path.exists():
         path.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory() as folder:
-            path.write_text(json.dumps(list(trial(name, seed, folder))))
+            path.write_text(json.dumps(list(trial(name, seed, folder, is_clean))))
     return json.loads(path.read_text())
 
 
@@ -114,17 +115,15 @@ def print_tables(runs):
         by_kind[run["kind"]].append(run)
     faulty = [run for run in runs if run["kind"] != "clean"]
     rows = {kind: some for kind, some in by_kind.items() if kind != "clean"} | {
-        "faults of settings": [run for run in faulty if run["kind"] not in OF_A_NETWORK],
-        "those in the standard model": [
-            run for run in faulty if run["kind"] not in OF_A_NETWORK and run["setup"] in STANDARD
-        ],
-        "faults of networks": [run for run in faulty if run["kind"] in OF_A_NETWORK],
+        "all faults": faulty,
+        "those in the unseen set-ups": [run for run in faulty if run["setup"] in UNSEEN],
     }
     print("| fault | found | right cause | cured | made worse |\n|---|---|---|---|---|")
     for kind, some in rows.items():
         counted = [run for run in some if run["counts"]]
         cured = share([run for run in counted if run["best"] is not None], "cured")
-        print(f"| {kind} | {share(counted, 'found')} | {share(counted, 'right')} | {cured} | {share(some, 'worse')} |")
+        right = share([run for run in counted if run["causes"]], "right")
+        print(f"| {kind} | {share(counted, 'found')} | {right} | {cured} | {share(some, 'worse')} |")
     tracking = [run for run in clean if not run["diverged"]]
     print(f"\nall runs made worse: {share(runs, 'worse')}")
     print(f"clean runs: {len(clean)}, of which {len(clean) - len(tracking)} diverged by the truth")
@@ -132,7 +131,9 @@ def print_tables(runs):
     print(f"inconclusive: {sum(run['verdicts'][0] == 'inconclusive' for run in tracking)}")
     print(f"clean runs that lost a station: {sum(bool(run['withheld']) for run in clean)}\n\nFailures")
     for run in runs:
-        is_missed = run.get("counts") and not (run["right"] and (run["cured"] or run["best"] is None))
+        is_missed = run.get("counts") and not (
+            (run["right"] or not run["causes"]) and (run["cured"] or run["best"] is None)
+        )
         if run["worse"] or is_missed or (run in tracking and run["found"]):
             steps = (f"{error:.2f} {codes}" for error, codes in zip(run["errors"], run["verdicts"], strict=True))
             best = f" (best {run['best']:.2f})" if run.get("best") else ""
@@ -154,12 +155,16 @@ def draw(runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first", nargs="?", type=int, default=1001, help="the first seed")
-    parser.add_argument("count", nargs="?", type=int, default=3, help="of seeds")
+    parser.add_argument("first", nargs="?", type=int, default=3001, help="the first seed")
+    parser.add_argument("count", nargs="?", type=int, default=2, help="of seeds for the faults in the unseen set-ups")
     given = parser.parse_args()
     logging.getLogger("l96run").setLevel(logging.CRITICAL)
-    names, seeds = [*SETUPS, *HELD_OUT, *BEYOND_THE_RING, *ONLY_CLEAN], range(given.first, given.first + given.count)
-    runs = [scored(run) for seed in seeds for name in names for run in records(name, seed)]
+    seeds = range(given.first, given.first + CLEAN_SEEDS * given.count)
+    others = [*SETUPS, *HELD_OUT, *BEYOND_THE_RING]
+    chosen = [(name, seed, turn >= given.count) for turn, seed in enumerate(seeds) for name in UNSEEN]
+    chosen += [(name, seed, turn > 0) for turn, seed in enumerate(seeds[: 2 * given.count]) for name in others]
+    chosen += [(name, seed, True) for seed in seeds[: 2 * given.count] for name in ONLY_CLEAN]
+    runs = [scored(run) for one in chosen for run in records(*one)]
     print_tables(runs)
     draw(runs)
 

@@ -113,6 +113,66 @@ BEYOND_THE_RING = {
         "observations": {"network": {"name": "tracks", "count": 20}},
     },
 }
+UNSEEN = {
+    "ekf, 22 sites, every 2": {
+        "model": {"size": 22, "forcing": 8.5},
+        "method": "ekf",
+        "inflation": 1.35,
+        "observations": {"every": 2, "error_variance": 2},
+    },
+    "ekf, 16 of 24 sites": {
+        "model": {"size": 24, "forcing": 7},
+        "method": "ekf",
+        "inflation": 1.14,
+        "observations": regular(16, error_variance=0.5),
+    },
+    "ekf, Lorenz-63": lorenz63({"name": "ekf"}, 8, inflation=1.5),
+    "letkf, 12 of 36 sites": {
+        "model": {"size": 36},
+        "method": local("letkf", 20, 5),
+        "inflation": 1.06,
+        "observations": regular(12, error_variance=0.3),
+    },
+    "denkf, two sites in three": {
+        "model": {"size": 33, "forcing": 11, "dt": 0.04},
+        "method": local("denkf", 18),
+        "inflation": 1.06,
+        "observations": {"network": {"name": "sites", "sites": [k for k in range(33) if k % 3]}, "error_variance": 1.5},
+    },
+    "ensrf, 60% missing": {
+        "model": {"size": 28},
+        "method": local("ensrf", 14, 4),
+        "inflation": 1.06,
+        "observations": {"missing_fraction": 0.6, "error_variance": 0.6},
+    },
+    "letkf, Lorenz-05, 20 of 60 sites": {
+        "model": {"name": "lorenz05", "size": 60, "smoothing": 2, "filter_width": 1, "dt": 0.05, "forcing": 10},
+        "method": local("letkf", 12, 8),
+        "inflation": 1.05,
+        "observations": regular(20, error_variance=0.7),
+    },
+    "enkf, localized, F = 6": {"model": {"size": 30, "forcing": 6}, "method": local("enkf", 24, 4), "inflation": 1.07},
+    "etkf, 16 sites, every 3, R = 4": {
+        "model": {"size": 16},
+        "method": {"name": "etkf", "members": 24},
+        "inflation": 1.25,
+        "observations": {"every": 3, "error_variance": 4},
+    },
+    "letkf, rtpp, R = 0.01": {
+        "model": {"size": 26},
+        "method": local("letkf", 12),
+        "inflation": {"name": "rtpp", "weight": 0.3},
+        "observations": {"error_variance": 0.01},
+        "initial": {"variance": 0.01},
+    },
+    "3dvar, every 2": {"model": {"size": 25}, "method": static("3dvar", 0.5), "observations": {"every": 2}},
+    "oi, 24 of 32 sites": {
+        "model": {"size": 32, "forcing": 6},
+        "method": static("oi", 0.25),
+        "observations": regular(24),
+    },
+}
+"""First run after the last change to the verdict's sizes."""
 ONLY_CLEAN = {
     "kf, unequal R": {
         "model": {"name": "linear", "size": 2, "a": 0.9, "noise_variance": 1},
@@ -155,7 +215,7 @@ class Fault(NamedTuple):
 
 
 def clean_config(name, seed, cycles=CYCLES):
-    return {"cycles": cycles, "seed": seed} | (SETUPS | HELD_OUT | BEYOND_THE_RING | ONLY_CLEAN)[name]
+    return {"cycles": cycles, "seed": seed} | (SETUPS | HELD_OUT | BEYOND_THE_RING | UNSEEN | ONLY_CLEAN)[name]
 
 
 def changed(config, *changes):
@@ -176,6 +236,46 @@ def planted(name, seed, folder, cycles=CYCLES):
     else:
         yield from _of_settings(config, nature, rng)
         yield from _of_networks(config, nature, rng, stem)
+
+
+def planted_further(name, seed, folder, cycles=CYCLES):
+    """Those of `planted`, then brief faults and curved operators, and then some pairs of them all."""
+    faults = list(planted(name, seed, folder, cycles))
+    yield from faults
+    of_files = [one for one in faults if one.kind in OF_A_NETWORK]
+    if not of_files:
+        return
+    config, rng = clean_config(name, seed, cycles), np.random.default_rng([seed, zlib.crc32(name.encode()), 1])
+    stem = of_files[0].config["nature"]["file"].removesuffix("_truth.npy")
+    nature = l96run.load(f"{stem}.h5")
+    y, seen = nature["observation"], nature["truth"][:, nature["station"].astype(int)]
+    count, r = y.shape[1], nature.config["observations"]["error_variance"]
+
+    def fault(kind, values, causes):
+        np.save(path := f"{stem}_{kind.replace(' ', '_')}.npy", values)
+        return Fault(kind, changed(of_files[0].config, {"observations.file": path}), causes, None)
+
+    def off_for(length, stations):
+        values = y.copy()
+        for station in rng.permutation(count)[:stations]:
+            start = rng.integers(cycles // 5, cycles - length)
+            values[start : start + length, station] += rng.choice([-1, 1]) * r**0.5 * _size(rng, 4, 8)
+        return values
+
+    anomaly = (seen - seen.mean()) / seen.std()
+    curve = r**0.5 * _size(rng, 0.2, 0.5) * (anomaly**2 - rng.integers(2))  # Half of them have no mean.
+    further = [
+        fault("one brief fault", off_for(90, 1), ("faulty_station", "unexplained")),
+        fault("many brief faults", off_for(50, max(1, count // 3)), ("faulty_station", "unexplained")),
+        fault("curved operator", y + curve, ("unexplained", "biased")),
+    ]
+    yield from further
+    settings = [{ASSUMED_R: r * _size(rng, 2, 5)}, {ASSUMED_R: r / _size(rng, 2, 5)}]
+    if isinstance(factor := config.get("inflation"), float):
+        settings += [{"inflation": factor ** _size(rng, 0.05, 0.3)}, {"inflation": factor ** _size(rng, 3, 6)}]
+    for change, index in zip(settings, rng.permutation(len(of_files + further)), strict=False):
+        one = (of_files + further)[index]
+        yield Fault("two faults", changed(one.config, change), (), None)
 
 
 def _size(rng, low, high):

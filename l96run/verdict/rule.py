@@ -29,6 +29,7 @@ CHECKS: tuple[type[Check], ...] = (
 """A divergence is told first, and then each cause before what it leads to."""
 OF_SPREAD = ("diverged", "overconfident", "underconfident")
 _EXPLAINS_A_DIVERGENCE = ("faulty_station", "overscreened", "collapsed")
+_TOLD_LAST = {"biased": 1, "unexplained": 2, "overconfident": 2, "underconfident": 2}
 _MOST_FINDINGS = 30
 
 
@@ -75,7 +76,7 @@ def verdict_on(evidence: Evidence) -> list[Finding]:
         elif departure.could_hide_a_fault:
             too_wide.append(check.subject)
     if findings:
-        return _made_safe(findings, evidence)
+        return _made_safe(sorted(findings, key=lambda one: _TOLD_LAST.get(one.code, 0)), evidence)
     if evidence.cycles < sizes.FEWEST_CYCLES and (evidence.stations_stay or (evidence.setup.config and not count)):
         seen = f"Too short to judge: it takes {sizes.FEWEST_CYCLES} observed cycles after the burn-in."
         return [Finding("too_short", seen, Remedy("Raise cycles." * bool(evidence.setup.config)), name)]
@@ -100,7 +101,7 @@ def _either(subjects: list[str]) -> str:
 
 def _made_safe(findings: list[Finding], evidence: Evidence) -> list[Finding]:
     """A divergence whose cause was found needs no remedy of its own, and no setting is sure from a short run."""
-    has_cause = any(one.code in _EXPLAINS_A_DIVERGENCE for one in findings)
+    has_cause = any(one.code in _EXPLAINS_A_DIVERGENCE or one.stations for one in findings)
     for index, one in enumerate(findings):
         if one.code == "diverged" and has_cause:
             findings[index] = replace(one, remedy=one.remedy.unsure)

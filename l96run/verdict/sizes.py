@@ -15,8 +15,8 @@ FEWEST_OBSERVATIONS = 50
 """In fewer, a variance is uncertain by over 40%."""
 FEWEST_CYCLES = 40
 """Two batches. In fewer, a run without a fault is `too_short`, and no setting is sure."""
-CYCLES_TO_CLEAR = 80
-"""Four batches. In fewer, no station can lead more often than chance allows."""
+CYCLES_TO_CLEAR = 60
+"""In fewer, one burst of background error fills all five batches, and looks like a faulty station."""
 FEWEST_VISITS = 10
 """A station that reports less often shows nothing of what lasts, and is as good as one that moves."""
 

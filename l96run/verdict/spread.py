@@ -21,8 +21,12 @@ MOSTLY = 0.7
 """A B with this share of a static part is tuned by that part's size."""
 LARGEST_STEP = 0.35
 """In the log of a factor. With more, a sparse network overflows before it tracks."""
+LARGEST_FACTOR = 2.0
+"""Where a factor this large leaves too little spread, the cause is seldom the spread, and more may harm."""
 LARGEST_B_STEP = 5.0
 """A factor on a static B. The regression that gives it holds only near the best gain."""
+SMALLEST_STEP_DOWN = 0.8
+"""The share of its inflation that a filter keeps. A smaller step gains too little to be worth any risk."""
 RESERVE = 1.5
 """After a divergence, a remedy goes this many times as far as would just do."""
 SPARSE = 0.3
@@ -97,7 +101,9 @@ def more_spread(evidence: Evidence, has_diverged: bool) -> Remedy:
             return sampling + trying(
                 "The adaptive inflation is held at its maximum", {ceiling.key: 2 * (ceiling.value or 1)}
             )
-    return sampling + (setup.to_be_tried(remedy) if knobs[0].role == "floor" and not has_diverged else remedy)
+    is_spent = knobs[0].scale == "factor" and (knobs[0].value or 1) >= LARGEST_FACTOR
+    is_adaptive = knobs[0].role == "floor" and not has_diverged
+    return sampling + (setup.to_be_tried(remedy) if is_spent or is_adaptive else remedy)
 
 
 def _raised(evidence: Evidence, knob: Adjustable, has_diverged: bool) -> float:
@@ -125,11 +131,13 @@ def less_spread(evidence: Evidence) -> Remedy:
     if is_static(setup):
         return _new_b(evidence, has_diverged=False)
     share = _best_over_gain(evidence, margins=1)
-    steps = [_step_down(setup, knob, min(max(share, 1 / 2), MOSTLY)) for knob in _knobs(setup) if knob.is_on]
+    steps = [
+        _step_down(setup, knob, min(max(share, 1 / 2), SMALLEST_STEP_DOWN)) for knob in _knobs(setup) if knob.is_on
+    ]
     steps += [trying("Shrink B", _setting(setup, one, one.moved(-2))) for one in setup.declared.with_role("b_size")]
     # Inflation may be all that holds a linearised filter or a small ensemble on the truth.
     is_fragile = setup.traits.linearises or _against_sampling_error(setup).text
-    if not steps or share > (1 / 2 if is_fragile else MOSTLY):
+    if not steps or share > (1 / 2 if is_fragile else SMALLEST_STEP_DOWN):
         return Remedy("Less spread may make it diverge.") + setup.to_be_tried(*steps)
     return steps[0] + Remedy(to_try=tuple(one.sure for one in steps[1:]))
 

@@ -15,7 +15,7 @@ from l96run.verdict.evidence import MOST_STATIONS, Terms, median
 from l96run.verdict.findings import Finding, Remedy
 from l96run.verdict.whitened import Whitened
 
-BY_CHANCE = 1e-3
+BY_CHANCE = 1e-4
 """That any of a network's equal stations leads so often. Batches are not quite independent, so it is kept small."""
 _AROUND = np.array([-2, -1, 1, 2])
 
@@ -114,7 +114,9 @@ class FaultyStation(Check):
     def _passing(self) -> list[Suspect]:
         whole, suspects = self.evidence.whole, []
         means, square = (ratio(whole.scored(name), whole.scored(f"{name}_count")) for name in ("d", "square"))
-        offset = np.nan_to_num(self._weights * means * means / median(square))
+        offset = np.nan_to_num(
+            self._weights * means * means / np.fmax(median(square), [[median(row)] for row in square])
+        )
         for j in np.flatnonzero((offset > sizes.EPISODE).sum(axis=0) > 1).tolist():
             is_off = offset[:, j] > np.maximum(sizes.EPISODE, offset[:, self._around(j)].max(axis=1) / sizes.RIVAL)
             is_off &= means[:, j] ** 2 > square[:, j] / 2
@@ -130,7 +132,7 @@ class FaultyStation(Check):
     @cached_property
     def _suspects(self) -> list[Suspect]:
         """The worst first."""
-        return self._stuck() or self._lasting() or self._passing()
+        return self._stuck() or self._lasting() or ([] if self.evidence.has_diverged else self._passing())
 
     def departure(self) -> Departure:
         return Departure(len(self._suspects), 0, 0)

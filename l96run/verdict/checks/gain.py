@@ -80,14 +80,16 @@ class Gain(Check):
         return Departure(value, margin, sizes.SHORTFALL, overshoot)
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
-        evidence = self.evidence
-        if departure.value < 0:
-            sign = "each analysis overshoots, so that the next innovations point the other way"
-            return of_spread(self, False, sign, "shortfall", earlier)
-        sign = "each analysis falls short, so that the next innovations point the same way"
-        finding, variance = of_spread(self, True, sign, "shortfall", earlier), evidence.estimate("square")
-        # What persists is the background's error beyond the assumed, so it must also make the innovations larger.
-        if evidence.has("hbh") and variance.value - 1 + variance.margin < evidence.mean("persistent") / 2:
-            seen = f"Unexplained: {sign}, yet they are no larger than assumed, as they would be with too little spread."
+        evidence, is_short = self.evidence, departure.value > 0
+        sign = f"each analysis {'falls short' if is_short else 'overshoots'}, so that the next innovations point the "
+        sign += "same way" if is_short else "other way"
+        finding, (variance, margin) = of_spread(self, is_short, sign, "shortfall", earlier), evidence.estimate("square")
+        # What persists is the background's error beyond the assumed, so it must show in the size of OMB as well.
+        is_at_odds = variance - 1 + margin < evidence.mean("persistent") / 2 if is_short else variance - margin > 1
+        if evidence.has("hbh") and is_at_odds:
+            size, amount = ("larger", "little") if is_short else ("smaller", "much")
+            seen = (
+                f"Unexplained: {sign}, yet they are no {size} than assumed, as they would be with too {amount} spread."
+            )
             return self.found("unexplained", seen, self.setup.to_be_tried(finding.remedy))
         return finding

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +40,24 @@ def noisy_stations(evidence: Evidence) -> dict[int, float]:
     return {j: float(low[j]) for j in sorted(np.flatnonzero(is_noisy).tolist(), key=lambda j: -low[j])}
 
 
+def _r_by_station(evidence: Evidence) -> Remedy | None:
+    """Where some stations' factors on R are far from the median one's, no single factor will do. None if one will."""
+    if not evidence.is_by_station:
+        return None
+    low, high, margin = _station_factors(evidence)
+    usual = median(np.clip(1, low, high))
+    own = np.clip(usual, low, high)
+    is_apart = (np.abs(own - usual) > margin) & (np.abs(np.log(own / usual)) > math.log(sizes.NOISY))
+    factors = {j: float(own[j]) for j in np.flatnonzero(is_apart).tolist()} | noisy_stations(evidence)
+    if not factors:
+        return None
+    others, errors = median(np.delete(np.clip(1, low, high), list(factors))), evidence.setup.errors
+    others = others if others > 0 and r_departure(evidence, Estimate(others, 0)).is_fault else 1.0
+    numbered = {evidence.station(j): factor for j, factor in factors.items()}
+    change = errors.rescaled_at(numbered, others) if errors and not errors.is_learnt else {}
+    return Remedy(f"Give each station its own {f'value in {next(iter(change))}' if change else 'R'}.", change)
+
+
 def r_factor(evidence: Evidence) -> Estimate:
     """The true R over the assumed one at the stations that are not noisy, as far as both its estimates show it."""
     noisy = noisy_stations(evidence)
@@ -73,7 +92,7 @@ def wrong_r(check: Check, factor: float, qualified: str = "", caveat: str = "", 
         seen += (
             f"hold {'the outliers and ' * evidence.has_outliers}any bias or background error that the analysis left."
         )
-    remedy = Remedy(f"Multiply R by {factor:.2g}." * is_sure)
+    remedy = Remedy(f"Multiply R by {factor:.2g}." * (is_sure and evidence.is_series))
     if errors and not errors.is_learnt:
         remedy = trying("Correct it", errors.rescaled(factor))
         remedy = remedy if is_sure else check.setup.to_be_tried(remedy)
@@ -94,19 +113,11 @@ class NoisyStation(Check):
         return Departure(len(noisy_stations(self.evidence)), 0, 0)
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
-        evidence, errors, noisy = self.evidence, self.setup.errors, noisy_stations(self.evidence)
+        evidence, noisy = self.evidence, noisy_stations(self.evidence)
         scale = 1 if evidence.has("r") else median(evidence.sums.means("by_change", 0))
         named = [f"{evidence.kind.station_name(j)} has {factor / scale:.2g} times" for j, factor in noisy.items()]
         seen = f"Noisy station: {listed(named)} the {'assumed' if evidence.has('r') else 'usual'} error variance."
-        others = math.exp(found.value) if (found := r_departure(evidence, r_factor(evidence))).is_fault else 1.0
-        # Where many stations are noisy, the rest may not all be alike either.
-        low, high, margin = _station_factors(evidence)
-        own = np.clip(others, low, high)
-        apart = np.flatnonzero((np.abs(own - others) > margin) & (own > 0) & (others != 1)).tolist()
-        factors = {evidence.station(j): float(factor) for j, factor in ({j: own[j] for j in apart} | noisy).items()}
-        change = errors.rescaled_at(factors, others) if errors and not errors.is_learnt else {}
-        text = f"Give each station its own value in {next(iter(change))}." if change else ""
-        remedy = Remedy(text or "Give it a larger R, or leave it out.", change)
+        remedy = _r_by_station(evidence)
         return self.found("noisy_station", seen, remedy, stations=tuple(map(evidence.station, noisy)))
 
 
@@ -133,5 +144,8 @@ class RInTime(Check):
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
         finding = wrong_r(self, math.exp(departure.value))
-        is_in_list = "noisy_station" in earlier and self.setup.errors and self.setup.errors.variances is not None
-        return self.found(finding.code, finding.seen, size=finding.size) if is_in_list else finding
+        if "noisy_station" in earlier:
+            return replace(finding, remedy=Remedy())
+        if remedy := _r_by_station(self.evidence):
+            return replace(finding, seen=f"{finding.seen} The stations differ widely in that.", remedy=remedy)
+        return finding

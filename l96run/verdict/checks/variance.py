@@ -13,7 +13,7 @@ from l96run.verdict.evidence import Terms
 from l96run.verdict.findings import Finding
 from l96run.verdict.whitened import Whitened
 
-_MASKED_BY = (*BEFORE_THE_SPREAD, "overconfident", "underconfident", "heavy_tails", "biased")
+_MASKED_BY = (*BEFORE_THE_SPREAD, "overconfident", "underconfident", "heavy_tails")
 
 
 def _of_variance(found: Estimate) -> Departure:
@@ -40,6 +40,7 @@ class Variance(Check):
     def departure(self) -> Departure:
         evidence = self.evidence
         excess, margin = evidence.estimate("excess")
+        excess -= min(max(excess, 0), evidence.mean("d") ** 2)  # A bias alone makes the innovations larger.
         if evidence.is_series:
             return _of_variance(Estimate(1 + excess, margin))
         margin = max(margin, evidence.estimate("excess", LARGE_BLOCKS).margin)
@@ -66,7 +67,7 @@ class Fit(Check):
 
     subject = "the size of the innovations"
     needs = ("r",)
-    masked_by = _MASKED_BY
+    masked_by = (*_MASKED_BY, "biased")
 
     def applies(self) -> bool:
         return (

@@ -1,4 +1,4 @@
-# The EKF on the Henon map. With inflation 1 its error has rare bursts.
+# The EKF on the Henon map. The example henon_bursts shows why it needs inflation.
 # Analysis RMSE: 0.004
 model: henon
 observations: {error_variance: 1.0e-4}

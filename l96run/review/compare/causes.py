@@ -165,7 +165,8 @@ class Search:
             return  # It has no effect.
         for _ in range(_STRETCHES):
             value, error = self._least_squares(dial, at, value, cycles)
-            if not math.isfinite(error) or not self._judge.comes_closer(at(value), self._found):
+            error = error if math.isfinite(error) else 0.0  # At a limit of its range, no step may be possible.
+            if not self._judge.comes_closer(at(value), self._found):
                 return
             near = [known for known, _ in dial.meanings] + [float(f"{value:.{digits}g}") for digits in range(1, 10)]
             near = [

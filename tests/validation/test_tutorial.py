@@ -1,5 +1,6 @@
 """Every command of the tutorial runs, and gives the figures and the numbers that its text claims."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -26,6 +27,10 @@ NUMBERS = {
     "fixed": {"rmse_analysis": "1.3"},
     "flowing": {"rmse_analysis": "0.32"},
     "var": {"rmse_analysis": "0.41", "rmse_background": "0.44"},
+    "nmc": {"rmse_analysis": "0.40"},
+    "serial": {"rmse_analysis": "0.20"},
+    "once": {"rmse_window_end": "0.31"},
+    "twice": {"rmse_window_end": "0.25"},
     "walk": {"spread_analysis": "0.786", "rmse_analysis": "0.786"},
     "inflated": {"rmse_analysis": "0.22"},
     "walk6": {"spread_analysis": "1.414"},
@@ -56,7 +61,12 @@ VERDICTS = {
 
 @pytest.mark.parametrize("chapter", TUTORIAL["CHAPTERS"], ids=lambda chapter: chapter.stem)
 def test_a_chapter_does_what_it_says(chapter):
-    assert list(TUTORIAL["follow"](chapter))
+    printed = "".join(text for _, text in TUTORIAL["follow"](chapter))
+    assert printed and "more stations" not in printed  # The chapters that diagnose observe every site.
+    for quoted in re.findall(
+        r"^```\n\n```text\n(.*?)^```", chapter.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    ):
+        assert [line for line in quoted.splitlines() if line not in printed] == []
     assert chapter.read_text(encoding="utf-8").count("<details>") >= 3
     for name in TUTORIAL["figures"](chapter):
         assert Path(name).read_bytes().startswith(b"\x89PNG")
@@ -66,6 +76,13 @@ def test_a_chapter_does_what_it_says(chapter):
             assert l96run.diagnose(result)[key] == pytest.approx(float(number), rel=0.12), (result, key)
         if result.stem in VERDICTS:
             assert VERDICTS[result.stem] in l96run.diagnose(result)["verdict"].split(","), result
+
+
+def test_the_commands_of_the_lectures_run():
+    page = ROOT / "docs/tutorial/lectures.md"
+    assert len(re.findall(r"^## \d+\. ", page.read_text(encoding="utf-8"), re.MULTILINE)) == 11
+    assert [command for command, printed in TUTORIAL["follow"](page) if "warning" in printed] == []
+    assert len(list(Path().glob("*.png"))) >= 11
 
 
 def test_the_hall_is_corrected_by_the_room():

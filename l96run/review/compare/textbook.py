@@ -19,7 +19,7 @@ from l96run.methods.kalman.ekf import EKF
 from l96run.methods.variational.cost import Cost, Point
 from l96run.methods.variational.minimisers import Minimum, gauss_newton
 from l96run.methods.variational.var4d import Var4D
-from l96run.observations import CycleObservations
+from l96run.observations import CycleObservations, Observer
 from l96run.review.compare.schemes import Tendency
 from l96run.runtime.arrays import Array
 from l96run.runtime.roots import scaled_root
@@ -157,7 +157,7 @@ class PlainEKF(EKF):
             following["covariance"] = np.diag(following["covariance"].diagonal())
         return following, estimates
 
-    def forecast(self, problem: Problem, x: Array, A: Array) -> tuple[Array, Array]:
+    def forecast(self, problem: Problem, x: Array) -> tuple[Array, Array]:
         model, identity = problem.model, np.eye(x.size)
         xb, M = problem.forecast(x), identity
         if self.step_size:
@@ -172,8 +172,11 @@ class PlainEKF(EKF):
             steps = min(1, problem.steps) if self.slip == "tangent_of_one_step" else problem.steps
             run = model.linearise((xb if self.slip == "tangent_at_forecast" else x)[None], 1, steps)
             M = run.tangent(identity[:, None])[:, 0].T
-        B = M.T @ A @ M if self.slip == "transposed_tangent" else M @ A @ M.T
-        return xb, np.diag(B.diagonal()) if self.slip == "diagonal_background" else B
+        return xb, M if self.slip == "transposed_tangent" else M.T
+
+    def inflate(self, problem: Problem, state: State, carried: Array, H: Observer) -> tuple[Array, float | Array]:
+        carried = np.diag(carried.diagonal()) if self.slip == "diagonal_background" else carried
+        return super().inflate(problem, state, carried, H)
 
 
 class ExactVar4D(Var4D):

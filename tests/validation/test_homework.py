@@ -1,0 +1,29 @@
+"""Filters that were written apart from ours agree with it, and their slips are named rightly or not at all."""
+
+import pytest
+from homework import PLANTED, RIGHT, RIGHT_ONES, SPREAD, UNKNOWN_ONES, Case
+
+import l96run
+
+SPARSE = {"observations": {"network": {"name": "regular", "count": 8}, "error_variance": 2.0}}
+
+
+@pytest.mark.parametrize("case", RIGHT_ONES + PLANTED + UNKNOWN_ONES, ids=str)
+def test_homework_is_marked_rightly(case):
+    found = l96run.compare(*case.made(cycles=16))
+    assert case.mark(found) == "right", found["explanation"]
+
+
+@pytest.mark.parametrize("method, saves, decimals", [("oi", ("analysis",), 3), ("letkf", SPREAD, None)])
+def test_chaos_does_not_turn_rounding_into_a_failure(method, saves, decimals):
+    config, arrays = Case(method, RIGHT, saves=saves, decimals=decimals, config=SPARSE).made(cycles=700, seed=3)
+    ours = l96run.assimilate(config, output=False).analysis
+    assert abs(arrays["analysis"] - ours)[-50:].max() > 1  # The two runs have parted.
+    assert l96run.compare(config, arrays)["agrees"]
+
+
+def test_a_late_slip_is_found_after_chaos_has_parted_the_runs():
+    config, arrays = Case("oi", RIGHT, decimals=4, config=SPARSE).made(cycles=700, seed=3)
+    arrays["analysis"][650, 5] += 0.02
+    found = l96run.compare(config, arrays)
+    assert found["first_difference"]["cycle"] == 651 and found["explained_by"] == {}

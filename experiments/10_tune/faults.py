@@ -85,7 +85,7 @@ def planted(name, kind, seed):
         phi = rng.uniform(0.6, 0.9)
         for k in range(1, CYCLES):
             white[k] = phi * white[k - 1] + (1 - phi**2) ** 0.5 * white[k]
-        values = seen + white
+        values, answer = seen + white, {"observations.assumed.error_autocorrelation": round(phi, 2)}
     elif kind == "outliers":
         values, answer = (
             y + (rng.random(y.shape) < rng.uniform(0.02, 0.08)) * rng.uniform(6, 12) * white,
@@ -107,12 +107,13 @@ def rmse(config, overrides=None):
 
 
 def after_verify(case, seed):
-    clean, faulty, _, stations = planted(*case.split(": "), seed)
+    clean, faulty, answer, stations = planted(*case.split(": "), seed)
     result = l96run.assimilate(faulty, output=False)
     found = l96run.diagnose(result, verify=True, jobs=1)
     suggested, record = found["suggested"], found["verification"]
     return {
         "best": rmse(clean),
+        "answered": rmse(faulty, answer) if answer and "background" not in faulty["method"] else None,
         "before": rmse_of(result),
         "after": rmse(faulty, suggested) if suggested else rmse_of(result),
         "lost": sorted(set(record["faulty_stations"]) - set(stations)),

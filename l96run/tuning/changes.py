@@ -10,6 +10,11 @@ from l96run.planning.plan import Plan, plan_assimilation
 from l96run.verdict.findings import Settings
 
 FACTOR = "inflation.factor"
+Must = Literal["matter", "help", "seem_to_help", "not_harm"]
+"""What a change's trial must show: a sure gain that is large enough to matter, a sure gain, a likely one, or no loss.
+
+The more evidence the innovations give by themselves, as for a broken station or for R, the less is asked of the score.
+"""
 
 
 @dataclass(frozen=True)
@@ -18,11 +23,7 @@ class Change:
     """The verdict that it confirms if it is kept."""
     seen: str
     settings: Settings
-    must: Literal["help", "matter", "not_harm"] = "help"
-    """What its trial must show: a gain beyond sampling error, one that is also large enough to matter, or no loss.
-
-    The last is for what the innovations measure better than the score does, such as R.
-    """
+    must: Must = "help"
     is_number: bool = False
     """Whether it only turns one of the numbers that are searched."""
 

@@ -8,11 +8,11 @@ import numpy as np
 from l96run.config.assumed_errors import WITHHOLD, rounded
 from l96run.runtime.arrays import Array
 from l96run.tuning import biases, stations
-from l96run.tuning.changes import FACTOR, Change, Changes, combined, without_numbers
+from l96run.tuning.changes import FACTOR, Change, Changes, Must, combined, without_numbers
 from l96run.tuning.scorer import NUDGE
 from l96run.tuning.scores import MATERIAL, Fit
 from l96run.tuning.sizes_of_r import OF_R, r_factor
-from l96run.tuning.state import Search, passes
+from l96run.tuning.state import SEEN, Search, passes
 from l96run.verdict.sizes import PERSISTENCE
 
 _ITERATIONS = 4
@@ -62,7 +62,7 @@ def missing_noise(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
 
 def of_the_verdict(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
     """What the plain verdict suggests or would try, apart from what another move works out for itself."""
-    searched = {number.key for number in search.numbers()}
+    searched = {key for key, one in search.every_number().items() if one.declared.spread or one.safer}
     for finding in search.findings():
         screens = _SCREENS if finding.code == "heavy_tails" and not search.plan.declared.traits.compensates_bias else ()
         for settings in filter(None, (*screens, finding.remedy.sure, *finding.remedy.to_try)):
@@ -70,8 +70,9 @@ def of_the_verdict(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]
                 settings = {FACTOR if key == "inflation" else key: value for key, value in settings.items()}
             is_elsewhere = any(key.endswith((WITHHOLD, ".bias", ".error_autocorrelation")) for key in settings)
             if not (is_elsewhere or finding.code in OF_R or settings.keys() <= searched):
-                must = "not_harm" if finding.code == "noisy_station" else "help"
-                yield Change(finding.code, finding.seen, settings, must)  # type: ignore[arg-type]
+                must: Must = "not_harm" if finding.code == "noisy_station" else "seem_to_help" if screens else "help"
+                code, seen = ("overconfident", SEEN[1]) if finding.code == "diverged" else (finding.code, finding.seen)
+                yield Change(code, seen, settings, must)
 
 
 def persistent_errors(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
@@ -79,19 +80,20 @@ def persistent_errors(search: Search, probe: Changes, fit: Fit) -> Iterator[Chan
 
     That has the variance R (1 + f² - 2 f φ), and the lag-1 covariance R (φ - f) (1 - f φ). Both are solved for φ and R.
     """
+    is_named = any(finding.code == "persistent_errors" for finding in search.findings())
     for index, (part, _) in enumerate(search.errors() if not search.plan.moves else ()):
         latest, changes, change = fit, without_numbers(search.kept), None
         for _ in range(_ITERATIONS):
             errors = search.errors(changes)[index][1]
-            f, found = errors.assumed.get("error_autocorrelation") or 0.0, _lagged(latest, part)
+            f, found = search.planned(changes).config.assumed_autocorrelations[index], _lagged(latest, part)
             if not (abs(found) > PERSISTENCE / 4 if change else found > PERSISTENCE):
                 break
             trials = np.linspace(0, _MOST_PERSISTENT, 98)
             phi = float(np.interp(found, (trials - f) * (1 - f * trials) / (1 + f * f - 2 * f * trials), trials))
             factor = r_factor(latest, part) * (1 - f * f) / (1 + f * f - 2 * f * phi)
             settings = errors.persisting(phi) | (errors.rescaled(factor) if 0 < factor < math.inf else {})
-            seen = f"Persistent errors: an observation's error has the correlation {phi:.2f} with the one before."
-            change = Change("persistent_errors", seen, settings, "matter")
+            seen = f"Persistent errors{errors.of_type}: they correlate by {phi:.2f} from one cycle to the next."
+            change = Change("persistent_errors", seen, settings, "seem_to_help" if is_named else "matter")
             options = [combined(one, change) for one in (without_numbers(search.kept), search.kept)]
             tried = [(one, fit) for one, fit in zip(options, search.fits(options), strict=True) if fit and fit.sums]
             if not tried:

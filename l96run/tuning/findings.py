@@ -28,13 +28,14 @@ def searched(search: Search) -> Settings:
     values = {one.key: one.value or 1.0 for one in search.numbers() if one.is_on or one.declared.role == "factor"}
     for _, errors in search.errors():
         values |= {} if errors.is_learnt or not search.scope.allows(errors.rescaled(1)) else errors.rescaled(1, 12)
-    return values | search.settings(search.kept)
+    changed = search.settings(search.kept)
+    blocks = {key: one for key, one in changed.items() if any(inner.startswith(f"{key}.") for inner in values)}
+    return blocks | values | changed  # As overrides, a block must come before the keys within it.
 
 
 def findings_of(search: Search, given: Settings, standard_errors: dict[str, float | None] | None) -> Findings:
     """`given` is what was `searched` at the start."""
-    settings = {key: value for key, value in searched(search).items() if not key.startswith("nature.")}
-    settings |= search.settings(search.kept)
+    settings = searched(search)
     undecided = dict(_undecided(search, settings)) if standard_errors is None else {}
     verdict = verdict_keys(search.findings())
     notes = [f"The likelihood has no maximum along {key}." for key, one in (standard_errors or {}).items() if not one]

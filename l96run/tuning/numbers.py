@@ -64,6 +64,7 @@ def every_number(plan: Plan, increment_square: float = 1.0) -> dict[str, Number]
     traits, found = plan.declared.traits, {}
     of_observations = (one for one in numbers_of(plan.config.observations, "observations") if ".assumed." in one.key)
     for one in (*plan.declared.numbers.values(), *of_observations):
+        one = replace(one, spread=1) if one.role == "model_noise" else one
         rungs = one.typical
         if one.role == "localization_length":
             reach = (one.value or 1) / (traits.localization_length or 1) if one.value else 1
@@ -73,7 +74,13 @@ def every_number(plan: Plan, increment_square: float = 1.0) -> dict[str, Number]
         elif one.scale == "variance":
             rungs = tuple(rounded(increment_square * rung / max(rungs)) for rung in rungs)
         guards = traits.carries_covariance or traits.members is not None
-        safer = -1 if one.role == "localization_length" else one.spread if guards and one.role != "b_size" else 0
+        safer = (
+            -1
+            if one.role == "localization_length"
+            else one.spread
+            if guards and one.role not in ("b_size", "model_noise")
+            else 0
+        )
         number = Number(one, _as_written(plan, one.key), rungs, safer)
         found[number.key] = number
     return found

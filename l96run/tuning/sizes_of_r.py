@@ -58,7 +58,7 @@ def settle_r(search: Search, tolerance: float) -> None:
 
 def _corrections(search: Search, changes: Changes, fit: Fit, tolerance: float) -> tuple[Changes, list[float]]:
     """The changes with each type's R corrected by a fit, and the factors. An R that was nearly right stays as given."""
-    factors, others = [], tuple(change for change in changes if change.code not in OF_R)
+    factors, others = list[float](), tuple(change for change in changes if change.code not in OF_R)
     for (part, errors), (_, given) in (
         zip(search.errors(changes), search.errors(others), strict=True) if fit.sums else ()
     ):

@@ -7,7 +7,7 @@ import numpy as np
 
 from l96run.config.assumed_errors import AssumedErrors
 from l96run.planning.plan import Plan
-from l96run.tuning.changes import Change, Changes, combined, replanned, settings_of, truth_held
+from l96run.tuning.changes import Change, Changes, Must, combined, replanned, settings_of, truth_held
 from l96run.tuning.numbers import Number, every_number, is_usual, shortest_useful_length
 from l96run.tuning.scores import MATERIAL, Fit
 from l96run.tuning.trial import Trial
@@ -68,7 +68,7 @@ class Search:
         trials = [Trial(self.settings(one), self.cycles, "examined" if examined else "scored") for one in options]
         # A worker would be idle beside one examined trial, and the verdict is needed next.
         beside = [replace(own, to_be="diagnosed")] if examined and (self.kept or self._given_findings is None) else []
-        fits = [one and one.fit for one in self.runner.outcomes([own, *trials, *beside])][: 1 + len(trials)]
+        fits = [one.fit if one else None for one in self.runner.outcomes([own, *trials, *beside])][: 1 + len(trials)]
         for trial, fit in zip((own, *trials), fits, strict=True):
             if fit is not None:
                 self.trials.setdefault(fit, Comparison(trial.settings, fits[0] or fit, self.cycles))
@@ -161,13 +161,15 @@ class Search:
         return combined(changes, *(self.turned(one, one.moved(steps * one.declared.spread)) for one in numbers))
 
 
-def passes(must: str, before: Fit, after: Fit) -> bool:
-    """Whether a trial shows what a change must; see `Change.must`."""
+def passes(must: Must, before: Fit, after: Fit) -> bool:
+    """Whether a trial shows what a change must."""
     if after.is_diverged and not before.is_diverged:
         return False
     if must == "not_harm":
         return after.is_scored and not after.costs_more_than(before, MATERIAL / 10)
     gain = before.log_ratio(after)
+    if must == "seem_to_help":
+        return after.is_scored and gain.value >= gain.margin / 3
     # A divergence in a few batches makes the interval wide, however large the gain.
     is_rescued = gain.value > gain.margin / 2 and before.costs_more_than(after, 1.0)
     return is_rescued or before.is_worse_than(after, MATERIAL if must == "matter" else 0)

@@ -9,7 +9,7 @@ import numpy as np
 from l96run.config.assumed_errors import WITHHOLD
 from l96run.config.withheld import withheld_values
 from l96run.runtime.arrays import Array
-from l96run.tuning.changes import Change, Changes, combined
+from l96run.tuning.changes import Change, Changes, Must, combined
 from l96run.tuning.scores import Fit
 from l96run.tuning.state import Search
 from l96run.tuning.stretches import PROVEN, SUSPECT, stretches_of
@@ -33,9 +33,10 @@ def faulty_stations(search: Search, probe: Changes, fit: Fit) -> Iterator[Change
         return
     given = search.plan.config.observations.settings().get("withhold", [])
     kept = next((one for one in search.kept if WITHHOLD in one.settings), None)
-    before = now = _mask(kept.settings[WITHHOLD] if kept else given, fit.broken.shape)
-    known = _mask(given, now.shape)
+    before = _mask(kept.settings[WITHHOLD] if kept else given, fit.broken.shape)
+    known = _mask(given, before.shape)
     convicted = before & before.all(axis=0) if kept and kept.must == "help" else known
+    must: Must = "help" if (convicted != known).any() else "seem_to_help"
     # A filter follows part of a fault and drags the neighbours along, so all are judged afresh without the suspects.
     evidence, hidden = fit.broken, before
     for _ in range(_ROUNDS):
@@ -47,12 +48,12 @@ def faulty_stations(search: Search, probe: Changes, fit: Fit) -> Iterator[Change
         if fit.broken is None or not _is_few(suspects & ~known):
             break
         evidence = fit.broken
-    found = known | convicted | _with_lasting(evidence > PROVEN)
-    if _is_few(found & ~known) and (found ^ before).sum() > _SETTLED * (found & ~known).sum():
-        now = found
-    must, count = "help" if (convicted != known).any() else "not_harm", now.shape[1]
-    if (now != before).any():
-        yield _withholding(now, known, given, must)
+    count, is_new = before.shape[1], False
+    for bar in (2 * PROVEN, PROVEN):  # The doubtful stretches must earn their place beside the sure ones.
+        found = known | convicted | _with_lasting(evidence > bar)
+        if _is_few(found & ~known) and (found ^ before).sum() > _SETTLED * (found & ~known).sum():
+            is_new = True
+            yield _withholding(found, known, given, must)
     if not (faults := [one for one in search.findings() if one.code not in NO_FAULT]):
         return
     # Among a few stations, one can pull the filter so far that all look alike. So each is looked at from outside.
@@ -61,7 +62,7 @@ def faulty_stations(search: Search, probe: Changes, fit: Fit) -> Iterator[Change
     wholes = [_withholding(before | one, known, given) for one in alone]
     fits = search.fits([combined(probe, one) for one in wholes], examined=True)
     for is_it, whole, other in zip(alone, wholes, fits, strict=True):
-        if other is not None and other.broken is not None and (now == before).all():
+        if other is not None and other.broken is not None and not is_new:
             more = before | (is_it & _with_lasting(other.broken > PROVEN))
             if (more ^ before).sum() > _SETTLED * (more & ~known).sum() and _is_few(more & ~known):
                 yield _withholding(more, known, given, must)
@@ -92,7 +93,7 @@ def _mask(entries: Sequence[Any], shape: tuple[int, ...]) -> Array:
     return withheld_values(entries, np.arange(1, shape[0] + 1), shape[1])
 
 
-def _withholding(mask: Array, known: Array, given: list[Any], must: Any = "help") -> Change:
+def _withholding(mask: Array, known: Array, given: list[Any], must: Must = "help") -> Change:
     """The change that withholds these values [cycle, station], of which the config withholds the `known` already."""
     whole = [int(station) for station in np.flatnonzero(mask.all(axis=0) & ~known.all(axis=0))]
     stretches = [

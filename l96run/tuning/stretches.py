@@ -43,7 +43,7 @@ def stretches_of(is_broken: Array) -> list[tuple[int, int]]:
 def _evidence(u: Array, types: Sequence[slice]) -> Array:
     """ln N(u; 25 s) - ln N(u; s), and 0 for a missing value."""
     is_known = np.isfinite(u)
-    reports = is_known.any(axis=0)
+    reports = np.count_nonzero(is_known, axis=0) > 0
     z = np.zeros(u.shape)
     for stations in (one for one in types if reports[one].any()):
         s = np.median(np.nanmedian(u[:, stations][:, reports[stations]] ** 2, axis=0)) / _MEDIAN_SQUARE

@@ -42,7 +42,9 @@ def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
     """The key that was given, now or when the sweep was made.
 
     Otherwise it is the analysis error, or without a truth the innovation variance, which grows with the background's
-    error. Within a window an analysis has seen later observations, which a filter's has not. So where both kinds of
+    error; for several types of observation, whose units differ, it is their log-likelihood.
+
+    Within a window an analysis has seen later observations, which a filter's has not. So where both kinds of
     method meet, it is the error at the ends of windows.
     """
     if rank_by is not None:
@@ -61,7 +63,8 @@ def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
         return WINDOW_END
     if has_truth.any() or np.isnan(sweep.numbers["innovation_estimated"]).all():
         return "rmse_analysis"
-    return "innovation_estimated"
+    has_types = len(sweep.file.config.get("observations", {}).get("types") or ()) > 1
+    return "log_likelihood" if has_types else "innovation_estimated"
 
 
 def values_of(sweep: StoredSweep, metric: str) -> Array:

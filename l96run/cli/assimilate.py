@@ -60,7 +60,7 @@ def command(
             logging.getLogger("l96run").info(_origin_of_truth(plan))
             print_records([summary], as_json)
         elif not quiet and summary["cycles"] > summary["burn_in"]:
-            print_summary(summary, plan.added_quantities, plan.observing.H.layout)
+            print_summary(summary, plan.added_quantities, plan.observing.H.layout, plan.observing.types.names)
             print()
             print_wrapped(_origin_of_truth(plan))
         raise typer.Exit(Overflow.exit_code if summary["status"] == "blew_up" else 0)

@@ -68,7 +68,10 @@ def _divergence(summary: Mapping[str, Any]) -> str:
 
 
 def print_summary(
-    summary: Mapping[str, Any], added: Sequence[Quantity] = (), layout: "StateLayout | None" = None
+    summary: Mapping[str, Any],
+    added: Sequence[Quantity] = (),
+    layout: "StateLayout | None" = None,
+    types: Sequence[str] = (),
 ) -> None:
     status = "" if summary["status"] == "complete" else f", {summary['status']}"
     print(printable(f"{summary['file']}: {summary['method']}, {counted(summary['cycles'], 'cycle')}{status}"), end="")
@@ -84,7 +87,11 @@ def print_summary(
     for name, (label, product) in _STATISTICS.items():
         views = (_value(summary, f"{name}_{view}") for view in ("estimated", "assumed", "actual"))
         rows.append([label, f"<{product}>", *views])
-    print_table(["variance", "from", "estimated", "assumed", "actual"], rows, text_columns=2)
+    print_table(
+        [f"variance, {types[0]}" if len(types) > 1 else "variance", "from", "estimated", "assumed", "actual"],
+        rows,
+        text_columns=2,
+    )
     if (summary.get("r_disparity") or 0) > _DISPARATE:
         print_wrapped(
             "The stations' R differ widely, so the largest rule these plain means. Chi-square weighs all alike."
@@ -129,7 +136,9 @@ def print_types(entries: Mapping[str, Mapping[str, Any]], title: str, count: str
 
 def print_diagnoses(diagnoses: Sequence["Diagnosis"]) -> None:
     if len(diagnoses) == 1:
-        print_summary(diagnoses[0], diagnoses[0].added_quantities, diagnoses[0].layout)
+        print_summary(
+            diagnoses[0], diagnoses[0].added_quantities, diagnoses[0].layout, list(diagnoses[0].get("types", ()))
+        )
         if len(diagnoses[0].get("types", ())) > 1:
             print()
             print_types(diagnoses[0]["types"], "type", "used")

@@ -106,9 +106,9 @@ class Config(Options):
                 raise SettingError(f"nature.{key}", f"would be ignored, since {given}; remove it")
         if self.output.by_station is not None and self.observations.file is None:
             raise SettingError("output.by_station", "would be ignored, since it concerns observations.file; remove it")
-        for key, instruments in self.observations.instruments.items() if self.observations.types else ():
+        for key, instruments in self.observations.instruments.items():
             with under(f"{key}.field"):
-                self._check_field(instruments)
+                self.observed_field(instruments)
         for key, one in self.observations.instruments.items() if self.observations.is_uneven else ():
             for name, block in (key, one), (f"{key}.assumed", one.assumed):
                 if block.error_autocorrelation:
@@ -119,13 +119,6 @@ class Config(Options):
         if self.method is not None:
             self._check_method(self.method)
         return self
-
-    def _check_field(self, instruments: Instruments) -> None:
-        layout = layout_of(self.model)
-        if instruments.observed is not None:
-            layout.number(instruments.observed)
-        elif layout.is_declared and len(layout) > 1 and not instruments.has_rows:
-            raise SettingError("", f"is required, since the model has several; choose from: {', '.join(layout.names)}")
 
     def observed_field(self, instruments: Instruments) -> PlacedField:
         return layout_of(self.model)[instruments.observed or 0]
@@ -187,7 +180,8 @@ class Config(Options):
                 raise SettingError(f"{name}.length", f"the localization '{taper.name}' has no length; remove this key")
             with under(f"{name}.keep_from"):
                 kept_from = [layout_of(self.model)[field] for field in own.keep_from or ()]
-                if (types[name].observed or not types[name].has_rows) and self.observed_field(types[name]) in kept_from:
+                is_known = types[name].observed or not (types[name].has_rows or layout_of(self.model).is_declared)
+                if is_known and self.observed_field(types[name]) in kept_from:
                     raise SettingError("", "has the field that this type observes; to leave it unused, withhold it")
 
     def _check_error_law(self, method: Method, options: Instruments) -> None:

@@ -20,6 +20,8 @@ DATASETS = (
     *("observation", "observation_error", "omb", "oma", "amb", "r", "hbh", "hah", "qc_flag"),
     *("window_end", "iterations", "converged", "smoothed", "smoothed_spread", "position"),
 )
+FIRST_TYPE = "#0"
+"""Ends the name of a series of the first among several types, whose units differ."""
 _NORMAL_95 = 1.959964
 
 
@@ -87,6 +89,10 @@ class RunningSums:
         )
         series |= {one.name: _row_means(block[one.name]) for one in self._averaged if one.name in block}
         series |= _innovation_series(values, is_counted)
+        if len(self._parts) > 1:
+            first = self._parts[0]
+            own = _innovation_series({name: array[:, first] for name, array in values.items()}, is_counted[:, first])
+            series |= {name + FIRST_TYPE: terms for name, terms in own.items()}
         if "truth" in block:
             return series | self._seen_series(values["r"], is_counted)
         return series | self._tracking_series(block, is_counted)

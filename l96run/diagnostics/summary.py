@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from l96run.diagnostics.running_sums import averaged, of_field
+from l96run.diagnostics.running_sums import FIRST_TYPE, averaged, of_field
 from l96run.extension.quantities import BY_FIELD, ESTIMATED, OVERALL, QUANTITIES, VIEWS, Quantity
 from l96run.geometry.fields import StateLayout
 from l96run.innovations.sums import Sums
@@ -49,17 +49,14 @@ def summarise(
             "diverged": onset is not None,
             "diverged_from": math.nan if onset is None else onset,
             **{key: sums.mean(key) for key in per_cycle},
-            **{f"{key}_{view}": sums.mean(f"{key}_{view}", "present") for key in DESROZIERS for view in VIEWS},
-            "consistency_ratio": np.sqrt(ratio(sums.total("innovation_assumed"), sums.total("innovation_estimated"))),
-            "omb_mean": sums.mean("omb", "present"),
+            **_of_first_type(sums),
             "rmse_window_end": sums.mean("rmse_window_end", "window_ends"),
             "rmse_smoothed": sums.mean("rmse_smoothed", "smoothed_cycles"),
             **{key: sums.mean(key, _cycles_of(key)) for key in _WHERE_KNOWN},
             "iterations": sums.mean("iterations", "windows"),
             **{key: sums.total(key) for key in ("unconverged", "clipped", "rejected", "withheld")},
             **{key: sums.mean(key, "withheld") for key in _OF_WITHHELD},
-            **{key: _mean_of_all(sums, key, key) for key in ("log_likelihood", "chi_square")},
-            "r_disparity": sums.mean("r_assumed", "present") * _mean_of_all(sums, "r_inverse", "chi_square"),
+            **{key: _mean_of_all(sums, key) for key in ("log_likelihood", "chi_square")},
             **{f"{key}_overall": np.sqrt(sums.mean(f"{key}_square", _cycles_of(key))) for key in OVERALL},
             **{one.name: _declared_mean(sums, one) for one in averaged(added)},
             **(_by_field(sums, layout) if layout else {}),
@@ -67,6 +64,22 @@ def summarise(
         if sums.total("joint_log_likelihood.count") < sums.total("cycles"):  # As when an earlier release began the run.
             numbers["joint_log_likelihood"] = math.nan
     return as_summary(numbers, file, status, method, added)
+
+
+def _of_first_type(sums: Sums) -> dict[str, float]:
+    """The means of innovations that have units."""
+    ending = FIRST_TYPE if f"present{FIRST_TYPE}" in sums else ""
+
+    def mean(name: str) -> float:
+        return sums.mean(name + ending, f"present{ending}")
+
+    totals = (sums.total(f"innovation_{view}{ending}") for view in ("assumed", "estimated"))
+    is_whole = sums.total("chi_square_count") == sums.total("present")
+    return {f"{key}_{view}": mean(f"{key}_{view}") for key in DESROZIERS for view in VIEWS} | {
+        "consistency_ratio": float(np.sqrt(ratio(*totals))),
+        "omb_mean": mean("omb"),
+        "r_disparity": mean("r_assumed") * mean("r_inverse") if is_whole else math.nan,
+    }
 
 
 def _cycles_of(key: str) -> str:
@@ -97,9 +110,9 @@ def _declared_mean(sums: Sums, quantity: Quantity) -> float:
     return math.nan if not count > 0 else total if quantity.mean == "total" else total / count
 
 
-def _mean_of_all(sums: Sums, name: str, counted_with: str) -> float:
+def _mean_of_all(sums: Sums, name: str) -> float:
     """NaN for a thinned run that an earlier release began, whose first cycles lack it."""
-    is_whole = sums.total(f"{counted_with}_count") == sums.total("present")
+    is_whole = sums.total(f"{name}_count") == sums.total("present")
     return sums.mean(name, "present") if is_whole else math.nan
 
 

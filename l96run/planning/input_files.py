@@ -22,6 +22,7 @@ from l96run.geometry import Grid
 from l96run.inputs.formats.content import FILE_LIMIT
 from l96run.inputs.formats.table import Table
 from l96run.inputs.layouts.reading import Frame, Reading
+from l96run.models import layout_of
 from l96run.observations.covariance import checked_covariance
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, SystemFailure, under
@@ -177,6 +178,7 @@ class InputFiles:
         model, seen, true = config.model, config.observations.file, config.nature.file
         options = config.observations
         frame = Frame(model.grid, model.dt, options.steps, model.days_per_time_unit, is_uneven=options.is_uneven)
+        frame = replace(frame, fields=layout_of(model).names)
         if seen is None or true is None or (true.is_bare and self.is_ours(true.path)):
             return frame
 

@@ -84,6 +84,14 @@ def _described(config: Config, key: str, number: int, files: InputFiles, stored:
     """The stations of one type, unless the config leaves them to its file."""
     model, options = config.model, config.observations.instruments[key]
     field, network = config.observed_field(options), options.network
+    layout = layout_of(model)
+    if (
+        config.observations.types
+        and layout.is_declared
+        and len(layout) > 1
+        and not (options.observed or options.has_rows)
+    ):
+        raise SettingError(f"{key}.field", f"is required, since the model has several: {', '.join(layout.names)}")
     columns = field.part if options.observed else slice(0, model.state_size)
     if options.matrix is not None:
         with under(f"{key}.matrix"):

@@ -74,6 +74,8 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
         if stored.declared.traits.uses_observations:
             findings = with_the_truth(findings, judgement.statistics, setups[0], stored.layout.names)
         numbers = judgement.added_numbers(run, burn_in) | (states.scores.scores() if states.scores else {})
+        if len(types) > 1:  # The flat keys describe the first.
+            numbers |= types[0].with_burn_in(burn_in).numbers()
         arrays = stations.arrays(types) | judgement.running_means(run, stored.timeline.at)
         arrays |= states.scores.arrays() if states.scores else {}
         type_arrays = {

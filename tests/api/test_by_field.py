@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+import xarray
 from harbour_cases import PLUGINS, config, run, without_the_plug_in_afterwards  # noqa: F401
 
 import l96run
@@ -23,6 +24,31 @@ def test_the_summary_has_each_field_and_the_flat_keys_the_first(output):
         ):
             assert summary["fields"][name][key] == pytest.approx(np.sqrt((values[part] ** 2).mean(axis=1)).mean())
     assert summary["fields"]["level"].items() <= summary.items() and summary["rmse_hidden"] is None
+
+
+def test_the_flat_innovation_keys_describe_the_first_type(cli):
+    result = run(config(burn_in=0, cycles=60, initial={}), output="a.h5")
+    diagnosis = l96run.diagnose(result)
+    assert result.summary["r_estimated"] == pytest.approx((result.oma * result.omb)[:, :4].mean())
+    for key in "r_assumed", "omb_mean", "consistency_ratio", "r_estimated_margin":
+        assert diagnosis[key] == pytest.approx(diagnosis["types"]["gauge"][key])
+    assert "variance, gauge" in cli("diagnose", "a.h5").out
+
+
+def test_states_are_read_field_by_field():
+    first = run(config())
+    truth = first.to_xarray().truth
+    by_name = xarray.Dataset({name: truth.sel(field=name, drop=True).T for name in ("salt", "level")})
+    first.to_xarray().to_netcdf("all.nc")
+    np.savez("each.npz", salt=first.truth[:, 8:], level=first.truth[:, :8])
+    np.savez("other.npz", s=first.truth[:, 8:], h=first.truth[:, :8])
+    for given in truth, truth.values, by_name, "all.nc", "each.npz", {"path": "other.npz", "variable": ["h", "s"]}:
+        np.testing.assert_array_equal(run(config(nature={"file": given})).truth, first.truth)
+    for given in truth.values[0], by_name.isel(time=0, drop=True):
+        start = run(config(initial={"file": given}, model="harbour", cycles=1)).background[0]
+        np.testing.assert_allclose(start, l96run.model("harbour", plugins=PLUGINS).step(first.truth[0]))
+    with pytest.raises(l96run.InputError, match="has the fields salt, level, but the model has level, salt"):
+        run(config(nature={"file": truth.sel(field=["salt", "level"])}))
 
 
 def test_two_scales_keep_their_released_key_and_shape():

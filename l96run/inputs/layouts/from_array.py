@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from l96run.inputs.formats.table import CIRCLE, Field
+from l96run.inputs.layouts.by_field import flatten_states, is_by_field
 from l96run.inputs.layouts.clock import times_in
 from l96run.inputs.layouts.groups import beside
 from l96run.inputs.layouts.matrix import Matrix, Wanted, axis_by_size, positions
@@ -28,6 +29,8 @@ def from_array(reading: Reading, wanted: Wanted) -> Matrix:
     grid = reading.frame.grid
     is_own = {wanted.own_name, "station", "site"} <= reading.table.fields.keys()
     doubts = flatten_fields(reading) if wanted.width == grid.size else {}
+    if is_by_field(reading, wanted):
+        doubts = flatten_states(reading, wanted.own_name)
     options, name = reading.options, _chosen_array(reading, wanted, is_own)
     table = reading.table = beside(reading.table, name, options)
     array = table.fields[name]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from l96run.inputs.formats.table import is_unnamed
+from l96run.inputs.layouts.by_field import is_by_field
 from l96run.inputs.layouts.clock import leading_times
 from l96run.inputs.layouts.from_array import from_array
 from l96run.inputs.layouts.from_columns import from_columns
@@ -20,7 +21,7 @@ def read_matrix(reading: Reading, wanted: Wanted) -> Matrix:
         reading.refuse(key, "is a matrix, whose columns are in the order of the " + wanted.noun)
     if "site" in (reading.options.columns or {}):
         raise table.fault("'columns.site' needs a row for each observation, with its time and value; name those too")
-    is_tabular = table.has_columns or isinstance(reading.options.variable, tuple)
+    is_tabular = table.has_columns or (isinstance(reading.options.variable, tuple) and not is_by_field(reading, wanted))
     matrix = from_columns(reading, wanted) if is_tabular else from_array(reading, wanted)
     if not matrix.times and has_times(matrix.values, wanted.width):
         name = next(iter(table.fields)) if table.has_columns else "#0"

@@ -28,6 +28,8 @@ class Frame:
     """Whether each time in a file is a cycle. `every` is then 1."""
     times: tuple[float, ...] | None = None
     """Of such cycles, from cycle 1, if another file has settled them."""
+    fields: tuple[str, ...] = ()
+    """The names that the model gives its fields."""
 
     @property
     def interval(self) -> float:

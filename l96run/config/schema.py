@@ -89,7 +89,9 @@ class Config(Options):
         inherited = {key: value for key, value in options.items() if key in truth.model_fields}
         if truth is not forecast and is_built_in(truth):  # It may be unforced, and would then refuse them.
             inherited.pop("inputs", None)
-        for alternatives in ({"a", "matrix"}, {key for key in NOISE_KEYS if truth.has_usual_key(key)}):
+        assert issubclass(truth, Model)
+        noise_keys = set(filter(truth.has_usual_key, NOISE_KEYS))
+        for alternatives in ({"a", "matrix"}, noise_keys):
             if alternatives & set(changes):
                 inherited = {key: value for key, value in inherited.items() if key not in alternatives}
         return data | {"nature": nature | {"model": {"name": truth.name, **inherited, **changes}}}

@@ -54,7 +54,7 @@ def _series(key: str, name: str, model: Model, config: Config, files: InputFiles
     # A truth with finer steps is driven by the same rows for the same time.
     is_shared = (config.model.usual_value("inputs") or {}).get(name) == given
     dt = config.model.dt if is_shared else model.dt
-    if times is not None and times[0] > dt * (1 + 1e-6):
+    if times is not None and times[0] > 1e-6 * dt:
         files.say(
             logging.WARNING,
             f"{key}: begins at time {times[0]:g}, so its first row holds until then; if that is the start of the run, "

@@ -238,7 +238,8 @@ def test_without_times_row_k_drives_step_k_plus_1(run):
     np.savetxt("q.txt", inflow)
     np.savez("q.npz", other=inflow[::-1], inflow=inflow)
     pandas.DataFrame({"inflow": inflow}).to_csv("q.csv")
-    for given in inflow, inflow.tolist(), "q.txt", "q.npz", "q.csv":
+    pandas.DataFrame({"step": range(1, 7), "flow": inflow}).to_csv("steps.csv", index=False)
+    for given in inflow, inflow.tolist(), "q.txt", "q.npz", "q.csv", "steps.csv":
         np.testing.assert_allclose(tank(run, given), inflow.cumsum() / 2)
     finer = {"start": np.zeros((1, 1)), "model": {"dt": 0.25}}
     np.testing.assert_allclose(tank(run, "q.txt", observations={"every": 2}, nature=finer), inflow.cumsum()[1::2] / 2)
@@ -249,6 +250,13 @@ def test_without_times_row_k_drives_step_k_plus_1(run):
 def test_with_times_a_series_is_interpolated_at_each_stage(run):
     pandas.DataFrame({"time": [2, 0, 0.7], "inflow": [4, 0, 1.4]}).to_csv("q.csv", index=False)
     np.testing.assert_allclose(tank(run, "q.csv", cycles=4), (0.5 * np.arange(1, 5)) ** 2)
+
+
+def test_a_rising_first_column_is_taken_for_the_time_with_a_warning(run, caplog):
+    np.save("q.npy", [[0, 0], [0.7, 1.4], [2, 4]])
+    for given, is_guess in ({"path": "q.npy", "columns": {"time": 0}}, False), ("q.npy", True):
+        np.testing.assert_allclose(tank(run, given, cycles=4), (0.5 * np.arange(1, 5)) ** 2)
+        assert ("taken for the time" in caplog.text) == is_guess
 
 
 def test_dated_inputs_share_the_observations_time_0(run):

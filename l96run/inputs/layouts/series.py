@@ -6,7 +6,7 @@ from l96run.inputs.formats.table import is_unnamed
 from l96run.inputs.layouts.clock import Times, leading_times, model_times, times_in
 from l96run.inputs.layouts.long_layout import kept_rows
 from l96run.inputs.layouts.matrix import counts, increases
-from l96run.inputs.layouts.names import WHEN, roles_of, with_time_of_day
+from l96run.inputs.layouts.names import STEP_NAMES, WHEN, plain, roles_of, with_time_of_day
 from l96run.inputs.layouts.reading import Reading
 from l96run.inputs.layouts.states import require_every_value
 from l96run.runtime.arrays import Array
@@ -31,6 +31,8 @@ def read_series(reading: Reading, name: str, width: int | None) -> tuple[Array, 
         times = None
     if times is None and options.variable is None and all(map(is_unnamed, names[:1] * table.has_columns)):
         times, values = _leading_times(reading, values, width, is_label=not all(map(is_unnamed, names)))
+    if times is not None and plain(times.name) in STEP_NAMES and counts(times.values):
+        times = None  # It only numbers the rows, each of which drives its step.
     if width not in (None, 1) and values.shape[1] not in (1, width):
         raise table.fault(f"has rows of {values.shape[1]} values, but '{name}' needs {width}, or one for all")
     kept = kept_rows(reading, values.shape)[0]
@@ -87,7 +89,10 @@ def _leading_times(reading: Reading, values: Array, width: int | None, is_label:
     if is_label and counts(first):
         return None, values[:, 1:]
     if width is None:
-        reading.note("its first column rises, and is taken for the time; if it is not, list the columns as 'variable'")
+        reading.warn(
+            "its first column rises, and is taken for the time; beside its path, 'columns: {time: 0}' confirms that, "
+            "and listing all the columns, as in 'variable: [0, 1]', takes it for a value"
+        )
     return leading_times(first, "#0"), values[:, 1:]
 
 

@@ -52,6 +52,9 @@ def terms_of(piece: Piece) -> Iterator[tuple[str, Array]]:
 
 def assumed_variance(piece: Piece) -> Array:
     """s = HBHᵀ + R, by which an innovation is whitened. An unknown HBHᵀ counts as 0, and an unknown R makes s 1."""
+    variance = piece["r"] + piece["hbh"]
+    if variance.min(initial=np.inf) > 0:
+        return variance
     return np.where(piece["r"] > 0, piece["r"] + np.fmax(piece["hbh"], 0), 1.0)
 
 
@@ -64,15 +67,26 @@ def tracking_terms(piece: Piece, carried: dict[str, Array], follows_stations: bo
     d = piece["omb"] / root
     yield "whitened_size", np.abs(d)
     if follows_stations:
-        earlier = Earlier(piece.is_counted, carried)
-        ends = piece["window_end"] != 0  # Within a window, two innovations share their background.
-        yield "whitened_lagged", d * earlier("whitened", np.where(ends, d, np.nan))
+        # Within a window, two innovations share their background.
+        at_ends = np.where(piece["window_end"] == 0, np.nan, d) if "window_end" in piece else d
+        yield "whitened_lagged", d * Earlier(piece.is_counted, carried)("whitened", at_ends)
     if "observation" in piece:
-        y = piece["observation"]
-        totals = []
-        for name, values in ("observed_sum", np.nan_to_num(y)), ("observed_count", np.isfinite(y)):
-            values = values if follows_stations else values.sum(axis=1, keepdims=True)
-            totals.append(np.cumsum(np.concatenate([carried.get(name, 0.0 * values[:1]), values]), axis=0)[1:])
-            carried[name] = totals[-1][-1:].copy()
-        anomaly = (y - totals[0] / totals[1]) / root
-        yield from {"whitened_climate": anomaly * anomaly, "whitened_cross": d * (anomaly - d)}.items()
+        anomaly = (piece["observation"] - _mean_so_far(piece["observation"], carried, follows_stations)) / root
+        yield "whitened_climate", anomaly * anomaly
+        yield "whitened_cross", d * (anomaly - d)
+
+
+def _mean_so_far(values: Array, carried: dict[str, Array], by_column: bool) -> Array:
+    is_known = values == values
+    parts = {"observed_sum": values.copy(), "observed_count": np.ones((len(values), 1))}
+    if not (by_column and is_known.all()):
+        parts = {"observed_sum": np.where(is_known, values, 0.0), "observed_count": 1.0 * is_known}
+    totals = []
+    for name, part in parts.items():
+        part = part if by_column else part.sum(axis=1, keepdims=True)
+        earlier = carried.get(name, np.zeros((1, 1)))
+        part = part if earlier.size <= part.shape[1] else part.repeat(earlier.size, axis=1)
+        part[:1] += earlier
+        totals.append(part.cumsum(axis=0, out=part))
+        carried[name] = part[-1:].copy()
+    return np.asarray(totals[0] / totals[1])

@@ -121,11 +121,16 @@ class Evidence:
         """The share of an innovation that the analysis takes up: the regression of AMB on OMB."""
         return self.quotient("gain", "centred_square").value
 
+    @property
+    def background_varies(self) -> bool:
+        """Whether its anomaly is large enough to regress on."""
+        return self.mean("background_square") > sizes.BIAS**2
+
     @cached_property
     def memory(self) -> float:
         """How much of an error is left a cycle later: the regression of the background on the analysis before it."""
         slope = self.quotient("memory", "analysis_square").value
-        return min(max(slope, LEAST_MEMORY), 1.0) if math.isfinite(slope) else 1.0
+        return min(max(slope, LEAST_MEMORY), 1.0) if self.background_varies and math.isfinite(slope) else 1.0
 
     @property
     def kurtosis(self) -> float:

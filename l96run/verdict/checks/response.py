@@ -35,7 +35,7 @@ class Response(Check):
             evidence.estimate("curve"),
             evidence.mean("background_square"),
         )
-        if not square > sizes.BIAS**2:  # A background that hardly varies shows no response.
+        if not evidence.background_varies:
             return 0, 0
         of_line = (
             slope.value**2 / square if is_clear(*slope) and abs(slope.value) > evidence.mean("square") - 1 > 0 else 0

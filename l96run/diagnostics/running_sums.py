@@ -112,17 +112,26 @@ class RunningSums:
         series: Block = {}
         for number, part in enumerate(self._parts):
             ending, own = f"@{number}", is_counted[:, part]
-            values = {name: np.where(own, block[name][:, part], np.nan) for name in ("observation", "omb", "r", "hbh")}
+            values = {name: block[name][:, part] for name in ("observation", "omb", "r", "hbh")}
+            if not own.all():
+                values |= {name: np.where(own, values[name], np.nan) for name in ("observation", "omb")}
             values |= {"window_end": block["window_end"][:, None]} if "window_end" in block else {}
             carried = {key.removesuffix(ending): one for key, one in self.carried.items() if key.endswith(ending)}
             for name, terms in tracking_terms(
                 Piece(np.arange(len(own)), own, values), carried, "position" not in block
             ):
-                is_known = terms == terms
-                series[name + ending] = row_sums(np.where(is_known, terms, 0.0))
-                series[f"{name}{ending}_count"] = row_sums(is_known)
+                series[name + ending], series[f"{name}{ending}_count"] = _known_sums(terms)
             self.carried |= {key + ending: one for key, one in carried.items()}
         return series
+
+
+def _known_sums(terms: Array) -> tuple[Array, Array]:
+    """The sum and the number of each row's terms that are not NaN."""
+    sums, counts = row_sums(terms), np.full(len(terms), float(terms.shape[1]))
+    if (has_gaps := np.isnan(sums)).any():
+        is_known = ~np.isnan(gappy := terms[has_gaps])
+        sums[has_gaps], counts[has_gaps] = row_sums(np.where(is_known, gappy, 0.0)), row_sums(is_known)
+    return sums, counts
 
 
 def _tracking_of_earlier_release(series: Block) -> Block:
@@ -233,12 +242,13 @@ def _innovation_series(values: Block, is_counted: Array) -> Block:
     count = series["present"] = row_sums(is_counted)
     for view in ("assumed", "actual")[: 1 + ("r_actual" in series)]:
         series[f"innovation_{view}"] = series[f"r_{view}"] + series[f"hbh_{view}"]
-    absent = 0.0 if count.min() == is_counted.shape[1] else 1.0 - is_counted
-    variance = values["hbh"] + values["r"] + absent
+    absent = is_counted.shape[1] - count
+    r = values["r"] + ~is_counted if absent.any() else values["r"]
+    variance = values["hbh"] + r
     misfit = np.vecdot(values["omb"], values["omb"] / variance)
     return series | {
         "chi_square": misfit,
-        "r_inverse": row_sums(1 / (values["r"] + absent) - absent),
+        "r_inverse": np.vecdot(1 / r, is_counted) if absent.any() else row_sums(1 / r),
         "log_likelihood": -(misfit + row_sums(np.log(variance)) + math.log(2 * math.pi) * count) / 2,
         **{f"{name}_count": count for name in ("chi_square", "log_likelihood")},
     }

@@ -73,10 +73,10 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
         findings = judgement.findings()
         if stored.declared.traits.uses_observations:
             findings = with_the_truth(findings, judgement.statistics, setups[0], stored.layout.names)
-        numbers = judgement.added_numbers(run, burn_in) | (states.scores.scores() if states.scores else {})
+        numbers = judgement.added_numbers(run, burn_in, types[:1]) | (states.scores.scores() if states.scores else {})
         if len(types) > 1:  # The flat keys describe the first.
             numbers |= types[0].with_burn_in(burn_in).numbers()
-        arrays = stations.arrays(types) | judgement.running_means(run, stored.timeline.at)
+        arrays = stations.arrays(types) | judgement.running_means(run, stored.timeline.at, 0)
         arrays |= states.scores.arrays() if states.scores else {}
         type_arrays = {
             one.kind.name: stations.arrays(types, number) | judgement.running_means(run, stored.timeline.at, number)

@@ -123,9 +123,9 @@ class Judgement:
         blame = {key: one for number in self.judged for key, one in FaultyStation(self.types[number]).ranking().items()}
         return tuple(sorted(blame, key=lambda station: -blame[station]))
 
-    def added_numbers(self, run: Sums, burn_in: int) -> dict[str, float]:
-        """Those of `ADDED_KEYS` that the innovations give. What concerns one R is null for several types."""
-        numbers = pooled_numbers([one.with_burn_in(burn_in) for one in self.statistics])
+    def added_numbers(self, run: Sums, burn_in: int, described: Sequence[TypeStatistics]) -> dict[str, float]:
+        """The plain numbers of the `described` types, and `ADDED_KEYS`. What concerns one R is null for several."""
+        numbers = pooled_numbers([one.with_burn_in(burn_in) for one in described])
         numbers["rmse_analysis_margin"] = run.estimate(run["rmse_analysis"], run["cycles"]).margin
         evidence = self.types[self.judged[0]]
         if len(self.judged) == 1 and "square" in evidence.sums:

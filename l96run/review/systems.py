@@ -86,7 +86,9 @@ def diagnose_by_type(system: OtherSystem, burn_in: int | None, last: int | None 
         judgement = Judgement(record, types, [setup] * len(types))
         findings, is_series = judgement.findings(), any(one.is_series for one in judgement.statistics)
         findings = with_the_truth(findings, types, setup) if has_truth and is_series else findings
-        numbers = judgement.added_numbers(run, first) | {key: run.mean(key) for key in (*_OF_THE_STATE, "dfs")}
+        numbers = judgement.added_numbers(run, first, judgement.statistics) | {
+            key: run.mean(key) for key in (*_OF_THE_STATE, "dfs")
+        }
         onsets = [diverged_from(run)] if has_truth else [Tracking(one.by_cycle).onset() for one in judgement.statistics]
         onset = min(filter(None, onsets), default=math.nan)
         numbers |= {"cycles": record.cycles, "burn_in": first, "diverged_from": onset}

@@ -8,6 +8,7 @@ import pytest
 from support import ROOT
 
 import l96run
+from l96run.diagnostics.summary import flattened
 from l96run.config.source import read_source
 from l96run.planning.naming import output_path
 from l96run.planning.plan import plan_assimilation
@@ -37,7 +38,8 @@ def test_version_2():
         thin = l96run.assimilate(thin.config | {"cycles": cycles}, output="result.h5", resume=True)
         whole = l96run.assimilate(config | {"cycles": cycles})
         np.testing.assert_allclose(thin.analysis, whole.analysis[2::3], atol=1e-9)
-        assert thin.summary == pytest.approx(whole.summary | {"file": "result.h5", "log_likelihood": None})
+        unknown = dict.fromkeys(("log_likelihood", "chi_square", "r_disparity"))
+        assert flattened(thin.summary) == pytest.approx(flattened(whole.summary) | {"file": "result.h5"} | unknown)
 
 
 @pytest.mark.parametrize("name", ["grid.h5", "moving.h5"])

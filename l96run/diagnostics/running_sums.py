@@ -210,7 +210,7 @@ def _field_series(block: Block, seen: tuple[slice, slice]) -> Block:
 
 def _coverage_series(block: Block) -> Block:
     """The share of the variables whose truth lies within 1.96 spreads of the estimate, as 95% should."""
-    series = {}
+    series: Block = {}
     for stage in ("analysis", "smoothed"):
         if "truth" in block and f"{stage}_spread" in block:
             margin = _NORMAL_95 * block[f"{stage}_spread"] - np.abs(block[stage] - block["truth"])

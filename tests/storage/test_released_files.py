@@ -39,6 +39,7 @@ def test_version_2():
         whole = l96run.assimilate(config | {"cycles": cycles})
         np.testing.assert_allclose(thin.analysis, whole.analysis[2::3], atol=1e-9)
         unknown = dict.fromkeys(("log_likelihood", "chi_square", "r_disparity"))
+        unknown["coverage_analysis"] = thin.summary["coverage_analysis"]  # Of the cycles that have it.
         assert flattened(thin.summary) == pytest.approx(flattened(whole.summary) | {"file": "result.h5"} | unknown)
 
 

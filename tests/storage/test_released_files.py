@@ -8,8 +8,8 @@ import pytest
 from support import ROOT
 
 import l96run
-from l96run.diagnostics.summary import flattened
 from l96run.config.source import read_source
+from l96run.diagnostics.summary import flattened
 from l96run.planning.naming import output_path
 from l96run.planning.plan import plan_assimilation
 

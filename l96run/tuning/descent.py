@@ -79,6 +79,8 @@ def _gain(search: Search, numbers: Sequence[Number], way: Way, here: Fit, fit: F
         return 0.0
     gain, moved = here.log_ratio(fit), [one for one in numbers if one.key in way]
     risk, share = max(0.0, *(-one.safer * way[one.key] for one in moved)), here.forecast_share
+    if any(one.declared.role == "model_noise" and one.key not in search.scope.over for one in moved):
+        return passes("help", here, fit) * (gain.value - share * MATERIAL / 4)  # Or it would trade with the inflation.
     if search.scope.is_thorough:
         is_sure = all(one.safer for one in moved) or gain.value > gain.margin / 2
         return is_sure * (gain.value - _PRICE_OF_A_STEP * share * risk)

@@ -11,7 +11,7 @@ from l96run.tuning import biases, stations
 from l96run.tuning.changes import FACTOR, Change, Changes, Must, combined, without_numbers
 from l96run.tuning.scorer import NUDGE
 from l96run.tuning.scores import MATERIAL, Fit
-from l96run.tuning.sizes_of_r import OF_R, r_factor
+from l96run.tuning.sizes_of_r import OF_R, r_factor, wrong_r
 from l96run.tuning.state import SEEN, Search, passes
 from l96run.verdict.sizes import PERSISTENCE
 
@@ -113,6 +113,7 @@ MOVES: tuple[Move, ...] = (
     wrong_parameters,
     missing_noise,
     of_the_verdict,
+    wrong_r,
     persistent_errors,
     stations.faulty_stations,
     biases.offsets,

@@ -5,12 +5,12 @@ Trials are chosen in rounds, so the answer does not depend on the number of work
 
 import numpy as np
 
-from l96run.tuning.changes import without_numbers
+from l96run.tuning.changes import Changes, without_numbers
 from l96run.tuning.descent import descend, drop_needless, leave_the_edge, refine, survey
 from l96run.tuning.faults import explain
 from l96run.tuning.scores import MATERIAL
 from l96run.tuning.sizes_of_r import OF_R, SETTLED, settle_r, take_r_from_a_reference
-from l96run.tuning.state import Search
+from l96run.tuning.state import OF_SPREAD, Search
 
 _ROUNDS = 4
 _FAULTS_A_ROUND = 4
@@ -35,7 +35,6 @@ def run_search(search: Search) -> None:
             break
         examined, search.cycles = search.settings(search.kept), span
         _set_numbers(search)
-        drop_needless(search)
         if search.settings(search.kept) == examined:
             break
     search.cycles = span
@@ -60,7 +59,14 @@ def _set_numbers(search: Search) -> None:
         before = search.kept
         settle_r(search, _ROUGHLY)
         if search.kept == before:
+            drop_needless(search)
+        # A number may have made up for an explanation that has been dropped.
+        if all(change in before for change in search.kept) and not _explanations(before) - _explanations(search.kept):
             return
+
+
+def _explanations(changes: Changes) -> set[str]:
+    return {change.code for change in changes} - set(OF_SPREAD.values())
 
 
 def _keep_what_is_no_worse(search: Search) -> None:

@@ -1,6 +1,7 @@
 """The move that sets each type's R. The score cannot find R, so it comes from Desroziers's mean of OMA OMB."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -30,6 +31,12 @@ def r_factor(fit: Fit, part: slice) -> float:
     return min(factor, max(1, fit.mean("step_square", "steps", part))) if fit.is_diverged else factor
 
 
+def wrong_r(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
+    """An R that is far off can look like persistent errors, so its correction competes with the other explanations."""
+    if any(finding.code in OF_R for finding in search.findings()) and "reference" not in search.notes:
+        yield from (one for one in _corrections(search, search.kept, search.fit(), 2)[0] if one not in search.kept)
+
+
 def settle_r(search: Search, tolerance: float) -> None:
     """Until each estimate is within a factor `tolerance` of the assumed R."""
     if "reference" in search.notes:
@@ -41,11 +48,8 @@ def settle_r(search: Search, tolerance: float) -> None:
             return
         # A variance that was tuned against the wrong R should move with it, and one that was right should not.
         along = math.log2(math.prod(factors)) / len(search.errors())
-        variances = [
-            one
-            for one in search.numbers()
-            if one.is_on and (one.declared.scale == "variance" or one.declared.role == "b_size")
-        ]
+        roles = ("b_size", "added_variance", "model_error", *["model_noise"] * (abs(along) > 1))
+        variances = [one for one in search.numbers() if one.is_on and one.declared.role in roles]
         best = lowest(
             search, [changes, combined(changes, *(search.turned(one, one.moved(along)) for one in variances))]
         )
@@ -58,6 +62,7 @@ def settle_r(search: Search, tolerance: float) -> None:
 
 def _corrections(search: Search, changes: Changes, fit: Fit, tolerance: float) -> tuple[Changes, list[float]]:
     """The changes with each type's R corrected by a fit, and the factors. An R that was nearly right stays as given."""
+    digits = 6 if search.scope.is_thorough else 3
     factors, others = list[float](), tuple(change for change in changes if change.code not in OF_R)
     for (part, errors), (_, given) in (
         zip(search.errors(changes), search.errors(others), strict=True) if fit.sums else ()
@@ -74,7 +79,7 @@ def _corrections(search: Search, changes: Changes, fit: Fit, tolerance: float) -
         elif abs(math.log(factor)) > math.log(tolerance):
             words = "small" if total > 1 else "large"
             seen = f"R is too {words}{errors.of_type}: the innovations show {total:g} times the assumed variance."
-            changes = combined(changes, Change(f"r_too_{words}", seen, given.rescaled(total, 6), "not_harm"))
+            changes = combined(changes, Change(f"r_too_{words}", seen, given.rescaled(total, digits), "not_harm"))
             factors.append(factor)
     return changes, factors
 

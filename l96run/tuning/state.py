@@ -81,7 +81,9 @@ class Search:
     def settings(self, changes: Changes) -> Settings:
         """Without those that only repeat a given number, so that one run has one name."""
         given = {key: number.value for key, number in self._given.items()}
-        return {key: value for key, value in settings_of(changes).items() if key not in given or given[key] != value}
+        settings = settings_of(changes)
+        same = {key for key in settings if key in given and given[key] == settings[key]}
+        return {key: value for key, value in settings.items() if key.removeprefix("nature.") not in same}
 
     def findings(self, changes: Changes | None = None) -> list[Finding]:
         """The plain verdict on a run with some changes, or else with those that are kept."""

@@ -130,7 +130,7 @@ def _curves(run: Run, rows: slice) -> tuple[Replay, list[str]]:
     columns = _columns(run, rows)
     columns = columns[stations.see_the_state[columns] & ("observation" in run)]
     places = places[: None if stations.move else 1, columns] if run.is_ours else np.arange(columns.size)
-    withheld = (stations.read("qc_flag", rows, columns) == WITHHELD).any(axis=0)
+    withheld = stations.read("qc_flag", rows, columns) == WITHHELD
     if columns.size:
         data["observation"] = stations.values(rows, columns)
     is_mixture = np.isnan(stations.variables) if "observation_matrix" in run else False
@@ -152,7 +152,7 @@ def _curves(run: Run, rows: slice) -> tuple[Replay, list[str]]:
         "offset": offset,
         "variables": None if run.is_spatial else [run.with_units(run.variable(site)) for site in range(size)],
         "places": _packed(places),
-        "withheld": withheld.tolist(),
+        "withheld": _by_station(withheld),
         "data": {name: _packed(values - offset * (not name.endswith("_spread"))) for name, values in data.items()},
         "switches": curves + ["withheld"] * bool(withheld.any()),
     }, notes
@@ -183,7 +183,7 @@ def _maps(run: Run, rows: slice, shadings: list[Shading]) -> tuple[Replay, list[
     columns = _columns(run, rows)
     is_present = np.isfinite(stations.values(rows, columns))
     across, up = (np.where(is_present, x / step, np.nan) for x in plane.project(stations.positions(rows)[:, columns]))
-    withheld = (stations.read("qc_flag", rows, columns) == WITHHELD).any(axis=0)
+    withheld = stations.read("qc_flag", rows, columns) == WITHHELD
     up_name, across_name = (run.grid.axes[axis] for axis in plane.axes)
     height, width = plane.sites.shape
     notes = [
@@ -197,9 +197,14 @@ def _maps(run: Run, rows: slice, shadings: list[Shading]) -> tuple[Replay, list[
         "proportion": plane.proportion,
         "across": _packed(across),
         "up": _packed(up),
-        "withheld": withheld.tolist(),
+        "withheld": _by_station(withheld),
         "switches": ["observation"] * bool(np.isfinite(across).any()) + ["withheld"] * bool(withheld.any()),
     }, notes
+
+
+def _by_station(withheld: Array) -> list[bool | list[int]]:
+    """Whether each is withheld throughout; of one that is withheld for a stretch, those frames."""
+    return [np.flatnonzero(own).tolist() if own.any() != own.all() else bool(own.all()) for own in withheld.T]
 
 
 def _packed(values: Array) -> str:

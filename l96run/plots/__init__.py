@@ -148,7 +148,7 @@ KINDS = {
     "forecast": Kind(
         errors.forecast,
         "How a forecast's error grows.",
-        options=("lead", "burn_in", "time"),
+        options=("lead", "burn_in", "time", "field", "type"),
         takes_several=True,
         takes_outside=False,
     ),
@@ -156,7 +156,7 @@ KINDS = {
     "impact": Kind(
         worth.impact,
         "Each station's effect on a forecast's error.",
-        options=("lead", "burn_in", "type"),
+        options=("lead", "burn_in", "field", "type"),
         takes_outside=False,
     ),
     "types": Kind(systems.types, "In a well set system the mean OMB is near 0, and each ratio is near 1."),

@@ -331,7 +331,7 @@ class Canvas:
             placing |= {"handlelength": 1.6, "columnspacing": 0.8, "handletextpad": 0.3}
             axes.set_title("")
             widest_legend(lambda n: axes.legend(entries.values(), entries, ncols=n, **placing), len(entries), box.width)
-        wrap(axes.title, room)
+        wrap(axes.title, min(room, box.width + slack / 3))
         return max(0, axes.get_tightbbox(for_layout_only=True).height - before)  # type: ignore[union-attr]
 
     def _write_around(self) -> float:

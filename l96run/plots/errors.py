@@ -10,7 +10,7 @@ from l96run.innovations.mask import counted
 from l96run.plots.canvas import Canvas
 from l96run.plots.labels import file_labels, run_labels
 from l96run.plots.run import Run
-from l96run.plots.style import GREY, from_zero, log_scale, thin
+from l96run.plots.style import GREY, from_zero, log_scale, note, thin
 from l96run.review.forecast import forecast_errors
 from l96run.runtime.arrays import Array, ratio
 from l96run.runtime.errors import InputError, printable
@@ -266,23 +266,42 @@ def _bars(canvas: Canvas, axes: Axes, runs: Sequence[Run], values: Sequence[floa
 
 
 def forecast(canvas: Canvas, runs: Sequence[Run], lead: int | None = None, burn_in: int | None = None) -> None:
-    files = [run.stored for run in runs]
-    canvas.title = "Forecast error growth"
-    axes, entries, quantities = canvas.panel(8, 3.8), {}, dict[str, None]()
-    for index, (run, label) in enumerate(zip(runs, run_labels(files), strict=True)):
-        run.require_no_plugin(("model", "observations.operator", "observations.assumed.operator"), "forecast")
-        errors = forecast_errors(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
-        curves = {"rmse": "RMSE"} if "truth" in run else {"rms_omf": "rms observation − forecast"}
-        curves |= {"spread": "spread"} if "analysis_ensemble" in run else {}
-        for key, name in curves.items():
-            look = canvas.look(index)
-            if key == "spread":  # Like its run's error, but for the rings.
-                look |= {"linewidth": thin(), "marker": "o", "markersize": 3.5, "fillstyle": "none", "markevery": 0.06}
+    canvas.title, found = "Forecast error growth", []
+    for run in runs:
+        used = [key for key in run.stored.header.plugins if key == "model" or key.endswith(".operator")]
+        run.require_no_plugin(used, "forecast")
+        found.append(forecast_errors(run.drawn_part(), lead, burn_in=run.first_scored(burn_in)))
+    labels, has_truth = run_labels([run.stored for run in runs]), _shared_curve(runs) is ANALYSIS_RMSE
+    for parts in each_in_common(canvas, runs):
+        axes, quantities = canvas.panel(8, 3.8), dict[str, None]()
+        for index, (run, label, errors) in enumerate(zip(parts, labels, found, strict=True)):
+            of_field, curves = errors["fields"][run.field.name], {}
+            if has_truth:
+                curves["RMSE"] = of_field["rmse"]
+            elif run.stations != slice(0):
+                curves["rms observation − forecast"] = errors["types"].get(run.type, errors)["rms_omf"]
+            if "analysis_ensemble" in run and run.units == printable(run.field.units):
+                curves["spread"] = of_field["spread"]
             leads = errors["lead"] if run.time_unit == "cycles" else run.per_model_time * np.array(errors["time"])
-            (line,) = axes.plot(leads, np.array(errors[key], float), **look)
-            entries[f"{name} of {label}" + (run.caveat and f" ({run.caveat})")] = line
-            quantities[name] = None
-    unit = runs[0].time_unit.replace("model", "model units")
-    axes.set(xlabel=f"lead time ({unit})", ylabel=" and ".join(quantities), xlim=(0, None))
-    from_zero(axes)
-    canvas.legend(entries)
+            for name, values in curves.items():
+                look: dict[str, Any] = canvas.look(index) | {
+                    "label": f"{name} of {label}" + (run.caveat and f" ({run.caveat})")
+                }
+                if name == "spread":  # Like its run's error, but for the rings.
+                    look |= {
+                        "linewidth": thin(),
+                        "marker": "o",
+                        "markersize": 3.5,
+                        "fillstyle": "none",
+                        "markevery": 0.06,
+                    }
+                axes.plot(leads, np.array(values, float), **look)
+                quantities[name] = None
+        if not quantities:
+            note(axes, "no truth, observation or members")
+            continue
+        unit = runs[0].time_unit.replace("model", "model units")
+        axes.set(xlabel=f"lead time ({unit})", ylabel=parts[0].with_units(" and ".join(quantities)), xlim=(0, None))
+        from_zero(axes)
+    if len(runs) <= _MOST_NAMED:
+        canvas.legend()

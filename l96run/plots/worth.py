@@ -116,9 +116,16 @@ def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | Non
     run.require_no_plugin(run.stored.header.plugins, "impact")
     Stations(run).require_fixed("the impact of each station")
     found = impact_of(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
+    if run.field.start and not found["fields"]:
+        raise InputError(
+            f"{run.stored.path}: has no truth, so the impact is on its observations; remove {named('field')}"
+        )
+    found |= found["fields"].get(run.field.name, {})
     if found["total"] is None or found["actual"] is None:
         raise InputError(f"{run.stored.path}: some forecast overflowed; lower {named('lead')}")
-    against = "the truth" if found["verified_by"] == "truth" else "later observations"
+    against = (
+        "the truth" + f" of {run.name}" * bool(run.name) if found["verified_by"] == "truth" else "later observations"
+    )
     run.head(canvas, f"impact on forecasts of {found['lead']} cycles, against {against}")
     canvas.title += f"\nsum {found['total']:.3g}, actual {found['actual']:.3g}"
     for part in canvas.each(run.types(), "type"):
@@ -133,7 +140,7 @@ def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | Non
 
 
 def _impacts(axes: Axes, run: Run, stations: Array, values: Array, intervals: Array) -> None:
-    quantity = "change of the MSE"
+    quantity = run.with_units("change of the MSE", 2) if "truth" in run else "change of the MSE"
     helps, harms = values < -intervals, values > intervals
     groups = [
         (chosen, shade, marker, label)

@@ -86,3 +86,11 @@ def test_uneven_cycles_are_drawn_at_their_times():
     axes = l96run.plot(uneven, "hovmoller").axes[0]
     at_the_time = SimpleNamespace(xdata=0.4, ydata=2)
     assert axes.images[0].get_cursor_data(at_the_time) == uneven["analysis"][2, 2]
+
+
+def test_a_forecast_and_the_impact_go_by_field(result):
+    salt = l96run.plot(result, "forecast", lead=2).axes[1]
+    assert salt.lines[0].get_ydata().tolist() == l96run.forecast(result, lead=2)["fields"]["salt"]["rmse"]
+    (probes,) = l96run.plot(result, "impact", lead=1, field="salt", type="probe").axes
+    shown = sorted(y for bars in probes.containers for y in bars.lines[0].get_ydata())
+    assert shown == sorted(l96run.impact(result, lead=1)["fields"]["salt"]["impact"][8:])

@@ -1,6 +1,7 @@
 """Every kind of figure fits a column, and is drawn or refused for every model and method and for odd runs."""
 
 import drift  # noqa: F401
+import harbour  # noqa: F401
 import numpy as np
 import pytest
 from legibility import blank_pictures, faults, unfitted  # noqa: F401
@@ -51,6 +52,29 @@ def test_every_kind_of_a_run_fits_a_column():
     assert_fit_a_column(others[1], ["parameters"])
     assert_fit_a_column([result, *others], ["compare"])
     assert_fit_a_column(in_memory(BASE | grid(6, 7)), ["overview", "map", "increment"])
+
+
+def test_fields_of_any_size_are_legible_and_no_figure_outgrows_a_page():
+    types = {"gauge": {"field": "level"}, "probe": {"field": "salt", "error_variance": 1e-16}}
+    result = in_memory(BASE | {"model": {"name": "harbour", "unit": 1e-8}, "observations": {"types": types}})
+    assert_fit_a_column(result, ["rmse", "hovmoller", "update", "triangle", "covariance"])
+    overview = l96run.plot(result)
+    assert not faults(overview) and overview.get_figheight() < 12
+
+
+def test_another_systems_kinds_have_counts_one_longitude_and_room_for_the_date():
+    rng, count = np.random.default_rng(0), 900
+    kind = np.arange(count) % 9
+    table = {"type": [f"t{k}" for k in kind], "omb": rng.normal(size=count), "pressure": rng.uniform(100, 900, count)}
+    table |= {"longitude": np.where(kind % 2, rng.uniform(150, 230, count), rng.uniform(-130, -60, count))}
+    table |= {"latitude": rng.uniform(0, 50, count), "date": np.datetime64("2024-03-18T11:00") + np.arange(count)}
+    figures = {name: l96run.plot(table, name, width=3.4) for name in ("evolution", "profile", "omb_map")}
+    assert not any(faults(figure) or figure.get_figheight() > PAGE_HEIGHT for figure in figures.values())
+    assert "2024-03-18" in figures["evolution"].axes[0].get_xlabel()
+    counts = next(axes for axes in figures["profile"].axes if axes.get_xlabel() == "count")
+    assert sum(end[0] for _, end in counts.collections[0].get_segments()) == 100
+    west, across = (axes.xaxis.get_major_formatter() for axes in figures["omb_map"].axes[:2])
+    assert west(-130, 0) == across(230, 0) == "130°W"
 
 
 def test_a_sweeps_kinds_fit_a_column():

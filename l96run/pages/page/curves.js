@@ -7,6 +7,10 @@ function counting(first, end) {
   return Array.from({length: end - first}, (_, k) => first + k);
 }
 
+function isWithheldIn(when, frame) {
+  return Array.isArray(when) ? when.includes(frame) : when;
+}
+
 function extent(values) {
   let low = Infinity, high = -Infinity;
   for (const value of values) if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
@@ -77,7 +81,8 @@ class Curves {
     const marks = ["observation", "withheld"].map((name) => ({name, isDotted: true, x: [], y: []}));
     const count = this.withheld.length, doMove = this.places.length > count;
     for (const f of frames) {
-      this.withheld.forEach((isWithheld, station) => {
+      this.withheld.forEach((when, station) => {
+        const isWithheld = isWithheldIn(when, f);
         const position = this.places[(doMove ? f * count : 0) + station];
         if (site === null ? !(position < this.size) : position !== site) return;
         marks[Number(isWithheld)].x.push(across(f, position));

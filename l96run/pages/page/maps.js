@@ -36,7 +36,8 @@ class Maps {
 
   markStations(pen, frame, X, Y) {
     const count = this.withheld.length, radius = Math.max(1, pen.canvas.width / (80 + 6 * Math.sqrt(count)));
-    this.withheld.forEach((isWithheld, station) => {
+    this.withheld.forEach((when, station) => {
+      const isWithheld = isWithheldIn(when, frame);
       if (!this.isTicked(isWithheld ? "withheld" : "observation")) return;
       const k = frame * count + station;
       pen.beginPath();

@@ -28,7 +28,8 @@ _LIMITS = {"width": (2, 50), "dpi": (20, 2400)}
 _MOST_PIXELS = 200_000_000
 _PAGE_HEIGHT, _SCREEN_HEIGHT = 8.0, 10.0
 """For the panels of a figure whose width is given, and of any other."""
-_TALLEST = 11.5
+_AROUND_PANELS = 1.5
+"""What titles and legends may add to that, before the panels give way."""
 _LEAST_PANEL = 2.3, 1.75
 """Inches across and up, with its labels, at the usual font size."""
 _LOWEST_ROW, _HIGHEST_REPEATED = 1.49, 2.4
@@ -221,10 +222,13 @@ class Canvas:
     def _columns_within(self, total: float, usual: float) -> int:
         return max(1, int(total / (min(usual, _LEAST_PANEL[0]) * _font_scale()) + 1e-9))
 
+    def _room(self) -> float:
+        return _PAGE_HEIGHT if self._width else _SCREEN_HEIGHT * _font_scale()
+
     def _heights(self, scaled: list[float]) -> list[float]:
         """Rows shrink to fit a page, as far as they stay legible."""
         heights = [max(high, _LEAST_PANEL[1] * _font_scale()) for high in scaled]
-        shrink = min(1, (_PAGE_HEIGHT if self._width else _SCREEN_HEIGHT * _font_scale()) / sum(heights))
+        shrink = min(1, self._room() / sum(heights))
         return [max(shrink * high, _LOWEST_ROW * _font_scale()) for high in heights]
 
     def _start_figure(self, width: float, is_map: bool) -> None:
@@ -304,7 +308,7 @@ class Canvas:
             by_row[row] = max(by_row.get(row, 0), self._fit_panel(axes))
         added = (sum(by_row.values()) + self._write_around()) / figure.dpi
         least = added + 0.8 * _LOWEST_ROW * _font_scale() * len(self._row_heights())
-        height = min(figure.get_figheight() + added, max(least, _TALLEST * _font_scale()))
+        height = min(figure.get_figheight() + added, max(least, self._room() + _AROUND_PANELS))
         if (size := _users_size()) and len(self._panels) == 1 and self._width is None:
             height = max(size[1], added + self._heights([0])[0])
         figure.set_figheight(height)

@@ -5,7 +5,7 @@ import pytest
 from support import ROOT
 
 import l96run
-from l96run.extension import plugins
+from l96run.extension import plugins, registry
 
 PLUGINS = [str(ROOT / "tests" / "harbour.py")]
 GAUGE = {"field": "level", "network": {"name": "regular", "count": 4}, "error_variance": 0.25}
@@ -17,7 +17,9 @@ START = np.random.default_rng(0).standard_normal((20, 16))
 
 @pytest.fixture(autouse=True)
 def without_the_plug_in_afterwards():
+    before = registry.registered(registry.Origin.SESSION)
     yield
+    registry.offer(registry.Origin.SESSION, before)
     plugins.install(plugins.Shipment())
 
 
@@ -36,3 +38,12 @@ def config(gauge=(), probe=(), **changes):
 
 def run(settings, **options):
     return l96run.assimilate(settings, **{"output": False, "plugins": PLUGINS} | options)
+
+
+def one_analysis(name, localization, silent=np.s_[:0], **changes):
+    y = np.random.default_rng(1).standard_normal((1, 7))
+    y[:, silent] = np.nan
+    method = {"name": name, "members": 20, "localization": localization}
+    method |= {"window": 1} if name == "ienks" else {}
+    file = {"file": {"path": y, "time_axis": 0}}
+    return run(config(method=method, cycles=1, model="harbour", inflation="none", observations=file) | changes)

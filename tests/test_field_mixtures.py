@@ -1,20 +1,19 @@
-"""Several fields and types under every method. `make validate` draws more mixtures."""
+"""Several fields and types among other options. `make validate` draws mixtures for every method."""
 
 import numpy as np
 import pytest
-from field_mixtures import METHODS, check_bounds, check_units_and_splitting
+from field_mixtures import check_bounds, check_units_and_splitting
 from harbour_cases import config, run, without_the_plug_in_afterwards  # noqa: F401
 
 from l96run import Method, register
-from l96run.extension import registry
 
 
-@pytest.mark.parametrize("method", METHODS[::2])
+@pytest.mark.parametrize("method", ["letkf", "4dvar"])
 def test_neither_units_nor_splitting_a_type_change_an_analysis(method):
     check_units_and_splitting(method, 0)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["oi", "4dvar", "enks", "ienks", "particle"])
 def test_no_analysis_leaves_the_bounds_and_what_is_stored_is_forecast(method):
     check_bounds(method, 0)
 
@@ -51,11 +50,7 @@ def test_a_plug_in_method_is_kept_within_the_bounds():
         def step(self, problem, state, window, rng):
             return {"mean": state["mean"] - 1}, [{"background": state["mean"], "analysis": state["mean"] - 1}]
 
-    before = registry.registered(registry.Origin.SESSION)
     register(Sinking)
-    try:
-        result = run(config(method="sinking", model={"name": "harbour", "floor": 0}, initial={}))
-    finally:
-        registry.offer(registry.Origin.SESSION, before)
+    result = run(config(method="sinking", model={"name": "harbour", "floor": 0}, initial={}))
     assert not result.analysis[:, 8:].any() and not result.background[1:, 8:].any()
     assert result.values_clipped[-1] == 8

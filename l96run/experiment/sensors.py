@@ -62,7 +62,7 @@ class Sensors:
         for options, grid, moving, part in zip(
             self._options, self._grids, self._moving, self._types.parts, strict=True
         ):
-            silent = options.network and options.network.silent(len(truth), grid, moving)
+            silent = options.network.silent(len(truth), grid, moving) if options.network else None
             if silent is not None:
                 y[:, part][silent] = np.nan
         return block | {"observation": y}

@@ -51,7 +51,7 @@ class Observing:
         """R's diagonal, from any variances[..., station] that a table gives, which are NaN where it gives none."""
         usual = self.assumed.variance
         if given is None or usual is None:
-            return self.factors * (usual if given is None else given)  # type: ignore[operator]
+            return self.factors * (usual if given is None else given)
         return self.factors * np.where(self.overrules | np.isnan(given), usual, given)
 
 

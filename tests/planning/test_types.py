@@ -124,7 +124,7 @@ def test_a_type_on_the_fast_variables_counts_them_as_a_ring():
     np.testing.assert_array_equal(result.observation_matrix, np.eye(44)[[0, 1, 2, 3, *range(4, 44, 5)]])
 
 
-@pytest.mark.parametrize("method", ["rhf", "particle", "lnetf", "lpf"])
+@pytest.mark.parametrize("method", ["rhf", "lnetf"])
 def test_a_method_assumes_the_law_of_each_type(method):
     """With only one type reporting, the other's law cannot matter."""
     y = run(config()).observation

@@ -18,6 +18,12 @@ def test_no_analysis_leaves_the_bounds_and_what_is_stored_is_forecast(method):
     check_bounds(method, 0)
 
 
+def test_persistent_errors_go_with_gaps_scales_and_an_estimated_option():
+    gauge, method = {"error_autocorrelation": 0.6, "missing_fraction": 0.3}, {"name": "etkf", "members": 20}
+    result = run(config(gauge, method=method, initial={}, estimate={"damping": {"variance": 1e-4}}))
+    assert np.nanmax(np.abs(result.carried_background[:, :4])) > 0 and not result.carried_background[:, 4:].any()
+
+
 def test_noise_keeps_the_truth_within_bounds_and_a_model_that_does_not_is_named(caplog):
     noisy = run(config(model={"name": "harbour", "floor": -0.3, "noise_variance": 1}))
     assert (noisy.truth[:, 8:].min(), noisy.truth[:, 8:].max()) == (-0.3, 0.7) and "bounds" not in caplog.text

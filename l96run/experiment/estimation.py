@@ -35,7 +35,7 @@ class EstimatingAssimilator(Assimilator):
         parameters, members = self._parameters, start.ensemble(self.method.ensemble_size or 0)
         draws = centred_noise((len(members), parameters.count), start.rng)
         members = parameters.appended(members, parameters.guess + parameters.unit * draws / draws.std(axis=0, ddof=1))
-        state = super().start(replace(start, mean=parameters.appended(start.mean, parameters.guess), members=members))
+        state = super().start(Start(parameters.appended(start.mean, parameters.guess), 0.0, start.rng, members))
         if "ensemble" not in state:
             raise InputError(f"estimate: '{self.method.name}' must keep its members as state['ensemble']")
         return state

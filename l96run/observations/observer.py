@@ -200,7 +200,7 @@ class Observer:
         if types.is_declared:
             operator = operator_by_type(each_operator(operator, self.types), types)
         same = self.grid, self.state_positions
-        part = Observer(self.positions[keep], *same, operator, correlation, matrix, (), self.layout, types)
+        part = type(self)(self.positions[keep], *same, operator, correlation, matrix, (), self.layout, types)
         part._network, part.index, part.moves = self.network, self.index[keep], self.moves
         if not self.moves:  # A circle of references would keep each cycle's tables until the garbage collector runs.
             self._last_part = key, part

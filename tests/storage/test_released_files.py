@@ -73,6 +73,26 @@ def test_version_4_keeps_uneven_times():
     np.testing.assert_allclose(again.analysis, stored.analysis, atol=1e-9)
 
 
+def test_version_4_keeps_fields_and_types():
+    shutil.copytree(SAMPLES / "v4", ".", dirs_exist_ok=True)
+    stored = l96run.load("types.h5")
+    assert [(one.name, one.start, one.lower) for one in stored.layout] == [
+        ("wind", 0, None),
+        ("tracer", 4, 0),
+        ("source", 8, 0),
+    ]
+    assert (stored.types.fields, stored.types.counts) == (("wind", "tracer"), (2, 2))
+    assert list(l96run.diagnose(stored)["types"]) == ["vane", "probe"]
+    np.testing.assert_array_equal(stored.to_xarray().analysis.sel(field="tracer"), stored.analysis[:, 4:8])
+    config, analysis, observation = stored.config | {"cycles": 15}, stored.analysis, stored.observation
+    again = l96run.assimilate(config)
+    np.testing.assert_allclose(again.analysis[:10], analysis, atol=1e-9)
+    extended = l96run.assimilate(config, output="types.h5", resume=True)
+    np.testing.assert_allclose(extended.analysis, again.analysis, atol=1e-9)
+    reused = l96run.assimilate({"method": "oi", "model": config["model"], "nature": {"file": "nature.h5"}})
+    np.testing.assert_array_equal(reused.observation, observation)
+
+
 def test_a_released_config_is_still_the_same_experiment():
     """The name of a dict's result holds a fingerprint of its identity, which a new default must not change."""
     for name, config in json.loads((SAMPLES / "v1/names.json").read_text()).items():

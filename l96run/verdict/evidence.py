@@ -92,15 +92,16 @@ class Evidence:
         return self.statistics.count_of(name) >= min(sizes.FEWEST_OBSERVATIONS, self.statistics.count)
 
     def mean(self, name: str) -> float:
-        return self.sums.mean(name)
+        """As a NumPy number, whose square overflows and whose quotient by 0 is infinite without an exception."""
+        return np.float64(self.sums.mean(name))
 
     def estimate(self, name: str, blocks: int = SMALL_BLOCKS, groups: Array | slice = slice(None)) -> Estimate:
-        return estimate_in(self.sums, name, self.is_series, blocks, groups)
+        return Estimate(*np.array(estimate_in(self.sums, name, self.is_series, blocks, groups)))
 
     def quotient(self, top: str, bottom: str, groups: Array | slice = slice(None)) -> Estimate:
         """The mean of one term over that of another, whose own uncertainty is small."""
         found, scale = self.estimate(top, groups=groups), self.estimate(bottom, groups=groups).value
-        return Estimate(float(ratio(found.value, scale)), float(ratio(found.margin, abs(scale))))
+        return Estimate(found.value / scale, found.margin / abs(scale))
 
     def mean_square(self, name: str, fourth_moment: float = 2) -> Estimate:
         """Its margin is at least that of Gaussian terms, which a few batches can understate."""

@@ -45,7 +45,7 @@ class Finding:
     cycles: tuple[int, int] | None = None
     """The first and last cycle, from 1, of a fault that did not last the whole run. They are those of whole batches."""
     size: float | None = None
-    """The test's statistic: the factor on R, the correlation between neighbours, or that from cycle to cycle."""
+    """The test's statistic, such as the factor on R or a correlation."""
 
     @property
     def text(self) -> str:

@@ -27,7 +27,7 @@ CHECKS: tuple[type[Check], ...] = (
     *(Variance, Fit),
 )
 """A divergence is told first, and then each cause before what it leads to."""
-OF_SPREAD = ("diverged", "overconfident", "underconfident")
+_OF_SPREAD = ("overconfident", "underconfident")
 _EXPLAINS_A_DIVERGENCE = ("faulty_station", "overscreened", "collapsed")
 _TOLD_LAST = {"biased": 1, "unexplained": 2, "overconfident": 2, "underconfident": 2}
 _MOST_FINDINGS = 30
@@ -114,10 +114,8 @@ def _saying_once(findings: list[Finding]) -> list[Finding]:
     """Only the last finding says how to test what one run cannot show."""
     for sentence in TO_VERIFY, TO_RUN:
         for index in [k for k, one in enumerate(findings) if sentence in one.remedy.text][:-1]:
-            remedy = findings[index].remedy
-            findings[index] = replace(
-                findings[index], remedy=replace(remedy, text=remedy.text.replace(sentence, "").strip())
-            )
+            remedy = replace(findings[index].remedy, text=findings[index].remedy.text.replace(sentence, "").strip())
+            findings[index] = replace(findings[index], remedy=remedy)
     return findings
 
 
@@ -146,18 +144,24 @@ def combined(by_type: dict[str, list[Finding]]) -> list[Finding]:
 
 
 def _beside(finding: Finding, faults: list[Finding]) -> Finding:
-    """The spread is shared by all types, so one type's word on it is sure only if no other has a different fault."""
-    if finding.code not in OF_SPREAD or not finding.suggested:
+    """All types share one background, so a fault of one shows in the others. Only the first cause keeps its remedy."""
+
+    def rank(one: Finding) -> tuple[int, float]:
+        if one.code == "faulty_station":
+            return 0, -(one.size or 0)
+        return (1 if one.code == "diverged" else 3 if one.code in _OF_SPREAD else 2), 0
+
+    if not finding.suggested:
         return finding
-    agreeing = {finding.code, "overconfident", "diverged"} if finding.code != "underconfident" else {finding.code}
     others = [one for one in faults if one.type != finding.type]
-    first = next(
-        one for one in sorted(faults, key=lambda one: one.code != "diverged") if one.code in OF_SPREAD and one.suggested
-    )
-    if any(
-        one.code not in agreeing for one in others if finding.code != "diverged" or one.code in _EXPLAINS_A_DIVERGENCE
+    is_explained = any(rank(one) < rank(finding) for one in others)
+    if finding.code in _OF_SPREAD:
+        is_explained |= any(one.code in _OF_SPREAD and one.code != finding.code for one in others)
+    if is_explained:
+        cause = Remedy(f"Another type's fault may be the cause. {TO_VERIFY}")
+        return replace(finding, remedy=cause + finding.remedy.unsure)
+    if rank(finding)[0] in (1, 3) and finding is not next(
+        one for one in faults if one.code == finding.code and one.suggested
     ):
-        return replace(
-            finding, remedy=Remedy("Another type's fault may be the cause.") + Remedy(TO_VERIFY) + finding.remedy.unsure
-        )
-    return finding if finding is first else replace(finding, remedy=finding.remedy.unsure)
+        return replace(finding, remedy=finding.remedy.unsure)  # One step in the spread serves all.
+    return finding

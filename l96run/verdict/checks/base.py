@@ -77,6 +77,8 @@ class Check:
 
     def lacks(self) -> str:
         """What the record would need for this test, if anything."""
+        if "r" in self.needs and self.setup.traits.compensates_bias:
+            return "an analysis free of bias compensation, which shrinks R on purpose,"
         words = {"oma": "OMA", "r": "the assumed R", "hbh": "the assumed HBH'"}
         return " and ".join(words[column] for column in self.needs if not self.evidence.has(column))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -154,7 +154,11 @@ class FaultyStation(Check):
         name, worst = self.evidence.kind.station_name, self._suspects[0]
         faulty = list(filter(self._is_outvoted, self._suspects))
         columns = [one.column for one in faulty] or [worst.column, *worst.rivals]
-        details = {"stations": tuple(map(self.evidence.station, columns)), "cycles": (faulty or [worst])[0].cycles}
+        details: dict[str, Any] = {
+            "stations": tuple(map(self.evidence.station, columns)),
+            "cycles": (faulty or [worst])[0].cycles,
+        }
+        details["size"] = math.inf if worst.is_stuck else self._blame[worst.column]
         if not faulty:
             seen = f"Unexplained: {name(worst.column)} {worst.sign}. It may be faulty, but so may a neighbour, or the "
             remedy = self.setup.to_be_tried(*(self._withholding([column]) for column in columns))

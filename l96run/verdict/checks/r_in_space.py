@@ -37,9 +37,7 @@ class RInSpace(Check):
     masked_by = (*DISTORTING, "overconfident", "underconfident", "unexplained")
 
     def applies(self) -> bool:
-        return (
-            not self.evidence.follows_stations and self.evidence.has("oma") and not self.setup.traits.compensates_bias
-        )
+        return not self.evidence.follows_stations and self.evidence.has("oma")
 
     def terms(self, w: Whitened) -> Terms:
         omb, oma = _difference(w, w.d), _difference(w, w.a)
@@ -54,10 +52,8 @@ class RInSpace(Check):
         return float(np.clip(ratio(self.evidence.mean("neighbour_gain"), self._near.value), 0, 1))
 
     def departure(self) -> Departure:
-        if_halved = (1 + self._gain) / 2  # What errors of half the assumed R would give.
-        would_show = r_departure(
-            self.evidence, Estimate(if_halved, if_halved * self._near.margin / self._near.value)
-        ).is_fault
+        near, if_halved = self._near, (1 + self._gain) / 2  # What errors of half the assumed R would give.
+        would_show = r_departure(self.evidence, Estimate(if_halved, if_halved * near.margin / near.value)).is_fault
         doubt = "" if would_show else "the analysis follows the observations too closely to judge R"
         return r_departure(self.evidence, self._near, doubt)
 
@@ -98,10 +94,7 @@ class RFromBackground(Check):
         near, hbh = self.evidence.mean_square("neighbour_square", _FOURTH_MOMENT), self.evidence.mean("hbh_over_r")
         most = 1 + sizes.B_FACTOR * hbh if math.isfinite(hbh) else math.inf
         factor = near.value / min(max(near.value, 1), most)
-        # Errors of half the assumed R would give 1/2 + HBHᵀ / R.
-        would_show = (
-            r_departure(self.evidence, Estimate(1 / 2 + hbh, (1 / 2 + hbh) * near.margin / near.value)).value < 0
-        )
+        would_show = 1 / 2 + hbh < 1  # That is what errors of half the assumed R would give.
         doubt = "" if would_show else "background departures test only the sum HBH' + R, in which a wrong R can hide"
         return r_departure(self.evidence, Estimate(factor, factor * near.margin / near.value), doubt)
 

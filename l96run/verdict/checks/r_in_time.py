@@ -92,7 +92,7 @@ def wrong_r(check: Check, factor: float, qualified: str = "", caveat: str = "", 
         seen += (
             f"hold {'the outliers and ' * evidence.has_outliers}any bias or background error that the analysis left."
         )
-    remedy = Remedy(f"Multiply R by {factor:.2g}." * (is_sure and evidence.is_series))
+    remedy = Remedy(f"Multiply R by {factor:.2g}." if is_sure and evidence.is_series else "")
     if errors and not errors.is_learnt:
         remedy = trying("Correct it", errors.rescaled(factor))
         remedy = remedy if is_sure else check.setup.to_be_tried(remedy)
@@ -133,8 +133,7 @@ class RInTime(Check):
     masked_by = DISTORTING
 
     def applies(self) -> bool:
-        # Bias compensation shrinks R on purpose.
-        return self.evidence.follows_stations and not self.setup.traits.compensates_bias
+        return self.evidence.follows_stations
 
     def terms(self, w: Whitened) -> Terms:
         yield from zip(("desroziers", "by_change"), w.error_products(), strict=True)

@@ -29,7 +29,7 @@ class Variance(Check):
 
     def applies(self) -> bool:
         # With the analysis but no HBHᵀ, as from a variational system, `Fit` stands in for it.
-        return (self.evidence.has("hbh") or not self.evidence.has("oma")) and not self.setup.traits.compensates_bias
+        return self.evidence.has("hbh") or not self.evidence.has("oma")
 
     def lacks(self) -> str:
         return super().lacks() or "OMA or the assumed HBH'" * (not self.evidence.has("hbh"))
@@ -70,9 +70,7 @@ class Fit(Check):
     masked_by = (*_MASKED_BY, "biased")
 
     def applies(self) -> bool:
-        return (
-            self.evidence.has("oma") and not self.evidence.follows_stations and not self.setup.traits.compensates_bias
-        )
+        return self.evidence.has("oma") and not self.evidence.follows_stations
 
     def departure(self) -> Departure:
         return Departure.of_factor(self.evidence.mean_square("fit"), 1 + sizes.R_EXCESS, 1 / (1 + sizes.R_EXCESS))

@@ -144,7 +144,8 @@ PLANTED = [
     Case("4dvar", {"method.outer_loops": 1}, arguments={"loops": 1}),
     Case("4dvar", "last_of_window_only", "last_only"),
     Case("4dvar", {"method.window": 2}, arguments={"window": 2}),
-    Case("4dvar", "observations_late", "late"),
+    Case("4dvar", "control_at_first_observations", "control_at_obs"),
+    Case("ensrf", "anomalies_kept", "no_anomalies"),
 ]
 UNKNOWN_ONES = [
     Case("oi", UNKNOWN, "model_no_wrap"),

@@ -175,7 +175,7 @@ class Student:
                 seen = X[:, self.sites[j]]
                 total = seen @ seen / (m - 1) + self.r[j]
                 K = self.taper[j] * (seen @ X) / (m - 1) / total
-                alpha = {"no_alpha": 1, "alpha_minus": 1 - np.sqrt(self.r[j] / total)}.get(
+                alpha = {"no_alpha": 1, "no_anomalies": 0, "alpha_minus": 1 - np.sqrt(self.r[j] / total)}.get(
                     self.slip, 1 / (1 + np.sqrt(self.r[j] / total))
                 )
                 mean, X = mean + K * (y[j] - mean[self.sites[j]]), X - alpha * np.outer(seen, K)
@@ -204,7 +204,8 @@ class Student:
             x, M, states = x0, np.eye(self.n), []
             cost, gradient, hessian = (x0 - start) @ inverse @ (x0 - start) / 2, inverse @ (x0 - start), inverse
             for k, y in enumerate(ys):
-                x, M = self.model(x), M if self.slip == "no_adjoint" else self.jacobian(x) @ M
+                if k or self.slip != "control_at_obs":
+                    x, M = self.model(x), M if self.slip == "no_adjoint" else self.jacobian(x) @ M
                 states.append(x)
                 if self.slip != "last_only" or k == len(ys) - 1:
                     G, d = self.H @ M, self.H @ x - y
@@ -213,6 +214,7 @@ class Student:
             return cost, gradient, hessian, states
 
         for first in range(0, len(self.y), window):
+            start = self.model(start) if self.slip == "control_at_obs" else start
             x0, ys = start, self.y[first : first + window]
             backgrounds = derivatives(x0, ys)[3]
             if minimiser:

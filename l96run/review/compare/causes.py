@@ -136,7 +136,7 @@ class Search:
             value = int(value) if dial.number.is_whole else float(value)
             return base.changed(dial.settings(value), dial.edit(value) if dial.edit else None)
 
-        for value in self._values(dial, at):
+        for value in _until_it_cannot_run(self._values(dial, at)):
             if found := self._reproduces(variant := at(value)):
                 value = int(value) if dial.number.is_whole else float(value)
                 meanings = [words for known, words in dial.meanings if math.isclose(known, value, rel_tol=1e-12)]
@@ -160,6 +160,8 @@ class Search:
         if not starts or number.is_whole or not math.isfinite(self._misfit):
             yield from (value for _, value in sorted(zip(norms, starts, strict=True))[: 2 if number.is_whole else None])
             return
+        if math.isinf(min(norms)):
+            return  # The method does not take it.
         value, tried = starts[int(np.argmin(norms))], set[float]()
         if math.isclose(min(norms), self._misfit, rel_tol=1e-9) and math.isclose(max(norms), min(norms), rel_tol=1e-9):
             return  # It has no effect.
@@ -205,6 +207,11 @@ class Search:
             if abs(step) <= max(0.01 * deviation, 1e-14 * abs(value)):
                 break
         return value, error
+
+
+def _until_it_cannot_run(values: Iterator[float]) -> Iterator[float]:
+    with contextlib.suppress(*_CANNOT_RUN):
+        yield from values
 
 
 def _setting_words(settings: Mapping[str, Any]) -> str:

@@ -28,6 +28,7 @@ _DOUBLE, _SINGLE = 1e-12, 1e-7
 _MINIMISER_ERROR = {False: 1e-4, True: 1e-3}
 """As a share of the increment, without and with a window: what SciPy's minimisers leave by default."""
 _SIGMAS = 5
+_FADED = 100
 _CYCLES_FOLLOWED, _FEWEST_SQUARES = 30, 100
 _FIRST_CYCLES = 3
 
@@ -232,14 +233,14 @@ class _Case:
             *(best.found if best else found).notes,
             *filter(None, [reference.note if first is None or best else ""]),
         ]
+        curves = self._curves(reference, found, best)
+        explanation = self._of_agreement(found) if first is None else _of_causes(causes)
         summary = {
             "file": theirs.name,
             "agrees": first is None,
             "first_difference": first and {"cycle": first.cycle, "quantity": first.quantity, "stage": stage},
             "explained_by": _explained_by(best) if best else {},
-            "explanation": self._of_agreement(found)
-            if first is None
-            else _of_causes(causes) or self._of_no_cause(found),
+            "explanation": explanation or self._of_no_cause(found, curves["gaps"]["analysis"], curves["allowed"]),
             "also_explained_by": [_explained_by(cause) for cause in causes[1:]],
             "compared": "in distribution" if found.excuse.noise.other_draws else "exactly",
             "cycles": theirs.cycles,
@@ -254,7 +255,7 @@ class _Case:
             difference = (
                 f"The first difference is in the {label(first.quantity)} of cycle {first.cycle}: {first.words}{part}."
             )
-        return Comparison(summary, difference, **self._curves(reference, found, best))
+        return Comparison(summary, difference, **curves)
 
     def _stage(self, reference: Reference, first: Difference, cause: Cause | None) -> str | None:
         """Whether the difference arises in the forecast or in the analysis, if the file or its cause tells."""
@@ -290,15 +291,25 @@ class _Case:
             words += " After that, chaos parts any two programs, and yours agrees in distribution."
         return words
 
-    def _of_no_cause(self, found: Agreement) -> str:
+    def _of_no_cause(self, found: Agreement, gaps: Array, allowed: Array) -> str:
+        """With what the course of the analyses' differences shows, which is no proof of a cause."""
         assert found.first is not None
         words = "Nothing that was tried explains it: no one setting, at any value, and none of the usual slips."
         if not found.first.is_exact and found.excuse.noise.other_draws:
             advice = "your perturbations" if type(self._method) is EnKF else "your members"
             return f"{words} Random draws hide most causes; save {advice} to be compared exactly."
-        if found.first.cycle == 1:
-            export = as_called("`l96run export`", "l96run.export")
+        row, export = found.first.cycle - 1, as_called("`l96run export`", "l96run.export")
+        held = gaps[row:][~np.isnan(gaps[row:])]
+        if held.size > 1 and held[-max(1, held.size // 10) :].max() < max(held[0] / _FADED, allowed[row]) < held[0] / 3:
+            once = f"only the start differs; {export} writes ours" if row == 0 else "only that cycle differs"
+            return f"{words} The difference dies away, as it does when {once}."
+        if row == 0:
             return f"{words} There may be two slips, or another start or observations than {export} writes."
+        if held.size and allowed[row] < held[0] < 3 * allowed[row] and held.max() > _FADED * held[0] and row > 10:
+            return (
+                f"{words} The difference grows slowly out of rounding, faster than chaos accounts for, as it does "
+                "when a slip is tiny or a covariance loses its symmetry."
+            )
         return f"{words} There may be two slips, or one that acts only in some cycles."
 
     def _curves(self, reference: Reference, found: Agreement, cause: Cause | None) -> dict[str, Any]:

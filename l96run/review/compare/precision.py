@@ -66,4 +66,5 @@ def precision_of(values: Array) -> Precision:
 
 
 def _exponents(values: Array) -> Array:
-    return np.floor(np.log10(np.where(values > 0, values, 1)) + 1e-15)
+    """A power of ten that single precision stores a little low keeps its own."""
+    return np.floor(np.log10(np.where(values > 0, values, 1)) + 1e-7)

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from l96run.geometry import Grid
-from l96run.models import Model, layout_of
+from l96run.models import Linearisation, Model, layout_of
 from l96run.runtime.arrays import Array
 
 Tableau = tuple[tuple[tuple[float, ...], ...], tuple[float, ...]]
@@ -64,7 +64,7 @@ class Restepped(Model):
     factor: float = 1.0
 
     @classmethod
-    def of(cls, model: Model, **options: Any) -> "Restepped":
+    def of(cls, model: Model, **options: Any) -> Self:
         shared = {key: getattr(model, key) for key in Model.model_fields}
         other = cls.model_construct(inner=model, **shared, **options)
         other.__dict__["_layout"] = layout_of(model)
@@ -125,3 +125,21 @@ class Restepped(Model):
                 slopes.append(slope(x + dt * sum(a * k for a, k in zip(row, slopes, strict=True))))
             x = x + dt * sum(b * k for b, k in zip(weights, slopes, strict=True))
         return x
+
+
+class Waiting(Restepped):
+    """A model whose linearised runs stand still for their first cycle."""
+
+    def linearise(self, inputs: Array, cycles: int, steps: int) -> Linearisation:
+        return _AfterWaiting(inputs[0], self.inner.linearise(inputs, max(1, cycles - 1), steps), cycles)
+
+
+class _AfterWaiting:
+    def __init__(self, start: Array, run: Linearisation, cycles: int) -> None:
+        self._run, self._cycles, self.states = run, cycles, np.vstack([start, run.states])[:cycles]
+
+    def tangent(self, changes: Array) -> Array:
+        return np.concatenate([changes, self._run.tangent(changes)], axis=-2)[..., : self._cycles, :]
+
+    def adjoint(self, forcing: Array) -> Array:
+        return forcing[:1] + (self._run.adjoint(forcing[1:]) if self._cycles > 1 else 0)

@@ -18,9 +18,19 @@ from l96run.methods.ensemble.ensrf import EnSRF
 from l96run.methods.ensemble.etkf import ETKF
 from l96run.methods.ensemble.letkf import LETKF
 from l96run.methods.kalman.ekf import EKF
+from l96run.methods.variational.var4d import Var4D
 from l96run.review.compare.schemes import EULER, RK4, SCHEMES, Restepped
 from l96run.review.compare.submission import Submission
-from l96run.review.compare.textbook import PlainEKF, PlainEnKF, PlainEnSRF, PlainLETKF, Reshaped, UncutGaussian, recast
+from l96run.review.compare.textbook import (
+    ExactVar4D,
+    PlainEKF,
+    PlainEnKF,
+    PlainEnSRF,
+    PlainLETKF,
+    Reshaped,
+    UncutGaussian,
+    recast,
+)
 from l96run.review.compare.variants import Assignment, Edit, Setup
 from l96run.runtime.arrays import Array, Block
 from l96run.stages.inflate import Multiplicative
@@ -315,6 +325,7 @@ _UPDATES: list[tuple[tuple[type[Method], ...], type[Method], dict[str, str]]] = 
         PlainEnSRF,
         {
             "full_gain": "the whole gain for the anomalies, without the factor 1 / (1 + √(R / (HBHᵀ + R)))",
+            "anomalies_kept": "no update of the anomalies",
             "half_gain": "half the gain for the anomalies, in place of the factor 1 / (1 + √(R / (HBHᵀ + R)))",
             "alpha_without_root": "no root in the anomalies' factor 1 / (1 + √(R / (HBHᵀ + R)))",
             "alpha_on_mean": "the anomalies' reduced gain for the mean too",
@@ -361,6 +372,12 @@ _UPDATES: list[tuple[tuple[type[Method], ...], type[Method], dict[str, str]]] = 
 
 def _of_update(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
     method = assignment.plan.method
+    is_plain_window = type(method) is Var4D and method.stride == method.window and method.model_error_variance == 0
+    if is_plain_window and not assignment.plan.when().matters_to(assignment.plan.config.model):
+        words = "the control and B at the window's first observations; ours sit a cycle earlier, at the last analysis"
+        yield Slip(
+            "control_at_first_observations", words, _with_method(lambda one: recast(one, ExactVar4D, is_shifted=True))
+        )
     if assignment.plan.config.model.state_size > _LARGEST_FOR_MATRICES or method.stride > 1:
         return
     for kinds, plain, slips in _UPDATES:

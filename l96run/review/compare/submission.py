@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -28,6 +29,7 @@ from l96run.review.compare.variants import Anchor, Assignment
 from l96run.runtime.arrays import Array, Block
 from l96run.runtime.errors import InputError, as_called, excerpt, suggestion
 from l96run.runtime.text_files import open_input, read_limited
+from l96run.storage.reader import StoredFile
 
 PERTURBATIONS = "perturbations"
 
@@ -112,15 +114,21 @@ class Submission:
 def open_submission(source: Any, assignment: Assignment) -> Reading:
     """`source` is a path, or arrays as a Python caller gives them."""
     config = assignment.plan.config
-    source = getattr(source, "path", source) if not hasattr(source, "data_vars") else source
-    if isinstance(source, str | Path) or hasattr(source, "__fspath__"):
+    if isinstance(source, StoredFile) and source.image is not None:
+        options = DataFile(path=str(source.path))
+        table = open_table(source.image, options, config.model.state_size, False)
+    elif isinstance(source, str | os.PathLike | StoredFile):
+        source = source.path if isinstance(source, StoredFile) else source
         options = DataFile(path=str(Path(source)))
         with open_input(Path(source)) as stream:
             content = read_limited(stream, options.path, FILE_LIMIT, "save fewer cycles")
         table = open_table(content, options, config.model.state_size, True, config.model.grid.ndim)
     else:
         options, table = DataFile(path="the arrays"), table_of(source, "the arrays")
-    return start_reading(table, options, assignment.plan.files.frame(config))
+    frame, timeline = assignment.plan.files.frame(config), assignment.plan.timeline
+    if not timeline.is_even:
+        frame = replace(frame, times=tuple(timeline.at(np.arange(1, assignment.plan.cycles + 1)).tolist()))
+    return start_reading(table, options, frame)
 
 
 def read_submission(reading: Reading, assignment: Assignment, ours: Block, named: Mapping[str, str]) -> Submission:

@@ -4,6 +4,7 @@ They are subclasses that only `compare` builds, so the methods themselves know n
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from l96run.methods.variational.cost import Cost, Point
 from l96run.methods.variational.minimisers import Minimum, gauss_newton
 from l96run.methods.variational.var4d import Var4D
 from l96run.observations import CycleObservations, Observer
-from l96run.review.compare.schemes import Tendency
+from l96run.review.compare.schemes import Tendency, Waiting
 from l96run.runtime.arrays import Array
 from l96run.runtime.roots import scaled_root
 from l96run.stages.prior import Prior
@@ -96,9 +97,12 @@ class PlainEnSRF(EnSRF):
             ]
             r, total = observations.variance[j], y @ y / divisor + observations.variance[j]
             K = y @ for_gain / divisor / total
-            alpha = {"full_gain": 1.0, "half_gain": 0.5, "alpha_without_root": 1 / (1 + r / total)}.get(
-                self.slip, 1 / (1 + np.sqrt(r / total))
-            )
+            alpha = {
+                "anomalies_kept": 0.0,
+                "full_gain": 1.0,
+                "half_gain": 0.5,
+                "alpha_without_root": 1 / (1 + r / total),
+            }.get(self.slip, 1 / (1 + np.sqrt(r / total)))
             on_mean = (
                 1.0
                 if self.slip == "mean_untapered"
@@ -181,6 +185,17 @@ class PlainEKF(EKF):
 
 class ExactVar4D(Var4D):
     """Every inner loop is solved to the end, so that the result does not depend on how it is solved."""
+
+    is_shifted: bool = False
+    """Whether the control and B sit at the window's first cycle, and not one cycle before it."""
+
+    def step(
+        self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
+    ) -> tuple[State, list[Estimates]]:
+        if self.is_shifted:
+            state = state | {"mean": problem.forecast(state["mean"])}
+            problem = replace(problem, model=Waiting.of(problem.model))
+        return super().step(problem, state, window, rng)
 
     def _minimise(self, cost: Cost, first: Point, is_linear: bool) -> Minimum:
         loops = self.outer_loops if self.outer_loops is not None and self.outer_loops < 20 else 100

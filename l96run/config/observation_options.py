@@ -116,7 +116,7 @@ class Instruments(ErrorOptions):
             self.fill(key, value)
 
 
-class ObservationType(Instruments):
+class TypeOptions(Instruments):
     """One type of observation. A list has a value for each station of this type."""
 
     field: str | None = option(None, "the model's field that it observes")
@@ -148,7 +148,7 @@ class Observations(Instruments):
     withhold: Withheld = option(
         None, "stations, from 0, that are monitored and not assimilated; or {station: 5, cycles: [10, 20]}"
     )
-    types: dict[str, ObservationType] | None = option(None, "by name: a field, and the keys of its stations and errors")
+    types: dict[str, TypeOptions] | None = option(None, "by name: a field, and the keys of its stations and errors")
 
     @model_validator(mode="after")
     def _simulated_or_read(self) -> Self:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from l96run.inputs.formats.table import Field
+from l96run.inputs.formats.table import FileArray
 from l96run.runtime.errors import InputError, excerpt
 
 FILE_LIMIT = 2**28
@@ -80,8 +80,8 @@ class Content:
         return InputError(f"{self.name}: is damaged or cut short ({cause}); copy or save it again")
 
 
-def unread(shape: tuple[int, ...], key: str, name: str) -> Field:
-    return Field(shape, f"{name}: {excerpt(key)} was not read; name it to have it read")
+def unread(shape: tuple[int, ...], key: str, name: str) -> FileArray:
+    return FileArray(shape, f"{name}: {excerpt(key)} was not read; name it to have it read")
 
 
 def passed_over(kinds: Mapping[str, str], name: str, hints: Hints) -> list[tuple[int, str]]:
@@ -97,8 +97,8 @@ def passed_over(kinds: Mapping[str, str], name: str, hints: Hints) -> list[tuple
 
 
 def read_within_limit(
-    shapes: Mapping[str, tuple[int, ...]], read: Callable[[str], Field], name: str, hints: Hints
-) -> dict[str, Field]:
+    shapes: Mapping[str, tuple[int, ...]], read: Callable[[str], FileArray], name: str, hints: Hints
+) -> dict[str, FileArray]:
     """Keeps a file that claims huge arrays from filling the memory. The arrays that the user names come first."""
     fields, left = {}, hints.limit // 8
     for key in sorted(shapes, key=lambda key: (key not in hints.wanted, math.prod(shapes[key]))):
@@ -108,7 +108,7 @@ def read_within_limit(
         elif count <= left:
             fields[key], left = read(key), left - count
         else:
-            fields[key] = Field(
+            fields[key] = FileArray(
                 shapes[key],
                 f"{name}: {excerpt(key)} has {count:,} numbers, which takes the file over the limit of "
                 f"{hints.limit // 8:,}; name it with 'variable', or save a shorter period",

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from l96run.inputs.formats.cells import is_missing
-from l96run.inputs.formats.table import Clock, Field, field_of
+from l96run.inputs.formats.table import Clock, FileArray, field_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, excerpt
 
@@ -47,7 +47,7 @@ class UnclearDates(InputError):
 
 def from_text(
     cells: Sequence[str], fault: Callable[[int, str], InputError], day_first: bool | None = None
-) -> Field | None:
+) -> FileArray | None:
     """The dates in a column, if its first entry is one. `fault` makes an error from a row and a problem."""
     first = next((cell for cell in cells if not is_missing(cell)), "")
     if not (date := WRITTEN_DATE.match(first)):
@@ -59,7 +59,7 @@ def from_text(
     with contextlib.suppress(ValueError):  # Said when the values are wanted.
         epoch = _moment(first, orders[0]).timestamp() / 3600
     hours = functools.partial(_hours_from, first, cells, orders, fault)
-    return Field((len(cells),), hours, units=DATE, text=cells, clock=Clock(epoch=epoch))
+    return FileArray((len(cells),), hours, units=DATE, text=cells, clock=Clock(epoch=epoch))
 
 
 def _parts(date: re.Match[str]) -> tuple[str, list[int]]:
@@ -127,7 +127,7 @@ def hours_of(day: Array, hhmmss: Array | float = 0.0) -> Array:
         return np.where(is_date, 24 * days + hour + minute / 60 + second / 3600, np.nan)
 
 
-def from_digits(values: Array, dims: tuple[str, ...] = ()) -> Field | None:
+def from_digits(values: Array, dims: tuple[str, ...] = ()) -> FileArray | None:
     """The dates, if every number is one such as 20240131 or 202401310600. They count in the unit of the last digit."""
     least = np.fmin.reduce(values, None, initial=np.inf)
     for digits, unit in _LAST_PLACES.items():
@@ -141,13 +141,13 @@ def from_digits(values: Array, dims: tuple[str, ...] = ()) -> Field | None:
     return None
 
 
-def from_datetime64(values: Array, dims: tuple[str, ...]) -> Field:
+def from_datetime64(values: Array, dims: tuple[str, ...]) -> FileArray:
     known, hour = values[~np.isnat(values)], np.timedelta64(1, "h")
     first = known.min() if known.size else np.datetime64(0, "s")
     return field_of((values - first) / hour, dims, DATE, Clock(epoch=float((first - np.datetime64(0, "s")) / hour)))
 
 
-def from_cftime(values: Array, dims: tuple[str, ...]) -> Field:
+def from_cftime(values: Array, dims: tuple[str, ...]) -> FileArray:
     """The objects that xarray makes for a calendar such as noleap."""
     import cftime
 

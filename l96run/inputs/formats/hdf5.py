@@ -10,7 +10,7 @@ from l96run.inputs.formats import netcdf
 from l96run.inputs.formats.content import Content, Hints, passed_over, read_within_limit
 from l96run.inputs.formats.in_memory import field_from
 from l96run.inputs.formats.isolation import isolated
-from l96run.inputs.formats.table import Field, Table, field_of
+from l96run.inputs.formats.table import FileArray, Table, field_of
 from l96run.runtime.arrays import Array
 
 _BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
@@ -27,7 +27,7 @@ def _table(whole: bytes, name: str, hints: Hints) -> Table:
         if isinstance(item, h5py.Dataset):
             datasets[path] = item
 
-    def load(path: str) -> Field:
+    def load(path: str) -> FileArray:
         dataset = datasets[path]
         raw = names[path] if path in names else np.asarray(dataset[()])
         raw, dims = (raw.T, ()) if is_matlab else (raw, _dimensions(dataset))

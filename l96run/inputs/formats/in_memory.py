@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from l96run.inputs.formats import dates
-from l96run.inputs.formats.table import Field, Table, field_of, text_field
+from l96run.inputs.formats.table import FileArray, Table, field_of, text_field
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 
@@ -41,7 +41,7 @@ def table_of(data: Any, name: str, format: str = "array") -> Table:
     return Table(name, format, fields | coordinates)
 
 
-def table_of_frame(index: list[tuple[Any, Any]], columns: dict[str, Field], name: str, format: str) -> Table:
+def table_of_frame(index: list[tuple[Any, Any]], columns: dict[str, FileArray], name: str, format: str) -> Table:
     """A DataFrame's table, with each level of its index first. One without a name gives the times, or only labels."""
     leading, doubt, is_alone = {}, "", len(index) == 1
     for key, values in index:
@@ -53,7 +53,7 @@ def table_of_frame(index: list[tuple[Any, Any]], columns: dict[str, Field], name
     return Table(name, format, leading | columns, has_columns=True, doubt_of_order=doubt)
 
 
-def field_from(data: Any, name: str, dims: tuple[str, ...] = ()) -> Field:
+def field_from(data: Any, name: str, dims: tuple[str, ...] = ()) -> FileArray:
     """Of numbers, dates or text."""
     dims, attributes = dims or tuple(map(str, getattr(data, "dims", ()))), getattr(data, "attrs", {})
     try:

@@ -9,7 +9,7 @@ import scipy.io
 from l96run.inputs.formats.content import Content, Hints, passed_over, read_within_limit
 from l96run.inputs.formats.in_memory import field_from
 from l96run.inputs.formats.isolation import isolated
-from l96run.inputs.formats.table import Field, Table
+from l96run.inputs.formats.table import FileArray, Table
 from l96run.runtime.arrays import Array
 
 _NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
@@ -31,10 +31,10 @@ def _table(content: bytes, name: str, hints: Hints) -> Table:
     def variable(key: str) -> Array:
         return scipy.io.loadmat(streams[key])[key]
 
-    def load(key: str) -> Field:
+    def load(key: str) -> FileArray:
         values = held[key] if key in held else variable(key)
         if np.iscomplexobj(values):
-            return Field(values.shape, f"{name}: '{key}' is complex; save real numbers")
+            return FileArray(values.shape, f"{name}: '{key}' is complex; save real numbers")
         return field_from(values.astype(bool) if listed.get(key, "  ")[1] == "logical" else values, f"{name}, '{key}'")
 
     has_numbers, held = any(kind in _NUMERIC for _, kind in listed.values()), dict[str, Array]()

@@ -10,7 +10,7 @@ from l96run.inputs.formats import dates
 from l96run.inputs.formats.content import Content, Hints, read_within_limit
 from l96run.inputs.formats.in_memory import field_from
 from l96run.inputs.formats.isolation import isolated
-from l96run.inputs.formats.table import CIRCLE, Clock, Field, Table, field_of
+from l96run.inputs.formats.table import CIRCLE, Clock, FileArray, Table, field_of
 from l96run.runtime.arrays import Array
 
 _RANGES = ("valid_min", "valid_max", "valid_range")
@@ -30,7 +30,7 @@ def table_from(whole: bytes, name: str, hints: Hints) -> Table:
         file.set_auto_chartostring(False)
         variables = dict(_variables(file, ""))
 
-        def load(key: str) -> Field:
+        def load(key: str) -> FileArray:
             variable = variables[key]
             raw, dims = np.asarray(variable[...]), variable.dimensions
             if raw.dtype == "S1" and raw.ndim > 1:  # The last axis runs over a string's characters.
@@ -64,7 +64,7 @@ def with_dart_conventions(table: Table) -> Table:
     return table
 
 
-def decoded(raw: Array, attributes: Mapping[str, Any], dims: tuple[str, ...], hints: Hints) -> Field:
+def decoded(raw: Array, attributes: Mapping[str, Any], dims: tuple[str, ...], hints: Hints) -> FileArray:
     """With the CF conventions applied: fill values, valid ranges, packing, units and the calendar."""
     raw = raw.astype("f4" if raw.dtype.char == "e" else raw.dtype.newbyteorder("="), copy=False)
     given = {key: attributes[key] for key in CONVENTIONS if key in attributes}

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 from l96run.inputs.formats.content import Content, Hints, read_within_limit
 from l96run.inputs.formats.in_memory import field_from, table_of
 from l96run.inputs.formats.isolation import isolated
-from l96run.inputs.formats.table import Field, Table
+from l96run.inputs.formats.table import FileArray, Table
 from l96run.runtime.errors import InputError
 
 
@@ -34,7 +34,7 @@ def _arrays(archive: zipfile.ZipFile, name: str, hints: Hints) -> Table:
     keys = [one.removesuffix(".npy") for one in archive.namelist() if one.endswith(".npy") and "__MACOSX" not in one]
     headers = {key: _header(archive.open(f"{key}.npy")) for key in keys}
 
-    def load(key: str) -> Field:
+    def load(key: str) -> FileArray:
         return field_from(npy.read_array(archive.open(f"{key}.npy"), allow_pickle=False), f"{name}, '{key}'")
 
     shapes = {

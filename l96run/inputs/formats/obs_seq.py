@@ -10,7 +10,7 @@ from l96run.inputs.formats.content import Content, Hints, unread
 from l96run.inputs.formats.obs_seq_binary import is_binary, read_binary_records
 from l96run.inputs.formats.obs_seq_records import DEFINITION, Records, damaged
 from l96run.inputs.formats.obs_seq_text import read_text_records
-from l96run.inputs.formats.table import CIRCLE, Clock, Field, NoObservations, Screen, Table, field_of
+from l96run.inputs.formats.table import CIRCLE, Clock, FileArray, NoObservations, Screen, Table, field_of
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, excerpt
 
@@ -73,13 +73,15 @@ def _column_names(records: Records) -> Iterator[str]:
         yield "dart_qc" if label.startswith("DART") else other
 
 
-def _definitions(records: Records, given: dict[str, Array]) -> dict[str, Field]:
+def _definitions(records: Records, given: dict[str, Array]) -> dict[str, FileArray]:
     kind = given["kind"]
     points = [number for number, label in records.types.items() if label == POINT_VALUE]
     fields = {
         "time": field_of(86400 * given["days"] + given["seconds"], units="seconds", clock=Clock(SECONDS_A_STEP)),
         "kind": field_of(kind),
-        "type": Field(kind.shape, "'type' holds names", is_text=True, text=functools.partial(_names, records, kind)),
+        "type": FileArray(
+            kind.shape, "'type' holds names", is_text=True, text=functools.partial(_names, records, kind)
+        ),
         "identity": field_of(np.where(kind < 0, -kind, np.where(np.isin(kind, points), 0, np.nan))),
         "variance": field_of(given["variance"]),
     }
@@ -92,7 +94,7 @@ def _names(records: Records, kind: Array) -> list[str]:
     return [identity if one < 0 else records.types.get(one) or f"kind {one:g}" for one in kind.tolist()]
 
 
-def _places(tag: str, parts: list[Array]) -> dict[str, Field]:
+def _places(tag: str, parts: list[Array]) -> dict[str, FileArray]:
     """Angles become degrees. The tag of a binary file is a guess, so the values must bear it out."""
     if tag == "loc1d" and len(parts) == 1:
         return {"location": field_of(parts[0], units=CIRCLE)}

@@ -9,7 +9,7 @@ import numpy as np
 from l96run.inputs.formats.content import Content, Hints, read_within_limit
 from l96run.inputs.formats.in_memory import field_from, table_of_frame
 from l96run.inputs.formats.isolation import isolated
-from l96run.inputs.formats.table import Field, Table
+from l96run.inputs.formats.table import FileArray, Table
 from l96run.runtime.errors import InputError
 
 
@@ -24,7 +24,7 @@ def read(content: Content, hints: Hints) -> Table:
 
 
 def _table(file: Any, content: Content, hints: Hints) -> Table:
-    def load(key: str) -> Field:
+    def load(key: str) -> FileArray:
         return field_from(_column(file, key), f"{content.name}, column '{key}'")
 
     groups = map(file.metadata.row_group, range(file.num_row_groups))

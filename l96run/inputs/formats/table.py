@@ -32,7 +32,7 @@ class Clock:
 
 
 @dataclass
-class Field:
+class FileArray:
     """A column or an array. It is read at first use, so that a fault in one that is not used does no harm."""
 
     shape: tuple[int, ...]
@@ -86,14 +86,16 @@ class Field:
         return tuple(length for length in self.shape if length != 1)
 
 
-def field_of(values: Array, dims: tuple[str, ...] = (), units: str = "", clock: Clock | None = None) -> Field:
+def field_of(values: Array, dims: tuple[str, ...] = (), units: str = "", clock: Clock | None = None) -> FileArray:
     with np.errstate(invalid="ignore", over="ignore"):
-        return Field(values.shape, np.asarray(values, float), dims, units, clock=clock, is_boolean=values.dtype == bool)
+        return FileArray(
+            values.shape, np.asarray(values, float), dims, units, clock=clock, is_boolean=values.dtype == bool
+        )
 
 
-def text_field(labels: Array, problem: str, dims: tuple[str, ...] = ()) -> Field:
+def text_field(labels: Array, problem: str, dims: tuple[str, ...] = ()) -> FileArray:
     """`problem` is the message for whoever wants numbers from it."""
-    return Field(labels.shape, problem, dims, is_text=True, text=labels)
+    return FileArray(labels.shape, problem, dims, is_text=True, text=labels)
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ class Table:
     name: str
     format: str
     """For messages only. What a layout must know of a format, its reader declares below."""
-    fields: dict[str, Field]
+    fields: dict[str, FileArray]
     """One in a group has its path for a name: 'run/y'."""
     has_columns: bool = False
     """Whether the fields are the columns of one table, in order. One with no name is called by its number: '#0'."""

@@ -15,7 +15,7 @@ from l96run.inputs.formats import dates
 from l96run.inputs.formats.cells import SPACES, NumberReader, is_comment, is_missing, is_number, split
 from l96run.inputs.formats.content import Hints, unread
 from l96run.inputs.formats.headers import Top, find_top, header_cells, with_row_names
-from l96run.inputs.formats.table import Field, NoObservations, Table, is_unnamed
+from l96run.inputs.formats.table import FileArray, NoObservations, Table, is_unnamed
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
 
@@ -73,7 +73,7 @@ def _empty_rows(lines: list[str], filled: list[int], top: Top) -> list[int]:
     return [at + 1 for at in range(first, len(lines)) if lines[at].strip(" ") and not lines[at].strip(_NO_CONTENT)]
 
 
-def _fields(lines: list[str], top: Top, name: str, hints: Hints) -> dict[str, Field]:
+def _fields(lines: list[str], top: Top, name: str, hints: Hints) -> dict[str, FileArray]:
     rows, delimiter = list(map(lines.__getitem__, top.body)), top.delimiter
     header = None if top.header_at is None else header_cells(lines[top.header_at], delimiter)
     matrix = _plain_matrix(rows, delimiter)
@@ -82,7 +82,7 @@ def _fields(lines: list[str], top: Top, name: str, hints: Hints) -> dict[str, Fi
         header = with_row_names(header, rows, delimiter)
     if matrix is not None and (header is None or len(header) == count):
         fields = {
-            key: Field((len(rows),), matrix[:, index], text=functools.partial(_column, rows, delimiter, index))
+            key: FileArray((len(rows),), matrix[:, index], text=functools.partial(_column, rows, delimiter, index))
             for index, key in enumerate(_names(header or [""] * count))
         }
     else:
@@ -122,7 +122,7 @@ def _plain_matrix(rows: list[str], delimiter: str) -> Array | None:
 
 def _cell_by_cell(
     rows: list[str], lines: Array, delimiter: str, header: list[str] | None, name: str, hints: Hints
-) -> dict[str, Field]:
+) -> dict[str, FileArray]:
     reader = NumberReader(name)
     keys = _names(header or [""] * len(split(rows[0], delimiter)))
     if header is None:
@@ -159,12 +159,12 @@ def _uneven(count: int, expected: int, first_line: int | None) -> str:
     )
 
 
-def _field(column: list[str], lines: Array, label: str, reader: NumberReader) -> Field:
+def _field(column: list[str], lines: Array, label: str, reader: NumberReader) -> FileArray:
     if dated := dates.from_text(column, lambda row, problem: reader.fault(lines[row], problem)):
         return dated
     is_text = not any(map(is_number, column)) and not all(map(is_missing, column))
     numbers = functools.partial(_numbers, column, lines, label, reader)
-    return Field((len(column),), numbers, is_text=is_text, text=column)
+    return FileArray((len(column),), numbers, is_text=is_text, text=column)
 
 
 def _numbers(column: Sequence[str], lines: Array, label: str, reader: NumberReader) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from l96run.inputs.formats.dates import DATE
 from l96run.inputs.formats.in_memory import ONLY_ARRAY
-from l96run.inputs.formats.table import Field, Table
+from l96run.inputs.formats.table import FileArray, Table
 from l96run.runtime.arrays import Array
 
 
@@ -67,7 +67,7 @@ def as_file(table: Table) -> bytes:
     return content.getvalue()
 
 
-def _entries(field: Field) -> Array:
+def _entries(field: FileArray) -> Array:
     if field.is_text:
         return field.labels
     if field.units != DATE or field.dates is None:

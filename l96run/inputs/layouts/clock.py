@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from l96run.inputs.formats.dates import DATE, UnclearDates, from_digits
-from l96run.inputs.formats.table import Clock, Field, field_of, is_unnamed
+from l96run.inputs.formats.table import Clock, FileArray, field_of, is_unnamed
 from l96run.inputs.layouts.dating import as_times
 from l96run.inputs.layouts.names import DAYS, STEP_NAMES, plain, unit_in
 from l96run.inputs.layouts.reading import Reading
@@ -39,7 +39,7 @@ class Times:
     """The numbers as they were written, if they are dates such as 202401310600."""
 
 
-def _times(field: Field, role: str, name: str, written: Field) -> Times:
+def _times(field: FileArray, role: str, name: str, written: FileArray) -> Times:
     digits = written.values.ravel() if field.is_date and not (written.is_date or written.has_words) else None
     return Times(field.values.ravel(), role, name, field.units or unit_in(name), field.clock or Clock(), digits)
 

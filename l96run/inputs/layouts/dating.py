@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from l96run.inputs.formats import dates
-from l96run.inputs.formats.table import Clock, Field, Table, field_of
+from l96run.inputs.formats.table import Clock, FileArray, Table, field_of
 from l96run.inputs.layouts.labels import categories, mixed
 from l96run.runtime.arrays import Array
 
 
-def as_times(table: Table, name: str, day_first: bool | None = None, of_day: str | None = None) -> Field:
+def as_times(table: Table, name: str, day_first: bool | None = None, of_day: str | None = None) -> FileArray:
     """A field of times, with numbers such as 20240131 as dates, and with the time of day in `of_day` added."""
     field = table.fields[name]
     if day_first is not None and field.units == dates.DATE and field.text is not None:
@@ -24,7 +24,7 @@ def as_times(table: Table, name: str, day_first: bool | None = None, of_day: str
     return field_of(hours - epoch, field.dims, dates.DATE, Clock(epoch=epoch))
 
 
-def _with_digits_as_dates(field: Field) -> Field:
+def _with_digits_as_dates(field: FileArray) -> FileArray:
     if field.clock is not None or field.units not in ("", "UTC") and "yyyy" not in field.units.lower():
         return field
     try:

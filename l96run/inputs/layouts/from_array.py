@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from l96run.inputs.formats.table import CIRCLE, Field
+from l96run.inputs.formats.table import CIRCLE, FileArray
 from l96run.inputs.layouts.by_field import flatten_states, is_by_field
 from l96run.inputs.layouts.clock import times_in
 from l96run.inputs.layouts.groups import beside
@@ -124,7 +124,7 @@ def _chosen_array(reading: Reading, wanted: Wanted, is_own: bool) -> str:
     return found[0]
 
 
-def _oriented(reading: Reading, array: Field, wanted: Wanted, sizes: dict[str, int]) -> tuple[Array, bool]:
+def _oriented(reading: Reading, array: FileArray, wanted: Wanted, sizes: dict[str, int]) -> tuple[Array, bool]:
     """With time along the first axis, and whether it was along the second."""
     values, dims = array.values, array.dims or ("",) * len(array.shape)
     while values.ndim > 2:

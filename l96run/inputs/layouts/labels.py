@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from l96run.inputs.formats.table import Field, Table
+from l96run.inputs.formats.table import FileArray, Table
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import excerpt
 
@@ -18,7 +18,7 @@ _PRINTED_REAL = re.compile(r"[-+]?[0-9]+\.(0*|[0-9]{8,}|[0-9]+[eE][-+][0-9]+)")
 """What a program makes of a label that it holds as a real: 120.0 or 1.2e+02. But 007 and 1.10 were written so."""
 
 
-def categories(field: Field) -> Labelling:
+def categories(field: FileArray) -> Labelling:
     """The distinct entries as they were written, with '' for a missing one."""
     if field.text is None:
         distinct, index = np.unique(field.values, return_inverse=True)

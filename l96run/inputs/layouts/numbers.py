@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from l96run.inputs.formats.table import Field
+from l96run.inputs.formats.table import FileArray
 from l96run.inputs.layouts.from_columns import in_order, rows_in_order
 from l96run.inputs.layouts.reading import Reading
 from l96run.inputs.layouts.states import require_every_value
@@ -54,7 +54,7 @@ def _from_arrays(reading: Reading, width: int, is_square: bool) -> Array:
     return np.atleast_2d(values.reshape(shape))
 
 
-def _as_matrix(field: Field, reading: Reading) -> tuple[int, ...]:
+def _as_matrix(field: FileArray, reading: Reading) -> tuple[int, ...]:
     """The shape, with the axes of the model's grid made flat."""
     if len(field.shape) <= 2:
         return field.shape

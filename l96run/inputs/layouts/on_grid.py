@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from l96run.geometry import Grid
-from l96run.inputs.formats.table import Field, Table
+from l96run.inputs.formats.table import FileArray, Table
 from l96run.inputs.layouts.names import ERRORS, WHEN, coordinates_among, is_time_axis, roles_among
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
@@ -26,7 +26,7 @@ def flatten_fields(reading: Reading) -> dict[str, list[str]]:
             order = orders[0]
             shape = (field.shape[order[0]], grid.size) if has_rows else (grid.size,)
             flat = functools.partial(_flat, field, order, shape)
-            fields[name] = Field(shape, flat, ("time", "site")[not has_rows :], field.units)
+            fields[name] = FileArray(shape, flat, ("time", "site")[not has_rows :], field.units)
             dims = [field.dims[axis] for axis in order[has_rows:]] if field.dims else []
             doubts[name] = _doubts(reading, name, orders, dims)
             spatial |= set(dims)
@@ -51,7 +51,7 @@ def _extent(grid: Grid) -> tuple[int, ...]:
     return tuple(length for length in grid.shape if length != 1)
 
 
-def _orders(field: Field, grid: Grid, time_axis: int | None) -> list[_Order]:
+def _orders(field: FileArray, grid: Grid, time_axis: int | None) -> list[_Order]:
     """Each way in which the array fits the grid, the likeliest first. Fortran and MATLAB may reverse the axes."""
     axes, extent = [axis for axis, length in enumerate(field.shape) if length != 1], _extent(grid)
     if len(extent) < 2 or len(axes) - len(extent) not in (0, 1):
@@ -67,7 +67,7 @@ def _orders(field: Field, grid: Grid, time_axis: int | None) -> list[_Order]:
     return orders
 
 
-def _flat(field: Field, order: _Order, shape: tuple[int, ...]) -> Array:
+def _flat(field: FileArray, order: _Order, shape: tuple[int, ...]) -> Array:
     return np.moveaxis(field.values, order, range(len(order))).reshape(shape)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from l96run.inputs.formats.table import Field, field_of
+from l96run.inputs.formats.table import FileArray, field_of
 from l96run.inputs.layouts.names import ERRORS, OBSERVED, WHEN, WHERE, coordinates_among, holding_numbers, roles_among
 from l96run.inputs.layouts.reading import Reading
 from l96run.runtime.arrays import Array
@@ -30,7 +30,7 @@ def unroll_moving_stations(reading: Reading) -> None:
         return
     from_0 = all(f"initial_{name}" in fields for name in (value, *places))
 
-    def column(name: str, values: Array) -> Field:
+    def column(name: str, values: Array) -> FileArray:
         field, inner = table.fields[name], values.shape[2:]
         values = np.broadcast_to(values.reshape(shape[0], -1, *inner), (*shape, *inner))
         if from_0:

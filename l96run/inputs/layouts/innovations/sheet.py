@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l96run.inputs.formats.table import Clock, Field, Table, field_of, text_field
+from l96run.inputs.formats.table import Clock, FileArray, Table, field_of, text_field
 from l96run.inputs.layouts.innovations.choices import Choices
 from l96run.inputs.layouts.labels import Labelling, categories
 from l96run.inputs.layouts.names import with_named
@@ -115,5 +115,5 @@ class Sheet:
         self.rejections.append(Rejection(name, rows, reason))
 
 
-def _long_axes(item: Field) -> tuple[str, ...]:
+def _long_axes(item: FileArray) -> tuple[str, ...]:
     return tuple(dim for dim, length in zip(item.dims, item.shape, strict=False) if length != 1)

@@ -56,6 +56,8 @@ class Covariance:
 
     def observed_variance(self, H: Observer, x: Array) -> Array:
         """The diagonal of H B Hᵀ, with H linearised at x."""
+        if H.is_identity:
+            return self.variance
         variance = self.sampled_variance(H)
         return variance if H.operator.is_linear else H.slope(x) ** 2 * variance
 

@@ -51,7 +51,7 @@ def result_block(
         "r": variance if is_complete else np.where(present, variance, np.nan),
     }
     for key in set().union(*estimates):
-        values: list[Any] = [found.get(key) for found in estimates]
+        values: list[Any] = list(map(dict.get, estimates, itertools.repeat(key)))  # type: ignore[arg-type]
         name = _SPREADS.get(key, key)
         variable = variable_of(name, added)
         if variable is None:
@@ -64,8 +64,7 @@ def result_block(
             block[name] = np.full(y.shape, np.nan)
             block[name][present] = np.concatenate(values)
         else:
-            stacked = _stacked(values)
-            block[name] = np.sqrt(stacked.clip(0)) if key in _SPREADS else stacked
+            block[name] = _stacked(values, take_root=key in _SPREADS)
 
     from_background, from_analysis = H(block["background"]), H(block["analysis"])
     block["omb"], block["oma"] = y - from_background, y - from_analysis
@@ -116,11 +115,12 @@ def first_rows(block: Block, count: int) -> Block:
     return {name: values[:count] for name, values in block.items()}
 
 
-def _stacked(rows: list[Any]) -> Array:
+def _stacked(rows: list[Any], take_root: bool) -> Array:
     """A None, such as the cost within a window, becomes NaN."""
     if len(rows) > 1 and all(map(operator.is_, rows, itertools.repeat(rows[0]))):  # As from a static B.
-        return np.array(rows[:1], float).repeat(len(rows), axis=0)
-    return np.array(rows, float)
+        return _stacked(rows[:1], take_root).repeat(len(rows), axis=0)
+    stacked = np.array(rows, float)
+    return np.sqrt(np.maximum(stacked, 0, out=stacked), out=stacked) if take_root else stacked
 
 
 def finite_rows(*arrays: Array) -> int:

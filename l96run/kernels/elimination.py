@@ -6,6 +6,7 @@ import numpy as np
 
 from l96run.kernels.compiler import helper, kernel
 from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
+from l96run.kernels.logarithms import with_factor
 from l96run.kernels.products import ROWS, add_product, load_rows, store_rows
 from l96run.runtime.arrays import Array
 
@@ -50,10 +51,10 @@ def log_determinant(scratch: Array, size: int) -> float:
 
 @helper
 def _log_determinant(scratch: Array, size: int) -> float:
-    total = 0.0
+    total, product = 0.0, 1.0
     for k in range(size):
-        total += math.log(scratch[ROWS + k, k])
-    return total
+        total, product = with_factor(total, product, scratch[ROWS + k, k])
+    return total + math.log(product)
 
 
 @helper

@@ -20,6 +20,18 @@ def inverse_root(C: Array) -> Array | None:
 
 
 @kernel
+def whiten(Y: Array, y: Array, mean: Array, r: Array, S: Array, d: Array) -> None:
+    """S = Y / √((m - 1) r), and d = (y - mean) / √((m - 1) r). NumPy takes longer to start these than to do them."""
+    for j in range(d.size):
+        d[j] = 1 / math.sqrt((len(Y) - 1) * r[j])
+    for k in range(len(Y)):
+        for j in range(d.size):
+            S[k, j] = d[j] * Y[k, j]
+    for j in range(d.size):
+        d[j] *= y[j] - mean[j]
+
+
+@kernel
 def misfit(T: Array, z: Array, d: Array) -> float:
     """(m - 1) dᵀ (I + Sᵀ S)⁻¹ d + ln det (I + Sᵀ S), from T = (I + S Sᵀ)^-½ and z = T S d. It overwrites T."""
     size, squares, log_determinant = len(T), 0.0, 0.0

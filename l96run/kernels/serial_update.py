@@ -4,12 +4,14 @@ Forecasts that are not variables of the state follow it as further columns. LANE
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from l96run.kernels.compiler import helper, inlined, kernel
 from l96run.kernels.lanes import LANES, load, splat, store, times, times_plus
+from l96run.kernels.logarithms import with_factor
 from l96run.kernels.rank_histogram import TAIL_BINS, Likelihoods, rank_histogram_increments
 from l96run.runtime.arrays import Array
 
@@ -68,11 +70,10 @@ class Layout(NamedTuple):
     width: int
 
 
-class SerialUpdate(NamedTuple):
-    mean: Array
-    anomalies: Array
-    responses: Array
-    """[nudge, site]: the Kalman gain of the whole series of updates, times each nudge."""
+@dataclass(slots=True)
+class SerialUpdate:
+    rows: Array
+    """The anomalies, the mean, and for each nudge the Kalman gain of the whole series of updates times that nudge."""
     log_likelihood: float
     """-½ Σ (d²/s + ln 2πs), from each observation's innovation d and its variance s just before its update."""
 
@@ -97,8 +98,7 @@ def serial_update(
         mean, anomalies, observed_mean, observed, y, r, stations, columns, blocks, weights, histogram, correction,
         coupling, nudges, joint, scratch,
     )  # fmt: skip
-    joint = joint if width == size else joint[:, :size].copy()
-    return SerialUpdate(joint[members].copy(), joint[:members], joint[members + 1 :], log_likelihood)
+    return SerialUpdate(joint if width == size else joint[:, :size].copy(), log_likelihood)
 
 
 @helper
@@ -214,7 +214,8 @@ def _update(
     for k in range(members + 1, len(joint)):
         for column in range(joint.shape[1]):
             joint[k, column] = 0.0
-    y, steps, spare, misfit = scratch[0, : members + 1], scratch[1], scratch[2], 0.0
+    y, steps, spare = scratch[0, : members + 1], scratch[1], scratch[2]
+    misfit, determinant = 0.0, 1.0
     for row in range(stations.size):
         station, squares = stations[row], 0.0
         own = np.uintp(columns[station])
@@ -223,7 +224,7 @@ def _update(
             squares += y[k] * y[k]
         y[members] = joint[members, own] - observation[row]
         s = squares / (members - 1) + r[row]
-        misfit += y[members] * y[members] / s + math.log(2 * math.pi * s)
+        misfit, determinant = with_factor(misfit + y[members] * y[members] / s, determinant, 2 * math.pi * s)
         for k in range(len(nudges)):
             steps[members + 1 + k] = (nudges[k, row] - joint[members + 1 + k, own]) / ((members - 1) * s)
         if histogram is None:
@@ -231,4 +232,4 @@ def _update(
         else:
             _rank_histogram_steps(y, squares, r[row], histogram, row, steps, scratch)
         regress_in_reach(joint, y, squares, steps, blocks[station], weights[station], correction, coupling, row, spare)
-    return -0.5 * misfit
+    return -0.5 * (misfit + math.log(determinant))

@@ -18,6 +18,7 @@ class Assimilator:
         self.adaptive = problem.adaptive if problem.anderson is None else None
         """The inflation that is learnt here, and not by the method."""
         self._learns = problem.adaptive is not None or problem.r_memory is not None
+        self._step = self._bounded_step if problem.layout.is_bounded else method.step
 
     def start(self, start: Start) -> State:
         state = clipped_state(self.method.start(self.problem, start), self.problem.layout)
@@ -41,14 +42,14 @@ class Assimilator:
         """The window follows the first `done` cycles of the run."""
         problem = self.problem if self.problem.when is None else self.problem.later(done)
         if not self._learns:
-            return self._bounded_step(problem, state, window, rng)
+            return self._step(problem, state, window, rng)
         if "r_scale" in state:
             scale = state["r_scale"]
             window = [
                 CycleObservations(one.H, one.y, (scale[one.H.types.numbers] if scale.ndim else scale) * one.variance)
                 for one in window
             ]
-        changes, estimates = self._bounded_step(problem, state, window, rng)
+        changes, estimates = self._step(problem, state, window, rng)
         following = state | changes
         for observations, found in zip(window, estimates, strict=True):
             found["r"] = observations.variance
@@ -62,9 +63,7 @@ class Assimilator:
         self, problem: Problem, state: State, window: Sequence[CycleObservations], rng: np.random.Generator
     ) -> tuple[State, list[Estimates]]:
         changes, estimates = self.method.step(problem, state, window, rng)
-        if self.problem.layout.is_bounded:
-            changes = clip_results(changes, estimates, self.problem.layout)
-        return changes, estimates
+        return clip_results(changes, estimates, self.problem.layout), estimates
 
     def _evidence(self, observations: CycleObservations, found: Estimates) -> Evidence:
         predicted = observations.H(found["background"])

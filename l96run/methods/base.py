@@ -1,7 +1,7 @@
 """What a method is given and what it returns. It never sees the truth, a file or the time loop."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self, TypedDict
 
@@ -15,6 +15,7 @@ from l96run.extension.quantities import Quantity
 from l96run.extension.registry import Choice, Component
 from l96run.geometry.fields import StateLayout
 from l96run.models import Model, layout_of
+from l96run.models.compiled import advancing
 from l96run.models.timed import When, steps_in, timed
 from l96run.observations import CycleObservations, Observer
 from l96run.observations.error_laws import ErrorLaw, GaussianErrors
@@ -114,6 +115,11 @@ class Problem:
         return next((item for item in self.inflation if isinstance(item, Adaptive)), None)
 
     @functools.cached_property
+    def later_inflation(self) -> tuple[Inflation, ...]:
+        """The inflations that act after the analysis."""
+        return tuple(item for item in self.inflation if item.follows_analysis)
+
+    @functools.cached_property
     def anderson(self) -> Adaptive | None:
         """The adaptive inflation, if it is the kind that a serial filter learns itself."""
         return self.adaptive if self.adaptive is not None and self.adaptive.estimator == "anderson" else None
@@ -123,11 +129,17 @@ class Problem:
         return layout_of(self.model)
 
     @functools.cached_property
+    def state_size(self) -> int:
+        return self.model.state_size
+
+    @functools.cached_property
     def has_noise(self) -> bool:
         return self.steps > 0 and self.model.has_noise
 
-    def forecast(self, x: Array) -> Array:
-        return self.model.advance(x, self.steps)
+    @functools.cached_property
+    def forecast(self) -> Callable[[Array], Array]:
+        """From a state, or a stack of states, to the same one cycle later."""
+        return advancing(self.model, self.steps)
 
 
 @dataclass(frozen=True)

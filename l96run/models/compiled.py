@@ -1,7 +1,7 @@
 """A flow whose steps and their derivatives are compiled kernels; kernels/runge_kutta.py gives their arguments."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -42,8 +42,7 @@ class CompiledFlow(Model):
         return np.array([run.adjoint(row) for row in dy.reshape(-1, 1, x.size)]).reshape(dy.shape)
 
     def advance(self, x: Array, steps: int, t: float | None = None) -> Array:
-        x = as_states(self, x)
-        return self._compiled.integrate(x.reshape(-1, 1, x.shape[-1]), 1, checked_steps(steps)).reshape(x.shape)
+        return self._compiled.advance(checked_steps(steps), as_states(self, x))
 
     def advance_each(self, members: Array, steps: int, options: Mapping[str, Array]) -> Array:
         if not set(options) <= set(self.constant_options):
@@ -69,14 +68,24 @@ class CompiledFlow(Model):
         return _Calls(self)
 
 
+def advancing(model: Model, steps: int) -> Callable[[Array], Array]:
+    """`model.advance` for so many steps. A compiled flow's skips the checks that a user's arguments need."""
+    if isinstance(model, CompiledFlow) and type(model).advance is CompiledFlow.advance:
+        return partial(model._compiled.advance, steps)
+    return lambda x: model.advance(x, steps)
+
+
 class _Calls:
     """What every call of a kernel needs, worked out once: at 40 sites, Python costs as much as the arithmetic."""
 
     def __init__(self, model: CompiledFlow) -> None:
-        self.kernels, self.scratch_shape = model.kernels, model.scratch_shape
+        self.kernels, self.scratch_shape = model.kernels, cache(model.scratch_shape)
         self.substeps, self.dt, self.size = model.substeps, model.dt / model.substeps, model.size
         self.constants, self.n = np.array([model.constants()], float), model.state_size
         self.work_per_step = model.work_per_step * self.n
+
+    def advance(self, steps: int, x: Array) -> Array:
+        return self.integrate(x.reshape(-1, 1, x.shape[-1]), 1, steps).reshape(x.shape)
 
     def integrate(self, inputs: Array, cycles: int, steps: int, constants: Array | None = None) -> Array:
         inputs, steps = np.ascontiguousarray(inputs, float), steps * self.substeps

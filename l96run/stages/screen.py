@@ -42,7 +42,7 @@ class Screened:
 
     def kept(self, values: Array) -> Array:
         """Values per station of the original report, without those rejected."""
-        return values if not self.any_rejected else values[..., self.flags != REJECTED]
+        return values if self.flags is None or not self.any_rejected else values[..., self.flags != REJECTED]
 
     def restored(self, values: Array) -> Array:
         """The reverse of `kept`, with 0 for those rejected."""

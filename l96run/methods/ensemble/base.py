@@ -58,7 +58,8 @@ class EnsembleFilter(Method):
         analyses, counts = within_bounds(problem, analyses)
         estimates = []
         for k, analysis in enumerate(analyses):
-            estimates.append(self.describe(problem, priors[k], analysis, influences[k]) | counts[k])
+            estimates.append(self.describe(problem, priors[k], analysis, influences[k]))
+            estimates[k] |= counts[k]
         changes = self.learn(problem, state, priors)
         del priors  # One ensemble fewer at the peak of memory.
         changes["ensemble"] = analyses[-1].members
@@ -132,8 +133,8 @@ class EnsembleFilter(Method):
         self, problem: Problem, priors: list[Prior], analyses: list[Ensemble], rng: np.random.Generator
     ) -> list[Ensemble]:
         """What is done to the anomalies after the analysis."""
-        for inflation in problem.inflation:
-            if inflation.follows_analysis and has_observations(priors):
+        for inflation in problem.later_inflation:
+            if has_observations(priors):
                 analyses = list(map(inflation.after_analysis, [prior.background for prior in priors], analyses))
         return analyses
 
@@ -177,7 +178,7 @@ class LocalizedFilter(EnsembleFilter):
 
 def forecast_members(problem: Problem, members: Array, rng: np.random.Generator) -> Array:
     """With the model's noise. Any variables beyond the model's stay as they are."""
-    if members.shape[1] > (n := problem.model.state_size):
+    if members.shape[1] > (n := problem.state_size):
         return np.hstack([forecast_members(problem, np.ascontiguousarray(members[:, :n]), rng), members[:, n:]])
     members = problem.forecast(members)
     if problem.has_noise:

@@ -36,9 +36,11 @@ class ETKF(SquareRootFilter):
 
 def update(X: Array, observed: Ensemble, observations: CycleObservations) -> tuple[Array, Array, float]:
     """The results of `transform` for these observations, and their joint log-likelihood."""
-    scale = 1 / np.sqrt((len(observed.anomalies) - 1) * observations.variance)
-    S, d = observations.decorrelate(observed.anomalies), observations.decorrelate(observations.y - observed.mean)
-    increment, anomalies, misfit = _transform(X, scale * S, scale * d)
+    S, d = np.empty(observed.anomalies.shape), np.empty(observations.y.size)
+    kernels.whiten(observed.anomalies, observations.y, observed.mean, observations.variance, S, d)
+    if observations.H.correlation is not None:
+        S, d = S @ observations.H.decorrelator, d @ observations.H.decorrelator
+    increment, anomalies, misfit = _transform(X, S, d)
     return increment, anomalies, observations.log_normaliser - 0.5 * misfit()
 
 
@@ -54,8 +56,8 @@ def transform(X: Array, Y: Array, d: Array) -> tuple[Array, Array]:
 def _transform(X: Array, S: Array, d: Array) -> tuple[Array, Array, Callable[[], float]]:
     """S and d are divided by √(m - 1). The last result works out (m - 1) dᵀ (I + Sᵀ S)⁻¹ d + ln det A, once."""
     if len(S) <= min(MOST_FOR_KERNEL, 16 + S.shape[1]) and (T := kernels.inverse_root(S.dot(S.T))) is not None:
-        anomalies, z = T @ X, T.dot(S.dot(d))
-        return z @ anomalies, anomalies, lambda: kernels.misfit(T, z, d)
+        anomalies, z = T.dot(X) if X.ndim == 2 else T @ X, T.dot(S.dot(d))
+        return z.dot(anomalies), anomalies, lambda: kernels.misfit(T, z, d)
     gamma, U, projected = decomposition(S, d)
     # A has the eigenvalues 1 + gamma along U, and 1 elsewhere.
     weights = U @ (projected / (1 + gamma))

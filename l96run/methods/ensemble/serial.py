@@ -67,11 +67,11 @@ class SerialFilter(LocalizedFilter):
             background.mean, background.anomalies, seen.mean, seen.anomalies, y, observations.variance,
             H.index, layout, self.histogram(problem, observations), correction, prior.coupling, *nudges,
         )  # fmt: skip
-        influence = None
+        influence, m = None, len(background.anomalies)
         if signs is not None:
-            influence = (signs * seen_changes(update.responses, background, prior.observed, H)).sum(axis=0)
+            influence = (signs * seen_changes(update.rows[m + 1 :], background, prior.observed, H)).sum(axis=0)
         log_likelihood = update.log_likelihood - 0.5 * observations.log_det_correlation
-        return [UpdatedEnsemble(update.mean, update.anomalies, influence, log_likelihood)]
+        return [UpdatedEnsemble(update.rows[m].copy(), update.rows[:m], influence, log_likelihood)]
 
     def learn(self, problem: Problem, state: State, priors: list[Prior]) -> State:
         (prior,) = priors

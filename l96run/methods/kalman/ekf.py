@@ -57,14 +57,14 @@ class EKF(Method):
         xb, Mt = self.forecast(problem, state["mean"])
         carried = Mt.T.dot(state["covariance"]).dot(Mt)
         B, factor = self.inflate(problem, state, carried, observations.H)
-        hbh = observed_variance(observations.H, xb, B)
-        used = screen(problem.robust, observations, observations.H(xb), hbh)
+        hbh, predicted = observed_variance(observations.H, xb, B), observations.H(xb)
+        used = screen(problem.robust, observations, predicted, hbh)
         if used.observations.y.size == 0:  # Reports that were all rejected count as missing, so there is no inflation.
             B, factor = self.inflate(problem, state, carried, used.observations.H)
             hbh = observed_variance(observations.H, xb, B)
 
         S, A, found = kalman_update(B, used, xb)
-        d = used.observations.y - used.observations.H(xb)
+        d = used.observations.y - used.kept(predicted)
         xa = xb + d.dot(S.Kt)
 
         found["joint_log_likelihood"] = S.log_likelihood(d)
@@ -81,7 +81,7 @@ class EKF(Method):
 
     def forecast(self, problem: Problem, x: Array) -> tuple[Array, Array]:
         """The background and Mᵀ. Any variables beyond the model's stay as they are."""
-        n = problem.model.state_size
+        n = problem.state_size
         run = problem.model.linearise(x[None, :n], 1, problem.steps)
         Mt = run.tangent(identity(n)[:, None])[:, 0]
         if x.size == n:

@@ -18,9 +18,10 @@ def kalman_update(B: Array, used: Screened, x: Array) -> tuple[InnovationCovaria
     S = factorised(tangent(H, x, HB), HB, used.observations)
     Kt, K = S.Kt, S.Kt.T
     # Joseph's form (I - K H) B (I - K H)ᵀ + K R Kᵀ holds for any gain, and stays semidefinite when R is tiny.
-    kept = B - K.dot(HB)
-    A = kept - (tangent(H, x, kept) - used.for_spread.times_R(K)).dot(Kt)
-    A = 0.5 * (A + A.T)
+    A = B - K.dot(HB)
+    A -= (tangent(H, x, A) - used.for_spread.times_R(K)).dot(Kt)
+    A = A + A.T
+    A *= 0.5
     diagonals: Estimates = {
         "background_variance": B.diagonal().copy(),
         "analysis_variance": A.diagonal().copy(),
@@ -37,7 +38,7 @@ def tangent(H: Observer, x: Array, rows: Array) -> Array:
 
 def observed_variance(H: Observer, x: Array, B: Array) -> Array:
     """The diagonal of H B Hᵀ."""
-    return tangent(H, x, tangent(H, x, B).T).diagonal().copy()
+    return (B if H.is_identity else tangent(H, x, tangent(H, x, B).T)).diagonal().copy()
 
 
 @functools.lru_cache(maxsize=1)

@@ -53,13 +53,13 @@ class Var3D(StaticMethod):
         B = problem.static_b
         assert B is not None
         xb = problem.forecast(state["mean"])
-        hbh = B.observed_variance(observations.H, xb)
-        used = screen(problem.robust, observations, observations.H(xb), hbh)
+        hbh, predicted = B.observed_variance(observations.H, xb), observations.H(xb)
+        used = screen(problem.robust, observations, predicted, hbh)
         is_linear = observations.H.operator.is_linear
 
         if is_linear and B.size <= LARGEST_EXACT:  # J is quadratic, so one Newton step ends at its minimum.
             response, constants = used.reusing(B, lambda: self._newton_step(problem, _cost(B, used, xb), used))
-            solution, n = response.dot(used.observations.y - used.observations.H(xb)), B.size
+            solution, n = response.dot(used.observations.y - used.kept(predicted)), B.size
             xa, v, residual = xb + solution[:n], solution[n : 2 * n], solution[2 * n :]
             found = constants.copy()
             found["cost_background"] = 0.5 * float(v.dot(v))

@@ -42,6 +42,7 @@ def search(canvas: Canvas, stored: StoredFile) -> None:
         shown = x[is_long & np.isfinite(x)]
         if key != "trial" and shown.size and shown.min() > 0 and shown.max() > 8 * shown.min():
             log_scale(axes, "x")
+            axes.tick_params(axis="x", which="minor", labelbottom=shown.max() < 100)  # Long numbers would collide.
         else:
             axes.locator_params(axis="x", nbins=4)
         label_left(axes, label)

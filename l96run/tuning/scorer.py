@@ -50,11 +50,17 @@ def wild_size(observations: Array) -> Array:
     return np.where(size > 0, size, np.inf)
 
 
+def _stride(plan: Plan) -> int:
+    """Cycles between the starts of forecasts. Those that each need their own time cannot run together, so are fewer."""
+    is_timed = bool(plan.config.model.asks_for) or not plan.timeline.is_even
+    return 4 if is_timed and plan.method.stride == 1 else plan.method.stride
+
+
 class _Forecasts:
     """For each cycle, the forecast from the last window that ended at least `lead` cycles before it."""
 
     def __init__(self, plan: Plan, model: Model, lead: int) -> None:
-        self._plan, self._model, self._lead, self._stride = plan, model, lead, plan.method.stride
+        self._plan, self._model, self._lead, self._stride = plan, model, lead, _stride(plan)
         self._ahead = np.full((lead + self._stride, model.state_size), np.nan)
 
     def valid_in(self, block: Block, done: int) -> Array:
@@ -101,7 +107,7 @@ class Scorer:
         self._running.add(block)
         H, is_counted = over_cycles(self._plan.observing.H, block), counted(block, self._types)
         y, forecast = block["observation"] - self._plan.observing.assumed_bias, H(self._forecasts.valid_in(block, done))
-        first = self._lead + self._plan.method.stride
+        first = self._lead + _stride(self._plan)
         is_counted &= (done + 1 + np.arange(count) >= first)[:, None]
         omf, variance = self._tamed(y - forecast), block["r"] + _known_hbh(block)
         u = block["omb"] / np.sqrt(variance)
@@ -133,7 +139,7 @@ class Scorer:
         self._sums.add(count, terms | {"increment_square": increments.mean(axis=1)})
         scaled = ratio((terms["omf_square"] / self._wild**2).sum(axis=1), terms["count"].sum(axis=1))
         cycles = done + 1 + np.arange(count)
-        is_at_the_lead = ((cycles - self._lead) % self._plan.method.stride == 0) & (cycles > self._plan.burn_in)
+        is_at_the_lead = ((cycles - self._lead) % _stride(self._plan) == 0) & (cycles > self._plan.burn_in)
         self._at_the_lead.append(np.where(is_at_the_lead, scaled, np.nan))
         if self._standardised is not None:
             self._standardised.append(u)
@@ -154,7 +160,7 @@ class Scorer:
         return Fit(
             self._sums,
             innovations_diverged_from(sums) is not None,
-            self._plan.method.stride,
+            _stride(self._plan),
             np.concatenate(self._at_the_lead),
             sums.total(f"{name}.sum") if sums.total(f"{name}.count") > 0 else -math.inf,
             broken_values(np.concatenate(self._standardised), self._types) if self._standardised else None,

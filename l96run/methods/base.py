@@ -141,6 +141,9 @@ class Problem:
         """From a state, or a stack of states, to the same one cycle later."""
         return advancing(self.model, self.steps)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "forecast"}  # It cannot be pickled.
+
 
 @dataclass(frozen=True)
 class Start:

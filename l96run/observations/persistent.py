@@ -32,9 +32,10 @@ class ObserverWithErrors(Observer):
 
         def widened() -> Observer:
             positions = np.concatenate([H.state_positions, H.positions])
-            return cls(**H.arguments | {"state_positions": positions, "layout": H.layout.with_extras(len(positions))})
+            changes: dict[str, Any] = {"state_positions": positions, "layout": H.layout.with_extras(len(positions))}
+            return cls(**H.arguments | changes)
 
-        return H.memo(cls, widened)
+        return H.memo("with errors", widened)
 
     def __call__(self, x: Array) -> Array:
         return super().__call__(x) + self.carried_errors(x)

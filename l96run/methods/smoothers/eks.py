@@ -25,7 +25,7 @@ class EKS(EKF, Smoother):
     """
 
     name = "eks"
-    aliases = ("kalman_smoother", "extended_kalman_smoother", "rts")
+    aliases = ("kalman_smoother", "extended_kalman_smoother", "rts", "extks")
 
     lag: Whole = option(4, "later cycles whose observations `smoothed` has seen; the run's length gives them all")
 

@@ -183,6 +183,8 @@ def is_valid(mixture, factors):
     settings = settings_of(mixture, factors)
     if "model.noise_covariance" in settings and "model.fast_per_site" in settings:  # Q has the wrong size.
         return False
+    if {"ienks", "tapered", "uneven"} <= set(mixture.values()):  # The planner refuses its row with no centre.
+        return False
     try:
         validate(nested(settings))
     except SettingError:

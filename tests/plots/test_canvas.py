@@ -10,6 +10,7 @@ import pytest
 from legibility import faults, unfitted  # noqa: F401
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from PIL import Image
 from support import BASE
 
@@ -92,10 +93,12 @@ def test_errors_name_the_argument(result, arguments, message):
         l96run.plot(**{"result": result} | arguments)
 
 
-def test_letters_that_the_font_lacks_come_from_another_or_get_a_warning(result, caplog):
+def test_letters_that_the_font_lacks_come_from_another_or_get_a_warning(result, caplog, monkeypatch):
     figure = l96run.plot(result, "rmse", title="\u210a")  # Matplotlib brings a font with it, but not its usual one.
     assert len(figure.texts[0].get_fontfamily()) == 2 and not caplog.text
-    l96run.plot(result, "rmse", title="\U00013000\U0001d800")
+    usual = [font for font in fontManager.ttflist if font.name == "DejaVu Sans"]
+    monkeypatch.setattr(fontManager, "ttflist", usual)
+    l96run.plot(result, "rmse", title="日本語")
     assert caplog.text.count("no font") == 1
 
 

@@ -1,4 +1,5 @@
-# A tracer that is 0 half the time, and the filter that keeps it within its bound. Analysis RMSE: wind 0.42, tracer 0.036
+# A tracer that is 0 half the time, and the filter that keeps it within its bound.
+# Analysis RMSE: 0.43 for the wind, and 0.04 for the tracer. With 20 members it needs an inflation of 1.15.
 model: lorenz96_tracer
 cycles: 1100
 observations:

@@ -86,6 +86,7 @@ RIGHT_ONES = [Case(method, RIGHT) for method in COURSE] + [
     Case("ekf", RIGHT, typed={"real": np.float32}),
     Case("enkf", RIGHT, arguments={"centred": False}, saves=SPREAD),
     Case("enkf", RIGHT, arguments={"centred": False}, saves=DRAWS, decimals=6),
+    Case("enkf", RIGHT, saves=DRAWS, decimals=2),
     Case("enkf", RIGHT, saves=MEMBERS, decimals=5),
     Case("letkf", RIGHT, typed={"real": np.float32}, decimals=5),
     Case("adaptive", RIGHT, saves=(*SPREAD, "inflation"), decimals=4),

@@ -1,14 +1,16 @@
 """Check a filter that was written elsewhere."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from l96run.api.arguments import ConfigLike, Overrides, PathLike, Plugins, configured
 from l96run.planning.plan import plan_assimilation
-from l96run.review.compare.comparison import Comparer, Comparison
+from l96run.review.compare.comparison import Comparer
+from l96run.review.compare.outcome import ComparedFile
 from l96run.runtime.errors import InputError
+from l96run.runtime.threads import computing
 
 
 def compare(
@@ -30,16 +32,20 @@ def compare(
     if isinstance(file, list | tuple) and all(isinstance(one, str | os.PathLike) for one in file):
         if output is not None:
             raise InputError("output: names the figure of one file; compare the files one at a time, or remove it")
-        return [with_figure(comparer.compare(one, named), None) for one in file]
-    return with_figure(comparer.compare(file, named), None if output is None else Path(output))
+        return [compared(comparer, one, named, lambda agrees: None)[1] for one in file]
+    return compared(comparer, file, named, lambda agrees: None if output is None else Path(output))[1]
 
 
-def with_figure(comparison: Comparison, path: Path | None) -> dict[str, Any]:
-    """The summary, with the path of the figure once that is saved."""
-    if path is not None:
-        from l96run.plots.canvas import check_figure_name
-        from l96run.plots.comparison import save_comparison
+def compared(
+    comparer: Comparer, file: Any, named: Mapping[str, str], figure: Callable[[bool], Path | None]
+) -> tuple[ComparedFile, dict[str, Any]]:
+    """The comparison and its summary. `figure` is told whether the file agrees, and says where to draw it."""
+    with computing():
+        comparison = comparer.compare(file, named)
+        if (path := figure(comparison.summary["agrees"])) is not None:
+            from l96run.plots.canvas import check_figure_name
+            from l96run.plots.comparison import save_comparison
 
-        check_figure_name(path)
-        save_comparison(comparison, path)
-    return comparison.summary | {"figure": None if path is None else str(path)}
+            check_figure_name(path)
+            save_comparison(comparison, path)
+    return comparison, comparison.summary | {"figure": None if path is None else str(path)}

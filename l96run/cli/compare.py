@@ -10,7 +10,7 @@ from l96run.cli.text import print_records, print_wrapped
 from l96run.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from l96run.review.compare.comparison import Comparison
+    from l96run.review.compare.outcome import ComparedFile
 
 
 def command(
@@ -37,7 +37,7 @@ def command(
 ) -> None:
     """Check your own filter against ours, and find its slip."""
     from l96run.api.arguments import configured
-    from l96run.api.comparing import with_figure
+    from l96run.api.comparing import compared
     from l96run.planning.naming import RESULTS, distinct_stems
     from l96run.planning.plan import plan_assimilation
     from l96run.review.compare.comparison import Comparer
@@ -48,15 +48,15 @@ def command(
         raise InputError(f"-o {output}: each file has a figure of its own; name a folder")
     comparer = Comparer(plan_assimilation(configured(config, overrides or (), plugins)))
 
-    def compared(item: tuple[Path, str]) -> tuple["Comparison", dict[str, Any]]:
+    def one(item: tuple[Path, str]) -> tuple["ComparedFile", dict[str, Any]]:
         file, stem = item
-        comparison, figure = comparer.compare(file, named), output
-        if not is_alone or output is None or output.is_dir():
-            figure = None if comparison.summary["agrees"] else (output or RESULTS) / f"{stem}_compare.png"
-        return comparison, with_figure(comparison, figure)
+        if is_alone and output is not None and output.suffix and not output.is_dir():
+            return compared(comparer, file, named, lambda agrees: output)
+        usual = (output or RESULTS) / f"{stem}_compare.png"
+        return compared(comparer, file, named, lambda agrees: None if agrees else usual)
 
     skipping, lines = Skipping(), []
-    for comparison, summary in skipping.each(zip(files, distinct_stems(files), strict=True), compared):
+    for comparison, summary in skipping.each(zip(files, distinct_stems(files), strict=True), one):
         if as_json:
             print_records([summary], as_json)
         elif as_csv:
@@ -78,7 +78,7 @@ def _line(summary: dict[str, Any]) -> str:
     return f"{summary['file']}: differs from {where}. {summary['explanation']}"
 
 
-def _print(comparison: "Comparison", summary: dict[str, Any], quiet: bool) -> None:
+def _print(comparison: "ComparedFile", summary: dict[str, Any], quiet: bool) -> None:
     held = ", ".join(summary["quantities"]).replace("_", " ")
     print_wrapped(f"{summary['file']}: {'agrees' if summary['agrees'] else 'differs'} ({held})")
     for text in filter(None, [comparison.difference, summary["explanation"], *summary["notes"] * (not quiet)]):

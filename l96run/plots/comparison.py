@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from l96run.plots.canvas import Canvas, save
 from l96run.plots.style import GREY, colour, ink, thin, whole_ticks
 from l96run.review.compare.agreement import label
-from l96run.review.compare.comparison import Comparison
+from l96run.review.compare.outcome import ComparedFile
 from l96run.runtime.arrays import Array
 
 _MOST_MARKED = 100
 
 
-def save_comparison(comparison: Comparison, path: Path) -> None:
+def save_comparison(comparison: ComparedFile, path: Path) -> None:
     with Canvas().drawing() as canvas:
         first = comparison.summary["first_difference"]
         outcome = (
@@ -29,7 +29,7 @@ def save_comparison(comparison: Comparison, path: Path) -> None:
     save(canvas.figure, path)
 
 
-def _draw_gaps(canvas: Canvas, axes: Axes, comparison: Comparison) -> None:
+def _draw_gaps(canvas: Canvas, axes: Axes, comparison: ComparedFile) -> None:
     def draw(values: Array, name: str, **look: Any) -> None:
         shown = np.flatnonzero(np.isfinite(values) & (values > 0))
         axes.plot(shown + 1, values[shown], marker="." if shown.size < 30 else "", label=name, **look)
@@ -43,15 +43,15 @@ def _draw_gaps(canvas: Canvas, axes: Axes, comparison: Comparison) -> None:
     whole_ticks(axes)
 
 
-def _draw_profile(axes: Axes, cycle: int, name: str, theirs: Array, ours: Array) -> None:
+def _draw_profile(axes: Axes, cycle: int, name: str, differences: Array) -> None:
     """Of members, the one that differs most."""
-    gaps = np.atleast_2d(theirs - ours)
+    gaps = np.atleast_2d(differences)
     member = int(np.nan_to_num(np.abs(gaps)).max(axis=1).argmax())
     axes.axhline(0, color=GREY, linewidth=thin())
     axes.plot(gaps[member], marker="." if gaps.shape[1] <= _MOST_MARKED else "", color=colour("fault"))
     axes.set(
         xlabel="site",
         ylabel="yours - ours",
-        title=f"{label(name)} of cycle {cycle}" + f", member {member}" * (theirs.ndim > 1),
+        title=f"{label(name)} of cycle {cycle}" + f", member {member}" * (differences.ndim > 1),
     )
     whole_ticks(axes)

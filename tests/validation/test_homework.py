@@ -27,3 +27,11 @@ def test_a_late_slip_is_found_after_chaos_has_parted_the_runs():
     arrays["analysis"][650, 5] += 0.02
     found = l96run.compare(config, arrays)
     assert found["first_difference"]["cycle"] == 651 and found["explained_by"] == {}
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_mean_of_the_draws_at_one_station_is_not_taken_for_another_r(seed):
+    """There, some R gives exactly the first analysis of an EnKF whose perturbations are not centred."""
+    one = {"model": {"size": 5}, "observations": {"network": {"name": "regular", "count": 1}, "error_variance": 0.5}}
+    case = Case("enkf", RIGHT, typed={"seed": seed}, arguments={"centred": False}, config=one)
+    assert l96run.compare(*case.made(cycles=10))["agrees"]

@@ -37,7 +37,7 @@ class Excuse:
 
 
 @dataclass(frozen=True)
-class Difference:
+class FirstDifference:
     cycle: int
     quantity: str
     words: str
@@ -48,7 +48,7 @@ class Difference:
 @dataclass(frozen=True)
 class Agreement:
     excuse: Excuse
-    first: Difference | None
+    first: FirstDifference | None
     ours: Block
     """Each quantity in the file's convention."""
     allowed: Block
@@ -107,6 +107,13 @@ class Judge:
     def run(self, variant: Variant, cycles: int, is_anchored: bool = False) -> tuple[Block, dict[str, str]]:
         anchor = self.theirs.anchor if is_anchored else None
         return self.expressed(variant.run(cycles + ("inflation" in self.theirs.series), anchor=anchor), cycles)
+
+    def depends_on_draws(self, variant: Variant) -> bool:
+        """Whether other random numbers would change a quantity that the file holds."""
+        cycles = min(self.theirs.cycles, _EARLY * variant.setup.plan.method.stride)
+        ours, other = variant.run(cycles), variant.run(cycles, Noise(other_draws=True))
+        names = self.theirs.series.keys() & ours.keys()
+        return not all(np.array_equal(ours[name], other.get(name, ()), equal_nan=True) for name in names)
 
     def restarts(self, excuse: Excuse) -> bool:
         """With the members in the file, a random method can be followed from one cycle to the next."""
@@ -211,7 +218,7 @@ class Judge:
         printed = float((self.theirs.anchor.precision / self._size).max()) if is_anchored else 0.0
         return 100 * (least + _MARGIN * printed)
 
-    def _first_difference(self, found: Agreement) -> Difference | None:
+    def _first_difference(self, found: Agreement) -> FirstDifference | None:
         wrong = {name: found.sharp[name] & (found.excess[name] > found.allowed[name]) for name in found.excess}
         if not (firsts := {name: int(rows.argmax()) for name, rows in wrong.items() if rows.any()}):
             return None
@@ -222,9 +229,9 @@ class Judge:
         at = np.unravel_index(gaps.argmax(), gaps.shape)
         place = f"at site {at[-1]}{f' of member {at[0]}' * (len(at) > 1)}, " * (theirs.size > 1)
         if np.isinf(theirs[at]) or np.isinf(ours[at]):
-            return Difference(row + 1, name, f"{place}{'yours' if np.isinf(theirs[at]) else 'ours'} is not finite")
+            return FirstDifference(row + 1, name, f"{place}{'yours' if np.isinf(theirs[at]) else 'ours'} is not finite")
         digits = int(np.clip(3 + np.log10(max(abs(ours[at]), abs(theirs[at])) / abs(theirs[at] - ours[at])), 4, 15))
-        return Difference(row + 1, name, f"{place}yours is {theirs[at]:.{digits}g} and ours {ours[at]:.{digits}g}")
+        return FirstDifference(row + 1, name, f"{place}yours is {theirs[at]:.{digits}g} and ours {ours[at]:.{digits}g}")
 
 
 def label(quantity: str) -> str:

@@ -22,8 +22,9 @@ _CANNOT_RUN = (InputError, ArithmeticError, ValueError)
 """What a run with an odd value may raise, in a user's model too. Such a variant is no cause."""
 _GAIN = 10
 """A cause that needs an excuse must leave less than this part of the difference that it is to explain."""
-_CLEAR, _MOST_TO_GROW = 10, 64
+CLEAR, _MOST_TO_GROW = 10, 64
 """A difference is followed until it is this many times the file's rounding, for at most so many cycles."""
+_NEGLIGIBLE = 1e-6
 _FIT_STEPS, _STRETCHES = 12, 4
 _ERRORS = 10
 """Standard errors of a fit within which a simpler value is tried. Residuals are correlated, so it is many."""
@@ -41,7 +42,7 @@ class Cause:
     """Of causes that fit equally, the lowest is the simplest."""
 
 
-class Search:
+class CauseSearch:
     """For the cause of `found.first`, a difference of the file from `base`."""
 
     def __init__(self, judge: Judge, base: Variant, found: Agreement, excuses: Sequence[Excuse]) -> None:
@@ -54,7 +55,7 @@ class Search:
         longest = min(judge.theirs.cycles, self._cycles + _MOST_TO_GROW)
         while (
             self._cycles < longest
-            and judge.is_within_last_digit(self._found, _CLEAR)
+            and judge.is_within_last_digit(self._found, CLEAR)
             and not found.excuse.noise.other_draws
         ):
             self._cycles = min(longest, 2 * self._cycles)
@@ -122,7 +123,7 @@ class Search:
             row, name = self._first.cycle - 1, self._first.quantity
             if found.first is not None or not found.sharp[name][row]:
                 return None
-            if found.excuse != self._excuses[0]:
+            if found.excuse != self._excuses[0] or found.excuse.noise.of_increment > _NEGLIGIBLE:
                 sharp = {name: rows & found.sharp[name][: len(rows)] for name, rows in self._found.sharp.items()}
                 if found.misfit(sharp) > self._found.misfit(sharp) / _GAIN:
                     return None

@@ -7,14 +7,12 @@ far out in the tail, a large t counts only if it also lies beyond a hundred more
 
 import itertools
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
-from l96run.review.compare.agreement import Agreement, Difference, Judge, label
-from l96run.review.compare.submission import Submission
-from l96run.review.compare.variants import Variant, field_rms
+from l96run.review.compare.agreement import Agreement, FirstDifference, Judge, label
+from l96run.review.compare.variants import Variant
 from l96run.runtime.arrays import Array, Block
 
 LONGEST = 1000
@@ -26,7 +24,7 @@ _SPAN_ENDS: tuple[int, ...] = (1, 10, 100)
 _DISTANCE, _LEVEL, _FIT = "RMS distance from our runs' mean", "mean", "RMS distance from the observations"
 
 
-def differs_in_distribution(judge: Judge, variant: Variant, found: Agreement) -> Difference | None:
+def differs_in_distribution(judge: Judge, variant: Variant, found: Agreement) -> FirstDifference | None:
     """Looks at the cycles that `found` could not check."""
     theirs, noise = judge.theirs, found.excuse.noise
     if noise.other_draws:
@@ -58,7 +56,7 @@ def differs_in_distribution(judge: Judge, variant: Variant, found: Agreement) ->
                     span = f"over cycles {start + 1} to {end}, " * (end > start + 1)
                     words = f"its {kind} is {math.exp(value - statistic.mean):.3g} times that of our runs"
                     words = words if math.isfinite(value) else f"your {label(name)} is not finite"
-                    return Difference(int(rows[0]) + 1, name, span + words, is_exact=False)
+                    return FirstDifference(int(rows[0]) + 1, name, span + words, is_exact=False)
     return None
 
 
@@ -111,51 +109,3 @@ class _Statistic:
         if math.isinf(theirs):
             return ours == theirs
         return (ours - self.mean) / (theirs - self.mean) >= 0.7
-
-
-@dataclass(frozen=True)
-class MeanPerturbation:
-    """How a file's means depart from those of an EnKF without perturbations, which is by K times their mean ε."""
-
-    squares: Array
-    """The squared departures along the axes of K R Kᵀ, over its variance there, where rounding is far smaller."""
-    worst: Array
-    """[cycle]: the largest departure along any axis, in standard deviations of K ε and rounding together."""
-
-    @classmethod
-    def of(cls, theirs: Submission, unperturbed: Variant, gains: list[Array], share: float, cycles: int) -> Self | None:
-        """ε should have the variance `share` R. The runs of `unperturbed` append K R^½ to `gains`.
-
-        That filter is started from the file in each cycle. None if the file lacks the rows for that.
-        """
-        analyses = theirs.series["analysis"]
-        cycles = min(cycles, int(np.argmin(np.append(np.isfinite(analyses.values).all(axis=1), False))))
-        gains.clear()
-        rows = unperturbed.run(cycles, anchor=theirs.anchor) if cycles else {}
-        if not cycles or len(rows.get("analysis", ())) < cycles or len(gains) != cycles:
-            return None
-        squares, worst = [], []
-        for root, ours, given, printed in zip(
-            gains, rows["analysis"], analyses.values, analyses.precision, strict=False
-        ):
-            rounding = 3 * printed + 1e-6 * field_rms(unperturbed.setup.plan, ours)
-            axes, deviations, _ = np.linalg.svd(math.sqrt(share) * root / rounding[:, None])
-            deviations = np.append(deviations, np.zeros(len(axes) - deviations.size))
-            scaled = axes.T @ ((given - ours) / rounding) / np.hypot(deviations, 1)
-            squares.append(scaled[deviations > 5] ** 2)
-            worst.append(np.abs(scaled).max())
-        return cls(np.concatenate(squares), np.array(worst))
-
-    @property
-    def is_too_large(self) -> bool:
-        return bool(self.worst.max() > 6 or self._normal_score(self.squares.sum()) > 4.5)
-
-    @property
-    def fits(self) -> bool:
-        """Rounding takes up to 4% of each square."""
-        return not self.is_too_large and self._normal_score(self.squares.sum() / 0.96) > -4.5
-
-    def _normal_score(self, total: float) -> float:
-        """That of χ², by Wilson and Hilferty's cube root."""
-        count = self.squares.size
-        return ((total / count) ** (1 / 3) - 1 + 2 / (9 * count)) / math.sqrt(2 / (9 * count)) if count else 0.0

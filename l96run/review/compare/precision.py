@@ -31,7 +31,7 @@ class Precision:
         half = np.full(values.shape, 0.0 if self.decimals is None else 0.5 * 10.0**-self.decimals)
         if self.digits is not None:
             half = np.maximum(half, np.where(values > 0, 0.5 * 10.0 ** (_exponents(values) + 1 - self.digits), 0))
-        return half + values * (2.0**-24 if self.is_single else 2.0**-53)
+        return half + values * (2.0**-23 if self.is_single else 2.0**-53)
 
     def words(self, values: Array) -> str:
         largest = int(_exponents(np.abs(values[np.isfinite(values)])).max(initial=-400))

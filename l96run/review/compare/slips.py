@@ -31,7 +31,7 @@ from l96run.review.compare.textbook import (
     UncutGaussian,
     recast,
 )
-from l96run.review.compare.variants import Assignment, Edit, Setup
+from l96run.review.compare.variants import Assignment, Edit, PreparedRun
 from l96run.runtime.arrays import Array, Block
 from l96run.stages.inflate import Multiplicative
 
@@ -137,7 +137,7 @@ def _of_values(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
     yield Slip("start_at_zero", "a start of zeros", partial(_started_from, 0 * assignment.start.mean))
 
 
-def _rounded(decimals: int, with_start: bool, setup: Setup) -> Setup:
+def _rounded(decimals: int, with_start: bool, setup: PreparedRun) -> PreparedRun:
     setup = _observed(lambda y: y.round(decimals))(setup)
     rows = setup.plan.start_rows if with_start else None
     return setup if rows is None else replace(setup, plan=replace(setup.plan, start_rows=rows.round(decimals)))
@@ -147,12 +147,12 @@ def _raised(power: float, values: Array) -> Array:
     return values**power
 
 
-def _with_variances(change: Callable[[Array], Array], setup: Setup) -> Setup:
+def _with_variances(change: Callable[[Array], Array], setup: PreparedRun) -> PreparedRun:
     r = setup.assumed_variance
     return replace(setup, nature=setup.nature | {"assumed_variance": change(r) + 0 * r})
 
 
-def _started_from(start: Array, setup: Setup) -> Setup:
+def _started_from(start: Array, setup: PreparedRun) -> PreparedRun:
     rows = setup.plan.start_rows
     if rows is not None and start.ndim == 1:
         start = rows - rows.mean(axis=0) + start
@@ -172,26 +172,30 @@ def _of_stations(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
         (1, "sites_one_too_high", "each station one site too high, as when sites counted from 1 index an array from 0"),
     ):
         moved = H.grid.wrap(sites + shift)
-        yield Slip(code, words, partial(Setup.with_observer, positions=moved))
+        yield Slip(code, words, partial(PreparedRun.with_observer, positions=moved))
         if is_localized:
             yield Slip(
                 code,
                 f"{words}, in H but not in the distances",
-                partial(Setup.with_observer, centres=sites, positions=moved),
+                partial(PreparedRun.with_observer, centres=sites, positions=moved),
             )
-            yield Slip(code, f"{words}, in the distances but not in H", partial(Setup.with_observer, centres=moved))
+            yield Slip(
+                code, f"{words}, in the distances but not in H", partial(PreparedRun.with_observer, centres=moved)
+            )
     in_order = np.arange(H.count, dtype=float)
     if H.count <= H.size and not np.array_equal(sites, in_order):
         words = "each station's number taken for its site"
-        yield Slip("station_number_as_site", words, partial(Setup.with_observer, positions=in_order))
+        yield Slip("station_number_as_site", words, partial(PreparedRun.with_observer, positions=in_order))
         if is_localized:
             yield Slip(
-                "station_number_as_site", f"{words}, in the distances", partial(Setup.with_observer, centres=in_order)
+                "station_number_as_site",
+                f"{words}, in the distances",
+                partial(PreparedRun.with_observer, centres=in_order),
             )
     if not H.on_sites:
         for whole, words in ((np.floor, "the site below it"), (np.rint, "the nearest site")):
             for centres in (None, sites):
-                edit = partial(Setup.with_observer, centres=centres, positions=H.grid.wrap(whole(sites)))
+                edit = partial(PreparedRun.with_observer, centres=centres, positions=H.grid.wrap(whole(sites)))
                 yield Slip("no_interpolation", f"no interpolation: each station reads {words}", edit)
 
 
@@ -229,11 +233,11 @@ def _of_model(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
         yield Slip("one_long_step", words, lambda setup: _with_steps(1, _longer(every, setup)))
 
 
-def _longer(times: int, setup: Setup) -> Setup:
+def _longer(times: int, setup: PreparedRun) -> PreparedRun:
     return setup.with_config(model=setup.config.model.with_options({"dt": times * setup.config.model.dt}))
 
 
-def _with_steps(steps: int, setup: Setup) -> Setup:
+def _with_steps(steps: int, setup: PreparedRun) -> PreparedRun:
     return setup.with_config(observations=setup.config.observations.model_copy(update={"every": steps}))
 
 
@@ -260,7 +264,7 @@ def _with_taper(taper: Any) -> Edit:
     return _with_method(lambda method: method.model_copy(update={"localization": taper}))
 
 
-def _with_b(matrix: Array, setup: Setup) -> Setup:
+def _with_b(matrix: Array, setup: PreparedRun) -> PreparedRun:
     return replace(setup, plan=replace(setup.plan, stored_b=Dense(matrix)))
 
 
@@ -270,7 +274,7 @@ def _of_distances(assignment: Assignment, theirs: Submission) -> Iterator[Slip]:
     no_wrap = "no wrap round the ring: the distance from the first site to the last is not 1 in your"
     if math.isfinite(taper.cutoff):
         if any(grid.periodic):
-            yield Slip("no_wrap", f"{no_wrap} localization", partial(Setup.with_observer, grid=unwrapped))
+            yield Slip("no_wrap", f"{no_wrap} localization", partial(PreparedRun.with_observer, grid=unwrapped))
         for code, power, words in (
             ("taper_squared", 2, "the taper squared, as when it multiplies the observed anomalies, or R^-½"),
             ("taper_root", 0.5, "the root of the taper"),

@@ -77,7 +77,7 @@ _NUMBERED = re.compile(r"(.*?)[-_ .]?[\[(]?([0-9]+)[\])]?$")
 
 
 @dataclass(frozen=True)
-class Series:
+class SavedQuantity:
     """One quantity, with a row for each cycle from 1. NaN stands for a row that the file lacks, and inf for its NaN."""
 
     values: Array
@@ -87,7 +87,7 @@ class Series:
 @dataclass(frozen=True)
 class Submission:
     name: str
-    series: dict[str, Series]
+    series: dict[str, SavedQuantity]
     precision: Precision
     """Of the analyses."""
     perturbations: tuple[Array, ...] = ()
@@ -95,7 +95,6 @@ class Submission:
     start: Array | None = None
     """The file's own row for time 0: a mean, or members."""
     notes: tuple[str, ...] = ()
-    perturbation_precision: float = 0.0
 
     @property
     def cycles(self) -> int:
@@ -178,24 +177,23 @@ def read_submission(reading: Reading, assignment: Assignment, ours: Block, named
     perturbations = [] if draws is None else [placed(PERTURBATIONS, draws)]
     if draws is not None and draws.shape[1] == draws.shape[2]:
         perturbations.append(perturbations[0].swapaxes(1, 2))
-    rounding = 0.0 if draws is None else float(precision_of(draws).of(draws).max())
-    return Submission(table.name, series, precision, tuple(perturbations), start, tuple(notes), rounding)
+    return Submission(table.name, series, precision, tuple(perturbations), start, tuple(notes))
 
 
 def _variable() -> str:
     return as_called("--variable", "variables")
 
 
-def _series(arrays: dict[str, Array]) -> dict[str, Series]:
-    series = {name: Series(values, precision_of(values).of(values)) for name, values in arrays.items()}
+def _series(arrays: dict[str, Array]) -> dict[str, SavedQuantity]:
+    series = {name: SavedQuantity(values, precision_of(values).of(values)) for name, values in arrays.items()}
     for stage in ("background", "analysis"):
         if members := series.get(f"{stage}_ensemble"):
-            series.setdefault(stage, Series(members.values.mean(axis=1), members.precision.mean(axis=1)))
+            series.setdefault(stage, SavedQuantity(members.values.mean(axis=1), members.precision.mean(axis=1)))
         if variance := series.get(f"{stage}_variance"):
             spread, lowest = np.sqrt(np.abs(variance.values)), np.sqrt((variance.values - variance.precision).clip(0))
             highest = np.sqrt(np.abs(variance.values) + variance.precision)
             series.setdefault(
-                f"{stage}_spread", Series(spread, np.nan_to_num(np.fmax(spread - lowest, highest - spread)))
+                f"{stage}_spread", SavedQuantity(spread, np.nan_to_num(np.fmax(spread - lowest, highest - spread)))
             )
     return {name: series[name] for name in QUANTITIES if name in series}
 

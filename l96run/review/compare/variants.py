@@ -29,7 +29,7 @@ _STATES = ("mean", "ensemble")
 
 
 @dataclass(frozen=True)
-class Setup:
+class PreparedRun:
     """All that one run needs."""
 
     plan: Plan
@@ -49,10 +49,10 @@ class Setup:
     def config(self) -> Config:
         return self.plan.config
 
-    def with_config(self, **blocks: Any) -> "Setup":
+    def with_config(self, **blocks: Any) -> "PreparedRun":
         return replace(self, plan=replace(self.plan, config=self.config.model_copy(update=blocks)))
 
-    def with_observer(self, centres: Array | None = None, **changes: Any) -> "Setup":
+    def with_observer(self, centres: Array | None = None, **changes: Any) -> "PreparedRun":
         """With a new H, which remembers nothing of other runs. `centres` are the stations' places for the taper."""
         observing = self.plan.observing
         H = observing.H.changed(**changes)
@@ -61,7 +61,7 @@ class Setup:
         return replace(self, plan=replace(self.plan, observing=replace(observing, H=H)))
 
 
-Edit = Callable[[Setup], Setup]
+Edit = Callable[[PreparedRun], PreparedRun]
 
 
 class Assignment:
@@ -162,9 +162,9 @@ class Variant:
         return replace(self, settings={**self.settings, **(settings or {})}, edits=edits)
 
     @cached_property
-    def setup(self) -> Setup:
+    def setup(self) -> PreparedRun:
         plan = self.assignment.plan_with(self.settings)
-        setup = Setup(plan, self.assignment.nature(self.cycles + plan.method.stride)).with_observer()
+        setup = PreparedRun(plan, self.assignment.nature(self.cycles + plan.method.stride)).with_observer()
         for edit in self.edits:
             setup = edit(setup)
         return setup

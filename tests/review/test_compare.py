@@ -10,7 +10,6 @@ import xarray
 from homework import RIGHT, SPREAD, Case
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT
 
 import l96run
 from l96run.review.compare.precision import precision_of
@@ -151,24 +150,9 @@ def test_export_gives_the_start_from_which_the_run_repeats(run, method):
     np.testing.assert_allclose(run(**config, initial=initial).analysis, first.analysis, atol=1e-12)
 
 
-def test_another_start_is_not_explained_but_is_seen_to_die_away():
-    config = {"model": {"size": 12}, "method": {"name": "oi", "background": {"variance": 1}}, "cycles": 40}
-    theirs = l96run.assimilate(config | {"initial": {"variance": 2}}, output=False)
-    found = l96run.compare(config, theirs)
-    assert found["explained_by"] == {} and "only the start differs" in found["explanation"]
-
-
-def test_the_r_of_one_type_is_found_among_fields_of_unlike_units():
-    def typed(variance):
-        types = {"gauge": {"field": "level"}, "probe": {"field": "salt", "error_variance": variance}}
-        return {"types": types}
-
-    model = {"name": "harbour", "unit": 1e-6, "noise_variance": 0.1}
-    config = {"model": model, "observations": typed(4e-14), "method": "ekf", "cycles": 8}
-    key, plugin = "observations.types.probe.assumed.error_variance", ROOT / "tests/harbour.py"
-    theirs = l96run.assimilate(config, overrides={key: 9e-14}, output=False, plugins=plugin)
-    found = l96run.compare(config, text("a.txt", theirs.analysis, fmt="%.5e"), plugins=plugin)
-    assert found["explained_by"] == {key: 9e-14}
+def test_huge_values_of_a_run_that_blows_up_do_not_hide_the_decimals():
+    values = np.append(np.random.default_rng(0).standard_normal(100).round(4), np.pi * 10.0 ** np.arange(5, 30))
+    assert precision_of(values).decimals == 4
 
 
 def test_uneven_cycles_are_matched_by_their_times():

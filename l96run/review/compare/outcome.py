@@ -137,7 +137,7 @@ class ComparedFile:
         if excuse.noise.other_draws:
             exact = f" The analysis mean agrees in {_span(checked)}, {how}." * (checked > 0)
             return (
-                f"Yours agrees with ours in distribution, over {_span(min(cycles, LONGEST))}.{exact} A small slip can "
+                f"Yours agrees with ours in distribution, over {_span(min(cycles, LONGEST))}.{exact} A slip can "
                 f"hide among the random draws{self._to_be_exact}"
             )
         later = " After that, chaos parts any two programs, and yours agrees in distribution." * (checked < cycles)

@@ -55,7 +55,7 @@ def precision_of(values: Array) -> Precision:
         return bool((np.abs(scaled - np.rint(scaled)) <= slack * scaled).all())
 
     digits = next((k for k in range(1, _MOST_DIGITS + 1) if are_multiples(10.0 ** (exponents + 1 - k))), None)
-    finest = _MOST_DIGITS - int(exponents.max())
+    finest = _MOST_DIGITS - int(np.quantile(exponents, 0.05))  # A run that blows up prints values of any length.
     decimals = next((k for k in range(finest) if are_multiples(10.0**-k)), None)
     if is_single and (digits or _MOST_DIGITS) > _SURE_DIGITS_OF_SINGLE:  # Any such number is near one of seven digits.
         digits = None

@@ -11,7 +11,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from l96run.api.controls import Control, controls_of
+from l96run.api.controls import SliderSpec, controls_of
 from l96run.api.results import Result
 from l96run.batch.grid import read_grid
 from l96run.config.source import Source
@@ -153,7 +153,7 @@ def _tidy(slider: Any) -> Any:
     return tidy if low <= tidy <= high else value
 
 
-def _widget(control: Control) -> Any:
+def _widget(control: SliderSpec) -> Any:
     common = {"description": control.label, "tooltip": control.key, "value": control.value}
     common |= {"style": {"description_width": "110px"}, "layout": {"width": "auto", "flex": "none"}}
     if control.choices:

@@ -19,7 +19,7 @@ _MAX_KEYS = 20
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepGrid:
     base: Source
     """The config without its `sweep` block."""
     axes: dict[str, list[Any]]
@@ -53,7 +53,7 @@ class Grid:
         return source
 
 
-def read_grid(source: Source) -> Grid:
+def read_grid(source: Source) -> SweepGrid:
     block = source.data.get("sweep")
     if not isinstance(block, dict) or not block:
         raise source.located(
@@ -73,7 +73,7 @@ def read_grid(source: Source) -> Grid:
         raise source.located(("sweep",), f"has {runs:,} runs, above the limit of {MAX_RUNS:,}; thin it out or split it")
     base = replace(source, data={key: value for key, value in source.data.items() if key != "sweep"})
     origins = {key: source.origin_of(("sweep", key)) for key in axes}
-    return Grid(base, axes, origins, cases, {key: block[key] if key == CASES else axes[key] for key in axes})
+    return SweepGrid(base, axes, origins, cases, {key: block[key] if key == CASES else axes[key] for key in axes})
 
 
 def _axis(key: str, given: Any, source: Source) -> list[Any]:

@@ -4,7 +4,7 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from l96run.batch.grid import Grid
+from l96run.batch.grid import SweepGrid
 from l96run.batch.natures import SharedNature
 from l96run.diagnostics.summary import Summary
 from l96run.experiment.run import run_in_memory, run_to_file
@@ -23,7 +23,7 @@ class Finished:
 
 @dataclass(frozen=True)
 class SweepJob:
-    grid: Grid
+    grid: SweepGrid
     files: InputFiles
     keep_in: Path | None
     force: bool

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from l96run.batch.grid import Grid, read_grid
+from l96run.batch.grid import SweepGrid, read_grid
 from l96run.batch.natures import nature_key
 from l96run.config.schema import validate
 from l96run.config.source import Source
@@ -26,7 +26,7 @@ _CASES = (
 
 @dataclass(frozen=True)
 class SweepPlan:
-    grid: Grid
+    grid: SweepGrid
     files: InputFiles
     header: Header
     methods: list[str]
@@ -76,7 +76,7 @@ def plan_sweep(source: Source) -> SweepPlan:
     return SweepPlan(grid, files, header, methods, order, memory, disk, sorted(storage_keys), filled)
 
 
-def _suits_another_method(grid: Grid, run: int) -> bool:
+def _suits_another_method(grid: SweepGrid, run: int) -> bool:
     """Whether this run's method refuses a key that all the swept methods share, and that another accepts."""
 
     def fault(source: Source) -> SettingError | None:

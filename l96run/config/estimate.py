@@ -14,7 +14,7 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError, excerpt, suggestion, under
 
 
-class Estimate(Options):
+class EstimatedOption(Options):
     """For an option that is a list, each key is one number for all its items, or a list with one for each."""
 
     variance: PositivePerStation = option(..., "of the first guess, which is the value in `model`")
@@ -91,7 +91,7 @@ def limits_of(model: Model, key: str, gap: float) -> tuple[float, float]:
     return max(low), min(high)
 
 
-def check_estimate(estimate: dict[str, Estimate], model: Model, method: Method | None) -> None:
+def check_estimate(estimate: dict[str, EstimatedOption], model: Model, method: Method | None) -> None:
     known = estimable(model) if estimate else []
     for key in estimate:
         if key in known:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ValidationError, model_validator
 
 from l96run.config.data_file import FileKey
-from l96run.config.estimate import Estimate, check_estimate
+from l96run.config.estimate import EstimatedOption, check_estimate
 from l96run.config.initial import Initial
 from l96run.config.observation_options import Assumed, Instruments, Observations
 from l96run.config.output import Output
@@ -70,7 +70,9 @@ class Config(Options):
     method: Choice[Method] | None = option(None, "the assimilation method")
     inflation: Annotated[tuple[Choice[Inflation], ...], BeforeValidator(_inflations)] = option((), "one or a list")
     robust: Annotated[tuple[Choice[Robust], ...], BeforeValidator(_listed)] = option((), "one or a list")
-    estimate: dict[str, Estimate] | None = option(None, "options of the model to estimate, as {forcing: {variance: 1}}")
+    estimate: dict[str, EstimatedOption] | None = option(
+        None, "options of the model to estimate, as {forcing: {variance: 1}}"
+    )
     output: Output = option(None, "the result file", validate_default=True)
     sweep: dict[str, Any] | None = option(None, "dotted key: values, for `l96run sweep`")
 

@@ -76,7 +76,7 @@ class Diagonal(Background):
 
 
 @register
-class Gaussian(Background):
+class GaussianB(Background):
     """Correlation exp(-r²/2L²), wrapped round any periodic axis. Fields are independent of each other."""
 
     name = "gaussian"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from l96run.config.estimate import Estimate, limits_of, option_items
+from l96run.config.estimate import EstimatedOption, limits_of, option_items
 from l96run.experiment.persistence import PersistenceAssimilator
 from l96run.experiment.widening import narrowed
 from l96run.methods.assimilator import Assimilator
@@ -18,7 +18,7 @@ from l96run.stages.inflate import centred_noise
 
 
 class EstimatingAssimilator(Assimilator):
-    def __init__(self, method: Method, problem: Problem, H: Observer, estimate: dict[str, Estimate]) -> None:
+    def __init__(self, method: Method, problem: Problem, H: Observer, estimate: dict[str, EstimatedOption]) -> None:
         model, is_localized = problem.model, bool(np.isfinite(method.taper.cutoff))
         self._names = list(option_items(model.settings(), estimate))
         counts = {key: np.size(getattr(model, key)) for key in estimate}

@@ -34,7 +34,7 @@ log = logging.getLogger("l96run")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     summary: Summary
     overflow: str | None = None
     """What stopped being finite, and when."""
@@ -65,7 +65,7 @@ def run_to_file(
     resume: bool = False,
     progress: Progress | None = None,
     nature: OpenNature = open_nature,
-) -> Outcome:
+) -> RunOutcome:
     """Raises Interrupted after a signal, once the file is in order."""
     destination = Destination(path, _with_its_origin(plan), force, _may_differ(plan) if resume else ())
     earlier = destination.resume_point() if resume else None
@@ -103,7 +103,7 @@ def run_to_file(
     return _outcome(plan, str(path), status, overflow, recorder.cycles, sums)
 
 
-def run_to_image(plan: Plan, progress: Progress | None = None) -> tuple[Outcome, bytes]:
+def run_to_image(plan: Plan, progress: Progress | None = None) -> tuple[RunOutcome, bytes]:
     """The bytes of the file that `run_to_file` would write."""
     if (size := file_size(plan.config, plan.observing.H.count, plan.cycles)) > available_memory() / 2:
         advice = "give a file, or store less with output.datasets or output.every"
@@ -116,7 +116,7 @@ def image_of(plan: Plan, loop: Loop) -> bytes:
     return _record_in_memory(plan, lambda: loop, None)[1]
 
 
-def _record_in_memory(plan: Plan, start: Callable[[], Loop], progress: Progress | None) -> tuple[Outcome, bytes]:
+def _record_in_memory(plan: Plan, start: Callable[[], Loop], progress: Progress | None) -> tuple[RunOutcome, bytes]:
     draft, sums = MemoryDraft(), _new_sums(plan)
     plan.header.with_overrides(plan.source.assignments).write(draft.file)
     with StopSignals() as signals, computing(), plan.source.locating():
@@ -149,10 +149,10 @@ def _recorded(
 
 def _outcome(
     plan: Plan, file: str | None, status: str, overflow: str | None, cycles: int, sums: RunningSums
-) -> Outcome:
+) -> RunOutcome:
     if plan.kind == "nature":
-        return Outcome(_nature_summary(file, status, cycles), overflow)
-    return Outcome(summarise(sums.segments, file, status, plan.method.name, sums.added, sums.layout), overflow)
+        return RunOutcome(_nature_summary(file, status, cycles), overflow)
+    return RunOutcome(summarise(sums.segments, file, status, plan.method.name, sums.added, sums.layout), overflow)
 
 
 def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSums | None = None) -> Summary:
@@ -233,7 +233,7 @@ def _nature_summary(file: str | None, status: str, cycles: int) -> Summary:
     return as_summary({"cycles": cycles}, file, status, None)
 
 
-def _stored_outcome(stored: StoredFile) -> Outcome:
+def _stored_outcome(stored: StoredFile) -> RunOutcome:
     what, cycle = stored.header.overflowed or "state", stored.header.completed + 1
     overflow = f"the {what} stopped being finite at cycle {cycle}; change the config"
-    return Outcome(stored_summary(stored), overflow if stored.status == BLEW_UP else None)
+    return RunOutcome(stored_summary(stored), overflow if stored.status == BLEW_UP else None)

@@ -8,7 +8,7 @@ import numpy as np
 from l96run.methods.base import Estimates, Method, Problem, Start, State
 from l96run.observations import CycleObservations
 from l96run.stages.bound import clip_results, clipped_state
-from l96run.stages.learn import Evidence, updated_r_scale
+from l96run.stages.learn import CycleInnovations, updated_r_scale
 from l96run.stages.screen import screen
 
 
@@ -65,10 +65,10 @@ class Assimilator:
         changes, estimates = self.method.step(problem, state, window, rng)
         return clip_results(changes, estimates, self.problem.layout), estimates
 
-    def _evidence(self, observations: CycleObservations, found: Estimates) -> Evidence:
+    def _evidence(self, observations: CycleObservations, found: Estimates) -> CycleInnovations:
         predicted = observations.H(found["background"])
         used = screen(self.problem.robust, observations, predicted, found["hbh"], found.get("qc_flag"))
-        return Evidence(
+        return CycleInnovations(
             H=used.observations.H,
             omb=used.observations.y - used.kept(predicted),
             amb=used.kept(observations.H(found["analysis"]) - predicted),
@@ -76,7 +76,7 @@ class Assimilator:
             r=used.kept(observations.variance),
         )
 
-    def _learn(self, latest: State, applied: State, evidence: Evidence) -> State:
+    def _learn(self, latest: State, applied: State, evidence: CycleInnovations) -> State:
         """The `latest` estimates move with each cycle of a window, all of which ran on the `applied` ones."""
         learnt: State = {}
         if evidence.omb.size == 0:

@@ -13,7 +13,7 @@ from l96run.plots.errors import rms_by_row
 from l96run.plots.labels import model_name
 from l96run.plots.maps import Plane, Shading, map_shadings
 from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run
-from l96run.plots.stations import Stations
+from l96run.plots.stations import StationPlaces
 from l96run.plots.style import SIGNED, UNSIGNED, digits_between
 from l96run.runtime.arrays import Array
 from l96run.stages.screen import WITHHELD
@@ -73,7 +73,7 @@ def _rows(run: Run, stride: int) -> slice:
 
 
 def _bytes_a_cycle(run: Run) -> int:
-    stations, move = _columns(run, run.last_rows(SHOWN_CYCLES)).size, Stations(run).move
+    stations, move = _columns(run, run.last_rows(SHOWN_CYCLES)).size, StationPlaces(run).move
     if run.is_map:
         return 4 * _coarse_sites(Plane(run))[0].size + 8 * stations
     return 4 * (_shown_size(run) * sum(name in run for name in _STATES) + stations * (1 + move))
@@ -81,7 +81,7 @@ def _bytes_a_cycle(run: Run) -> int:
 
 def _columns(run: Run, rows: slice) -> Array:
     """The stations that are somewhere in the part of the field that is shown."""
-    stations = Stations(run)
+    stations = StationPlaces(run)
     if not run.is_ours:
         return np.asarray(run.shown_sites)
     places = run.along(stations.positions(rows))
@@ -121,7 +121,7 @@ def _scores(run: Run, rows: slice) -> dict[str, Array]:
 
 
 def _curves(run: Run, rows: slice) -> tuple[Replay, list[str]]:
-    size, stations = _shown_size(run), Stations(run)
+    size, stations = _shown_size(run), StationPlaces(run)
     data = {
         name: run.state(name, rows, slice(size) if run.is_ours else run.shown_sites) for name in _STATES if name in run
     }
@@ -164,7 +164,7 @@ def _coarse_sites(plane: Plane) -> tuple[Array, int]:
 
 
 def _maps(run: Run, rows: slice, shadings: list[Shading]) -> tuple[Replay, list[str]]:
-    plane, stations = Plane(run), Stations(run)
+    plane, stations = Plane(run), StationPlaces(run)
     sites, step = _coarse_sites(plane)
     maps = []
     for shading in shadings:

@@ -14,7 +14,7 @@ from l96run.config.yaml_writer import one_line, to_yaml
 from l96run.experiment.run import stored_summary
 from l96run.pages import systems
 from l96run.pages.replay import Replay, can_replay, replays_of
-from l96run.pages.tables import Table, comparison_table, ranking_table, run_tables, tuning_tables, verdict_words
+from l96run.pages.tables import PageTable, comparison_table, ranking_table, run_tables, tuning_tables, verdict_words
 from l96run.plots import KINDS, drawn
 from l96run.plots.canvas import rendered
 from l96run.plots.labels import differences, file_labels, file_names, is_in_memory, model_name
@@ -60,7 +60,7 @@ class Section:
     findings: list[str] = field(default_factory=list)
     suggested: str = ""
     notes: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[PageTable] = field(default_factory=list)
     replays: dict[str, Replay] = field(default_factory=dict)
     """By the name of the run and the field. They share one slider."""
     pictures: list[Picture] = field(default_factory=list)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from l96run.pages.tables import Table
+from l96run.pages.tables import PageTable
 from l96run.plots.station_view import StationView
 from l96run.review.systems import DiagnosisByType
 from l96run.review.words import number, with_interval
@@ -32,7 +32,7 @@ def subtitle(found: DiagnosisByType) -> str:
     return f"The output of {system}: {cycles}, with {found['count']:,} of {found['in_file']:,} observations used."
 
 
-def type_tables(found: Mapping[str, Any]) -> list[Table]:
+def type_tables(found: Mapping[str, Any]) -> list[PageTable]:
     tables = []
     for part, caption in _CAPTIONS.items():
         entries = found.get(part, {})
@@ -54,7 +54,7 @@ def type_tables(found: Mapping[str, Any]) -> list[Table]:
             one["cycles"] > found["cycles"] - found["burn_in"] for one in entries.values()
         )
         tables += (
-            [Table(caption + " They include the burn-in." * whole, header, rows, 2, is_folded=len(rows) > 60)]
+            [PageTable(caption + " They include the burn-in." * whole, header, rows, 2, is_folded=len(rows) > 60)]
             if rows
             else []
         )

@@ -21,7 +21,7 @@ _OF_THE_WITHHELD = {
 }
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     caption: str
     header: list[str]
     rows: list[list[str]]
@@ -49,9 +49,9 @@ def _named(*words: str) -> str:
 
 def run_tables(
     summary: Mapping[str, Any], added: Sequence[Quantity] = (), labels: Mapping[str, str] | None = None
-) -> list[Table]:
+) -> list[PageTable]:
     """`labels` gives the fields their units."""
-    skill = Table(
+    skill = PageTable(
         "The error against the truth, and the spread: the error that the method believes it has.",
         ["", "RMSE", "spread"],
         [
@@ -65,7 +65,7 @@ def run_tables(
         ],
     )
     views = ("estimated", "assumed", "actual")
-    variances = Table(
+    variances = PageTable(
         "Variances per observation: estimated from the innovations, assumed by the method, and actual against the "
         "truth. They agree when the method is well set. ± is half the 95% interval.",
         ["", *views],
@@ -75,7 +75,7 @@ def run_tables(
             for key, label in STATISTICS.items()
         ],
     )
-    withheld = Table(
+    withheld = PageTable(
         "At the stations that were withheld, which test the run without a truth."
         + " All types are pooled." * (len(_parts(summary, "types")) > 1),
         ["", "withheld"],
@@ -85,7 +85,7 @@ def run_tables(
             if summary.get("withheld") and summary.get(key) is not None
         ],
     )
-    everything = Table(
+    everything = PageTable(
         "All the numbers",
         ["key", "meaning", "value"],
         [
@@ -107,7 +107,7 @@ def verdict_words(codes: str) -> str:
     return codes.replace(",", ", ").replace("_", " ")
 
 
-def comparison_table(names: list[str], differences: list[str], summaries: Sequence[Mapping[str, Any]]) -> Table:
+def comparison_table(names: list[str], differences: list[str], summaries: Sequence[Mapping[str, Any]]) -> PageTable:
     """Each field and each type has its own columns."""
     labels = {
         "fields": {
@@ -133,7 +133,7 @@ def comparison_table(names: list[str], differences: list[str], summaries: Sequen
         [name, settings, verdict_words(summary.get("verdict", "–")), *(own.get(column, "–") for column in columns)]
         for name, settings, summary, own in zip(names, differences, summaries, cells, strict=True)
     ]
-    return Table(
+    return PageTable(
         "Means after each run's burn-in. ± is half the 95% interval.",
         ["run", "what differs", "verdict", *columns],
         rows,
@@ -141,17 +141,17 @@ def comparison_table(names: list[str], differences: list[str], summaries: Sequen
     )
 
 
-def ranking_table(sweep: StoredSweep, rank_by: str | None) -> Table:
+def ranking_table(sweep: StoredSweep, rank_by: str | None) -> PageTable:
     scores = ranked(sweep, rank_by)
     header, *rows = text_rows(
         Settings(sweep, [metric_of(sweep, rank_by)], [[score] for score in scores[:_MOST_SETTINGS]])
     )
     shown = "The settings" if len(rows) == len(scores) else f"The best {len(rows)} of {len(scores):,} settings"
     caption = f"{shown}, best first, ± the standard error over seeds. Those with a diverged seed come last."
-    return Table(caption, header, rows, len(scores[0].values), is_folded=len(rows) > 30)
+    return PageTable(caption, header, rows, len(scores[0].values), is_folded=len(rows) > 30)
 
 
-def tuning_tables(tuning: StoredTuning) -> list[Table]:
+def tuning_tables(tuning: StoredTuning) -> list[PageTable]:
     settings = [
         [
             printable(key) + " (undecided)" * (key in tuning.undecided),
@@ -168,8 +168,8 @@ def tuning_tables(tuning: StoredTuning) -> list[Table]:
     if tuning.lead is not None:
         score = f"The search lowers the mean OMF², of observation minus a forecast of {tuning.lead} cycles."
     return [
-        Table("The settings that were tuned.", ["setting", "before", "after"], settings),
-        Table(
+        PageTable("The settings that were tuned.", ["setting", "before", "after"], settings),
+        PageTable(
             f"Scores from the observations alone. {score}",
             ["score", "before", "after"],
             scores,

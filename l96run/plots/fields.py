@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from l96run.plots.canvas import Canvas
 from l96run.plots.maps import Shading, draw_maps
 from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run, Site
-from l96run.plots.stations import Observed, Stations
+from l96run.plots.stations import Observed, StationPlaces
 from l96run.plots.style import colour, colour_bar, reach_of, role_look, thin, whole_ticks
 from l96run.runtime.arrays import Array
 from l96run.stages.screen import REJECTED, WITHHELD
@@ -70,7 +70,7 @@ def draw_series(axes: Axes, run: Run, site: int) -> None:
     for name in ("smoothed", "truth"):
         if name in run:
             axes.plot(time, recent(name), **role_look(name), marker=marker, label=name)
-    draw_observations(axes, time, Stations(run).observations(run.last_rows(_SERIES_CYCLES), site))
+    draw_observations(axes, time, StationPlaces(run).observations(run.last_rows(_SERIES_CYCLES), site))
     axes.set_ylabel(run.with_units(run.variable(site)))
 
 

@@ -15,7 +15,7 @@ from l96run.plots.fitting import as_plain_text, powers_in_ticks
 from l96run.plots.maps import Plane
 from l96run.plots.overview import VIEWS
 from l96run.plots.run import Run
-from l96run.plots.stations import Stations
+from l96run.plots.stations import StationPlaces
 from l96run.plots.style import SIGNED, TIME, colour, ink, log_scale, reach_of
 from l96run.review.diagnosis import Diagnosis
 from l96run.review.words import STATISTICS
@@ -134,7 +134,7 @@ class _FieldPanels:
         for line, name in ((truth, "truth"), (analysis, "analysis")):
             if name in run:
                 line.set_data(across, run.state(name, rows, slice(None) if run.is_spatial else 0).ravel())
-        seen = Stations(run).observations(rows, None if run.is_spatial else 0, on_state=True)
+        seen = StationPlaces(run).observations(rows, None if run.is_spatial else 0, on_state=True)
         observations.set_data(run.along(seen.position) if run.is_spatial else across[seen.row], seen.value)
         self.state.relim()
         self.state.autoscale_view()

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run, Site
-from l96run.plots.stations import Observed, Stations
+from l96run.plots.stations import Observed, StationPlaces
 from l96run.plots.style import colour_bar, reach_of, signed_colours, whole_ticks
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
@@ -132,7 +132,7 @@ def draw_maps(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = N
     panels = plane.panels(canvas, len(shadings), 2 if len(shadings) == 4 and not canvas.is_repeating else 4)
     for axes, shading in zip(panels, shadings, strict=True):
         plane.shade(axes, shading)
-    observed = Stations(run).observations(slice(row, row + 1))
+    observed = StationPlaces(run).observations(slice(row, row + 1))
     for axes in panels[1:] or panels:
         plane.mark_stations(axes, observed)
     canvas.legend()

@@ -13,7 +13,7 @@ from l96run.plots.parameters import draw_parameter, estimated_options
 from l96run.plots.phase import draw_phase
 from l96run.plots.run import SHOWN_CYCLES, SHOWN_SITES, Run
 from l96run.plots.station_view import diagnosis_of
-from l96run.plots.stations import Stations
+from l96run.plots.stations import StationPlaces
 from l96run.plots.style import GREY, colour, from_zero, ink, log_scale, note, reach_of, thin
 from l96run.review.diagnosis import Diagnosis
 from l96run.review.words import STATISTICS
@@ -109,7 +109,7 @@ def _maps(panels: dict[str, Axes], run: Run, burn_in: int) -> None:
     plane, row, reference = Plane(run), run.rows - 1, "truth" if "truth" in run else "background"
     analysis, other = (run.state(name, row) for name in ("analysis", reference))
     plane.draw(panels["error map"], analysis - other, run.with_units(f"analysis − {reference}"))
-    plane.mark_stations(panels["error map"], Stations(run).observations(slice(row, row + 1)))
+    plane.mark_stations(panels["error map"], StationPlaces(run).observations(slice(row, row + 1)))
     plane.entitle(panels["error map"], f"Cycle {run.cycles}" + ", with its stations" * bool(panels["error map"].lines))
     if "map" not in panels:
         return

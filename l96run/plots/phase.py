@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run, Site
-from l96run.plots.stations import Stations
+from l96run.plots.stations import StationPlaces
 from l96run.plots.style import GREY, colour, thin
 from l96run.runtime.errors import InputError, named
 
@@ -47,7 +47,7 @@ def draw_phase(axes: Axes, across: tuple[Run, int], up: tuple[Run, int]) -> None
     is_smooth = path.shape[1] > 2 and all(np.abs(np.diff(x, 2)).mean() <= 0.6 * np.abs(np.diff(x)).mean() for x in path)
     axes.plot(*path, "-" if is_smooth else ".", color=GREY, linewidth=0.6 * thin(), markersize=2, label=whole)
     last = f", last {_ESTIMATED_CYCLES} cycles" if run.rows > _ESTIMATED_CYCLES and not run.has_range else ""
-    x, y = (Stations(part).observations(run.last_rows(_ESTIMATED_CYCLES), site) for part, site in (across, up))
+    x, y = (StationPlaces(part).observations(run.last_rows(_ESTIMATED_CYCLES), site) for part, site in (across, up))
     both, of_x, of_y = np.intersect1d(x.row, y.row, return_indices=True)
     if both.size:
         axes.plot(

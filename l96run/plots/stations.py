@@ -22,7 +22,7 @@ class Observed(NamedTuple):
     qc_flag: Array
 
 
-class Stations:
+class StationPlaces:
     def __init__(self, run: Run) -> None:
         self._run, self._stored = run, run.stored
         types = run.station_types

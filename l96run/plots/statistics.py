@@ -7,7 +7,7 @@ from l96run.diagnostics.ensemble_scores import STAGES, EnsembleScores
 from l96run.diagnostics.stations import LARGEST_FOR_MATRICES
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run
-from l96run.plots.stations import Stations
+from l96run.plots.stations import StationPlaces
 from l96run.plots.style import GREY, colour, colour_bar, ink, note, role_look, signed_image, thin, whole_ticks
 from l96run.review.words import STATISTICS
 from l96run.runtime.arrays import Array
@@ -15,7 +15,7 @@ from l96run.runtime.errors import InputError, named
 
 
 def matrices(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
-    Stations(run).require_fixed("a covariance between stations")
+    StationPlaces(run).require_fixed("a covariance between stations")
     arrays = run.statistics(burn_in).arrays
     if "r_matrix" not in arrays:
         raise InputError(f"{run.stored.path}: matrices are skipped above {LARGEST_FOR_MATRICES} stations; use overview")

@@ -35,7 +35,7 @@ _CROSS, _ARROW = "x", r"$\uparrow$"
 _MARKS = {"some seed diverged": _CROSS, "some seed overflowed": _ARROW}
 
 
-class Layout(NamedTuple):
+class SweepPanels(NamedTuple):
     keys: list[str]
     """Along the x axis; then up the y axis, or from line to line."""
     panels: dict[str, list[Score]]
@@ -68,7 +68,7 @@ def _index(score: Score, key: str) -> int:
     return score.place[list(score.values).index(key)]
 
 
-def _layout(canvas: Canvas, sweep: StoredSweep, scores: list[Score], across: str) -> Layout:
+def _layout(canvas: Canvas, sweep: StoredSweep, scores: list[Score], across: str) -> SweepPanels:
     """The keys with the fewest values get the panels."""
     others = sorted((key for key in swept_keys(sweep) if key != across), key=lambda key: -len(sweep.axes[key]))
     panelled, held = others[1:], list[str]()
@@ -83,10 +83,10 @@ def _layout(canvas: Canvas, sweep: StoredSweep, scores: list[Score], across: str
     for indices in itertools.product(*(range(len(sweep.axes[key])) for key in panelled)):
         place = dict(zip(panelled, indices, strict=True))
         panels[title(place)] = [s for s in scores if all(_index(s, key) == at for key, at in (place | best).items())]
-    return Layout([across, *others[:1]], panels, title(best) and f"at the best {title(best)}")
+    return SweepPanels([across, *others[:1]], panels, title(best) and f"at the best {title(best)}")
 
 
-def _panels(canvas: Canvas, sweep: StoredSweep, layout: Layout, height: float) -> list[Axes]:
+def _panels(canvas: Canvas, sweep: StoredSweep, layout: SweepPanels, height: float) -> list[Axes]:
     canvas.title, canvas.caveat = file_name(sweep.file), layout.held
     count = len(layout.panels)
     size = (8, height) if count == 1 else (4.2, 3.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from l96run.plots.canvas import Canvas
 from l96run.plots.run import Run, Site
-from l96run.plots.stations import Stations
+from l96run.plots.stations import StationPlaces
 from l96run.plots.style import colour, digits_between, role_look
 from l96run.review.words import with_interval
 from l96run.stages.screen import REJECTED, WITHHELD
@@ -24,7 +24,7 @@ def update(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None
     def at(name: str) -> float:
         return float(run.state(name, row, site))
 
-    observed = Stations(run).observations(slice(row, row + 1), site)
+    observed = StationPlaces(run).observations(slice(row, row + 1), site)
     unused = [{WITHHELD: "withheld ", REJECTED: "rejected "}.get(flag, "") for flag in observed.qc_flag]
     curves = [
         ("", "background", at("background"), at("background_spread")),

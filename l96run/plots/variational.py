@@ -9,7 +9,7 @@ from l96run.plots.canvas import Canvas
 from l96run.plots.errors import thinned
 from l96run.plots.fields import draw_observations
 from l96run.plots.run import Run, Site
-from l96run.plots.stations import Stations
+from l96run.plots.stations import StationPlaces
 from l96run.plots.style import GREY, colour, from_zero, ink, log_scale, role_look, thin, whole_ticks
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, named
@@ -25,7 +25,7 @@ _TERMS = {
 
 def window(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
     """The windows up to the one that holds `cycle`. A filter's window is one cycle."""
-    stations = Stations(run)
+    stations = StationPlaces(run)
     site = stations.observed_site() if site is None else run.site(site)
     run.stored.need("background", "analysis", "window_end")
     ends = 1 + (np.flatnonzero(run.stored["window_end"]) if "window_end" in run else np.arange(run.stored.rows))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from l96run.plots.canvas import Canvas
 from l96run.plots.maps import Plane
 from l96run.plots.run import SHOWN_CYCLES, Run
-from l96run.plots.stations import Stations
+from l96run.plots.stations import StationPlaces
 from l96run.plots.style import GREY, colour, colour_bar, reach_of, signed_image, signed_scale, thin, whole_ticks
 from l96run.review.impact import impact_of
 from l96run.review.influence import influence_of
@@ -60,7 +60,7 @@ def influence(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
 
 def _stored_influence(canvas: Canvas, run: Run, burn_in: int | None) -> None:
     """The whole matrix comes from running the experiment again. Its diagonal is in the file."""
-    if Stations(run).move:
+    if StationPlaces(run).move:
         run.stored.need("influence", "position", every_cycle=False)
         rows = run.last_rows(max(1, _MOST_DOTS // run.stored.shapes["station"][0]))
         first = min(run.first_scored(burn_in) // run.stored.thinning.every, run.rows - 1)
@@ -80,7 +80,7 @@ def _stored_influence(canvas: Canvas, run: Run, burn_in: int | None) -> None:
 
 def _withheld(canvas: Canvas, run: Run) -> Array:
     """They did nothing to the analysis, and a 0 for them would read as a station that is of no use."""
-    withheld = Stations(run).withheld
+    withheld = StationPlaces(run).withheld
     if withheld.any():
         canvas.footnote = f"Withheld stations are left out: {withheld.sum()} of {withheld.size}."
     return withheld
@@ -114,7 +114,7 @@ def _by_station(axes: Axes, run: Run, positions: Array, values: Array) -> None:
 
 def impact(canvas: Canvas, run: Run, lead: int | None = None, burn_in: int | None = None) -> None:
     run.require_no_plugin(run.stored.header.plugins, "impact")
-    Stations(run).require_fixed("the impact of each station")
+    StationPlaces(run).require_fixed("the impact of each station")
     found = impact_of(run.drawn_part(), lead, burn_in=run.first_scored(burn_in))
     if run.field.start and not found["fields"]:
         raise InputError(

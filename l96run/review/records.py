@@ -18,7 +18,7 @@ from l96run.observations.error_laws import TruncatedErrors
 from l96run.runtime.arrays import Array, Block
 from l96run.storage.header import BLEW_UP
 from l96run.storage.reader import StoredFile
-from l96run.verdict.network import Network
+from l96run.verdict.network import UsedNetwork
 from l96run.verdict.setup import Setup
 
 DATASETS = (*AT_STATIONS, "influence", "qc_flag", "window_end", "position")
@@ -88,7 +88,7 @@ def setups_of(stored: StoredFile, types: list[TypeStatistics], run: Sums, steady
         for one, own in zip(types, numbers, strict=True)
     ]
     grid, positions = stored.grid, stored.positions
-    all_stations, correlation = Network(grid, positions, np.concatenate(used)), None
+    all_stations, correlation = UsedNetwork(grid, positions, np.concatenate(used)), None
     if "r_correlation" in stored and positions is not None:
         correlation = stored["r_correlation"]
     return [
@@ -96,7 +96,7 @@ def setups_of(stored: StoredFile, types: list[TypeStatistics], run: Sums, steady
             stored.config,
             stored.declared,
             AssumedErrors.of(stored.config["observations"], own, name, None if steady_r is None else steady_r[own]),
-            Network(grid, positions, heard),
+            UsedNetwork(grid, positions, heard),
             all_stations,
             0.0 if correlation is None or heard.size < 2 else float(correlation[heard[1:], heard[:-1]].mean()),
             stored.status == BLEW_UP,

@@ -21,7 +21,7 @@ kernels = LazyModule("l96run.kernels.anderson")
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CycleInnovations:
     """One cycle's innovations as they were assimilated, so after any clipping or rejection."""
 
     H: Observer
@@ -97,7 +97,7 @@ class Adaptive(Inflation):
             reach = np.maximum(reach, _reach(H, taper))
         return scaling.times(1 + (state["inflation"] - 1) * reach**2)
 
-    def updated(self, factor: Array, applied: Array, evidence: Evidence, taper: Localization) -> Array:
+    def updated(self, factor: Array, applied: Array, evidence: CycleInnovations, taper: Localization) -> Array:
         """The factor for the next cycle; `evidence.hbh` was inflated by the `applied` one."""
         assert self.prior_sd is not None and self.maximum is not None
         H, omb, r = evidence.H, evidence.omb, evidence.r
@@ -154,7 +154,7 @@ def _reach(H: Observer, taper: Localization) -> Array | float:
 
 
 def updated_r_scale(
-    scale: Array, applied: Array, cycles_seen: Array, evidence: Evidence, memories: Sequence[int | None]
+    scale: Array, applied: Array, cycles_seen: Array, evidence: CycleInnovations, memories: Sequence[int | None]
 ) -> tuple[Array, Array]:
     """Each type's factor on its configured R, and the cycles that it has seen. With one type they have no axis.
 

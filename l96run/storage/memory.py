@@ -5,7 +5,7 @@ import io
 import h5py
 
 
-class _Stream(io.BytesIO):
+class _GrowingBytes(io.BytesIO):
     def truncate(self, size: int | None = None, /) -> int:
         """HDF5 also lengthens its file this way, which a BytesIO would not do."""
         place = self.tell()
@@ -18,7 +18,7 @@ class MemoryDraft:
     """Stands for a Draft. Nothing outlives the process, so there is nothing to commit."""
 
     def __init__(self) -> None:
-        self._stream = _Stream()
+        self._stream = _GrowingBytes()
         self.file = h5py.File(self._stream, "w", rdcc_nbytes=0)
 
     def check(self) -> None:

@@ -14,7 +14,7 @@ REACH_OF_A_GAP = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class UsedNetwork:
     grid: Grid
     positions: Array | None
     """Of all the run's stations, by number. It is None if they move."""

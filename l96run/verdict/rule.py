@@ -16,7 +16,7 @@ from l96run.verdict.checks.persistent_errors import PersistentErrors, Persistent
 from l96run.verdict.checks.r_in_space import RFromBackground, RInSpace
 from l96run.verdict.checks.r_in_time import NoisyStation, RInTime
 from l96run.verdict.checks.response import Response
-from l96run.verdict.checks.variance import Fit, Variance
+from l96run.verdict.checks.variance import AnalysisFit, Variance
 from l96run.verdict.evidence import Evidence
 from l96run.verdict.findings import NO_FAULT, OPEN, Finding, Remedy
 from l96run.verdict.setup import TO_RUN, TO_VERIFY
@@ -24,7 +24,7 @@ from l96run.verdict.setup import TO_RUN, TO_VERIFY
 CHECKS: tuple[type[Check], ...] = (
     *(LostTrack, FaultyStation, HeavyTails, PersistentErrors, NoisyStation, RInTime, CorrelatedErrors, RFromBackground),
     *(PersistentInnovations, Overscreened, Collapsed, Unconverged, Bias, StationBias, Response, Gain, RInSpace),
-    *(Variance, Fit),
+    *(Variance, AnalysisFit),
 )
 """A divergence is told first, and then each cause before what it leads to."""
 _OF_SPREAD = ("overconfident", "underconfident")

@@ -10,7 +10,7 @@ from l96run.extension.declared import Declared, Traits
 from l96run.innovations.sums import Sums
 from l96run.runtime.arrays import ratio
 from l96run.verdict.findings import Remedy
-from l96run.verdict.network import Network
+from l96run.verdict.network import UsedNetwork
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +20,9 @@ class Setup:
     config: Mapping[str, Any] = field(default_factory=dict)
     declared: Declared = field(default_factory=Declared)
     errors: AssumedErrors | None = None
-    network: Network | None = None
+    network: UsedNetwork | None = None
     """The stations of this type; `all_stations` has those of every type."""
-    all_stations: Network | None = None
+    all_stations: UsedNetwork | None = None
     neighbour_correlation: float = 0.0
     """Of the observation errors, as assumed."""
     overflowed: bool = False

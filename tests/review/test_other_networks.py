@@ -10,7 +10,7 @@ from l96run.extension import registry
 from l96run.review.influence import influence_of
 from l96run.review.records import at_places
 from l96run.verdict.checks.correlated_errors import correlation_remedy
-from l96run.verdict.network import Network
+from l96run.verdict.network import UsedNetwork
 from l96run.verdict.setup import Setup
 
 GRID = l96run.Grid((4, 5), periodic=(False, True))
@@ -71,7 +71,7 @@ def test_influence_impact_and_forecasts_on_two_axes_in_closed_form(run, cli):
 
 def test_no_correlation_length_is_suggested_that_a_torus_refuses():
     torus = l96run.Grid((6, 7), periodic=True)
-    setup = Setup(errors=AssumedErrors({}, np.arange(42)), network=Network(torus, torus.points(), np.arange(42)))
+    setup = Setup(errors=AssumedErrors({}, np.arange(42)), network=UsedNetwork(torus, torus.points(), np.arange(42)))
     assert list(correlation_remedy(setup, np.exp(-1)).sure.values()) == [1]
     assert not correlation_remedy(setup, np.exp(-1 / 3)).sure
 

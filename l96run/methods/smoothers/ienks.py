@@ -16,7 +16,7 @@ from l96run.methods.ensemble.enkf_n import inflated, refuse_adaptive_inflation
 from l96run.methods.ensemble.letkf import local_influences
 from l96run.methods.smoothers import local_iterations
 from l96run.methods.smoothers.base import Smoother, smoothed_estimates
-from l96run.methods.smoothers.iterations import Fit, gauss_newton, in_equal_parts
+from l96run.methods.smoothers.iterations import WindowFit, gauss_newton, in_equal_parts
 from l96run.models import Model
 from l96run.observations import CycleObservations
 from l96run.runtime.arrays import Array
@@ -209,9 +209,9 @@ class IEnKS(SquareRootFilter, Smoother):
         unobserved = background_scaling(problem.inflation, state, [one.observations.H for one in priors], self.taper)
         return attempt(unobserved, [prior.used.flags for prior in priors])
 
-    def _fit(self, problem: Problem, first: Array, priors: list[Prior]) -> Fit:
+    def _fit(self, problem: Problem, first: Array, priors: list[Prior]) -> WindowFit:
         if not has_observations(priors):
-            return Fit(first, None, iterations=0)
+            return WindowFit(first, None, iterations=0)
         start, newest = Ensemble.of(first[0]), [prior.observations for prior in priors]
 
         def forecast(weights: Array) -> Array:

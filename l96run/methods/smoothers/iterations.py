@@ -17,7 +17,7 @@ Misfit = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(slots=True)
-class Fit:
+class WindowFit:
     run: Array
     """The last forecast."""
     last_step: Array | None
@@ -34,7 +34,7 @@ class Fit:
 
 def gauss_newton(
     run: Array, forecast: Forecast, misfit: Misfit, limit: int, tolerance: float, certainty: float | None
-) -> Fit:
+) -> WindowFit:
     """Minimise ½ (m - 1) w·w / λ + ½ d·d, starting from the `run` of the background.
 
     The gradient must shrink by `tolerance`. One accurate station can rule the first gradient, so the step must also be
@@ -58,12 +58,12 @@ def gauss_newton(
             enough = tolerance**2 * descent.dot(descent)
         converged = bool(descent.dot(descent) <= enough and descent.dot(w - before) <= tolerance**2 * d.size)
         if converged or iterations == limit:
-            return Fit(run, w + T - tried, iterations, converged, factor)
+            return WindowFit(run, w + T - tried, iterations, converged, factor)
         tried, T_inverse = w + T, T / factor + S.dot(S.T.dot(T)) / (members - 1)  # The Hessian is T⁻².
         run = forecast(tried)
 
 
-def in_equal_parts(run: Array, forecast: Forecast, misfit: Misfit, parts: int) -> Fit:
+def in_equal_parts(run: Array, forecast: Forecast, misfit: Misfit, parts: int) -> WindowFit:
     """Multiple data assimilation: `parts` ETKF analyses, each with R times `parts` and a new forecast."""
     members = run.shape[1]
     w, T = np.zeros(members), np.eye(members)
@@ -72,4 +72,4 @@ def in_equal_parts(run: Array, forecast: Forecast, misfit: Misfit, parts: int) -
         Y, d = misfit(run := forecast(tried) if part else run)
         change, T = transform(T, Y / math.sqrt(parts), d / math.sqrt(parts))
         w = w + change
-    return Fit(run, w + T - tried, parts)
+    return WindowFit(run, w + T - tried, parts)

@@ -12,7 +12,7 @@ import numpy as np
 from l96run.covariances.ensemble import Ensemble
 from l96run.covariances.localization import Localization, Targets, parts
 from l96run.methods.ensemble.enkf_n import hyperprior
-from l96run.methods.smoothers.iterations import Fit, Misfit
+from l96run.methods.smoothers.iterations import Misfit, WindowFit
 from l96run.observations import Observer
 from l96run.runtime.arrays import Array
 
@@ -66,7 +66,7 @@ def _shifted_neighbours(H: Observer, taper: Localization, shift: tuple[float, ..
     )
 
 
-def gauss_newton(run: Array, window: LocalWindow, limit: int, tolerance: float, certainty: float | None) -> Fit:
+def gauss_newton(run: Array, window: LocalWindow, limit: int, tolerance: float, certainty: float | None) -> WindowFit:
     """At each site, minimise ½ (m - 1) w·w / λ + ½ dᵀ G d, starting from the `run` of the background.
 
     The test of convergence is that of the global iEnKS, summed over the sites.
@@ -90,10 +90,10 @@ def gauss_newton(run: Array, window: LocalWindow, limit: int, tolerance: float, 
         if converged := bool(is_near and np.vdot(descent, descent) <= enough):
             break
         T_inverse = _matrix(U, np.sqrt(hessian))
-    return Fit(run, None, iterations, converged, float(factor.mean()))
+    return WindowFit(run, None, iterations, converged, float(factor.mean()))
 
 
-def in_equal_parts(run: Array, window: LocalWindow, count: int) -> Fit:
+def in_equal_parts(run: Array, window: LocalWindow, count: int) -> WindowFit:
     """Multiple data assimilation: `count` LETKF analyses, each with R times `count` and a new forecast."""
     _, m, sites = run.shape
     w, T = np.zeros((sites, m)), np.eye(m)
@@ -103,7 +103,7 @@ def in_equal_parts(run: Array, window: LocalWindow, count: int) -> Fit:
         w = w + _times(T.mT, _times(U, _times(U.mT, YGd) / (1 + gamma)))
         T = _matrix(U, 1 / np.sqrt(1 + gamma)) @ T
         run = window.forecast(w, T)
-    return Fit(run, None, count)
+    return WindowFit(run, None, count)
 
 
 def _spectrum(C: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from l96run.covariances.backgrounds import Gaussian as GaussianB
+from l96run.covariances.backgrounds import GaussianB
 from l96run.covariances.localization import Gaussian
 from l96run.covariances.static import Dense
 from l96run.geometry import Grid

@@ -60,7 +60,7 @@ class Variance(Check):
         return self.found(code, f"{code.capitalize()}: {sign}, HBH' + R. Either R or B may be the cause.")
 
 
-class Fit(Check):
+class AnalysisFit(Check):
     """mean(OMA OMB / R) should be 1. With the right B and R, it is a χ² of n degrees of freedom over n, however far the
     background errors correlate.
     """

@@ -252,3 +252,8 @@ def test_limits_are_checked_before_the_work():
         read_file("big.csv", Hints(1, limit=2**20))
     with pytest.raises(l96run.InputError, match="method.steps: must be less than"):
         plan(method={"name": "ensf", "steps": 10**9})
+
+
+def test_a_dated_row_whose_values_count_up_is_no_header(tmp_path):
+    (path := tmp_path / "y.csv").write_text("when,a,b,c\n2024-01-30,1,2,3\n2024-01-31,4,5,6\n")
+    same(read_table(path.read_bytes(), "y.csv", Hints(3)).fields["a"].values, [1, 4])

@@ -135,6 +135,8 @@ def _numbers_columns(rows: list[list[str]], width: int) -> bool:
     """Whether the first row is a header of numbers, as pandas writes, or sites after a word such as 'time'."""
     first, second = rows[:2]
     corner = first[0]
+    if WRITTEN_DATE.match(corner):  # A row of data, whatever its numbers.
+        return False
     if _is_text(corner) and _CORNER.search(corner) and not _CORNER.search(second[0]):
         return True
     if not is_number(corner) and counts_up(first[1:]) and (corner or second[0]):

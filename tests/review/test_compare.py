@@ -151,7 +151,7 @@ def test_export_gives_the_start_from_which_the_run_repeats(run, method):
 
 
 def test_huge_values_of_a_run_that_blows_up_do_not_hide_the_decimals():
-    values = np.append(np.random.default_rng(0).standard_normal(100).round(4), np.pi * 10.0 ** np.arange(5, 30))
+    values = np.append(np.random.default_rng(0).standard_normal(100), np.pi * 10.0 ** np.arange(5, 30)).round(4)
     assert precision_of(values).decimals == 4
 
 

@@ -69,6 +69,8 @@ class Sensors:
 
     def _independent_noise(self, shape: tuple[int, int]) -> Array:
         draws = {law: law.draw(rng, shape) for law, rng in self._noise.items()}
+        if len(draws) == 1:
+            return draws[self._laws[0]]
         return np.hstack([draws[law][:, part] for law, part in zip(self._laws, self._types.parts, strict=True)])
 
     def _correlated(self, noise: Array, positions: Array | None) -> Array:

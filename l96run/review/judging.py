@@ -131,7 +131,7 @@ class Judgement:
         if len(self.judged) == 1 and "square" in evidence.sums:
             sizes = (one.size for one in self.by_type[self.judged[0]] if one.code.startswith("r_too"))
             factor = r_factor(evidence).value if evidence.follows_stations else next(sizes, None) or math.nan
-            numbers["r_suggested"] = factor * np.nan_to_num(numbers["r_assumed"], nan=1)
+            numbers["r_suggested"] = factor * np.nan_to_num(numbers["r_assumed"], nan=1) / evidence.setup.r_share
             numbers |= {"r_neighbour_correlation": neighbour_correlation(evidence), "kurtosis": evidence.kurtosis}
         return dict.fromkeys(ADDED_KEYS, math.nan) | numbers
 

@@ -15,7 +15,7 @@ from l96run.innovations.statistics import TypeStatistics
 from l96run.innovations.sums import Sums
 from l96run.innovations.terms import AT_STATIONS
 from l96run.observations.error_laws import TruncatedErrors
-from l96run.runtime.arrays import Array, Block
+from l96run.runtime.arrays import Array, Block, ratio
 from l96run.storage.header import BLEW_UP
 from l96run.storage.reader import StoredFile
 from l96run.verdict.network import UsedNetwork
@@ -91,6 +91,9 @@ def setups_of(stored: StoredFile, types: list[TypeStatistics], run: Sums, steady
     all_stations, correlation = UsedNetwork(grid, positions, np.concatenate(used)), None
     if "r_correlation" in stored and positions is not None:
         correlation = stored["r_correlation"]
+    shares = np.zeros((2, *stored.shapes["station"]))
+    for block in stored.blocks(["r_share"]):
+        shares += np.nansum(block["r_share"], axis=0), np.isfinite(block["r_share"]).sum(axis=0)
     return [
         Setup(
             stored.config,
@@ -103,6 +106,7 @@ def setups_of(stored: StoredFile, types: list[TypeStatistics], run: Sums, steady
             bool(field),
             run,
             _is_truncated(block),
+            float(np.nan_to_num(ratio(*shares[:, own].sum(axis=1)), nan=1)),
         )
         for name, own, heard, field, block in zip(
             stored.types.names,

@@ -32,6 +32,8 @@ class Setup:
     """The series behind the run's summary."""
     is_truncated: bool = False
     """Whether the errors are cut at a bound. At the bound their mean is 0.8 √R, and their variance 0.36 R."""
+    r_share: float = 1.0
+    """The share of R that is left in the record, where the method took out what persists of the errors."""
 
     @property
     def traits(self) -> Traits:

@@ -81,3 +81,12 @@ def test_a_plug_ins_own_option_is_advised_like_ours():
     assert "collapsed" not in path[0]["verdict"]
     assert list(path[0]["suggested"]) == ["method.widening"]
     assert path[-1]["rmse_analysis"] < 0.6 * path[0]["rmse_analysis"]
+
+
+def test_errors_that_persist_longer_than_assumed_get_no_smaller_r():
+    def assuming(correlation):
+        observations = {"error_autocorrelation": 0.7, "assumed": {"error_autocorrelation": correlation}}
+        return diagnosis(LETKF | {"method": {"name": "letkf", "members": 16}, "observations": observations})
+
+    assert assuming(0.7)["r_suggested"] == pytest.approx(1, abs=0.1)
+    assert not any("variance" in key for key in assuming(0.3)["suggested"])

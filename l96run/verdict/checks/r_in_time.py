@@ -9,7 +9,7 @@ import numpy as np
 from l96run.innovations.sums import Estimate
 from l96run.runtime.arrays import Array, ratio
 from l96run.verdict import sizes
-from l96run.verdict.checks.base import DISTORTING, Check, Departure, listed, nearest_to
+from l96run.verdict.checks.base import DISTORTING, Check, Departure, is_clear, listed, nearest_to
 from l96run.verdict.checks.persistent_errors import error_memory
 from l96run.verdict.evidence import Evidence, Terms, median
 from l96run.verdict.findings import Finding, Remedy
@@ -142,9 +142,12 @@ class RInTime(Check):
         return r_departure(self.evidence, r_factor(self.evidence))
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
-        finding = wrong_r(self, math.exp(departure.value))
+        lasting = self.evidence.estimate("persistent")
+        is_sure = not (self.setup.r_share < 1 and departure.value < 0 < lasting.value and is_clear(*lasting))
+        caveat = "" if is_sure else " Errors that persist longer than is assumed look the same."
+        finding = wrong_r(self, math.exp(departure.value), caveat=caveat, is_sure=is_sure)
         if "noisy_station" in earlier:
             return replace(finding, remedy=Remedy())
-        if remedy := _r_by_station(self.evidence):
+        if is_sure and (remedy := _r_by_station(self.evidence)):
             return replace(finding, seen=f"{finding.seen} The stations differ widely in that.", remedy=remedy)
         return finding

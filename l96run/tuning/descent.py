@@ -89,13 +89,8 @@ def _gain(search: Search, numbers: Sequence[Number], way: Way, here: Fit, fit: F
 
 def _switch_on(search: Search) -> None:
     """No step leads away from a number that is off, so its rungs are tried. So are the numbers as they were given."""
-    here = search.fit()
-    options = [
-        combined(search.kept, search.turned(one, rung))
-        for one in search.numbers()
-        if not one.is_on
-        for rung in one.rungs
-    ]
+    here, off = search.fit(), [one for one in search.numbers() if not one.is_on]
+    options = [combined(search.kept, search.turned(one, rung)) for one in off for rung in one.rungs]
     options = [one for one, fit in zip(options, search.fits(options), strict=True) if fit and passes("help", here, fit)]
     search.kept = lowest(search, [without_numbers(search.kept), search.kept, *options])
 
@@ -110,10 +105,8 @@ def refine(search: Search) -> None:
         if not steps:
             return
         descend(search, steps)
-        free = [one for one in search.numbers() if one.is_on and not (one.safer or one.declared.is_whole)]
-        steps = {
-            one.key: steps[one.key] / 2 for one in free if one.key in steps and _is_sharp(search, one, steps[one.key])
-        }
+        free = [one for one in search.numbers() if one.key in steps and not (one.safer or one.declared.is_whole)]
+        steps = {one.key: steps[one.key] / 2 for one in free if one.is_on and _is_sharp(search, one, steps[one.key])}
 
 
 def _is_sharp(search: Search, number: Number, step: float) -> bool:
@@ -126,8 +119,9 @@ def leave_the_edge(search: Search) -> None:
 
     So the settings move to the safe side until they hold half a step further out and, for `tune`, from other starts.
     """
-    first = search.kept
-    for _ in range(_MOST_STEPS // 2 if search.scope.is_thorough or first != without_numbers(first) else 0):
+    if not search.scope.is_thorough and search.kept == without_numbers(search.kept):
+        return
+    for _ in range(_MOST_STEPS // 2):
         guards, here = [one for one in search.numbers() if one.safer and one.is_on], search.fit()
         if here.is_diverged or not guards:
             return
@@ -139,12 +133,7 @@ def leave_the_edge(search: Search) -> None:
         if search.fit(step := lowest(search, safer)).costs_more_than(here, 3 * MATERIAL):
             break
         search.kept = step
-        search.notes["edge"] = (
-            "The lowest score lay at the edge of divergence, so these settings keep to the safe side."
-        )
-    else:
-        if search.kept == first:
-            return
+        search.notes["edge"] = "The lowest score lay at the edge of divergence, so this is a step to the safe side."
     search.notes["edge"] = "No setting near the lowest score is safely clear of divergence."
 
 
@@ -163,10 +152,8 @@ def drop_needless(search: Search) -> None:
     while True:
         doubted = [change for change in search.kept if change.must != "not_harm" and not _is_asked_for(search, change)]
         rests = [tuple(other for other in search.kept if other is not change) for change in doubted]
-        here, fits = search.fit(), search.fits(rests)
-        needless = [
-            rest for one, rest, fit in zip(doubted, rests, fits, strict=True) if fit and not passes(one.must, fit, here)
-        ]
+        here, tried = search.fit(), zip(doubted, rests, search.fits(rests), strict=True)
+        needless = [rest for change, rest, fit in tried if fit and not passes(change.must, fit, here)]
         if not needless:
             return
         search.kept = lowest(search, needless)

@@ -12,7 +12,7 @@ from l96run.tuning.changes import FACTOR, Change, Changes, Must, combined, witho
 from l96run.tuning.scorer import NUDGE
 from l96run.tuning.scores import MATERIAL, Fit
 from l96run.tuning.sizes_of_r import OF_R, r_factor, wrong_r
-from l96run.tuning.state import SEEN, Search, passes
+from l96run.tuning.state import Search, passes
 from l96run.verdict.sizes import PERSISTENCE
 
 _ITERATIONS = 4
@@ -71,8 +71,7 @@ def of_the_verdict(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]
             is_elsewhere = any(key.endswith((WITHHOLD, ".bias", ".error_autocorrelation")) for key in settings)
             if not (is_elsewhere or finding.code in OF_R or settings.keys() <= searched):
                 must: Must = "not_harm" if finding.code == "noisy_station" else "seem_to_help" if screens else "help"
-                code, seen = ("overconfident", SEEN[1]) if finding.code == "diverged" else (finding.code, finding.seen)
-                yield Change(code, seen, settings, must)
+                yield Change(finding.code, finding.seen, settings, must)
 
 
 def persistent_errors(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
@@ -128,19 +127,12 @@ def explain(search: Search) -> bool:
         return False
     changes = [change for move in MOVES for change in move(search, probe, fit) if search.scope.allows(change.settings)]
     # The spread that a fault called for may be far too much once it is cured.
-    bases = dict.fromkeys((True, False) if search.kept != without_numbers(search.kept) else (True,))
-    options = [
-        (one, combined(search.kept if own else without_numbers(search.kept), one)) for one in changes for own in bases
-    ]
+    options = [(one, combined(base, one)) for one in changes for base in (search.kept, without_numbers(search.kept))]
     options = [(one, whole) for one, whole in options if search.settings(whole) != search.settings(search.kept)]
-    here, fits = search.fit(), search.fits([whole for _, whole in options])
-    passed = [
-        (whole, fit) for (one, whole), fit in zip(options, fits, strict=True) if fit and passes(one.must, here, fit)
-    ]
-    if not passed:
-        return False
-    search.kept = _first_of_the_best(here, passed)
-    return True
+    here, tried = search.fit(), zip(options, search.fits([whole for _, whole in options]), strict=True)
+    if passed := [(whole, fit) for (one, whole), fit in tried if fit and passes(one.must, here, fit)]:
+        search.kept = _first_of_the_best(passed)
+    return bool(passed)
 
 
 def _probe(search: Search) -> tuple[Changes, Fit]:
@@ -156,13 +148,14 @@ def _probe(search: Search) -> tuple[Changes, Fit]:
     return probe, fit
 
 
-def _first_of_the_best(here: Fit, passed: Sequence[tuple[Changes, Fit]]) -> Changes:
+def _first_of_the_best(passed: Sequence[tuple[Changes, Fit]]) -> Changes:
     """On the observations that all of them scored, so that none gains by what it withholds or corrects."""
     counts = [fit.batches("count") for _, fit in passed]
     among: Array = np.all([count == counts[0] for count in counts], axis=0)
     best = min((fit for _, fit in passed), key=lambda fit: (fit.is_diverged, fit.log_ratio(passed[0][1], among).value))
-    for changes, fit in passed:
+
+    def is_as_good(fit: Fit) -> bool:
         excess = fit.log_ratio(best, among)
-        if excess.value <= min(excess.margin, MATERIAL * best.forecast_share) and fit.is_diverged == best.is_diverged:
-            return changes
-    raise AssertionError("the best is no worse than itself")
+        return excess.value <= min(excess.margin, MATERIAL * best.forecast_share) and not fit.is_diverged
+
+    return next(changes for changes, fit in passed if fit is best or is_as_good(fit))

@@ -39,6 +39,7 @@ def findings_of(search: Search, given: Settings, standard_errors: dict[str, floa
     undecided = dict(_undecided(search, settings)) if standard_errors is None else {}
     verdict = verdict_keys(search.findings())
     notes = [f"The likelihood has no maximum along {key}." for key, one in (standard_errors or {}).items() if not one]
+    notes += _on_the_choice(search, undecided) if standard_errors is None else search.notes.values()
     return Findings(
         settings=settings,
         given={key: given.get(key, value_at(search.plan.header.config, key)) for key in settings},
@@ -46,10 +47,7 @@ def findings_of(search: Search, given: Settings, standard_errors: dict[str, floa
         after=_scores(search, search.fit()),
         undecided=[*undecided, *(key for key, error in (standard_errors or {}).items() if error is None)],
         scored_cycles=[search.plan.burn_in + 1, search.plan.cycles],
-        notes=[
-            *filter(None, _on_the_choice(search, undecided) if standard_errors is None else search.notes.values()),
-            *notes,
-        ],
+        notes=list(filter(None, notes)),
         lead=search.runner.lead,
         verdict=verdict["verdict"],
         advice=verdict["advice"],
@@ -73,8 +71,7 @@ def _undecided(search: Search, settings: Settings) -> Iterator[tuple[str, list[f
 
 def r_ratio(search: Search, fit: Fit) -> float:
     """The estimated R over the assumed one, for the type in which they are furthest apart."""
-    types = search.plan.observing.types
-    factors = [r_factor(fit, types.stations(name)) for name in types.names] if fit.sums else []
+    factors = (r_factor(fit, part) for part in search.plan.observing.types.parts)
     return max((one for one in factors if one > 0), key=lambda one: abs(math.log(one)), default=math.nan)
 
 

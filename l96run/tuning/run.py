@@ -98,6 +98,8 @@ def _scope(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tuple[Scope,
         """Any key that gives the size of a type's R stands for them all."""
         if name.removeprefix("observations.").removeprefix("assumed.") in (*_SIZES_OF_R, "error_covariance"):
             return set(of_r)
+        if name == "observations.assumed":
+            return {key for key in (*of_r, *faults) if ".assumed." in key}
         block = of_r.get(name) or of_r.get(".assumed.".join(name.rsplit(".", 1)))
         return {
             key for key in (*usual, *of_r, *faults) if f"{key}.".startswith(f"{name}.") or block == of_r.get(key, 0)
@@ -117,4 +119,4 @@ def _scope(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tuple[Scope,
     keys = [key for key in dict.fromkeys([*usual, *over, *of_r]) if key not in held]
     if not keys:
         raise plan.source.located(("method",), f"has nothing left to tune; name a number with {named('over')}")
-    return Scope(True, tuple(over), tuple(sorted(held))), keys
+    return Scope(True, tuple(over), ("initial", *sorted(held))), keys

@@ -22,9 +22,9 @@ _NOT_WHITE = 0.1
 
 def r_factor(fit: Fit, part: slice) -> float:
     """The estimated R over the assumed one. NaN if nothing reported."""
-    factors, counts = fit.by_station("r_factor", "plain")[part], fit.batches("plain").sum(axis=0)[part]
-    if not counts.any():
+    if not fit.mean("plain", stations=part) > 0:
         return math.nan
+    factors, counts = fit.by_station("r_factor", "plain")[part], fit.batches("plain").sum(axis=0)[part]
     is_usual = (counts > 0) & ~(factors > _ODD * abs(np.median(factors[counts > 0])))
     factor = float(np.average(factors[is_usual], weights=counts[is_usual]))
     # A filter that has diverged takes its own error for R, though the observations may vary too smoothly to hold that.
@@ -50,9 +50,8 @@ def settle_r(search: Search, tolerance: float) -> None:
         along = math.log2(math.prod(factors)) / len(search.errors())
         roles = ("b_size", "added_variance", "model_error", *["model_noise"] * (abs(along) > 1))
         variances = [one for one in search.numbers() if one.is_on and one.declared.role in roles]
-        best = lowest(
-            search, [changes, combined(changes, *(search.turned(one, one.moved(along)) for one in variances))]
-        )
+        both = combined(changes, *(search.turned(one, one.moved(along)) for one in variances))
+        best = lowest(search, [changes, both])
         if search.fit(best).falls_off(here) and not here.is_diverged:
             best = lowest(search, [search.with_more_spread(changes, steps) for steps in (1, 2)])
             if search.fit(best).falls_off(here):
@@ -64,9 +63,7 @@ def _corrections(search: Search, changes: Changes, fit: Fit, tolerance: float) -
     """The changes with each type's R corrected by a fit, and the factors. An R that was nearly right stays as given."""
     digits = 6 if search.scope.is_thorough else 3
     factors, others = list[float](), tuple(change for change in changes if change.code not in OF_R)
-    for (part, errors), (_, given) in (
-        zip(search.errors(changes), search.errors(others), strict=True) if fit.sums else ()
-    ):
+    for (part, errors), (_, given) in zip(search.errors(changes), search.errors(others), strict=True):
         factor = r_factor(fit, part)
         if errors.is_learnt or not factor > 0 or not search.scope.allows(errors.rescaled(1)):
             continue

@@ -90,7 +90,7 @@ class Search:
         settings = self.settings(self.kept if changes is None else changes)
         if not settings and self._given_findings is not None:
             return self._given_findings
-        (outcome,) = self.runner.outcomes([Trial(settings, self.cycles, "diagnosed")])
+        (outcome,) = self.runner.outcomes([Trial(settings, self.plan.cycles, "diagnosed")])
         return outcome.findings if outcome else []
 
     def planned(self, changes: Changes | None = None) -> Plan:
@@ -118,12 +118,8 @@ class Search:
     def numbers(self) -> list[Number]:
         """Those that the search turns, at the values that are kept."""
         plan = self.planned()
-        return [
-            number
-            for key, number in self.every_number().items()
-            if self.scope.allows({key: 0})
-            and (is_usual(plan, number) or key in self.scope.over or self._explains(number))
-        ]
+        allowed = (one for key, one in self.every_number().items() if self.scope.allows({key: 0}))
+        return [one for one in allowed if is_usual(plan, one) or one.key in self.scope.over or self._explains(one)]
 
     def _explains(self, number: Number) -> bool:
         """Whether it belongs to the cure of a fault, and the score can refine it."""

@@ -1,7 +1,7 @@
 """The move that withholds faulty stations, for a stretch of cycles or for good."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from l96run.runtime.arrays import Array
 from l96run.tuning.changes import Change, Changes, Must, combined
 from l96run.tuning.scores import Fit
 from l96run.tuning.state import Search
-from l96run.tuning.stretches import PROVEN, SUSPECT, stretches_of
+from l96run.tuning.stretches import PROVEN, SUSPECT, running_sums, stretches_of
 from l96run.verdict.findings import NO_FAULT, Finding
 
 _ROUNDS = 5
@@ -33,22 +33,23 @@ def faulty_stations(search: Search, probe: Changes, fit: Fit) -> Iterator[Change
         return
     given = search.plan.config.observations.settings().get("withhold", [])
     kept = next((one for one in search.kept if WITHHOLD in one.settings), None)
-    before = _mask(kept.settings[WITHHOLD] if kept else given, fit.broken.shape)
-    known = _mask(given, before.shape)
+    cycles, count = np.arange(1, len(fit.broken) + 1), fit.broken.shape[1]
+    before, known = (withheld_values(one, cycles, count) for one in (kept.settings[WITHHOLD] if kept else given, given))
     convicted = before & before.all(axis=0) if kept and kept.must == "help" else known
     must: Must = "help" if (convicted != known).any() else "seem_to_help"
     # A filter follows part of a fault and drags the neighbours along, so all are judged afresh without the suspects.
     evidence, hidden = fit.broken, before
     for _ in range(_ROUNDS):
         suspects = known | convicted | _with_lasting(evidence > SUSPECT)
-        if not (suspects & ~hidden).any() and (hidden & ~_padded(suspects)).sum() <= _SETTLED * hidden.sum():
+        is_settled = not (suspects & ~hidden).any() and (hidden & ~_padded(suspects)).sum() <= _SETTLED * hidden.sum()
+        if is_settled or not _is_few((suspects | before) & ~known):
             break
         hidden = known | _padded(suspects & ~known)
         fit = search.fits([combined(probe, _withholding(hidden, known, given))], examined=True)[0] or Fit()
-        if fit.broken is None or not _is_few(suspects & ~known):
+        if fit.broken is None:
             break
         evidence = fit.broken
-    count, is_new = before.shape[1], False
+    is_new = False
     for bar in (2 * PROVEN, PROVEN):  # The doubtful stretches must earn their place beside the sure ones.
         found = known | convicted | _with_lasting(evidence > bar)
         if _is_few(found & ~known) and (found ^ before).sum() > _SETTLED * (found & ~known).sum():
@@ -76,12 +77,12 @@ def _accused(finding: Finding) -> list[int]:
 
 
 def _is_few(mask: Array) -> bool:
-    return bool(mask.mean(axis=0).sum() <= math.ceil(_MOST_FAULTY_SHARE * mask.shape[1]))
+    """Whether some values are withheld, and not too many."""
+    return bool(0 < mask.mean(axis=0).sum() <= math.ceil(_MOST_FAULTY_SHARE * mask.shape[1]))
 
 
 def _padded(mask: Array) -> Array:
-    counts = np.cumsum(np.pad(mask, ((_PADDING + 1, _PADDING), (0, 0))), axis=0)
-    return counts[2 * _PADDING + 1 :] > counts[: -2 * _PADDING - 1]
+    return running_sums(mask, _PADDING) > 0
 
 
 def _with_lasting(is_broken: Array) -> Array:
@@ -89,23 +90,15 @@ def _with_lasting(is_broken: Array) -> Array:
     return is_broken | (still & (is_broken.mean(axis=0) > _LASTING))
 
 
-def _mask(entries: Sequence[Any], shape: tuple[int, ...]) -> Array:
-    return withheld_values(entries, np.arange(1, shape[0] + 1), shape[1])
-
-
 def _withholding(mask: Array, known: Array, given: list[Any], must: Must = "help") -> Change:
     """The change that withholds these values [cycle, station], of which the config withholds the `known` already."""
     whole = [int(station) for station in np.flatnonzero(mask.all(axis=0) & ~known.all(axis=0))]
-    stretches = [
-        {"station": int(station), "cycles": list(cycles)}
-        for station in np.flatnonzero((mask & ~known).any(axis=0) & ~mask.all(axis=0))
-        for cycles in stretches_of(mask[:, station] & ~known[:, station])
-    ]
-    stretches.sort(key=lambda one: one["cycles"])  # type: ignore[arg-type, return-value]
-    named = [f"station {one}" for one in whole]
-    named += ["station {} in cycles {} to {}".format(one["station"], *one["cycles"]) for one in stretches]  # type: ignore[misc]
+    partly = np.flatnonzero(~mask.all(axis=0) & mask.any(axis=0)).tolist()
+    spans = sorted((*cycles, one) for one in partly for cycles in stretches_of(mask[:, one] & ~known[:, one]))
+    stretches = [{"station": one, "cycles": [first, last]} for first, last, one in spans]
+    named = [*(f"station {one}" for one in whole), *(f"station {one} in cycles {a} to {z}" for a, z, one in spans)]
     more = f", and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
-    seen = f"Faulty: {', '.join(named[:_MOST_NAMED])}{more}. The other observations are predicted better without."
+    seen = f"Faulty: {', '.join(named[:_MOST_NAMED])}{more}. The other observations are predicted better without these."
     numbers = sorted([*whole, *(one for one in given if isinstance(one, int))])
     entries = [*numbers, *(one for one in given if not isinstance(one, int)), *stretches]
     return Change("faulty_station", seen, {WITHHOLD: entries}, must)

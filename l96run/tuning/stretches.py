@@ -50,7 +50,7 @@ def _evidence(u: Array, types: Sequence[slice]) -> Array:
         z[:, stations] = np.nan_to_num(ratio(u[:, stations], np.sqrt(s)), posinf=0, neginf=0)
     squares = z * z
     if reports.sum() > 2:
-        recent = ratio(_running_sums(squares[:, reports]), _running_sums(1.0 * is_known[:, reports]))
+        recent = ratio(running_sums(squares[:, reports]), running_sums(1.0 * is_known[:, reports]))
         squares /= np.maximum(1, np.median(np.nan_to_num(recent, nan=1), axis=1, keepdims=True))
     evidence = np.minimum(_MOST_EVIDENCE, squares * (1 - 1 / _BROKEN_VARIANCE) / 2 - np.log(_BROKEN_VARIANCE) / 2)
     # Where all stations' errors persist with the correlation ρ, (1 + ρ²) / (1 - ρ²) squares are worth only one.
@@ -59,9 +59,10 @@ def _evidence(u: Array, types: Sequence[slice]) -> Array:
     return is_known * evidence * (1 - rho**2) / (1 + rho**2)
 
 
-def _running_sums(values: Array) -> Array:
-    totals = np.cumsum(np.pad(values, ((_BURST_CYCLES // 2 + 1, _BURST_CYCLES // 2), (0, 0))), axis=0)
-    return totals[_BURST_CYCLES:] - totals[:-_BURST_CYCLES]
+def running_sums(values: Array, reach: int = _BURST_CYCLES // 2) -> Array:
+    """For each row, the sum over those within `reach` of it."""
+    totals = np.cumsum(np.pad(values, ((reach + 1, reach), (0, 0))), axis=0)
+    return totals[2 * reach + 1 :] - totals[: -2 * reach - 1]
 
 
 def _largest_sum(values: Array) -> Array:

@@ -99,14 +99,11 @@ class TrialJob:
     @functools.cached_property
     def _truth_overflow(self) -> str | None:
         """In the words of a nature run."""
+        plan = self._given
         try:
             with computing():
-                for _ in NatureLoop(self._given, self.nature(self._given), None) if self._simulates else ():
+                for _ in NatureLoop(plan, self.nature(plan), None) if plan.config.simulates_truth else ():
                     pass
         except Overflow as error:
             return str(error)
         return None
-
-    @property
-    def _simulates(self) -> bool:
-        return self._given.config.simulates_truth

@@ -78,16 +78,15 @@ def _verdict(search: Search) -> list[Finding]:
         return [*others, replace(last, remedy=Remedy(words.strip()))]
     is_named = any(one.code in OF_SPREAD.values() for one in search.findings(without_numbers(search.kept)))
     if not is_named and 1 / _INCONSISTENT < search.fit(without_numbers(search.kept)).mean("chi_square") < _INCONSISTENT:
-        kept = [
-            replace(one, code=OF_SPREAD[0], seen=SEEN[0]) if one.code in OF_SPREAD.values() else one for one in kept
-        ]
-    findings = [Finding(one.code, one.seen) for one in search.findings(()) if one.code == "diverged"]
+        plain = {"code": OF_SPREAD[0], "seen": SEEN[0]}
+        kept = [replace(one, **plain) if one.code in OF_SPREAD.values() else one for one in kept]  # type: ignore[arg-type]
+    codes = {change.code for change in kept}
+    findings = [Finding(one.code, one.seen) for one in search.findings(()) if one.code in {"diverged"} - codes]
     for code, seen in dict.fromkeys((change.code, change.seen) for change in kept):
         changes = tuple(change for change in kept if (change.code, change.seen) == (code, seen))
         settings = _as_written(search, search.settings(changes))
-        values = (
-            f"{key}: {text}" if len(text := one_line(one)) < _LONGEST_VALUE else key for key, one in settings.items()
-        )
+        texts = {key: one_line(value) for key, value in settings.items()}
+        values = (f"{key}: {text}" if len(text) < _LONGEST_VALUE else key for key, text in texts.items())
         reason = "does no harm when tried" if changes[0].must == "not_harm" else "helped when tried"
         findings.append(Finding(code, seen, Remedy(f"Set {', '.join(values)}, which {reason}.", settings)))
     left = (one for one in search.findings() if one.code not in (*NO_FAULT, *OF_SPREAD.values()))
@@ -100,11 +99,7 @@ def _record(search: Search) -> dict[str, Any]:
     earlier = search.plan.config.observations.settings().get("withhold", [])
     new = [one for one in settings.get(WITHHOLD, ()) if one not in earlier]
 
-    def is_kept(change: Settings) -> bool:
-        return all(settings.get(key) == value for key, value in change.items())
-
-    def is_first_or_all(change: Settings) -> bool:
-        return change == settings or any(change == search.settings((one,)) for one in search.kept)
+    suggested = [settings, *(search.settings((one,)) for one in search.kept)]
 
     def row(change: Settings, before: Fit, after: Fit, made_to: int | None) -> dict[str, Any]:
         found = after.log_ratio(before)
@@ -116,14 +111,14 @@ def _record(search: Search) -> dict[str, Any]:
             "made_to": made_to,
             **{key: value if math.isfinite(value) else None for key, value in numbers.items()},
             "diverged": after.is_diverged,
-            "is_suggested": bool(change) and is_kept(change) and (before is not given or is_first_or_all(change)),
+            "is_suggested": bool(change) and change in suggested,
         }
 
     places, rows = {fit: place for place, fit in enumerate(search.trials)}, []
     for fit, trial in search.trials.items():
         # A trial that takes a change back is told from the given run.
-        base = trial.before if search.trials[trial.before].settings.keys() <= trial.settings.keys() else given
-        base = given if base is fit else base
+        adds = search.trials[trial.before].settings.keys() <= trial.settings.keys() and trial.before is not fit
+        base = trial.before if adds else given
         change = {key: one for key, one in trial.settings.items() if search.trials[base].settings.get(key) != one}
         rows.append(row(change, base, fit, None if fit is given else places[base]))
     return {

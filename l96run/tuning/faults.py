@@ -57,7 +57,7 @@ def missing_noise(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
     if any(change.code == "overconfident" for change in search.kept):
         for number in search.every_number().values():
             if number.declared.role == "model_noise":
-                yield from (search.turned(number, rung) for rung in number.rungs[1:])
+                yield from (search.turned(number, rung) for rung in number.rungs[-2:])
 
 
 def of_the_verdict(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:

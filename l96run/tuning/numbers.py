@@ -70,7 +70,7 @@ def every_number(plan: Plan, increment_square: float = 1.0) -> dict[str, Number]
             reach = (one.value or 1) / (traits.localization_length or 1) if one.value else 1
             rungs = tuple(round(reach * shortest_useful_length(plan) * 1.6**power, 1) for power in range(3))
         elif one.is_on and (one.scale == "variance" or not rungs):
-            rungs = tuple(Number(one, one.key).moved(steps) for steps in (-2, 2, 4, 6) if one.spread)
+            rungs = tuple(Number(one, one.key).moved(steps) for steps in (-4, -2, 2, 4, 6) if one.spread)
         elif one.scale == "variance":
             rungs = tuple(rounded(increment_square * rung / max(rungs)) for rung in rungs)
         guards = traits.carries_covariance or traits.members is not None

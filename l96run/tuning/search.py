@@ -50,7 +50,8 @@ def run_search(search: Search) -> None:
 
 def _set_numbers(search: Search) -> None:
     """A wrong gain misreads R, and the best numbers depend on R, so they take turns."""
-    if any(finding.code in OF_R for finding in search.findings()) or search.fit().is_diverged:
+    is_named = any(finding.code in OF_R for finding in search.findings())
+    if search.plan.declared.traits.carries_covariance and (is_named or search.fit().is_diverged):
         settle_r(search, _ROUGHLY)
     for _ in range(_ROUNDS):
         if search.fit().is_diverged:

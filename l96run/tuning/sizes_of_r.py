@@ -8,7 +8,7 @@ import numpy as np
 from l96run.tuning.changes import Change, Changes, combined
 from l96run.tuning.descent import lowest
 from l96run.tuning.scores import MATERIAL, Fit
-from l96run.tuning.state import Search
+from l96run.tuning.state import Search, passes
 
 OF_R = ("r_too_small", "r_too_large")
 WRONG, SETTLED = 1.25, 1.03
@@ -34,7 +34,9 @@ def r_factor(fit: Fit, part: slice) -> float:
 def wrong_r(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
     """An R that is far off can look like persistent errors, so its correction competes with the other explanations."""
     if any(finding.code in OF_R for finding in search.findings()) and "reference" not in search.notes:
-        yield from (one for one in _corrections(search, search.kept, search.fit(), 2)[0] if one not in search.kept)
+        for one in (one for one in _corrections(search, search.kept, search.fit(), 2)[0] if one not in search.kept):
+            if passes("help", search.fit(), search.fit(combined(search.kept, one))):
+                yield one
 
 
 def settle_r(search: Search, tolerance: float) -> None:
@@ -96,7 +98,11 @@ def take_r_from_a_reference(search: Search) -> bool:
         if not factors:
             break
     fit = search.fit(reference)
-    if fit.is_diverged or not here.is_worse_than(fit, MATERIAL):
+    if (
+        fit.is_diverged
+        or abs(fit.mean("u_lagged", "u_paired")) > 2 * _NOT_WHITE
+        or not here.is_worse_than(fit, MATERIAL)
+    ):
         return False
     own = tuple(one for one in search.kept if one.code not in OF_R)
     search.kept = combined(own, *(one for one in reference if one.code in OF_R))

@@ -169,7 +169,10 @@ def forecasts(
     def run(start: int, rows: Any) -> Array:
         runner, steps = timed(model, when.later(start)), steps_in(model, when.later(start), cycles)
         if options is None:
-            return runner.advance(states[rows], steps)
+            chosen = states[rows]  # A user's code takes a lone state faster than a stack of one.
+            return (
+                runner.advance(chosen[0], steps)[None] if chosen.shape[:-1] == (1,) else runner.advance(chosen, steps)
+            )
         return runner.advance_each(states[rows], steps, {key: values[rows] for key, values in options.items()})
 
     if np.ndim(starts) == 0 or (when.timeline.is_even and not model.asks_for):

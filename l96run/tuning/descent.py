@@ -87,14 +87,11 @@ def _gain(search: Search, numbers: Sequence[Number], way: Way, here: Fit, fit: F
     return (gain.value > gain.margin / 2) * (gain.value - share * max(MATERIAL * risk, _PRICE_OF_A_STEP))
 
 
-def _may_be_flat(search: Search, number: Number) -> bool:
-    """Far from the best, a static B gives a gain near 0 or 1, which a step hardly changes."""
-    return number.declared.role == "b_size" and search.scope.is_thorough and search.kept == without_numbers(search.kept)
-
-
 def _switch_on(search: Search) -> None:
     """No step leads away from a number that is off, so its rungs are tried. So are the numbers as they were given."""
-    here, off = search.fit(), [one for one in search.numbers() if not one.is_on or _may_be_flat(search, one)]
+    # Nor does a step help a static B that is so far off that the gain is near 0 or 1.
+    flat = "b_size" if search.scope.is_thorough and search.kept == without_numbers(search.kept) else ""
+    here, off = search.fit(), [one for one in search.numbers() if not one.is_on or one.declared.role == flat]
     options = [combined(search.kept, search.turned(one, rung)) for one in off for rung in one.rungs]
     options = [one for one, fit in zip(options, search.fits(options), strict=True) if fit and passes("help", here, fit)]
     search.kept = lowest(search, [without_numbers(search.kept), search.kept, *options])

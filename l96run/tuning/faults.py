@@ -102,7 +102,7 @@ def persistent_errors(search: Search, probe: Changes, fit: Fit) -> Iterator[Chan
             yield change
 
 
-def _lagged(fit: Fit, part: slice) -> float:
+def _lagged(fit: Fit, part: slice = slice(None)) -> float:
     """The correlation of a typical station's innovations from cycle to cycle."""
     values = fit.by_station("u_lagged", "u_paired")[part]
     return float(np.median(values[np.isfinite(values)])) if np.isfinite(values).any() else 0.0
@@ -143,7 +143,7 @@ def _probe(search: Search) -> tuple[Changes, Fit]:
         probes.insert(0, combined(search.as_reference(search.kept, 1.2), *clipping))
     for probe in (*probes, search.kept):
         fit = search.fits([probe], examined=True)[0] or Fit()
-        if not fit.falls_off(search.fit()):
+        if not fit.falls_off(search.fit()) and (traits.carries_covariance or _lagged(fit) < 2 * PERSISTENCE):
             break
     return probe, fit
 

@@ -167,7 +167,7 @@ def passes(must: Must, before: Fit, after: Fit) -> bool:
         return after.is_scored and not after.costs_more_than(before, MATERIAL / 10)
     gain = before.log_ratio(after)
     if must == "seem_to_help":
-        return after.is_scored and gain.value >= gain.margin / 3
+        return gain.value > max(gain.margin / 3, MATERIAL / 100 * after.forecast_share)
     # A divergence in a few batches makes the interval wide, however large the gain.
     is_rescued = gain.value > gain.margin / 2 and before.costs_more_than(after, 1.0)
     return is_rescued or before.is_worse_than(after, MATERIAL if must == "matter" else 0)

@@ -94,3 +94,21 @@ def check_bounds(method, seed):
     ends = np.flatnonzero(result.window_end[:-1]) if "window_end" in result else np.arange(6)
     forecast = l96run.model("harbour", plugins=PLUGINS).step(result.analysis[ends])
     np.testing.assert_allclose(result.background[ends + 1], forecast, atol=1e-10, err_msg=str(drawn))
+
+
+def check_verdict_and_tuning(method, seed, tunes=True):
+    """With each field in other units. A type's variances and biases are compared in the usual ones."""
+    noise = {} if method in ("oi", "3dvar", "4dvar", "ienks") else {"model.noise_variance": 0.02}
+    drawn, _ = draw(method, seed, cycles=160, burn_in=20, **noise)
+
+    def outcome(level, salt):
+        settings = config(drawn, level, salt)
+        diagnosis = l96run.diagnose(run(settings))
+        tuned = l96run.tune(settings, output="t.yaml", force=True, jobs=1, plugins=PLUGINS).settings if tunes else {}
+        for key, value in tuned.items():
+            if power := {"error_variance": 2, "bias": 1}.get(key.rpartition(".")[2]):
+                usual = np.divide(value, (level if ".gauge." in key else salt) ** power)
+                tuned[key] = [f"{one:.6g}" for one in np.ravel(usual)]
+        return diagnosis["verdict"], {name: one["verdict"] for name, one in diagnosis["types"].items()}, tuned
+
+    assert outcome(1.0, 1.0) == outcome(1e5, 1e-8), drawn  # Powers of 10, since settings are rounded to a few digits.

@@ -114,10 +114,7 @@ def print_tables(runs):
     for run in runs:
         by_kind[run["kind"]].append(run)
     faulty = [run for run in runs if run["kind"] != "clean"]
-    rows = {kind: some for kind, some in by_kind.items() if kind != "clean"} | {
-        "all faults": faulty,
-        "those in the unseen set-ups": [run for run in faulty if run["setup"] in UNSEEN],
-    }
+    rows = {kind: some for kind, some in by_kind.items() if kind != "clean"} | {"all": faulty}
     print("| fault | found | right cause | cured | made worse |\n|---|---|---|---|---|")
     for kind, some in rows.items():
         counted = [run for run in some if run["counts"]]
@@ -156,14 +153,15 @@ def draw(runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first", nargs="?", type=int, default=3001, help="the first seed")
-    parser.add_argument("count", nargs="?", type=int, default=2, help="of seeds for the faults in the unseen set-ups")
+    parser.add_argument("count", nargs="?", type=int, default=2, help="of seeds with faults")
+    parser.add_argument("--known", action="store_true", help="use the set-ups that the verdict was developed on")
     given = parser.parse_args()
     logging.getLogger("l96run").setLevel(logging.CRITICAL)
     seeds = range(given.first, given.first + CLEAN_SEEDS * given.count)
-    others = [*SETUPS, *HELD_OUT, *BEYOND_THE_RING]
-    chosen = [(name, seed, turn >= given.count) for turn, seed in enumerate(seeds) for name in UNSEEN]
-    chosen += [(name, seed, turn > 0) for turn, seed in enumerate(seeds[: 2 * given.count]) for name in others]
-    chosen += [(name, seed, True) for seed in seeds[: 2 * given.count] for name in ONLY_CLEAN]
+    names = [*SETUPS, *HELD_OUT, *BEYOND_THE_RING, *ONLY_CLEAN] if given.known else list(UNSEEN)
+    chosen = [
+        (name, seed, turn >= given.count or name in ONLY_CLEAN) for turn, seed in enumerate(seeds) for name in names
+    ]
     runs = [scored(run) for one in chosen for run in records(*one)]
     print_tables(runs)
     draw(runs)

@@ -98,7 +98,7 @@ HELD_OUT = {
     "enkf, Lorenz-63": lorenz63({"name": "enkf", "members": 30}, 15, inflation=1.1),
     "etkf, linear": {"model": linear(8, 0.8, 0.5), "method": {"name": "etkf", "members": 60}, "inflation": 1.05},
 }
-"""Neither was developed on these."""
+"""More methods and models."""
 BEYOND_THE_RING = {
     "letkf, Kuramoto-Sivashinsky": {
         "model": {"name": "ks", "size": 48, "length": 40},

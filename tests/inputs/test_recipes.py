@@ -39,7 +39,7 @@ def write_files(cli):
 def test_recipes(cli):
     write_files(cli)
     recipes = [recipe for page in NEED_FILES for recipe in blocks(ROOT / "docs" / page, "yaml")]
-    assert len(recipes) == 8
+    assert len(recipes) == 7
     for recipe in recipes:
         assert "warning" not in cli("check", "-", stdin=recipe).err, recipe
         assert cli("assimilate", "-", "--set", "cycles=5", "--json", stdin=recipe).records[0]["status"] == "complete"

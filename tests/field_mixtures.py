@@ -88,7 +88,8 @@ def check_bounds(method, seed):
     settings, (lower, upper) = drawn[0], result.layout["salt"].bounds
     for name in {"analysis", "analysis_ensemble", "smoothed", "smoothed_ensemble"} & set(result):
         assert lower <= result[name][..., 8:].min() and result[name][..., 8:].max() <= upper, (name, drawn)
-    assert result.summary["values_clipped"] > 0 or "method.regression" in settings, drawn
+    # The probit filter needs no clipping, and a start at the climate's mean may stay within the bounds.
+    assert result.summary["values_clipped"] > 0 or {"method.regression", "initial.climate"} & set(settings), drawn
     if {"model.noise_variance", "estimate", "method.regression"} & set(settings) or method == "particle":
         return
     ends = np.flatnonzero(result.window_end[:-1]) if "window_end" in result else np.arange(6)

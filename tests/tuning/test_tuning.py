@@ -31,7 +31,7 @@ def tune(config, output="tuned.yaml", **options):
 
 def test_the_b_and_r_of_a_random_walk_are_the_kalman_filters():
     """With Q = R = 1, the steady background variance solves B² = B + 1."""
-    model = {"name": "linear", "size": 40, "a": 1}
+    model = {"name": "linear", "size": 100, "a": 1}
     truth = {"model": {"noise_variance": 1}, "spinup": 0}
     config = {"cycles": 500, "model": model, "nature": truth, "method": "oi"}
     tuning = tune(config | {"observations": {"assumed": {"error_variance": 9}}})

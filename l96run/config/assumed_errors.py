@@ -103,6 +103,14 @@ class AssumedErrors:
         values = [r if by == 1 else rounded(r * by, digits) for r, by in zip(variances.tolist(), changes, strict=True)]
         return {self.key("error_variance"): values}
 
+    def as_list(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """The same settings, with a new factor multiplied into the variances if the config lists those and has none."""
+        factor, variances, key = self.key("factor"), self.variances, self.key("error_variance")
+        if variances is None or self.assumed.get("factor") or factor not in settings or key in settings:
+            return settings
+        values = [rounded(settings[factor] * r, 12) for r in variances.tolist()]
+        return {name: value for name, value in settings.items() if name != factor} | {key: values}
+
     def correlated(self, length: float) -> dict[str, Any]:
         """With the correlation exp(-r / length) between stations; 0 makes them independent."""
         return {} if self.is_matrix else {self.key("error_correlation_length"): rounded(length)}

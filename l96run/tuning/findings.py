@@ -37,6 +37,8 @@ def findings_of(search: Search, given: Settings, standard_errors: dict[str, floa
     """`given` is what was `searched` at the start."""
     settings = searched(search)
     undecided = dict(_undecided(search, settings)) if standard_errors is None else {}
+    for _, errors in search.errors(()) if standard_errors is None else ():
+        settings, given = errors.as_list(settings), errors.as_list(given)
     verdict = verdict_keys(search.findings())
     notes = [f"The likelihood has no maximum along {key}." for key, one in (standard_errors or {}).items() if not one]
     notes += _on_the_choice(search, undecided) if standard_errors is None else search.notes.values()

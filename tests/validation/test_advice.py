@@ -51,3 +51,12 @@ def test_tuning_a_lost_filter_nearly_matches_a_grid_searched_with_the_truth(chan
     best = min(run["rmse_analysis"] for run in runs if run["status"] == "complete")
     assert l96run.assimilate(tuning).summary["rmse_analysis"] < 1.1 * best  # It keeps away from divergence.
     assert tuning.settings[R] == pytest.approx(1, abs=0.1)
+
+
+def test_tune_gives_a_list_of_variances_back_as_one_with_its_stations_still_off():
+    observations = {"assumed": {"error_variance": [3, 1e10] * 5}}
+    config = {"model": {"name": "linear", "size": 10, "a": 0.9, "noise_variance": 0.3}, "method": "ekf", "cycles": 300}
+    tuning = l96run.tune(config | {"observations": observations}, output="tuned.yaml", jobs=1)
+    first, second, *_ = tuning.settings["observations.assumed.error_variance"]
+    assert (first, second > 1e9) == (pytest.approx(1, rel=0.25), True)
+    assert l96run.assimilate("tuned.yaml", output=False).summary["r_assumed"] == pytest.approx(first)

@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 import yaml
@@ -45,11 +46,15 @@ def parse_stored(text: str, name: str) -> Any:
     if text.startswith("{"):
         with contextlib.suppress(ValueError):
             return json.loads(text)
+    if yaml.__with_libyaml__:
+        with contextlib.suppress(InputError):  # libyaml refuses a few escapes, such as those of an undecodable path.
+            return _Reader(name, numbered=True, allowance=len(text)).read(text, _LibyamlComposer)
     return _Reader(name, numbered=True, allowance=len(text)).read(text)
 
 
-class _Composer(yaml.BaseLoader):
+class _ShallowComposer(yaml.composer.Composer, yaml.resolver.BaseResolver):
     depth = 0
+    get_mark: Callable[[], Any]
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
         return _PLAIN
@@ -63,6 +68,19 @@ class _Composer(yaml.BaseLoader):
         self.depth -= 1
         return node
 
+
+class _LibyamlComposer(_ShallowComposer):
+    """Several times quicker, for text that we wrote. Its error messages are less exact."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        parser = yaml.CBaseLoader(text)
+        self.check_event, self.peek_event, self.get_event = parser.check_event, parser.peek_event, parser.get_event
+        self.dispose, self.get_mark = parser.dispose, lambda: parser.peek_event().start_mark
+        yaml.resolver.BaseResolver.__init__(self)
+
+
+class _Composer(yaml.BaseLoader, _ShallowComposer):
     def fetch_flow_collection_start(self, token_class: Any) -> None:
         if self.flow_level >= MAX_DEPTH:  # The scanner runs ahead of the composer, at quadratic cost.
             problem = f"nested deeper than the limit of {MAX_DEPTH} levels"
@@ -79,7 +97,7 @@ class _Reader:
     def fault(self, line: int, problem: str) -> InputError:
         return InputError(f"{self._name}, line {line + 1}: {problem}" if self._numbered else f"{self._name}: {problem}")
 
-    def read(self, text: str) -> Any:
+    def read(self, text: str, composer: Any = _Composer) -> Any:
         lines = [line.rstrip() for line in text.split("\n")]
         for number, line in enumerate(lines):
             content = line.lstrip()
@@ -89,7 +107,7 @@ class _Reader:
         # Control characters, which a wrong code page leaves in comments, are treated like undecoded bytes.
         text = re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", UNDECODED, text)
         try:
-            documents = [node for node in yaml.compose_all(text, Loader=_Composer) if node.value != ""]
+            documents = [node for node in yaml.compose_all(text, Loader=composer) if node.value != ""]
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             start = error.context_mark

@@ -80,7 +80,7 @@ class Sums:
     @property
     def first_scored(self) -> int:
         """The number of the first stretch after the burn-in."""
-        return int(np.searchsorted(self.starts, self.burn_in))
+        return int(self.starts.searchsorted(self.burn_in))
 
     def with_burn_in(self, burn_in: int) -> Self:
         """The same sums, scored from the first stretch that starts at that cycle or later."""
@@ -138,7 +138,7 @@ class Sums:
 
     def __getitem__(self, name: str) -> Array:
         """The sums of each stretch so far; NaN for a quantity that this run lacks."""
-        used = int(np.searchsorted(self.starts, self.cycles))
+        used = int(self.starts.searchsorted(self.cycles))
         return self._sums[name][:used] if name in self._sums else np.full(used, np.nan)
 
     def last_cycles(self) -> Array:
@@ -157,7 +157,8 @@ class Sums:
         return f"{name}_count" if f"{name}_count" in self else "cycles"
 
     def mean(self, name: str, per: str | None = None) -> float:
-        return float(ratio(self.total(name), self.total(per or self.count_of(name))))
+        total, count = self.total(name), self.total(per or self.count_of(name))
+        return total / count if count else float(ratio(total, count))
 
     def means(self, name: str, axis: int) -> Array:
         """Over the scored stretches (axis 0), which leaves a mean for each group, or over the groups (axis 1)."""

@@ -44,5 +44,5 @@ def save_diagnosis(path: Path, of: Header, burn_in: int, arrays: dict[str, Array
             suffix = next(suffix for suffix in _BY_SUFFIX if name.endswith(suffix))
             axes, meaning = _BY_SUFFIX[suffix]
             long_name = f"{(name.removesuffix(suffix) or name).replace('_', ' ')}: {meaning}"
-            add_variable(draft.file, name, Variable(axes, long_name), data=arrays[name])
+            add_variable(draft.file, name, Variable(axes, long_name), arrays[name])
         destination.publish(draft, COMPLETE, of.completed)

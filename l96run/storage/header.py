@@ -16,6 +16,7 @@ from l96run.geometry import Grid
 from l96run.geometry.fields import StateLayout
 from l96run.observations.types import StationTypes
 from l96run.runtime.errors import InputError
+from l96run.storage.hdf5 import set_attributes
 from l96run.storage.layout import FORMAT_VERSION
 from l96run.storage.thinning import Thinning
 from l96run.version import __version__
@@ -124,30 +125,25 @@ class Header:
     def write(self, file: h5py.File) -> None:
         """Into a new file, or into the copy that a resumed run goes on with."""
         _record_versions(file)
-        file.attrs.update(
-            format_version=self.format_version,
-            kind=self.kind,
-            config=to_stored(self.config),
-            inputs=json.dumps(self.inputs),
+        described = {
+            "inputs": self.inputs,
+            "grid": None if self.grid is None else asdict(self.grid),
+            "fields": None if self.layout is None else self.layout.as_json(),
+            "declared": None if self.declared is None else self.declared.plain(),
+            "types": None if self.types is None else self.types.as_json(),
+            **{name: getattr(self, name) or None for name in _OPTIONAL},
+        }
+        texts = {name: json.dumps(value) for name, value in described.items() if value is not None}
+        for name in set(file.attrs).intersection(_OPTIONAL).difference(texts):
+            del file.attrs[name]
+        set_attributes(
+            file.id, format_version=self.format_version, kind=self.kind, config=to_stored(self.config), **texts
         )
-        if self.grid is not None:
-            file.attrs["grid"] = json.dumps(asdict(self.grid))
-        if self.layout is not None:
-            file.attrs["fields"] = json.dumps(self.layout.as_json())
-        if self.declared is not None:
-            file.attrs["declared"] = json.dumps(self.declared.plain())
-        if self.types is not None:
-            file.attrs["types"] = json.dumps(self.types.as_json())
-        for name in _OPTIONAL:
-            if value := getattr(self, name):
-                file.attrs[name] = json.dumps(value)
-            elif name in file.attrs:
-                del file.attrs[name]
         write_progress(file, self.status, self.completed)
 
 
 def write_progress(file: h5py.File, status: str, completed: int) -> None:
-    file.attrs.update(status=status, completed=completed)
+    set_attributes(file.id, status=status, completed=completed)
 
 
 def write_overflow(file: h5py.File, is_truth: bool) -> None:
@@ -156,13 +152,14 @@ def write_overflow(file: h5py.File, is_truth: bool) -> None:
 
 def read_header(file: h5py.File, name: str) -> Header:
     attributes = file.attrs
-    version = attributes.get("format_version")
-    if version is not None and "kind" in attributes and int(version) > FORMAT_VERSION:
+    names = set(attributes)  # Listing them once is quicker than asking for each.
+    version = attributes["format_version"] if "format_version" in names else None
+    if version is not None and "kind" in names and int(version) > FORMAT_VERSION:
         raise InputError(
             f"{name}: has format version {version}, from a newer l96run than {__version__}, "
             f"which reads up to {FORMAT_VERSION}; upgrade l96run"
         )
-    if version is None or "l96run_version" not in attributes:
+    if version is None or "l96run_version" not in names:
         raise InputError(f"{name}: is an HDF5 file, but not from l96run; give one that an l96run command wrote")
     return Header(
         kind=attributes["kind"],
@@ -170,12 +167,12 @@ def read_header(file: h5py.File, name: str) -> Header:
         inputs=json.loads(attributes["inputs"]),
         status=attributes["status"],
         completed=int(attributes["completed"]),
-        overflowed=attributes.get("overflowed"),
-        grid=Grid(**json.loads(attributes["grid"])) if "grid" in attributes else None,
-        layout=StateLayout.from_json(json.loads(attributes["fields"])) if "fields" in attributes else None,
-        types=StationTypes.from_json(json.loads(attributes["types"])) if "types" in attributes else None,
-        declared=Declared.from_plain(json.loads(attributes["declared"])) if "declared" in attributes else None,
-        **{name: json.loads(attributes[name]) for name in _OPTIONAL if name in attributes},
+        overflowed=attributes["overflowed"] if "overflowed" in names else None,
+        grid=Grid(**json.loads(attributes["grid"])) if "grid" in names else None,
+        layout=StateLayout.from_json(json.loads(attributes["fields"])) if "fields" in names else None,
+        types=StationTypes.from_json(json.loads(attributes["types"])) if "types" in names else None,
+        declared=Declared.from_plain(json.loads(attributes["declared"])) if "declared" in names else None,
+        **{name: json.loads(attributes[name]) for name in _OPTIONAL if name in names},
     )
 
 
@@ -183,7 +180,7 @@ def _record_versions(file: h5py.File) -> None:
     """The versions that began a file stay. Each change of them on resuming is added to `resumed_with`."""
     ours = {"l96run_version": __version__} | {f"{library}_version": _version(library) for library in _LIBRARIES}
     if "l96run_version" not in file.attrs:
-        file.attrs.update(ours)
+        set_attributes(file.id, **ours)
         return
     changes = json.loads(file.attrs.get("resumed_with", "[]"))
     latest = changes[-1] if changes else file.attrs

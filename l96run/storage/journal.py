@@ -4,7 +4,6 @@ HDF5 updates its metadata in place, so a kill between two flushes can ruin a fil
 saved to a journal before they are overwritten. The journal is the committed size, then (offset, length, bytes).
 """
 
-import contextlib
 import errno
 import io
 import os
@@ -76,19 +75,14 @@ class JournaledFile(_Positioned):
             path.unlink()
             raise
 
-    @contextlib.contextmanager
-    def _holding_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            self._failure = error
-
     def write(self, data: Any) -> int:
         start, length = self._position, memoryview(data).nbytes
         if self._failure is None:
-            with self._holding_errors():
+            try:
                 self._save(start, min(start + length, self._committed))
                 _write_at(self.file, start, data)
+            except OSError as error:
+                self._failure = error
         self._position += length
         self._size = max(self._size, self._position)
         return length
@@ -103,8 +97,10 @@ class JournaledFile(_Positioned):
     def truncate(self, size: int | None = None) -> int:
         self._size = max(size or 0, self._committed)
         if self._failure is None:
-            with self._holding_errors():
+            try:
                 self.file.truncate(self._size)
+            except OSError as error:
+                self._failure = error
         return self._size
 
     def check(self) -> None:

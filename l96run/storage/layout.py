@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import h5py
 import numpy as np
+from h5py import h5ds, h5o
 
 from l96run.extension.quantities import QUANTITIES, Quantity, quantity_of
 from l96run.runtime.arrays import Array
+from l96run.storage.hdf5 import TEXT, Dataset, set_attributes, store
 
 FORMAT_VERSION = 4
 """The newest. A file has the lowest that holds it; see `Header.format_version`."""
@@ -105,22 +107,28 @@ def is_reserved(name: str) -> bool:
     return bool(variable_of(name) or quantity_of(name)) or name in AXES or name in others
 
 
-def add_axis(file: h5py.File, name: str, values: Array, long_name: str, **storage: Any) -> None:
-    is_text = values.dtype.kind in "OU"
-    axis = file.create_dataset(
-        name,
-        data=values.astype(object if is_text else float),
-        dtype=h5py.string_dtype() if is_text else float,
-        **storage,
-    )
-    axis.make_scale(name)
-    axis.attrs["long_name"] = long_name
+def add_axis(file: h5py.File, name: str, values: Array, long_name: str) -> Dataset:
+    make_axis(axis := store(file, name, _as_stored(values)), name, long_name)
+    return axis
 
 
-def add_variable(file: h5py.File, name: str, variable: Variable, **storage: Any) -> h5py.Dataset:
-    """A dataset on axes that the file already has."""
-    dataset = file.create_dataset(name, **({"dtype": np.float64} | storage))
-    dataset.attrs["long_name"] = variable.long_name
-    for dimension, axis in zip(dataset.dims, variable.axes, strict=False):
-        dimension.attach_scale(file[axis])
-    return dataset
+def add_variable(file: h5py.File, name: str, variable: Variable, values: Array) -> None:
+    """A dataset of fixed size, on axes that the file already has."""
+    axes = [h5o.open(file.id, axis.encode()) for axis in variable.axes[: np.ndim(values)]]
+    describe(store(file, name, _as_stored(np.asarray(values))), variable.long_name, axes)
+
+
+def make_axis(dataset: Dataset, name: str, long_name: str) -> None:
+    h5ds.set_scale(dataset, name.encode())
+    set_attributes(dataset, long_name=long_name)
+
+
+def describe(dataset: Dataset, long_name: str, axes: Iterable[Dataset]) -> None:
+    """Give a dataset its long name and the dimension scale of each axis."""
+    set_attributes(dataset, long_name=long_name)
+    for dimension, axis in enumerate(axes):
+        h5ds.attach_scale(dataset, axis, dimension)
+
+
+def _as_stored(values: Array) -> Array:
+    return values.astype(TEXT) if values.dtype.kind in "OU" else np.asarray(values, float)

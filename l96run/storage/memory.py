@@ -25,7 +25,7 @@ class MemoryDraft:
         """A write to memory raises its own error at once."""
 
     def commit(self, to_disk: bool = False) -> None:
-        self.file.flush()
+        """The image is taken only once the file is closed."""
 
     def image(self) -> bytes:
         self.file.close()

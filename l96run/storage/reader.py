@@ -21,6 +21,7 @@ from l96run.observations.types import StationTypes
 from l96run.runtime.arrays import Array, Block, block_length
 from l96run.runtime.errors import InputError
 from l96run.runtime.text_files import HDF5_SIGNATURE, open_input
+from l96run.storage.hdf5 import datasets_in
 from l96run.storage.header import Header, read_header
 from l96run.storage.journal import CommittedView
 from l96run.storage.layout import ALWAYS_STORED, SUMS
@@ -74,7 +75,7 @@ class StoredFile:
         with self._opened(self.path) as file, reporting_damage(self.path):
             self.header: Header = read_header(file, str(path))
             self._config_text = file.attrs["config"]
-            self.shapes = {name: item.shape for name, item in file.items() if isinstance(item, h5py.Dataset)}
+            self.shapes = {name: dataset.shape for name, dataset in datasets_in(file)}
             self.thinning = self.header.thinning
             self.left_out: list[str] = json.loads(file.attrs.get("left_out", "[]"))
             """The datasets that the run computed, but `output.datasets` did not list."""

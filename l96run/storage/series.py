@@ -1,6 +1,7 @@
 """Append blocks of cycles to a nature or result file, and keep its checkpoint."""
 
 import json
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from l96run.extension.quantities import Quantity
 from l96run.models.timeline import Timeline
 from l96run.runtime.arrays import Array, Block
+from l96run.storage.hdf5 import Dataset, append_rows, create_series, datasets_in, is_series, set_attributes, store
 from l96run.storage.layout import (
     ALWAYS_STORED,
     AXES,
@@ -19,6 +21,8 @@ from l96run.storage.layout import (
     VARIABLES,
     add_axis,
     add_variable,
+    describe,
+    make_axis,
     variable_of,
 )
 from l96run.storage.thinning import Thinning
@@ -52,7 +56,7 @@ def read_checkpoint(file: h5py.File) -> Checkpoint | None:
 
 def write_checkpoint(file: h5py.File, checkpoint: Checkpoint) -> None:
     group = _replace_group(file, CHECKPOINT, checkpoint.state)
-    group.attrs.update(cycle=checkpoint.cycle, random_state=json.dumps(checkpoint.random_state))
+    set_attributes(group.id, cycle=checkpoint.cycle, random_state=json.dumps(checkpoint.random_state))
     if checkpoint.carried:
         _replace_group(file, _CARRIED, checkpoint.carried)
 
@@ -61,7 +65,8 @@ def _replace_group(file: h5py.File, name: str, arrays: dict[str, Array]) -> h5py
     group = file.require_group(name)
     for old in list(group):
         del group[old]
-    group.update(arrays)
+    for key, values in arrays.items():
+        store(group, key, np.asarray(values))
     return group
 
 
@@ -83,8 +88,10 @@ class SeriesWriter:
         self._planned_rows = cycles // thinning.every
         self._left_out = set(json.loads(file.attrs.get("left_out", "[]")))
         self.cycles = keep_cycles
-        if "time" not in file:
-            add_axis(file, "time", np.empty(0), AXES["time"], maxshape=(None,), chunks=(self._chunk_rows(1),))
+        self._axes = {name: dataset for name, dataset in datasets_in(file) if name in AXES}
+        if "time" not in self._axes:
+            self._axes["time"] = create_series(file, "time", 0, (self._chunk_rows(1),), zeroed=True)
+            make_axis(self._axes["time"], "time", AXES["time"])
             self._ensure_axes(("site", "station"))
         self._series = _cut_back(file, self._rows)
 
@@ -99,10 +106,10 @@ class SeriesWriter:
 
     def _ensure_axes(self, axes: tuple[str, ...]) -> None:
         for axis in axes:
-            if axis not in self._file:
+            if axis not in self._axes:
                 is_numbered = self._numbers_stations and axis.endswith("station")
                 long_name = NUMBERED_STATIONS if is_numbered else AXES[axis]
-                add_axis(self._file, axis, self._coordinates[axis.removeprefix("other_")], long_name)
+                self._axes[axis] = add_axis(self._file, axis, self._coordinates[axis.removeprefix("other_")], long_name)
 
     def _add_series(self, name: str, row_shape: tuple[int, ...]) -> None:
         if not self._thinning.keeps(name):
@@ -111,20 +118,18 @@ class SeriesWriter:
             return
         variable = variable_of(name, self._added)
         assert variable is not None, name
-        self._ensure_axes(variable.axes[: 1 + len(row_shape)])
-        chunks = (self._chunk_rows(int(np.prod(row_shape))), *row_shape)
-        self._series[name] = add_variable(
-            self._file, name, variable, shape=(self._rows, *row_shape), maxshape=(None, *row_shape), chunks=chunks,
-            fill_time="never",
-        )  # fmt: skip
-        if self._rows:
-            self._series[name][...] = np.nan
+        self._ensure_axes(axes := variable.axes[: 1 + len(row_shape)])
+        chunks = (self._chunk_rows(math.prod(row_shape)), *row_shape)
+        self._series[name] = create_series(self._file, name, 0, chunks)
+        describe(self._series[name], variable.long_name, [self._axes[axis] for axis in axes])
+        for first in range(0, self._rows, chunks[0]):
+            append_rows(self._series[name], first, np.full((min(chunks[0], self._rows - first), *row_shape), np.nan))
 
     def write_constants(self, constants: dict[str, Array]) -> None:
         for name, values in constants.items():
             if name not in self._file:
                 self._ensure_axes(VARIABLES[name].axes[: values.ndim])
-                add_variable(self._file, name, VARIABLES[name], data=values)
+                add_variable(self._file, name, VARIABLES[name], values)
 
     def append(self, block: Block) -> None:
         count, every = len(block["observation"]), self._thinning.every
@@ -135,7 +140,7 @@ class SeriesWriter:
         first = -(self.cycles + 1) % every
         for name, dataset in self._series.items() if first < count else ():
             values = block[name] if name in block else np.full((count, *dataset.shape[1:]), np.nan)
-            _append_rows(dataset, self._rows, values[first::every])
+            append_rows(dataset, self._rows, values[first::every])
         self.cycles += count
 
     def complete_layout(self, kind: str) -> None:
@@ -159,27 +164,17 @@ class SumsWriter:
     def append(self, count: int, series: Block) -> None:
         for name, values in series.items():
             if name not in self._series:  # Earlier cycles read as 0, and so add nothing.
-                row = values.shape[1:]
-                self._series[name] = self._group.create_dataset(
-                    name, (self._cycles, *row), float, maxshape=(None, *row), chunks=(self._chunk_rows, *row)
-                )
+                chunks = (self._chunk_rows, *values.shape[1:])
+                self._series[name] = create_series(self._group, name, self._cycles, chunks, zeroed=True)
         for name, dataset in self._series.items():
             values = series[name] if name in series else np.zeros((count, *dataset.shape[1:]))
-            _append_rows(dataset, self._cycles, values)
+            append_rows(dataset, self._cycles, values)
         self._cycles += count
 
 
-def _cut_back(group: h5py.Group, rows: int) -> dict[str, h5py.Dataset]:
+def _cut_back(group: h5py.Group, rows: int) -> dict[str, Dataset]:
     """The group's growing datasets, with no more than these rows."""
-    series = {name: item for name, item in group.items() if isinstance(item, h5py.Dataset) and item.maxshape[0] is None}
+    series = {name: dataset for name, dataset in datasets_in(group) if is_series(dataset)}
     for dataset in series.values():
-        dataset.resize(rows, axis=0)
+        dataset.set_extent((rows, *dataset.shape[1:]))
     return series
-
-
-def _append_rows(dataset: h5py.Dataset, start: int, values: Array) -> None:
-    """Through h5py's low-level calls, since its slicing costs more than the write."""
-    dataset.id.set_extent((start + len(values), *values.shape[1:]))
-    space = dataset.id.get_space()
-    space.select_hyperslab((start,) + (0,) * (values.ndim - 1), values.shape)
-    dataset.id.write(h5py.h5s.create_simple(values.shape), space, np.ascontiguousarray(values, float))

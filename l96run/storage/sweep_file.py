@@ -32,7 +32,7 @@ def _dataset_name(key: str, axes: dict[str, list[Any]]) -> str:
 def _add_number(file: h5py.File, quantity: Quantity, axes: dict[str, list[Any]]) -> None:
     empty = np.full(tuple(map(len, axes.values())), np.nan)
     add_variable(
-        file, _dataset_name(quantity.name, axes), Variable(tuple(axes), quantity.meaning or quantity.label), data=empty
+        file, _dataset_name(quantity.name, axes), Variable(tuple(axes), quantity.meaning or quantity.label), empty
     )
 
 
@@ -51,13 +51,13 @@ def create_sweep_layout(file: h5py.File, axes: dict[str, list[Any]], methods: li
     for quantity in QUANTITIES.values():
         _add_number(file, quantity, axes)
     meaning = ", ".join(f"{code} {status}" for code, status in enumerate(STATUSES))
-    add_variable(file, "run_status", Variable(names, meaning), data=np.zeros(shape))
+    add_variable(file, "run_status", Variable(names, meaning), np.zeros(shape))
     for name, texts, meaning in (
         ("run_method", methods, "name of the method"),
         ("run_file", files, "kept result"),
     ):
         data = np.array([text.encode(errors="replace").decode() for text in texts], object).reshape(shape)
-        add_variable(file, name, Variable(names, meaning), data=data, dtype=h5py.string_dtype())
+        add_variable(file, name, Variable(names, meaning), data)
 
 
 class SweepWriter:

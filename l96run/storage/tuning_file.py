@@ -64,7 +64,7 @@ def write_tuning(file: h5py.File, name: str, text: str, findings: Findings, tria
     file.attrs["tuning"] = json.dumps({"name": name, "text": text, "findings": asdict(findings)})
     add_axis(file, "trial", np.arange(1, len(trials["lost"]) + 1), "trials, in the order in which they ran")
     for key, values in trials.items():
-        add_variable(file, key, Variable(("trial",), _OF_A_TRIAL.get(key, "value tried")), data=values)
+        add_variable(file, key, Variable(("trial",), _OF_A_TRIAL.get(key, "value tried")), values)
 
 
 class StoredTuning(Findings):

@@ -17,6 +17,12 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
+class _LibyamlDumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """Several times quicker, but it may fold long lines differently and cannot write an undecodable path."""
+
+    ignore_aliases = _Dumper.ignore_aliases
+
+
 def _text(dumper: _Dumper, text: str) -> yaml.Node:
     is_plain = plain_scalar(text) == text and text.isprintable()
     return dumper.represent_scalar("tag:yaml.org,2002:str", text, style=None if is_plain else '"')
@@ -29,17 +35,18 @@ def _sequence(dumper: _Dumper, items: list[Any]) -> yaml.Node:
 
 _Dumper.add_representer(str, _text)
 _Dumper.add_representer(list, _sequence)
+_LibyamlDumper.yaml_representers = _Dumper.yaml_representers
 
 
-def to_yaml(value: Any) -> str:
-    return yaml.dump(value, Dumper=_Dumper, sort_keys=False, default_flow_style=False, width=110)
+def to_yaml(value: Any, dumper: Any = _Dumper) -> str:
+    return yaml.dump(value, Dumper=dumper, sort_keys=False, default_flow_style=False, width=110)
 
 
 def to_stored(config: dict[str, Any]) -> str:
     """For a file's header. One with a large matrix is written in YAML's JSON subset, which is 50 times quicker."""
     text = json.dumps(config)
     if len(text) <= _LONGEST_AS_YAML:
-        return to_yaml(config)
+        return to_yaml(config, _Dumper if "\\" in text else _LibyamlDumper)  # JSON escapes any unusual character.
     # To a reader of YAML 1.1, 1e-05 is text and 1.0e-05 a number.
     return _TEXT_OR_BARE_EXPONENT.sub(lambda found: f"{found[1]}.0" if found[1] else found[0], text)
 

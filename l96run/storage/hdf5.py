@@ -6,7 +6,7 @@ Its usual classes write the same files, but take three times as long, which woul
 import contextlib
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import h5py
 import numpy as np
@@ -14,7 +14,7 @@ from h5py import h5a, h5d, h5o, h5p, h5s, h5t
 
 from l96run.runtime.arrays import Array
 
-Dataset = h5d.DatasetID
+Dataset: TypeAlias = h5d.DatasetID
 TEXT = h5py.string_dtype()
 _SCALAR, _TEXT_IN_FILE, _TEXT_IN_MEMORY = h5s.create(h5s.SCALAR), h5t.py_create(TEXT, logical=True), h5t.py_create(TEXT)
 

@@ -25,7 +25,8 @@ CYCLE_CASES = {
     "ensrf10": "local EnSRF, 10 members",
     "letkf20": "LETKF, 20 members",
 }
-TURNS, SWEEP_TURNS, CYCLES = 15, 3, 3000
+YEAR_CASES = ("ekf", "enkf", "etkf", "ensrf10", "letkf20")
+TURNS, SLOW_TURNS, CYCLES = 15, 3, 3000
 
 
 def compare_with(commit):
@@ -39,13 +40,21 @@ def compare_with(commit):
 
 def _rows(sources):
     with timer(source=sources["then"]) as then, timer(source=sources["now"]) as now:
+        timers = {"then": then, "now": now}
         for name, label in CYCLE_CASES.items():
-            yield _row(f"a cycle of {label}", partial(_cycle, name), {"then": then, "now": now}, TURNS)
+            yield _row(f"a cycle of {label}", partial(_cycle, name), timers, TURNS)
+        for name in ("oi", "letkf10"):
+            label = CYCLE_CASES.get(name, "LETKF, 10 members")
+            yield _row(f"20 cycles in memory: {label}", partial(_run, name, 20, output=False), timers, 3 * TURNS)
+        for name in YEAR_CASES:
+            yield _row(f"a year in one process: {CYCLE_CASES[name]}", partial(_run, name, YEAR), timers, TURNS)
         _write_table("year.csv", YEAR)
         _write_table("cycle.csv", 1)
-        yield _row(f"reading a table of {40 * YEAR:,} rows", _reading, {"then": then, "now": now}, TURNS)
+        yield _row(f"reading a table of {40 * YEAR:,} rows", _reading, timers, TURNS)
     yield _row("a warm start, less the libraries' import", _start, sources, TURNS)
-    yield _row("a sweep of 100 one-year runs", _sweep, sources, SWEEP_TURNS, warm_up=False)
+    yield _row("a year of the LETKF as a process", partial(_process, YEAR), sources, TURNS)
+    yield _row("a cold start, compiling", _cold_start, sources, SLOW_TURNS, warm_up=False)
+    yield _row("a sweep of 100 one-year runs", _sweep, sources, SLOW_TURNS, warm_up=False)
 
 
 def _row(label, measure, subjects, turns, warm_up=True):
@@ -59,6 +68,10 @@ def _row(label, measure, subjects, turns, warm_up=True):
 
 def _cycle(name, run):
     return per_cycle(run, config(name), CYCLES)["run"]
+
+
+def _run(name, cycles, run, **options):
+    return 1000 * run(config(name), cycles=cycles, **options)["run"]
 
 
 def _write_table(path, cycles):
@@ -75,10 +88,19 @@ def _reading(run):
     return 1000 * (year["run"] - cycle["run"])
 
 
-def _start(source):
-    whole = launch(*L96RUN, "assimilate", config("letkf10"), "--set", "cycles=10", "-o", "x.h5", source=source)
+def _process(cycles, source, **variables):
+    words = "assimilate", config("letkf10"), "--set", f"cycles={cycles}", "-o", "x.h5"
+    whole = launch(*L96RUN, *words, source=source, **variables)
     os.unlink("x.h5")
-    return 1000 * (whole.seconds - launch(sys.executable, "-c", IMPORTS).seconds)
+    return 1000 * whole.seconds
+
+
+def _start(source):
+    return _process(10, source) - 1000 * launch(sys.executable, "-c", IMPORTS).seconds
+
+
+def _cold_start(source):
+    return _process(10, source, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir="."))
 
 
 def _sweep(source):

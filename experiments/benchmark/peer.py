@@ -42,6 +42,10 @@ def dapper_python():
     return peer_python("dapper", "1.8.1")
 
 
+def jax_python():
+    return peer_python("jax", "0.12.1")
+
+
 def dapyr_python():
     """Only its update is called, which does not need the Fortran solver of its models."""
     return peer_python("dapyr", "1.0.0", needs=("numpy", "scipy"))

@@ -15,6 +15,7 @@ from earlier import CYCLE_CASES, compare_with
 from measure import CLOCK, HERE, IMPORTS, L96RUN, YEAR, config, fastest, in_turn, launch, per_cycle, table, timer
 from models import ks, ks_agreement, ocean, plugin, qg
 from peer import dapper_python, dapyr_python
+from scans import jax
 from systems import systems
 from tuning import tuning
 
@@ -168,7 +169,7 @@ def memory():
 
 
 def main():
-    on_the_ring = cycle, agreement, methods, start, many, tuning, scale, threads, memory
+    on_the_ring = cycle, jax, agreement, methods, start, many, tuning, scale, threads, memory
     parts = {part.__name__: part for part in (*on_the_ring, ks, qg, ocean, plugin, systems)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     listed = "\n".join(f"{name}: {part.__doc__}" for name, part in parts.items())

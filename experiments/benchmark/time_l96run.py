@@ -1,4 +1,4 @@
-"""Time whole runs, with their nature run, statistics and file: time_l96run.py wall|cpu.
+"""Time whole runs, with their nature run, statistics and result: time_l96run.py wall|cpu.
 
 Each line of input asks for one, in JSON. Only the public interface is used, so that any commit can be timed.
 """
@@ -15,9 +15,9 @@ import l96run
 clock = time.process_time if sys.argv[1] == "cpu" else time.perf_counter
 
 
-def run(case, cycles, seed=1, overrides=(), diagnose=False):
+def run(case, cycles, seed=1, overrides=(), diagnose=False, output="timed.h5"):
     began = clock()
-    result = l96run.assimilate(case, output="timed.h5", overrides=[f"cycles={cycles}", f"seed={seed}", *overrides])
+    result = l96run.assimilate(case, output=output, overrides=[f"cycles={cycles}", f"seed={seed}", *overrides])
     found = {"run": clock() - began, "rmse": result.summary["rmse_analysis"]}
     found["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e6 / 1024
@@ -26,7 +26,8 @@ def run(case, cycles, seed=1, overrides=(), diagnose=False):
         began = clock()
         l96run.diagnose(result)
         found["diagnose"] = clock() - began
-    os.unlink(result)
+    if output:
+        os.unlink(result)
     return found
 
 

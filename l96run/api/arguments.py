@@ -24,7 +24,7 @@ ProgressLike = Progress | bool | None
 def configured(
     config: ConfigLike | None, overrides: Overrides = (), plugins: Plugins = None, nature: Any = None
 ) -> Source:
-    """`nature` is a file or a result that replaces whatever the config says of its truth."""
+    """The config with its plug-ins loaded and overrides applied. `nature` replaces what it says of its truth."""
     load_plugins(plugins)
     source = read_source(config)
     if nature is not None:

@@ -17,7 +17,7 @@ TAPER, LENGTH = "method.localization.name", "method.localization.length"
 
 @dataclass(frozen=True)
 class SliderSpec:
-    """A list of `choices`, or else a range. A whole `value` moves in whole steps."""
+    """What one widget offers: a list of `choices`, or else a range. An integer `value` moves in whole steps."""
 
     key: str
     label: str
@@ -32,7 +32,7 @@ class SliderSpec:
 
 
 def controls_of(plan: Plan) -> dict[str, list[SliderSpec]]:
-    """By heading."""
+    """The sliders for a plan, grouped by heading."""
     groups = [(plan.method.name, [*_of_method(plan), *_of_inflation(plan)])]
     types, blocks = plan.observing.types, plan.config.observations.instruments.items()
     for name, count, (block, instruments) in zip(types.names, types.counts, blocks, strict=True):
@@ -106,7 +106,7 @@ def _of_inflation(plan: Plan) -> Iterator[SliderSpec]:
 
 
 def _of_stations(plan: Plan, block: str, options: Instruments, count: int) -> Iterator[SliderSpec]:
-    """Of one type, whose keys are in `block`."""
+    """The sliders for one type of observation, whose keys are under `block`."""
     is_simulated, network = plan.config.observations.file is None, options.network
     if is_simulated and network is not None and network.name in ("all", *_NETWORKS):
         kinds = [kind for kind in choices("network") if kind.name in _NETWORKS]

@@ -84,7 +84,7 @@ def export(result: "PathLike", output: "PathLike", *, variables: Iterable[str] |
 
 
 def export_any(stored: StoredFile, path: Path, names: list[str], force: bool) -> list[str]:
-    """Returns the names of what was written."""
+    """Export a run's datasets or a sweep's table, and return the names of what was written."""
     if stored.kind == "sweep":
         from l96run.pages.sweep_table import export_sweep
 
@@ -95,7 +95,7 @@ def export_any(stored: StoredFile, path: Path, names: list[str], force: bool) ->
 
 
 def _sources(results: Any, join: bool) -> list[Any]:
-    """What to open, one at a time."""
+    """The argument as a list of sources, each of which is opened by itself."""
 
     def is_a_source(item: Any) -> bool:
         return isinstance(item, str | os.PathLike | StoredFile) or hasattr(item, "keys") or hasattr(item, "dtype")

@@ -135,7 +135,7 @@ class Filter:
 
     @property
     def cycle(self) -> int:
-        """How many have been analysed."""
+        """The number of cycles analysed so far."""
         return self._cycles
 
     @property
@@ -168,7 +168,7 @@ class Filter:
 
     @property
     def weights(self) -> Array:
-        """Of the members. They are equal, except in a particle filter."""
+        """The members' weights. They are equal, except in a particle filter."""
         count = len(self.members)
         return np.array(self._now()[0].state.get("weights", np.full(count, 1 / count)))
 
@@ -278,7 +278,7 @@ class Filter:
         self._assigned.add(key)
 
     def _require_own_forecast(self) -> None:
-        """That an analysis of the state as it stands is what the caller means."""
+        """Refuse an analysis where the method cannot take the state as it stands for its forecast."""
         if self._estimator.plan.config.estimate:
             raise InputError("`estimate` learns from the forecasts of the config's model; call forecast() first")
         if "covariance" in self._estimator.state and self._assigned == {"mean"}:
@@ -316,7 +316,7 @@ class Filter:
         return block
 
     def _diagonal_and_observer(self, variance: Any, y: Any) -> tuple[Any, Observer]:
-        """From a whole R, its diagonal and the stations with its correlation. One that has y's shape is a diagonal."""
+        """Split a full R into its diagonal and an H with its correlation. An R in y's shape is already a diagonal."""
         H, state = self._estimator.H, self._estimator.state
         R = None if variance is None else checked_array(variance, "variance", may_be_missing=True)
         y = checked_array(y, "y", may_be_missing=True)

@@ -124,7 +124,7 @@ class Panel(widgets.HBox):
 
 
 def _scores(result: Result, diagnosis: Diagnosis) -> str:
-    """None of a run that overflowed, since its means would speak only of the last cycles."""
+    """The run's main numbers, as HTML. A run that overflowed has none, since its last cycles would rule the means."""
     sentences = []
     for name, found in (
         {} if result.status == "blew_up" else diagnosis.get("fields") or result.summary["fields"]
@@ -140,7 +140,7 @@ def _scores(result: Result, diagnosis: Diagnosis) -> str:
 
 
 def _tidy(slider: Any) -> Any:
-    """A value that was dragged to, without its needless digits. One that was typed stays as it is."""
+    """The slider's value, rounded if it was dragged. One that was typed stays as it is."""
     value = slider.value
     if not isinstance(value, float):
         return value
@@ -174,7 +174,7 @@ def _as_html(text: str) -> str:
 
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
-    """The verdict says it all, and a warning for each move would pile up under the panel."""
+    """Silence warnings, which would pile up under the panel with each move."""
     log = logging.getLogger("l96run")
     was_disabled, log.disabled = log.disabled, True
     try:

@@ -69,7 +69,10 @@ def _group(source: Source, given: Any, place: Key) -> dict[str, Any]:
 
 
 def _leaves(key: str, value: Any, place: Key) -> Iterator[tuple[str, Any, Key]]:
-    """A block changes only the keys that it lists, unless it names a component or a file anew."""
+    """A case's settings by dotted key.
+
+    A block gives only the keys that it lists, unless it names a component or file.
+    """
     if isinstance(value, dict) and value and not {"name", "path"} & value.keys():
         for inner, item in value.items():
             yield from _leaves(f"{key}.{inner}", item, (*place, inner))

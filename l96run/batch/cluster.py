@@ -93,7 +93,7 @@ class Cluster:
     def _finishing(
         self, tasks: Sequence[Any], indices: Sequence[int], per_thread: int
     ) -> Generator[tuple[int, Any], None, None]:
-        """Each task's index and future as it ends; in between, no future."""
+        """Submit the tasks, and yield each one's index and future as it ends. While waiting, the future is None."""
         waiting, running, load = deque(indices), dict[Any, tuple[int, str]](), Counter[str]()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while waiting or running:
@@ -121,7 +121,7 @@ class Cluster:
                 future.release()
 
     def _threads(self) -> dict[str, int]:
-        """By worker."""
+        """The number of threads of each worker."""
         if self._client is None:
             self._client = _connect(self._address)
             for name in _DASK_LOGS:  # They tell of a scheduler's death with tracebacks, and we do in a line.

@@ -57,7 +57,7 @@ class _Job:
 
 
 class _WithTheirFiles(Sequence[_Task | Ended]):
-    """A worker opens no input, so each task brings its own. They are read only as their turn comes."""
+    """Tasks that each carry their input files, since a worker opens none. A file is read when its turn comes."""
 
     def __init__(self, tasks: list[_Task]) -> None:
         self._tasks = tasks
@@ -86,7 +86,7 @@ class _WithTheirFiles(Sequence[_Task | Ended]):
 def run_configs(
     names: Sequence[str], read: Callable[[str], Source], folder: Path | None, jobs: int, force: bool, resume: bool
 ) -> Generator[Ended, None, None]:
-    """First the configs that cannot be read, then the others in the order given."""
+    """Run each config, and yield what became of it: first those that cannot be read, then the others in order."""
     if folder is not None and (folder.is_file() or (folder.suffix and not folder.is_dir())):
         raise InputError(f"-o {folder}: several configs need a file each; name a folder for them, or leave -o out")
     job, tasks, writers = _Job(folder, force, resume), list[_Task](), dict[str, str]()
@@ -115,7 +115,7 @@ def _each_once(names: Sequence[str]) -> list[str]:
 
 
 def _known_path(source: Source, folder: Path | None) -> Path | None:
-    """None for standard input, whose result is named after the experiment."""
+    """The result's path, or None for standard input, whose result is named after the experiment."""
     usual = None if source.stem is None else (folder or RESULTS) / usual_name(source.stem, source.assignments)
     return usual if folder else chosen_path(source) or usual
 

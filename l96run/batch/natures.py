@@ -16,7 +16,7 @@ def nature_key(plan: Plan) -> str:
 
 
 class SharedNature:
-    """Like `open_nature`. Runs come sorted by their nature, so remembering the last computes each once in a worker."""
+    """`open_nature` with a cache of the last nature run. Runs come sorted by their nature, so each is computed once."""
 
     def __init__(self) -> None:
         self._last: dict[str, Replay] = {}

@@ -108,7 +108,7 @@ def _shared(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
 
 
 def _overlaid(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """A short form, such as a bare name, gives way to the block that spells it out."""
+    """The given settings laid over the defaults. A short form, such as a bare name, is replaced by its full block."""
     filled = defaults | {key: value for key, value in given.items() if key not in defaults}
     blocks = (key for key in defaults if isinstance(defaults[key], dict) and isinstance(given.get(key), dict))
     return filled | {key: _overlaid(defaults[key], given[key]) for key in blocks}

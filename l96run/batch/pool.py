@@ -9,7 +9,7 @@ _IDLE_WORKER_BYTES = 3e8
 
 
 def open_workers(job: Job, jobs: int | None = None, scheduler: str | None = None, memory: float = 0.0) -> Workers:
-    """They start at the first task; close them. `memory` is what the largest task needs, in bytes."""
+    """Workers that start at the first task, and must be closed. `memory` is what the largest task needs, in bytes."""
     if scheduler is not None:
         if jobs is not None:
             raise InputError(

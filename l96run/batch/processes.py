@@ -32,7 +32,7 @@ log = logging.getLogger("l96run")
 
 
 def _start_method() -> str:
-    """A program that has chosen to spawn, as one that uses a GPU does, is not forked."""
+    """How to start workers. A program that has chosen to spawn, as one that uses a GPU does, is not forked."""
     return "spawn" if multiprocessing.get_start_method(allow_none=True) == "spawn" else _START_METHOD
 
 
@@ -67,7 +67,7 @@ def _follow_parent() -> None:
 
 @contextlib.contextmanager
 def _without_main() -> Iterator[None]:
-    """A spawned process first runs the main script again, if it finds one. Ours need nothing from it."""
+    """Hide the main script, which a spawned process would otherwise run again."""
     main = sys.modules["__main__"]
     sys.modules["__main__"] = types.ModuleType("__main__")
     try:

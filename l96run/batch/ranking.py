@@ -68,13 +68,13 @@ def metric_of(sweep: StoredSweep, rank_by: str | None = None) -> str:
 
 
 def values_of(sweep: StoredSweep, metric: str) -> Array:
-    """Over the whole grid. For a filter, every cycle is the end of a window."""
+    """The metric of every run of the grid. For a filter, the RMSE at window ends is its analysis RMSE."""
     values = sweep.numbers[metric]
     return np.where(np.isnan(values), sweep.numbers["rmse_analysis"], values) if metric == WINDOW_END else values
 
 
 def ranked(sweep: StoredSweep, rank_by: str | None = None) -> list[Score]:
-    """Best first. A setting with a diverged or unfinished seed comes after all those with none."""
+    """The settings, best first. One with a diverged or unfinished seed comes after all those with none."""
     name = metric_of(sweep, rank_by)
     settings = {key: values for key, values in sweep.axes.items() if key != "seed"}
     seed_axis = list(sweep.axes).index("seed") if "seed" in sweep.axes else None

@@ -94,7 +94,7 @@ def run_sweep(
 
 @contextlib.contextmanager
 def _tidying(keep_in: Path | None) -> Iterator[None]:
-    """A worker that had to be killed cannot remove its own draft."""
+    """Remove dead drafts afterwards, since a worker that had to be killed cannot remove its own."""
     try:
         yield
     finally:

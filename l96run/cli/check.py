@@ -57,5 +57,5 @@ def command(
 
 
 def _as_comments(line: str) -> str:
-    """So that the output is still a config."""
+    """The line as YAML comments, so that the output is still a config."""
     return "# " + "\n#   ".join(printable(line).split("; "))

@@ -12,11 +12,11 @@ _RELEASED = {
 }
 """The keys of a summary or diagnosis that come before the swept keys, the seed and the --set values."""
 _AFTER_THE_SETTINGS = ("log_likelihood", "withheld", "withheld_omb_mean", "withheld_omb_square", "withheld_oma_square")
-"""Those of the third release. Any later key comes after them."""
+"""The keys that release 1.1.0 added. Any later key comes after them."""
 
 
 def with_new_keys_last(keys: list[str]) -> list[str]:
-    """Those of any other kind of record stay as they are."""
+    """A run's keys, with those added since the first release at the end. Other records' keys keep their order."""
     if not {"file", "status", "method", "diverged"} <= set(keys):
         return keys
     from l96run.config.schema import Config

@@ -39,13 +39,13 @@ def run_as_process(app: Callable[[], object]) -> None:
 
 
 def discard_output(stream: TextIO) -> None:
-    """After a failed write. Otherwise Python fails once more, flushing at exit."""
+    """Send a stream to the null device after a failed write, or Python would fail again when it flushes at exit."""
     with contextlib.suppress(OSError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _open_closed_streams() -> None:
-    """After `>&-` the next file opened, a result perhaps, would take the place of standard output."""
+    """Reopen any closed standard stream. After `>&-`, a result file could otherwise take its descriptor."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115

@@ -39,7 +39,7 @@ _OF_TYPES = {
     "omb_autocorrelation": "lag 1",
 }
 _DISPARATE = 4.0
-"""Of mean R times mean 1/R: that of two equal sets of stations whose R differ by a factor of 14."""
+"""The `r_disparity` from which R counts as uneven: that of two equal sets of stations whose R differ 14-fold."""
 WIDTH = 80
 
 
@@ -117,7 +117,7 @@ def _print_fields(fields: Mapping[str, Mapping[str, Any]], layout: "StateLayout 
 
 
 def print_types(entries: Mapping[str, Mapping[str, Any]], title: str, count: str) -> None:
-    """Columns that no type has are left out."""
+    """Print the table of types, without the columns that no type has."""
     keys = [key for key in _OF_TYPES if any(entry[key] is not None for entry in entries.values())]
     rows = [
         [

@@ -33,7 +33,7 @@ DayFirst = Annotated[
 
 
 def print_by_type(diagnosis: "DiagnosisByType") -> None:
-    """One type from fixed stations is also shown as a result of ours is."""
+    """Print another system's diagnosis. A single type from fixed stations is laid out like a result of ours."""
     if not (diagnosis.is_one_series and list(diagnosis["types"]) == ["all"]):
         system = "" if diagnosis["method"] == "unknown" else f"{diagnosis['method']}, "
         used = f"{diagnosis['count']:,} of {diagnosis['in_file']:,} observations used"

@@ -67,7 +67,7 @@ def print_table(header: Sequence[str] | None, rows: Sequence[Sequence[str]], tex
 
 
 def print_wrapped(text: str, indent: str = "", width: int | None = None) -> None:
-    """No word is broken. Without a `width` it is one line when piped, so that grep sees it whole."""
+    """Print text wrapped between words. Piped and without a `width`, it stays one line, so that grep sees it whole."""
     if sys.stdout.isatty():
         width = min(shutil.get_terminal_size().columns, width or 110)
     wrapper = textwrap.TextWrapper(
@@ -77,7 +77,7 @@ def print_wrapped(text: str, indent: str = "", width: int | None = None) -> None
 
 
 def print_records(records: Sequence[Mapping[str, Any]], as_json: bool) -> None:
-    """As JSON lines, or else as CSV."""
+    """Print the records as JSON lines, or else as CSV."""
     if as_json:
         for record in records:
             print(json.dumps(dict(record), allow_nan=False))

@@ -8,7 +8,7 @@ from l96run.config.yaml_writer import one_line
 from l96run.runtime.errors import printable
 
 _CHANGE_WIDTH = 43
-"""What the other columns leave of 80."""
+"""The width of the column of changes: what the other columns leave of 80 characters."""
 _LONGEST_VALUE = 18
 
 
@@ -31,7 +31,7 @@ def score_text(lead: int) -> str:
 
 
 def setting_text(key: str, value: Any) -> str:
-    """A value for each station is shortened to its range, and many withheld stations to their number."""
+    """A setting as short text. A list by station becomes its range, and many withheld stations their number."""
     if value is None or isinstance(value, float):
         return "none" if value is None else f"{value:g}"
     text = one_line(value)

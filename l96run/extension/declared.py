@@ -33,12 +33,15 @@ class Adjustable:
 
     @property
     def origin(self) -> float | None:
-        """The value whose distance a step multiplies. It is None on a linear scale, where steps are added."""
+        """The value from which steps double or halve the distance.
+
+        It is None on a linear scale, where steps are added.
+        """
         return {"linear": None, "factor": 1.0}.get(self.scale, 0.0)
 
     @property
     def is_on(self) -> bool:
-        """Whether steps lead away from the value, as they do not from a factor of 1 or a variance of 0."""
+        """Whether the number has an effect that steps can scale. A factor of 1 or a variance of 0 has none."""
         return self.value is not None and (self.origin is None or self.value > self.origin)
 
     def moved(self, doublings: float) -> float:
@@ -67,7 +70,7 @@ class Traits:
     carries_covariance: bool = False
     """Whether it forecasts its own errors, so that inflation applies."""
     screens_reports: bool = False
-    """Whether it takes `robust`."""
+    """Whether it accepts `robust`, which clips or rejects observations."""
     static_share: float = 0.0
     """The weight of a static B in its background covariance."""
     members: int | None = None
@@ -81,7 +84,7 @@ class Traits:
     linearises: bool = False
     """Whether it forecasts its covariance with the tangent linear model."""
     localization_length: float | None = None
-    """That of the Gaspari-Cohn taper with the same reach. It is None without localization."""
+    """The length of the Gaspari-Cohn taper with the same reach. It is None without localization."""
     assumes_heavy_tails: bool = False
     screens_outliers: bool = False
     compensates_bias: bool = False
@@ -94,7 +97,7 @@ class Declared:
     numbers: dict[str, Adjustable] = field(default_factory=dict)
     """By dotted key."""
     quantities: tuple[Quantity, ...] = ()
-    """Those that the method adds to the built-in ones."""
+    """The datasets that the method adds to the built-in ones."""
 
     def with_role(self, *roles: Role) -> list[Adjustable]:
         return [number for number in self.numbers.values() if number.role in roles]

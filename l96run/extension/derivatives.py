@@ -26,12 +26,12 @@ ROUNDING_OF_DOUBLES = 1e-13
 """The most that a function's many operations in double precision are expected to add up to, relative to its size."""
 IMAGINARY_STEP = 1e-30
 AGREEMENT = 1e-6
-"""Between a complex step and a central difference, relative to the derivative."""
+"""The relative difference allowed between the complex-step derivative and a central difference."""
 _SHORTER = 7.3
-"""From one step to the next. It is no whole number, or two results that are mostly rounding could be equal."""
+"""The ratio of successive steps. With a whole number, two results that are mostly rounding could be equal."""
 _MOST_SHORTENINGS = 24
 _CLOSER_LOOKS = 10
-"""Each is at a quarter of the line before it."""
+"""How often rounding is measured again, each time along a line a quarter as long."""
 _NEARLY_SETTLED = 1e-4
 """Once two steps agree this well, a worse agreement of shorter ones can only be rounding."""
 
@@ -45,7 +45,7 @@ def central_difference(f: Function, x: Array, directions: Array, step: float | A
 
 
 def balanced_step(x: Array, sizes: Array, rounding: float = EPSILON) -> float:
-    """In units of `sizes`: the h at which truncation, about h²/10, equals the rounding of x divided by h."""
+    """The step h, in units of `sizes`, at which the truncation error h²/10 equals the rounding of x divided by h."""
     return float(10 * rounding * np.max(np.abs(x) / sizes, initial=1.0, where=np.isfinite(x))) ** (1 / 3)
 
 
@@ -55,7 +55,7 @@ class Difference(NamedTuple):
     step: Array
 
     def agrees_with(self, other: Array, sizes: Array | float = 0.0, tolerance: float = AGREEMENT) -> Array:
-        """For each element. It also holds where the difference is undefined."""
+        """Whether each element matches `other`, within the tolerance and its own error. An undefined one does."""
         return ~(np.abs(other - self.value) > tolerance * (np.abs(self.value) + sizes) + 3 * self.error)
 
 
@@ -69,7 +69,7 @@ def settled_difference(
     """
 
     def differences(h: float) -> Iterator[tuple[Array, Array]]:
-        """Each with its rounding, at ever shorter steps. Two are nearly always enough, so they share a call."""
+        """Yield central differences and their rounding errors at ever shorter steps, two for each call of f."""
         while True:
             steps = h, h / _SHORTER
             ends = f(np.array([x + sign * one * directions for one in steps for sign in (1, -1)]))

@@ -9,7 +9,7 @@ _were_read = False
 
 
 def unread_entry_points() -> list[Any]:
-    """All of them at the first call, and none afterwards."""
+    """The entry points of installed plug-ins at the first call, and an empty list afterwards."""
     global _were_read
     is_first, _were_read = not _were_read, True
     if not is_first or not any(map(_may_hold_one, sys.path)):

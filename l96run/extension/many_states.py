@@ -16,9 +16,9 @@ from l96run.extension.stacked import NotStackable, Stacked, StackedCall, current
 from l96run.runtime.arrays import Array
 
 _SAME = 1e-4
-"""Relative to each variable's largest result. It allows for single precision, and guards only against a faulty rule."""
+"""The relative difference allowed between a stacked call and separate ones. It allows for single precision."""
 _NUMBERS_AT_ONCE, _FEWEST_STACKED = 2**14, 12
-"""More numbers overflow the CPU's cache. For a state so large that few fit, the calls cost little beside the sums."""
+"""The size of one stacked call: more numbers overflow the CPU's cache, and for fewer states stacking gains little."""
 _MOST_NUMBERS_MADE = 2**25
 """A larger array, made once for each member, would cost more memory than stacking is worth."""
 _DISTRIBUTIONS = {

@@ -79,7 +79,10 @@ def option(
 
 
 def meaning_of(kind: type[BaseModel], name: str) -> dict[str, Any]:
-    """What `option` declared of a key. A subclass that only gives it another default keeps the declaration."""
+    """The `spread`, `scale` and so on that `option` declared for a key.
+
+    A subclass with another default inherits them.
+    """
     for owner in kind.__mro__:
         if issubclass(owner, BaseModel) and name in owner.model_fields:
             extra: Any = owner.model_fields[name].json_schema_extra
@@ -89,7 +92,7 @@ def meaning_of(kind: type[BaseModel], name: str) -> dict[str, Any]:
 
 
 def usual_spelling(word: Any) -> Any:
-    """For a key that takes one of a few words: 'OMB-OMB' is 'omb_omb'."""
+    """The word in lower case and with underscores, so that 'OMB-OMB' is 'omb_omb'."""
     return word.lower().replace("-", "_") if isinstance(word, str) else word
 
 

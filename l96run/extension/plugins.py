@@ -101,7 +101,7 @@ def _run(source: PluginSource) -> list[type[Component]]:
 
 
 def failure(error: BaseException) -> InputError | None:
-    """If the error arose in a plug-in or in what it called: the same in one line, at the user's own file and line."""
+    """A one-line InputError at the user's own file and line, if the error arose in a plug-in; otherwise None."""
     files = {path for path, _ in _importer.modules.values()}
     files |= {getattr(sys.modules.get(one.__module__), "__file__", "") for one in registered(Origin.PACKAGE)}
     if isinstance(error, SyntaxError) and error.filename in files:

@@ -32,7 +32,7 @@ class Quantity:
     """A longer description than the label, of the summary's number."""
     is_whole: bool = False
     is_listed: bool = True
-    """Whether the terminal gives it a line of its own, as it does not for those in its tables."""
+    """Whether the terminal prints it on a line of its own. Those that appear in a table are not."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(self.axes))
@@ -46,7 +46,7 @@ class Quantity:
             raise TypeError(f"the best value of '{self.name}' must be 'smallest', 'largest' or a number")
 
     def demerit(self, value: float) -> float:
-        """The value on a scale on which the smallest is the best."""
+        """The value transformed so that the smallest is the best, whatever the quantity's own direction."""
         return value if self.best == "smallest" else -value if isinstance(self.best, str) else abs(value - self.best)
 
 
@@ -161,7 +161,7 @@ BY_FIELD = (
 
 
 def quantity_of(key: str, added: Iterable[Quantity] = ()) -> Quantity | None:
-    """A built-in one, one that a method has added, a field's, or the time mean of an estimated option of the model."""
+    """The declaration of a summary key: built in, added by a method, of a field, or of an estimated option."""
     if found := QUANTITIES.get(key) or next((one for one in added if one.name == key), None):
         return found
     if (parts := key.split("."))[0] == "fields" and len(parts) == 3 and parts[2] in BY_FIELD:

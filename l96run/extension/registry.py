@@ -119,14 +119,14 @@ def registered(origin: Origin) -> tuple[type[Component], ...]:
 
 
 def offer(origin: Origin, components: Iterable[type[Component]]) -> None:
-    """Make these the components of an origin."""
+    """Replace the registered components of this origin by these."""
     _registered[origin] = list(components)
     _table.cache_clear()
 
 
 @functools.cache
 def _table(family: str) -> dict[str, type[Component]]:
-    """By spelling. An alias leads to a name, and so to whichever component holds that name in the end."""
+    """A family's components by the `spelling` of their names. An alias leads to whichever now holds its name."""
     holders, names = {}, {}
     for component in (one for origin in Origin for one in _registered[origin] if one.family == family):
         name = spelling(component.name)
@@ -193,7 +193,7 @@ def split_choice(base: type[Component], value: Any) -> tuple[type[Component], di
 
 
 def _block_for(base: type[Component], value: Any) -> str | None:
-    """For a number or a list of them: the first choice whose first option takes that value, as a block of YAML."""
+    """The YAML that a user may have meant by a bare number or list: the first choice whose first option takes it."""
     items = value if isinstance(value, list | tuple) else [value]
     if not items or not all(type(item) in (int, float, list) for item in items):
         return None

@@ -48,7 +48,7 @@ def _memory(source: Any, watch_counters: bool) -> dict[str, Any]:
 
 
 def _summary(value: Any, watch_counters: bool, depth: int = 2) -> Any:
-    """What would show that a counter has counted, or that a generator has drawn."""
+    """A snapshot of the counters and random generators within a value, to compare before and after a call."""
     if watch_counters and isinstance(value, int | float | np.number):
         return repr(value)
     if isinstance(value, np.random.Generator | np.random.BitGenerator | np.random.RandomState):

@@ -10,7 +10,7 @@ from l96run.runtime.errors import SettingError
 
 
 def packed(components: Iterable[type[Component]]) -> bytes:
-    """One that cannot be pickled goes as the reason, which harms only the runs that use it."""
+    """The classes, pickled. One that cannot be is replaced by the reason, so that only the runs that use it fail."""
     sent: list[Any] = []
     for component in components:
         import cloudpickle

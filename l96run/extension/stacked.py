@@ -26,7 +26,10 @@ class NotStackable(BaseException):
 class StackedCall:
     members: int
     makers: set[tuple[Any, int]]
-    """The lines of the user's code that make a new array at each call. Others may fill a cache, so get no stack."""
+    """The lines of the user's code that make a new array at each call.
+
+    Other lines may fill a cache, so are not stacked.
+    """
     is_trial: bool = False
     has_failed: bool = False
     """Stays set even if the user's code catches NotStackable."""
@@ -88,7 +91,7 @@ def _of_member(value: Any, member: int) -> Any:
 
 
 def member_by_member(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    """One operation that has no rule, done for each member in turn."""
+    """Apply a NumPy function that has no rule to each member in turn, and stack the results."""
     given = [one.values for one in _stacked_in([arguments, list(keywords.values())])] or give_up()
     results = [
         function(*_of_member(arguments, k), **{name: _of_member(value, k) for name, value in keywords.items()})

@@ -7,7 +7,10 @@ from l96run.runtime.arrays import Array
 
 
 def centres_of(rows: Array, points: Array, grid: Grid) -> Array:
-    """Of each row's absolute weights on the first `points`, with a periodic axis cut open opposite them."""
+    """The position of each row: the mean of `points`, weighted by the row's absolute values.
+
+    A periodic axis is cut open opposite the weights.
+    """
     weights, centres = np.abs(rows), []
     for x, n, wraps in zip(grid.split(points[: rows.shape[1]]), grid.shape, grid.periodic, strict=True):
         middle = np.rint(np.angle(weights @ np.exp(2j * np.pi * x / n)) * n / (2 * np.pi)) * wraps

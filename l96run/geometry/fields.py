@@ -13,7 +13,7 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, suggestion
 
 IMPLIED_NAMES = ("state", "hidden")
-"""Of a model that declares no fields: its sites, and any variables that follow them."""
+"""The field names of a model that declares none: one for its sites, and one for any variables after them."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class PlacedField(Field):
 
     @property
     def label(self) -> str:
-        """For an axis or a table, such as 'level (m)'."""
+        """The field's name with its units, such as 'level (m)'."""
         return f"{self.name} ({self.units})" if self.units else self.name
 
 
@@ -96,7 +96,7 @@ class StateLayout:
         return cls((PlacedField(name=names[0], start=0, stop=sites),)).extended(state_size, names[1])
 
     def extended(self, state_size: int, name: str = IMPLIED_NAMES[1], scale: float = 1.0) -> Self:
-        """For a state that may go on with variables off the grid, which make one more field."""
+        """The layout of a longer state, whose further variables make one more field, off the grid."""
         if state_size <= self.size:
             return self
         while name in self.names:
@@ -105,7 +105,10 @@ class StateLayout:
         return type(self)((*self.fields, rest), self.is_declared)
 
     def with_extras(self, state_size: int) -> Self:
-        """With variables that a method appends to the state. They are not in its units, so they get no added noise."""
+        """The layout with the variables that a method appends to the state.
+
+        Their scale is 0, so they get no added noise.
+        """
         return self.extended(state_size, "extras", scale=0.0)
 
     def as_json(self) -> list[dict[str, Any]]:
@@ -135,11 +138,11 @@ class StateLayout:
 
     @property
     def size(self) -> int:
-        """Of the whole state."""
+        """The number of variables in the whole state."""
         return self.fields[-1].stop
 
     def per_variable(self, values: Any) -> Array:
-        """From one value for each field to one for each variable of the state."""
+        """Repeat one value for each field into one for each variable of the state."""
         return np.repeat(values, [one.size for one in self.fields], axis=-1)
 
     @cached_property
@@ -149,7 +152,7 @@ class StateLayout:
 
     @cached_property
     def scales(self) -> float | Array:
-        """Of each variable, or one number if all have the same."""
+        """The scale of each variable, or one number if all have the same."""
         scales = [one.scale for one in self.fields]
         return scales[0] if len(set(scales)) == 1 else self.per_variable(scales)
 
@@ -174,7 +177,7 @@ class StateLayout:
         return within
 
     def reflect(self, states: Array) -> Array:
-        """States within the bounds, mirrored in any that they passed, so that unlike values stay unlike."""
+        """The states mirrored in any bound that they passed. Unlike clipping, this keeps different values different."""
         return self.clip(2 * self.clip(states) - states) if self.is_bounded else states
 
     def split(self, states: Array) -> list[Array]:

@@ -66,7 +66,7 @@ class Grid:
 
     @property
     def limits(self) -> str:
-        """What `contains` asks of coordinates, for a message."""
+        """The upper limit of each coordinate, in words for a message."""
         words = [
             f"below {n}" if wraps else f"at most {n - 1}" for n, wraps in zip(self.shape, self.periodic, strict=True)
         ]
@@ -86,7 +86,10 @@ class Grid:
         return coordinates[0] if self.ndim == 1 else np.stack(coordinates, axis=-1)
 
     def contains(self, positions: Array) -> Array:
-        """A periodic axis of n points covers [0, n), and any other [0, n - 1]."""
+        """Whether each position lies on the grid.
+
+        A periodic axis of n points covers [0, n), and any other [0, n - 1].
+        """
         axes = zip(self.split(positions), self.shape, self.periodic, strict=True)
         return np.all([(x >= 0) & (x < n if wraps else x <= n - 1) for x, n, wraps in axes], axis=0)
 
@@ -112,7 +115,9 @@ class Grid:
         return gaps[0] if self.ndim == 1 else np.sqrt(functools.reduce(np.add, map(np.square, gaps)))
 
     def separations(self, centres: Array, points: Array, index: Array) -> Array:
-        """For whole positions: the site that is as far from site 0 as points[index[k, i]] is from centres[k]."""
+        """For positions at sites: the number of the site whose offset from site 0 is |points[index[k, i]] -
+        centres[k]|.
+        """
         sites = np.zeros(index.shape, np.int64)
         for x, y, n in zip(self.split(centres), self.split(points), self.shape, strict=True):
             sites = n * sites + np.abs(x.astype(np.int64)[:, None] - y.astype(np.int64)[index])
@@ -156,6 +161,6 @@ class Grid:
 
 
 def written(position: Array | Sequence[float] | float) -> str:
-    """A position as a config has it."""
+    """A position as a number or a list, as a config would give it."""
     coordinates = [f"{x:g}" for x in np.ravel(position)]
     return coordinates[0] if len(coordinates) == 1 else f"[{', '.join(coordinates)}]"

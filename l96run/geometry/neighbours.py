@@ -20,7 +20,7 @@ def on_ring(centres: Array, points: Array, reach: float, size: int) -> Array:
 
 
 def in_boxes(centres: list[Array], reach: float, shape: tuple[int, ...], periodic: tuple[bool, ...]) -> Array:
-    """Among a grid's own sites, which need no search. `centres` has the coordinates along each axis."""
+    """index[centre, i] of the grid's sites in a box around each centre. `centres` has an array for each axis."""
     index = np.zeros((len(centres[0]), 1), np.int64)
     for x, n, wraps in zip(centres, shape, periodic, strict=True):
         width = min(n, int(2 * (reach + _ROUNDING)) + 1)
@@ -31,7 +31,7 @@ def in_boxes(centres: list[Array], reach: float, shape: tuple[int, ...], periodi
 
 
 def by_tree(centres: Array, points: Array, reach: float, periods: Array) -> Array:
-    """For positions [k, axis]. An axis with two ends has the period 0."""
+    """index[centre, i] of the points nearest to each centre, by a k-d tree. An axis with two ends has the period 0."""
     tree = spatial.KDTree(points, boxsize=periods if periods.any() else None)
     width = tree.query_ball_point(centres, reach + _ROUNDING, return_length=True).max(initial=1)
     return np.sort(tree.query(centres, width)[1].reshape(len(centres), width))

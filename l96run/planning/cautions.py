@@ -14,11 +14,11 @@ from l96run.runtime.arrays import Array
 from l96run.stages.inflate import Multiplicative
 
 _LARGEST_SHARE = 0.5
-"""Nobody halves the variance in every cycle on purpose, so a factor up to this was meant to be added to 1."""
+"""An inflation factor up to this was surely meant to be added to 1, as nobody halves the variance each cycle."""
 
 
 def cautions(config: Config, written: dict[str, Any], H: Observer) -> Iterator[str]:
-    """`written` is the config as the user gave it."""
+    """Yield a warning for each doubtful setting. `written` is the config as the user gave it."""
     method, model = config.method, config.model
     assert method is not None
     if text := clock_caution(config):

@@ -17,7 +17,7 @@ _ALLOWED_RATIO = 1.5
 
 
 def clock_caution(config: Config) -> str | None:
-    """For a plug-in whose truth is another model, or a plug-in truth under a built-in model."""
+    """A warning if a plug-in's step covers another time than its `dt`, judged by the built-in model beside it."""
     key, own, other = "model", config.model, config.truth_model
     if is_built_in(type(own)):
         key, own, other = "nature.model", other, own
@@ -58,7 +58,7 @@ def _duration_of_a_step(own: Model, other: Model) -> float | None:
 
 
 def _nearest_on(path: Array, point: Array) -> tuple[float, float]:
-    """How many legs along a path of straight legs the nearest place lies, and how far that is from the point."""
+    """The place on a polyline that is nearest to a point, counted in segments, and its distance from the point."""
     legs = np.diff(path, axis=0)
     shares = (np.vecdot(point - path[:-1], legs) / np.vecdot(legs, legs)).clip(0, 1)
     distances = np.nan_to_num(np.linalg.norm(path[:-1] + shares[:, None] * legs - point, axis=1), nan=np.inf)

@@ -76,7 +76,7 @@ class StoredNature:
         return np.ascontiguousarray(values[:, : self.width]) if name == "truth" else values
 
     def model_files(self) -> list[str]:
-        """Those that the models which made it have read."""
+        """The paths of the files that were read by the models which made this nature run."""
         config, named = self.file.config, []
         for model in config["model"], config.get("nature", {}).get("model", {}):
             inputs = model.get("inputs")
@@ -93,7 +93,7 @@ class StoredNature:
 
 
 class InputFiles:
-    """Once it has been used to plan some runs, `portable()` lets a worker plan them too."""
+    """A cache of the data files that configs name. `portable()` lets a worker plan the same runs."""
 
     def __init__(self) -> None:
         self._read: dict[Hashable, Any] = {}
@@ -129,7 +129,7 @@ class InputFiles:
         return self._read[key]
 
     def say(self, level: int, text: str) -> None:
-        """Once, however many runs it holds for."""
+        """Log a message once, however many runs it concerns."""
         if text not in self._said:
             self._said.add(text)
             logging.getLogger("l96run").log(level, text)
@@ -174,7 +174,7 @@ class InputFiles:
         return self.once((key, json.dumps(file.settings()), frame, *details), interpret)
 
     def frame(self, config: Config) -> Frame:
-        """Into which the config's files must fit."""
+        """The grid and the cycles into which the config's files must fit."""
         model, seen, true = config.model, config.observations.file, config.nature.file
         options = config.observations
         frame = Frame(model.grid, model.dt, options.steps, model.days_per_time_unit, is_uneven=options.is_uneven)
@@ -234,7 +234,7 @@ class InputFiles:
         return values if len(values) == values.shape[1] else self.matrix(file, len(values), is_square=True)
 
     def matrix(self, file: MatrixFile, width: int, grid: Grid | None = None, is_square: bool = False) -> Array:
-        """With a `grid`, the array may have its axes in place of a flat one."""
+        """A matrix from a file. With a `grid`, the array may have the grid's axes in place of a flat one."""
         frame = Frame(grid or Grid.ring(width), 1, 1, None)
         return self._interpreted("", _data_file(file), frame, width, _numbers.read_numbers, width, is_square)
 

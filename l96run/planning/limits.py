@@ -96,7 +96,7 @@ def numbers_per_cycle(config: Config, stations: int) -> int:
 
 
 def file_size(config: Config, stations: int, cycles: int) -> float:
-    """In bytes, about."""
+    """The approximate size of the result, in bytes."""
     output, n, members = config.output, config.model.state_size, config.method and config.method.ensemble_size
     per_row, sums = numbers_per_cycle(config, stations), 0
     if config.method is None:

@@ -17,7 +17,7 @@ from l96run.runtime.errors import InputError, SettingError, suggestion, under
 
 
 def models_of(config: Config) -> list[tuple[str, Model]]:
-    """Each with its key."""
+    """The forecast model and any separate model of the truth, each with its dotted key."""
     return [(key, one) for key, one in (("model", config.model), ("nature.model", config.nature.model)) if one]
 
 

@@ -32,7 +32,7 @@ def name_part(assignments: Iterable[str]) -> str:
 
 
 def chosen_path(source: Source) -> Path | None:
-    """What the config's own output.file names."""
+    """The path in the config's own `output.file`, if it has one."""
     output = source.with_absolute_paths().get("output")
     named = output.get("file") if isinstance(output, dict) else None
     return Path(named) if isinstance(named, str) else None
@@ -55,7 +55,7 @@ def usual_name(stem: str, assignments: Iterable[str]) -> str:
 
 
 def distinct_stems(configs: Sequence[Path]) -> list[str]:
-    """For configs run together. Those of one name get their folder's before it, or else a fingerprint after it."""
+    """A different file stem for each config. Equal names get their folder's before them, or else a fingerprint."""
     stems = [config.stem for config in configs]
     for longer in (_with_folder, _with_fingerprint):
         counts = Counter(stem.casefold() for stem in stems)  # Some file systems ignore case.

@@ -25,7 +25,7 @@ class Errors:
     """Per station; None where a table gives one for every observation."""
     correlation: Array | None
     lengths: tuple[float, ...] = (0.0,)
-    """Of each type whose correlation follows from its stations' distances; otherwise 0."""
+    """Each type's correlation length, or 0 if its correlation does not follow from distances."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Observing:
     true_H: Observer
     true: Errors
     assumed: Errors
-    """Without the `factors`."""
+    """The assumed errors, before the `factors` multiply them."""
     bias: Array
     assumed_bias: Array
     factors: Array
@@ -129,7 +129,7 @@ def _check_truncation(config: Config, H: Observer, true_H: Observer, assumed: li
 
 
 def _of_all_types(errors: list[Errors], stations: Stations) -> Errors:
-    """Errors of different types are independent. Where a table gives all of a type's variances, it has their mean."""
+    """All types' errors as one, independent between types. A table's variances are represented by their mean."""
     if len(errors) == 1:
         return errors[0]
     table, count = stations.table, len(stations.positions)
@@ -152,7 +152,7 @@ def _per_station(value: float | tuple[float, ...], count: int, key: str) -> Arra
 
 
 def _errors(options: ErrorOptions, unset: Errors, centres: Array, total: int, grid: Grid, files: InputFiles) -> Errors:
-    """Of one type, among a `total` of stations."""
+    """The errors of one type's stations. `total` is the number of stations of all types."""
     count, matrix, length = len(centres), options.error_covariance, options.error_correlation_length
     if (length or matrix is not None) and total > MAX_CORRELATED_STATIONS:
         raise SettingError(

@@ -33,7 +33,7 @@ _IDENTITY_TOLERANCE = 1e-9
 
 
 def try_out(config: Config) -> None:
-    """The quick tests, for every run."""
+    """Run the quick checks of a plug-in's code that precede every run."""
     with np.errstate(all="ignore"), during(trial_moment()):
         for key, model in _models(config):
             _try_model(key, model)

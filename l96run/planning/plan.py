@@ -54,7 +54,7 @@ class Plan:
     files: InputFiles
     stored: StoredNature | None
     outside: "OutsideTruth | None"
-    """The truth comes from one of our files, from somebody else's, or from neither."""
+    """A truth from a user's file. A plan has this, or one of our nature files, or neither."""
     reuses_observations: bool
     table: "ObservationTable | None"
     start_rows: Array | None
@@ -128,7 +128,7 @@ class Plan:
 
 
 def plan_assimilation(source: Source, files: InputFiles | None = None, moves: bool | None = None) -> Plan:
-    """`moves` is for running an experiment again: whether the stations of its file of observations moved."""
+    """The checked plan of an experiment. To repeat a stored one, `moves` says whether its stations moved."""
     with source.locating():
         config = validate(source.with_absolute_paths()) if not source.data.get("sweep") else None
         if config is None:
@@ -139,7 +139,7 @@ def plan_assimilation(source: Source, files: InputFiles | None = None, moves: bo
 
 
 def plan_nature(source: Source, files: InputFiles | None = None) -> Plan:
-    """The rest of the config is checked but not used, so that one file serves both commands."""
+    """The plan of a nature run. The rest of the config is checked but not used, so one file serves both commands."""
     with source.locating():
         config = validate(source.with_absolute_paths())
         if config.observations.file is not None:
@@ -219,7 +219,7 @@ def _plan(
 
 
 def _listed_times(table: "ObservationTable | None", truth: "StoredNature | OutsideTruth | None") -> Array:
-    """Of uneven cycles: those of the observations, or else of the truth."""
+    """The times of uneven cycles: those of the observations, or else of the truth."""
     if table is None and isinstance(truth, StoredNature):
         return truth.file.timeline.at(np.arange(1, truth.cycles + 1))
     times = getattr(table or truth, "times", None)
@@ -271,7 +271,7 @@ def _outside_truth(
 
 
 def steps_per_cycle(truth: Model, config: Config) -> int:
-    """For the truth's model, whose step may be finer than the forecast's."""
+    """The steps that the truth's model takes in a cycle. Its step may be finer than the forecast model's."""
     model = config.model
     if truth.size == model.size and truth.grid != model.grid:
         raise SettingError(

@@ -52,9 +52,10 @@ def _given(block: Any) -> dict[str, Any]:
 
 
 def _laid_over(theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
-    """Each of our keys replaces theirs, and any that would contradict it.
+    """The nature file's settings, overridden by the config's.
 
-    Types are laid over each other by name. If one of ours names its field, they are all that there are.
+    A key also removes any that would contradict it. Types are matched by name; if the config gives one a field, only
+    its own types are kept.
     """
     if isinstance(types := ours.get("types"), dict):
         known = theirs.get("types", {})
@@ -72,7 +73,7 @@ def _laid_over(theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
 
 
 def fitted_to(config: Config, stored: StoredNature) -> StoredNature:
-    """As this model sees it. A two-scale truth keeps its fast variables from a model of the slow ones."""
+    """The stored nature run, cut to this model's variables: a one-scale model sees only a truth's slow ones."""
     model, size = config.model, stored.file.shapes["site"][0]
     if config.nature.model is not None:
         raise SettingError("nature.model", "would be ignored, since nature.file supplies the truth; remove it")

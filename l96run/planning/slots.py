@@ -32,7 +32,7 @@ class SlottedTable(ObservationTable):
 def laid_out(
     config: Config, table: ObservationTable, parts: list[OfOneType], moves: bool | None
 ) -> tuple[ObservationTable, list[OfOneType]]:
-    """The table and its types' stations, by station or in slots. `moves` overrules the config, for a stored result."""
+    """The table and each type's stations, either fixed or renumbered in each cycle. `moves` overrules the config."""
     wanted = config.output.by_station
     has_places = not table.is_matrix and all(
         one.matrix is None and one.network is None and config.observed_field(one).on_grid
@@ -66,7 +66,7 @@ def _key_by_station(config: Config) -> str | None:
 
 
 def _in_slots(table: ObservationTable, parts: list[OfOneType]) -> tuple[SlottedTable, list[OfOneType]]:
-    """Each type gets as many slots as it has observations in its fullest cycle."""
+    """Number the observations within each cycle. A type gets as many slots as it has in its fullest cycle."""
     order = np.lexsort([table.station, table.cycle])  # A serial filter takes them in the same order either way.
     cycle, station = table.cycle[order], table.station[order]
     kind = np.repeat(np.arange(len(parts)), [len(one.positions) for one in parts])[station]

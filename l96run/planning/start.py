@@ -105,7 +105,7 @@ def _is_trajectory(rows: Array, config: Config) -> bool:
         return False
 
     def mean_square(differences: Array) -> float:
-        """In units of each variable's variance, so that it is 2 between independent rows."""
+        """The mean square of the differences over each variable's variance. It is 2 between independent rows."""
         return float((differences[:, varies] ** 2 / rows[:, varies].var(axis=0, ddof=1)).mean())
 
     with np.errstate(all="ignore"):

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Stations:
-    """Of all types, in order."""
+    """The stations of all types, in order."""
 
     positions: Array
     matrix: Array | None
@@ -47,12 +47,15 @@ class OfOneType:
 
 
 def own_grid(field: PlacedField, model: Model) -> Grid:
-    """On which a type's stations are placed. Variables that are off the model's grid count as a ring of their own."""
+    """The grid on which a field's stations are placed. A field that is off the model's grid is a ring of its own."""
     return model.grid if field.on_grid else Grid.ring(field.size)
 
 
 def stations_of(config: Config, files: InputFiles, stored: Mapping[str, Array], moves: bool | None = None) -> Stations:
-    """`stored` has, by key, the positions of each type in a nature file with the same network but any seed."""
+    """The stations that the config describes.
+
+    `stored` has a nature file's positions for types with the same network.
+    """
     options = config.observations
     described = [
         _described(config, key, number, files, stored.get(key)) for number, key in enumerate(options.instruments)
@@ -118,7 +121,7 @@ def _described(config: Config, key: str, number: int, files: InputFiles, stored:
 
 
 def _joined(config: Config, parts: list[OfOneType]) -> Stations:
-    """If one type needs a matrix H, all get rows in it."""
+    """All types' stations as one list. If one type needs a matrix H, all get rows in it."""
     model, options, layout = config.model, config.observations, layout_of(config.model)
     if options.types is None:
         (one,) = parts
@@ -150,7 +153,7 @@ def _joined(config: Config, parts: list[OfOneType]) -> Stations:
 
 
 def _of_table(config: Config, table: "ObservationTable", described: OfOneType | None, files: InputFiles) -> OfOneType:
-    """For a config without types."""
+    """The stations of a file of observations, for a config without types."""
     assert config.observations.file is not None
     path, grid, given = config.observations.file.path, config.model.grid, table.stations
     if described is None:
@@ -193,7 +196,7 @@ def _listing(positions: Array) -> str:
 
 
 def _matrix(given: FileOrMatrix, model: Model, field: PlacedField, columns: slice, files: InputFiles) -> Array:
-    """Its rows span the field, or else all the `columns` of the state that it may see."""
+    """The checked matrix H of one type. Its rows span the field, or else all the `columns` that it may see."""
     width = field.size
     if isinstance(given, tuple) and len({len(row) for row in given}) != 1:
         raise InputError(f"needs a row of {width} numbers for each station")

@@ -19,7 +19,7 @@ from l96run.runtime.errors import InputError, SettingError, under
 
 
 def uneven_timeline(config: Config, times: Array, files: InputFiles) -> Timeline:
-    """With cycles 1, 2, ... at these times."""
+    """The timeline whose cycles 1, 2, ... are at these times."""
     model = config.model
     with under("observations.every"):
         times = reachable(model, times)
@@ -64,7 +64,7 @@ def _why_steps_are_whole(model: Model) -> str | None:
 
 
 def at_times(stored: StoredNature, times: Array, dt: float) -> StoredNature:
-    """One of our own files, as the truth at these times alone."""
+    """A stored nature run, reduced to its states at these times."""
     from l96run.inputs.layouts.clock import cycles_at
 
     known = stored.file.timeline.at(np.arange(stored.cycles + 1))
@@ -79,7 +79,7 @@ def at_times(stored: StoredNature, times: Array, dt: float) -> StoredNature:
 
 
 def cycles_with_inputs(config: Config, timeline: Timeline, wanted: int | None, usual: int) -> int:
-    """The `wanted` cycles, if every input lasts for them. If none are wanted, as many of the usual as do."""
+    """The cycles to run: `wanted`, if every input lasts so long; or unset, as many of `usual` as they last."""
     cycles = wanted or usual
     for key, model in models_of(config):
         for name, series in model.input_series.items():
@@ -100,7 +100,7 @@ def cycles_with_inputs(config: Config, timeline: Timeline, wanted: int | None, u
 
 
 def check_keeps_time(config: Config, method: Method) -> None:
-    """For a run whose cycles differ from each other, in their times, inputs or random draws."""
+    """Refuse a method or estimate that cannot follow cycles which differ in time, inputs or random draws."""
     model = config.model
     if "dt" in (config.estimate or ()):
         raise SettingError("estimate.dt", "each member would keep a time of its own, and here time matters; remove it")

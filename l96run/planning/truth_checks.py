@@ -14,7 +14,7 @@ from l96run.observations import Observer
 from l96run.runtime.arrays import Array
 
 _TOLERANCE = 2e-3
-"""Of each variable's standard deviation. It lets rounded numbers, and a finer integration, pass."""
+"""The misfit allowed, in each variable's standard deviation. Rounding and a finer integration pass."""
 _NUMBERS_LOOKED_AT = 4000
 _LONGEST_SCAN = 40
 """In cycles."""
@@ -42,7 +42,7 @@ def _rms(values: Array) -> float:
 
 
 def _deviations(states: Array) -> Array:
-    """Infinite for a variable that never changes, which thus counts for nothing."""
+    """Each variable's standard deviation. It is infinite for one that never changes, which thus counts for nothing."""
     if len(states) < _ROWS_FOR_OWN_UNITS:
         return np.full(states.shape[1], states.std() or np.inf)
     return np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), np.inf)
@@ -134,7 +134,7 @@ def _fitted(model: Model, steps: int, guess: dict[str, float], pairs: _Pairs) ->
 
 
 def misalignment(truth: OutsideTruth, table: ObservationTable, H: Observer) -> str | None:
-    """Rows without times are easily one cycle out."""
+    """A warning if the observations fit a neighbouring cycle of the truth better than their own."""
     count = min(truth.cycles, table.last_cycle, 3 + 50 * _NUMBERS_LOOKED_AT // table.count)
     if count < 3:
         return None

@@ -65,7 +65,7 @@ def dotted(key: Key) -> str:
 
 @contextlib.contextmanager
 def under(key: str) -> Iterator[None]:
-    """Place the faults raised inside, such as a component's or a data file's, at this key of the config."""
+    """Prefix this config key to any error raised inside the block, such as a component's or a data file's."""
     try:
         yield
     except SettingError as error:
@@ -85,7 +85,7 @@ def naming_flags(wanted: bool = True) -> Iterator[None]:
 
 
 def as_called(flag: str, argument: str) -> str:
-    """The words for the command line, or those for Python, whichever the user called."""
+    """`flag` if the user ran the command line, or `argument` if they called from Python."""
     return flag if _on_command_line.get() else argument
 
 
@@ -104,12 +104,12 @@ def excerpt(value: object, length: int = 60) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The nearest known word, or else all of them."""
+    """Words for an error message: the known word nearest to a misspelt one, or else all the known words."""
     known = list(known)
     close = get_close_matches(word[:100].lower(), known, n=1, cutoff=0.7)
     return f"did you mean '{close[0]}'?" if close else f"choose from: {', '.join(known)}"
 
 
 def printable(text: str) -> str:
-    """With control characters and undecodable bytes written as escapes."""
+    """The text with its control characters and undecodable bytes written as escapes."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -11,7 +11,7 @@ _owns_the_process = False
 
 
 def pause_collection() -> None:
-    """While it starts. Only for a process that is all ours, such as the command line."""
+    """Switch off garbage collection during start-up. Call it only in a process that is all ours."""
     global _owns_the_process
     _owns_the_process = True
     gc.disable()
@@ -25,7 +25,7 @@ def resume_collection() -> None:
 
 @contextlib.contextmanager
 def without_collection() -> Iterator[None]:
-    """For work that makes many objects and little garbage."""
+    """Suspend garbage collection, for work that makes many objects and little garbage."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -37,7 +37,7 @@ def without_collection() -> Iterator[None]:
 
 @contextlib.contextmanager
 def importing() -> Iterator[None]:
-    """Imports make no garbage, and looking for some takes a tenth of a short run."""
+    """Suspend garbage collection during imports, which make no garbage; looking for it takes a tenth of a short run."""
     with without_collection():
         try:
             yield

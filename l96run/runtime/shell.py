@@ -15,12 +15,12 @@ _SPECIAL_TO_POWERSHELL = re.compile("[$`\u201c-\u201e]")
 
 
 def command_line(words: Iterable[str | os.PathLike[str]], is_windows: bool = os.name == "nt") -> str:
-    """Print it on one line, since each shell continues a line in its own way."""
+    """The words as one quoted line. It is never continued, since each shell does that in its own way."""
     return " ".join(_quoted(printable(os.fspath(word)), is_windows) for word in words)
 
 
 def _quoted(word: str, is_windows: bool) -> str:
-    """Only double quotes mean the same to all three. A word that they cannot protect is quoted for this system."""
+    """The word in double quotes, which all three shells read alike, or else in this system's own quoting."""
     if _BARE.fullmatch(word):
         return word
     if not is_windows:
@@ -31,7 +31,7 @@ def _quoted(word: str, is_windows: bool) -> str:
 
 
 def near_path(path: str | Path) -> str:
-    """From the working folder, if it lies within it."""
+    """The path relative to the working folder, if it lies within it."""
     absolute = Path(path).absolute()
     near = str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else absolute)
     return f"./{near}" if near.startswith("-") else near

@@ -22,12 +22,12 @@ def stream(seed: int, purpose: str, period: int = SCORED) -> np.random.Generator
 
 
 def stream_of_type(seed: int, purpose: str, number: int, period: int = SCORED) -> np.random.Generator:
-    """For the type of observation with this number. The first has the stream of a config without types."""
+    """The random stream of one type of observation. Type 0 has the stream of a config without types."""
     rng = stream(seed, purpose, period)
     return rng.spawn(number)[-1] if number else rng
 
 
 def stream_of_cycle(seed: int, purpose: str, period: int, cycle: int) -> np.random.Generator:
-    """For a model's own draws in one cycle, which is negative in a spin-up."""
+    """The random stream for a model's own draws in one cycle. The cycles of a spin-up are negative."""
     key = period, _PURPOSES.index(purpose), int(cycle < 0), abs(cycle)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -65,7 +65,7 @@ def decode(content: bytes, name: str) -> str:
 
 
 def made_plain(text: str) -> str:
-    """Without the spaces and minus signs that only look like ASCII's."""
+    """The text with Unicode's spaces and minus sign replaced by ASCII's, and invisible characters removed."""
     if text.isascii():
         return text
     return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)).replace("\u2212", "-")
@@ -83,7 +83,7 @@ def _encoding(content: bytes) -> str:
 
 
 def csv_cell(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula stays text."""
+    """The value for a CSV cell, escaped if a spreadsheet would take it for a formula."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, dict):

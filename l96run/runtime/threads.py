@@ -34,7 +34,7 @@ def thread_count() -> int:
 
 
 def use_one_thread() -> None:
-    """For the workers of a sweep, which already fill the cores."""
+    """Limit this process to one thread. A sweep's workers do so, since together they already fill the cores."""
     global _limit
     _limit = 1
 
@@ -125,7 +125,7 @@ def alongside(task: Callable[[], None], work: int) -> Callable[[], None]:
 
 @functools.cache
 def _pool(process: int) -> Any:
-    """Keyed by process, since threads do not survive a fork. Threads start only as they are needed."""
+    """The thread pool of this process. Threads do not survive a fork, so each process id has its own."""
     from concurrent.futures import ThreadPoolExecutor
 
     return ThreadPoolExecutor(_MOST_THREADS)

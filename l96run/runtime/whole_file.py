@@ -8,7 +8,10 @@ from pathlib import Path
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """A failure, such as a full disk, raises OSError and leaves an earlier file as it was."""
+    """Write the file atomically.
+
+    A failure, such as a full disk, raises OSError and leaves an earlier file as it was.
+    """
     target = Path(os.path.realpath(path))  # A link stays a link.
     if target.exists() and not target.is_file():  # A pipe or a device has nothing to lose, and must not be replaced.
         target.write_bytes(content)

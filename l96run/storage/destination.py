@@ -29,7 +29,10 @@ def is_of_nature(key: str) -> bool:
 
 class Destination:
     def __init__(self, path: Path, header: Header, force: bool, may_differ: tuple[str, ...] = ()) -> None:
-        """Raises at once if the path cannot take this experiment. `may_differ` is for resuming."""
+        """Raise at once if the path cannot take this experiment.
+
+        `may_differ` lists the keys that resuming may change.
+        """
         self.path, self.header, self._force, self._may_differ = path, header, force, may_differ
         self.written_to = path
         self._target = Path(os.path.realpath(path))
@@ -168,13 +171,13 @@ def another_name_or_force(purpose: str) -> str:
 
 
 def remove_empty_drafts(drafts: Iterable[Path]) -> None:
-    """Those of runs that were killed before they had stored anything."""
+    """Delete the drafts of runs that were killed before they had stored anything."""
     for draft in drafts:
         remove_if_dead(draft, _is_empty)
 
 
 def _is_empty(draft: Path) -> bool:
-    """A damaged one is not, since somebody may want to look at it."""
+    """Whether a draft holds nothing. A damaged one does not count, since somebody may want to look at it."""
     try:
         return next(committed_content(draft), None) is None or StoredFile(draft).header.completed == 0
     except (OSError, L96Error):

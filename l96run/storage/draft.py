@@ -98,7 +98,7 @@ class Draft:
         journal_of(self.path).unlink()
 
     def release(self) -> None:
-        """Leave it as it was at the last commit."""
+        """Let go of the draft, and leave it as it was at the last commit."""
         if self._file:
             with contextlib.suppress(Exception):
                 self._file.close()

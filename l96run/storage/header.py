@@ -44,18 +44,18 @@ class Header:
     overrides: dict[str, Any] = field(default_factory=dict)
     """The values given to --set, by dotted key. They label a run, and are no part of its identity."""
     source: str | None = None
-    """The config file that, with the overrides, gave the experiment. Like `plugin_files`, only a reminder."""
+    """The config file that, with the overrides, gave the experiment. It is no part of the experiment's identity."""
     plugin_files: list[str] = field(default_factory=list)
     overflowed: str | None = None
     """In a run that blew up: 'truth' or 'estimate'. Older files do not say."""
     grid: Grid | None = None
-    """Unless it is a ring."""
+    """The model's grid, or None for a ring."""
     moves: bool = False
     """Whether the axis `station` counts the observations of a cycle, whose places are in the dataset `position`."""
     layout: StateLayout | None = None
-    """If the model declares its fields."""
+    """The model's fields, or None if it declares none."""
     types: StationTypes | None = None
-    """If the config has `observations.types`."""
+    """The types of observation, or None if the config has no `observations.types`."""
 
     @property
     def has_uneven_cycles(self) -> bool:
@@ -64,7 +64,7 @@ class Header:
 
     @property
     def format_version(self) -> int:
-        """The lowest that holds the file."""
+        """The lowest version of the format that can hold the file."""
         if self.layout is not None or self.types is not None or self.has_uneven_cycles:
             return 4
         return 3 if self.grid or self.moves else 1 if self.thinning.is_whole else 2
@@ -109,7 +109,7 @@ class Header:
         ]
 
     def with_overrides(self, assignments: Iterable[str]) -> "Header":
-        """From the texts given to --set."""
+        """The header with `overrides` taken from the texts given to --set."""
         pairs = (assignment.partition("=") for assignment in assignments)
         return replace(self, overrides={key.strip(): parse_yaml(text, "--set")[0] for key, _, text in pairs})
 
@@ -123,7 +123,7 @@ class Header:
         return line
 
     def write(self, file: h5py.File) -> None:
-        """Into a new file, or into the copy that a resumed run goes on with."""
+        """Write the attributes into a new file, or into the copy that a resumed run continues."""
         _record_versions(file)
         described = {
             "inputs": self.inputs,

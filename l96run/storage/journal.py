@@ -108,7 +108,7 @@ class JournaledFile(_Positioned):
             raise self._failure
 
     def commit(self, to_disk: bool) -> None:
-        """Call when the content is consistent. `to_disk` also waits until the disk has it."""
+        """Make the present content the one that survives a kill. `to_disk` also waits until the disk has it."""
         self.check()
         if to_disk:
             _sync(self.file)

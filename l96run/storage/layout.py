@@ -13,7 +13,7 @@ from l96run.runtime.arrays import Array
 from l96run.storage.hdf5 import TEXT, Dataset, set_attributes, store
 
 FORMAT_VERSION = 4
-"""The newest. A file has the lowest that holds it; see `Header.format_version`."""
+"""The newest version. A file has the lowest that holds it; see `Header.format_version`."""
 CHECKPOINT, SUMS = "checkpoint", "tally"
 
 
@@ -88,7 +88,7 @@ ALWAYS_STORED = {
         *("omb", "oma", "amb", "r", "hbh", "hah", "influence", "dfs", "inflation"),
     ),
 }
-"""By kind of file. What a method cannot give is NaN."""
+"""The datasets that every file of a kind has. What a method cannot give is NaN."""
 
 
 def variable_of(name: str, added: Iterable[Quantity] = ()) -> Variable | None:

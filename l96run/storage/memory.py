@@ -7,7 +7,7 @@ import h5py
 
 class _GrowingBytes(io.BytesIO):
     def truncate(self, size: int | None = None, /) -> int:
-        """HDF5 also lengthens its file this way, which a BytesIO would not do."""
+        """Cut or lengthen the buffer. HDF5 lengthens its file this way, which a BytesIO would not do."""
         place = self.tell()
         self.write(bytes(max(0, (size or 0) - self.seek(0, io.SEEK_END))))
         self.seek(place)
@@ -22,7 +22,7 @@ class MemoryDraft:
         self.file = h5py.File(self._stream, "w", rdcc_nbytes=0)
 
     def check(self) -> None:
-        """A write to memory raises its own error at once."""
+        """Do nothing, since a failed write to memory raises its error at once."""
 
     def commit(self, to_disk: bool = False) -> None:
         """The image is taken only once the file is closed."""

@@ -40,7 +40,7 @@ _IMPLIED_FIELDS = {"lorenz96_two_scale": ("slow", "fast")}
 
 @contextlib.contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
-    """Through a Python file, so HDF5 takes no lock: a finished file is only ever replaced, never changed."""
+    """Open the file without HDF5's lock, which is needless: a finished file is only ever replaced, never changed."""
     with open_input(path) as stream:
         if not stream.seekable() or stream.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
             hint = "run it with `l96run assimilate`" if path.suffix in (".yaml", ".yml") else "give a result (.h5)"
@@ -112,7 +112,7 @@ class StoredFile:
 
     @functools.cached_property
     def timeline(self) -> Timeline:
-        """Of a result or a nature run. Where `output.every` left out uneven cycles, their times are interpolated."""
+        """The model time of every cycle. Where `output.every` left out uneven cycles, their times are interpolated."""
         dt = self.config["model"]["dt"]
         if not (self.header.has_uneven_cycles and self.rows):
             return Timeline(dt * (1 if self.header.has_uneven_cycles else self.config["observations"]["every"]))
@@ -142,7 +142,7 @@ class StoredFile:
 
     @property
     def added_quantities(self) -> tuple[Quantity, ...]:
-        """Those that the method, or any method of a sweep, adds to the built-in ones."""
+        """The datasets that the method, or any method of a sweep, adds to the built-in ones."""
         return self.header.declared.quantities if self.header.declared else ()
 
     @property
@@ -151,7 +151,7 @@ class StoredFile:
 
     @property
     def positions(self) -> Array | None:
-        """Of the stations, unless they move: then the dataset `position` has those of each cycle."""
+        """The stations' positions. If they move it is None, and the dataset `position` has those of each cycle."""
         return None if self.moves else self["station_position" if "station_position" in self else "station"]
 
     @property
@@ -161,11 +161,11 @@ class StoredFile:
 
     @property
     def cycle_numbers(self) -> Array:
-        """Of each row, counted from 1."""
+        """The cycle of each stored row, counted from 1."""
         return self.thinning.every * np.arange(1, self.rows + 1)
 
     def need(self, *names: str, every_cycle: bool = True) -> None:
-        """Say which key to change if the config left out any of these. One that the run never had passes."""
+        """Raise an error that names the key to change, if the config's `output` left out any of these datasets."""
         faults, remedies = [], []
         if missing := [name for name in dict.fromkeys(names) if name in self.left_out]:
             faults.append(f"lacks {', '.join(missing)}")
@@ -222,7 +222,7 @@ class StoredFile:
             yield from _blocks(datasets, first, self.rows if last is None else last)
 
     def sum_blocks(self, cycles: int) -> Iterator[Block]:
-        """In a thinned result: the series behind the summary, for each of the first cycles."""
+        """Blocks of the per-cycle sums that a thinned result keeps for its summary, over the first `cycles`."""
         with self.open() as file, reporting_damage(self.path):
             yield from _blocks(dict(file[SUMS]), 0, cycles)
 

@@ -82,7 +82,10 @@ class SeriesWriter:
         numbers_stations: bool = False,
         added: tuple[Quantity, ...] = (),
     ) -> None:
-        """`keep_cycles` of what the file already holds stay. `cycles` only sizes the chunks."""
+        """Append after the first `keep_cycles` that the file already holds.
+
+        `cycles` only sets the size of the chunks.
+        """
         self._file, self._coordinates, self._timeline, self._thinning = file, coordinates, timeline, thinning
         self._numbers_stations, self._added = numbers_stations, added
         self._planned_rows = cycles // thinning.every
@@ -100,7 +103,7 @@ class SeriesWriter:
         return self.cycles // self._thinning.every
 
     def _chunk_rows(self, width: int) -> int:
-        """Chunks of equal length that the planned rows just fill, since the last one is stored whole."""
+        """The rows in a chunk, chosen so that the planned rows just fill the last chunk, which is stored whole."""
         rows, most = max(1, self._planned_rows), max(1, _CHUNK_NUMBERS // max(width, 8))
         return -(-rows // -(-rows // most))
 

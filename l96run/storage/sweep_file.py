@@ -37,12 +37,12 @@ def _add_number(file: h5py.File, quantity: Quantity, axes: dict[str, list[Any]])
 
 
 def axes_of(block: dict[str, Any]) -> dict[str, list[Any]]:
-    """Of a `sweep` block whose ranges are written out. The values of `cases` are their names."""
+    """The values of each swept key, from a `sweep` block whose ranges are written out. `cases` has their names."""
     return {key: list(values) for key, values in block.items()}
 
 
 def create_sweep_layout(file: h5py.File, axes: dict[str, list[Any]], methods: list[str], files: list[str]) -> None:
-    """`methods` and `files` have an entry for each run; a file that is not kept is ''."""
+    """Create the axes and the text datasets. `methods` and `files` have an entry for each run, '' if not kept."""
     for key, values in axes.items():
         is_numeric = all(type(value) in (int, float) and abs(value) <= 2**53 for value in values)
         labels = values if is_numeric else [value if isinstance(value, str) else one_line(value) for value in values]
@@ -68,7 +68,7 @@ class SweepWriter:
         self._datasets = {"run_status": file["run_status"]}
 
     def write(self, summaries: dict[int, Summary]) -> None:
-        """Each run's summary, by its place in the flattened grid."""
+        """Store these runs' summaries, which are keyed by their place in the flattened grid."""
         if not summaries:
             return
         first = self._datasets["run_status"]

@@ -82,7 +82,7 @@ class StoredTuning(Findings):
 
     @property
     def config(self) -> dict[str, Any]:
-        """What the tuned file says. Its paths lead from that file's folder."""
+        """The tuned config, whose paths are relative to the tuned file's folder."""
         return parse_yaml(self.text, str(self.path))[0]
 
     @property

@@ -42,6 +42,6 @@ def read(content: Content, hints: Hints) -> Table:
 
 
 def _is_hidden(member: zipfile.ZipInfo) -> bool:
-    """What macOS adds to an archive."""
+    """Whether the member is one of the files that macOS adds to an archive."""
     path = PurePosixPath(member.filename)
     return "__MACOSX" in path.parts or path.name == ".DS_Store"

@@ -17,7 +17,7 @@ _HEAD = 4096
 @dataclass(frozen=True)
 class Hints:
     width: int
-    """The columns expected. It only helps to tell labels from data."""
+    """The number of columns expected. It only helps to tell labels from data."""
     wanted: frozenset[str] = frozenset()
     """The fields that the user names."""
     is_header: Callable[[list[str]], bool] | None = None
@@ -25,7 +25,7 @@ class Hints:
     limit: int = FILE_LIMIT
     """In bytes, after any unpacking. The numbers may take as much, as doubles."""
     only: Callable[[str], bool] | None = None
-    """A field whose name fails this is listed, but need not be read."""
+    """A test of a field's name. A field that fails it is listed, but need not be read."""
     sheet: str | None = None
     valid_ranges: bool = True
     """Whether a value outside the range that its file declares is missing."""
@@ -42,7 +42,7 @@ class Readable(Protocol):
 
 
 class Content:
-    """Read once, from start to end, so a pipe or an archive's member serves as well as a file."""
+    """A file's bytes, read once from start to end, so that a pipe or an archive's member serves as well."""
 
     def __init__(self, stream: Readable, name: str, limit: int, is_unpacked: bool = False) -> None:
         self.name, self.limit, self.is_unpacked = name, limit, is_unpacked
@@ -50,7 +50,7 @@ class Content:
         self.head = self._unread = self._pull(_HEAD)
 
     def read(self, size: int) -> bytes:
-        """Fewer bytes only at the end."""
+        """The next `size` bytes, or fewer at the end of the file."""
         first, self._unread = self._unread[:size], self._unread[size:]
         return first + self._pull(size - len(first))
 
@@ -99,7 +99,7 @@ def passed_over(kinds: Mapping[str, str], name: str, hints: Hints) -> list[tuple
 def read_within_limit(
     shapes: Mapping[str, tuple[int, ...]], read: Callable[[str], FileArray], name: str, hints: Hints
 ) -> dict[str, FileArray]:
-    """Keeps a file that claims huge arrays from filling the memory. The arrays that the user names come first."""
+    """Read arrays until the size limit is reached, so that a file cannot fill the memory. Named ones come first."""
     fields, left = {}, hints.limit // 8
     for key in sorted(shapes, key=lambda key: (key not in hints.wanted, math.prod(shapes[key]))):
         count = math.prod(shapes[key])

@@ -25,7 +25,7 @@ _FORMS = (
     (rf"({_MONTH}) (\d\d?),? (\d{{4}})", "mdy"),
     (r"(\d\d?)[-/](\d\d?)[-/](\d{4})", ""),
 )
-"""Each with the order of its year, month and day, if the form tells it."""
+"""The written forms of a date, each with the order of its year, month and day if the form fixes it."""
 WRITTEN_DATE = re.compile("|".join(form for form, _ in _FORMS), re.IGNORECASE | re.ASCII)
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])m|z|utc)?", re.IGNORECASE | re.ASCII)
 DATE = "date"
@@ -70,7 +70,7 @@ def _parts(date: re.Match[str]) -> tuple[str, list[int]]:
 
 
 def _possible_orders(cells: Sequence[str]) -> list[str]:
-    """The first number above 12 is a day. Where day and month are always equal, the order does not matter."""
+    """The orders of day and month that fit the dates. A number above 12 must be a day."""
     pairs = [_parts(date)[1][:2] for date in map(WRITTEN_DATE.match, dict.fromkeys(cells)) if date]
     for a, b in pairs:
         if max(a, b) > 12:
@@ -148,7 +148,7 @@ def from_datetime64(values: Array, dims: tuple[str, ...]) -> FileArray:
 
 
 def from_cftime(values: Array, dims: tuple[str, ...]) -> FileArray:
-    """The objects that xarray makes for a calendar such as noleap."""
+    """A field of dates from the cftime objects that xarray makes for a calendar such as noleap."""
     import cftime
 
     calendar = values.flat[0].calendar
@@ -158,7 +158,7 @@ def from_cftime(values: Array, dims: tuple[str, ...]) -> FileArray:
 
 
 def clock_of(units: str, calendar: Any) -> Clock | None:
-    """For units such as 'hours since 2024-01-01'."""
+    """The Clock for units such as 'hours since 2024-01-01', or None for units without a reference time."""
     if " since " not in units:
         return None
     import cftime

@@ -40,7 +40,7 @@ def read_fortran(content: bytes, name: str, width: int) -> Table | None:
 
 
 def _numbers(payload: Array, order: str, name: str, width: int) -> Array:
-    """The file does not say whether its reals have 4 bytes or 8, but half a double is rarely a sensible single."""
+    """A record's reals. The file does not say if they have 4 bytes or 8, so the more plausible reading is taken."""
     singles = payload.view(f"{order}f4")
     doubles = payload.view(f"{order}f8") if payload.shape[1] % 8 == 0 else None
     if doubles is None:
@@ -60,7 +60,7 @@ def _numbers(payload: Array, order: str, name: str, width: int) -> Array:
 
 
 def _sensible(values: Array, decades: int = _DECADES) -> float:
-    """The share that could be data, or a mark for missing data. Data lie within so many decades of the usual size."""
+    """The share of the values that lie within `decades` of their usual size, or are marks for missing data."""
     with np.errstate(all="ignore"):
         size = np.abs(values).astype(float)
         is_fill = (

@@ -75,7 +75,7 @@ def _matlab_class(item: Any) -> str:
 
 
 def _is_plain(dataset: h5py.Dataset) -> bool:
-    """The numbers that MATLAB stores for text are its codes, and those for an object are only a handle."""
+    """Whether a dataset holds ordinary numbers. MATLAB also stores text and handles of objects as numbers."""
     return _matlab_class(dataset) not in ("char", "cell") and "MATLAB_object_decode" not in dataset.attrs
 
 

@@ -18,7 +18,7 @@ _UNIT = re.compile(
 
 
 class Top(NamedTuple):
-    """Each index is of a line."""
+    """A text table's delimiter, and the indices of the lines with its header, its units and its data."""
 
     delimiter: str
     header_at: int | None
@@ -28,7 +28,10 @@ class Top(NamedTuple):
 
 
 def find_top(lines: list[str], filled: list[int], body: list[int], hints: Hints) -> Top:
-    """`filled` are the lines with any content, and `body` those of them that are no comment."""
+    """Find the header, units and delimiter.
+
+    `filled` lists the lines with content, and `body` those that are no comment.
+    """
     found = _recognised_header(lines, filled, hints.is_header) if hints.is_header else None
     delimiter, header_at = found or _guessed_header(lines, filled, body, hints.width)
     if header_at is None:
@@ -50,7 +53,7 @@ def header_cells(line: str, delimiter: str) -> list[str]:
 def _recognised_header(
     lines: list[str], filled: list[int], is_header: Callable[[list[str]], bool]
 ) -> tuple[str, int] | None:
-    """The last before the data, since a title or comment may use the same words. A comment must fit the rows."""
+    """The last line before the data that `is_header` accepts. A comment counts only if it fits the rows."""
     found: list[tuple[str, int]] = []
     for index in filled[:_SEARCHED_LINES]:
         line = lines[index]
@@ -68,7 +71,7 @@ def _recognised_header(
 
 
 def _are_names_and_units(lines: list[str], upper: int, lower: int, delimiter: str, is_header: bool = False) -> bool:
-    """Below what is surely the header, any row of words will do for units."""
+    """Whether the `upper` line holds the columns' names and the `lower` one their units."""
     names, units = header_cells(lines[upper], delimiter), header_cells(lines[lower], delimiter)
     words = [unit for unit in units if _is_text(unit)]
     if len(names) != len(units) or not words or sum(map(_is_text, names)) < min(2, len(names)):
@@ -147,6 +150,6 @@ def _numbers_columns(rows: list[list[str]], width: int) -> bool:
 
 
 def with_row_names(header: list[str], rows: list[str], delimiter: str) -> list[str]:
-    """R writes no name above its row names."""
+    """The header, with a name added for the column of row names if it lacks one, as R's tables do."""
     labels = [split(row, delimiter)[0] for row in rows[:50]]
     return ["", *header] if all(map(_is_text, labels)) or (counts_up(labels) and rows[0].startswith('"')) else header

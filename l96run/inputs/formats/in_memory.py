@@ -54,7 +54,7 @@ def table_of_frame(index: list[tuple[Any, Any]], columns: dict[str, FileArray], 
 
 
 def field_from(data: Any, name: str, dims: tuple[str, ...] = ()) -> FileArray:
-    """Of numbers, dates or text."""
+    """A FileArray from a caller's array of numbers, dates or text."""
     dims, attributes = dims or tuple(map(str, getattr(data, "dims", ()))), getattr(data, "attrs", {})
     try:
         values = _without_masks(data)

@@ -17,11 +17,11 @@ T = TypeVar("T")
 _CPU_SECONDS = 5
 _BYTES_A_SECOND = 2 * 10**6
 _COPIES = 6
-"""Of the largest file allowed, which a reader may hold in memory."""
+"""How many copies of the largest allowed file a reader may hold in memory."""
 
 
 def isolated(read: Callable[[bytes], T], content: Content, unpacks: bool = False) -> T:
-    """`unpacks` allows more time, for a format that is always compressed."""
+    """Call `read` in a process of its own. `unpacks` allows more time, for a format that is always compressed."""
     whole = content.whole()
 
     def attempt() -> T | InputError:

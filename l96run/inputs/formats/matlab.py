@@ -68,7 +68,10 @@ def _numbers_or_names(values: Any) -> Array | None:
 
 
 def _name_and_class(stream: Any) -> tuple[str, str]:
-    """SciPy keeps an object's name as its key or, in older versions, as the first of its texts. The class is last."""
+    """The name and class of a MATLAB object.
+
+    SciPy keeps the name as its key or, in older versions, as its first text.
+    """
     key, value = scipy.io.loadmat(stream).popitem()
     texts = [np.array(part).astype(str).item() for part in value[0] if isinstance(part, str | bytes)]
     return texts[0] if key == "None" else key, texts[-1]

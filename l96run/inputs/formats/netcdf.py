@@ -54,7 +54,7 @@ def _variables(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
 
 
 def with_dart_conventions(table: Table) -> Table:
-    """The state files of DART's low-order models call one step an hour, and place the sites on a circle."""
+    """The table as DART's low-order models mean it: one step is an hour, and the sites lie on a circle."""
     state, time, location = (table.fields.get(key) for key in ("state", "time", "location"))
     if state is not None and "location" in state.dims:
         if time is not None and time.units.lower().startswith("days"):
@@ -65,7 +65,7 @@ def with_dart_conventions(table: Table) -> Table:
 
 
 def decoded(raw: Array, attributes: Mapping[str, Any], dims: tuple[str, ...], hints: Hints) -> FileArray:
-    """With the CF conventions applied: fill values, valid ranges, packing, units and the calendar."""
+    """A variable with the CF conventions applied: fill values, valid ranges, packing, units and the calendar."""
     raw = raw.astype("f4" if raw.dtype.char == "e" else raw.dtype.newbyteorder("="), copy=False)
     given = {key: attributes[key] for key in CONVENTIONS if key in attributes}
     given = {key: value for key, value in given.items() if hints.valid_ranges or key not in _RANGES}

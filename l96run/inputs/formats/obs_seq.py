@@ -89,13 +89,16 @@ def _definitions(records: Records, given: dict[str, Array]) -> dict[str, FileArr
 
 
 def _names(records: Records, kind: Array) -> list[str]:
-    """A negative kind is the value of one variable of the state."""
+    """The type of each observation as text. A negative kind observes one variable of the state directly."""
     identity = POINT_VALUE if records.location == "loc1d" else "IDENTITY"
     return [identity if one < 0 else records.types.get(one) or f"kind {one:g}" for one in kind.tolist()]
 
 
 def _places(tag: str, parts: list[Array]) -> dict[str, FileArray]:
-    """Angles become degrees. The tag of a binary file is a guess, so the values must bear it out."""
+    """The fields of the observations' locations, in degrees.
+
+    A binary file's tag is a guess, so its values are checked.
+    """
     if tag == "loc1d" and len(parts) == 1:
         return {"location": field_of(parts[0], units=CIRCLE)}
     count, places = len(parts), dict[str, Array]()

@@ -17,7 +17,7 @@ from l96run.inputs.formats.obs_seq_records import (
 
 _MARKERS = {b"\x0c\0\0\0": "<", b"\0\0\0\x0c": ">"}
 _LOCATIONS = {"r": "loc1d", "rr": "loc2s", "rrr": "loc3Dxyz", "rrri": "loc3d", "ri": "loc1c", "rri": "loc2a"}
-"""The file has no tag, so the reals and integers of a location must tell its kind."""
+"""The kinds of location. A binary file has no tag, so the numbers of reals and integers must tell the kind."""
 _LINKS = 12
 
 
@@ -26,7 +26,7 @@ def is_binary(head: bytes) -> bool:
 
 
 class _Stream:
-    """Any fault in the records raises a ValueError or a struct.error."""
+    """A reader of Fortran records. Any fault in them raises a ValueError or a struct.error."""
 
     def __init__(self, read: Read) -> None:
         self._read, self._buffer, self._at = read, b"", 0
@@ -41,7 +41,7 @@ class _Stream:
         return True
 
     def length_at(self, offset: int) -> int | None:
-        """Of a record that starts so many bytes ahead."""
+        """The length of the record that starts `offset` bytes ahead, or None at the end of the file."""
         if not self.has(offset + 4):
             return None
         return int(struct.unpack_from(f"{self.order}i", self._buffer, self._at + offset)[0])

@@ -60,7 +60,7 @@ def _header(text: str, first: int, name: str) -> Records:
 
 
 def _cut(rest: bytes, read: Read, name: str) -> Iterator[bytes]:
-    """What comes before the first record, and then each record."""
+    """Yield the text before the first record, and then that of each record."""
     while more := read(CHUNK):
         *whole, rest = (rest + more).split(b"OBS")
         yield from whole
@@ -70,7 +70,7 @@ def _cut(rest: bytes, read: Read, name: str) -> Iterator[bytes]:
 
 
 def _as_dart_writes(records: Records, values: bytes, lines: int, definition: bytes) -> list[float]:
-    """With a line for each value, those of the members need not even be told apart."""
+    """A record's numbers, read quickly where each value has its own line. The members' lines are skipped."""
     copies, qc = records.copies_read, len(records.qc)
     if lines != len(records.copies) + qc + 2:
         raise ValueError
@@ -81,7 +81,7 @@ def _as_dart_writes(records: Records, values: bytes, lines: int, definition: byt
 
 
 def _in_free_format(records: Records, values: bytes, definition: bytes) -> list[float]:
-    """As Fortran reads it: with commas, any line ends, D or no letter before an exponent, and 2*-1 for -1 -1."""
+    """A record's numbers as Fortran reads them: with commas, any line ends, D exponents, and 2*-1 for -1 -1."""
 
     def words(text: bytes) -> list[bytes]:
         text = _REPEATED.sub(lambda match: (match[2] + b" ") * int(match[1]), text.replace(b",", b" "))
@@ -96,7 +96,7 @@ def _in_free_format(records: Records, values: bytes, definition: bytes) -> list[
 
 
 def _definition(records: Records, following: bytes, words: list[bytes]) -> list[float]:
-    """Whatever a type adds stands between its kind and the time."""
+    """The numbers of a record's location, kind, time and variance. A type's extra data stand between kind and time."""
     kind = words.index(b"kind") + 1
     tag, location = words[0].decode("ascii"), list(map(float, words[1 : kind - 1]))
     if not records.lines:

@@ -15,7 +15,7 @@ CIRCLE = "circle"
 
 
 class NoObservations(InputError):
-    """A file is sound, but empty. A series goes on without it."""
+    """A file is valid but empty. A series goes on without it."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Clock:
     per_step: float | None = None
     """The field's time in one model step, where the format fixes it."""
     epoch: float | None = None
-    """For dates: that of the value 0, in hours since 1970 began."""
+    """For dates: the date of the value 0, in hours since 1970 began."""
     hours: float = 1.0
-    """In one of the field's units."""
+    """The hours in one of the field's units."""
     calendar: str = "standard"
 
 
@@ -76,7 +76,7 @@ class FileArray:
 
     @property
     def dates(self) -> Array | None:
-        """In hours since 1970 began, if it holds dates."""
+        """The values in hours since 1970 began, or None if they are not dates."""
         clock = self.clock
         return None if clock is None or clock.epoch is None else clock.epoch + clock.hours * self.values
 
@@ -94,7 +94,7 @@ def field_of(values: Array, dims: tuple[str, ...] = (), units: str = "", clock: 
 
 
 def text_field(labels: Array, problem: str, dims: tuple[str, ...] = ()) -> FileArray:
-    """`problem` is the message for whoever wants numbers from it."""
+    """A FileArray of text. `problem` is the error message for a caller that asks it for numbers."""
     return FileArray(labels.shape, problem, dims, is_text=True, text=labels)
 
 
@@ -105,7 +105,7 @@ class Screen:
     field: str
     failed: Array
     reason: str
-    """Follows 'N observations'; or, for an error, is the whole message."""
+    """The words that follow 'N observations' in a note; or, for an error, the whole message."""
     is_error: bool = False
 
 
@@ -113,9 +113,9 @@ class Screen:
 class Table:
     name: str
     format: str
-    """For messages only. What a layout must know of a format, its reader declares below."""
+    """The format's name, for messages only. What a layout must know of a format is declared in the fields below."""
     fields: dict[str, FileArray]
-    """One in a group has its path for a name: 'run/y'."""
+    """The columns or arrays by name. One in a group is named by its path, as in 'run/y'."""
     has_columns: bool = False
     """Whether the fields are the columns of one table, in order. One with no name is called by its number: '#0'."""
     lines: Array | None = None

@@ -49,7 +49,7 @@ def read_text(text: str, name: str, hints: Hints) -> Table:
 
 
 def _lines(text: str) -> list[str]:
-    """A row whose quoted cell runs over several lines is joined on its first, so that the others keep their numbers."""
+    """The text's lines. A quoted cell that spans several is joined to its first, and the others keep their numbers."""
     lines = text.split("\n")
     if '"' in text and any(line.count('"') % 2 for line in lines):
         joined_to: dict[int, None] = {}
@@ -102,7 +102,7 @@ def _column(rows: list[str], delimiter: str, index: int) -> Any:
 
 
 def _names(header: list[str]) -> list[str]:
-    """A repeated name keeps its column, with the number added."""
+    """The columns' names. A repeated one gets a number added."""
     names: dict[str, None] = {}
     for index, cell in enumerate(header):
         names[
@@ -112,7 +112,7 @@ def _names(header: list[str]) -> list[str]:
 
 
 def _plain_matrix(rows: list[str], delimiter: str) -> Array | None:
-    """The usual case, at the speed of NumPy's reader."""
+    """The rows as a matrix by NumPy's fast reader, which serves where all cells are plain numbers."""
     with contextlib.suppress(ValueError):
         matrix = np.loadtxt(rows, delimiter=None if delimiter == SPACES else delimiter, comments=None, ndmin=2)
         if not (np.abs(matrix) > 1e100).any():

@@ -14,7 +14,7 @@ from l96run.runtime.arrays import Array
 
 
 def as_csv(header: list[str] | None, rows: Array, words: Array | None = None) -> bytes:
-    """`words` are a last column of plain names."""
+    """The rows as CSV, with `words` as a last column of text."""
     titles = io.StringIO()
     csv.writer(titles, lineterminator="\n").writerows([header] if header else [])
     lines = [",".join(map(repr, row)).replace("nan", "NaN") for row in rows.tolist()]

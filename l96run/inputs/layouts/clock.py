@@ -18,13 +18,13 @@ from l96run.runtime.errors import InputError
 LAST_CYCLE = 10**12
 _MODEL_UNITS = re.compile(r"(|1|-|none|mtu|tu|dimensionless|non-?dim.*|.*model.*|time.units?|unitless|a\.?u\.?)$")
 _COARSE = 0.1
-"""Of a cycle: a time further than this from its cycle needs good reason to count as rounded."""
+"""A share of a cycle. A time further than this from its cycle counts as rounded only on further evidence."""
 _LATE_START = 1000
 _CALENDAR_START = 20_000
-"""So many empty cycles before a shorter record are the count of a calendar: Excel's days passed this in 1954."""
+"""So many empty cycles before a shorter record suggest day numbers; Excel's passed this in 1954."""
 _DATE_UNITS = ("days", "hours", "minutes", "seconds")
 _MOST_SUBSTEPS = 128
-"""Of the additions that a program makes to its time between two rows."""
+"""The most additions that a program is assumed to make to its time between two rows."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def leading_times(values: Array, name: str) -> Times:
 
 
 def times_in(reading: Reading, roles: dict[str, str]) -> list[Times]:
-    """A column named 'cycle' and one named 'time' must agree. Any other second column is used only if it does."""
+    """The table's columns of times. 'cycle' and 'time' must agree, and any other second one is used only if it does."""
 
     def times(role: str) -> Times:
         try:
@@ -74,7 +74,7 @@ def times_in(reading: Reading, roles: dict[str, str]) -> list[Times]:
 
 
 def cycles_by_order(reading: Reading, count: int, first: float = 1) -> Array:
-    """NaN for a row between cycles."""
+    """The cycle of each row of a file without times, or NaN for a row between cycles."""
     options = reading.options
     first = first if options.first_cycle is None else options.first_cycle
     cycles = first + np.arange(count) / (options.time_step or 1)
@@ -85,7 +85,7 @@ def cycles_by_order(reading: Reading, count: int, first: float = 1) -> Array:
 
 
 def cycles_by_time(reading: Reading, columns: list[Times], needed: Array) -> Array:
-    """NaN for a row between cycles, which is an error if it is `needed`. Two columns must agree."""
+    """The cycle of each row from its time, or NaN between cycles. That is an error for a row that is `needed`."""
     table, cycles = reading.table, np.full(needed.size, np.nan)
     if reading.frame.is_uneven:
         columns = [times for times in columns if times.role != "cycle"] or columns
@@ -104,7 +104,7 @@ def cycles_by_time(reading: Reading, columns: list[Times], needed: Array) -> Arr
 
 
 def model_times(reading: Reading, times: Times, first_cycle: int = 1) -> Array:
-    """Dates, which do not count from the start of the run, begin at the time of `first_cycle` unless a key says so."""
+    """The rows' times as model time. Dates begin at the time of `first_cycle`, unless a key says otherwise."""
     known, frame = np.unique(times.values[np.isfinite(times.values)]), reading.frame
     is_plain = not (times.role or times.units or times.clock.epoch is not None)
     step, meaning = step_of(reading, replace(times, role="time") if is_plain else times, known)
@@ -115,7 +115,7 @@ def model_times(reading: Reading, times: Times, first_cycle: int = 1) -> Array:
 
 
 def _uneven_cycles(reading: Reading, times: Times) -> Array:
-    """Each time after 0 is a cycle, unless the frame lists them. Then a time that is none of those gives NaN."""
+    """The cycle of each row under `every: any`. If the cycles' times are already settled, any other time gives NaN."""
     table, frame, found = reading.table, reading.frame, model_times(reading, times)
     if frame.times is not None:
         return cycles_at(found, np.append(0.0, frame.times), frame.dt)
@@ -206,7 +206,7 @@ def origin_of(reading: Reading, times: Times, known: Array, step: float, usual: 
 
 
 def _without_drift(reading: Reading, values: Array, origin: float, step: float) -> Array:
-    """A time that is summed in single precision drifts, though each gap is right to that precision."""
+    """The times, corrected for the drift that summing them in single precision causes."""
     times = values[np.isfinite(values)]
     if times.size < 3 or not 1e-3 < (times[1] - times[0]) / step < LAST_CYCLE:
         return values
@@ -282,7 +282,7 @@ def _rounding(values: Array, step: float) -> Array:
 
 
 def _doubt_rounding(reading: Reading, values: Array, doubtful: Array, between: Array, says: bool) -> Array:
-    """Times that lie on a grid of their own were not rounded: 0.2 and 0.4 are not 0.15 and 0.45."""
+    """Which rows lie between cycles. Times on a grid of their own are not rounded: 0.2, 0.4 are not 0.15, 0.45."""
     gaps = np.diff(values, prepend=0)
     gaps = gaps[gaps > 0]
     digit = 2 * _rounding(values, np.inf if gaps.size < 2 else 1.01 * gaps.min()).clip(0, gaps.min()).min()

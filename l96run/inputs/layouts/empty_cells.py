@@ -12,7 +12,7 @@ _SURELY_RISING = 10
 
 
 def without_padding(reading: Reading, names: list[str], width: int) -> list[str]:
-    """Empty columns at the edges go, until the table fits. So a time and an unobserved last site both stay."""
+    """The columns' names, less empty ones at the edges until `width` fits. So an unobserved last site stays."""
     table, names = reading.table, list(names)
     for edge in (-1, 0):
         while len(names) > width and is_unnamed(names[edge]) and np.isnan(table.fields[names[edge]].values).all():

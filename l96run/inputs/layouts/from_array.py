@@ -125,7 +125,7 @@ def _chosen_array(reading: Reading, wanted: Wanted, is_own: bool) -> str:
 
 
 def _oriented(reading: Reading, array: FileArray, wanted: Wanted, sizes: dict[str, int]) -> tuple[Array, bool]:
-    """With time along the first axis, and whether it was along the second."""
+    """The array with time along its first axis, and whether that needed a transpose."""
     values, dims = array.values, array.dims or ("",) * len(array.shape)
     while values.ndim > 2:
         axis = values.shape.index(1)

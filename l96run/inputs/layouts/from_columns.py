@@ -88,14 +88,14 @@ def in_order(reading: Reading, names: Sequence[str], axis: str) -> Array:
 
 
 def rows_in_order(reading: Reading, values: Array) -> Array:
-    """For a table with a row for each site, which its first column may name."""
+    """The rows of a table that has one for each site, ordered by the names in its first column if it has any."""
     first = next(iter(reading.table.fields.values()))
     is_named = first.is_text and first.shape == values.shape[:1]
     return values[in_order(reading, first.labels.tolist(), "rows")] if is_named else values
 
 
 def _data_columns(reading: Reading, names: list[str], width: int) -> list[str]:
-    """Without labels, flags, and the empty columns at the edges of a spreadsheet."""
+    """The names of the columns of data, without labels, flags and the empty columns at a spreadsheet's edges."""
     table = reading.table
     fields = {name: table.fields[name] for name in names}
     names = [name for name, one in fields.items() if not (one.is_text or one.is_date) or len(names) == width]
@@ -107,7 +107,7 @@ def _data_columns(reading: Reading, names: list[str], width: int) -> list[str]:
 
 
 def _turned(reading: Reading, matrix: Matrix, wanted: Wanted) -> Matrix:
-    """A table may have a column for each time, or the shape of the grid."""
+    """The matrix with a row for each time, from a table that has a column for each time or the grid's shape."""
     options, grid = reading.options, reading.frame.grid
     if options.time_axis == 1 and (matrix.times or matrix.errors):
         raise reading.table.fault("has a column of times, so time is not along axis 1; remove 'time_axis'")

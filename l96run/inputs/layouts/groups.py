@@ -8,7 +8,7 @@ from l96run.inputs.layouts.names import ERRORS, WHEN, WHERE, roles_among
 
 
 def beside(table: Table, chosen: str, options: DataFile) -> Table:
-    """Without the fields of other groups that could be taken for this one's times, places or errors."""
+    """The table without those fields of other groups that could be mistaken for the chosen one's times or places."""
     if not any("/" in name for name in table.fields):
         return table
     own = table.group_of(chosen).fields

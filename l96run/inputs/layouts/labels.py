@@ -86,7 +86,7 @@ def order_by_number(names: Sequence[str]) -> Array | None:
 
 
 def mixed(*columns: Array) -> Array:
-    """A number for each row that is the same where all the columns are, and otherwise almost never."""
+    """A hash of each row of the columns."""
     code = np.zeros(columns[0].size, np.uint64)
     for column in columns:
         code = (code ^ (np.nan_to_num(column).astype(float) + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)

@@ -98,7 +98,7 @@ def _roles(reading: Reading, vectors: list[str], values: Synonyms, given: dict[s
 
 
 def kept_rows(reading: Reading, shape: tuple[int, ...]) -> tuple[Array, list[str]]:
-    """Where `keep` holds, and the fields that it looks at."""
+    """A mask of the rows that `keep` allows, and the names of the fields that it tests."""
     table, kept, names = reading.table, np.ones(shape, bool), []
     for key, allowed in (reading.options.keep or {}).items():
         names.append(table.find(key, "keep"))
@@ -116,7 +116,7 @@ def kept_rows(reading: Reading, shape: tuple[int, ...]) -> tuple[Array, list[str
 def read_long(
     reading: Reading, roles: dict[str, str], numbered: int | None = None, types: Sequence[WantedType] = ()
 ) -> Entries:
-    """With `numbered`, a site is one of so many things, such as the rows of H, and no place on the grid."""
+    """The entries of a long table. With `numbered`, a site counts things such as the rows of H, and is no position."""
     table = reading.table
     reading.refuse("time_axis", "has a row for each observation")
     columns = {role: table.fields[roles[role]].values.ravel() for role in roles if role in ("value", *ERRORS)}
@@ -186,7 +186,7 @@ def _has_values(table: Table, name: str) -> bool:
 
 
 def _passed(reading: Reading, flags: list[str], present: Array) -> Array:
-    """The format's own QC."""
+    """Which rows pass the format's own QC."""
     table, passed = reading.table, np.ones(present.size, bool)
     for screen in table.screens:
         failed = screen.failed & passed & present
@@ -202,7 +202,7 @@ def _passed(reading: Reading, flags: list[str], present: Array) -> Array:
 def _stations(
     table: Table, positions: Array, place: Array, cycle: Array, rows: Array, columns: dict[str, Array]
 ) -> tuple[Array, Array]:
-    """The k-th observation of a site within a cycle belongs to that site's k-th station."""
+    """Assign the rows to stations: the k-th observation of a site within a cycle goes to that site's k-th station."""
     if ((np.diff(place) > 0) | (np.diff(cycle) > 0)).all():
         return positions, place
     order = np.lexsort((*columns.values(), place, cycle))

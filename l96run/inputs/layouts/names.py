@@ -43,7 +43,7 @@ _SPACE_AXES = re.compile(r"n?_?(site|station|location|x|variable|var|grid|state|
 
 
 def plain(name: str) -> str:
-    """Without case, a group, ODB's table or a unit: 'Time (h)' and 'time_hours' are 'time'."""
+    """The name without case, group, ODB's table or unit: 'Time (h)' and 'time_hours' are 'time'."""
     word = "_".join(re.sub(r"[(\[@].*", "", name).rpartition("/")[2].lower().split())
     stem, _, unit = word.rpartition("_")
     return stem.removesuffix("_in") if unit in DAYS and stem.removesuffix("_in") in ("time", "t") else word
@@ -75,7 +75,7 @@ def coordinates_among(names: Iterable[str], axes: int) -> dict[str, str]:
 
 
 def holding_numbers(table: Table, names: Iterable[str]) -> list[str]:
-    """Dates count as numbers."""
+    """Those of the names whose fields hold numbers or dates."""
     return [name for name in names if not table.fields[name].is_text or table.fields[name].is_date]
 
 
@@ -101,7 +101,10 @@ def guessed_roles(
 
 
 def with_named(roles: Mapping[str, str], named: Mapping[str, str | None]) -> dict[str, str]:
-    """The user's fields replace those of the same role and of its rival. None leaves a role unfilled."""
+    """The roles, with the user's fields in place of any guessed for the same role or its alternative.
+
+    None unsets one.
+    """
     settled = {role for pair in _RIVALS if any(named.get(role) for role in pair) for role in pair}
     kept = {role: name for role, name in roles.items() if role not in settled}
     return {role: name for role, name in (kept | dict(named)).items() if name is not None}
@@ -123,7 +126,7 @@ def is_time_axis(name: str) -> bool:
 
 
 def time_axis_by_name(dims: tuple[str, ...]) -> int | None:
-    """Of two axes, the one along which rows follow each other."""
+    """Which of two axes is time, as far as their names show it."""
     for axis, name in enumerate(dims):
         if is_time_axis(name):
             return axis

@@ -62,7 +62,7 @@ class ObservationTable:
 def read_observations(
     reading: Reading, stations: int | None, rows_of_h: bool, types: tuple[WantedType, ...] = ()
 ) -> ObservationTable:
-    """`stations` is how many the config describes. With `rows_of_h`, a site is a row of observations.matrix."""
+    """Read either layout, for a config with so many `stations`. With `rows_of_h`, a site is a row of the matrix H."""
     if "observation_matrix" in reading.table.fields and not (rows_of_h or types):
         raise reading.table.fault("was observed through a matrix H; give that as observations.matrix too")
     if "type" in reading.options.roles and not types:

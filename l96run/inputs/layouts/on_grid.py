@@ -16,7 +16,7 @@ _Order = tuple[int, ...]
 
 
 def flatten_fields(reading: Reading) -> dict[str, list[str]]:
-    """Returns, by field, the doubts to warn of if it is used."""
+    """Flatten each array that has the grid's axes. Returns, by array, the warnings to give if it is used."""
     table, grid = reading.table, reading.frame.grid
     fields, doubts, spatial = dict(table.fields), dict[str, list[str]](), set[str]()
     for name, field in table.fields.items():
@@ -38,7 +38,7 @@ def flatten_fields(reading: Reading) -> dict[str, list[str]]:
 
 
 def _is_times_by_stations(table: Table, name: str) -> bool:
-    """A matrix may have the grid's shape by chance."""
+    """Whether an array is [time, station], though it may have the grid's shape by chance."""
     field = table.fields[name]
     if any(field.dims):
         return any(is_time_axis(dim) and length > 1 for dim, length in zip(field.dims, field.shape, strict=True))
@@ -89,5 +89,5 @@ def _doubts(reading: Reading, name: str, orders: list[_Order], dims: list[str]) 
 
 
 def as_one_state(rows: Array, grid: Grid) -> Array | None:
-    """A table in the shape of a grid of two axes."""
+    """The rows as one flat state, if together they have the shape of a grid of two axes."""
     return rows.reshape(1, -1) if rows.shape == _extent(grid) else None

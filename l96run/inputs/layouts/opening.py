@@ -12,7 +12,7 @@ from l96run.inputs.layouts.reading import Frame, Reading
 
 
 def open_table(content: bytes, options: DataFile, width: int, may_be_long: bool, axes: int = 1) -> Table:
-    """`axes` is the number that the model's grid has."""
+    """The file's table. `axes` is the number of axes of the model's grid."""
     values = {"value": (*OBSERVED["value"], *TRUE["value"], str(options.variable).lower())}
 
     def is_header(cells: list[str]) -> bool:
@@ -36,7 +36,7 @@ def start_reading(table: Table, options: DataFile, frame: Frame) -> Reading:
 
 
 def _number_columns(reading: Reading) -> None:
-    """Where the keys number the columns of an array, make it a table of them."""
+    """Turn a matrix into a table of columns, if the user's keys refer to its columns by number."""
     table, options = reading.table, reading.options
     matrices = [one for one in table.fields.values() if len(one.extent) == 2]
     if any(isinstance(name, int) for name in options.named) and len(matrices) == 1:

@@ -17,7 +17,7 @@ def is_place(role: str) -> bool:
 
 
 def positions_in(reading: Reading, roles: Mapping[str, str], present: Array, grid: Grid) -> Array:
-    """For each row. One that is not `present` may lie off the grid, and gets NaN."""
+    """Each row's position on the grid. A row that is not `present` may lie off the grid, and gets NaN."""
     table, names = reading.table, [roles[role] for role in sorted(filter(is_place, roles))]
     columns = [table.fields[name].values.ravel() for name in names]
     if len(names) == 1 and table.fields[names[0]].units == CIRCLE:
@@ -51,7 +51,7 @@ def _in_grid_points(reading: Reading, given: Array, present: Array, grid: Grid) 
 
 
 def _look_like_shares(given: Array, grid: Grid) -> bool:
-    """Nobody crowds several stations between the first two of many sites, and leaves the rest unobserved."""
+    """Whether the places are shares of the grid: many, and spread between 0 and 1 on a grid that is much longer."""
     is_within = bool(((given >= 0) & (given <= 1)).all())
     return is_within and min(grid.shape) > 3 and np.unique(given).size > 3 and bool(np.ptp(given) >= 0.5)
 
@@ -79,7 +79,7 @@ def _counted_from_0(reading: Reading, site: Array, present: Array, grid: Grid) -
 
 
 def _from_site_numbers(reading: Reading, site: Array, present: Array, grid: Grid) -> Array:
-    """One column on a grid of several axes counts the sites in C order."""
+    """Positions on a grid of several axes, from one column that numbers the sites in C order."""
     reading.refuse("site_step", "numbers the sites, and has no coordinates")
     is_whole = site == np.rint(site)
     if (between := present & ~is_whole).any():

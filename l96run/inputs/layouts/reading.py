@@ -23,11 +23,11 @@ class Frame:
     every: int
     days_per_time_unit: float | None
     time_0: float | None = None
-    """Its date, in hours since 1970 began, where two files with dates must agree on it."""
+    """The date of time 0, in hours since 1970 began, if two files with dates must agree on it."""
     is_uneven: bool = False
     """Whether each time in a file is a cycle. `every` is then 1."""
     times: tuple[float, ...] | None = None
-    """Of such cycles, from cycle 1, if another file has settled them."""
+    """The times of uneven cycles, from cycle 1, if another file has settled them."""
     fields: tuple[str, ...] = ()
     """The names that the model gives its fields."""
 
@@ -67,7 +67,7 @@ class Reading:
             self.warn(f"{self.table.listing(names)} {'is' if len(names) == 1 else 'are'} not used; {advice}")
 
     def without_fills(self, values: Array, stations: Array) -> Array:
-        """With NaN for the declared fill values, and for customary ones far outside the data."""
+        """The values with NaN for the declared fill values, and for customary ones far outside the data."""
         for fill in self.options.missing or ():
             values = np.where(np.abs(values - fill) <= (1e-3 if abs(fill) > 1e30 else 1e-7) * abs(fill), np.nan, values)
         if (is_fill := customary_fills(values, stations)).any():

@@ -26,7 +26,7 @@ class WantedType:
 
 
 def type_column(reading: Reading, types: Sequence[WantedType], roles: Mapping[str, str]) -> str | None:
-    """None if the config has only one type, and the table no such column."""
+    """The name of the column of types. It is None if the table has none, and the config only one type."""
     table, named = reading.table, reading.options.roles.get("type")
     if named is not None:
         return table.find(named, "columns.type")

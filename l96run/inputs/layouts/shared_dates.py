@@ -12,7 +12,7 @@ from l96run.inputs.layouts.reading import Reading
 
 
 class _Dated(NamedTuple):
-    """A file by itself, in hours."""
+    """The dates of one file, in hours, before the two files are aligned."""
 
     first: float
     time_0: float
@@ -21,7 +21,7 @@ class _Dated(NamedTuple):
 
 
 def shared_time_0(observations: Reading, truth: Reading) -> float | None:
-    """In hours since 1970 began. A `first_cycle` settles it; otherwise the run starts where the truth does."""
+    """The date of time 0, in hours since 1970 began. A `first_cycle` settles it; otherwise the truth's start does."""
     is_placed = [one.options.first_cycle is not None for one in (observations, truth)]
     seen, true = (None, None) if all(is_placed) else (dated(observations), dated(truth))
     if seen is None or true is None:

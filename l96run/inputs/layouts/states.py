@@ -32,7 +32,7 @@ class OutsideTruth:
 
 
 def read_truth(reading: Reading, width: int, observed_rows: int | None) -> OutsideTruth:
-    """`observed_rows` is the number of cycles for which the observations' file has a row."""
+    """A truth's states by cycle. `observed_rows` is the number of cycles that the file of observations has."""
     table, at_time_0 = reading.table, None
     if roles := long_roles(reading, TRUE):
         grid = reading.frame.grid

@@ -39,7 +39,7 @@ class Choices:
 
     @property
     def names(self) -> list[str | int]:
-        """Of the columns that are mentioned."""
+        """The names of all the columns that `by`, `keep` and `columns` mention."""
         return [*self.by, *self.keep, *(name for name in self.columns.values() if name is not None)]
 
 

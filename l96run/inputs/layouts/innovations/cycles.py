@@ -14,13 +14,13 @@ from l96run.inputs.layouts.labels import mixed
 from l96run.runtime.arrays import Array, Block
 
 Rule = Callable[[Array], Array]
-"""It turns the column `when` into a number that grows from cycle to cycle."""
+"""A function from the column `when` to a number that grows from cycle to cycle."""
 _LONGEST_WINDOW, _USUAL_WINDOW = 24.0, 6.0
 """In hours."""
 _VISITS = 1.5
-"""The times for each station, on average, from which the stations count as fixed."""
+"""The stations count as fixed if each reports at least so many times on average."""
 _SAME_MIDDLE = 0.1
-"""Of a window's length. Two files of the same kind whose middles are further apart are of overlapping windows."""
+"""A share of a window's length. Two like files whose middles are further apart hold overlapping windows."""
 _COUNTER = re.compile(
     r"[0-9]{4}[-_][0-9]{2}[-_][0-9]{2}([-_T]?[0-9]{2}(?![0-9]))?|[0-9]{4,}([-_T][0-9]{2,})?Z?|\bt?[0-9]{2}z\b"
 )
@@ -36,7 +36,7 @@ def _in_windows(when: Array) -> Array:
 
 
 class Survey:
-    """What tells how times make cycles. It is the same however the rows are split into files."""
+    """The statistics of a series' times and stations that decide its cycles, however its rows are split into files."""
 
     def __init__(self) -> None:
         self._times, self._stations, self._visits = Distinct(), Distinct(), Distinct()
@@ -56,7 +56,7 @@ class Survey:
         return float(self._visits.values.sum())
 
     def rule(self, timing: str, has_window: bool) -> Rule:
-        """`has_window` says that dates lie within the window of a cycle, as a real system's do."""
+        """The Rule that turns times into cycles. `has_window` says that dates lie within a cycle's window."""
         is_date, times = timing == "date", self._times
         are_fixed = 0 < _VISITS * self._stations.count <= self._visits.count
         if timing not in ("date", "time") or (are_fixed and not (has_window and is_date)):
@@ -119,7 +119,7 @@ def align(files: Sequence[SeriesFile], survey: Survey, has_window: bool, notes: 
 
 
 def _count_on(files: Sequence[SeriesFile]) -> None:
-    """Without times, each file goes on from the last one that held any of its types."""
+    """Number the cycles of files without times: each continues the last file that held any of its types."""
     reached = Counter[int]()
     for file in files:
         start = max(reached[kind] for kind in file.kinds)
@@ -129,7 +129,7 @@ def _count_on(files: Sequence[SeriesFile]) -> None:
 
 
 def _by_window(files: Sequence[SeriesFile], notes: list[str]) -> None:
-    """A real system's file is one window. It shares the cycle of a longer file whose times enclose its middle."""
+    """Make each file one cycle. It shares the cycle of a longer file whose times enclose its middle."""
     leaders: list[SeriesFile] = []
     for file in sorted(files, key=lambda file: (file.first - file.last, file.first)):
         at = bisect.bisect(leaders, file.middle, key=lambda leader: leader.middle)

@@ -14,15 +14,15 @@ _DIFFERENCES = (
     ("amb", "analysis", "background"),
     ("amb", "omb", "oma"),
 )
-"""The first is the second less the third."""
+"""Triples of roles in which the first equals the second less the third."""
 _VARIANCES = ("r", "hbh", "hah")
 _TOLERANCE = 0.02
 _SYSTEM_MARK, _LARGEST = 1e30, 1e70
-"""From the first on, the known systems mark a missing value. From the second on, its fourth power would overflow."""
+"""The size from which the known systems mean 'missing', and that from which a fourth power would overflow."""
 
 
 def departures_of(sheet: Sheet, used: Array, types: Array) -> Block:
-    """Any of omb, oma, observation, truth, r, hbh and hah. Only the `used` rows are checked."""
+    """Those of omb, oma, observation, truth, r, hbh and hah that the sheet gives. Only `used` rows are checked."""
     given = {role: _without_fills(sheet, role, types) for role in VALUES if role in sheet.roles}
     _check(sheet, given, used)
     values = dict(given)
@@ -54,7 +54,7 @@ def _without_fills(sheet: Sheet, role: str, types: Array) -> Array:
 
 
 def correlation(a: Array, b: Array) -> float:
-    """About zero, not about the means."""
+    """Σ a b / √(Σ a² Σ b²), with no mean removed."""
     known = (np.abs(a) < _LARGEST) & (np.abs(b) < _LARGEST)
     size = np.sqrt(np.sum(a[known] ** 2) * np.sum(b[known] ** 2))
     return float(np.sum(a[known] * b[known]) / size) if size > 0 and known.sum() > 1 else 0.0
@@ -96,7 +96,7 @@ def _disagreeing(first: Array, second: Array, third: Array, used: Array) -> Arra
 
 
 def _rounding(*columns: Array) -> Array:
-    """What printing may have cost three numbers. One that looks much coarser than the others is round by chance."""
+    """The total rounding of three printed numbers. One that looks much coarser than the others is round by chance."""
     units = np.sort([_last_place(column) for column in columns], axis=0)
     return np.fmin(units, 10 * units[1]).sum(axis=0)
 

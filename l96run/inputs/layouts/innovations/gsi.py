@@ -48,7 +48,7 @@ def outer_loop(path: Path | str) -> tuple[str, int | None]:
 
 
 def gsi_sheets(table: Table, analysis: Table | None, choices: Choices) -> Iterator[Sheet]:
-    """`table` is a ges file, and `analysis` its anl file; or it is an anl file that came alone."""
+    """The sheets of a ges file `table` and its anl file `analysis`, or of either file alone."""
     loop = outer_loop(table.name)[1] or _number(table, "Outer_Loop_Iteration")
     is_analysis = analysis is None and loop > FIRST_LOOP
     if analysis and _number(table, "date_time") != _number(analysis, "date_time") and "date_time" in table.attributes:
@@ -132,7 +132,7 @@ def _of_channel(sheet: Sheet, name: str, index: Array) -> Array:
 
 
 def fingerprints(sheet: Sheet) -> Array:
-    """What identifies each observation in every outer loop. Its value and its pressure may change between them."""
+    """A hash that identifies each observation in every outer loop. It omits value and pressure, which may change."""
     roles = [role for role in ("longitude", "latitude", "date", "type", "channel") if role in sheet.roles]
     names = [sheet.roles[role] for role in roles if not sheet.has_words(sheet.roles[role])]
     return mixed(np.zeros(sheet.size), *map(sheet.numbers, names))
@@ -158,7 +158,7 @@ def _add_analysis(sheet: Sheet, later: Sheet) -> None:
 
 
 def _distinct(sheet: Sheet, keys: Array) -> Array:
-    """The levels of a sounding share a key, and are told apart by their order in pressure."""
+    """The keys made unique. The levels of a sounding share one, and are told apart by their order in pressure."""
     pressure = sheet.role("pressure")
     order = np.arange(keys.size) if pressure is None else np.argsort(pressure, kind="stable")
     rank = np.empty(keys.size)

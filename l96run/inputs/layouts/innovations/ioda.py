@@ -117,7 +117,7 @@ def _tidy_places(sheet: Sheet) -> None:
 
 
 def _correct_signs(sheet: Sheet) -> None:
-    """Older versions of JEDI's variational methods wrote H(x) - y."""
+    """Reverse departures that are H(x) - y, as older versions of JEDI's variational methods wrote them."""
     for departure, state in (("omb", "background"), ("oma", "analysis")):
         if sheet.roles.keys() >= {departure, state, "observation"}:
             written, observed, modelled = (

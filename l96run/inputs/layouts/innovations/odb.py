@@ -74,7 +74,7 @@ def odb_sheet(table: Table, choices: Choices) -> Sheet:
 
 
 def _screen(sheet: Sheet, names: dict[str, str]) -> None:
-    """The status is one bit field, or a column for each of its bits."""
+    """Leave out rows by their status, which is one bit field or a column for each of its bits."""
     bits = {"active": _ACTIVE, "passive": _PASSIVE, "rejected": _REJECTED, "blacklisted": _BLACKLISTED}
     if name := names.get("datum_status"):
         status = np.nan_to_num(sheet.numbers(name)).clip(0, 2**31).astype(np.int64)

@@ -83,7 +83,7 @@ def sheets_of(tables: list[Table], choices: Choices) -> Iterator[Sheet]:
 
 
 def _table(data: Any, choices: Choices, name: str) -> Table:
-    """`name` stands for data that have no path."""
+    """The table of a path, or of data in memory, which are then called `name`."""
     table = _from_path(data, choices) if is_path(data) else table_of(data, name)
     table.digest = table.digest or digest_of(table)
     sizes = [math.prod(field.shape) for field in table.fields.values()]

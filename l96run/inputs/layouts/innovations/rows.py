@@ -27,7 +27,7 @@ def rows_of(sheet: Sheet, choices: Choices, types: Array, left_out: Counter[str]
     status = np.where(np.broadcast_to(sheet.is_evaluated, sheet.size), EVALUATED, USED)
 
     def leave_out(rows: Array, reason: str, new_status: int = LEFT_OUT) -> None:
-        """Each row is counted once, under the first reason."""
+        """Give these rows a new status and count them under the reason, unless an earlier reason has them."""
         rows = rows & (status > LEFT_OUT)
         left_out[reason] += int(np.count_nonzero(rows))
         status[rows] = new_status

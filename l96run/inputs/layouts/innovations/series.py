@@ -23,7 +23,7 @@ from l96run.runtime.errors import InputError, excerpt, named
 
 PIECE_ROWS = 2**16
 _WEIGHTLESS = 1e12
-"""An R this many times the mean square of its type's innovations takes an observation's weight away."""
+"""An observation counts as switched off if its R is this many times its type's mean OMB²."""
 _TWO_RUNS = "files hold the same stations in the same cycles; if one run follows another, number their cycles apart"
 _OTHER_LOOP = (
     "holds the same observations as {}, in another outer loop; put ges in the name of the first, and anl in that of "
@@ -40,7 +40,7 @@ class SeriesType:
     used: int = 0
     evaluated: int = 0
     columns: set[str] = field(default_factory=set)
-    """Those in which it has any value."""
+    """The columns in which it has any value."""
     are_numbered: bool = True
     """Whether the codes of its stations are the files' own numbers."""
 

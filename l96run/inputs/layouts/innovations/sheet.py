@@ -16,7 +16,7 @@ from l96run.runtime.errors import named
 
 class Rejection(NamedTuple):
     field: str
-    """If `keep` names it, the rejection is lifted."""
+    """The column that holds the flag. If `keep` names it, the rejection is lifted."""
     rows: Array
     reason: str
     """Follows 'N observations are left out:'."""
@@ -31,9 +31,9 @@ class Sheet:
     main: str
     """A field with an entry for each observation."""
     usual_axis: int = 0
-    """Where `main` has two axes: that of a field of one axis, if its name does not tell."""
+    """If `main` has two axes: the one along which a field of one axis runs, unless its name says otherwise."""
     suffix: str = ""
-    """Completes the name of a group to that of this quantity's field in it."""
+    """What to append to a group's name to get this quantity's field in it."""
     rejections: list[Rejection] = field(default_factory=list)
     absent: tuple[int, str] | None = None
     """How many observations have no row at all, and why."""
@@ -57,7 +57,7 @@ class Sheet:
             raise self.table.fault(f"has arrays of {len(self.shape)} dimensions; give them time and station only")
 
     def find(self, name: str | int, argument: str) -> str:
-        """A role comes before a column of the same name, so that `pressure` means the same for every system."""
+        """The field that a user means by a name. Roles come before columns, so `pressure` works for every system."""
         if argument != "columns" and name in self.roles:
             return self.roles[str(name)]
         grouped = [key for key in self.table.fields if self.suffix and key.lower() == f"{name}{self.suffix}".lower()]

@@ -28,7 +28,7 @@ class Key(NamedTuple):
     parts: tuple[str, ...]
 
     def order(self) -> list[tuple[float, str]]:
-        """With numbers and bins by their size."""
+        """A key that sorts groups by name, with numbers and bins by their size."""
         return [(_leading_number(label), label) for label in (self.type, self.variable, *self.parts)]
 
 

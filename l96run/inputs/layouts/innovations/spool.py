@@ -29,7 +29,7 @@ class Distinct:
 
     @property
     def count(self) -> float:
-        """It is exact for a whole sample, and otherwise estimated from the largest hash, to about 1%."""
+        """The number of distinct values: exact while the sample holds them all, and otherwise estimated to about 1%."""
         return self.values.size if self.values.size < _SAMPLE else _SAMPLE * _HASHES / mixed(self.values).max()
 
 

@@ -25,7 +25,7 @@ class StationCodes:
         self.are_numbered = True
         """Whether the final codes are the files' own numbers, as they are if labels such as 007 are all different."""
         self.has_levels = np.zeros(0, bool)
-        """For each type."""
+        """For each type, whether each level or channel counts as a station of its own."""
         self._rows = self._sharing = np.zeros(1)
         self._codes = self._numbers = np.empty(0)
 
@@ -52,7 +52,7 @@ class StationCodes:
             self._sharing = self._sharing + np.bincount(piece["type"], is_again & np.isfinite(levels).any(0), types)
 
     def settle(self) -> None:
-        """Call it once every piece has been counted."""
+        """Decide which types have a station for each level. Call it once every piece has been counted."""
         self.has_levels = self._sharing >= _SHARING * self._rows
         self._codes = np.sort(list(self.labels))
         self._numbers = np.array([number_of(self.labels[code]) for code in self._codes.tolist()])

@@ -53,7 +53,7 @@ def guessed_sheet(table: Table, choices: Choices, candidates: list[str]) -> Shee
 
 
 def _suits(sheet: Sheet, role: str) -> bool:
-    """A column that the diagnosis can do without may have a usual name by chance."""
+    """Whether an optional column's values suit its role, since it may have a usual name by chance."""
     name, item = sheet.roles[role], sheet.table.fields[sheet.roles[role]]
     try:
         if role in ("type", "variable", "used") or (role == "time" and "date" in sheet.roles):
@@ -70,7 +70,7 @@ def _suits(sheet: Sheet, role: str) -> bool:
 
 
 def screen_as_dart(sheet: Sheet, name: str) -> None:
-    """0 and 2 were assimilated, 1 and 3 only evaluated, and any other code is a reason for neither."""
+    """Sort the rows by DART's QC: 0 and 2 were assimilated, 1 and 3 only evaluated, and any other is left out."""
     reasons = {4: "failed forward operator", 5: "type not chosen", 6: "incoming QC too high"}
     reasons |= {7: "outlier", 8: "failed vertical conversion"}
     code = sheet.numbers(name)

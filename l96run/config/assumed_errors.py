@@ -66,7 +66,7 @@ class AssumedErrors:
 
     @property
     def variances(self) -> Array | None:
-        """Each station's R without the factor; None if no list can say it."""
+        """Each station's R without the factor, or None if a list of variances cannot express it."""
         if self.is_matrix:
             return None
         given = self.assumed.get("error_variance")
@@ -89,14 +89,14 @@ class AssumedErrors:
         return f"{self.prefix}.assumed.{name}"
 
     def rescaled(self, factor: float, digits: int = 2) -> dict[str, Any]:
-        """R times a factor at all the type's stations."""
+        """The keys that multiply R by a factor at all the type's stations."""
         variances = self.variances
         if variances is not None and (variances == variances[0]).all():
             return {self.key("error_variance"): rounded(factor * variances[0], digits)}
         return {self.key("factor"): rounded(factor * self.factor, digits)}
 
     def rescaled_at(self, factors: Mapping[int, float], others: float = 1.0, digits: int = 2) -> dict[str, Any]:
-        """R times a factor at some stations, by their numbers, and times `others` at the rest."""
+        """The keys that multiply R by a factor at some stations, by their numbers, and by `others` at the rest."""
         if (variances := self.variances) is None:
             return {}
         changes = (factors.get(number, others) for number in self.stations.tolist())
@@ -112,15 +112,15 @@ class AssumedErrors:
         return {name: value for name, value in settings.items() if name != factor} | {key: values}
 
     def correlated(self, length: float) -> dict[str, Any]:
-        """With the correlation exp(-r / length) between stations; 0 makes them independent."""
+        """The keys that set the correlation exp(-r / length) between stations; 0 makes them independent."""
         return {} if self.is_matrix else {self.key("error_correlation_length"): rounded(length)}
 
     def persisting(self, autocorrelation: float) -> dict[str, Any]:
-        """With that correlation of a station's errors from one cycle to the next."""
+        """The keys that set this correlation of a station's errors from one cycle to the next."""
         return {self.key("error_autocorrelation"): rounded(autocorrelation)}
 
     def biased(self, more: float | Array, digits: int = 2) -> dict[str, Any]:
-        """With `more` added to the assumed bias: one number, or one for each of the type's stations."""
+        """The keys that add `more` to the assumed bias: one number, or one for each of the type's stations."""
         bias = np.asarray(self.assumed.get("bias") or 0.0) + more
         values = [rounded(one, digits) for one in np.ravel(bias)]
         return {self.key("bias"): values if np.ndim(bias) else values[0]}

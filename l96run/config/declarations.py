@@ -28,7 +28,7 @@ def declared_by(config: Config) -> Declared:
 
 
 def declared_by_built_ins(settings: dict[str, Any]) -> Declared:
-    """For a file from before results held their declarations. The built-in components serve as the table."""
+    """The declarations of an older file that stores none, rebuilt from the built-in components."""
 
     def built(base: Any, block: Any) -> list[Any]:
         found = []
@@ -94,7 +94,7 @@ def _of_list(items: Sequence[Component], key: str) -> Iterator[Adjustable]:
 
 
 def _of_model(model: Model) -> Iterator[Adjustable]:
-    """Its real-valued options are its parameters, apart from the step and those that it keeps from estimation."""
+    """The model's adjustable numbers. A real option is a parameter, unless it is `dt` or cannot be estimated."""
     for number in numbers_of(model, "model"):
         name = number.key.removeprefix("model.")
         if name in NOISE_KEYS and model.has_usual_key(name):

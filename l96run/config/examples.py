@@ -11,7 +11,7 @@ FOLDERS = {"example": _EXAMPLES, "paper": _EXAMPLES / "papers"}
 
 
 def example_headlines(family: str) -> dict[str, str]:
-    """By name: the first sentence of each one's opening comment."""
+    """The first sentence of each example's opening comment, by the example's name."""
     firsts = {path.stem: path.read_text("utf-8").splitlines()[0] for path in sorted(FOLDERS[family].glob("*.yaml"))}
     return {name: re.split(r"(?<=\.) ", line.removeprefix("# "))[0] for name, line in firsts.items()}
 
@@ -21,7 +21,7 @@ def example_paths() -> dict[str, Path]:
 
 
 def example(name: str) -> str:
-    """Its text, which runs from any folder."""
+    """An example's text, with absolute paths so that it runs from any folder."""
     paths, stem = example_paths(), name.lower().removesuffix(".yaml").replace("-", "_")
     if stem not in paths:
         papers = [one for one, path in paths.items() if path.parent == FOLDERS["paper"] and stem in one]

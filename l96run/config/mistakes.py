@@ -37,7 +37,7 @@ def advice_on(error: UnknownKey, block: Key, root: type[Options]) -> str:
 
 
 def _as_a_variance(word: str, value: Any, here: Key, keys: list[Key]) -> str | None:
-    """Errors are given by their variance everywhere, and never by a standard deviation."""
+    """Advice for a key that gives a standard deviation, since a config always takes the variance."""
     stem = word.rpartition("_")[0]
     names = (f"{stem}_variance", "error_variance", "variance", "noise_variance")
     within = ("observations", *here[3:]) if here[:2] == ("observations", "types") else here

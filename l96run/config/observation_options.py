@@ -180,7 +180,7 @@ class Observations(Instruments):
         return 1 if self.every == "any" else self.every
 
     def _keys_of_instruments(self) -> list[str]:
-        """Those that are set at the top of the block, apart from the ones that all types share."""
+        """The keys set directly under `observations` that would have to be under a type."""
         given = [key for key in Instruments.model_fields if getattr(self, key) is not None and key != "assumed"]
         if self.operator.name == "identity":
             given.remove("operator")

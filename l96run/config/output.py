@@ -27,7 +27,7 @@ class Output(Options):
 
     @model_validator(mode="after")
     def _one_spelling(self) -> Self:
-        """Configs that store the same are the same experiment."""
+        """Normalise the keys, so that configs which store the same count as the same experiment."""
         if self.every == 1:
             self.__dict__["every"] = None
         self.__dict__["likelihood"] = self.likelihood or None

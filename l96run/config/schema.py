@@ -225,7 +225,7 @@ class Config(Options):
 
     @property
     def assumed_autocorrelations(self) -> tuple[float, ...]:
-        """Of each type of observation: that in `assumed`, or else the true one if the method can allow for it."""
+        """Each type's assumed φ: that under `assumed`, or else the true one if the method can allow for it."""
         instruments = self.observations.instruments.values()
         if self.method is None or self.obstacle_to_persistence:
             return (0.0,) * len(instruments)
@@ -234,7 +234,7 @@ class Config(Options):
 
     @property
     def assumed_laws(self) -> tuple[ErrorLaw, ...]:
-        """Of each type of observation: that in `assumed`, or else the true one if the method can assume it."""
+        """Each type's assumed distribution: that under `assumed`, or else the true one if the method can use it."""
         takes_true = self.method is not None and self.method.assumes_any_law
         return tuple(
             one.assumed.error_distribution or (one.error_distribution if takes_true else None) or GaussianErrors()

@@ -27,7 +27,7 @@ def _listed(value: Any) -> Any:
 
 
 def _in_order(entries: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
-    """The whole stations first, so that one experiment has one stored config."""
+    """The entries sorted, whole stations first, so that one experiment has one stored config."""
     stretches = {one for one in entries or () if isinstance(one, Stretch)}
     return (*whole_stations(entries), *sorted(stretches, key=lambda one: (one.cycles, one.station))) or None
 
@@ -40,7 +40,7 @@ Withheld = Annotated[tuple[_Entry, ...] | None, BeforeValidator(_listed), AfterV
 
 
 def whole_stations(entries: Iterable[Any] | None) -> list[int]:
-    """Those that are withheld in every cycle. Here and below, the entries may also be plain, as they are stored."""
+    """The stations that are withheld in every cycle. Here and below, entries may be plain, as stored."""
     return sorted({one for one in entries or () if isinstance(one, int)})
 
 
@@ -51,7 +51,7 @@ def stretches_in(entries: Iterable[Any] | None) -> list[tuple[int, int, int]]:
 
 
 def withheld_values(entries: Iterable[Any] | None, cycles: Array, stations: int) -> Array:
-    """[cycle, station], for the cycles with these numbers."""
+    """The mask [cycle, station] of the withheld observations in the cycles with these numbers."""
     is_withheld = np.zeros((len(cycles), stations), bool)
     is_withheld[:, whole_stations(entries)] = True
     for station, first, last in stretches_in(entries):

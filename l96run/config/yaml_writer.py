@@ -43,7 +43,7 @@ def to_yaml(value: Any, dumper: Any = _Dumper) -> str:
 
 
 def to_stored(config: dict[str, Any]) -> str:
-    """For a file's header. One with a large matrix is written in YAML's JSON subset, which is 50 times quicker."""
+    """A config as YAML for a file's header. A large one is in YAML's JSON subset, which is 50 times quicker."""
     text = json.dumps(config)
     if len(text) <= _LONGEST_AS_YAML:
         return to_yaml(config, _Dumper if "\\" in text else _LibyamlDumper)  # JSON escapes any unusual character.

@@ -26,7 +26,7 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
 _SIZES = (0.025, 0.075, 0.25, 1.0, 4.0)
-"""Of B, as multiples of R, from a dense network with short cycles to a sparse one with long cycles."""
+"""Typical sizes of B as multiples of R, from a dense network with short cycles to a sparse one with long cycles."""
 
 
 class Training(Protocol):

@@ -40,7 +40,7 @@ class Ensemble:
         return self._variance
 
     def inflated(self, factor: float | Array) -> "Ensemble":
-        """With the variance multiplied by one factor, or by one for each site."""
+        """The ensemble with its variance multiplied by one factor, or by one for each site."""
         if isinstance(factor, np.ndarray):
             return Ensemble(self.mean, np.sqrt(factor) * self.anomalies)
         result = Ensemble(self.mean, np.empty(self.anomalies.shape))

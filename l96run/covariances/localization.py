@@ -70,7 +70,7 @@ class Localization(Component):
 
     @property
     def longest_cutoff(self) -> float:
-        """Of any type of observation."""
+        """The largest cutoff of any type of observation."""
         return max([self.cutoff, *(self.of_type(name).cutoff for name in self.types or ())])
 
     def of_type(self, name: str) -> Self:

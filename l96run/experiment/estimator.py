@@ -117,7 +117,7 @@ class Estimator:
         return estimates
 
     def advance(self, nature: Block) -> Block:
-        """The same as `estimates`, as the rows of a result."""
+        """Assimilate these cycles as `estimates` does, and return the rows of a result."""
         method, y, variance = self.plan.method, self.assimilated(nature), self.assumed_variance(nature)
         estimates, stride, count = self._estimates(nature, y, variance), method.stride, len(y)
         if not estimates:
@@ -154,7 +154,7 @@ class Estimator:
         return withheld_values(self.plan.config.observations.withhold, first + np.arange(count), stations)
 
     def assumed_variance(self, nature: Block) -> Array:
-        """[cycle, station]. A table's own variances count, unless `assumed` overrules them."""
+        """The assumed R's diagonal [cycle, station]. A table's own variances count, unless `assumed` overrules them."""
         if "assumed_variance" in nature:
             return nature["assumed_variance"]
         variance = self.plan.observing.assumed_variance(nature.get("variance"))

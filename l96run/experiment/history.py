@@ -47,7 +47,7 @@ class History:
         return image_of(plan, _Recorded(estimator, blocks, has_overflowed)), plan.source.tables | observed.tables
 
     def _plan_of(self, done: int, file: str, has_overflowed: bool, uneven: Timeline | None) -> Plan:
-        """That of `assimilate` on these observations."""
+        """The plan that `assimilate` would have for these observations."""
         plan, cycles = self._plan, done + has_overflowed
         is_given = plan.source.data.get("burn_in") is not None and plan.burn_in < cycles
         burn_in = plan.burn_in if is_given else default_burn_in(cycles)

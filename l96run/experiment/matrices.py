@@ -11,7 +11,7 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError, Overflow
 
 _TOLERANCE = 1e-6
-"""Of an increment, relative to the variable's own standard deviation and increment."""
+"""The error allowed in an increment, relative to the variable's own standard deviation and increment."""
 
 
 def background_covariance(analysis: PastAnalysis) -> Array:
@@ -67,7 +67,7 @@ def _kalman_gain(analysis: PastAnalysis) -> Array | None:
 
 
 def _measured_gain(analysis: PastAnalysis) -> Array:
-    """By moving one observation at a time, which holds for any localization."""
+    """The gain, found by changing one observation at a time, which holds for any localization."""
     sizes = analysis.deviations[analysis.used]
     base = _moved(analysis, 0 * sizes)
     K = np.array([_moved(analysis, change) - base for change in np.diag(sizes)]).T / sizes

@@ -40,11 +40,11 @@ class PastAnalysis:
         return np.sqrt(self.block["r"] + np.nan_to_num(self.block["hbh"]))
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
-        """The same, to be done again with other options of the method."""
+        """This analysis, set to be done again with other options of the method."""
         return replace(self, before=self.before.branch(self.before.plan.method.model_copy(update=options)))
 
     def unscreened(self) -> Self:
-        """The same, to be done again with no clipping or rejection."""
+        """This analysis, set to be done again with no clipping or rejection."""
         robust = tuple(update for update in self.before.problem.robust if update.reduces_r)
         return replace(self, before=self.before.branch(robust=robust))
 

@@ -100,7 +100,7 @@ class PersistenceAssimilator(Assimilator):
 
 
 def _decayed(joint: State, factors: Array) -> State:
-    """With each E multiplied by its factor."""
+    """The joint state with each station's E multiplied by its factor."""
     key = "ensemble" if "ensemble" in joint else "mean"
     factors = np.concatenate([np.ones(joint[key].shape[-1] - factors.size), factors])
     joint = joint | {name: joint[name] * factors for name in (key, "covariance", "cross_covariance") if name in joint}

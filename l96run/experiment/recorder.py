@@ -64,7 +64,7 @@ class Recorder:
 
     @property
     def cycles(self) -> int:
-        """Those that the draft holds."""
+        """The number of cycles that the draft holds."""
         return self._writer.cycles
 
     def record(self, loop: Loop, signals: StopSignals, progress: Progress | None) -> None:

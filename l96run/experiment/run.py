@@ -66,7 +66,7 @@ def run_to_file(
     progress: Progress | None = None,
     nature: OpenNature = open_nature,
 ) -> RunOutcome:
-    """Raises Interrupted after a signal, once the file is in order."""
+    """Run a plan into its file. After a signal it raises Interrupted, once the file is in order."""
     destination = Destination(path, _with_its_origin(plan), force, _may_differ(plan) if resume else ())
     earlier = destination.resume_point() if resume else None
     if earlier is not None and earlier.moves != plan.moves:  # An earlier release gave every place a column.
@@ -156,7 +156,7 @@ def _outcome(
 
 
 def run_in_memory(plan: Plan, nature: OpenNature = open_nature, sums: RunningSums | None = None) -> Summary:
-    """The same summary, bit for bit, without a file. Call it while `computing`."""
+    """Run a plan for its summary alone, which equals a file's bit for bit. Call it while `computing`."""
     sums, status = sums or _new_sums(plan), COMPLETE
     try:
         with plan.source.locating():
@@ -220,7 +220,7 @@ def _sum_stored(stored: StoredFile, cycles: int, sums: RunningSums) -> None:
 
 
 def _may_differ(plan: Plan) -> tuple[str, ...]:
-    """In a resumed run: the length, and the burn-in if it merely follows from the length."""
+    """The keys that resuming may change: `cycles`, and `burn_in` if it merely follows from that."""
     follows = plan.source.data.get("burn_in") is None and plan.burn_in == default_burn_in(plan.cycles)
     return ("cycles", "burn_in") if follows else ("cycles",)
 

@@ -12,7 +12,7 @@ _PER_VARIABLE |= {"background_variance", "analysis_variance", "smoothed_variance
 
 
 def narrowed(found: Estimates, method: Method, size: int) -> Any:
-    """With only the first `size` variables."""
+    """A method's estimates, cut to the first `size` variables."""
     names = _PER_VARIABLE | {one.name for one in method.added_quantities if "site" in one.axes}
     return {
         key: value[..., :size] if key in names and isinstance(value, np.ndarray) and value.ndim else value

@@ -139,7 +139,7 @@ class Model(Component):
         return bool(owners) and owners[0].__module__.startswith("l96run.")
 
     def usual_value(self, key: str) -> Any:
-        """None if the key is unset, or a plug-in's own."""
+        """The value of one of our keys. It is None if unset, or if a plug-in uses that name for its own option."""
         return getattr(self, key) if self.has_usual_key(key) else None
 
     def __getstate__(self) -> dict[Any, Any]:
@@ -159,7 +159,7 @@ class Model(Component):
         )
 
     def _without_caches(self) -> dict[str, Any]:
-        """A cached property is tied to this object and its options, and may hold what cannot be pickled."""
+        """The attributes without cached properties, which depend on the options and may not be picklable."""
         cached = {name for name in self.__dict__ if isinstance(getattr(type(self), name, None), cached_property)}
         return {name: value for name, value in self.__dict__.items() if name not in cached - {"from_files"}}
 
@@ -267,7 +267,7 @@ class Model(Component):
         return {}
 
     def take_noise_covariance(self, Q: Array) -> None:
-        """Be given the matrix that `noise_covariance` or `noise_rate` stands for, once it has been read and checked."""
+        """Store the matrix of `noise_covariance` or `noise_rate`, once a plan has read and checked it."""
         self.from_files[str(self.noise_key)] = CorrelatedNoise(Q)
 
     @property
@@ -296,7 +296,7 @@ class Model(Component):
         return named | {"inputs"} if self.input_widths and self.usual_value("inputs") else named
 
     def _writes_if_any(self, function: str) -> bool:
-        """A `tendency` counts only where it is ours to call."""
+        """Whether the class writes this function. A `tendency` counts only in an ODEModel, which calls it."""
         is_called = any(base.__module__.startswith("l96run.") and function in vars(base) for base in type(self).__mro__)
         return is_called and self.writes(function)
 
@@ -306,11 +306,11 @@ class Model(Component):
         return self.writes(self.defining_name)
 
     def with_physics(self, change: Callable[["Model"], Any]) -> Any:
-        """This model as `change` gives it. One that only wraps another stays, and has that one changed."""
+        """The model that `change` makes of this one. A wrapper stays, and has its inner model changed."""
         return change(self)
 
     def shortened(self, share: float) -> Self:
-        """The same model with this part of its step."""
+        """The same model with a step of `share` times `dt`."""
         return self.model_copy(update={"dt": share * self.dt})
 
     def initial_state(self, rng: np.random.Generator) -> Array:
@@ -395,7 +395,7 @@ class Model(Component):
 
     @property
     def defining_name(self) -> str:
-        """The name of the least of the model's functions that shows all its physics."""
+        """The name of the simplest function that holds all the model's physics, such as `tendency` or `step`."""
         return "step"
 
     def defining_function(self, x: Array) -> Array:

@@ -65,7 +65,7 @@ def checked_fields(value: Any, owner: str) -> Mapping[str, Field]:
 
 
 def declared_fields(model: HasFields) -> Mapping[str, Field]:
-    """Empty if the model declares none."""
+    """The model's Field objects by name; empty if it declares none."""
     value = None if not hasattr(type(model), "fields") else model.fields
     return checked_fields(value, f"'{model.name}'") if declares_fields(value) else {}
 

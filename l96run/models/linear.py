@@ -35,7 +35,7 @@ class Linear(Model):
         return self
 
     def take_matrix(self, rows: Any) -> None:
-        """Be given what `matrix` stands for."""
+        """Store the rows of `matrix`, once a plan has read them."""
         if not len(rows):
             raise SettingError("matrix", "has no rows; give some, or remove the key")
         if "size" not in self.model_fields_set:

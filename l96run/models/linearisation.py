@@ -18,7 +18,10 @@ _SAME = 1e-11
 
 
 class Lineariser:
-    """`definition` is the least of the model's code that shows all its physics, and `shape` is that of its state."""
+    """The derivatives of a model.
+
+    `definition` is its simplest function with all the physics, and `shape` its state's.
+    """
 
     def __init__(self, model: Stepper, definition: Function, shape: tuple[int, ...], has: tuple[bool, bool]) -> None:
         self._model, self._definition, self._shape = model, definition, shape
@@ -37,7 +40,7 @@ class Lineariser:
 
     @cached_property
     def _result_sizes(self) -> Array:
-        """Of each variable of the definition, since a tendency's terms may cancel at one state."""
+        """The typical size of each variable of the definition's result. At one state a tendency's terms may cancel."""
         return np.fmax.reduce(np.abs([self._definition(x) for x in self._model.sample_states()]))
 
     @cached_property
@@ -111,7 +114,7 @@ class _Step:
 
     @cached_property
     def _matrix(self) -> Any:
-        """Kept, since 4D-Var sweeps over one run many times."""
+        """The step's Jacobian, which is kept since 4D-Var sweeps over one run many times."""
         with during(self._moment):
             return self._lineariser.jacobian(self._x)
 

@@ -44,7 +44,7 @@ def during(moment: Moment | None) -> Iterator[None]:
 
 
 def trial_moment() -> Moment:
-    """For trying out a model's code, which must not depend on when in a run that happens."""
+    """A fixed moment for trying out a model's code, so that the outcome does not depend on the run's time."""
     return Moment(rng=np.random.default_rng(0), repeats=True)
 
 

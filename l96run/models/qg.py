@@ -48,5 +48,5 @@ class QuasiGeostrophic(CompiledFlow):
         return changes * self.scales()
 
     def initial_state(self, rng: np.random.Generator) -> Array:
-        """Rest, with just enough noise for two seeds to part."""
+        """The ocean at rest, with just enough noise for two seeds to differ."""
         return self.admissible(1e-4 * rng.standard_normal(self.size))

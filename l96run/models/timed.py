@@ -33,7 +33,7 @@ class When:
         return float(self.timeline.at(self.cycle))
 
     def matters_to(self, model: Model) -> bool:
-        """If not, every cycle is the same number of the same steps, with the same noise."""
+        """Whether time matters to the model. If not, every cycle has the same steps and the same Q."""
         return not self.timeline.is_even or bool(model.asks_for) or model.has_noise_rate
 
 
@@ -123,7 +123,7 @@ class TimedModel:
 
     @cached_property
     def own_steps(self) -> list[tuple[Model, Moment]]:
-        """Those of the next cycle, each with the model that takes it. A built-in one is made anew for a short step."""
+        """The steps of the next cycle, each with the model that takes it. A short step gets a model of its own."""
         model, when = self.untimed, self._when
         rng = stream_of_cycle(when.seed, when.purpose, when.period, when.cycle) if "rng" in model.asks_for else None
         repeats = when.period in (TRAINING, CLIMATE)

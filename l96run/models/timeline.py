@@ -26,7 +26,10 @@ class Timeline:
 
     @classmethod
     def through(cls, times: Array, dt: float) -> "Timeline":
-        """With cycles 1, 2, ... at these times, and others at their mean distance, in whole steps."""
+        """The timeline with cycles 1, 2, ... at these times.
+
+        Any others are their mean distance apart, in whole steps.
+        """
         return cls(dt * max(1, round(times[-1] / len(times) / dt)), np.append(0.0, times))
 
     @property
@@ -34,14 +37,14 @@ class Timeline:
         return self.times is None
 
     def at(self, cycles: Any) -> Any:
-        """For one cycle or an array of them."""
+        """The time at the end of one cycle, or of each in an array."""
         if self.times is None:
             return self.interval * cycles
         listed = np.minimum(np.maximum(cycles, 0), len(self.times) - 1)
         return self.times[listed] + self.interval * (cycles - listed)
 
     def moved(self, done: int, times: Sequence[float]) -> "Timeline":
-        """With the cycles after the first `done` at these times, followed by any later ones that are listed."""
+        """The timeline with the cycles after the first `done` at these times, followed by any later listed ones."""
         later = () if self.times is None else self.times[self.times > max(times[-1], self.at(done))]
         return Timeline(self.interval, np.concatenate([self.at(np.arange(done + 1)), times, later]))
 

@@ -43,7 +43,7 @@ def each_operator(operator: Operator, types: StationTypes) -> tuple[Operator, ..
 
 
 def log_density_by_type(laws: Sequence[ErrorLaw], types: StationTypes, z: Array) -> Array:
-    """Of whitened errors z, from one law for all stations, or one for each type."""
+    """The log-density of whitened errors z, under one law for all stations or one for each type."""
     return laws[0].log_density(z) if len(laws) == 1 else _type_by_type([law.log_density for law in laws], types, z)
 
 

@@ -12,7 +12,7 @@ from l96run.runtime.roots import standardised
 ROUNDING = 1e-5
 """The error allowed in a correlation. It is loose enough for a covariance printed with six digits."""
 SMALLEST_EIGENVALUE = 1e-10
-"""Of a correlation that is to be inverted."""
+"""A correlation matrix with a smaller eigenvalue counts as singular."""
 MAX_CORRELATED_STATIONS = 4000
 
 

@@ -21,7 +21,7 @@ class ErrorLaw(Component):
         raise NotImplementedError
 
     def log_density(self, z: Array) -> Array:
-        """Element by element, up to a constant."""
+        """The log-density of each element of z, up to a constant."""
         raise NotImplementedError
 
     @property

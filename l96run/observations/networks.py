@@ -17,7 +17,7 @@ class Network(Component):
     family = "network"
 
     def station_count(self, grid: Grid) -> int:
-        """Raises SettingError if the stations do not fit."""
+        """The number of stations. Raises SettingError if they do not fit the grid."""
         raise NotImplementedError
 
     def stations(self, grid: Grid, rng: np.random.Generator) -> Array:
@@ -28,7 +28,7 @@ class Network(Component):
         return False
 
     def positions(self, cycles: int, grid: Grid, rng: np.random.Generator) -> Array:
-        """[cycle, station] of stations that move, in the next cycles. How many are drawn at once changes none."""
+        """The positions [cycle, station] of moving stations in the next cycles, however many are drawn at once."""
         raise NotImplementedError
 
     def silent(self, cycles: int, grid: Grid, rng: np.random.Generator) -> Array | None:
@@ -115,7 +115,7 @@ class Random(_Counted):
         return self.moving and max(grid.shape) < grid.size
 
     def _takes_turns(self, grid: Grid) -> bool:
-        """Along a single axis every site is a station, as in the files of earlier releases."""
+        """Whether movement is stored as a station at every site, silent when not drawn. That is so on one axis."""
         return self.moving and not self.moves(grid)
 
     def station_count(self, grid: Grid) -> int:

@@ -186,7 +186,7 @@ class Observer:
         return other
 
     def changed(self, **arguments: Any) -> "Observer":
-        """A network of its own, made with other values for some arguments."""
+        """A new observer with its own caches, and other values for some arguments."""
         return Observer(**self.arguments | arguments)
 
     def part(self, keep: Array) -> "Observer":

@@ -67,7 +67,7 @@ class StationTypes:
         return np.repeat(values, self.counts, axis=-1)
 
     def part(self, keep: Array) -> Self:
-        """Of the stations where `keep` is true. A type may be left with none."""
+        """The types of the stations where `keep` is true. A type may be left with none."""
         counts = tuple(int(np.count_nonzero(keep[part])) for part in self.parts)
         return type(self)(self.names, self.fields, counts, self.is_declared)
 

@@ -11,7 +11,7 @@ from l96run.storage.reader import StoredFile
 
 
 def folder_remover(files: Sequence[StoredFile]) -> Callable[[str], str]:
-    """It cuts the absolute paths that these files know of down to their names, or to start at the working folder."""
+    """A function that shortens these files' absolute paths in a text, to a name or a path from the working folder."""
     known = [
         [
             str(stored.path.absolute()),

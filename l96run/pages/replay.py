@@ -19,11 +19,11 @@ from l96run.runtime.arrays import Array
 from l96run.stages.screen import WITHHELD
 
 BYTES_ON_A_PAGE = 1_920_000
-"""In Base64 they take 2.6 MB. A standard year has 1,400,000."""
+"""The most data in a page's replays. In Base64 that is 2.6 MB; a standard year has 1,400,000 bytes."""
 _STATES = ("truth", "background", "analysis", "smoothed", "background_spread", "analysis_spread")
 _MOST_STATIONS = 2 * SHOWN_SITES
 _MOST_HIDDEN = 60
-"""More would take the room of the other fields' cycles."""
+"""The most variables off the grid that are shown. More would take the room of the other fields' cycles."""
 _LONGEST_MAP_SIDE = 72
 _SHADES = 255
 """A map's value is one byte, and the last stands for a missing one."""
@@ -36,7 +36,7 @@ def can_replay(run: Run) -> bool:
 
 
 def replays_of(runs: Sequence[Run]) -> list[Replay]:
-    """Every cycle if they fit on a page. Otherwise every few, and the same ones in all runs."""
+    """The replays of these runs: every cycle if they fit on a page, and otherwise the same few in all runs."""
     stride = math.ceil(sum(run.cycles * _bytes_a_cycle(run) for run in runs) / BYTES_ON_A_PAGE)
     rows = [_rows(run, stride) for run in runs]
     shades = [
@@ -59,7 +59,7 @@ def replays_of(runs: Sequence[Run]) -> list[Replay]:
 
 
 def _subject(run: Run) -> str:
-    """Replays of the same subject share their scales."""
+    """A key that is equal for replays which should share their scales."""
     return f"{model_name(run.stored)} {run.field.label}"
 
 
@@ -105,7 +105,7 @@ def _replay(run: Run, rows: slice, shades: list[Shading]) -> Replay:
 
 
 def _scores(run: Run, rows: slice) -> dict[str, Array]:
-    """Over all sites, also those that are not shown."""
+    """Each frame's RMSEs and spreads over all sites, also those that are not shown."""
 
     def rms(*names: str) -> Array:
         parts = (([run.state(name, part) for name in names]) for part in run.in_blocks(rows))

@@ -47,7 +47,7 @@ class Picture(NamedTuple):
     """Pictures of the same model share their colour scales."""
 
     def png(self) -> str:
-        """In Base64."""
+        """The figure as a PNG in Base64."""
         return base64.b64encode(rendered(self.figure, "png", dpi=100)).decode()
 
 
@@ -67,7 +67,7 @@ class Section:
     config: str = ""
 
     def illustrate(self, files: Sequence[StoredFile], kind: str, **options: Any) -> None:
-        """A figure that cannot be drawn leaves its reason."""
+        """Add a figure to the section, or the reason why it cannot be drawn."""
         taken = {key: value for key, value in options.items() if key in KINDS[kind].options}
         try:
             canvas = drawn(files, kind, **taken)
@@ -79,7 +79,7 @@ class Section:
 
 
 def _plot_command(files: Sequence[StoredFile], kind: str, options: dict[str, Any]) -> str:
-    """It draws this figure again. Without a file, that takes Python."""
+    """The command that draws this figure again, or the Python call for a result in memory."""
     if any(map(is_in_memory, files)):
         given = "".join(f", {key}={value!r}" for key, value in options.items())
         return f"l96run.plot({'result' if len(files) == 1 else 'results'}, {kind!r}{given})"
@@ -92,7 +92,7 @@ def _plot_command(files: Sequence[StoredFile], kind: str, options: dict[str, Any
 
 
 def _share_colour_scales(pictures: Sequence[Picture]) -> None:
-    """The same colour then means the same value in the figures of all runs."""
+    """Give like images the same colour limits, so that a colour means one value in all runs."""
     alike: dict[tuple[Any, ...], list[AxesImage]] = {}
     for picture in pictures:
         for place, image in enumerate(image for axes in picture.figure.axes for image in axes.images):
@@ -104,7 +104,7 @@ def _share_colour_scales(pictures: Sequence[Picture]) -> None:
 
 
 def sections_of(files: Sequence[StoredFile], burn_in: int | None, rank_by: str | None = None) -> list[Section]:
-    """With several files, what compares them comes first."""
+    """The page's sections: any comparison of the files, and then one for each."""
     sections, replayed, with_replay = [], {}, []
     illustrated = [stored for stored in files if stored.kind in ("assimilation", "nature")][:_MOST_ILLUSTRATED]
     for stored, name in zip(files, file_names(files), strict=True):
@@ -136,7 +136,7 @@ def sections_of(files: Sequence[StoredFile], burn_in: int | None, rank_by: str |
 
 
 def _illustrate_run(section: Section, stored: StoredFile, burn_in: int | None, is_alone: bool) -> Run | None:
-    """Returns the run if it can be replayed."""
+    """Add a run's figures to its section. Returns the run if it can be replayed."""
     is_like_ours = not isinstance(stored, StationView) or stored.is_one_series
     if is_like_ours and not stored.rows:
         section.notes.append("There are no figures: output.every is longer than the run.")
@@ -210,7 +210,7 @@ def _run(section: Section, stored: StoredFile, burn_in: int | None) -> None:
 
 
 def _kinds(run: Run, is_diagnosed: bool) -> list[str]:
-    """Those that suit the file, the most telling first."""
+    """The kinds of figure that suit the file, the most useful first."""
     state = ["map" if run.is_map else "hovmoller" if run.is_spatial else "phase"] * (run.layout.size > 1) + ["series"]
     parameters = ["parameters"] * bool(estimated_options(run.stored)) + ["added"] * bool(added_quantities(run.stored))
     if run.stored.kind == "nature" or not is_diagnosed:

@@ -45,7 +45,7 @@ class Settings(NamedTuple):
 
 
 def export_sweep(stored: StoredFile, path: Path, metrics: Sequence[str] = (), force: bool = False) -> list[str]:
-    """Returns the keys of the numbers in the table. By default that is the one by which the sweep is ranked."""
+    """Write the table, and return the summary keys in it. By default that is the one which ranks the sweep."""
     writers: dict[str, Callable[[Settings], str]] = {".tex": _tex, ".md": _markdown, ".csv": _csv}
     if path.suffix.lower() not in writers:
         raise InputError(f"{path}: a sweep is exported as a table, whose name ends in {', '.join(writers)}")
@@ -114,7 +114,7 @@ def _markdown(settings: Settings) -> str:
 
 
 def _csv(settings: Settings) -> str:
-    """For programs, so with the keys as they are and with every digit. An overflow makes a mean `inf`."""
+    """The table for programs, with the plain keys and every digit. An overflow makes a mean `inf`."""
     numbers = [f"{key}_{part}" for key in settings.metrics for part in ("mean", "standard_error")]
     rows: list[list[Any]] = [[*settings.keys, *numbers, "seeds", "diverged", "unfinished"]]
     for scores in settings.rows:

@@ -62,7 +62,7 @@ def type_tables(found: Mapping[str, Any]) -> list[PageTable]:
 
 
 def type_kinds(stored: StationView, burn_in: int | None) -> list[str]:
-    """Those that there is something to draw for."""
+    """The kinds of figure for which this output has the data."""
     every = stored.drawn_types(burn_in)
     has = {
         "types": not stored.is_one_series and any(sums.statistics.count_of("omb") for sums in every),

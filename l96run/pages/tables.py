@@ -50,7 +50,7 @@ def _named(*words: str) -> str:
 def run_tables(
     summary: Mapping[str, Any], added: Sequence[Quantity] = (), labels: Mapping[str, str] | None = None
 ) -> list[PageTable]:
-    """`labels` gives the fields their units."""
+    """The tables of one run's summary. `labels` gives the fields their units."""
     skill = PageTable(
         "The error against the truth, and the spread: the error that the method believes it has.",
         ["", "RMSE", "spread"],
@@ -108,7 +108,7 @@ def verdict_words(codes: str) -> str:
 
 
 def comparison_table(names: list[str], differences: list[str], summaries: Sequence[Mapping[str, Any]]) -> PageTable:
-    """Each field and each type has its own columns."""
+    """A row for each run, with columns for each field and each type."""
     labels = {
         "fields": {
             "rmse_analysis": "analysis RMSE",

@@ -45,7 +45,7 @@ class Kind(NamedTuple):
     options: tuple[str, ...] = ("burn_in",)
     takes_several: bool = False
     each: Literal["field", "type"] | None = None
-    """If `draw` shows one field or one type of observation, and is called for each."""
+    """Whether `draw` shows one field or one type of observation, and so is called for each."""
     takes_outside: bool = True
     """Whether another system's output holds enough for it."""
 
@@ -174,7 +174,7 @@ KINDS = {
 
 _OF_EVERY_KIND = ("width", "dpi", "title", "style", "ax")
 _WHOLE_NUMBERS = {"cycle": 1, "lead": 1, "burn_in": 0}
-"""Each with its least value."""
+"""The options that take a whole number, each with its least value."""
 
 
 def opened(source: Any, choices: Choices | None = None, burn_in: int | None = None) -> StoredFile:

@@ -12,7 +12,7 @@ _DRAWN = ("omb", "innovation_estimated", "innovation_assumed", "oma_square", "r_
 
 
 class Bins:
-    """`place` some rows, and then `add` each of their quantities. Without a `width`, the first rows suggest one."""
+    """Sums by bin. `place` some rows, then `add` each of their quantities. Unset, `width` follows the first rows."""
 
     def __init__(self, most: int, width: float | None = None) -> None:
         self._most, self._width = most, width
@@ -33,7 +33,7 @@ class Bins:
         return self.width * self._keys.real, self.width * self._keys.imag
 
     def place(self, x: Array, y: Array | float = 0.0) -> None:
-        """A row without a coordinate goes into no bin."""
+        """Assign rows to bins by their coordinates. A row without one goes into none."""
         points = x + 1j * y
         known = np.isfinite(points)
         points = points[known]
@@ -60,7 +60,7 @@ class Bins:
         self._keys = keys
 
     def add(self, name: str, values: Array) -> None:
-        """One value for each row that was placed last. NaN is left out."""
+        """Add a quantity's value for each row that was placed last. NaN is left out."""
         known = np.isfinite(values)
         totals = [np.bincount(self._index, part, len(self) + 1)[:-1] for part in (np.where(known, values, 0), known)]
         self._totals[name] = self.totals(name) + totals
@@ -121,7 +121,7 @@ class DrawnType:
 
 
 def drawn_types(record: Record, burn_in: int) -> list[DrawnType]:
-    """Those that have observations after the burn-in."""
+    """The binned statistics of each type that has observations after the burn-in."""
     types = [DrawnType() for _ in record.types]
 
     def add(pieces: dict[int, Piece]) -> None:

@@ -27,17 +27,17 @@ FORMATS = (".png", ".pdf", ".svg")
 _LIMITS = {"width": (2, 50), "dpi": (20, 2400)}
 _MOST_PIXELS = 200_000_000
 _PAGE_HEIGHT, _SCREEN_HEIGHT = 8.0, 10.0
-"""For the panels of a figure whose width is given, and of any other."""
+"""The greatest height of the panels, in inches: in a figure whose width is given, and in any other."""
 _AROUND_PANELS = 1.5
-"""What titles and legends may add to that, before the panels give way."""
+"""The inches that titles and legends may add to that height before the panels shrink."""
 _LEAST_PANEL = 2.3, 1.75
-"""Inches across and up, with its labels, at the usual font size."""
+"""The smallest panel's width and height in inches, with its labels, at the usual font size."""
 _LOWEST_ROW, _HIGHEST_REPEATED = 1.49, 2.4
 T = TypeVar("T")
 
 
 class StyledFigure(Figure):
-    """Keeps its settings wherever it is drawn, and shows in a notebook without pyplot."""
+    """A Figure that keeps its settings wherever it is drawn, and shows in a notebook without pyplot."""
 
     settings: Settings
 
@@ -103,11 +103,11 @@ class Canvas:
                 self._finish_axes(self._ax)
 
     def has_room(self, columns: int, width: float) -> bool:
-        """For so many panels side by side, in a figure whose usual width is this."""
+        """Whether so many panels fit side by side, in a figure whose usual width is `width`."""
         return self._columns_within(self._total_width(width), width / columns) >= columns
 
     def most_panels(self, least_height: float = 1.3) -> int:
-        """How many fit on a page. A figure whose width is free grows sideways instead."""
+        """The number of panels that fit on a page. A figure whose width is free grows sideways instead."""
         if self._width is None:
             return sys.maxsize
         return self._columns_within(self._width, _LEAST_PANEL[0]) * int(_PAGE_HEIGHT / least_height)
@@ -131,14 +131,14 @@ class Canvas:
         self.is_repeating = False
 
     def first_of(self, parts: list[tuple[str, T]], count: int, option: str) -> list[tuple[str, T]]:
-        """So many of these fields or types. The title names the others, and the option that chooses one."""
+        """The first `count` fields or types. The title names the others, and the option that chooses one."""
         if left := [name for name, _ in parts[count:]]:
             names = ", ".join(left[:4]) + f" and {len(left) - 4} more" * (len(left) > 4)
             self._omitted[option] = f"no room for {names}; {as_called(f'--{option}', f'{option}=')} chooses one"
         return parts[:count]
 
     def look(self, index: int, has_markers: bool = False) -> dict[str, Any]:
-        """Of this curve among several. It also differs from those that the user's axes held before."""
+        """The colour and dashes of the curve with this index, unlike those already in the user's axes."""
         return curve_look(self._curves_before + index, has_markers)
 
     def panel(self, width: float = 7.0, height: float = 3.4) -> Axes:
@@ -194,9 +194,10 @@ class Canvas:
         return [height for _, heights in self._blocks for height in heights]
 
     def legend(self, entries: Mapping[str, Any] | None = None, title: str = "", has_numbers: bool = False) -> None:
-        """Under the figure. `entries` are handles by label; by default, all that has a label, once each.
+        """Ask for a legend under the figure.
 
-        Labels that hold numbers differ from field to field, so with several they go over the latest panel.
+        `entries` are handles by label; by default, all that has a label. Labels that hold numbers differ between
+        fields, so with several they go over the latest panel.
         """
         if has_numbers and self.is_repeating and self._ax is None:
             self._legends[self._panels[-1]] = (entries or _labelled(self._panels[-1:]), "")
@@ -204,7 +205,7 @@ class Canvas:
             self._legends[None] = (_labelled(self._panels) if entries is None else entries, title)
 
     def panel_legend(self, axes: Axes) -> None:
-        """Over one panel, where it hides nothing."""
+        """Ask for a legend above one panel, where it hides nothing."""
         self._legends[axes] = (_labelled([axes]), "")
 
     def _users_axes(self, count: int) -> Axes:
@@ -226,7 +227,7 @@ class Canvas:
         return _PAGE_HEIGHT if self._width else _SCREEN_HEIGHT * _font_scale()
 
     def _heights(self, scaled: list[float]) -> list[float]:
-        """Rows shrink to fit a page, as far as they stay legible."""
+        """The rows' heights, shrunk to fit a page as far as they stay legible."""
         heights = [max(high, _LEAST_PANEL[1] * _font_scale()) for high in scaled]
         shrink = min(1, self._room() / sum(heights))
         return [max(shrink * high, _LOWEST_ROW * _font_scale()) for high in heights]
@@ -287,7 +288,7 @@ class Canvas:
         part_tick_labels(axes.xaxis)
 
     def _finish_figure(self) -> None:
-        """The panels keep their height, and the figure grows by what is written around them."""
+        """Add the title, legend and footnote. The figure grows, so that the panels keep their height."""
         figure = self.figure
         self._stack_blocks()
         for axes in figure.axes:
@@ -405,7 +406,7 @@ def check_figure_name(path: Path) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
-    """A failure leaves an earlier figure as it was."""
+    """Save the figure. A failure leaves an earlier file as it was."""
     check_figure_name(path)
     content = rendered(figure, path.suffix.lower()[1:])
     with reporting_system_errors(path):

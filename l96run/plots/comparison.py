@@ -44,7 +44,7 @@ def _draw_gaps(canvas: Canvas, axes: Axes, comparison: ComparedFile) -> None:
 
 
 def _draw_profile(axes: Axes, cycle: int, name: str, differences: Array) -> None:
-    """Of members, the one that differs most."""
+    """Draw one cycle's differences by site. Of an ensemble, draw the member that differs most."""
     gaps = np.atleast_2d(differences)
     member = int(np.nan_to_num(np.abs(gaps)).max(axis=1).argmax())
     axes.axhline(0, color=GREY, linewidth=thin())

@@ -26,7 +26,7 @@ Part = tuple[slice, slice]
 def covariance(
     canvas: Canvas, run: Run, burn_in: int | None = None, site: Site = None, cycle: int | None = None
 ) -> None:
-    """On a map, of every site with one."""
+    """Draw the assumed and the actual B as matrices, or on a map as every site's covariance with one."""
     if site is not None and not run.is_map and not canvas.is_repeating:
         raise InputError(f"{named('site')} applies to the covariance only on a grid of two axes or more; remove it")
     site, first = run.site(site), run.first_scored(burn_in)
@@ -139,7 +139,7 @@ def _samples(run: Run, first: int) -> Iterator[Block]:
 
 
 def _mean_products(blocks: Iterable[Block], part: Part) -> dict[str, Array]:
-    """Of samples [cycle, variable], or [cycle, member, variable]: the mean of x xᵀ over cycles, summed over members."""
+    """The mean of x xᵀ over cycles, summed over any members, from blocks [cycle, (member,) variable]."""
     sums: dict[str, Array] = {}
     cycles = 0
     for block in blocks:

@@ -20,7 +20,7 @@ _SMOOTHING = 25
 _WIDE_RANGE = 8
 _MOST_TYPES = 4
 _MOST_DESCRIBED, _MOST_NAMED = 12, 32
-"""Runs whose settings, and whose names, fit in a figure."""
+"""The most runs whose settings fit in a legend, and the most whose names do."""
 
 
 class Curve(NamedTuple):
@@ -40,7 +40,7 @@ _SPREADS = ANALYSIS_SPREAD, Curve("background spread", ("background_spread",), 1
 
 
 def rms_series(run: Run, curve: Curve) -> Array:
-    """For each row drawn. NaN where nothing is known."""
+    """The curve's value at each row that is drawn, or NaN where nothing is known."""
     parts = []
     blocks = run.station_blocks if curve in (RMS_OMB, _RMS_OMA) else run.blocks
     for block in blocks(*curve.names, every_cycle=False):
@@ -55,7 +55,7 @@ def rms_by_row(values: Array) -> Array:
 
 
 def thinned(time: Array, values: Array) -> tuple[Array, Array]:
-    """Of too many points, the lowest and the highest of each stretch, so that every peak is still drawn."""
+    """A long curve reduced to the lowest and highest point of each stretch, so that every peak is still drawn."""
     if values.size <= _MOST_POINTS:
         return time, values
     length = -(-2 * values.size // _MOST_POINTS)
@@ -86,7 +86,7 @@ def rmse(canvas: Canvas, runs: Sequence[Run], burn_in: int | None = None) -> Non
 def each_in_common(
     canvas: Canvas, runs: Sequence[Run], by_type: bool = False, spare_rows: int = 0
 ) -> Iterator[list[Run]]:
-    """The runs, turned to each field or type that they all have. Runs that share none are compared by their first."""
+    """Yield the runs for each field or type that they all have. Runs that share none are compared by their first."""
     by_type = by_type or len({run.shows_truth for run in runs}) > 1
     every = [run.types() if by_type else run.scored_parts() for run in runs]
     shared = {name: [own[name] for own in every] for name in every[0] if all(name in own for own in every)}
@@ -125,7 +125,7 @@ def _shade_burn_in(axes: Axes, run: Run, first: int) -> None:
 
 
 def _mean(run: Run, values: Array, first: int) -> str:
-    """Not of a thinned result, where it would differ from the summary's."""
+    """The time mean, as words for a legend. A thinned result gets none, since it would differ from the summary's."""
     scored = values[np.isfinite(values) & (run.cycle_numbers > first)]
     return f", mean {scored.mean():.3g}" if scored.size and run.stored.thinning.every == 1 else ""
 
@@ -135,7 +135,7 @@ def _shared_curve(runs: Sequence[Run]) -> Curve:
 
 
 def _draw_runs(canvas: Canvas, axes: Axes, runs: Sequence[Run], remarks: Sequence[str] = ()) -> None:
-    """Each run's running mean, over a faint curve of its every cycle, which has the peaks."""
+    """Draw each run's running mean over a faint curve of every cycle, which shows the peaks."""
     curve = _shared_curve(runs)
     series = [rms_series(run, curve) for run in runs]
     lengths = [max(1, min(_SMOOTHING, values.size // 20)) for values in series]
@@ -149,7 +149,7 @@ def _draw_runs(canvas: Canvas, axes: Axes, runs: Sequence[Run], remarks: Sequenc
 
 
 def _shared_times(axes: Axes, runs: Sequence[Run]) -> list[Array]:
-    """Each run's place along the x axis, which this labels. Beside another system's output, all count cycles."""
+    """Label the x axis, and return each run's x values: its times, or its cycles if the units differ."""
     is_timed = len({run.time_unit for run in runs}) == 1
     axes.set_xlabel(runs[0].time_label if is_timed else "cycle")
     return [run.time() if is_timed else run.cycle_numbers for run in runs]
@@ -158,7 +158,7 @@ def _shared_times(axes: Axes, runs: Sequence[Run]) -> list[Array]:
 def _draw_curves(
     canvas: Canvas, axes: Axes, runs: Sequence[Run], curves: Sequence[Array], remarks: Sequence[str]
 ) -> None:
-    """With the figure's legend, in which a run's remark follows its name."""
+    """Draw a curve for each run, and a legend in which a run's remark follows its name."""
     files, entries = [run.stored for run in runs], {}
     is_brief = len(runs) > _MOST_DESCRIBED
     labels = file_labels(files) if is_brief else run_labels(files)
@@ -250,7 +250,7 @@ def _mean_error(run: Run, curve: Curve, burn_in: int | None, at_ends: bool) -> f
 
 
 def _bars(canvas: Canvas, axes: Axes, runs: Sequence[Run], values: Sequence[float | None], label: str) -> None:
-    """A run that overflowed gets none, since its mean would speak only of the time before."""
+    """Draw a bar for each run. One that overflowed gets none, since its mean covers only the time before."""
     every, backing = -(-len(runs) // _MOST_NAMED), {"facecolor": axes.get_facecolor(), "linewidth": 0, "pad": 0.5}
     for row, (run, value) in enumerate(zip(runs, values, strict=True)):
         bars = axes.barh(row, 0 if run.caveat else value or 0, color=canvas.look(row)["color"])

@@ -75,7 +75,7 @@ def draw_series(axes: Axes, run: Run, site: int) -> None:
 
 
 def draw_bars(canvas: Canvas, axes: Axes, run: Run, states: dict[str, Array]) -> None:
-    """For a model of a few variables."""
+    """Draw each state as a bar for each variable, for a model with only a few."""
     width = 0.8 / len(states)
     for index, (label, values) in enumerate(states.items()):
         places = np.arange(run.size) + (index + 0.5) * width - 0.4
@@ -90,7 +90,7 @@ def draw_band(axes: Axes, time: Array, mean: Array, spread: Array) -> None:
 
 
 def draw_observations(axes: Axes, time: Array, observed: Observed, has_bars: bool = False) -> None:
-    """Those that the analysis did not use have marks of their own."""
+    """Draw the observations against time, with other marks for the withheld and the rejected."""
     withheld, rejected = observed.qc_flag == WITHHELD, observed.qc_flag == REJECTED
     used = colour("observation")
     groups: list[tuple[str, Array, dict[str, Any]]] = [

@@ -16,7 +16,7 @@ _SHORTEST_LINE = 8
 
 
 def as_plain_text(texts: Iterable[Text]) -> None:
-    """A $ in a file name is a $."""
+    """Switch off Matplotlib's mathtext, so that a $ in a file name is drawn as it is."""
     for text in texts:
         text.set_usetex(False)
         text.set_parse_math(False)
@@ -35,7 +35,7 @@ class _TickWithPower(ScalarFormatter):
 
 
 def powers_in_ticks(axes: Axes) -> None:
-    """At the end of an axis, Matplotlib's factor would overprint a label, a title or a legend."""
+    """Put powers of ten into the tick labels. At the axis's end they would overprint a title or a legend."""
     for axis in (axes.xaxis, axes.yaxis):
         if type(axis.get_major_formatter()) is ScalarFormatter:
             axis.set_major_formatter(_TickWithPower(useOffset=False, useMathText=False))
@@ -58,7 +58,7 @@ def _length(text: Text) -> float:
 
 
 def widest_legend(make: Callable[[int], Legend], entries: int, room: float) -> Legend:
-    """With as few rows as fit. `make` takes the number of columns."""
+    """The legend with the fewest rows that fits the room. `make` takes the number of columns."""
     choices = sorted({-(-entries // rows) for rows in range(1, entries + 1)}, reverse=True)
     for columns in [columns for columns in choices if columns <= 8]:
         legend = make(columns)
@@ -77,7 +77,7 @@ def widest_legend(make: Callable[[int], Legend], entries: int, room: float) -> L
 
 
 def part_tick_labels(axis: Axis) -> None:
-    """Labels that touch along an x axis become fewer, or if they are names, slant."""
+    """Keep an x axis's labels from touching: thin out numbers, and slant names."""
     locator, labels = axis.get_major_locator(), _shown_labels(axis)
     if not _touch(labels):
         return

@@ -18,7 +18,7 @@ def is_in_memory(stored: StoredFile) -> bool:
 
 
 def file_name(stored: StoredFile) -> str:
-    """For a title. A result in memory has none."""
+    """The file's name for a title, or '' for a result in memory."""
     others = stored.system.label.removeprefix(str(stored.path)) if isinstance(stored, StationView) else ""
     return "" if is_in_memory(stored) else printable(stored.path.name + others)
 
@@ -34,20 +34,20 @@ def heading(stored: StoredFile, subject: str = "") -> str:
 
 
 def file_names(files: Sequence[StoredFile]) -> list[str]:
-    """All different. A result in memory goes by its place in the list."""
+    """A distinct name for each file. A result in memory is named by its place in the list."""
     names = shortest_names([str(stored.path) for stored in files])
     return numbered([f"run {k + 1}" if is_in_memory(stored) else printable(names[k]) for k, stored in enumerate(files)])
 
 
 def file_labels(files: Sequence[StoredFile]) -> list[str]:
-    """The same without their endings, if that is enough."""
+    """The `file_names` without their endings, if they are then still distinct."""
     names = file_names(files)
     stems = [name.removesuffix(stored.path.suffix) for name, stored in zip(names, files, strict=True)]
     return stems if len(set(stems)) == len(stems) else names
 
 
 def run_labels(files: Sequence[StoredFile]) -> list[str]:
-    """Such as 'b: method=letkf, inflation.factor=1.05'."""
+    """Each run's name with the settings that distinguish it, such as 'b: method=letkf, inflation.factor=1.05'."""
     return [": ".join(filter(None, pair)) for pair in zip(file_labels(files), differences(files), strict=True)]
 
 
@@ -80,11 +80,11 @@ def _telling_keys(settings: list[dict[str, str]]) -> list[str]:
     differing = [key for key in every if len({own.get(key) for own in settings}) > 1]
 
     def is_an_option(key: str) -> bool:
-        """Of a choice, such as the method, that differs itself."""
+        """Whether the key belongs to a choice, such as the method, that itself differs between the runs."""
         return any(key.startswith(f"{other}.") for other in differing)
 
     def follows_from_a_choice(key: str) -> bool:
-        """That 3D-Var has no members, say, is no news once the method is named."""
+        """Whether the key differs only because a choice does, as 3D-Var has no `members`."""
         return is_an_option(key) and len({own[key] for own in settings if key in own}) == 1
 
     def groups(keys: list[str]) -> int:

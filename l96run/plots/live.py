@@ -127,7 +127,7 @@ class _FieldPanels:
         self._map.set(data=error, clim=(-reach_of(error), reach_of(error)))
 
     def _show_state(self, run: Run) -> None:
-        """Along the sites in the last cycle; or of a small model, the first variable against time."""
+        """Draw the last cycle along the sites, or a small model's first variable against time."""
         truth, analysis, observations = self.state.lines
         rows = slice(run.rows - 1, run.rows) if run.is_spatial else run.last_rows(_SHOWN_CYCLES)
         across: Array = np.arange(run.size) if run.is_spatial else run.time(rows)

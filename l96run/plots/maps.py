@@ -23,7 +23,7 @@ class Shading(NamedTuple):
     label: str
     values: Array
     limits: tuple[float, float]
-    """Of its colours."""
+    """The values at the two ends of the colour scale."""
     is_signed: bool = True
 
     @classmethod
@@ -32,7 +32,10 @@ class Shading(NamedTuple):
 
     @classmethod
     def of_state(cls, run: Run, name: str, values: Array, like: Array) -> "Shading":
-        """On a scale that suits the state `like`. That of a bounded field, such as a concentration, is unsigned."""
+        """A shading whose scale suits the state `like`.
+
+        A bounded field, such as a concentration, gets an unsigned one.
+        """
         label, mean = run.with_units(name), float(np.nanmean(like))
         if run.field.lower is not None or run.field.upper is not None:
             low = float(np.nanmin(like))
@@ -55,16 +58,16 @@ class Plane:
         self._held = {axis: int(centre[axis]) for axis in run.long_axes[:-2]}
         cut: Any = tuple(slice(None) if axis in self.axes else at for axis, at in enumerate(centre))
         self.sites = np.arange(grid.size).reshape(grid.shape)[cut]
-        """[up, across]."""
+        """The numbers of the plane's sites, as [up, across]."""
         self.level = ", ".join(f"{grid.axes[axis]} = {at}" for axis, at in self._held.items())
         self.proportion = float(np.clip(len(self.sites) / len(self.sites.T), 1 / _LONGEST_SHAPE, _LONGEST_SHAPE / 2))
-        """Of its height to its width."""
+        """The map's height over its width."""
 
     def panels(self, canvas: Canvas, count: int, columns: int) -> list[Axes]:
         return canvas.panels(count, columns, 4.4, 0.7 + 3.0 * self.proportion, is_map=True)
 
     def project(self, positions: Array) -> tuple[Array, Array]:
-        """Across and up. NaN for a position that is nearer to another plane."""
+        """The map's coordinates, across and up, of positions. One that is nearer to another plane gets NaN."""
         coordinates = self._grid.split(positions)
         is_here = np.all([np.abs(coordinates[axis] - at) <= 0.5 for axis, at in self._held.items()], axis=0)
         up, across = (np.where(is_here, coordinates[axis], np.nan) for axis in self.axes)
@@ -85,7 +88,7 @@ class Plane:
         self.shade(axes, Shading.signed(label, values, reach or reach_of(values)))
 
     def shade(self, axes: Axes, shading: Shading) -> None:
-        """Its values are those at `sites`."""
+        """Draw the shading, whose values are those at `sites`, as an image."""
         image = axes.imshow(
             shading.values.reshape(self.sites.shape), origin="lower", interpolation="none", **shading.scale
         )
@@ -101,7 +104,7 @@ class Plane:
         self.frame(axes)
 
     def mark_stations(self, axes: Axes, observed: Observed) -> None:
-        """Not where they are so many that they would hide the field."""
+        """Mark the stations, unless they are so many that they would hide the field."""
         across, up = self.project(observed.position)
         withheld, size = observed.qc_flag == WITHHELD, float(np.clip(25 / np.sqrt(1 + across.size), 2, 4.5))
         used = ~withheld & (np.isfinite(across).sum() < self.sites.size / 2 or self.sites.size < 400)

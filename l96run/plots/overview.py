@@ -20,7 +20,7 @@ from l96run.review.words import STATISTICS
 from l96run.runtime.errors import printable
 
 VIEWS = {"estimated": "o", "assumed": "s", "actual": "^"}
-"""Of the four statistics, each with its marker."""
+"""The three views of each innovation statistic, each with its marker."""
 _WIDTH = 11
 _MOST_TYPES = 4
 _MAPS = ("map", "error map", "rms map")
@@ -54,7 +54,7 @@ def overview(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
 
 
 def _of_field(canvas: Canvas, run: Run, burn_in: int | None, is_wide: bool) -> None:
-    """Its errors, and its state. One of several fields, or a narrow figure, keeps only the most telling panel."""
+    """Draw a field's errors and state. Among several fields, or in a narrow figure, only the main panel is kept."""
     run, turned = run.of_field(run.field.name), run  # The state has the field's units, whatever a type reports.
     has_states, is_full = "analysis" in run and "background" in run, is_wide and not canvas.is_repeating
     state, height = ["state"] * 3, 2.5

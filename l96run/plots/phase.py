@@ -39,7 +39,7 @@ def phase(canvas: Canvas, run: Run, site: Site = None) -> None:
 
 
 def draw_phase(axes: Axes, across: tuple[Run, int], up: tuple[Run, int]) -> None:
-    """Each variable is a field and a site in it."""
+    """Draw one variable against another. Each is given as a field and a site in it."""
     run = across[0]
     whole = "truth" if "truth" in run else "analysis"
     path = np.array([part.recent(whole, site, _ATTRACTOR_CYCLES) for part, site in (across, up)])

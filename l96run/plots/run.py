@@ -25,9 +25,9 @@ _MOST_VALUES = 20_000_000
 
 
 class Run(Span):
-    """It is turned to one field, within which sites are counted, and to one type of observation or to all stations.
+    """A stored run seen through one field, within which sites are counted, and one type of observation or all.
 
-    `fields` and `types` give a copy turned to each.
+    `fields` and `types` give a copy for each.
     """
 
     def __init__(self, stored: StoredFile, cycles: Any = None, time: str | None = None, **chosen: str) -> None:
@@ -61,7 +61,7 @@ class Run(Span):
         return copy.copy(self)._turn_to(self.layout[name])
 
     def fields(self, site: Site = None) -> dict[str, Self]:
-        """By name: the one that was chosen, or that holds a variable beyond the grid's sites; otherwise all."""
+        """The fields to draw, by name: the chosen one, or the one that holds a `site` off the grid, or else all."""
         if self._is_chosen:
             return {self.name: copy.copy(self)}
         number = _coordinates(site)[0] if site is not None and np.size(site) == 1 else None
@@ -69,7 +69,10 @@ class Run(Span):
         return {run.name: run for run in (self.of_field(one.name) for one in holding or self.layout)}
 
     def types(self) -> dict[str, Self]:
-        """By name, each turned to the field that it observes. It has the field's units if it reports its values."""
+        """A copy for each type, by name, set to the field that it observes.
+
+        A direct observation has that field's units.
+        """
         found, types = {}, self.station_types
         for name, field, stations, is_direct in zip(
             types.names, types.fields, types.parts, self.are_direct, strict=True
@@ -108,12 +111,12 @@ class Run(Span):
         return parts
 
     def statistics(self, burn_in: int | None) -> Diagnosis:
-        """The diagnosis of the type that it is turned to."""
+        """The diagnosis of this copy's type of observation."""
         found = self.diagnosis(burn_in)
         return found.of_type(self.type) if len(self.station_types) > 1 else found
 
     def with_units(self, quantity: str, power: int = 1) -> str:
-        """Such as 'RMSE (m/s)' or 'covariance (m/s)²'."""
+        """A label with this field's units, such as 'RMSE (m/s)' or 'covariance (m/s)²'."""
         return f"{quantity} ({self.units}){'²' * (power == 2)}" if self.units else quantity
 
     def variable(self, site: int) -> str:
@@ -168,7 +171,7 @@ class Run(Span):
         return number * self.size // grid.size if number < grid.size else number - self.field.start
 
     def state(self, name: str, rows: int | slice, sites: Any = slice(None)) -> Array:
-        """Of a dataset whose last axis is the state, the values of this field: at one site, a slice or several."""
+        """This field's part of a dataset whose last axis is the state, at one site, a slice or several."""
         if isinstance(sites, slice):
             part = range(self.field.start, self.field.stop)[sites]
             return self.stored.read(name, (rows, ..., slice(part.start, part.stop)))

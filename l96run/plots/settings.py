@@ -48,7 +48,7 @@ log = logging.getLogger("l96run")
 
 
 def settings_for(width: float | None, dpi: float | None, style: Style, is_guest: bool) -> Settings:
-    """What to change of the present rcParams. A guest in the user's own axes brings only its colours."""
+    """The rcParams to change. In the user's own axes (`is_guest`) those are only our colours."""
     styled = _of_style(style)
     ours = _OURS | (_WHEN_NARROW if width and width < _NARROW_BELOW else {})
     if is_guest:
@@ -100,7 +100,7 @@ def _is_users(key: Any) -> bool:
 
 @functools.cache
 def _keys_of_rc_file() -> set[str]:
-    """They are the user's choice even where they repeat Matplotlib's default."""
+    """The keys in the user's matplotlibrc, which count as chosen even where they repeat the default."""
     return set(matplotlib.rc_params_from_file(matplotlib.matplotlib_fname(), use_default_template=False))
 
 
@@ -127,7 +127,7 @@ def _of_style(style: Style) -> Settings:
 
 
 def _without_backend(given: Mapping[Any, Any]) -> Settings:
-    """Reading that key would start a window system."""
+    """The settings without the key `backend`, since reading it would start a window system."""
     return {key: given[key] for key in given if key != "backend"}
 
 

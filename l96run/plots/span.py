@@ -109,7 +109,7 @@ class Span:
         canvas.title, canvas.caveat = heading(self.stored, subject), self.caveat or canvas.caveat
 
     def row_of(self, cycle: int | None) -> int:
-        """By default the last that is drawn."""
+        """The stored row of a cycle; by default the last that is drawn."""
         stored = self.stored
         if cycle is None:
             return self.rows - 1
@@ -152,11 +152,11 @@ class Span:
             yield slice(part.start, part.stop, part.step)
 
     def last_rows(self, count: int) -> slice:
-        """A range that was asked for is drawn whole."""
+        """The last `count` rows that are drawn, or all of a range that the user asked for."""
         return slice(self.start if self.has_range else max(0, self.rows - count), self.rows)
 
     def require_no_plugin(self, keys: Iterable[str], command: str | None = None) -> None:
-        """For a figure that runs the model again. Drawing never loads a user's code."""
+        """Refuse a figure that would run a plug-in again, since drawing never loads a user's code."""
         try:
             require_loaded(self.stored.header.plugins, keys, self.stored.path)
         except InputError:

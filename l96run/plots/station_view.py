@@ -48,7 +48,7 @@ class StationView(StoredFile):
         return self.has_arrays and self.system.is_one_series
 
     def drawn_types(self, burn_in: int | None) -> list[DrawnType]:
-        """Over every cycle, unless a burn-in is given."""
+        """Each type's binned statistics, over every cycle unless a burn-in is given."""
         first = self.system.scored_from(burn_in or 0)
         if first not in self._drawn:
             self._drawn[first] = drawn_types(self.system.record, first)
@@ -79,7 +79,7 @@ class StationView(StoredFile):
 
 
 def diagnosis_of(stored: StoredFile, burn_in: int | None) -> Diagnosis:
-    """Of the cycles that the header counts as completed."""
+    """The diagnosis of our result or another system's output, over the cycles that its header counts."""
     if isinstance(stored, StationView):
         return diagnose_by_type(stored.system, burn_in, stored.header.completed)
     return diagnose_file(stored, burn_in)

@@ -11,10 +11,10 @@ from l96run.runtime.errors import InputError, named
 
 
 class Observed(NamedTuple):
-    """An item for each observation. What the file does not store is NaN."""
+    """Arrays with an item for each observation. What the file does not store is NaN."""
 
     row: Array
-    """Counted from the first that was asked for."""
+    """The observation's row, counted from the first that was asked for."""
     position: Array
     value: Array
     deviation: Array
@@ -65,7 +65,7 @@ class StationPlaces:
         return np.broadcast_to(found, (self._count(rows), *found.shape[1:]))
 
     def observations(self, rows: slice, site: int | None = None, on_state: bool = False) -> Observed:
-        """Those of the run's field; with `on_state` only its values, and with `site` only its values there."""
+        """The observations of the run's field. `on_state` keeps the direct ones, and `site` the direct ones there."""
         positions = self.positions(rows)
         wanted = np.full(positions.shape[:2], "observation" in self._run) & np.isfinite(self._run.along(positions))
         if on_state or site is not None:
@@ -79,11 +79,11 @@ class StationPlaces:
         return Observed(found.nonzero()[0], positions[:, columns][found], values[found], np.sqrt(variance), flags)
 
     def values(self, rows: slice, columns: Array) -> Array:
-        """[row, station], without their assumed bias."""
+        """The observed values [row, station], less their assumed bias."""
         return self.read("observation", rows, columns) - self._bias[columns]
 
     def read(self, name: str, rows: slice, columns: Array) -> Array:
-        """NaN if the file lacks that dataset."""
+        """A dataset at these rows and stations, or NaN if the file lacks it."""
         if columns.size and name in self._run:
             return self._stored.read(name, (rows, columns))
         return np.full((self._count(rows), columns.size), np.nan)

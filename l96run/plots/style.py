@@ -28,7 +28,7 @@ def ink() -> Any:
 
 
 def colour(role: str | int) -> str:
-    """Of the colour cycle, by number or by role, such as 'analysis'."""
+    """A colour of the cycle, by number or by role, such as 'analysis'."""
     colours = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", [ink()])
     return to_hex(colours[(_ROLES.index(role) if isinstance(role, str) else role) % len(colours)])
 
@@ -39,7 +39,7 @@ def thin() -> float:
 
 
 def curve_look(index: int, has_markers: bool = False) -> dict[str, Any]:
-    """No two indices look alike, and near ones differ in grey print too. The user's cycle has the last word."""
+    """The line style of the curve with this index. It differs in grey print too, and follows the user's cycle."""
     cycle = list(matplotlib.rcParams["axes.prop_cycle"])
     turn, place = divmod(index, len(cycle))
     # Each turn through the colours shifts the dashes. Once they are used up, a dash gets more and more dots.
@@ -53,14 +53,14 @@ def curve_look(index: int, has_markers: bool = False) -> dict[str, Any]:
 
 
 def role_look(role: str) -> dict[str, Any]:
-    """Of the truth or an estimate of it."""
+    """The line style of the truth, the analysis, the background or a smoother."""
     if role == "truth":
         return {"color": ink(), "linestyle": "--", "linewidth": thin()}
     return {"color": colour(role), "linestyle": {"analysis": "-", "background": ":"}.get(role, "-.")}
 
 
 def log_scale(axes: Axes, which: str = "y") -> None:
-    """With plain numbers for labels, as many as there is room for."""
+    """Give an axis a log scale, labelled with as many plain numbers as fit."""
     axis = axes.yaxis if which == "y" else axes.xaxis
     axes.set(**{f"{which}scale": "log"})
 
@@ -75,7 +75,7 @@ def log_scale(axes: Axes, which: str = "y") -> None:
 
 
 def from_zero(axes: Axes) -> None:
-    """The y axis, which keeps its margin at the top and still grows with later curves."""
+    """Start the y axis at 0. It keeps its margin at the top, and still grows with later curves."""
     axes.update_datalim([(0, 0)], updatex=False)
     axes.autoscale_view(scalex=False)
     axes.set_ylim(bottom=0, auto=None)
@@ -93,7 +93,7 @@ def label_left(axes: Axes, label: str) -> None:
 
 
 def note(axes: Axes, text: str) -> None:
-    """In place of a panel's content."""
+    """Write a remark in place of a panel's content."""
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
     axes.set(xticks=[], yticks=[])
 
@@ -110,7 +110,7 @@ def digits_between(low: float, high: float) -> int:
 
 
 def signed_colours() -> Colormap:
-    """What is missing is grey."""
+    """The diverging colour map, with grey for what is missing."""
     return matplotlib.colormaps[SIGNED].with_extremes(bad="#BBBBBB")
 
 

@@ -53,7 +53,7 @@ def _is_numeric(sweep: StoredSweep, key: str) -> bool:
 
 
 def _named_key(sweep: StoredSweep, x: str) -> str:
-    """`members` is short for `method.members`."""
+    """The swept key that a user's word stands for, as `members` does for `method.members`."""
     keys = swept_keys(sweep)
     matches = [x] if x in keys else [key for key in keys if f".{x}." in f".{key}."]
     if len(matches) != 1:
@@ -69,7 +69,7 @@ def _index(score: Score, key: str) -> int:
 
 
 def _layout(canvas: Canvas, sweep: StoredSweep, scores: list[Score], across: str) -> SweepPanels:
-    """The keys with the fewest values get the panels."""
+    """Assign the swept keys to the axes and the panels. Those with the fewest values get the panels."""
     others = sorted((key for key in swept_keys(sweep) if key != across), key=lambda key: -len(sweep.axes[key]))
     panelled, held = others[1:], list[str]()
     while math.prod(len(sweep.axes[key]) for key in panelled) > min(MOST_PANELS, canvas.most_panels()):
@@ -123,7 +123,7 @@ def _fault(score: Score) -> tuple[str, dict[str, Any]]:
 
 
 def _colour_limits(scores: list[Score], best: Score) -> tuple[float, float]:
-    """Settings far from the best are off the scale, so that the differences among the good ones show."""
+    """The ends of the colour scale. Settings far from the best are off it, so that the good ones differ."""
     sound = np.array([score.mean for score in scores if score.is_sound] or [0.0])
     centre = best.mean if best.is_sound else sound[0]
     reach = _MEDIANS_ON_SCALE * np.median(np.abs(sound - centre)) or np.inf
@@ -229,7 +229,7 @@ def _seeds(canvas: Canvas, sweep: StoredSweep, metric: str) -> None:
 def _draw_lines(
     canvas: Canvas, axes: Axes, sweep: StoredSweep, scores: list[Score], across: str, other: str | None = None
 ) -> dict[str, Line2D]:
-    """Returns the lines by name, if there is a key that tells them apart."""
+    """Draw the score along one key, with a line for each value of the `other`. Returns those lines by name."""
     is_numeric = _is_numeric(sweep, across)
     x = np.array(sweep.axes[across] if is_numeric else range(len(sweep.axes[across])))
     names, drawn = value_names(sweep.axes[other]) if other else [""], {}

@@ -22,7 +22,7 @@ KINDS = ("types", "evolution", "profile", "omb_map")
 _MOST_ROWS, _MOST_PANELS = 30, 9
 _CELLS_ACROSS, _OBSERVATIONS_A_CELL = 60, 3
 _LATEST_DATE = 24 * 365 * 500
-"""In hours from 1970, either way."""
+"""The furthest date that can be drawn, in hours before or after 1970."""
 
 
 def kind_for(kind: str, stored: StoredFile, canvas: Canvas) -> str:
@@ -60,7 +60,7 @@ def _chosen(
 
 
 def types(canvas: Canvas, stored: StationView, burn_in: int | None = None) -> None:
-    """Types have their own units, so each statistic is shown against the size that it should have."""
+    """Draw each type's statistics relative to the size that they should have, since types differ in units."""
     chosen = _chosen(
         canvas,
         stored,
@@ -153,7 +153,7 @@ def _panels(canvas: Canvas, chosen: dict[str, DrawnType], width: float, height: 
 
 
 def evolution(canvas: Canvas, stored: StationView, burn_in: int | None = None) -> None:
-    """Cycle by cycle; or, of a single cycle, through its window."""
+    """Draw each type's departures cycle by cycle, or through the window of a single cycle."""
     is_series = stored.header.completed > 1
     chosen = _chosen(
         canvas,
@@ -216,7 +216,7 @@ def omb_map(canvas: Canvas, stored: StationView, burn_in: int | None = None) -> 
 
 
 def _degrees(value: float, sides: str) -> str:
-    """Such as 120°W, which reads the same wherever a panel cuts the globe."""
+    """A coordinate as text such as 120°W, which reads the same wherever a panel cuts the globe."""
     size = round(abs(value), 6)
     return f"{size:.9g}°" + (sides[int(value > 0)] if 0 < size < 180 else "")
 

@@ -50,7 +50,7 @@ def search(canvas: Canvas, stored: StoredFile) -> None:
 
 
 def _score_range(score: Array, margin: Array) -> tuple[float, float]:
-    """A diverged trial scores far above the rest, and would flatten them."""
+    """The range of scores to show. Diverged trials lie far above it, and would flatten the rest."""
     low = float(np.nanmin(score))
     rise = max(4 * float(np.nanquantile(score, 0.4) - low), 0.02 * low or 3.0)
     near = score <= low + rise
@@ -59,7 +59,7 @@ def _score_range(score: Array, margin: Array) -> tuple[float, float]:
 
 
 def _draw_trials(axes: Axes, x: Array, score: Array, trials: dict[str, Array], top: float) -> None:
-    """Only the long trials, whose scores can be compared."""
+    """Draw the scores of the long trials, since only those can be compared."""
     is_long, lost = trials["long"] == 1, trials["lost"] == 1
     within, chosen = is_long & ~lost & (score <= top), trials["chosen"] == 1
     bars: Any = np.nan_to_num(trials["margin"][within])

@@ -13,7 +13,7 @@ from l96run.stages.screen import REJECTED, WITHHELD
 
 
 def update(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None) -> None:
-    """Each curve is the Gaussian with the stored mean and spread."""
+    """Draw the background, observation and analysis as Gaussians with their stored means and spreads."""
     site = run.site(site)
     run.stored.need(
         "background", "analysis", "background_spread", "analysis_spread", "observation", "r", every_cycle=False

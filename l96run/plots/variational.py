@@ -48,7 +48,7 @@ def window(canvas: Canvas, run: Run, site: Site = None, cycle: int | None = None
 
 
 def _draw_windows(axes: Axes, time: Array, values: dict[str, Array], edges: Array) -> None:
-    """Each curve breaks between windows. A background sets out from the analysis that ended the window before."""
+    """Draw both trajectories, broken between windows. A background starts from the previous window's analysis."""
     xb, xa = values["background"], values["analysis"]
     curves: dict[str, list[tuple[float, float]]] = {"background": [], "analysis": []}
     for index, (first, end) in enumerate(zip(edges, edges[1:], strict=False)):
@@ -66,7 +66,7 @@ def _draw_windows(axes: Axes, time: Array, values: dict[str, Array], edges: Arra
 
 
 def cost(canvas: Canvas, run: Run, cycle: int | None = None, burn_in: int | None = None) -> None:
-    """At each minimum; or, for one cycle, on the way down to it."""
+    """Draw the cost at each minimum, or for one cycle its fall during the minimisation."""
     if "cost_observation" not in (*run.stored, *run.stored.left_out):
         raise InputError(
             f"{run.stored.path}: '{run.stored.config['method']['name']}' stores no cost; 3dvar, 4dvar and hybrid do"
@@ -97,7 +97,7 @@ def cost(canvas: Canvas, run: Run, cycle: int | None = None, burn_in: int | None
 
 
 def _with_total(terms: dict[str, Array]) -> dict[str, Array]:
-    """Under a strong constraint there is no model error."""
+    """The cost's terms by label, with their sum. A strong constraint has no term for model error."""
     shown = {label: terms[key] for key, label in _TERMS.items() if key != "cost_model_error" or np.any(terms.get(key))}
     return {"total J": np.sum(list(shown.values()), axis=0), **shown}
 
@@ -122,7 +122,7 @@ def _at_the_minima(canvas: Canvas, axes: Axes, run: Run, first: int) -> None:
 
 
 def _observations_fitted(run: Run) -> Array:
-    """In each minimisation. Where windows overlap, only the weak constraint fits the earlier cycles again."""
+    """The number of observations in each minimisation. Only the weak constraint fits overlapping cycles again."""
     ends = np.flatnonzero(np.isfinite(run.stored.read("cost_observation", slice(run.rows))))
     blocks = run.drawn_part().blocks(("omb", "qc_flag"))
     used = [(~np.isnan(b["omb"]) & ~np.isin(b.get("qc_flag", 0), (REJECTED, WITHHELD))).sum(axis=1) for b in blocks]

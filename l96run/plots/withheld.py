@@ -10,7 +10,7 @@ from l96run.plots.style import colour_bar, ink, signed_image
 from l96run.runtime.errors import InputError
 
 _REACH = 6.0
-"""In standard deviations. Sound innovations then stay pale."""
+"""The end of the colour scale, in standard deviations. Sound innovations then stay pale."""
 _MOST_STATIONS, _MOST_CYCLES = 200, 2000
 
 

@@ -59,7 +59,7 @@ def influence(canvas: Canvas, run: Run, burn_in: int | None = None) -> None:
 
 
 def _stored_influence(canvas: Canvas, run: Run, burn_in: int | None) -> None:
-    """The whole matrix comes from running the experiment again. Its diagonal is in the file."""
+    """Draw only the diagonal of H K, which is stored. The whole matrix needs the experiment to run again."""
     if StationPlaces(run).move:
         run.stored.need("influence", "position", every_cycle=False)
         rows = run.last_rows(max(1, _MOST_DOTS // run.stored.shapes["station"][0]))
@@ -79,7 +79,7 @@ def _stored_influence(canvas: Canvas, run: Run, burn_in: int | None) -> None:
 
 
 def _withheld(canvas: Canvas, run: Run) -> Array:
-    """They did nothing to the analysis, and a 0 for them would read as a station that is of no use."""
+    """Which stations were withheld, with a footnote on them. Drawn as 0, they would look useless."""
     withheld = StationPlaces(run).withheld
     if withheld.any():
         canvas.footnote = f"Withheld stations are left out: {withheld.sum()} of {withheld.size}."
@@ -95,7 +95,7 @@ def _is_flat_map(run: Run) -> bool:
 
 
 def _across(axes: Axes, run: Run, positions: Array) -> Array:
-    """Where stations go along the x axis, which this labels. Three axes are too many, so there it is the first."""
+    """Label the x axis, and return the stations' coordinates along the grid's first long axis."""
     axis = run.long_axes[0]
     axes.set_xlabel(f"{run.grid.axes[axis]} of the station" if run.is_map else "position of the station")
     whole_ticks(axes)

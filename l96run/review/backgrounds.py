@@ -41,7 +41,7 @@ def errors_at_window_starts(stored: StoredFile, first: int, last: int) -> Iterat
 
 
 def _analyses(stored: StoredFile, purpose: str, last: int) -> Iterator[tuple[int, PastAnalysis]]:
-    """Each analysis up to the cycle `last`, after the number of cycles that came before it."""
+    """Yield each analysis up to the cycle `last`, with the number of cycles before it."""
     plan = plan_of(stored, purpose)
     starts = np.arange(0, last, plan.method.stride)
     for done, _, analysis in repeat_as_stored(stored, plan, starts, last - 1, None, keep_members=True):

@@ -10,7 +10,7 @@ from l96run.storage.reader import StoredFile
 
 
 def rerun_command(stored: StoredFile, suggested: dict[str, Any]) -> str | None:
-    """It repeats the run's own --set values, and writes to a new name beside the result."""
+    """The command that repeats a run with its own --set values and the suggested ones, into a new file."""
     if not suggested or stored.file_name is None:
         return None
     header = stored.header

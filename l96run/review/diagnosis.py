@@ -25,7 +25,7 @@ from l96run.verdict.truth import with_the_truth
 
 __all__ = ["Diagnosis", "diagnose_file", "scored_from"]
 _CYCLES_BEFORE_OVERFLOW = 100
-"""The verdict on an overflow looks at so many, even if they lie in the burn-in."""
+"""The verdict on an overflow examines so many cycles before it, even within the burn-in."""
 
 
 def scored_from(stored: StoredFile, burn_in: int | None) -> int:

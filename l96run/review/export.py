@@ -25,7 +25,7 @@ log = logging.getLogger("l96run")
 
 
 def export_file(stored: StoredFile, path: Path, names: Sequence[str] = (), force: bool = False) -> list[str]:
-    """Returns the names of the datasets written."""
+    """Write datasets in the format of the path's ending, and return their names."""
     stored.require("nature", "assimilation")
     write = _writer(path)
     if os.path.realpath(path) == os.path.realpath(stored.path):
@@ -112,7 +112,7 @@ def _is_state(stored: StoredFile, name: str) -> bool:
 
 
 def _on_grid(stored: StoredFile, name: str) -> Array:
-    """A field has the grid's axes, such as [time, y, x]."""
+    """A dataset, with the grid's axes such as [time, y, x] if it is a state."""
     values, grid = stored[name], stored.grid
     is_field = name != "site" and _axes(stored, name)[-1] == "site" and values.shape[-1] == grid.size
     return values.reshape(*values.shape[:-1], *grid.shape) if is_field else values
@@ -154,7 +154,7 @@ def _csv(stored: StoredFile, names: list[str]) -> bytes:
 
 
 def _titles(stored: StoredFile, name: str) -> list[str]:
-    """For each column 'name_POSITION'; with declared fields 'name.FIELD_POSITION (units)', and likewise with types."""
+    """A dataset's column titles: 'name_POSITION', or with declared fields or types 'name.FIELD_POSITION (units)'."""
     axis, layout = _axes(stored, name)[1], stored.layout
     positions = stored[f"{axis}_position" if f"{axis}_position" in stored else axis]
     groups, units = np.full(len(positions), ""), np.full(len(positions), "")
@@ -188,7 +188,7 @@ def _long_csv(stored: StoredFile, names: list[str]) -> bytes:
 
 
 def _from_time_0(stored: StoredFile, name: str, wanted: bool = True) -> Array:
-    """With a first row for time 0, which is NaN if the result has none."""
+    """A dataset, if `wanted` with a first row for time 0. That row is NaN if the result has none."""
     values = stored[name]
     if not wanted:
         return values
@@ -232,7 +232,7 @@ def _obs_seq(stored: StoredFile, names: list[str]) -> bytes:
 
 
 def _true_variance(stored: StoredFile) -> Array:
-    """[time, station]. For observations from a file, it is what the method assumed."""
+    """The observations' error variances [time, station]. For those from a file, they are the assumed ones."""
     (options,), shape = instruments_in(stored.config["observations"]).values(), stored.shapes["observation"]
     if options.get("error_correlation_length") or "error_covariance" in options:
         log.warning("an obs_seq has no place for the correlations of the errors; only their variances are written")
@@ -248,7 +248,7 @@ def _true_variance(stored: StoredFile) -> Array:
 
 
 def _variance_at_time_0(stored: StoredFile, later: Array) -> Array:
-    """It is not stored, so each station's next one stands for it."""
+    """The variances at time 0. They are not stored, so each station's next one stands in."""
     first = later[(~np.isnan(later)).argmax(axis=0), np.arange(later.shape[1])]
     if (np.abs(later - first) > 0).any() or np.isnan(first).any():
         log.warning(f"{stored.path} holds no variances for time 0; each station's next one is written")

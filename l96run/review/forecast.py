@@ -96,7 +96,7 @@ def forecast_errors(
 
 
 def model_at(model: Model, estimated: Iterable[str], row: Mapping[str, Any]) -> Model:
-    """With the values that one cycle estimated for its options."""
+    """The model with its estimated options at the values of one cycle."""
     items = {name.removeprefix(ESTIMATED): float(value) for name, value in row.items() if name.startswith(ESTIMATED)}
     return with_items(model, estimated, items) if items else model
 

@@ -92,7 +92,7 @@ def impact_of(
 
 
 def _forecasts(plan: Plan, model: Model, start: int, states: Array, lead: int) -> Array:
-    """A model that draws its own noise draws the same for each state, so that it drops out of their differences."""
+    """The forecast of each state. A random model draws alike for all, so that its noise cancels in differences."""
     parts = states[:, None] if "rng" in model.asks_for else [states]
     return np.concatenate([timed.forecasts(model, plan.when(period=FORECAST), start, part, lead) for part in parts])
 
@@ -147,7 +147,7 @@ def _changes(errors: Array, weights: Array | float) -> Array:
 
 
 def _most_biased(stored: StoredFile, first: int) -> Array:
-    """A biased station's later observations would vouch for its earlier ones."""
+    """The clearly biased stations, whose later observations would wrongly confirm their earlier ones."""
     sums = np.zeros((3, stored.shapes["station"][0]))
     for block in stored.blocks(["omb"], first // stored.thinning.every, every_cycle=False):
         sums += [np.nansum(part, axis=0) for part in (np.isfinite(block["omb"]), block["omb"], block["omb"] ** 2)]

@@ -13,7 +13,7 @@ from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile
 
 _NUDGE = 1e-4
-"""In standard deviations of the innovation."""
+"""The change of an observation by which its influence is measured, in standard deviations of its innovation."""
 _ANALYSES_REDONE = 4000
 _LARGEST_MATRIX = 4000
 
@@ -52,7 +52,7 @@ def influence_of(stored: StoredFile, burn_in: int | None = None, progress: Progr
 
 
 def _derivative(analysis: PastAnalysis) -> Array:
-    """Between all the observations that the method was given in the window."""
+    """∂H(analysis)/∂y by finite differences, between all the observations of the window."""
     H, given, y = analysis.before.H, analysis.given, analysis.block["observation"]
     actual, whole = H(analysis.block["analysis"])[given], np.empty((given.sum(), given.sum()))
     for index, at in enumerate(zip(*np.nonzero(given), strict=True)):

@@ -65,7 +65,7 @@ class Diagnosis(Mapping[str, Any]):
         return f"<Diagnosis of {self['file']}: {self['verdict']}>"
 
     def of_type(self, name: str) -> "Diagnosis":
-        """With the statistics and arrays of one type of a result in place of those of all."""
+        """The diagnosis with one type's statistics and arrays in place of those of all types."""
         findings = [one for one in self.findings if one.type == name]
         arrays = self.arrays | self.type_arrays.get(name, {})
         return replace(
@@ -76,7 +76,7 @@ class Diagnosis(Mapping[str, Any]):
         )
 
     def revised(self, stored: StoredFile, findings: list[Finding], **keys: Any) -> "Diagnosis":
-        """With the verdict, advice and command of other findings, and with more keys."""
+        """The diagnosis with the verdict, advice and command of other findings, and any further keys."""
         summary = self.summary | verdict_keys(findings) | keys
         return replace(self, summary=summary, findings=findings, command=rerun_command(stored, summary["suggested"]))
 
@@ -136,7 +136,7 @@ class Judgement:
         return dict.fromkeys(ADDED_KEYS, math.nan) | numbers
 
     def running_means(self, run: Sums, times: Callable[[Array], Array], only: int | None = None) -> dict[str, Array]:
-        """`times` gives the time of cycles by their numbers, from 1. `only` is the number of one type."""
+        """The statistics as running means, of all types or `only` one. `times` maps cycles, from 1, to times."""
         types = self.statistics if only is None else [self.types[only].statistics]
         sums, last = Sums.pooled([one.by_cycle for one in types]), run.last_cycles()
         sums.cycles = run.cycles

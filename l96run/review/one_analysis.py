@@ -13,7 +13,7 @@ from l96run.runtime.threads import computing
 from l96run.storage.reader import StoredFile
 
 _LARGEST_UNTAPERED = 50_000_000
-"""Sites times stations."""
+"""The largest problem, in sites times stations, whose analysis is repeated without a taper."""
 _MOST_STOPS = 40
 
 
@@ -46,7 +46,7 @@ class OneAnalysis:
         """Rounding differs between machines and releases, and a chaotic run magnifies that."""
 
     def increments(self, near: Array, among: slice = slice(None)) -> Increments:
-        """Of the used observation among these stations that is nearest to a position, were it alone in its window."""
+        """The increment of one observation, were it alone in its window: the used one of `among` nearest to `near`."""
         H, row, actual = at_cycle(self._plan.observing.H, self._actual, self._row), self._row, self._actual
         used = np.zeros(H.count, bool)
         used[among] = self._past.used[row, among]

@@ -62,7 +62,7 @@ class OtherSystem:
 
     @cached_property
     def positions(self) -> Array | None:
-        """Of the stations that were used, on a line. None unless all have OMB and OMA, and can be told apart."""
+        """The used stations' positions on a line. None unless all have OMB and OMA, and can be told apart."""
         types = [one for one in self.series.types.values() if one.used]
         has_stations = self._used and all(one.columns is not None for one in self._used)
         if not has_stations or not all({"omb", "oma"} <= one.columns for one in types):
@@ -94,7 +94,7 @@ class OtherSystem:
 
     @property
     def header(self) -> Header:
-        """For a file that is made from it. It has no config, but for the system's name."""
+        """A header for a file made from this output. Its config holds only the system's name."""
         inputs = {os.path.abspath(name): digest for name, digest in self.series.digests.items()}
         return Header("assimilation", {"method": {"name": self.series.system}}, inputs, COMPLETE, self.record.cycles)
 
@@ -133,7 +133,7 @@ def open_any(source: Any, choices: Choices | None = None) -> StoredFile | OtherS
 
 
 def sources_of(files: Sequence[Any], choices: Choices) -> list[Any]:
-    """What to give to `open_any`, one at a time."""
+    """The arguments for `open_any`: each file by itself, or all together under `join`."""
     return [list(files)] if choices.join else list(files)
 
 

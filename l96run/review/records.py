@@ -40,7 +40,7 @@ def record_of(stored: StoredFile) -> Record:
 
 
 def _station_name(place: Array, number: int) -> str:
-    """By position, and by the number that a config takes if that differs."""
+    """A station's name for a message: its position, and its number in a config if that differs."""
     if np.ndim(place):
         return f"station {number} at {written(place)}"
     return f"station {place:g}" + f" (number {number})" * bool(place != number)
@@ -55,7 +55,7 @@ def _fields_seen(stored: StoredFile) -> list[str | None]:
 
 
 def _blocks(stored: StoredFile) -> Iterator[Block]:
-    """Stations that move never see their own last increment, but the fields have it wherever they go."""
+    """The result's blocks, with the previous increment at each place to which a station has moved."""
     seen, last = _fields_seen(stored), np.full((1, stored.shapes["site"][0]), np.nan)
     for block in stored.blocks([*DATASETS, *["analysis", "background"] * any(seen)], last=stored.header.completed):
         if any(seen):
@@ -81,7 +81,7 @@ def _is_truncated(instruments: Mapping[str, Any]) -> bool:
 
 
 def setups_of(stored: StoredFile, types: list[TypeStatistics], run: Sums, steady_r: Array | None) -> list[Setup]:
-    """`steady_r` is each station's R, if that stayed the same throughout the run."""
+    """The Setup of each type. `steady_r` is each station's R, if that stayed the same throughout the run."""
     numbers = [np.arange(part.start, part.stop) for part in stored.types.parts]
     used = [
         own if one.kind.stations is None else one.kind.stations[one.reports > 0]

@@ -26,7 +26,7 @@ Progress = Callable[[int, int], None]
 
 
 def plan_by_station(stored: StoredFile, purpose: str) -> Plan:
-    """For a question that redoes an analysis for each station."""
+    """A result's plan, for repeating an analysis for each station. Too many stations, or moving ones, are refused."""
     require_ours(stored, purpose)
     if stored.moves:
         raise InputError(

@@ -72,7 +72,7 @@ class _StateAtStations:
 
 
 def diagnose_by_type(system: OtherSystem, burn_in: int | None, last: int | None = None) -> DiagnosisByType:
-    """Up to the cycle `last`. The table of types is over every cycle, unless a burn-in is given."""
+    """Diagnose the output up to the cycle `last`. The table of types covers every cycle, unless given a burn-in."""
     record, series, first = (
         system.record.until(last or system.record.cycles),
         system.series,
@@ -116,7 +116,7 @@ def diagnose_by_type(system: OtherSystem, burn_in: int | None, last: int | None 
 def _rows(
     system: OtherSystem, types: list[TypeStatistics], judgement: Judgement
 ) -> list[tuple[TypeStatistics, list[Finding]]]:
-    """Those of the table of types: the assimilated ones, of which some may be unused, and then the evaluated."""
+    """The rows of the table of types: the assimilated ones, of which some may be unused, and then the evaluated."""
     rows = {
         (one.kind.name, one.kind.is_assimilated): (one, found)
         for one, found in zip(types, judgement.by_type, strict=True)
@@ -157,7 +157,7 @@ def _what_a_series_adds(cycles: int) -> str:
 
 
 def _arrays(types: list[TypeStatistics], entries: list[dict[str, Any]]) -> dict[str, Array]:
-    """For `diagnose -o`."""
+    """The types' statistics as the arrays `KEY_by_type` that `diagnose -o` saves."""
     keys = [key for key in entries[0] if key not in ("in_file", "verdict", "advice", "by")]
     arrays = {f"{key}_by_type": np.array([entry[key] for entry in entries], float) for key in keys}
     return arrays | {"type": np.array(list(map(label_of, types)))}

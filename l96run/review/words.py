@@ -49,7 +49,7 @@ def number(value: Any) -> str:
 
 
 def with_interval(value: float | None, half_width: float | None) -> str:
-    """Both end at the second digit of the half-width, as in '0.42 ± 0.10'."""
+    """Text such as '0.42 ± 0.10', with both numbers rounded to the half-width's second digit."""
     if value is None or half_width is None or not math.isfinite(value + half_width):
         return number(value)
     if half_width <= 1e-9 * abs(value):  # No more than rounding.
@@ -77,14 +77,14 @@ def key_names(keys: Sequence[str]) -> dict[str, str]:
 
 
 def value_names(values: Sequence[Any]) -> list[str]:
-    """Of a swept key, all different. Files lose their folders, which are the author's business."""
+    """A distinct label for each value of a swept key. Paths lose their folders, which may be private."""
     if all(isinstance(value, str) and os.path.isabs(value) for value in values):
         values = shortest_names(values)
     return numbered([printable(str(flat_value(without_folders(value)))) for value in values])
 
 
 def numbered(names: list[str]) -> list[str]:
-    """Those that occur twice get their place in the list."""
+    """The names, each followed by its place in the list if it occurs more than once."""
     counts = Counter(names)
     return [name + f" ({number})" * (counts[name] > 1) for number, name in enumerate(names, 1)]
 

@@ -21,7 +21,7 @@ def clipped(states: Array, layout: StateLayout) -> tuple[Array, int]:
 
 
 def clipped_members(ensemble: Ensemble, layout: StateLayout) -> tuple[Ensemble, int]:
-    """The same for each member. An ensemble that is within the bounds is returned itself."""
+    """The members within the bounds, and the count of clipped values. If that is 0, it is the same ensemble."""
     members, count = clipped(ensemble.members, layout)
     return ExactEnsemble(members) if count else ensemble, count
 

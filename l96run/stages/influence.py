@@ -31,17 +31,17 @@ def from_spread(analysis: Ensemble, observations: CycleObservations) -> Array:
 
 
 def at_most_one(influence: Array, observations: CycleObservations) -> Array:
-    """For an update that keeps more spread than R allows. No independent observation can have more influence."""
+    """The influences capped at 1, which no independent observation can exceed, though a too wide spread implies it."""
     return np.minimum(influence, 1) if observations.H.correlation is None else influence
 
 
 def from_gain(Kt: Array, background: Ensemble, observed: Ensemble, H: Observer) -> Array:
-    """From the transposed gain[station, site]."""
+    """The diagonal of H K, from the transposed gain[station, site]."""
     return seen_changes(Kt, background, observed, H).diagonal().copy()
 
 
 def from_local_gains(Z: Array, prior: Prior, taper: Localization) -> Array:
-    """For the gain K[i, j] = ρ_ij Z[:, i]·Y[:, j] / r_j, where ρ is the taper and Y are the decorrelated anomalies."""
+    """The diagonal of H K for K[i, j] = ρ_ij Z[:, i]·Y[:, j] / r_j, with the taper ρ and decorrelated anomalies Y."""
     observations, H = prior.observations, prior.observations.H
     Y = observations.decorrelate(prior.observed.anomalies) / observations.variance
     if H.matrix is None and H.correlation is None:
@@ -70,7 +70,7 @@ def seen_changes(changes: Array, background: Ensemble, observed: Ensemble, H: Ob
 
 
 def _slope(background: Ensemble, observed: Ensemble, H: Observer) -> Array | float:
-    """Of the operator, as its regression over the members."""
+    """The operator's slope at each station, from a regression over the members."""
     if H.operator.name == "identity":
         return 1.0
     sampled, values = H.sample(background.anomalies), observed.anomalies - H.carried_errors(background.anomalies)

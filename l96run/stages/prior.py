@@ -35,7 +35,7 @@ class Prior:
     """The joint log-likelihood of the observations under this background, once a stage has worked it out."""
 
     def for_spread(self) -> "Prior":
-        """The same without bias compensation."""
+        """This prior without bias compensation, as the analysis spread needs it."""
         return replace(self, observations=self.used.for_spread)
 
 

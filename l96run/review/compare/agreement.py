@@ -16,14 +16,14 @@ from l96run.runtime.arrays import Array, Block
 
 _TWINS = 3
 _MARGIN = 5.0
-"""On the largest of the twins' distances, which is itself random."""
+"""The factor allowed on the largest of the twins' distances, which is itself random."""
 _NEARBY = 4
-"""Cycles on either side over which that distance is the largest."""
+"""That largest distance is taken over so many cycles on either side."""
 _SHARP = 0.2
 """A value is checked while the difference allowed is below this share of an increment."""
 _ROWS_FOR_CONVENTION = 8
 _EARLY = 10
-"""Analyses."""
+"""A difference within so many analyses counts as showing from the start."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class FirstDifference:
     quantity: str
     words: str
     is_exact: bool = True
-    """False if it is one of distribution, over the cycles from this one."""
+    """Whether values differ. If not, the distributions do, over the cycles from this one."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Agreement:
 
     @property
     def checked(self) -> int:
-        """Up to this cycle, every analysis was checked."""
+        """The number of leading cycles in which every analysis was checked."""
         return int(np.argmin(np.append(self.sharp["analysis"], False)))
 
     def misfit(self, sharp: Block) -> float:
@@ -116,7 +116,7 @@ class Judge:
         return not all(np.array_equal(ours[name], other.get(name, ()), equal_nan=True) for name in names)
 
     def restarts(self, excuse: Excuse) -> bool:
-        """With the members in the file, a random method can be followed from one cycle to the next."""
+        """Whether a random method can be restarted in each cycle, which needs its members in the file."""
         return excuse.noise.other_draws and "analysis_ensemble" in self.theirs.series
 
     def residuals(self, variant: Variant, cycles: int, like: Agreement) -> Array:
@@ -131,7 +131,7 @@ class Judge:
         return np.concatenate(parts)
 
     def check(self, variant: Variant, excuse: Excuse, cycles: int | None = None) -> Agreement:
-        """Over ever longer stretches, so that an early difference costs little."""
+        """Compare the file with a variant, over ever longer stretches so that an early difference costs little."""
         last = min(cycles or self.theirs.cycles, self.theirs.cycles)
         length = min(last, 2 * variant.setup.plan.method.stride)
         while True:
@@ -141,7 +141,7 @@ class Judge:
             length = min(last, 6 * length)
 
     def best(self, variant: Variant, excuses: Sequence[Excuse]) -> Agreement:
-        """Under the first excuse that makes the file agree; or else under the last one that is believed."""
+        """The agreement under the first excuse that makes the file agree, or else under the last plausible one."""
         found = self.check(variant, excuses[0])
         for excuse in excuses[1:]:
             if found.first is None:
@@ -276,7 +276,7 @@ def _by_cycle(values: Array) -> Array:
 
 
 def _widened(allowed: Array, sharp: Array) -> Array:
-    """Each value that can be checked gets the largest allowance of those near it."""
+    """The allowed differences, each raised to the largest among the nearby cycles that can be checked."""
     count = int(sharp.sum())
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(allowed[:count], (_NEARBY, _NEARBY + 1)), 2 * _NEARBY + 1)
     return np.concatenate([windows.max(axis=1)[:count], allowed[count:]])

@@ -43,7 +43,7 @@ class Cause:
 
 
 class CauseSearch:
-    """For the cause of `found.first`, a difference of the file from `base`."""
+    """The search for the change of the run `base` that explains the file's first difference, `found.first`."""
 
     def __init__(self, judge: Judge, base: Variant, found: Agreement, excuses: Sequence[Excuse]) -> None:
         assert found.first is not None
@@ -63,7 +63,7 @@ class CauseSearch:
         self._misfit = self._norm(base, self._cycles)
 
     def causes(self) -> list[Cause]:
-        """All that reproduce the file as closely as any does, with the simplest first."""
+        """The causes that reproduce the file about as closely as the best does, with the simplest first."""
         with _quiet():
             found = list(self._single())
             found = found or list(self._of_one_block())
@@ -154,7 +154,7 @@ class CauseSearch:
                 return
 
     def _values(self, dial: Dial, at: Any) -> Iterator[float]:
-        """Those worth checking against the whole file, with the simplest first."""
+        """The values of a setting that are worth checking against the whole file, with the simplest first."""
         number, cycles = dial.number, self._cycles
         starts = [*(value for value, _ in dial.meanings if value != number.value), *dial.survey]
         norms = [self._norm(at(value), cycles) for value in starts]
@@ -222,7 +222,7 @@ def _setting_words(settings: Mapping[str, Any]) -> str:
 
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
-    """The warnings about a config that is only tried would be taken for ones about the user's."""
+    """Silence warnings about the variants, which would be taken for ones about the user's config."""
     log = logging.getLogger("l96run")
     was_disabled, log.disabled = log.disabled, True
     try:

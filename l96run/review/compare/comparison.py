@@ -42,7 +42,10 @@ class Comparer:
 
 
 def _compared(judge: Judge, base: Variant) -> ComparedFile:
-    """An exact cause is preferred to an agreement that needs an excuse, or holds only in distribution."""
+    """Compare the file.
+
+    An exact cause is preferred to an agreement that needs an excuse, or is only in distribution.
+    """
     checks = []
     for reference in references(judge, base):
         found = judge.best(reference.variant, reference.excuses)
@@ -89,7 +92,7 @@ def _explained(judge: Judge, reference: Reference, found: Agreement) -> Compared
 
 
 def _after_further_tests(judge: Judge, reference: Reference, found: Agreement) -> ComparedFile:
-    """For a file with no value that differs: test its perturbations, and the cycles that could not be checked."""
+    """Test the perturbations and the unchecked cycles of a file in which no checked value differs."""
     cycles, is_random = judge.theirs.cycles, found.excuse.noise.other_draws
     if reference.perturbations is not None and (fault := fault_in(reference.perturbations)):
         found = replace(found, first=FirstDifference(1, "perturbations", "the rest of your filter agrees with ours"))

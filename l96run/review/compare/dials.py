@@ -33,7 +33,7 @@ class Dial:
     number: Adjustable
     settings: Callable[[float], Mapping[str, Any]]
     name: str
-    """For a sentence."""
+    """The number's name, as it reads in a sentence."""
     meanings: Meanings = field(default_factory=list)
     edit: Callable[[float], Edit] | None = None
     """For a number that is no setting."""
@@ -90,7 +90,7 @@ def _differencing(step: float) -> Edit:
 
 
 def added_inflations(plan: Plan) -> Iterator[Dial]:
-    """Each kind of fixed inflation beside the config's own, and in place of it."""
+    """A Dial for each kind of fixed inflation, both added to the config's own and in place of it."""
     given = [one.settings() for one in plan.config.inflation]
     kinds = [
         ({"name": Multiplicative.name, "when": "posterior"}, "factor", "factor", "inflation after the analysis by"),
@@ -195,7 +195,7 @@ def _of_m(given: float, m: int | None, name: str, is_r: bool = True) -> Meanings
 
 
 def choices_of(plan: Plan) -> Iterator[dict[str, Any]]:
-    """Each other value of each option that is a word or a flag, and each other choice of a component."""
+    """Yield the settings that differ by one choice: another word or flag for an option, or another component."""
     config = plan.config
     yield from _choices_in(plan.method, "method")
     for key, items in (("inflation", config.inflation), ("robust", config.robust)):

@@ -25,7 +25,7 @@ _DISTANCE, _LEVEL, _FIT = "RMS distance from our runs' mean", "mean", "RMS dista
 
 
 def differs_in_distribution(judge: Judge, variant: Variant, found: Agreement) -> FirstDifference | None:
-    """Looks at the cycles that `found` could not check."""
+    """The first difference in distribution, if any, over the cycles that `found` could not check."""
     theirs, noise = judge.theirs, found.excuse.noise
     if noise.other_draws:
         first, edges = 0, _SPAN_ENDS

@@ -151,7 +151,7 @@ class ComparedFile:
         return f"{tie} Yours is ours with: {listed}."
 
     def _of_no_cause(self) -> str:
-        """With what the course of the analyses' differences shows, which is no proof of a cause."""
+        """The words for an unexplained difference. They describe how it develops, which proves no cause."""
         assert self.found.first is not None
         words = "Nothing that was tried explains it: no one setting, at any value, and none of the usual slips."
         if self.found.excuse.noise.other_draws:

@@ -1,4 +1,4 @@
-"""The EnKF's perturbations of the observations: those that a file holds, and those that its means betray."""
+"""The EnKF's perturbations of the observations: those that a file holds, and those that its means imply."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ SHARED = "one_perturbation", "one perturbation for all members, so that the spre
 _CYCLES_FOLLOWED, _FEWEST_SQUARES = 30, 100
 _SIGMAS = 5
 _NOTHING = 1e-6
-"""Of √R."""
+"""Perturbations below this share of √R count as zero."""
 
 
 def as_plain_enkf(variant: Variant, **options: Any) -> Variant:
@@ -45,7 +45,7 @@ class PerturbationForm:
 
 
 def forms_of(theirs: Submission, assignment: Assignment) -> Iterator[PerturbationForm]:
-    """A file may hold y + ε, ε, or ε / √R, and either before or after the mean is taken out."""
+    """Each way to read a file's perturbations: as y + ε, ε or ε / √R, before or after the mean is taken out."""
     nature = assignment.nature(theirs.cycles)
     y = assignment.estimator.assimilated(nature)[:, None]
     root = np.sqrt(assignment.estimator.assumed_variance(nature))[:, None]
@@ -83,7 +83,7 @@ def fault_in(scaled: Array) -> tuple[str, str] | None:
 
 
 def are_shared(judge: Judge, base: Variant) -> bool:
-    """With one ε for all members, the anomalies are those of the unperturbed filter, so every cycle is a test."""
+    """Whether the file fits one ε for all members. Its anomalies are then the unperturbed filter's in every cycle."""
     mean = _mean_perturbation(judge, base, 1.0, _CYCLES_FOLLOWED)
     return mean is not None and mean.squares.size >= _FEWEST_SQUARES and mean.fits
 
@@ -96,7 +96,7 @@ def are_uncentred(judge: Judge, base: Variant) -> bool:
 
 
 def _mean_perturbation(judge: Judge, base: Variant, share: float, cycles: int) -> "MeanPerturbation | None":
-    """None unless the perturbations are the only random numbers, and the file lacks them."""
+    """The mean ε that the file implies. None unless ε is the only random draw, and the file lacks it."""
     gains: list[Array] = []
     variant = as_plain_enkf(base, slip="unperturbed", gains=gains)
     if type(base.assignment.plan.method) is not EnKF or judge.theirs.perturbations or judge.depends_on_draws(variant):
@@ -143,10 +143,10 @@ class MeanPerturbation:
 
     @property
     def fits(self) -> bool:
-        """Rounding takes up to 4% of each square."""
+        """Whether the departures have the size that ε should give, allowing for rounding."""
         return not self.is_too_large and self._normal_score(self.squares.sum() / 0.96) > -4.5
 
     def _normal_score(self, total: float) -> float:
-        """That of χ², by Wilson and Hilferty's cube root."""
+        """The standard normal score of this χ², by Wilson and Hilferty's cube root."""
         count = self.squares.size
         return ((total / count) ** (1 / 3) - 1 + 2 / (9 * count)) / math.sqrt(2 / (9 * count)) if count else 0.0

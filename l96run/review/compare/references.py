@@ -74,7 +74,7 @@ def _converged(gives_spread: bool, setup: PreparedRun) -> PreparedRun:
 
 
 def _with_given_perturbations(judge: Judge, base: Variant, excuses: list[Excuse]) -> list[Reference]:
-    """One for each form that the file may hold them in, with the best fit first."""
+    """A reference run for each way to read the file's perturbations, with the best fit first."""
     theirs, method = judge.theirs, base.assignment.plan.method
     if type(method) is not EnKF:
         raise InputError(f"{theirs.name}: holds perturbations, which '{method.name}' does not use; give its own config")

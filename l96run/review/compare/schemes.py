@@ -28,7 +28,7 @@ SCHEMES: dict[str, tuple[Tableau, str]] = {
     "rk4_k4_from_k2": (((*_STAGES[:3], (0, 1, 0)), _WEIGHTS), "RK4's k4 taken from k2, and not from k3"),
 }
 _SHORT = 2e-3
-"""Of a step. It balances the truncation of a fourth-order difference against rounding."""
+"""The difference's length, as a share of a step. It balances fourth-order truncation against rounding."""
 
 
 class Tendency:

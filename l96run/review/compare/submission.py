@@ -111,7 +111,7 @@ class Submission:
 
 
 def open_submission(source: Any, assignment: Assignment) -> Reading:
-    """`source` is a path, or arrays as a Python caller gives them."""
+    """Start reading the user's file, or the arrays that a Python caller gave."""
     config = assignment.plan.config
     if isinstance(source, StoredFile) and source.image is not None:
         options = DataFile(path=str(source.path))
@@ -131,7 +131,10 @@ def open_submission(source: Any, assignment: Assignment) -> Reading:
 
 
 def read_submission(reading: Reading, assignment: Assignment, ours: Block, named: Mapping[str, str]) -> Submission:
-    """`ours` holds our first cycles, which decide between axes of equal length. `named` gives the file's own names."""
+    """The file's quantities by cycle.
+
+    `ours`, our first cycles, decides between axes of equal length. `named` gives the file's own names.
+    """
     for quantity in named.keys() - SYNONYMS.keys():
         raise InputError(f"{_variable()}: {excerpt(quantity)} is no quantity; {suggestion(quantity, SYNONYMS)}")
     table, plan = reading.table, assignment.plan
@@ -313,7 +316,7 @@ def _from_arrays(
 
 
 def _axes(assignment: Assignment, values: Array) -> int:
-    """Those that one state has in this array."""
+    """The number of axes that one state has in this array."""
     shape = assignment.plan.config.model.grid.shape
     return len(shape) if values.shape[-len(shape) :] == shape else 1
 
@@ -328,7 +331,7 @@ def _wrong_width() -> str:
 
 
 def _shapes(quantity: str, assignment: Assignment, n: int) -> list[tuple[int, ...]]:
-    """Those that one cycle's row may have."""
+    """The shapes that one cycle of this quantity may have."""
     members = assignment.plan.method.ensemble_size or 0
     if quantity == PERTURBATIONS:
         return [(members, assignment.plan.observing.H.count)]
@@ -342,7 +345,7 @@ def _like(quantity: str, ours: Block) -> Array | None:
 
 
 def _oriented(values: Array, shapes: list[tuple[int, ...]], ours: Array | None, rows: int | None) -> Array | None:
-    """With the axes [cycle, *shape]. Where several orders fit, it is the one whose first rows are nearest to ours."""
+    """The values with the axes [cycle, *shape]. Of several orders that fit, the one nearest to ours is taken."""
     values, fitting = values.squeeze(), []
     for shape in shapes:
         wanted = tuple(length for length in shape if length != 1)

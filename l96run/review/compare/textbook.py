@@ -31,7 +31,7 @@ CONVERGED = 1e-10
 
 
 def recast(method: Method, kind: type[M], **options: Any) -> M:
-    """The same settings, as another class."""
+    """A method of the class `kind`, with the settings of `method`."""
     return kind.model_construct(**{key: value for key, value in method if key in kind.model_fields} | options)
 
 

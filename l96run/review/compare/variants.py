@@ -53,7 +53,7 @@ class PreparedRun:
         return replace(self, plan=replace(self.plan, config=self.config.model_copy(update=blocks)))
 
     def with_observer(self, centres: Array | None = None, **changes: Any) -> "PreparedRun":
-        """With a new H, which remembers nothing of other runs. `centres` are the stations' places for the taper."""
+        """The run with a new H, whose caches are empty. `centres` are the stations' places for the taper."""
         observing = self.plan.observing
         H = observing.H.changed(**changes)
         if centres is not None:
@@ -131,7 +131,7 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Noise:
-    """What may part two right programs. It is added to the state after each analysis."""
+    """The random differences between two correct programs. They are added to the state after each analysis."""
 
     relative: float = 0.0
     """The standard deviation of rounding, as a share of each value."""
@@ -170,7 +170,7 @@ class Variant:
         return setup
 
     def run(self, cycles: int, noise: Noise | None = None, seed: int = 0, anchor: Anchor | None = None) -> Block:
-        """At least so many rows of each quantity, unless it overflows or the config ends. Each seed has other noise."""
+        """Each quantity for at least `cycles`, unless the run overflows or ends. Each seed gives other noise."""
         plan, nature = self.setup.plan, self.setup.nature
         if noise is not None and noise.other_draws and self.assignment.start_is_in_rows:  # For a model's own draws.
             plan = self.setup.with_config(seed=plan.config.seed + seed + 1).plan

@@ -88,8 +88,7 @@ def take_r_from_a_reference(search: Search) -> bool:
     here = search.fit()
     is_corrected = any(change.code in OF_R for change in search.kept)
     is_white = abs(here.mean("u_lagged", "u_paired")) < _NOT_WHITE and not here.is_diverged
-    is_static = not search.plan.declared.traits.carries_covariance
-    if not (is_corrected or search.scope.is_thorough) or (is_white and not is_static):
+    if not (is_corrected or search.scope.is_thorough) or (is_white and search.plan.declared.traits.carries_covariance):
         return False
     options = [search.as_reference(tuple(one for one in search.kept if one.code not in OF_R), by) for by in (1.1, 1.4)]
     reference = lowest(search, options)
@@ -98,11 +97,8 @@ def take_r_from_a_reference(search: Search) -> bool:
         if not factors:
             break
     fit = search.fit(reference)
-    if (
-        fit.is_diverged
-        or abs(fit.mean("u_lagged", "u_paired")) > 2 * _NOT_WHITE
-        or not here.is_worse_than(fit, MATERIAL)
-    ):
+    is_white = abs(fit.mean("u_lagged", "u_paired")) < 2 * _NOT_WHITE
+    if fit.is_diverged or not here.is_worse_than(fit, MATERIAL if is_white else 1.0):
         return False
     own = tuple(one for one in search.kept if one.code not in OF_R)
     search.kept = combined(own, *(one for one in reference if one.code in OF_R))

@@ -114,8 +114,9 @@ def _record(search: Search) -> dict[str, Any]:
             "is_suggested": bool(change) and change in suggested,
         }
 
-    places, rows = {fit: place for place, fit in enumerate(search.trials)}, []
-    for fit, trial in search.trials.items():
+    shown = {fit: one for fit, one in search.trials.items() if fit is given or one.settings}
+    places, rows = {fit: place for place, fit in enumerate(shown)}, []
+    for fit, trial in shown.items():
         # A trial that takes a change back is told from the given run.
         adds = search.trials[trial.before].settings.keys() <= trial.settings.keys() and trial.before is not fit
         base = trial.before if adds else given

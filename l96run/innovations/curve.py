@@ -26,7 +26,7 @@ def in_order(rows: Block) -> Array:
 
 
 def unwrapped(longitude: Array) -> Array:
-    """With the cut in the widest gap, so that no region is torn in two. The west is negative where it can be."""
+    """The longitudes with their 360° jump moved to the widest gap, so that no region is torn in two."""
     longitude = (longitude + 180) % 360 - 180
     taken = np.unique(np.floor(longitude[np.isfinite(longitude)]))
     if taken.size < 2 or np.diff(taken).max() <= max(taken[0] + 360 - taken[-1], 30):

@@ -10,7 +10,7 @@ from l96run.stages.screen import WITHHELD
 WEIGHTLESS = 1e3
 """An R this many times every other variance in sight was given to take an observation's weight away."""
 Columns = slice | Array
-"""Those of one type of observation."""
+"""The columns of one type of observation."""
 
 
 def switched_off(block: Block) -> Array | bool:
@@ -28,7 +28,7 @@ def switched_off(block: Block) -> Array | bool:
 
 
 def counted(block: Block, types: Sequence[Columns] = (slice(None),)) -> Array:
-    """[cycle, station]: False where an observation is missing, switched off or withheld."""
+    """The mask [cycle, station] of the observations that count: not missing, switched off or withheld."""
     is_counted = ~np.isnan(block["omb"])
     for columns in types if "r" in block else ():
         of_type: Block = {name: block[name][:, columns] for name in ("omb", "r", "hbh", "observation") if name in block}

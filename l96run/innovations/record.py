@@ -63,7 +63,7 @@ class Record:
     """Reads it from the start: for one stretch of cycles after another, each type's piece by the type's number."""
 
     def until(self, cycles: int) -> "Record":
-        """Its first cycles."""
+        """The record of its first `cycles` cycles."""
 
         def pieces() -> Iterator[dict[int, Piece]]:
             for some in self.pieces():

@@ -54,7 +54,7 @@ class Census:
             self.columns, self.places = np.argsort(order), {name: one[order] for name, one in self.places.items()}
 
     def columns_of(self, rows: Block) -> Array:
-        """For rows in order of cycle: each one's station, or else its rank in space within its cycle."""
+        """Each row's column: its station, or else its rank in space within its cycle. Rows must be in cycle order."""
         if self.keys is not None and self.columns is not None:
             return self.columns[np.searchsorted(self.keys, _keys(rows))]
         cycles = np.split(np.arange(rows["cycle"].size), np.flatnonzero(np.diff(rows["cycle"])) + 1)
@@ -74,7 +74,7 @@ def _keys(rows: Block) -> Array:
 
 
 def _by_type(rows: Block) -> Iterator[tuple[tuple[int, bool], Block]]:
-    """Those that were only evaluated are a type apart."""
+    """Yield the rows of each type. Those that were only evaluated make a type of their own."""
     group = 2 * rows["type"].astype(int) + rows["evaluated"]
     order = np.lexsort((rows["cycle"], group))
     for own in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if order.size else ():

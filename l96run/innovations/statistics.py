@@ -57,7 +57,7 @@ class TypeStatistics:
         self._carried["omb"] = omb[-1:]
 
     def _centres(self, piece: Piece) -> Iterator[tuple[str, Array]]:
-        """Those whose means the second reading takes its anomalies and its robust scale from."""
+        """The terms from whose means the second reading takes each station's anomalies and robust scale."""
         root = np.sqrt(assumed_variance(piece))
         yield "d", (d := piece["omb"] / root)
         yield "log_size", np.log(np.where(d == 0, np.nan, np.abs(d)))
@@ -95,7 +95,7 @@ class TypeStatistics:
         return self.by_cycle.mean(name)
 
     def estimate(self, name: str) -> Estimate:
-        """In space, the margin is the wider of those from two sizes of block, since background errors correlate."""
+        """A term's mean and margin. In space, the margin is the wider from two sizes of block, as errors correlate."""
         if self.is_series or name not in self.by_group:
             return self.by_cycle.estimate(self.by_cycle[name], self.by_cycle[f"{name}_count"])
         small, large = (estimate_in(self.by_group, name, False, blocks) for blocks in (SMALL_BLOCKS, LARGE_BLOCKS))
@@ -135,7 +135,7 @@ def plain_numbers(sums: Sums, estimate: Callable[[str], Estimate]) -> dict[str, 
 
 
 def pooled_numbers(types: Sequence[TypeStatistics]) -> dict[str, float]:
-    """Over all the observations of these types. Only a series gives several types a margin."""
+    """The statistics of all the observations of these types. Several types get a margin only in a series."""
     if len(types) == 1:
         return types[0].numbers()
     sums, is_series = Sums.pooled([one.by_cycle for one in types]), any(one.is_series for one in types)

@@ -84,7 +84,7 @@ class Problem:
 
     @property
     def error_law(self) -> ErrorLaw:
-        """For a method that can assume only one shape."""
+        """The one error law of all types, for a plug-in method that can assume only one."""
         if len(set(self.error_laws)) > 1:
             raise SettingError("observations.types", "this method needs the same error_distribution for every type")
         return self.error_laws[0]
@@ -94,11 +94,11 @@ class Problem:
 
     @classmethod
     def at(cls, model: Model, when: When, **others: Any) -> Self:
-        """For a whole run. Use `later` for each of its cycles."""
+        """The problem of a whole run that starts at `when`. Use `later` for each of its cycles."""
         return cls(model, max(1, steps_in(model, when)), when=when if when.matters_to(model) else None, **others)
 
     def later(self, cycles: int) -> Self:
-        """The same for the cycle so many after this one, or before it."""
+        """The problem of the cycle so many after this one, or before it if `cycles` is negative."""
         if self.when is None or not self.steps:
             return self
         when = self.when.later(cycles)

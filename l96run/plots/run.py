@@ -98,7 +98,7 @@ class Run(Span):
         return self._chosen_type is None and ("truth" in self or "truth" in self.stored.left_out)
 
     def scored_parts(self) -> dict[str, Self]:
-        """Each field if it has a truth; otherwise each type, and then each field that none observes."""
+        """The parts whose errors are drawn: the fields, or without a truth the types and unobserved fields."""
         if self.shows_truth:
             return self.fields()
         fields = self.fields()

@@ -167,7 +167,7 @@ class Span:
             ) from None
 
     def first_scored(self, burn_in: int | None) -> int:
-        """The cycles that statistics leave out. A range counts whole, as does a run that ended within its burn-in."""
+        """The number of cycles before those that the statistics cover. A chosen range or a short run counts whole."""
         before = self.start * self.stored.thinning.every
         first = before if self.has_range and burn_in is None else scored_from(self.stored, burn_in)
         return max(before, first) if first < self.cycles else before

@@ -43,7 +43,7 @@ def offsets(search: Search, probe: Changes, probed: Fit) -> Iterator[Change]:
 
 
 def _own_offsets(means: Array, errors: Array) -> list[Array]:
-    """Those of a few stations that stand out, or else of all, if they scatter more than their standard errors."""
+    """Biases by station: of the few that stand out, or else of all, if they scatter beyond their standard errors."""
     is_known = errors > 0
     if is_known.sum() < 2:
         return []

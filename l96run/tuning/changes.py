@@ -25,7 +25,7 @@ class Change:
     settings: Settings
     must: Must = "help"
     is_number: bool = False
-    """Whether it only turns one of the numbers that are searched."""
+    """Whether it only changes one of the numbers that are searched."""
 
 
 Changes = tuple[Change, ...]
@@ -36,7 +36,7 @@ def settings_of(changes: Changes) -> Settings:
 
 
 def combined(changes: Changes, *new: Change) -> Changes:
-    """Later changes take the place of earlier values of their keys, and of the keys within them."""
+    """The changes merged. A later one replaces earlier values of its keys, and of the keys within them."""
     for change in new:
         blocks = tuple(f"{key}." for key in change.settings)
         rests = (
@@ -84,7 +84,7 @@ def replanned(plan: Plan, settings: Settings) -> Plan:
 
 
 def truth_held(plan: Plan, key: str) -> Settings:
-    """A simulated truth inherits from `model`. This setting keeps it as it is while the model's option changes."""
+    """The setting that keeps a simulated truth as it is while this option of `model` changes."""
     if not (key.startswith("model.") and plan.config.simulates_truth):
         return {}
     value = value_at({"model": plan.config.truth_model.settings()}, key)

@@ -1,4 +1,4 @@
-"""The moves that turn numbers: a survey where the filter diverges, a compass search, and a step back from the edge."""
+"""The moves that adjust numbers: a survey if the filter diverges, a compass search, and a margin from divergence."""
 
 import itertools
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _PRICE_OF_A_STEP = 0.02
 _OTHER_SEEDS = 3
 
 Way = dict[str, float]
-"""Steps, by the key of the number."""
+"""A direction of search: the steps to take, by the key of the number."""
 
 
 def lowest(search: Search, options: Sequence[Changes]) -> Changes:
@@ -27,7 +27,7 @@ def lowest(search: Search, options: Sequence[Changes]) -> Changes:
 
 
 def survey(search: Search) -> None:
-    """Far-apart values of the spread and the localization together, since along one alone every run may diverge."""
+    """Try far-apart values of the spread and the localization together, since along one alone every run may diverge."""
     numbers = search.numbers()
     ladders = [[search.turned(one, rung) for rung in one.rungs] for one in numbers if one.declared.spread]
     lengths = [[search.turned(one, rung) for rung in one.rungs[:2]] for one in numbers if not one.declared.spread]
@@ -44,7 +44,7 @@ def _moved(search: Search, numbers: Sequence[Number], way: Way) -> Changes:
 
 
 def _ways(numbers: Sequence[Number], steps: Way, with_valley: bool) -> list[Way]:
-    """Each number alone, and the valley in which more inflation pays for a longer localization."""
+    """The directions to try: each number alone, and inflation with localization, which trade against each other."""
     lines = [{one.key: steps[one.key]} for one in numbers if one.is_on and one.key in steps]
     guards = [one for one in numbers if one.safer and one.is_on and one.key in steps]
     if with_valley and len({one.safer for one in guards}) > 1:
@@ -74,7 +74,7 @@ def descend(search: Search, steps: Way | None = None) -> None:
 
 
 def _gain(search: Search, numbers: Sequence[Number], way: Way, here: Fit, fit: Fit | None) -> float:
-    """The fall in the score, less its price. An unsure one counts as 0, or numbers would wander where it is flat."""
+    """The fall in the score, less the step's price. An unsure fall counts as 0, or numbers would drift on a plateau."""
     if fit is None or (fit.is_diverged and not here.is_diverged):
         return 0.0
     gain, moved = here.log_ratio(fit), [one for one in numbers if one.key in way]
@@ -88,7 +88,7 @@ def _gain(search: Search, numbers: Sequence[Number], way: Way, here: Fit, fit: F
 
 
 def _switch_on(search: Search) -> None:
-    """No step leads away from a number that is off, so its rungs are tried. So are the numbers as they were given."""
+    """Try the rungs of each number that is off, since no step scales it. Also try the numbers as they were given."""
     # Nor does a step help a static B that is so far off that the gain is near 0 or 1.
     flat = "b_size" if search.scope.is_thorough and search.kept == without_numbers(search.kept) else ""
     here, off = search.fit(), [one for one in search.numbers() if not one.is_on or one.declared.role == flat]
@@ -117,9 +117,9 @@ def _is_sharp(search: Search, number: Number, step: float) -> bool:
 
 
 def leave_the_edge(search: Search) -> None:
-    """The lowest score often lies beside divergence, where other observations would push the filter over.
+    """Move the settings away from divergence, beside which the lowest score often lies.
 
-    So the settings move to the safe side until they hold half a step further out and, for `tune`, from other starts.
+    They must still hold half a step closer to it and, for `tune`, from other starts.
     """
     if not search.scope.is_thorough and search.kept == without_numbers(search.kept):
         return
@@ -140,7 +140,7 @@ def leave_the_edge(search: Search) -> None:
 
 
 def _holds_from_other_starts(search: Search) -> bool:
-    """To the end of the record, with other random numbers for the start and the method."""
+    """Whether the filter tracks to the end of the record with other random numbers for the start and the method."""
     span, search.cycles = search.cycles, search.plan.cycles
     seeds = [(search.plan.config.seed + 1 + index) % 2**63 for index in range(_OTHER_SEEDS)]
     retries = [combined(search.kept, Change("", "", {"seed": seed})) for seed in seeds]
@@ -150,7 +150,7 @@ def _holds_from_other_starts(search: Search) -> bool:
 
 
 def drop_needless(search: Search) -> None:
-    """A later change may have done the work of an earlier one, so each must still pass its test beside the others."""
+    """Drop each change that no longer passes its test beside the others, since a later one may have done its work."""
     while True:
         doubted = [change for change in search.kept if change.must != "not_harm" and not _is_asked_for(search, change)]
         rests = [tuple(other for other in search.kept if other is not change) for change in doubted]
@@ -162,6 +162,6 @@ def drop_needless(search: Search) -> None:
 
 
 def _is_asked_for(search: Search, change: Change) -> bool:
-    """`tune` keeps any gain from its usual numbers and those of --over."""
+    """Whether any gain is enough to keep a change, as it is for `tune`'s usual numbers and those of --over."""
     is_turned = change.is_number and change.code != "model_error"
     return search.scope.is_thorough and (is_turned or any(key in search.scope.over for key in change.settings))

@@ -53,7 +53,7 @@ def _regression(fit: Fit, key: str) -> tuple[float, float]:
 
 
 def missing_noise(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
-    """A filter that needed more spread may lack a Q, or have too small a one."""
+    """Propose a Q, or a larger one, for a filter that needed more spread."""
     if any(change.code == "overconfident" for change in search.kept):
         for number in search.every_number().values():
             if number.declared.role == "model_noise":
@@ -61,7 +61,7 @@ def missing_noise(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
 
 
 def of_the_verdict(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
-    """What the plain verdict suggests or would try, apart from what another move works out for itself."""
+    """Propose the plain verdict's remedies, apart from those that another move works out for itself."""
     searched = {key for key, one in search.every_number().items() if one.declared.spread or one.safer}
     for finding in search.findings():
         screens = _SCREENS if finding.code == "heavy_tails" and not search.plan.declared.traits.compensates_bias else ()
@@ -117,7 +117,7 @@ MOVES: tuple[Move, ...] = (
     stations.faulty_stations,
     biases.offsets,
 )
-"""In the order of blame: a later explanation must do clearly better than an earlier one."""
+"""The moves in order of preference: a later explanation must do clearly better than an earlier one."""
 
 
 def explain(search: Search) -> bool:
@@ -149,7 +149,10 @@ def _probe(search: Search) -> tuple[Changes, Fit]:
 
 
 def _first_of_the_best(passed: Sequence[tuple[Changes, Fit]]) -> Changes:
-    """On the observations that all of them scored, so that none gains by what it withholds or corrects."""
+    """The earliest changes that score about as well as the best.
+
+    They are compared on the observations that all scored, so that none gains by what it withholds or corrects.
+    """
     counts = [fit.batches("count") for _, fit in passed]
     among: Array = np.all([count == counts[0] for count in counts], axis=0)
     best = min((fit for _, fit in passed), key=lambda fit: (fit.is_diverged, fit.log_ratio(passed[0][1], among).value))

@@ -19,7 +19,7 @@ from l96run.verdict.findings import Settings, verdict_keys
 
 _FEW_CYCLES = 300
 _OUT_OF_SIGHT = 1.25
-"""Times the shortest useful localization. Errors further from every station take long to show in an innovation."""
+"""A distance, in shortest useful localizations. Errors further from every station are slow to show in OMB."""
 
 
 def searched(search: Search) -> Settings:
@@ -34,7 +34,7 @@ def searched(search: Search) -> Settings:
 
 
 def findings_of(search: Search, given: Settings, standard_errors: dict[str, float | None] | None) -> Findings:
-    """`given` is what was `searched` at the start."""
+    """The outcome of a finished search. `given` is the value of `searched` at its start."""
     settings = searched(search)
     undecided = dict(_undecided(search, settings)) if standard_errors is None else {}
     for _, errors in search.errors(()) if standard_errors is None else ():
@@ -96,7 +96,7 @@ def remedies(plan: Plan) -> str:
 
 
 def blindness(search: Search) -> str:
-    """A sentence, if the comparisons with the chosen trial are too unsure to show a gain that matters."""
+    """A note for the user, if the trials' scores are too uncertain to show a gain that matters."""
     chosen = search.fit()
     beside = [fit for fit, trial in search.trials.items() if trial.cycles == search.cycles and not fit.is_diverged]
     margins = [margin for fit in beside if (margin := fit.log_ratio(chosen).margin) > 0]

@@ -28,7 +28,7 @@ _SMOOTH_FALL, _ROUGH_FALL = 0.002, 10.0
 
 
 def maximise_likelihood(search: Search) -> dict[str, float | None]:
-    """Returns the standard error of each number by key: None where the likelihood has no maximum along it."""
+    """Move to the maximum, and return each number's standard error: None if there is no maximum along it."""
     if search.fit().is_diverged:
         survey(search)
     numbers = _numbers(search)

@@ -15,7 +15,7 @@ _FEWEST_SITES = 10
 _LEAST_EXCESS = 0.002
 """A factor closer to 1 does the same as none."""
 _DOUBLINGS = {"localization_length": 2 / 3, "relaxation": 0.6, "clip": 0.3}
-"""The step of a number to which the error is more sensitive than to the inflation's excess over 1."""
+"""The step, in doublings, of a number to which the error is more sensitive than to the inflation less 1."""
 _OF_THE_DATA = ("seed", "cycles", "burn_in", "nature", "observations", "initial", "output", "model.size", "model.dt")
 
 
@@ -23,7 +23,7 @@ _OF_THE_DATA = ("seed", "cycles", "burn_in", "nature", "observations", "initial"
 class Number:
     declared: Adjustable
     key: str
-    """As the config is written, where a list may hold a `none`, or one item alone."""
+    """The dotted key as the config writes it, where a list may hold a `none`, or one item may stand alone."""
     rungs: tuple[float, ...] = ()
     """Far-apart values, for where there is no slope to follow."""
     safer: int = 0
@@ -54,13 +54,13 @@ class Number:
 
 
 def shortest_useful_length(plan: Plan) -> float:
-    """In sites. A shorter localization would leave the sites between stations almost untouched."""
+    """The least localization length, in sites, that still corrects the sites between stations."""
     grid = plan.config.model.grid
     return max(2.0, (grid.size / plan.observing.H.count) ** (1 / grid.ndim))
 
 
 def every_number(plan: Plan, increment_square: float = 1.0) -> dict[str, Number]:
-    """By key. A variance that is off gets rungs up to the mean square of the increments, which has its units."""
+    """The config's adjustable numbers, by key. A variance that is off gets rungs up to the mean square increment."""
     traits, found = plan.declared.traits, {}
     of_observations = (one for one in numbers_of(plan.config.observations, "observations") if ".assumed." in one.key)
     for one in (*plan.declared.numbers.values(), *of_observations):
@@ -91,7 +91,7 @@ def is_kalman_filter(plan: Plan) -> bool:
 
 
 def is_usual(plan: Plan, number: Number) -> bool:
-    """Whether the search turns it without being asked."""
+    """Whether the search adjusts this number without being asked."""
     one, declared = number.declared, plan.declared
     if one.role == "localization_length":
         return plan.config.model.size >= _FEWEST_SITES

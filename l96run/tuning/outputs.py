@@ -37,14 +37,14 @@ def tuned_text(source: Source, given: Settings, changed: Settings, path: Path) -
 
 
 def _array_path(config: Path, table: Table | bytes) -> Path:
-    """For an array, or the bytes of a result, that a Python caller gave. It is named after its content."""
+    """The path at which to save an array or result that a Python caller gave. It is named after its content."""
     if isinstance(table, bytes):
         return config.with_name(f"{config.stem}_{hashlib.sha256(table).hexdigest()[:12]}.h5")
     return config.with_name(f"{config.stem}_{digest_of(table)}{suffix_for(table)}")
 
 
 def _relative(written: Any, absolute: Any, folder: str, saved: dict[str, str]) -> Any:
-    """With each relative path rewritten to lead from the folder to the same file."""
+    """The config with each relative path rewritten to lead from `folder` to the same file."""
     if isinstance(written, dict):
         return {key: _relative(value, absolute[key], folder, saved) for key, value in written.items()}
     if isinstance(written, list):
@@ -62,7 +62,7 @@ def _relative(written: Any, absolute: Any, folder: str, saved: dict[str, str]) -
 
 
 class Outputs:
-    """Raises at once if a file would take the place of anything but the same tuning's."""
+    """The files that a tuning writes. It raises at once if one would replace anything but the same tuning's."""
 
     def __init__(self, source: Source, header: Header, given: str | os.PathLike[str] | None, force: bool) -> None:
         if given is None:

@@ -81,7 +81,7 @@ def _require_tunable(plan: Plan) -> None:
 
 
 def _scope(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tuple[Scope, list[str]]:
-    """With the keys of the numbers that are searched. The ensemble's size stays, unless it is asked for."""
+    """The search's Scope, and the keys of its numbers. The ensemble's size stays, unless it is asked for."""
     numbers, blocks = every_number(plan), [plan.observing.types.key(name) for name in plan.observing.types.names]
     of_r = {f"{block}.assumed.{name}": block for block in blocks for name in _SIZES_OF_R}
     usual = [key for key, number in numbers.items() if is_usual(plan, number)]
@@ -95,7 +95,7 @@ def _scope(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tuple[Scope,
     faults += [f"{block}.assumed.error_correlation_length" for block in blocks]
 
     def meant(name: str) -> set[str]:
-        """Any key that gives the size of a type's R stands for them all."""
+        """The keys that a name under --over or --hold stands for. Any key for the size of R stands for them all."""
         if name.removeprefix("observations.").removeprefix("assumed.") in (*_SIZES_OF_R, "error_covariance"):
             return set(of_r)
         if name == "observations.assumed":

@@ -26,9 +26,9 @@ from l96run.verdict.sizes import GROSS
 _LONGEST_LEAD = 10
 _FREE_CYCLES = 300
 _WILD = 10
-"""In median deviations of a station's values. A larger OMF counts as this one, so that a few cannot rule the score."""
+"""The cap on OMF, in median deviations of a station's values, so that a few outliers cannot rule the score."""
 _MOST_EXAMINED = 2**24
-"""Of cycles times stations, which the search for stretches holds in memory."""
+"""The most values, cycles times stations, that the search for broken stretches holds in memory."""
 NUDGE = 0.01
 """The share by which a parameter of the model is changed, to see how the forecast responds."""
 
@@ -150,7 +150,7 @@ class Scorer:
         return np.concatenate([first, rows[:-1]])
 
     def _tamed(self, differences: Array) -> Array:
-        """Within the wild size, which is also what a forecast that overflowed gets."""
+        """The differences, capped at the outlier limit. A forecast that overflowed gets that limit too."""
         return np.fmax(np.fmin(differences, self._wild), -self._wild)
 
     def fit(self) -> Fit:
@@ -168,7 +168,7 @@ class Scorer:
 
 
 def _known_hbh(block: Block) -> Array:
-    """Where a method gives none, as at a withheld station between sites, it has the others' mean ratio to R."""
+    """HBHᵀ at every station. Where a method gives none, it is R times the other stations' mean HBHᵀ/R."""
     shares = block["hbh"] / block["r"]
     usual = np.nan_to_num(ratio(np.nansum(shares, axis=1), np.isfinite(shares).sum(axis=1)))
     return np.where(np.isnan(shares), usual[:, None] * block["r"], block["hbh"])

@@ -32,7 +32,10 @@ def r_factor(fit: Fit, part: slice) -> float:
 
 
 def wrong_r(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
-    """An R that is far off can look like persistent errors, so its correction competes with the other explanations."""
+    """Propose a new R.
+
+    It competes with the other explanations, since a very wrong R can look like persistent errors.
+    """
     if any(finding.code in OF_R for finding in search.findings()) and "reference" not in search.notes:
         for one in (one for one in _corrections(search, search.kept, search.fit(), 2)[0] if one not in search.kept):
             if passes("help", search.fit(), search.fit(combined(search.kept, one))):
@@ -40,7 +43,7 @@ def wrong_r(search: Search, probe: Changes, fit: Fit) -> Iterator[Change]:
 
 
 def settle_r(search: Search, tolerance: float) -> None:
-    """Until each estimate is within a factor `tolerance` of the assumed R."""
+    """Correct R repeatedly, until each type's estimate is within a factor `tolerance` of its assumed R."""
     if "reference" in search.notes:
         return
     for _ in range(_ITERATIONS):

@@ -63,7 +63,7 @@ class Search:
         self._given_findings, self._given = findings, every_number(self.plan)
 
     def fits(self, options: Sequence[Changes], examined: bool = False) -> list[Fit | None]:
-        """Of each whole set of changes. It is None if they are not valid."""
+        """The Fit of a trial with each set of changes, or None where the settings are not valid."""
         own = Trial(self.settings(self.kept), self.cycles)
         trials = [Trial(self.settings(one), self.cycles, "examined" if examined else "scored") for one in options]
         # A worker would be idle beside one examined trial, and the verdict is needed next.
@@ -75,11 +75,11 @@ class Search:
         return fits[1:]
 
     def fit(self, changes: Changes | None = None) -> Fit:
-        """Of some changes, or else of those that are kept."""
+        """The Fit of a trial with these changes; by default, with those that are kept."""
         return self.fits([self.kept if changes is None else changes])[0] or Fit()
 
     def settings(self, changes: Changes) -> Settings:
-        """Without those that only repeat a given number, so that one run has one name."""
+        """The changes as settings, less any that repeat a given value, so that equal runs have equal settings."""
         given = {key: number.value for key, number in self._given.items()}
         settings = settings_of(changes)
         same = {key for key in settings if key in given and given[key] == settings[key]}
@@ -116,7 +116,7 @@ class Search:
         return every_number(self.planned(), sums.mean("increment_square") if sums else 1.0)
 
     def numbers(self) -> list[Number]:
-        """Those that the search turns, at the values that are kept."""
+        """The numbers that the search adjusts, at the values that are kept."""
         plan = self.planned()
         allowed = (one for key, one in self.every_number().items() if self.scope.allows({key: 0}))
         return [one for one in allowed if is_usual(plan, one) or one.key in self.scope.over or self._explains(one)]

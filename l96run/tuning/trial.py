@@ -98,7 +98,7 @@ class TrialJob:
 
     @functools.cached_property
     def _truth_overflow(self) -> str | None:
-        """In the words of a nature run."""
+        """The message with which the nature run overflows, or None if it does not."""
         plan = self._given
         try:
             with computing():

@@ -33,7 +33,7 @@ class TrialRunner:
         return True
 
     def outcomes(self, trials: Sequence[Trial]) -> list[Outcome | None]:
-        """None for settings that are not valid."""
+        """Each trial's outcome, which is run only if not yet known. It is None for settings that are not valid."""
         keys = [json.dumps(vars(trial), sort_keys=True) for trial in trials]
         unknown = {key: trial for key, trial in zip(keys, trials, strict=True) if key not in self._outcomes}
         new = [key for key, trial in unknown.items() if self.is_valid(trial.settings)]

@@ -64,7 +64,7 @@ def verified(
 
 
 def _as_written(search: Search, settings: Settings) -> Settings:
-    """A lone factor gets the key `inflation`, as users write it."""
+    """The settings as users write them: a lone factor gets the key `inflation`."""
     is_lone = all(one.settings().keys() == {"name", "factor"} for one in search.plan.config.inflation)
     return {"inflation" if is_lone and key == FACTOR else key: value for key, value in settings.items()}
 

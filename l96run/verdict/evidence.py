@@ -23,7 +23,7 @@ _MEAN_LOG_OF_NORMAL = -0.635
 
 
 def median(values: Array) -> float:
-    """Without NaN, and quiet if nothing is left."""
+    """The median of the finite values, or NaN without a warning if there are none."""
     known = values[np.isfinite(values)]
     return float(np.median(known)) if known.size else math.nan
 
@@ -92,7 +92,7 @@ class Evidence:
         return self.statistics.count_of(name) >= min(sizes.FEWEST_OBSERVATIONS, self.statistics.count)
 
     def mean(self, name: str) -> float:
-        """As a NumPy number, whose square overflows and whose quotient by 0 is infinite without an exception."""
+        """A term's mean as a NumPy number, so that an overflow or a division by 0 raises no exception."""
         return np.float64(self.sums.mean(name))
 
     def estimate(self, name: str, blocks: int = SMALL_BLOCKS, groups: Array | slice = slice(None)) -> Estimate:
@@ -104,7 +104,10 @@ class Evidence:
         return Estimate(found.value / scale, found.margin / abs(scale))
 
     def mean_square(self, name: str, fourth_moment: float = 2) -> Estimate:
-        """Its margin is at least that of Gaussian terms, which a few batches can understate."""
+        """The mean of a squared term.
+
+        Its margin is at least that of Gaussian terms, which few batches can understate.
+        """
         found = self.estimate(name)
         least = 2 * abs(found.value) * math.sqrt(ratio(fourth_moment, self.sums.total(f"{name}_count")))
         return Estimate(found.value, max(found.margin, least))
@@ -135,7 +138,7 @@ class Evidence:
 
     @property
     def kurtosis(self) -> float:
-        """Of a station's change in OMB, which a slow background error hardly enters. It is 3 for Gaussian errors."""
+        """The kurtosis of a station's change in OMB, which a slow background error hardly enters; 3 if Gaussian."""
         return float(ratio(self.whole.mean("step_fourth"), np.square(self.whole.mean("step_square"))))
 
     def station(self, column: int) -> int:

@@ -111,7 +111,7 @@ def _made_safe(findings: list[Finding], evidence: Evidence) -> list[Finding]:
 
 
 def _saying_once(findings: list[Finding]) -> list[Finding]:
-    """Only the last finding says how to test what one run cannot show."""
+    """The findings, with the sentence on how to test the advice left only in the last that has it."""
     for sentence in TO_VERIFY, TO_RUN:
         for index in [k for k, one in enumerate(findings) if sentence in one.remedy.text][:-1]:
             remedy = replace(findings[index].remedy, text=findings[index].remedy.text.replace(sentence, "").strip())
@@ -144,7 +144,10 @@ def combined(by_type: dict[str, list[Finding]]) -> list[Finding]:
 
 
 def _beside(finding: Finding, faults: list[Finding]) -> Finding:
-    """All types share one background, so a fault of one shows in the others. Only the first cause keeps its remedy."""
+    """A finding as it stands beside other types' faults.
+
+    The types share one background, so only the first cause keeps its remedy.
+    """
 
     def rank(one: Finding) -> tuple[int, float]:
         if one.code == "faulty_station":

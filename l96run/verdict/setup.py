@@ -50,7 +50,7 @@ class Setup:
         return value if isinstance(value, list) else [value] if isinstance(value, dict) else []
 
     def to_be_tried(self, *remedies: Remedy) -> Remedy:
-        """In place of remedies for which one run is too little evidence."""
+        """One remedy that leaves all these to be tried, since a single run is too little evidence for them."""
         return sum((remedy.unsure for remedy in remedies), Remedy(TO_VERIFY if self.config else TO_RUN))
 
 

@@ -22,21 +22,21 @@ FEWEST_VISITS = 10
 
 # The errors of the observations.
 R_EXCESS = 0.2
-"""R is wrong by a factor of 1 + this. Less changes the RMSE by under 1%."""
+"""R counts as wrong beyond a factor of 1 + this. Less changes the RMSE by under 1%."""
 R_EXCESS_BESIDE_OUTLIERS = 1.0
-"""The smaller outliers cannot be told from ordinary errors, and can double their variance."""
+"""The same where there are outliers. The smaller ones pass for ordinary errors, and can double their variance."""
 B_FACTOR = 3.0
 """Without a series at each station, R is named only if a B that is wrong by this factor would not explain it."""
 NOISY = 1.7
 """A station's factor on R over the usual one's. Among 40 sound stations, a year's largest is about 1.3."""
 CORRELATION = 0.1
-"""Of neighbours' errors, beyond the assumed. Less changes the variance of their mean by under a tenth."""
+"""The correlation of neighbours' errors beyond the assumed. Less changes their mean's variance by under a tenth."""
 PERSISTENCE = 0.15
-"""Of a station's errors from cycle to cycle. It makes their time mean's variance a third larger than assumed."""
+"""The lag-1 correlation of a station's errors. It makes their time mean's variance a third larger than assumed."""
 GROSS = 4.0
-"""In standard deviations. One Gaussian value in 16,000 lies beyond."""
+"""A value is gross beyond so many standard deviations. One Gaussian value in 16,000 is."""
 OUTLIER_SHARE = 0.0015
-"""Of gross values. At 10 standard deviations, so many add 15% to the variance."""
+"""The share of gross values. At 10 standard deviations, so many add 15% to the variance."""
 OUTLIER_SHARE_IF_DIVERGED = 0.01
 """A filter that has lost the truth has heavy tails of its own, with up to half this share."""
 SHARE_TO_REJECT = 0.06
@@ -48,11 +48,11 @@ STATION_BIAS = 0.3
 
 # Faulty stations.
 STUCK_SHARE = 0.1
-"""Of a station's reports that repeat the one before, where the other stations' hardly ever do."""
+"""The share of a station's reports that repeat the one before, where the other stations' hardly ever do."""
 STATION_PERSISTENCE = 0.3
-"""A station's persistent variance beyond the usual one's, in the usual variance. A steady offset of 0.55 gives it."""
+"""A station's mean(d d₋) less the median station's, over the latter's variance. A steady offset of 0.55 gives it."""
 EPISODE = 3.0
-"""A station's squared mean in one batch, in the usual variance. A background error swings, and seldom reaches it."""
+"""A station's squared mean d in one batch, over the usual variance. A background error seldom reaches it."""
 RIVAL = 2 / 3
 """A neighbour with this share of a suspect's excess may be the one at fault, and have dragged the suspect along."""
 FEWEST_PEERS = 5
@@ -60,15 +60,15 @@ FEWEST_PEERS = 5
 
 # The spread.
 SHORTFALL = 0.3
-"""The next OMB asks for increments this much larger. The gain is then four fifths of the best."""
+"""The regression of the next OMB on the increment, over the memory. At this value the gain is 0.8 of the best."""
 OVERSHOOT = 0.25
-"""The same, smaller. The gain is then 1.4 times the best; a nonlinear filter needs some excess to stay on track."""
+"""The same below 0. The gain is then 1.4 times the best; a nonlinear filter needs some excess to stay on track."""
 CAUTION = 0.04
-"""Nor is a gain too large that exceeds the best by less than this, which the least safe inflation adds to it."""
+"""The gain must also exceed the best by this much, which the smallest safe inflation adds to it."""
 VARIANCE_EXCESS = 0.25
-"""Of OMB², over the assumed variance. It is the size that matters in R, with as much again for a small HBHᵀ."""
+"""mean(OMB² / (HBHᵀ + R)) - 1. It is the size that matters in R, with a little more for a small HBHᵀ."""
 VARIANCE_DEFICIT = 0.3
-"""The same, under it. Too much spread costs less than too little, so it is allowed more."""
+"""The same below 0. Too much spread costs less than too little, so more of it is allowed."""
 EVEN_SHARE = 0.5
 """An excess is everywhere if the median batch and the median station each show this share of its mean."""
 SYSTEMATIC = 0.25
@@ -78,14 +78,14 @@ SYSTEMATIC = 0.25
 WINDOW_CYCLES = 50
 """Errors are averaged over so many cycles, so that a burst that the filter recovers from is no divergence."""
 CLIMATE_SHARE = 0.25
-"""An error variance of this share of the climate's, which is half its standard deviation, is off track."""
+"""A filter is off track at an error variance of this share of the climate's, or half its standard deviation."""
 ERROR_EXCESS = 4.0
-"""So must it be this many times the assumed variance, which is twice the spread."""
+"""The error variance must also be this many times the assumed one, so that the error is twice the spread."""
 OFF_TRACK_SHARE = 0.4
-"""Of the scored cycles. A sparse network is off track in passing bursts, but not for so long."""
+"""The share of the scored cycles off track that is a divergence. A sparse network's bursts are shorter."""
 
 # The method's own signs.
 SCREENED_SHARE = 0.3
-"""Of the observations clipped or rejected. No network has so many outliers."""
+"""The share of the observations clipped or rejected. No network has so many outliers."""
 FAILED_SHARE = 0.1
-"""Of the analyses whose weights collapsed or whose minimisation stopped short. A few such do no lasting harm."""
+"""The share of the analyses whose weights collapsed or whose minimisation stopped short. A few do no harm."""

@@ -26,7 +26,7 @@ class Whitened:
         """R's share of s."""
 
     def before(self, name: str) -> Array:
-        """That attribute at the station's previous report."""
+        """The attribute with this name, at each station's previous report."""
         if name not in self._before:
             values = getattr(self, name)
             self._before[name] = np.nan * values if self._earlier is None else self._earlier(name, values)

@@ -177,7 +177,7 @@ class LocalizedFilter(EnsembleFilter):
 
 
 def forecast_members(problem: Problem, members: Array, rng: np.random.Generator) -> Array:
-    """With the model's noise. Any variables beyond the model's stay as they are."""
+    """The members one cycle later, with the model's noise. Any variables beyond the model's stay as they are."""
     if members.shape[1] > (n := problem.state_size):
         return np.hstack([forecast_members(problem, np.ascontiguousarray(members[:, :n]), rng), members[:, n:]])
     members = problem.forecast(members)

@@ -27,7 +27,7 @@ class InnovationCovariance:
 
 
 def factorised(HBH: Array, HB: Array, observations: CycleObservations) -> InnovationCovariance:
-    """By the quickest way that is accurate. None of them depends on the observations' units."""
+    """S = H B Hᵀ + R, factorised in the quickest way that is accurate, whatever the observations' units."""
     if len(HBH) <= _LARGEST_FOR_KERNEL:
         S, r = (HBH, observations.variance) if observations.H.correlation is None else (HBH + observations.R, None)
         if (found := kernels.eliminate(S, HB, r, _SMALLEST_PIVOT)) is not None:

@@ -135,5 +135,5 @@ def _weighted(values: Array, weights: Array) -> Ensemble:
 
 
 def _equally_weighted(members: Array, weights: Array) -> Array:
-    """For the file, whose readers count every member once. It draws nothing, so storing them changes no result."""
+    """The members resampled to equal weights, for the file. It draws nothing, so storing them changes no result."""
     return weights @ members + Ensemble.of(members[systematic_sample(weights, 0.5)]).anomalies

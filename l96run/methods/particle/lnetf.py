@@ -50,7 +50,7 @@ class LNETF(SquareRootFilter, LocalizedFilter):
         return super().describe(problem, prior, analysis, influence) | {"effective_size": size}
 
     def _weights(self, problem: Problem, prior: Prior) -> Array:
-        """[site, member], from the sum of the stations' log-likelihoods, each times its taper."""
+        """The weights [site, member], from the sum of the stations' log-likelihoods, each times its taper."""
         H = prior.observations.H
         likelihoods = np.zeros((H.network.count, self.members))
         likelihoods[H.index] = log_likelihoods(problem.error_laws, prior.observations, prior.observed.members).T

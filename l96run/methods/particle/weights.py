@@ -13,7 +13,7 @@ from l96run.runtime.arrays import Array
 
 
 def log_likelihoods(laws: Sequence[ErrorLaw], observations: CycleObservations, predicted: Array) -> Array:
-    """[member, station], up to a constant, from H of each member."""
+    """ln p(y | member) as [member, station], up to a constant, from H of each member."""
     densities = log_density_by_type(laws, observations.H.types, observations.whiten(observations.y - predicted))
     cuts = cuts_of(laws, observations.H)
     return densities if cuts is None else densities - log_mass_within(cuts, predicted, np.sqrt(observations.variance))

@@ -237,12 +237,12 @@ class IEnKS(SquareRootFilter, Smoother):
         return gauss_newton(first, forecast, misfit, *limits)
 
     def _velocity(self, model: Model) -> Array:
-        """Of the taper, on each axis."""
+        """The speed at which the taper moves along each axis."""
         return model.group_velocity * np.eye(model.grid.ndim)[0] if self.drift is None else np.ravel(self.drift)
 
 
 def _run(problem: Problem, members: Array, cycles: int) -> Array:
-    """[cycle, member, site], with the start as cycle 0."""
+    """The members' trajectories [cycle, member, site], with the start as cycle 0."""
     run = np.empty((cycles + 1, *members.shape))
     run[0] = members
     for k in range(cycles):

@@ -54,7 +54,7 @@ class Cost:
         return self._point(v, self.linearise(self.inputs + self.control.root(v)))
 
     def at_background(self, run: Linearisation | None = None) -> Point:
-        """`run` is that of `inputs`, if the caller has it already."""
+        """The cost at v = 0. `run` is the linearised run from there, if the caller has it already."""
         return self._point(np.zeros(self.control.shape), run or self.linearise(self.inputs))
 
     def observed(self, point: Point, changes: Array) -> Array:

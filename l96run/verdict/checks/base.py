@@ -29,7 +29,7 @@ class Departure(NamedTuple):
 
     @classmethod
     def of_factor(cls, found: Estimate, above: float, below: float, doubt: str = "") -> "Departure":
-        """Of a ratio that should be 1, on a log scale. `above` and `below` are the ratios that matter."""
+        """The departure of a ratio from 1, on a log scale. `above` and `below` are the ratios that matter."""
         value = math.log(found.value) if found.value > 0 else math.nan
         return cls(value, float(ratio(found.margin, found.value)), math.log(above), -math.log(below), doubt)
 
@@ -83,7 +83,7 @@ class Check:
         return " and ".join(words[column] for column in self.needs if not self.evidence.has(column))
 
     def terms(self, w: Whitened) -> Terms:
-        """Those whose sums it needs, beyond the ones that all tests share."""
+        """The terms whose sums this test needs, beyond those that all tests share."""
         return iter(())
 
     def departure(self) -> Departure:

@@ -53,7 +53,7 @@ class FaultyStation(Check):
 
     @cached_property
     def _weights(self) -> Array:
-        """OMB at a precise station is mostly the background's error, so it would stand out whenever that is poor."""
+        """Each station's weight. A precise one gets less, since its OMB is mostly the background's error."""
         share = 1 - self.evidence.whole.means("r", 0)
         return np.fmin(ratio(2 * median(share), share), 1)
 
@@ -90,7 +90,10 @@ class FaultyStation(Check):
         return [other for other in dict.fromkeys(around.tolist()) if other != column]
 
     def _stuck(self) -> list[Suspect]:
-        """Rounded or bounded values repeat too, but at many stations."""
+        """The stations that repeat their values while the others do not.
+
+        Rounded or bounded values repeat everywhere.
+        """
         share = self.evidence.whole.means("repeats", 0)
         is_stuck = (share > sizes.STUCK_SHARE) & (median(share) < sizes.STUCK_SHARE * share)
         sign = "repeats its value in {:.0%} of its reports"
@@ -172,6 +175,6 @@ class FaultyStation(Check):
 
 
 def _chance_of(leads: int, batches: int, stations: int) -> float:
-    """That any station leads at least so often, if each is as likely as the next."""
+    """The chance that any of these equal stations is the worst in at least `leads` of the batches."""
     p = 1 / stations
     return stations * sum(math.comb(batches, k) * p**k * (1 - p) ** (batches - k) for k in range(leads, batches + 1))

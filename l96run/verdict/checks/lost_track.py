@@ -73,7 +73,7 @@ class LostTrack(Check):
         return (square - r, assumed) if is_far and (tracking.onset() or math.inf) <= sizes.WINDOW_CYCLES else None
 
     def _closer_start(self, error: float, assumed: float) -> Remedy:
-        """With no settings if only a file can help."""
+        """The advice to start closer to the truth. It has no settings if only a file can do that."""
         config = self.setup.config
         variance = config.get("initial", {}).get("variance")
         if isinstance(variance, int | float) and error > sizes.ERROR_EXCESS * assumed > 0:

@@ -41,7 +41,7 @@ def noisy_stations(evidence: Evidence) -> dict[int, float]:
 
 
 def _r_by_station(evidence: Evidence) -> Remedy | None:
-    """Where some stations' factors on R are far from the median one's, no single factor will do. None if one will."""
+    """The remedy of an R for each station, or None if one factor will do for all."""
     if not evidence.is_by_station:
         return None
     low, high, margin = _station_factors(evidence)

@@ -81,6 +81,8 @@ class Problem:
     """Whether to work out the joint likelihood even where that takes extra time."""
     autocorrelation: Array | None = field(default=None, compare=False)
     """φ of each station's error from one cycle to the next, if any is assumed."""
+    when: When | None = None
+    """The end of the cycle before the one that `forecast` runs. None if all cycles are alike."""
 
     @property
     def error_law(self) -> ErrorLaw:
@@ -88,9 +90,6 @@ class Problem:
         if len(set(self.error_laws)) > 1:
             raise SettingError("observations.types", "this method needs the same error_distribution for every type")
         return self.error_laws[0]
-
-    when: When | None = None
-    """The end of the cycle before the one that `forecast` runs. None if all cycles are alike."""
 
     @classmethod
     def at(cls, model: Model, when: When, **others: Any) -> Self:

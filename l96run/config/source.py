@@ -8,17 +8,19 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from l96run.config.yaml_reader import MAX_DEPTH, parse_yaml
 from l96run.config.yaml_writer import one_line
 from l96run.extension.registry import lookup
-from l96run.inputs.formats.table import Table
 from l96run.runtime.errors import InputError, Key, SettingError, dotted, excerpt
 from l96run.runtime.shell import command_line
 from l96run.runtime.text_files import HDF5_SIGNATURE, decode, open_input, read_limited
 
-Given = Table | bytes
+if TYPE_CHECKING:
+    from l96run.inputs.formats.table import Table
+
+Given: TypeAlias = "Table | bytes"
 """What a Python caller gives in place of a file: an array, or the bytes of a result in memory."""
 CONFIG_LIMIT = 2**20
 _PATH_KEY = re.compile(

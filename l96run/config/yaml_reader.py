@@ -74,7 +74,7 @@ class _LibyamlComposer(_ShallowComposer):
 
     def __init__(self, text: str) -> None:
         super().__init__()
-        parser = yaml.CBaseLoader(text)
+        parser: Any = yaml.CBaseLoader(text)
         self.check_event, self.peek_event, self.get_event = parser.check_event, parser.peek_event, parser.get_event
         self.dispose, self.get_mark = parser.dispose, lambda: parser.peek_event().start_mark
         yaml.resolver.BaseResolver.__init__(self)

@@ -19,9 +19,6 @@ from l96run.config.source import Given
 from l96run.covariances.static import Covariance, Dense, Homogeneous
 from l96run.extension.options import Options
 from l96run.geometry import Grid
-from l96run.inputs.formats.content import FILE_LIMIT
-from l96run.inputs.formats.table import Table
-from l96run.inputs.layouts.reading import Frame, Reading
 from l96run.models import layout_of
 from l96run.observations.covariance import checked_covariance
 from l96run.runtime.arrays import Array
@@ -32,7 +29,9 @@ from l96run.storage.destination import is_of_nature
 from l96run.storage.reader import StoredFile
 
 if TYPE_CHECKING:
+    from l96run.inputs.formats.table import Table
     from l96run.inputs.layouts.observations import ObservationTable
+    from l96run.inputs.layouts.reading import Frame, Reading
     from l96run.inputs.layouts.row_types import WantedType
     from l96run.inputs.layouts.states import OutsideTruth
 
@@ -41,6 +40,7 @@ _opening, _observations, _states, _numbers, _dates, _series = (
     LazyModule(f"l96run.inputs.layouts.{name}")
     for name in ("opening", "observations", "states", "numbers", "shared_dates", "series")
 )
+_limits, _frames = LazyModule("l96run.inputs.formats.content"), LazyModule("l96run.inputs.layouts.reading")
 T = TypeVar("T")
 MatrixFile = str | Options | Mapping[str, Any]
 """A path, or a block that also names the array."""
@@ -144,13 +144,13 @@ class InputFiles:
             content = self.given.get(path)
             if not isinstance(content, bytes):
                 with open_input(self._to_open(path)) as stream:
-                    content = read_limited(stream, path, FILE_LIMIT, "use a shorter period or a smaller model")
+                    content = read_limited(stream, path, _limits.FILE_LIMIT, "use a shorter period or a smaller model")
             self._contents[path], self.digests[path] = content, _digest(content)
         return self._contents[path]
 
-    def _reading(self, file: DataFile, frame: Frame, width: int, may_be_long: bool, keeps: bool = False) -> Reading:
+    def _reading(self, file: DataFile, frame: "Frame", width: int, may_be_long: bool, keeps: bool = False) -> "Reading":
         key, table = (json.dumps(file.settings()), width), self.given.get(file.path)
-        if isinstance(table, Table):
+        if table is not None and not isinstance(table, bytes):
             self.digests[file.path] = _digest(file.path.encode())  # Its name is made from its content.
         else:
             table = self._opened.pop(key, None) or _opening.open_table(
@@ -160,7 +160,7 @@ class InputFiles:
         return _opening.start_reading(table, file, frame)
 
     def _interpreted(
-        self, key: str, file: DataFile, frame: Frame, width: int, read: Callable[..., T], *details: Hashable
+        self, key: str, file: DataFile, frame: "Frame", width: int, read: Callable[..., T], *details: Hashable
     ) -> T:
         def interpret() -> T:
             reading = self._reading(file, frame, width, key in ("observations.file", "nature.file"))
@@ -173,11 +173,13 @@ class InputFiles:
 
         return self.once((key, json.dumps(file.settings()), frame, *details), interpret)
 
-    def frame(self, config: Config) -> Frame:
+    def frame(self, config: Config) -> "Frame":
         """The grid and the cycles into which the config's files must fit."""
         model, seen, true = config.model, config.observations.file, config.nature.file
         options = config.observations
-        frame = Frame(model.grid, model.dt, options.steps, model.days_per_time_unit, is_uneven=options.is_uneven)
+        frame: Frame = _frames.Frame(
+            model.grid, model.dt, options.steps, model.days_per_time_unit, is_uneven=options.is_uneven
+        )
         frame = replace(frame, fields=layout_of(model).names)
         if seen is None or true is None or (true.is_bare and self.is_ours(true.path)):
             return frame
@@ -194,18 +196,23 @@ class InputFiles:
         return replace(frame, time_0=self.once(key, shared_time_0))
 
     def observations(
-        self, file: DataFile, frame: Frame, stations: int | None, rows_of_h: bool, types: "tuple[WantedType, ...]" = ()
+        self,
+        file: DataFile,
+        frame: "Frame",
+        stations: int | None,
+        rows_of_h: bool,
+        types: "tuple[WantedType, ...]" = (),
     ) -> "ObservationTable":
         read, width = _observations.read_observations, stations or frame.grid.size
         return self._interpreted("observations.file", file, frame, width, read, stations, rows_of_h, types)
 
-    def truth(self, file: DataFile, frame: Frame, width: int, observed_rows: int | None) -> "OutsideTruth":
+    def truth(self, file: DataFile, frame: "Frame", width: int, observed_rows: int | None) -> "OutsideTruth":
         return self._interpreted("nature.file", file, frame, width, _states.read_truth, width, observed_rows)
 
-    def start(self, file: DataFile, frame: Frame, width: int) -> Array:
+    def start(self, file: DataFile, frame: "Frame", width: int) -> Array:
         return self._interpreted("initial.file", file, replace(frame, time_0=None), width, _states.read_start, width)
 
-    def true_start(self, file: DataFile, frame: Frame, width: int) -> Array:
+    def true_start(self, file: DataFile, frame: "Frame", width: int) -> Array:
         return self._interpreted("nature.start", file, frame, width, _states.read_one_state, width)
 
     def series(
@@ -235,7 +242,7 @@ class InputFiles:
 
     def matrix(self, file: MatrixFile, width: int, grid: Grid | None = None, is_square: bool = False) -> Array:
         """A matrix from a file. With a `grid`, the array may have the grid's axes in place of a flat one."""
-        frame = Frame(grid or Grid.ring(width), 1, 1, None)
+        frame = _frames.Frame(grid or Grid.ring(width), 1, 1, None)
         return self._interpreted("", _data_file(file), frame, width, _numbers.read_numbers, width, is_square)
 
     def covariance(self, given: MatrixFile | tuple[Any, ...], count: int, per: str, grid: Grid | None = None) -> Array:

@@ -57,7 +57,7 @@ def datasets_in(group: h5py.Group) -> Iterator[tuple[str, Dataset]]:
     owner = group.id
     for name in owner:
         with contextlib.suppress(KeyError):
-            if isinstance(item := h5o.open(owner, name), Dataset):
+            if isinstance(item := h5o.open(owner, name), h5d.DatasetID):
                 yield name.decode(), item
 
 

@@ -71,7 +71,7 @@ def test_a_progress_bar_only_on_a_terminal():
         (["--help"], {"numba", "matplotlib", "scipy", "numpy"}),
         (["check", "a.yaml"], {"numba", "matplotlib", "scipy"}),
         (["diagnose", "a.h5"], {"numba", "matplotlib", "scipy"}),
-        (["assimilate", "a.yaml"], {"matplotlib", "scipy.linalg", "scipy.optimize"}),
+        (["assimilate", "a.yaml"], {"matplotlib", "scipy.linalg", "scipy.optimize", "l96run.inputs"}),
     ],
 )
 def test_commands_import_only_what_they_need(arguments, unwanted):

@@ -1,5 +1,6 @@
 """A result's innovations as a table, and as files that split its rows in any way."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -15,7 +16,15 @@ FAULTS = {
     "a station withheld, and R wrong": {"observations.withhold": [3], "observations.assumed.factor": 0.4},
     "a station off": None,
 }
-_OF_THE_WHOLE = ("verdict", "r_suggested", "kurtosis", "r_neighbour_correlation", "burn_in")
+_OF_THE_WHOLE = (
+    "verdict",
+    "diverged",
+    "diverged_from",
+    "r_suggested",
+    "kurtosis",
+    "r_neighbour_correlation",
+    "burn_in",
+)
 
 
 def table_of(result):
@@ -44,8 +53,11 @@ def _assert_equal(found, expected, keys):
 def assert_same_however_split(config, fault, seed, splits):
     size, rng = config["model"]["size"], np.random.default_rng([seed, len(fault)])
     overrides = {"observations.bias": [0] * 7 + [4] + [0] * (size - 8)} if FAULTS[fault] is None else FAULTS[fault]
-    result = l96run.assimilate(config | {"seed": seed}, overrides=overrides, output=False)
-    ours, table = l96run.diagnose(result), table_of(result)
+    result = l96run.assimilate(config | {"seed": seed}, overrides=overrides, output="ours.h5")
+    table = table_of(result)
+    with h5py.File(result.path, "r+") as file:  # A truth adds to a verdict, and the table has none.
+        del file["truth"], file["observation_error"]
+    ours = l96run.diagnose(result.path)
     assert_same(l96run.diagnose(table, burn_in=ours["burn_in"]), ours)
     ways = [table["cycle"] * 3 // (config["cycles"] + 1), table["station"] % 3, rng.integers(3, size=table["omb"].size)]
     for file in rng.permutation(ways)[:splits]:

@@ -36,3 +36,7 @@ def test_the_order_in_space_steps_from_neighbour_to_neighbour():
 def test_an_analysis_that_follows_its_observations_does_not_clear_r(r_factor):
     network = Network(np.random.default_rng(6), 400, 0.02, hbh=6, correlation="exponential")
     assert "consistent" not in verdicts([network.cycle(r_factor=r_factor) for _ in range(10)])
+
+
+def test_without_the_analysis_too_small_an_r_still_shows(network):
+    assert set(verdicts([network.cycle(r_factor=3) for _ in range(3)], False)) <= {"overconfident", "r_too_small"}

@@ -90,16 +90,22 @@ class RFromBackground(Check):
     def terms(self, w: Whitened) -> Terms:
         yield from {"neighbour_square": _difference(w, w.d) ** 2, "hbh_over_r": w.piece["hbh"] / w.piece["r"]}.items()
 
-    def departure(self) -> Departure:
+    def _beyond(self, b_factor: float) -> Departure:
+        """How far it lies outside the range from R to R plus that multiple of HBHᵀ."""
         near, hbh = self.evidence.mean_square("neighbour_square", _FOURTH_MOMENT), self.evidence.mean("hbh_over_r")
-        most = 1 + sizes.B_FACTOR * hbh if math.isfinite(hbh) else math.inf
-        factor = near.value / min(max(near.value, 1), most)
+        bound = min(max(near.value, 1), 1 + b_factor * hbh if math.isfinite(hbh) else math.inf)
         would_show = 1 / 2 + hbh < 1  # That is what errors of half the assumed R would give.
         doubt = "" if would_show else "background departures test only the sum HBH' + R, in which a wrong R can hide"
-        return r_departure(self.evidence, Estimate(factor, factor * near.margin / near.value), doubt)
+        return r_departure(self.evidence, Estimate(near.value / bound, near.margin / bound), doubt)
+
+    def departure(self) -> Departure:
+        return self._beyond(1)
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
         near = self.evidence.mean("neighbour_square")
         if near < 1:
             return wrong_r(self, near, "at most ", " Errors that neighbours share would look the same.", is_sure=False)
-        return wrong_r(self, near - self.evidence.mean("hbh_over_r"), "at least ", is_sure=False)
+        if self._beyond(sizes.B_FACTOR).is_fault:
+            return wrong_r(self, near - self.evidence.mean("hbh_over_r"), "at least ", is_sure=False)
+        seen = f"neighbours differ by {math.exp(departure.value):.2g} times the most that HBH' + R allows"
+        return self.found("overconfident", f"Overconfident: {seen}. Either R or B may be the cause.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from l96run.config.source import Origin, Source
+from l96run.config.source import SettingOrigin, Source
 from l96run.runtime.errors import InputError, Key, as_called, dotted, excerpt, named
 from l96run.runtime.shell import command_line
 from l96run.storage.sweep_file import CASES
@@ -14,7 +14,7 @@ _EXAMPLE = "{var: {method: 3dvar}, kalman: {method: ekf, inflation: 1.1}}"
 class Setting(NamedTuple):
     key: str
     value: Any
-    origin: Origin
+    origin: SettingOrigin
 
 
 def require_sweepable(key: str, source: Source, instead: str) -> None:

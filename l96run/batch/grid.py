@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from l96run.batch.cases import Setting, read_cases, require_sweepable
-from l96run.config.source import Origin, Source
+from l96run.config.source import SettingOrigin, Source
 from l96run.config.yaml_writer import one_line
 from l96run.runtime.errors import InputError, excerpt
 from l96run.storage.sweep_file import CASES
@@ -24,7 +24,7 @@ class SweepGrid:
     """The config without its `sweep` block."""
     axes: dict[str, list[Any]]
     """The values of `cases` are their names."""
-    origins: dict[str, Origin]
+    origins: dict[str, SettingOrigin]
     cases: dict[str, list[Setting]]
     block: dict[str, Any]
     """The `sweep` block, with its ranges written out."""

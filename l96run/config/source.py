@@ -40,7 +40,9 @@ def _without_indices(key: Key) -> str:
 
 
 @dataclass(frozen=True)
-class Origin:
+class SettingOrigin:
+    """Where a value of a config was given: a file, a flag or an argument."""
+
     label: str
     folder: Path
     """What a relative path given there is relative to."""
@@ -49,10 +51,10 @@ class Origin:
 @dataclass(frozen=True)
 class Source:
     data: dict[str, Any]
-    origin: Origin
+    origin: SettingOrigin
     stem: str | None = None
     lines: dict[Key, int] = field(default_factory=dict)
-    overrides: tuple[tuple[Key, Origin], ...] = ()
+    overrides: tuple[tuple[Key, SettingOrigin], ...] = ()
     assignments: tuple[str, ...] = ()
     """The texts given to --set."""
     tables: dict[str, Given] = field(default_factory=dict)
@@ -72,22 +74,22 @@ class Source:
         if not equals or not key.strip():
             raise InputError(f"{label}: write it as dotted.key=value, such as method.members=20")
         value, _ = parse_yaml(value_text, label, numbered=False)
-        changed = self.with_value(key.strip(), value, Origin(label, Path()))
+        changed = self.with_value(key.strip(), value, SettingOrigin(label, Path()))
         return replace(changed, assignments=(*self.assignments, text))
 
     def with_override(self, key: str, value: Any, name: str | None = None) -> "Source":
-        """As `with_assignment`, from a Python value."""
+        """The config with a key set from a Python value, and recorded like a --set value."""
         changed = self.with_argument(key, value, name or f"overrides[{excerpt(key)}]")
         text = one_line(_plain_copy(value, (key,), {}))
         return replace(changed, assignments=(*self.assignments, f"{key}={text}"))
 
     def with_argument(self, key: str, value: Any, name: str) -> "Source":
-        """With a key set from a Python argument, which messages about it then name."""
+        """The config with a key set from a Python argument, which messages about that key then name."""
         tables = dict(self.tables)
-        changed = self.with_value(key, _plain_copy(value, (key,), tables), Origin(name, Path()))
+        changed = self.with_value(key, _plain_copy(value, (key,), tables), SettingOrigin(name, Path()))
         return replace(changed, tables=tables)
 
-    def with_value(self, key: str, value: Any, origin: Origin) -> "Source":
+    def with_value(self, key: str, value: Any, origin: SettingOrigin) -> "Source":
         """The config with one key replaced; None unsets it."""
         parts = key.split(".", 1) if key.startswith("sweep.") else key.split(".")
         if len(parts) > MAX_DEPTH or not all(parts):
@@ -98,7 +100,7 @@ class Source:
             raise InputError(f"{origin.label}: {error}") from None
         return replace(self, data=data, overrides=(*self.overrides, (path, origin)))
 
-    def origin_of(self, key: Key) -> Origin:
+    def origin_of(self, key: Key) -> SettingOrigin:
         for overridden, origin in reversed(self.overrides):
             if key[: len(overridden)] == overridden:
                 return origin
@@ -150,7 +152,7 @@ class Source:
             raise self.located(error.key, error.problem) from None
 
     def _as_written(self, key: Key) -> Key:
-        """Without the parts that a short form leaves out: the index of a lone item, and a bare 'name'."""
+        """The key as the user wrote it: a short form has no index for a lone item, and no 'name'."""
         node: Any = self.data
         written: list[str | int] = []
         for part in key:
@@ -201,10 +203,10 @@ def _assigned(node: Any, parts: list[str], value: Any, path: Key) -> tuple[Any, 
 def read_source(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> Source:
     """From a path, '-' for standard input, a dict, or None for the defaults."""
     if config is None:
-        return Source({}, Origin("the standard set-up", Path()), "nature")
+        return Source({}, SettingOrigin("the standard set-up", Path()), "nature")
     if isinstance(config, Mapping):
         tables: dict[str, Given] = {}
-        return Source(_plain_copy(config, (), tables), Origin("config", Path()), tables=tables)
+        return Source(_plain_copy(config, (), tables), SettingOrigin("config", Path()), tables=tables)
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"a config is a path or a dict, not {excerpt(config)}")
     path, is_piped = Path(config), config == "-"
@@ -224,8 +226,8 @@ def read_source(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> So
     if not isinstance(data, dict):
         raise InputError(f"{name}, line 1: a config is 'key: value' lines, such as 'method: letkf'")
     if is_piped:
-        return Source(data, Origin(name, Path()), None, lines)
-    return Source(data, Origin(name, path.parent), path.stem, lines)
+        return Source(data, SettingOrigin(name, Path()), None, lines)
+    return Source(data, SettingOrigin(name, path.parent), path.stem, lines)
 
 
 def _absolute(path: Path) -> str:

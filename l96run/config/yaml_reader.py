@@ -28,7 +28,7 @@ _STANDARD_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float"
 
 
 def plain_scalar(text: str) -> Any:
-    """What an unquoted word means."""
+    """The value of an unquoted word: a number, a boolean, None or the text itself."""
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text):
@@ -141,7 +141,7 @@ class _Reader:
         return node.value if is_text else plain_scalar(node.value)
 
     def _count(self, node: yaml.Node) -> None:
-        """The node, and the text directly within it, before any work is spent on that."""
+        """Count a node and its own text against the limits, before any work is spent on it."""
         self._values_left -= 1
         if isinstance(node, yaml.CollectionNode):
             parts = node.value if isinstance(node, yaml.SequenceNode) else itertools.chain.from_iterable(node.value)
@@ -175,7 +175,7 @@ class _Reader:
         return merged | own
 
     def _refuse_decimal_commas(self, nodes: list[yaml.Node], key: Key) -> None:
-        """Within brackets, YAML would read [1,05, 1,1] as four numbers."""
+        """Refuse a list such as [1,05, 1,1], which YAML would read as four numbers."""
         pairs = list(zip(nodes, nodes[1:], strict=False))
         is_tight = [b.start_mark.index == a.end_mark.index + 1 for a, b in pairs]
         for at, (a, b) in enumerate(pairs):

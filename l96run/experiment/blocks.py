@@ -116,7 +116,7 @@ def first_rows(block: Block, count: int) -> Block:
 
 
 def _stacked(rows: list[Any], take_root: bool) -> Array:
-    """A None, such as the cost within a window, becomes NaN."""
+    """One value for each cycle, as an array. A None, such as the cost within a window, becomes NaN."""
     if len(rows) > 1 and all(map(operator.is_, rows, itertools.repeat(rows[0]))):  # As from a static B.
         return _stacked(rows[:1], take_root).repeat(len(rows), axis=0)
     stacked = np.array(rows, float)

@@ -20,7 +20,7 @@ from l96run.storage.series import Checkpoint
 SECONDS_PER_BLOCK = 0.25
 """About the most work that an interruption throws away."""
 _ROUNDING = 1e-6
-"""Of a field's largest value, as in a truth that was kept in single precision."""
+"""How far a truth may pass a bound unremarked, as a share of its largest value; it may be single precision."""
 
 
 class NatureLoop:

@@ -161,7 +161,7 @@ class Sums:
         return total / count if count else float(ratio(total, count))
 
     def means(self, name: str, axis: int) -> Array:
-        """Over the scored stretches (axis 0), which leaves a mean for each group, or over the groups (axis 1)."""
+        """A term's mean for each group over the scored stretches (axis 0), or for each stretch (axis 1)."""
         return np.asarray(ratio(self.scored(name).sum(axis=axis), self.scored(f"{name}_count").sum(axis=axis)))
 
     def estimate(self, sums: Array, counts: Array) -> Estimate:

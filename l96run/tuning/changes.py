@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from l96run.config.source import Origin, Source
+from l96run.config.source import SettingOrigin, Source
 from l96run.planning.input_files import InputFiles
 from l96run.planning.plan import Plan, plan_assimilation
 from l96run.verdict.findings import Settings
@@ -64,7 +64,7 @@ def with_settings(source: Source, settings: Settings) -> Source:
     for key, value in settings.items():
         if key == FACTOR and source.data.get("inflation") in ("none", {"name": "none"}, [], ["none"]):
             source = source.with_value("inflation", None, source.origin)
-        source = source.with_value(key, value, Origin("tuning", source.origin.folder))
+        source = source.with_value(key, value, SettingOrigin("tuning", source.origin.folder))
     return source
 
 

@@ -96,7 +96,7 @@ class Fit:
         return own, theirs, np.bincount(batch).astype(float)
 
     def is_worse_than(self, other: "Fit", share: float = 0.0) -> bool:
-        """Beyond sampling error, and by more than a `share` of the other's forecast error variance."""
+        """Whether this score is surely above the other's, by more than a `share` of its forecast error variance."""
         excess = self.log_ratio(other)
         return excess.value > max(excess.margin, share * other.forecast_share)
 

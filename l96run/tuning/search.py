@@ -49,7 +49,7 @@ def run_search(search: Search) -> None:
 
 
 def _set_numbers(search: Search) -> None:
-    """A wrong gain misreads R, and the best numbers depend on R, so they take turns."""
+    """Adjust the numbers and R in turn. A wrong gain biases the estimate of R, and the best numbers depend on R."""
     is_named = any(finding.code in OF_R for finding in search.findings())
     if search.plan.declared.traits.carries_covariance and (is_named or search.fit().is_diverged):
         settle_r(search, _ROUGHLY)

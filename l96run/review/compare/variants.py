@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from l96run.config.schema import Config, validate
-from l96run.config.source import Origin
+from l96run.config.source import SettingOrigin
 from l96run.covariances.backgrounds import Stored
 from l96run.experiment.blocks import finite_rows, first_rows
 from l96run.experiment.estimator import Estimator
@@ -103,7 +103,9 @@ class Assignment:
         """The plan with other settings for the method. Raises InputError if they are not valid."""
         plan, source = self.plan, self.plan.source
         for key, value in settings.items():
-            source = source if key == START_VARIANCE else source.with_value(key, value, Origin("compare", Path()))
+            source = (
+                source if key == START_VARIANCE else source.with_value(key, value, SettingOrigin("compare", Path()))
+            )
         blocks = {key.partition(".")[0] for key in settings} - {"initial"}
         if "observations" in blocks:
             plan = plan_assimilation(source, plan.files)

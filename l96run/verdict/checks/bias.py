@@ -76,7 +76,7 @@ class Bias(Check):
         return departure._replace(value=0, doubt=doubt + "region; only a series can tell which")
 
     def _is_no_background_error(self) -> bool:
-        """One that spans the region looks like a bias, unless it is too large for B, or the analysis leaves it."""
+        """Whether the mean OMB is no wide background error: it is too large for B, or the analysis leaves it."""
         evidence = self.evidence
         of_b = 1 - evidence.mean("r") + evidence.mean("centred_square") / evidence.statistics.count
         exceeds_b = evidence.has("hbh") and evidence.mean("d") ** 2 > (2 * sizes.INTERVALS) ** 2 * of_b

@@ -56,7 +56,7 @@ def result_block(
         variable = variable_of(name, added)
         if variable is None:
             raise InputError(f"the method returned '{key}', which is no dataset; declare it in `added_quantities`")
-        if all(value is None for value in values):
+        if _are_all(values, None):
             continue
         if any(quantity.name == name for quantity in added):
             values = _checked(name, variable.axes, values, present.sum(axis=1), len(estimates[0]["analysis"]))
@@ -115,9 +115,13 @@ def first_rows(block: Block, count: int) -> Block:
     return {name: values[:count] for name, values in block.items()}
 
 
+def _are_all(values: list[Any], one: Any) -> bool:
+    return all(map(operator.is_, values, itertools.repeat(one)))
+
+
 def _stacked(rows: list[Any], take_root: bool) -> Array:
     """One value for each cycle, as an array. A None, such as the cost within a window, becomes NaN."""
-    if len(rows) > 1 and all(map(operator.is_, rows, itertools.repeat(rows[0]))):  # As from a static B.
+    if len(rows) > 1 and _are_all(rows, rows[0]):  # As from a static B.
         return _stacked(rows[:1], take_root).repeat(len(rows), axis=0)
     stacked = np.array(rows, float)
     return np.sqrt(np.maximum(stacked, 0, out=stacked), out=stacked) if take_root else stacked

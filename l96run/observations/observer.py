@@ -19,6 +19,7 @@ from l96run.runtime.arrays import Array
 from l96run.runtime.errors import SettingError
 
 T = TypeVar("T")
+_ABSENT = object()
 _ARGUMENTS = (
     *("positions", "grid", "state_positions", "operator", "correlation", "matrix"),
     *("correlation_lengths", "layout", "types"),
@@ -237,15 +238,15 @@ class Observer:
     def lasting_memo(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once what depends only on the state's layout and on `key`, wherever the stations move."""
         memo = self.network._lasting_memo
-        if key not in memo:
-            memo[key] = compute()
-        return memo[key]
+        if (found := memo.get(key, _ABSENT)) is _ABSENT:
+            found = memo[key] = compute()
+        return found
 
     def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once what depends only on these stations and on `key`."""
-        if key not in self._memo:
-            self._memo[key] = compute()
-        return self._memo[key]
+        if (found := self._memo.get(key, _ABSENT)) is _ABSENT:  # One look, since a key may be slow to hash.
+            found = self._memo[key] = compute()
+        return found
 
     @cached_property
     def row_of(self) -> Array:

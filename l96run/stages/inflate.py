@@ -32,6 +32,9 @@ class Scaling:
         return bool(np.all(self.factor == other.factor) and np.all(self.added == other.added))
 
 
+_UNSCALED = Scaling()
+
+
 class Inflation(Component):
     """A new inflation needs `after_forecast` or `after_analysis`, or both. Neither acts without an observation."""
 
@@ -77,7 +80,7 @@ def background_scaling(
     taper: Localization,
 ) -> Scaling:
     """The combined effect of the inflations, taken in order, on a window with these `observers`."""
-    scaling = Scaling()
+    scaling = _UNSCALED
     for inflation in inflations:
         scaling = inflation.before_analysis(scaling, state, observers, taper)
     for H in observers:

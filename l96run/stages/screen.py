@@ -38,7 +38,7 @@ class Screened:
 
     @property
     def any_rejected(self) -> bool:
-        return self.observations.y.size < self.original.y.size
+        return self.flags is not None and self.observations.y.size < self.original.y.size
 
     def kept(self, values: Array) -> Array:
         """Values per station of the original report, without those rejected."""
@@ -46,7 +46,7 @@ class Screened:
 
     def restored(self, values: Array) -> Array:
         """The reverse of `kept`, with 0 for those rejected."""
-        if not self.any_rejected:
+        if self.flags is None or not self.any_rejected:
             return values
         full = np.zeros(self.original.y.size)
         full[self.flags != REJECTED] = values

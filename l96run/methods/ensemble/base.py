@@ -55,11 +55,11 @@ class EnsembleFilter(Method):
         priors = self.prepare(problem, state, self.forecast(problem, state["ensemble"], len(window), rng), window, rng)
         analyses, influences = self.update(problem, priors, rng)
         analyses = self.relax(problem, priors, analyses, rng)
-        analyses, counts = within_bounds(problem, analyses)
+        analyses, counts = within_bounds(problem, analyses) if problem.layout.is_bounded else (analyses, None)
         estimates = []
         for k, analysis in enumerate(analyses):
-            estimates.append(self.describe(problem, priors[k], analysis, influences[k]))
-            estimates[k] |= counts[k]
+            found = self.describe(problem, priors[k], analysis, influences[k])
+            estimates.append(found | counts[k] if counts else found)
         changes = self.learn(problem, state, priors)
         del priors  # One ensemble fewer at the peak of memory.
         changes["ensemble"] = analyses[-1].members
@@ -93,8 +93,8 @@ class EnsembleFilter(Method):
         is_observed = has_observations(priors)
         analyses = self._analyses(problem, priors, rng) if is_observed else [prior.background for prior in priors]
         if self.finds_likelihood:
-            priors[-1].log_likelihood = getattr(analyses[-1], "log_likelihood", None)
-            if priors[-1].log_likelihood is None:
+            priors[-1].log_likelihood = found = getattr(analyses[-1], "log_likelihood", None)
+            if found is None:
                 record_likelihood(priors, self.taper)
         if not is_observed:
             return analyses, [np.zeros(0) for _ in priors]

@@ -61,7 +61,7 @@ class SerialFilter(LocalizedFilter):
         layout, correction = self.regression_tables(problem, prior)
         seen, y = _decorrelated(prior.observed, observations)
         H = observations.H
-        signs = _signs(H.count) if needs_the_gain(H, self.taper) else None
+        signs = _signs(H.count) if needs_the_gain(H, self.localization) else None
         nudges = () if signs is None else (observations.decorrelate(signs),)
         update = kernels.serial_update(
             background.mean, background.anomalies, seen.mean, seen.anomalies, y, observations.variance,
@@ -70,7 +70,9 @@ class SerialFilter(LocalizedFilter):
         influence, m = None, len(background.anomalies)
         if signs is not None:
             influence = (signs * seen_changes(update.rows[m + 1 :], background, prior.observed, H)).sum(axis=0)
-        log_likelihood = update.log_likelihood - 0.5 * observations.log_det_correlation
+        log_likelihood = update.log_likelihood
+        if H.correlation is not None:
+            log_likelihood -= 0.5 * observations.log_det_correlation
         return [UpdatedEnsemble(update.rows[m].copy(), update.rows[:m], influence, log_likelihood)]
 
     def learn(self, problem: Problem, state: State, priors: list[Prior]) -> State:

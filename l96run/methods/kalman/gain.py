@@ -33,6 +33,8 @@ def kalman_update(B: Array, used: Screened, x: Array) -> tuple[InnovationCovaria
 
 def tangent(H: Observer, x: Array, rows: Array) -> Array:
     """rows Hᵀ, with H linearised at x."""
+    if H.is_identity:
+        return rows
     return H(rows) if H.operator.is_linear else H.slope(x) * H.sample(rows) + H.carried_errors(rows)
 
 

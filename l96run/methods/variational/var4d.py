@@ -114,8 +114,9 @@ class Var4D(StaticMethod):
         return self.window + (-self.window % self.stride if self.refits else 0)
 
     def gives_likelihood(self, model: Model) -> bool:
-        rows = 1 + self.span * (self.model_error_variance != 0)
-        return not self.refits and is_exact(rows * model.state_size, self.probes)
+        if self.model_error_variance == 0:
+            return is_exact(model.state_size, self.probes)
+        return not self.refits and is_exact((1 + self.span) * model.state_size, self.probes)
 
     def numbers_held(self, model: Model, stations: int, steps: int) -> float:
         n = model.state_size

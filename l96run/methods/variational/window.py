@@ -15,14 +15,15 @@ class Window:
     def __init__(self, H: Observer, cycles: int, screened: Sequence[Screened], first: int = 0) -> None:
         """H is that of `over_window`. The observations are those of consecutive cycles, from the row `first`."""
         self.H, self._screened = H, list(enumerate(screened, first))
-        self.is_compensated = any(used.is_compensated for used in screened)
+        self.is_compensated, self.count = False, 0
         shape = cycles, H.count
         self.y, variance = np.zeros(shape), np.full(shape, np.inf)
         for k, used in self._screened:
             at = (k, used.observations.H.index) if used.observations.y.size < shape[1] else k
             self.y[at], variance[at] = used.observations.y, used.observations.variance
+            self.is_compensated |= used.is_compensated
+            self.count += used.observations.y.size
         self.precision = 1 / variance
-        self.count = sum(used.observations.y.size for used in screened)
 
     def weigh(self, values: Array) -> Array:
         """R⁻¹ values."""

@@ -28,6 +28,8 @@ def lowest(search: Search, options: Sequence[Changes]) -> Changes:
 
 def survey(search: Search) -> None:
     """Try far-apart values of the spread and the localization together, since along one alone every run may diverge."""
+    if not search.fit().is_diverged:
+        return
     numbers = search.numbers()
     ladders = [[search.turned(one, rung) for rung in one.rungs] for one in numbers if one.declared.spread]
     lengths = [[search.turned(one, rung) for rung in one.rungs[:2]] for one in numbers if not one.declared.spread]

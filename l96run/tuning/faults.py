@@ -15,8 +15,7 @@ from l96run.tuning.sizes_of_r import OF_R, r_factor, wrong_r
 from l96run.tuning.state import Search, passes
 from l96run.verdict.sizes import PERSISTENCE
 
-_ITERATIONS = 4
-_PARAMETERS_AT_ONCE = 3
+_ITERATIONS, _PARAMETERS_AT_ONCE = 4, 3
 _MOST_PERSISTENT = 0.97
 _SCREENS = ({"robust": "reject"}, {"robust": "huber"})
 

@@ -29,8 +29,7 @@ _SMOOTH_FALL, _ROUGH_FALL = 0.002, 10.0
 
 def maximise_likelihood(search: Search) -> dict[str, float | None]:
     """Move to the maximum, and return each number's standard error: None if there is no maximum along it."""
-    if search.fit().is_diverged:
-        survey(search)
+    survey(search)
     numbers = _numbers(search)
     fall = _SMOOTH_FALL if search.plan.method.ensemble_size is None else _ROUGH_FALL
     widths, errors = np.full(len(numbers), _WIDEST_DIFFERENCE / 2), np.full(len(numbers), np.nan)

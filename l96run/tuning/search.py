@@ -12,8 +12,7 @@ from l96run.tuning.scores import MATERIAL
 from l96run.tuning.sizes_of_r import OF_R, SETTLED, settle_r, take_r_from_a_reference
 from l96run.tuning.state import OF_SPREAD, Search
 
-_ROUNDS = 4
-_FAULTS_A_ROUND = 4
+_ROUNDS = _FAULTS_A_ROUND = 4
 _ROUGHLY = 1.12
 _OBSERVATIONS_WANTED, _CYCLES_WANTED = 60_000, (500, 3000)
 """`tune` turns its numbers on the first cycles of a long record. More would make it slower, and hardly better."""
@@ -26,8 +25,7 @@ def run_search(search: Search) -> None:
     examined = None
     for _ in range(_ROUNDS):  # One fault hides another, so what is left is examined afresh.
         search.cycles = plan.cycles
-        if search.fit().is_diverged:
-            survey(search)
+        survey(search)
         faults = 0
         while faults < _FAULTS_A_ROUND and explain(search):
             faults += 1
@@ -50,12 +48,10 @@ def run_search(search: Search) -> None:
 
 def _set_numbers(search: Search) -> None:
     """Adjust the numbers and R in turn. A wrong gain biases the estimate of R, and the best numbers depend on R."""
-    is_named = any(finding.code in OF_R for finding in search.findings())
-    if search.plan.declared.traits.carries_covariance and (is_named or search.fit().is_diverged):
+    if search.plan.declared.traits.carries_covariance and (_doubts_r(search, search.kept) or search.fit().is_diverged):
         settle_r(search, _ROUGHLY)
     for _ in range(_ROUNDS):
-        if search.fit().is_diverged:
-            survey(search)
+        survey(search)
         descend(search)
         before = search.kept
         settle_r(search, _ROUGHLY)
@@ -64,6 +60,10 @@ def _set_numbers(search: Search) -> None:
         # A number may have made up for an explanation that has been dropped.
         if all(change in before for change in search.kept) and not _explanations(before) - _explanations(search.kept):
             return
+
+
+def _doubts_r(search: Search, changes: Changes) -> bool:
+    return any(finding.code in OF_R for finding in search.findings(changes))
 
 
 def _explanations(changes: Changes) -> set[str]:
@@ -75,6 +75,10 @@ def _keep_what_is_no_worse(search: Search) -> None:
 
     Only the correction of R may cost a little, as the score cannot find R.
     """
+    # An R that the verdict did not doubt before, and doubts now, has made up for a wrong spread.
+    plain = tuple(one for one in search.kept if one.code not in OF_R)
+    if not search.scope.is_thorough and _doubts_r(search, search.kept) and not _doubts_r(search, plain):
+        search.kept = search.kept if search.fit(plain).is_worse_than(search.fit()) else plain
     found, given = search.kept, search.fit(())
     rest = without_numbers(found)
     for search.kept in (found, rest, tuple(one for one in rest if one.code not in OF_R), ()):

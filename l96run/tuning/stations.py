@@ -15,8 +15,7 @@ from l96run.tuning.state import Search
 from l96run.tuning.stretches import PROVEN, SUSPECT, running_sums, stretches_of
 from l96run.verdict.findings import NO_FAULT, Finding
 
-_ROUNDS = 5
-_FEW = 4
+_ROUNDS, _FEW = 5, 4
 _MOST_FAULTY_SHARE = 0.25
 _LASTING = 0.25
 """A station that is broken for this share of the run, and still in its last tenth, is withheld for good."""

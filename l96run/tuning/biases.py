@@ -36,9 +36,8 @@ def offsets(search: Search, probe: Changes, probed: Fit) -> Iterator[Change]:
         for offset, other in zip(found, after, strict=True):
             if other is not None and other.log_ratio(fit).value < 0:
                 first, second = (np.nansum(offset * weights[part] * one.by_station(name)[part]) for one in (fit, other))
-                yield _change(
-                    errors, offset * np.clip(np.nan_to_num(ratio(first, first - second)), 1, _LARGEST_STRETCH)
-                )
+                stretch = np.clip(np.nan_to_num(ratio(first, first - second)), 1, _LARGEST_STRETCH)
+                yield _change(errors, stretch * offset)
                 yield _change(errors, offset)
 
 

@@ -27,7 +27,7 @@ def lowest(search: Search, options: Sequence[Changes]) -> Changes:
 
 
 def survey(search: Search) -> None:
-    """Try far-apart values of the spread and the localization together, since along one alone every run may diverge."""
+    """If the filter diverges, try far-apart spreads and localizations together, since one alone may not help."""
     if not search.fit().is_diverged:
         return
     numbers = search.numbers()

@@ -74,13 +74,8 @@ def every_number(plan: Plan, increment_square: float = 1.0) -> dict[str, Number]
         elif one.scale == "variance":
             rungs = tuple(rounded(increment_square * rung / max(rungs)) for rung in rungs)
         guards = traits.carries_covariance or traits.members is not None
-        safer = (
-            -1
-            if one.role == "localization_length"
-            else one.spread
-            if guards and one.role not in ("b_size", "model_noise")
-            else 0
-        )
+        guards &= one.role not in ("b_size", "model_noise")
+        safer = -1 if one.role == "localization_length" else one.spread * guards
         number = Number(one, _as_written(plan, one.key), rungs, safer)
         found[number.key] = number
     return found

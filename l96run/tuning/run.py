@@ -85,12 +85,7 @@ def _scope(plan: Plan, over: Sequence[str], hold: Sequence[str]) -> tuple[Scope,
     numbers, blocks = every_number(plan), [plan.observing.types.key(name) for name in plan.observing.types.names]
     of_r = {f"{block}.assumed.{name}": block for block in blocks for name in _SIZES_OF_R}
     usual = [key for key, number in numbers.items() if is_usual(plan, number)]
-    faults = [
-        WITHHOLD,
-        "robust",
-        *(one.key for one in plan.declared.with_role("factor")),
-        *(key for key in numbers if key.startswith("model.")),
-    ]
+    faults = [WITHHOLD, "robust", *(key for key in numbers if key.startswith(("model.", "inflation.factor")))]
     faults += [f"{block}.assumed.{name}" for block in blocks for name in ("bias", "error_autocorrelation")]
     faults += [f"{block}.assumed.error_correlation_length" for block in blocks]
 

@@ -39,14 +39,8 @@ def verified(
     """The diagnosis with tested advice, and with the key `verification`."""
     plan, burn_in = plan_of(stored, named("verify", True)), diagnosis["burn_in"]
     cycles = plan.cycles if stored.status == BLEW_UP else stored.header.completed
-    record: dict[str, Any] = {
-        "skipped": None,
-        "trials": 0,
-        "lead": None,
-        "faulty_stations": [],
-        "suggested": None,
-        "tried": [],
-    }
+    record: dict[str, Any] = {"skipped": None, "trials": 0, "lead": None, "faulty_stations": [], "suggested": None}
+    record |= {"tried": [], "stretches": []}
     if stored.header.overflowed == "truth" or cycles - burn_in < FEWEST_CYCLES:
         reason = f"it takes {FEWEST_CYCLES} cycles after the burn-in to compare two runs"
         reason = "the truth overflowed" if stored.header.overflowed == "truth" else reason

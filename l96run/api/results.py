@@ -47,7 +47,8 @@ class Result(StoredFile):
         return Result(Path(path), given=self.given)
 
     def __getattr__(self, name: str) -> Array:
-        if name in self.__dict__.get("shapes", ()) or ("shapes" in self.__dict__ and name in self.left_out):
+        is_made = "image" in self.__dict__  # Not yet, while it is being copied or unpickled.
+        if is_made and not hasattr(Result, name) and (name in self.shapes or name in self.left_out):
             return self[name]
         raise AttributeError(f"a Result has no attribute or dataset '{name}'")
 

@@ -25,7 +25,7 @@ from l96run.storage.hdf5 import datasets_in
 from l96run.storage.header import Header, read_header
 from l96run.storage.journal import CommittedView
 from l96run.storage.layout import ALWAYS_STORED, SUMS
-from l96run.storage.thinning import LeftOut
+from l96run.storage.thinning import LeftOut, Thinning
 
 _KINDS = {
     "nature": "a nature run, with no analysis; name it as nature.file in a config for `l96run assimilate`",
@@ -72,17 +72,38 @@ class StoredFile:
         self.given = given or {}
         """What a Python caller gave in place of the files that its config names, for running it again."""
         self._absolute = self.path.absolute()
-        with self._opened(self.path) as file, reporting_damage(self.path):
-            self.header: Header = read_header(file, str(path))
-            self._config_text = file.attrs["config"]
-            self.shapes = {name: dataset.shape for name, dataset in datasets_in(file)}
+        if image is None:  # A file may be damaged, or replaced later. An image is read only as far as it is needed.
+            self._read_at_once()
+
+    def _read_at_once(self) -> None:
+        with open_hdf5(self.path) as file, reporting_damage(self.path):
+            self.header, self._config_text = read_header(file, str(self.path)), file.attrs["config"]
+            self.shapes, self.left_out = _shapes(file), _left_out(file)
             self.thinning = self.header.thinning
-            self.left_out: list[str] = json.loads(file.attrs.get("left_out", "[]"))
-            """The datasets that the run computed, but `output.datasets` did not list."""
             if self.kind in ALWAYS_STORED and self.rows:
                 for name in filter(self.thinning.keeps, ("time", *ALWAYS_STORED[self.kind])):
                     if self.shapes[name][0] != self.rows:
                         raise ValueError(f"'{name}' has the wrong length")
+
+    @functools.cached_property
+    def header(self) -> Header:
+        with self.open() as file:
+            return read_header(file, str(self.path))
+
+    @functools.cached_property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        with self.open() as file:
+            return _shapes(file)
+
+    @functools.cached_property
+    def left_out(self) -> list[str]:
+        """The datasets that the run computed, but `output.datasets` did not list."""
+        with self.open() as file:
+            return _left_out(file)
+
+    @functools.cached_property
+    def thinning(self) -> Thinning:
+        return self.header.thinning
 
     @property
     def file_name(self) -> str | None:
@@ -183,13 +204,10 @@ class StoredFile:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[h5py.File]:
-        with self._opened(self._absolute) as file:
-            if file.attrs.get("config") != self._config_text:
+        with open_hdf5(self._absolute) if self.image is None else h5py.File(io.BytesIO(self.image), "r") as file:
+            if self.image is None and file.attrs.get("config") != self._config_text:
                 raise InputError(f"{self.path}: was replaced by another experiment after it was opened; start again")
             yield file
-
-    def _opened(self, path: Path) -> contextlib.AbstractContextManager[h5py.File]:
-        return open_hdf5(path) if self.image is None else h5py.File(io.BytesIO(self.image), "r")
 
     def keys(self) -> list[str]:
         return list(self.shapes)
@@ -225,6 +243,14 @@ class StoredFile:
         """Blocks of the per-cycle sums that a thinned result keeps for its summary, over the first `cycles`."""
         with self.open() as file, reporting_damage(self.path):
             yield from _blocks(dict(file[SUMS]), 0, cycles)
+
+
+def _shapes(file: h5py.File) -> dict[str, tuple[int, ...]]:
+    return {name: dataset.shape for name, dataset in datasets_in(file)}
+
+
+def _left_out(file: h5py.File) -> list[str]:
+    return list(json.loads(file.attrs.get("left_out", "[]")))
 
 
 def _blocks(datasets: dict[str, h5py.Dataset], first: int, last: int) -> Iterator[Block]:

@@ -42,3 +42,12 @@ def test_all_that_takes_a_result_takes_it():
 def test_what_concerns_files_is_refused(argument):
     with pytest.raises(l96run.InputError, match=f"^{argument}: "):
         l96run.assimilate(CONFIG, output=False, **{argument: True})
+
+
+def test_a_result_in_memory_can_be_copied_before_anything_was_read_from_it():
+    config = {"method": "oi", "cycles": 3, "output": {"datasets": ["analysis"]}}
+    stored = l96run.assimilate(config, output="x.h5")
+    copied = pickle.loads(pickle.dumps(l96run.assimilate(config, output=False)))
+    np.testing.assert_array_equal(copied.analysis, stored.analysis)
+    assert (copied.shapes, copied.left_out, copied.config) == (stored.shapes, stored.left_out, stored.config)
+    assert not hasattr(copied, "no_such_dataset")

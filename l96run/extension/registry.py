@@ -198,7 +198,7 @@ def _block_for(base: type[Component], value: Any) -> str | None:
     if not items or not all(type(item) in (int, float, list) for item in items):
         return None
     for choice in sorted(choices(base.family), key=lambda one: one.name != base.default_name):
-        for key, field in list(choice.model_fields.items())[:1]:
+        for key, field in [item for item in choice.model_fields.items() if item[0] not in base.model_fields][:1]:
             with contextlib.suppress(ValueError):
                 choice.model_validate({key: value})
                 return f"{{name: {choice.name}, {key}: {excerpt(value)}}} ({key}: {field.description})"

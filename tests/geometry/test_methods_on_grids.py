@@ -197,7 +197,7 @@ def test_moving_stations_equal_fixed_ones_that_take_turns(name, options, length)
 
     def observer(places):
         correlation = length and exponential_correlation(places, grid, length)
-        return Observer(places, grid, grid.points(), Identity(), correlation, correlation_length=length)
+        return Observer(places, grid, grid.points(), Identity(), correlation, correlation_lengths=(length or 0.0,))
 
     moving = [
         observer(positions[0]).at(np.where(keep[k, :, None], positions[k], np.nan)).part(keep[k]) for k in range(6)

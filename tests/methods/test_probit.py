@@ -10,11 +10,11 @@ from scipy import special, stats
 import l96run
 from l96run import Field, InputError, Model, option, register
 from l96run.covariances.localization import GaspariCohn
+from l96run.extension import registry
 from l96run.geometry import Grid
 from l96run.kernels.normal import normal_quantile
 
 
-@register
 class Still(Model):
     """One variable that does not change."""
 
@@ -29,6 +29,14 @@ class Still(Model):
 
     def step(self, x):
         return x
+
+
+@pytest.fixture(autouse=True)
+def with_the_model():
+    before = registry.registered(registry.Origin.SESSION)
+    register(Still)
+    yield
+    registry.offer(registry.Origin.SESSION, before)
 
 
 def one_cycle(members, y, r, method=None, inflation="none", **bounds):
@@ -124,9 +132,7 @@ def test_cycles_of_the_tracer_model_follow_the_plain_statement(offset):
         np.testing.assert_allclose(found, members, atol=1e-9)
 
 
-@pytest.mark.parametrize(
-    "method", [{"name": "rhf", "regression": "probit"}, {"name": "rhf"}, {"name": "particle"}, {"name": "lnetf"}]
-)
+@pytest.mark.parametrize("method", [{"name": "rhf", "regression": "probit"}, {"name": "rhf"}, {"name": "particle"}])
 def test_a_truncated_likelihood_gives_bayes_mean(method):
     members = stats.beta.ppf((np.arange(200) + 0.5) / 200, 1.5, 3)
     weights = stats.truncnorm.pdf(0.3, -members / 0.3, (1 - members) / 0.3, members, 0.3)

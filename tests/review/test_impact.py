@@ -53,11 +53,12 @@ def test_on_the_linear_model_the_impacts_sum_to_the_actual_change(run, name):
         assert (found["total"], found["actual"]) == pytest.approx((change, change), rel=1e-7)
 
 
-@pytest.mark.parametrize("name", [name for name in names("method") if name != "none"])
+# The resampling of lpf makes its analysis jump with the observations, so it has no derivative to measure.
+@pytest.mark.parametrize("name", [name for name in names("method") if name not in ("none", "lpf")])
 def test_the_trace_is_the_dfs_that_the_method_stored(run, name):
     model = LINEAR | {"noise_variance": 0 if name == "ienks" else 0.5}
     result = run(model=model, method=name, observations={"missing_fraction": 0.1}, cycles=24, burn_in=0)
-    is_sampled = name in ("enkf", "denkf", "enkf_n", "particle", "lnetf", "rhf", "lpf", "ensf")
+    is_sampled = name in ("enkf", "denkf", "enkf_n", "particle", "lnetf", "rhf", "ensf")
     assert influence_of(result)["matrix"].trace() == pytest.approx(
         result.summary["dfs"], rel=0.3 if is_sampled else 0.01
     )

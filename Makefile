@@ -11,10 +11,11 @@ demo: $(VENV)/installed
 	$(BIN)/l96run diagnose results/demo.h5
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal --ignore tests/validation
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal --ignore tests/validation -m "not long"
 
 validate: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal tests/validation
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal --ignore tests/validation -m long
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 import ast
 import re
 
+import pytest
 from manual import NEED_FILES, PAGES, blocks
 from support import ROOT
 
@@ -54,6 +55,7 @@ def test_links_lead_somewhere():
                 assert anchor in anchors, (page, anchor)
 
 
+@pytest.mark.long
 def test_the_configs_of_the_studies_are_valid(cli):
     for path in (ROOT / "experiments").rglob("*.yaml"):
         cli("check", path)

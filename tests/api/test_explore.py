@@ -13,6 +13,7 @@ SMALL = {"cycles": 12, "model": {"size": 8}}
 
 
 @pytest.mark.parametrize("method", names("method"))
+@pytest.mark.long
 def test_every_slider_changes_the_experiment(method, monkeypatch):
     monkeypatch.setattr("l96run.plots.live.LiveFigure.png", lambda *_: b"")
     panel = l96run.explore(SMALL | {"cycles": 4, "nature": {"spinup": 5}, "method": method})
@@ -44,6 +45,7 @@ def test_it_draws_and_says_what_cannot_run(model):
 
 
 @pytest.mark.parametrize("method", ["letkf", "ensrf", "hybrid"])
+@pytest.mark.long
 def test_every_choice_runs_and_a_typed_value_is_kept(method, monkeypatch):
     monkeypatch.setattr("l96run.plots.live.LiveFigure.png", lambda *_: b"")
     network = {"network": {"name": "random", "count": 4, "moving": True}}

@@ -23,6 +23,7 @@ MEMBERS, Y = 3 + rng.standard_normal((12, 8)), 3 + rng.standard_normal((6, 3))
 
 @pytest.mark.parametrize("mixture", MIXTURES, ids=list(map(label, MIXTURES)))
 @with_the_channel()
+@pytest.mark.long
 def test_it_gives_what_assimilate_gives(mixture):
     config = nested(settings_of(mixture))
     if config["method"]["name"] in ("oi", "3dvar", "4dvar"):  # Their start is a mean alone.

@@ -17,6 +17,7 @@ SPARSE = {"cycles": 60, "observations": {"network": {"name": "random", "count": 
 
 
 @pytest.mark.parametrize("options", [("--jobs", 1), ("--jobs", 3), ("--keep",)])
+@pytest.mark.long
 def test_each_row_equals_the_single_run(cli, run, options):
     rows = cli("sweep", SPARSE | {"sweep": GRID}, "--json", *options).records
     settings = [(method, factor, seed) for method in METHODS for factor in (1.1, 1e9) for seed in (1, 2)]

@@ -43,6 +43,7 @@ def with_every_kind_of_file():
     }
 
 
+@pytest.mark.long
 def test_no_worker_opens_an_input(cli, blind_workers):
     config = with_every_kind_of_file()
     trained = SMALL | {"method": {"name": "3dvar", "background": {"name": "nmc", "cycles": 20}}}

@@ -54,6 +54,7 @@ def test_users_text_stays_text(cli):
     assert "'[/red]'" in cli("check", SHORT, "--set", "method='[/red]'", expect=2).err
 
 
+@pytest.mark.long
 def test_a_progress_bar_only_on_a_terminal():
     config = write("a.yaml", BASE | {"cycles": 3000})
     assert finish(start("assimilate", config))[1] == ""

@@ -86,6 +86,7 @@ def test_outliers_and_lost_reports_leave_the_other_observations_alone():
 
 
 @pytest.mark.parametrize("name", names("method"))
+@pytest.mark.long
 def test_runs_repeat_and_share_their_nature(run, name):
     noisy = {"model": {"noise_variance": 0.01}}
     common = {"cycles": 24, "observations": MESSY} | ({"nature": noisy} if name == "ienks" else noisy)

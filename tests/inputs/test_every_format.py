@@ -55,6 +55,7 @@ def test_every_layout_gives_the_same_analysis(run):
 @pytest.mark.parametrize(
     "layout", ["npy", "npz", "matlab", "matlab 7.3", "netcdf 3", "netcdf 4", "fortran >f8", "dart", "text in days"]
 )
+@pytest.mark.long
 def test_a_damaged_file_loads_or_is_refused_by_name(layout):
     whole, rng = Path(LAYOUTS[layout](observations(2, 12, 5))).read_bytes(), np.random.default_rng(3)
     refused = 0

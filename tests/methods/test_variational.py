@@ -68,6 +68,7 @@ def test_3dvar_finds_the_minimum_for_a_nonlinear_operator(run):
 
 # The score filter uses no covariance, and its defaults are for precise observations.
 @pytest.mark.parametrize("name", [name for name in names("method") if name not in ("none", "ensf")])
+@pytest.mark.long
 def test_every_method_tracks_through_a_nonlinear_operator_and_correlated_errors(run, name):
     observations = {"operator": {"name": "tanh", "scale": 10}, "error_variance": 0.5, "error_correlation_length": 1}
     inflation = 1.15 if lookup("method", name).carries_covariance else None

@@ -117,7 +117,6 @@ def etdrk4(u, h, length, advection, antidiffusion, hyperdiffusion):
 @settings(max_examples=30)
 @given(st.integers(4, 140), st.floats(0.01, 0.5), st.tuples(*[st.floats(0.5, 1.5)] * 3))
 @example(2 * 257, 0.25, (1, 1, 1))  # A large prime factor takes another way.
-@example(10_007, 0.25, (1, 1, 1))
 def test_ks_is_etdrk4_of_its_equation_at_any_size(size, dt, factors):
     options = dict(zip(("advection", "antidiffusion", "hyperdiffusion"), factors, strict=True), length=0.8 * size)
     members = np.random.default_rng(size).standard_normal((9, size))

@@ -257,6 +257,7 @@ def test_the_example_method_is_the_etkf(run):
 
 
 @pytest.mark.parametrize("page", ["own-model.md", "plugins.md", "learnt-models.md"])
+@pytest.mark.long
 def test_the_files_and_commands_on_the_page_work(cli, page):
     text = (ROOT / "docs" / page).read_text()
     for name, content in re.findall(r"^```(?:py|yml|csv)\n# (\S+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):

@@ -31,6 +31,7 @@ def unpacked(text, dtype="<f4"):
     return np.frombuffer(base64.b64decode(text), dtype)
 
 
+@pytest.mark.long
 def test_a_page_has_no_folder_no_backtick_and_no_caption_of_an_absent_b(tmp_path_factory):
     folder = tmp_path_factory.mktemp("private")
     np.save(folder / "b.npy", 0.25 * np.eye(8))
@@ -113,6 +114,7 @@ def commands(page):
     return [shlex.split(html.unescape(text))[1:] for text in re.findall("<code>(l96run plot .*?)</code>", page)]
 
 
+@pytest.mark.long
 def test_the_command_under_a_figure_runs_and_a_fault_is_marked_at_the_top(cli):
     good = l96run.assimilate(SMALL, output="results/a b.h5")
     lost = l96run.assimilate(SMALL | {"inflation": 1e100}, output="results/lost.h5")
@@ -126,6 +128,7 @@ def test_the_command_under_a_figure_runs_and_a_fault_is_marked_at_the_top(cli):
     cli(*command)
 
 
+@pytest.mark.long
 def test_the_maps_of_compared_runs_share_their_scales():
     model = {"model": {"name": "drift", "shape": [4, 6], "periodic": [False, True]}}
     runs = [l96run.assimilate(SMALL | model | {"observations": {"error_variance": r}}, output=False) for r in (1e-4, 1)]

@@ -137,6 +137,7 @@ def test_a_sweeps_figures_show_lost_runs_and_take_an_x_axis(sweep):
         figure_of([sweep], "lines", x="size")
 
 
+@pytest.mark.long
 def test_default_kinds_names_and_refusals(cli):
     cli("assimilate", BASE | {"cycles": 30}, "-o", "a.h5")
     cli("nature", {"cycles": 30}, "-o", "n.h5")

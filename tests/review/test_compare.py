@@ -83,6 +83,7 @@ def test_a_right_filter_agrees_in_every_form(letkf):
     ]
 
 
+@pytest.mark.long
 def test_one_changed_value_is_found_and_not_explained(letkf):
     config, arrays = letkf
     arrays["background"][8, 3] += 1e-7
@@ -91,6 +92,7 @@ def test_one_changed_value_is_found_and_not_explained(letkf):
     assert found["explained_by"] == {} and found["explanation"].startswith("Nothing that was tried explains it")
 
 
+@pytest.mark.long
 def test_the_command_marks_each_file_and_goes_on_after_a_bad_one(cli):
     config, right = Case("letkf", RIGHT, config=SMALL).made(cycles=8)
     text("right.txt", right["analysis"], fmt="%.4f")

@@ -17,6 +17,7 @@ CORRELATED = {"error_correlation_length": 2, "assumed": {"error_correlation_leng
 
 
 @pytest.mark.parametrize("name", names("method"))
+@pytest.mark.long
 def test_the_summary_is_the_plain_means_of_the_file(run, name):
     result = run(method=name, cycles=40, burn_in=8, observations={"missing_fraction": 0.3, "operator": "tanh"})
     found, scored = l96run.diagnose(result), {key: result[key][8:] for key in ("omb", "oma", "amb", "observation")}
@@ -104,6 +105,7 @@ def test_matrices_are_skipped_for_many_stations(run, cli):
 
 
 @pytest.mark.parametrize(("count", "folder"), [(2, "."), (3, "a-long-name-" * 4), (30, ".")])
+@pytest.mark.long
 def test_many_files_fit_80_columns_with_no_word_broken(run, cli, count, folder):
     result = run(**BASE, cycles=150, observations={"error_variance": [30] + [1] * 39, "assumed": {"error_variance": 1}})
     Path(folder).mkdir(exist_ok=True)

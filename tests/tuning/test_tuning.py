@@ -29,6 +29,7 @@ def tune(config, output="tuned.yaml", **options):
     return run_tuning(read_source(config), output, jobs=1, **options)
 
 
+@pytest.mark.long
 def test_the_b_and_r_of_a_random_walk_are_the_kalman_filters():
     """With Q = R = 1, the steady background variance solves B² = B + 1."""
     model = {"name": "linear", "size": 100, "a": 1}
@@ -53,6 +54,7 @@ def test_a_filter_that_diverges_is_made_to_work(cli):
 
 
 @pytest.mark.parametrize("method", ["oi", {"name": "etkf", "members": 3}])
+@pytest.mark.long
 def test_a_poor_method_does_not_pass_its_errors_off_as_r(method):
     network = {"name": "regular", "count": 10}
     tuning = tune({"cycles": 600, "model": {"size": 20}, "method": method, "observations": {"network": network}})
@@ -78,6 +80,7 @@ def test_the_number_of_workers_changes_nothing():
     np.testing.assert_equal(run_tuning(read_source(QUICK), "a.yaml", jobs=3).trials, tune(QUICK).trials)
 
 
+@pytest.mark.long
 def test_over_finds_the_forcing_and_leaves_the_truth_alone():
     config = {"cycles": 200, "model": {"size": 10, "forcing": 6}, "method": "oi"}
     config |= {"observations": {"error_variance": 1e-4}}

@@ -2,10 +2,8 @@
 
 import contextlib
 import html
-import logging
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +19,7 @@ from l96run.planning.plan import plan_assimilation
 from l96run.plots.live import LiveFigure
 from l96run.review.diagnosis import Diagnosis, diagnose_file
 from l96run.runtime.errors import L96Error
+from l96run.runtime.silence import silenced
 
 _CYCLES = 500
 _LOG_STEPS = 100
@@ -32,7 +31,7 @@ class Panel(widgets.HBox):
     def __init__(self, source: Source) -> None:
         if source.data.get("sweep"):  # A paper's set-up, say. Its first run stands for all.
             source = read_grid(source).source(0)
-        with _quiet():
+        with silenced():
             plan = plan_assimilation(source)
         if source.data.get("cycles") is None and plan.cycles > _CYCLES and plan.burn_in < _CYCLES:
             source = source.with_argument("cycles", _CYCLES, "explore")
@@ -72,7 +71,7 @@ class Panel(widgets.HBox):
         self._moved = {key, *control.partners}
         for choice in control.choices:
             slider.value = choice
-            with contextlib.suppress(L96Error), _quiet():
+            with contextlib.suppress(L96Error), silenced():
                 plan_assimilation(self._source(), self._files)
                 legal.append(choice)
         self._moved = set()
@@ -109,7 +108,7 @@ class Panel(widgets.HBox):
 
     def _run(self) -> None:
         source = self._source()
-        with _quiet():
+        with silenced():
             result = Result("<explore>", run_to_image(plan_assimilation(source, self._files))[1], source.tables)
             diagnosis = diagnose_file(result)
         self.config, self.result, self.diagnosis = source.with_absolute_paths(), result, diagnosis
@@ -170,14 +169,3 @@ def _widget(control: SliderSpec) -> Any:
 
 def _as_html(text: str) -> str:
     return re.sub("`(.*?)`", r"<code>\1</code>", html.escape(text))
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Silence warnings, which would pile up under the panel with each move."""
-    log = logging.getLogger("l96run")
-    was_disabled, log.disabled = log.disabled, True
-    try:
-        yield
-    finally:
-        log.disabled = was_disabled

@@ -51,12 +51,13 @@ def _label(tried: dict[str, Any]) -> str:
 
 
 def _lines(row: str, label: str, tried: dict[str, Any]) -> list[list[str]]:
-    gain = "" if tried["gain"] is None else f"{max(-9.99, tried['gain']):+.{0 if tried['gain'] < -1 else 1}%}"
-    margin = (
-        f"±{min(9.99, tried['gain_margin']):.{0 if tried['gain_margin'] > 0.99 else 1}%}"
-        if tried["gain_margin"]
-        else ""
-    )
+    gain = margin = ""
+    if tried["gain"] is not None and tried["gain"] < -1:  # OMF² more than doubled, and the digits would not fit.
+        gain = "<-100%"
+    elif tried["gain"] is not None:
+        gain = f"{tried['gain']:+.1%}"
+        if tried["gain_margin"]:
+            margin = f"±{tried['gain_margin']:.{0 if tried['gain_margin'] > 0.99 else 1}%}"
     based_on = "" if tried["made_to"] is None else str(tried["made_to"])
     first, *rest = textwrap.wrap(label, _CHANGE_WIDTH, subsequent_indent="  ")
     return [

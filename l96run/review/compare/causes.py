@@ -1,7 +1,6 @@
 """Look for the one change of our run that reproduces a file, by running each."""
 
 import contextlib
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +16,7 @@ from l96run.review.compare.slips import slips_for
 from l96run.review.compare.variants import Variant
 from l96run.runtime.arrays import Array
 from l96run.runtime.errors import InputError
+from l96run.runtime.silence import silenced
 
 _CANNOT_RUN = (InputError, ArithmeticError, ValueError)
 """What a run with an odd value may raise, in a user's model too. Such a variant is no cause."""
@@ -64,7 +64,7 @@ class CauseSearch:
 
     def causes(self) -> list[Cause]:
         """The causes that reproduce the file about as closely as the best does, with the simplest first."""
-        with _quiet():
+        with silenced():
             found = list(self._single())
             found = found or list(self._of_one_block())
         if not found:
@@ -218,14 +218,3 @@ def _until_it_cannot_run(values: Iterator[float]) -> Iterator[float]:
 def _setting_words(settings: Mapping[str, Any]) -> str:
     key, value = next(iter(settings.items()))
     return f"{key}: {value['name'] if isinstance(value, dict) else one_line(value)}"
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Silence warnings about the variants, which would be taken for ones about the user's config."""
-    log = logging.getLogger("l96run")
-    was_disabled, log.disabled = log.disabled, True
-    try:
-        yield
-    finally:
-        log.disabled = was_disabled

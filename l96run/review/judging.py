@@ -20,7 +20,7 @@ from l96run.runtime.arrays import Array
 from l96run.storage.reader import StoredFile
 from l96run.verdict.checks.correlated_errors import neighbour_correlation
 from l96run.verdict.checks.faulty_station import FaultyStation
-from l96run.verdict.checks.r_in_time import r_factor
+from l96run.verdict.checks.r_in_time import may_be_persistence, r_departure, r_factor
 from l96run.verdict.evidence import Evidence
 from l96run.verdict.findings import Finding, verdict_keys
 from l96run.verdict.rule import combined, gather, verdict_on
@@ -130,7 +130,7 @@ class Judgement:
         evidence = self.types[self.judged[0]]
         if len(self.judged) == 1 and "square" in evidence.sums:
             sizes = (one.size for one in self.by_type[self.judged[0]] if one.code.startswith("r_too"))
-            factor = r_factor(evidence).value if evidence.follows_stations else next(sizes, None) or math.nan
+            factor = _decided_r_factor(evidence) if evidence.follows_stations else next(sizes, None) or math.nan
             numbers["r_suggested"] = factor * np.nan_to_num(numbers["r_assumed"], nan=1) / evidence.setup.r_share
             numbers |= {"r_neighbour_correlation": neighbour_correlation(evidence), "kurtosis": evidence.kurtosis}
         return dict.fromkeys(ADDED_KEYS, math.nan) | numbers
@@ -146,6 +146,12 @@ class Judgement:
         for name in ("rmse_analysis", "spread_analysis", "rmse_background", "spread_background", "inflation"):
             arrays[f"{name}_series"] = run.running(name, "cycles", 1)
         return arrays
+
+
+def _decided_r_factor(evidence: Evidence) -> float:
+    found = r_factor(evidence)
+    is_open = r_departure(evidence, found).is_fault and may_be_persistence(evidence, found.value)
+    return math.nan if is_open else found.value
 
 
 def label_of(statistics: TypeStatistics) -> str:

@@ -83,10 +83,27 @@ def test_a_plug_ins_own_option_is_advised_like_ours():
     assert path[-1]["rmse_analysis"] < 0.6 * path[0]["rmse_analysis"]
 
 
-def test_errors_that_persist_longer_than_assumed_get_no_smaller_r():
+def test_errors_that_persist_otherwise_than_assumed_get_no_new_r():
     def assuming(correlation):
         observations = {"error_autocorrelation": 0.7, "assumed": {"error_autocorrelation": correlation}}
         return diagnosis(LETKF | {"method": {"name": "letkf", "members": 16}, "observations": observations})
 
     assert assuming(0.7)["r_suggested"] == pytest.approx(1, abs=0.1)
-    assert not any("variance" in key for key in assuming(0.3)["suggested"])
+    for found in assuming(0.3), assuming(0.85):
+        assert (found["verdict"], found["suggested"], found["r_suggested"]) == ("unexplained", {}, None)
+
+
+@pytest.mark.parametrize("b", [0.3, 2])
+def test_errors_that_persist_do_not_pass_for_too_large_an_r_under_a_static_b(b):
+    def under_oi(**observations):
+        method, network = {"name": "oi", "background": {"variance": b}}, {"name": "regular", "count": 18}
+        model = {"size": 24, "forcing": 6}
+        return diagnosis(
+            {"model": model, "method": method, "cycles": 400, "observations": observations | {"network": network}}
+        )
+
+    found = under_oi(error_autocorrelation=0.9)
+    assert "r_too_large" not in found["verdict"] and "cannot tell which" in found["advice"]
+    assert (found["suggested"], found["r_suggested"]) == ({}, None)
+    (variance,) = under_oi(assumed={"error_variance": 4})["suggested"].values()
+    assert variance == pytest.approx(1, abs=0.15)

@@ -52,7 +52,8 @@ def _r_by_station(evidence: Evidence) -> Remedy | None:
     if not factors:
         return None
     others, errors = median(np.delete(np.clip(1, low, high), list(factors))), evidence.setup.errors
-    others = others if others > 0 and r_departure(evidence, Estimate(others, 0)).is_fault else 1.0
+    is_wrong = others > 0 and r_departure(evidence, Estimate(others, 0)).is_fault
+    others = others if is_wrong and not may_be_persistence(evidence, others) else 1.0
     numbered = {evidence.station(j): factor for j, factor in factors.items()}
     change = errors.rescaled_at(numbered, others) if errors and not errors.is_learnt else {}
     return Remedy(f"Give each station its own {f'value in {next(iter(change))}' if change else 'R'}.", change)
@@ -72,6 +73,24 @@ def r_factor(evidence: Evidence) -> Estimate:
     if memory := error_memory(evidence):  # Such errors change less than their variance would have them.
         by_change = max(by_change, min(whole, float(ratio(change, 2 * (1 - memory)))))
     return Estimate(nearest_to(1, desroziers, by_change), float(np.fmin(first.margin, second.margin)))
+
+
+def may_be_persistence(evidence: Evidence, factor: float) -> bool:
+    """Whether errors that persist otherwise than is assumed could pass for this factor on R.
+
+    Both estimates of R see only what is new in each cycle's error. That is about (1 - φ) / (1 - f) of R, if the errors
+    correlate by φ and the method assumes f.
+    """
+    lasting, share = evidence.quotient("persistent", "r"), evidence.setup.r_share
+    if not (is_clear(*lasting) and lasting.value * (1 - factor) > 0):
+        return False
+    if share < 1:  # That φ would leave this lag-1 covariance in OMB, less what the filter follows.
+        f = math.sqrt(1 - share)
+        phi = 1 - factor * (1 - f)
+        return lasting.value / ((phi - f) * (1 - f * phi) / share) > 1 / 2
+    # Independent errors give both estimates one value, and make each change tend to undo the one before.
+    disagree = evidence.mean("desroziers") < evidence.mean("by_change") / 2
+    return factor < 1 and (disagree or evidence.mean("change_lag_1") > 0 or error_memory(evidence) > sizes.PERSISTENCE)
 
 
 def r_departure(evidence: Evidence, found: Estimate, doubt: str = "") -> Departure:
@@ -142,12 +161,16 @@ class RInTime(Check):
         return r_departure(self.evidence, r_factor(self.evidence))
 
     def finding(self, departure: Departure, earlier: Collection[str]) -> Finding:
-        lasting = self.evidence.estimate("persistent")
-        is_sure = not (self.setup.r_share < 1 and departure.value < 0 < lasting.value and is_clear(*lasting))
-        caveat = "" if is_sure else " Errors that persist longer than is assumed look the same."
-        finding = wrong_r(self, math.exp(departure.value), caveat=caveat, is_sure=is_sure)
+        if may_be_persistence(self.evidence, factor := math.exp(departure.value)):
+            seen = (
+                f"Unexplained: what is new in each cycle's errors has {factor:.2g} times the assumed variance. "
+                f"Either R is assumed too {'small' if factor > 1 else 'large'}, or the errors persist "
+                f"{'less' if factor > 1 else 'more'} than is assumed, and these innovations cannot tell which."
+            )
+            return self.found("unexplained", seen, self.setup.to_be_tried(), size=factor)
+        finding = wrong_r(self, factor)
         if "noisy_station" in earlier:
             return replace(finding, remedy=Remedy())
-        if is_sure and (remedy := _r_by_station(self.evidence)):
+        if remedy := _r_by_station(self.evidence):
             return replace(finding, seen=f"{finding.seen} The stations differ widely in that.", remedy=remedy)
         return finding

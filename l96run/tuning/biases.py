@@ -8,9 +8,10 @@ import numpy as np
 from l96run.config.assumed_errors import AssumedErrors
 from l96run.innovations.sums import batch_half_width
 from l96run.runtime.arrays import Array, ratio
-from l96run.tuning.changes import Change, Changes, combined
+from l96run.tuning.changes import Change, Changes, Must, combined
 from l96run.tuning.scores import Fit
 from l96run.tuning.state import Search
+from l96run.verdict.checks.base import is_clear
 
 _LARGEST_STRETCH = 20
 _FEW_STATIONS = 3
@@ -29,16 +30,31 @@ def offsets(search: Search, probe: Changes, probed: Fit) -> Iterator[Change]:
         of_type = np.zeros(weights.size)
         of_type[part] = weights[part]
         common, means = fit.estimate(name, "count", of_type), fit.by_station(name)[part]
-        found = [np.array(common.value)] if abs(common.value) > common.margin else []
         margins = batch_half_width(fit.batches(name), fit.batches("count"))[part]
-        found += [] if search.plan.moves else _own_offsets(means, margins / 2)
+        found = [] if search.plan.moves else _own_offsets(means, margins / 2)
+        if found or abs(common.value) > common.margin:  # A bias of all the stations may show at only some.
+            found.insert(0, np.array(common.value))
         after = search.fits([combined(changes, _change(errors, offset)) for offset in found])
         for offset, other in zip(found, after, strict=True):
             if other is not None and other.log_ratio(fit).value < 0:
-                first, second = (np.nansum(offset * weights[part] * one.by_station(name)[part]) for one in (fit, other))
+                of_type[part] = weights[part] * (offset if offset.ndim else _where_it_shows(fit, other, name, part))
+                first, second = (np.nansum(of_type * one.by_station(name)) for one in (fit, other))
                 stretch = np.clip(np.nan_to_num(ratio(first, first - second)), 1, _LARGEST_STRETCH)
-                yield _change(errors, stretch * offset)
-                yield _change(errors, offset)
+                # A bias that the filter takes on hardly shows in the score, so a clear mean must do as evidence.
+                is_plain = not offset.ndim and is_clear(*fit.estimate(name, "count", of_type))
+                yield _change(errors, stretch * offset, "seem_to_help" if is_plain else "help")
+                yield _change(errors, offset, is_partial=stretch > 2)
+
+
+def _where_it_shows(fit: Fit, without: Fit, name: str, part: slice) -> Array:
+    """Each station's response to a common offset. It is the same for all, unless they differ beyond sampling error.
+
+    A bias shows most where the model holds the state firmly, as beside an inflow.
+    """
+    falls, counts = (fit.batches(name) - without.batches(name))[:, part], fit.batches("count")[:, part]
+    response, errors = ratio(falls.sum(axis=0), counts.sum(axis=0)), batch_half_width(falls, counts) / 2
+    squares = ratio(response - ratio(falls.sum(), counts.sum()), errors)[errors > 0] ** 2
+    return np.nan_to_num(response) if squares.size and _is_beyond_chance(squares) else np.ones(errors.size)
 
 
 def _own_offsets(means: Array, errors: Array) -> list[Array]:
@@ -61,7 +77,7 @@ def _is_beyond_chance(squares: Array) -> bool:
     return not squares.size or bool(squares.mean() > 1 + 5 * np.sqrt(2 / squares.size))
 
 
-def _change(errors: AssumedErrors, more: Array) -> Change:
+def _change(errors: AssumedErrors, more: Array, must: Must = "help", is_partial: bool = False) -> Change:
     settings = errors.biased(more)
     bias = np.array(*settings.values())
     if not bias.ndim:
@@ -70,4 +86,5 @@ def _change(errors: AssumedErrors, more: Array) -> Change:
         seen = ", ".join(f"station {errors.stations[at]} is off by {bias[at]:+g}" for at in np.flatnonzero(bias))
     else:
         seen = "each station has its own offset"
-    return Change("biased", f"Biased{errors.of_type}: {seen}.", settings)
+    seen += ", and perhaps by far more, since the filter takes on most of a bias" * bool(is_partial)
+    return Change("biased", f"Biased{errors.of_type}: {seen}.", settings, must)

@@ -152,3 +152,10 @@ def test_a_q_that_is_far_too_small_is_found():
     )
     assert "model_error" in found["verdict"]
     assert 0.1 < found["suggested"]["model.noise_variance"] < 0.9
+
+
+def test_a_bias_that_shows_at_one_station_only_is_found_for_all():
+    # Only the first variable is pulled back, so the filter takes on the others' bias unseen.
+    model = {"name": "linear", "size": 6, "matrix": np.diag([0.9] + [0.999] * 5).tolist(), "noise_variance": 0.3}
+    found = verify(KALMAN | {"model": model, "observations": {"bias": 2}})
+    assert found["suggested"] == {BIAS: pytest.approx(2, rel=0.3)}

@@ -21,7 +21,7 @@ from l96run.storage.reader import StoredFile
 from l96run.verdict.divergence import diverged_from
 from l96run.verdict.evidence import Evidence
 from l96run.verdict.findings import Finding, Remedy, verdict_keys
-from l96run.verdict.truth import with_the_truth
+from l96run.verdict.truth import of_its_field, with_the_truth
 
 __all__ = ["Diagnosis", "diagnose_file", "scored_from"]
 _CYCLES_BEFORE_OVERFLOW = 100
@@ -70,9 +70,10 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
         types = statistics_of(record, judged, stations.add)
         setups = setups_of(stored, types, run, states.steady_r)
         judgement = Judgement(record, types, setups, lambda evidence: _beyond_the_tests(stored, evidence))
-        findings = judgement.findings()
+        findings, declared = judgement.findings(), zip(stored.types.names, stored.types.fields, strict=True)
+        field_of = {name: field for name, field in declared if field and stored.types.is_declared}
         if stored.declared.traits.uses_observations:
-            findings = with_the_truth(findings, judgement.statistics, setups[0], stored.layout.names)
+            findings = with_the_truth(findings, judgement.statistics, setups[0], stored.layout.names, field_of)
         numbers = judgement.added_numbers(run, burn_in, types[:1]) | (states.scores.scores() if states.scores else {})
         if len(types) > 1:  # The flat keys describe the first.
             numbers |= types[0].with_burn_in(burn_in).numbers()
@@ -83,7 +84,11 @@ def diagnose_file(stored: StoredFile, burn_in: int | None = None) -> Diagnosis:
             for number, one in enumerate(types if len(types) > 1 else ())
         }
         entries = {
-            one.kind.name: type_entry(one.with_burn_in(burn_in), found, int(states.reports[part].sum()))
+            one.kind.name: type_entry(
+                one.with_burn_in(burn_in),
+                of_its_field(found, field_of.get(one.kind.name), findings),
+                int(states.reports[part].sum()),
+            )
             for one, found, part in zip(types, judgement.by_type, stored.types.parts, strict=True)
         }
     of_run = summarise(

@@ -46,6 +46,8 @@ class Finding:
     """The first and last cycle, from 1, of a fault that did not last the whole run. They are those of whole batches."""
     size: float | None = None
     """The test's statistic, such as the factor on R or a correlation."""
+    fields: tuple[str, ...] = ()
+    """The fields that the truth shows to be wrong."""
 
     @property
     def text(self) -> str:

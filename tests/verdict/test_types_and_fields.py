@@ -77,6 +77,17 @@ def test_the_truth_judges_a_field_that_no_station_sees():
     assert "in salt" in found["advice"]
 
 
+def test_a_type_is_not_consistent_if_the_truth_shows_its_field_to_be_wrong():
+    result = l96run.assimilate(harbour(), output="a.h5")
+    before = by_type(l96run.diagnose(result))
+    with h5py.File(result.path, "r+") as file:
+        file["truth"][:, 8:] += 2.2 * result.analysis_spread[:, 8:]
+    found = l96run.diagnose("a.h5")
+    assert before["probe"] in QUIET
+    assert by_type(found) == before | {"probe": found["verdict"]}
+    assert found["verdict"] not in QUIET and found["suggested"] == {}
+
+
 def test_a_type_that_is_switched_off_stays_off():
     found = diagnosis(harbour(assumed={"factor": 1e10}))
     assert (by_type(found)["probe"], found["suggested"]) == ("unused", {})

@@ -235,6 +235,9 @@ def check_rejected_is_missing(settings, result):
     file = settings["observations.file"]
     y = np.load(file["path"])
     y[-CYCLES:, -result.qc_flag.shape[1] :][result.qc_flag == REJECTED] = np.nan
+    if np.isnan(y).all():  # A file without observations is refused, so there is no run to set beside this one.
+        np.testing.assert_allclose(result.analysis, result.background, atol=1e-9)
+        return
     without = run(settings | {"observations.file": file | {"path": saved(y)}})
     for name in "analysis", "analysis_spread", "dfs", "inflation":
         np.testing.assert_allclose(without[name], result[name], atol=1e-9, err_msg=name)

@@ -88,10 +88,11 @@ class Config(Options):
             truth, changes = split_choice(Model, {"name": forecast.name, **changes})
         except SettingError:
             return data  # The field's own validation reports it, at the right key.
+        if not issubclass(truth, Model):  # It stands in for a class that a worker lacks, and will say so.
+            return data
         inherited = {key: value for key, value in options.items() if key in truth.model_fields}
         if truth is not forecast and is_built_in(truth):  # It may be unforced, and would then refuse them.
             inherited.pop("inputs", None)
-        assert issubclass(truth, Model)
         noise_keys = set(filter(truth.has_usual_key, NOISE_KEYS))
         for alternatives in ({"a", "matrix"}, noise_keys):
             if alternatives & set(changes):

@@ -10,6 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import yaml
 from support import ROOT, assert_same_arrays, finish, start, write
 
 import l96run
@@ -130,7 +131,9 @@ def test_no_step_changes_the_state_that_a_checkpoint_holds(monkeypatch, path):
         return block
 
     monkeypatch.setattr(AssimilationLoop, "_advance", watched)
-    l96run.assimilate(path, output="x.h5", overrides=["cycles=18", "burn_in=0", "sweep=null"])
+    config = yaml.safe_load(path.read_text())
+    overrides = [f"cycles={min(18, config.get('cycles', 18))}", "burn_in=0", "sweep=null"]
+    l96run.assimilate(path, output="x.h5", overrides=overrides + ["method=ekf"] * ("method" not in config))
     assert checked
 
 

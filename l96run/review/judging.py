@@ -120,7 +120,9 @@ class Judgement:
         return combined({label_of(self.types[number].statistics): self.by_type[number] for number in self.judged})
 
     def odd_stations(self) -> tuple[int, ...]:
-        blame = {key: one for number in self.judged for key, one in FaultyStation(self.types[number]).ranking().items()}
+        with np.errstate(all="ignore"):  # The run may have come near to overflowing.
+            rankings = [FaultyStation(self.types[number]).ranking() for number in self.judged]
+        blame = {station: share for ranking in rankings for station, share in ranking.items()}
         return tuple(sorted(blame, key=lambda station: -blame[station]))
 
     def added_numbers(self, run: Sums, burn_in: int, described: Sequence[TypeStatistics]) -> dict[str, float]:

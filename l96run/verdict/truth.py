@@ -71,6 +71,6 @@ def of_its_field(own: list[Finding], field: str | None, findings: list[Finding])
 
 
 _FOLLOWS_ERRORS = (
-    "The estimate follows observations{} that lie far from the truth: check them for a bias, which a filter can take "
-    "on almost unseen, and that their times, positions and operator are those of the truth."
+    "The estimate follows observations{} that lie far from the truth: check that their times, positions and operator "
+    "are those of the truth, and that they have no bias, which a filter can take on almost unseen."
 )

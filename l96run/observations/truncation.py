@@ -27,9 +27,8 @@ def log_mass_within(cuts: Array, centre: Array, deviation: Array) -> Array:
     """
     lower, upper = cuts
     centre = np.clip(centre, lower, upper)
-    return np.log(
-        (special.erf((upper - centre) / deviation / 2**0.5) - special.erf((lower - centre) / deviation / 2**0.5)) / 2
-    )
+    at_lower, at_upper = (special.erf((cut - centre) / deviation / 2**0.5) for cut in (lower, upper))
+    return np.log((at_upper - at_lower) / 2)
 
 
 def truncated_draws(cuts: Array, centre: Array, deviation: Array, normal: Array) -> Array:

@@ -86,10 +86,8 @@ def _columns(prior: Prior, layout: Any) -> tuple[Array, Array, Array]:
         seen, bounds = prior.observed.members, np.array(H.bounds)
         if H.correlation is not None:  # A combination of several stations has no bounds.
             is_combined = np.count_nonzero(H.correlation, axis=0) > 1
-            seen, bounds[:, is_combined] = (
-                np.where(is_combined, observations.decorrelate(seen), seen),
-                [[-np.inf], [np.inf]],
-            )
+            seen = np.where(is_combined, observations.decorrelate(seen), seen)
+            bounds[:, is_combined] = [[-np.inf], [np.inf]]
         values[:, own] = seen
         lower[own], upper[own] = np.minimum(bounds[0], seen.min(axis=0)), np.maximum(bounds[1], seen.max(axis=0))
     return values, lower, upper
